@@ -1,0 +1,82 @@
+"""What kernels keep of finished cycles: sums by group, and histograms.
+
+Path i belongs to group ``i % GROUPS``. Groups are independent, so the spread of their sums gives standard errors.
+Kernels add to the sums themselves, and queue each finished cycle in ``Tallies.queue`` for ``flush`` to count.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import inline, outline
+from .lanes import WIDTH, Lanes, load, recast, store, where
+
+GROUPS = 64
+COUNT, UP, DOWN, UP_SQUARED, DOWN_SQUARED, STEPS, STATES = range(7)
+"""Rows of ``Tallies.sums``. From ``STATES`` on come two rows a state: the time in it, and the entries into it."""
+
+BIN_BITS, LOWEST_OCTAVE, HIGHEST_OCTAVE = 8, -32, 48
+BIN_ORIGIN = ((1023 + LOWEST_OCTAVE) << BIN_BITS) - 2
+BINS = ((HIGHEST_OCTAVE - LOWEST_OCTAVE) << BIN_BITS) + 3
+"""Bin 0 holds zeros, bin 1 all else below the lowest octave, and the last bin all above the highest."""
+STEP_BINS = 1 << 16
+"""The last of them holds all longer cycles."""
+
+QUEUE = 256
+SLOT_BITS = 26
+"""A cycle's tag is ``steps << SLOT_BITS | slot``, where the slot is its place in the chunk."""
+
+
+class Tallies(NamedTuple):
+    """The output of one chunk. An array without entries is not wanted."""
+
+    sums: np.ndarray  # [row, group]
+    bins: np.ndarray  # [up time or cycle length, bin]
+    step_counts: np.ndarray
+    times: np.ndarray  # ascending
+    time_counts: np.ndarray  # [up time or cycle length, number of times below it, group]
+    kept: np.ndarray  # [up time, down time or steps, slot]
+    queue: np.ndarray  # [up time or down time, place]
+    tags: np.ndarray  # [tag or two rows of scratch, place]
+
+
+@inline
+def _bin(x: Lanes) -> Lanes:
+    number = (recast(x) >> (52 - BIN_BITS)) - BIN_ORIGIN
+    return where(x > 0.0, where(number > 1, where(number < BINS - 1, number, BINS - 1), 1), 0)
+
+
+@inline
+def times_below(times: np.ndarray, x: float) -> int:
+    """``np.searchsorted(times, x)``, without a branch to mispredict."""
+    first, size = 0, len(times)
+    while size > 1:
+        half = size >> 1
+        first += half if times[np.uint64(first + half - 1)] < x else 0
+        size -= half
+    return first + (times[first] < x)
+
+
+@outline
+def flush(tallies: Tallies, size: int, first_group: int) -> None:
+    """Count the first ``size`` cycles of the queue. ``first_group`` is the group of slot 0."""
+    up, down, tags = tallies.queue[0], tallies.queue[1], tallies.tags[0]
+    if tallies.bins.size:
+        up_bins, cycle_bins = tallies.tags[1], tallies.tags[2]
+        for j in range(0, size, WIDTH):
+            store(up_bins, j, _bin(load(up, j)))
+            store(cycle_bins, j, _bin(load(up, j) + load(down, j)))
+        ups, cycles, steps = tallies.bins[0], tallies.bins[1], tallies.step_counts
+        for i in range(size):
+            ups[np.uint64(up_bins[i])] += 1
+            cycles[np.uint64(cycle_bins[i])] += 1
+            steps[np.uint64(min(tags[i] >> SLOT_BITS, STEP_BINS - 1))] += 1
+    if tallies.times.size:
+        for i in range(size):
+            group = (first_group + tags[i]) & (tallies.time_counts.shape[2] - 1)
+            tallies.time_counts[0, times_below(tallies.times, up[i]), group] += 1
+            tallies.time_counts[1, times_below(tallies.times, up[i] + down[i]), group] += 1
+    if tallies.kept.size:
+        for i in range(size):
+            slot = tags[i] & ((1 << SLOT_BITS) - 1)
+            tallies.kept[0, slot], tallies.kept[1, slot], tallies.kept[2, slot] = up[i], down[i], tags[i] >> SLOT_BITS

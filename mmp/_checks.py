@@ -1,0 +1,119 @@
+"""Argument checks, and the errors and warnings that users may catch."""
+
+import datetime
+import math
+import numbers
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class AccuracyWarning(UserWarning):
+    """A figure is less precise than was asked for, or its interval cannot be trusted."""
+
+
+class NeverFailsError(ValueError):
+    """The system cannot fail, so it has no cycles and no time to failure."""
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Warn at the line that called into mmp."""
+    frame: Any = sys._getframe()
+    level, package = 1, str(Path(__file__).parent)
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def real(name: str, value: Any, *, least: float = -math.inf, most: float = math.inf) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if type(value) is not float and (isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real)):
+        raise TypeError(f"{name} must be a number, got {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, got {value}")
+    if not least <= value <= most:
+        limits = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        raise ValueError(f"{name} must be {limits}, got {value}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be above 0, got {value}")
+    return number
+
+
+def whole(name: str, value: Any, *, least: int = 1, most: int = 10**15) -> int:
+    if type(value) is not int and not real(name, value).is_integer():
+        raise ValueError(f"{name} must be a whole number, got {value}")
+    if not least <= value <= most:
+        raise ValueError(f"{name} must be from {least} to {most:,}, got {value}")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def reals(name: str, values: ArrayLike, *, least: float = 0.0, most: float = math.inf) -> np.ndarray:
+    """A float array of any shape, without missing values. Infinity passes."""
+    array = np.asarray(values)
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; drop them with .compressed()")
+    items = array.ravel().tolist() if array.dtype == object else []
+    if array.dtype.kind in "mM" or any(isinstance(item, datetime.timedelta | datetime.date) for item in items):
+        raise TypeError(
+            f"{name} holds timedeltas or dates; give plain numbers in one unit, "
+            "such as (end - start) / pd.Timedelta(hours=1)"
+        )
+    if array.dtype.kind in "US" or any(isinstance(item, str | bytes) for item in items):
+        raise TypeError(f"{name} holds text; convert it to numbers first, for example with pd.to_numeric")
+    if array.dtype.kind not in "iufO":
+        raise TypeError(f"{name} must be real numbers, got {array.dtype}")
+    if items and array.ndim:
+        missing = ("NoneType", "NAType", "NaTType")
+        array = np.reshape([math.nan if type(item).__name__ in missing else item for item in items], array.shape)
+    try:
+        array = array.astype(float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a number or a list, array or column of numbers, got {values!r:.80}") from None
+    if absent := int(np.isnan(array).sum()):
+        raise ValueError(f"{name} has {absent} missing (NaN) values; drop or fill them, for example with .dropna()")
+    if array.size and array.min() < least:
+        raise ValueError(f"{name} must not be below {least:g}, got {array.min()}")
+    if array.size and array.max() > most:
+        raise ValueError(f"{name} must not be above {most:g}, got {array.max()}")
+    return array
+
+
+def fits_memory(what: str, size: float, remedy: str) -> None:
+    """Refuse an array of ``size`` bytes that the machine cannot hold."""
+    if size < 2**26:
+        return
+    import psutil
+
+    free = psutil.virtual_memory().available
+    if size > free:
+        raise ValueError(f"{what} needs {size / 1e9:,.1f} GB and {free / 1e9:.1f} GB of memory are free; {remedy}")
+
+
+def seed_of(rng: Any) -> int:
+    """An integer that, given as ``rng``, repeats the run. A Generator is advanced, as in SciPy."""
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"rng must be None, a seed from 0 up or a NumPy Generator, got {rng!r}") from None
+    return int(rng) if isinstance(rng, numbers.Integral) else int(generator.integers(2**63))
+
+
+def key_of(seed: int, purpose: int = 0) -> int:
+    """The generator key for one use of a seed."""
+    return int(np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(1, np.uint64).view(np.int64)[0])

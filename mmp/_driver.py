@@ -1,0 +1,167 @@
+"""The one driver for every kernel: chunks, threads, progress, stopping and merging.
+
+A job cuts its paths into chunks by a rule that knows nothing of threads, and chunks are merged in order. So the bits
+of a result depend on the seed and the count alone. Kernels return to Python every few milliseconds, and there a
+``Watch`` decides whether they go on.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from mmp_kernels.tally import GROUPS
+
+from . import _checks, _pool
+from ._progress import Bar
+from ._settings import Settings, check_room_to_keep
+from ._tally import Tally
+
+_LONG_RUN = 3600.0
+_MOST_GROWTH = 256
+
+
+class Job(Protocol):
+    noun: str
+    """What a path is called."""
+    first_round: int
+    """The paths to run before the precision is first looked at."""
+
+    def chunk_size(self, count: int) -> int:
+        """How to cut ``count`` paths."""
+
+    def run(self, first: int, size: int, watch: "Watch") -> Tally:
+        """Run the paths from ``first`` on, and ask ``watch.go_on`` every few milliseconds."""
+
+
+class Watch:
+    """The time and work that a run may still use, and how far it has come."""
+
+    def __init__(self, settings: Settings, noun: str) -> None:
+        self.start = self.looked = time.monotonic()
+        self.max_time, self.budget = settings.max_time, math.inf
+        self.paths, self.events, self.target = 0, 0, 0
+        self.stopped = False
+        self._cancelled, self._noun, self._owner = settings.cancelled, noun, threading.get_ident()
+        self._bar = Bar(settings.progress, noun)
+        self._warned = False
+        self._busy: float | None = None
+
+    def expired(self, grace: float = 0.0) -> bool:
+        """Whether to stop. Running chunks get some ``grace``, since they usually finish within it."""
+        cancelled = self.stopped or (self._cancelled is not None and self._cancelled.is_set())
+        return cancelled or self.events > self.budget or time.monotonic() - self.start > self.max_time + grace
+
+    def go_on(self, paths: int, events: int) -> bool:
+        """Report the progress of a kernel since its last report."""
+        if self._busy is None:  # the first report comes after compiling, which is not the run's own time
+            self._busy = self.start = time.monotonic()
+        self.paths += paths
+        self.events += events
+        if threading.get_ident() == self._owner:
+            self.look()
+        return not self.expired(grace=min(0.25, self.max_time / 4))
+
+    def look(self) -> None:
+        """Update the bar, and warn once if the end is hours away."""
+        now = time.monotonic()
+        if now - self.looked < 0.05:
+            return
+        self.looked, elapsed = now, now - self.start
+        self._bar.show(self.paths, self.target)
+        if self._warned or self._busy is None or elapsed < 3 or self.max_time < _LONG_RUN:
+            return
+        projected = elapsed * self.target / max(self.paths, 1)
+        if projected > _LONG_RUN or (not self.paths and elapsed > 10):
+            self._warned = True
+            pace = f"will take about {projected / 3600:,.1f} hours" if self.paths else "may take hours, or never end"
+            _checks.warn(
+                f"this run {pace}: {self.paths:,} of {self.target:,} {self._noun} took {elapsed:.0f} s. "
+                "Ctrl-C stops it, max_time= bounds it, and rtol= speeds up rare failures",
+                UserWarning,
+            )
+
+    def stop(self) -> None:
+        self.stopped = True
+
+    def close(self) -> None:
+        self._bar.close()
+
+
+def _run_elsewhere(job: Job, first: int, size: int, settings: Settings) -> Tally:
+    watch = Watch(settings, job.noun)
+    watch._warned = True
+    return job.run(first, size, watch)
+
+
+def run_paths(job: Job, total: Tally | None, count: int, settings: Settings, watch: Watch) -> Tally:
+    """Add ``count`` paths to ``total``, or as many as there is time for."""
+    begin, size = total.paths if total else 0, job.chunk_size(count)
+    end, executor = begin + count, settings.executor
+    watch.target = max(watch.target, end)
+
+    def tasks() -> Iterator[tuple[object, ...]]:
+        for first in range(begin, end, size):
+            if first > begin and watch.expired():
+                return
+            if executor is None:
+                yield first, min(size, end - first), watch
+            else:
+                left = max(watch.start + watch.max_time - time.monotonic(), 1e-3)
+                yield job, first, min(size, end - first), replace(settings, max_time=left, **_UNSHARED)
+
+    function = job.run if executor is None else _run_elsewhere
+    threads = min(settings.threads, -(-count // size))
+    with closing(_pool.results(function, tasks(), executor, threads, watch.look, watch.stop)) as parts:
+        for part in parts:
+            if executor is not None:
+                watch.go_on(part.paths, part.events)
+            if total is None:
+                total = part
+            else:
+                total.add(part)
+    assert total is not None
+    total.cut = total.paths < end
+    return total
+
+
+_UNSHARED: dict[str, Any] = {"executor": None, "cancelled": None, "progress": False, "times": np.empty(0)}
+
+
+def refine(job: Job, total: Tally | None, settings: Settings, watch: Watch, error: Callable[[Tally], float]) -> Tally:
+    """Run until ``error``, a relative half-width, is within ``settings.rtol``, or the time is up."""
+    assert settings.rtol is not None
+    total = total or run_paths(job, None, job.first_round, settings, watch)
+    while not total.cut and not (reached := error(total)) <= settings.rtol:
+        if watch.expired():
+            total.cut = True
+            break
+        needed = total.paths * (1.04 * (reached / settings.rtol) ** 2 if math.isfinite(reached) else 8)
+        watch.target = int(min(needed, 1e18))
+        # A forecast from few paths is rough, so approach it in steps and overshoot little.
+        step = min(needed if needed < 32 * total.paths else needed / 8, total.paths * _MOST_GROWTH)
+        count = -(-int(max(step - total.paths, total.paths / 16)) // GROUPS) * GROUPS
+        if settings.keep:
+            check_room_to_keep(total.paths + count, job.noun)
+        total = run_paths(job, total, count, settings, watch)
+    return total
+
+
+def drive(job: Job, settings: Settings, watch: Watch, error: Callable[[Tally], float], start: Tally | None = None) -> Tally:
+    """Run a job to its count or its precision."""
+    if settings.count is not None:
+        return run_paths(job, None, settings.count, settings, watch)
+    return refine(job, start, settings, watch, error)
+
+
+def chunk_size(count: int, events: float, least: int = GROUPS) -> int:
+    """A multiple of ``GROUPS`` paths, of about ``events`` each, that keeps both idle cores and overhead small."""
+    size = min(max(count / 16, 2**16 / events), 2**19 / events)
+    size = min(max(size, least, count / 1024), 2**26)
+    pieces = math.ceil(count / size)
+    return math.ceil(count / (pieces + (pieces > 1 and pieces % 2)) / GROUPS) * GROUPS

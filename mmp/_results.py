@@ -1,0 +1,284 @@
+"""What ``simulate`` and ``first_failure`` return: estimators over a tally, worked out when first asked for."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmp_kernels.tally import COUNT, DOWN, DOWN_SQUARED, STATES, STEP_BINS, STEPS, UP, UP_SQUARED
+
+from . import _checks, _estimate
+from ._curves import CYCLE, UP_TIME, Curve, effective_trials
+from ._estimate import Estimate, exposure, from_influence, proportion, ratio
+from ._model import Model
+from ._tally import Tally
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What all results share.
+
+    Attributes
+    ----------
+    system
+        What was simulated.
+    seed
+        Give it as ``rng`` to repeat the run.
+    method
+        ``"plain"`` or ``"accelerated"``.
+    """
+
+    system: Model
+    seed: int
+    _tally: Tally
+    _times: np.ndarray
+    """Ascending, in the kernels' unit."""
+    method: ClassVar[str] = "plain"
+    _headline: ClassVar[tuple[str, ...]]
+    """The scalar figures that are printed, and that make a sweep's columns. The first is the main one."""
+    _noun: ClassVar[str]
+
+    @cached_property
+    def _unit(self) -> float:
+        return self.system._clock.unit
+
+    @cached_property
+    def _groups(self) -> int:
+        return int(np.count_nonzero(self._tally.sums[: UP + 1].any(axis=0)))
+
+    @cached_property
+    def _share_of_one(self) -> float:
+        """The weight of one path that might have gone another way."""
+        return 0.0 if self.system._fixed else 1 / max(self._tally.paths, 1)
+
+    def _title(self) -> str:
+        return f"{self._tally.paths:,} {self._noun}, seed {self.seed}"
+
+    def _rows(self) -> list[tuple[str, Estimate]]:
+        return [(name, getattr(self, name)) for name in self._headline]
+
+    def __repr__(self) -> str:
+        return _estimate.table(f"{self.system!r}\n{self._title()}", self._rows())
+
+
+class _UpTimes(Result):
+    """A result whose paths each hold one up time."""
+
+    @property
+    def _independent(self) -> bool:
+        return "replications" not in self._tally.counts
+
+    def _per_path(self, sums: np.ndarray, squares: int | None = None, typical: Any = None) -> Estimate:
+        """The mean of something that each path adds to ``sums``."""
+        tally = self._tally
+        if typical is None:
+            typical = sums.sum(axis=-1) / max(tally.paths, 1)
+        unseen = typical * self._share_of_one
+        if squares is not None and self._independent and not tally.unfinished:
+            return _estimate.mean(sums, tally.sums[squares].sum(), tally.sums[COUNT], unseen=unseen)
+        return ratio(sums, tally.sums[COUNT], self._groups, unseen=unseen)
+
+    def _mean_time(self, sums: np.ndarray, squares: int | None = None, typical: float | None = None) -> Estimate:
+        return _estimate.scaled(self._per_path(sums, squares, typical), self._unit)
+
+    def _mean_up_time(self, sums: np.ndarray, squares: int | None = None) -> Estimate:
+        """Like ``_mean_time``, for a time that unfinished paths have added to as well."""
+        failures = self._tally.paths
+        if not self._tally.unfinished or failures > 1000:
+            return self._mean_time(sums, squares)
+        time = float(sums.sum()) * self._unit
+        value = time / failures if failures else math.inf
+        return Estimate(value, value / math.sqrt(max(failures, 1)), exposure, (time, failures))
+
+    def _curve(self, row: int) -> Curve:
+        system = self.system
+        return Curve(self._tally, row, self._times, system._clock, system._has_atoms(row == CYCLE), system._lattice)
+
+    @cached_property
+    def _up_times(self) -> Curve:
+        return self._curve(UP_TIME)
+
+    def _probability(self, curve: Curve, t: ArrayLike, above: bool) -> Estimate:
+        mean = getattr(self, self._headline[0]).value if self._tally.unfinished else 1.0
+        return curve.probability(t, above, mean)
+
+    def _kept(self) -> np.ndarray:
+        if not self._tally.kept:
+            raise ValueError(f"the {self._noun} were not kept; run again with keep=True")
+        if len(self._tally.kept) > 1:
+            self._tally.kept[:] = [np.concatenate(self._tally.kept, axis=1)]
+        return self._tally.kept[0]
+
+    def reliability(self, t: ArrayLike) -> Estimate:
+        """R(t): the probability that the system is still up at each time ``t``, and has been all along."""
+        return self._probability(self._up_times, t, above=True)
+
+    def unreliability(self, t: ArrayLike) -> Estimate:
+        """1 - R(t), with its own digits where it is small."""
+        return self._probability(self._up_times, t, above=False)
+
+
+class LongRun(_UpTimes):
+    """The result of ``simulate``. Times run from a restoration, not from new."""
+
+    _noun = "cycles"
+    _headline = ("mean_uptime", "mean_downtime", "mean_cycle", "mean_steps", "availability", "unavailability")
+
+    @property
+    def cycles(self) -> int:
+        """The number of finished cycles."""
+        return self._tally.paths
+
+    @cached_property
+    def samples(self) -> SimpleNamespace:
+        """With ``keep=True``: each cycle's ``uptime``, ``downtime`` and ``steps``."""
+        up, down, steps = self._kept()
+        return SimpleNamespace(uptime=up * self._unit, downtime=down * self._unit, steps=steps.astype(np.int64))
+
+    @cached_property
+    def mean_uptime(self) -> Estimate:
+        """mu_R: the mean time from a restoration to the next system failure."""
+        return self._mean_up_time(self._tally.sums[UP], UP_SQUARED)
+
+    @cached_property
+    def mean_downtime(self) -> Estimate:
+        """The mean time from a system failure to the restoration."""
+        return self._mean_time(self._tally.sums[DOWN], DOWN_SQUARED, self.system._outage / self._unit)
+
+    @cached_property
+    def mean_cycle(self) -> Estimate:
+        """The mean time from one restoration to the next."""
+        return self._mean_up_time(self._lengths)
+
+    @cached_property
+    def mean_steps(self) -> Estimate:
+        """The mean number of repairs completed within an up time."""
+        return self._per_path(self._tally.sums[STEPS], typical=1.0)
+
+    @cached_property
+    def uptime_variance(self) -> Estimate:
+        """The variance of the up time."""
+        return self._variance(UP, UP_SQUARED)
+
+    @cached_property
+    def downtime_variance(self) -> Estimate:
+        """The variance of the down time."""
+        return self._variance(DOWN, DOWN_SQUARED)
+
+    @cached_property
+    def availability(self) -> Estimate:
+        """The long-run share of time that the system is up."""
+        return _estimate.complement(self.unavailability)
+
+    @cached_property
+    def unavailability(self) -> Estimate:
+        """The long-run share of time that the system is down."""
+        return self._share_of_time(self._tally.sums[DOWN])
+
+    @cached_property
+    def state_probabilities(self) -> Estimate:
+        """The long-run share of time in each state: with 0, 1, ... units failed."""
+        return self._share_of_time(self._by_state(0))
+
+    @cached_property
+    def mean_sojourn(self) -> Estimate:
+        """The mean time in each state, per cycle."""
+        return self._mean_time(self._by_state(0), typical=self.system._outage / self._unit)
+
+    @cached_property
+    def visit_shares(self) -> Estimate:
+        """The share of all transitions that enter each state."""
+        visits = self._by_state(1)
+        return ratio(visits, visits.sum(axis=0), self._groups, unseen=self._share_of_one, most=1.0)
+
+    @cached_property
+    def step_probabilities(self) -> Estimate:
+        """pi_l for l = 0, 1, ...: the probability that a cycle has l steps. It ends at the most steps seen."""
+        counts, n = self._tally.counts["steps"].astype(float), max(self.cycles, 1)
+        if counts.size == STEP_BINS and counts[-1]:
+            _checks.warn(f"step_probabilities ends at {STEP_BINS - 2:,} steps; {counts[-1] / n:.2%} of cycles had more")
+        size = min(max(np.flatnonzero(counts).max(initial=0) + 1, 16), STEP_BINS - 1)
+        hits = _resized(counts, size)
+        if self._independent or not self.cycles:
+            unfinished = len(self._tally.unfinished)
+            return proportion(hits, max(self.cycles + unfinished, 1), most=hits + unfinished)
+        trials = effective_trials(hits, _resized(self._tally.counts["steps_moments"], size), self._tally)
+        return proportion(hits * trials / n, trials)
+
+    def cycle_cdf(self, t: ArrayLike) -> Estimate:
+        """The probability that a cycle is over by each time ``t``."""
+        return self._probability(self._curve(CYCLE), t, above=False)
+
+    @cached_property
+    def _lengths(self) -> np.ndarray:
+        return self._tally.sums[UP] + self._tally.sums[DOWN]
+
+    def _by_state(self, row: int) -> np.ndarray:
+        sums, shown = self._tally.sums[STATES + row :: 2], self.system._shown_states
+        return np.vstack([sums[: shown - 1], sums[shown - 1 :].sum(axis=0)])
+
+    def _share_of_time(self, sums: np.ndarray) -> Estimate:
+        total = float(self._lengths.sum()) * self._unit
+        unseen = self.system._outage / total if total and not self.system._fixed else 0.0
+        return ratio(sums, self._lengths, self._groups, unseen=unseen, most=1.0)
+
+    def _variance(self, row: int, squares: int) -> Estimate:
+        sums, n = self._tally.sums, np.float64(self.cycles)
+        with np.errstate(all="ignore"):
+            mean = sums[row].sum() / n
+            deviations = sums[squares] - 2 * mean * sums[row] + mean * mean * sums[COUNT]
+            value = np.maximum(deviations.sum(), 0) / (n - 1) if not self._tally.unfinished or n > 1000 else np.nan
+            influence = (deviations - deviations.sum() / n * sums[COUNT]) / (n - 1)
+        figure = from_influence(value, influence, self._groups, unseen=mean * mean * self._share_of_one)
+        return _estimate.scaled(figure, self._unit * self._unit)
+
+
+def _resized(counts: np.ndarray, size: int) -> np.ndarray:
+    out = np.zeros((size, *counts.shape[1:]))
+    out[: len(counts)] = counts[:size]
+    return out
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FirstFailure(_UpTimes):
+    """The result of ``first_failure``. Times run from a start with all units new."""
+
+    _replay: Callable[[np.ndarray, int], Estimate]
+    _noun = "runs"
+    _headline = ("mttf", "mean_idle_time")
+
+    @property
+    def runs(self) -> int:
+        """The number of finished runs."""
+        return self._tally.paths
+
+    @cached_property
+    def samples(self) -> SimpleNamespace:
+        """With ``keep=True``: each run's ``lifetime``."""
+        return SimpleNamespace(lifetime=self._kept()[0] * self._unit)
+
+    @cached_property
+    def mttf(self) -> Estimate:
+        """The mean time to the first system failure."""
+        return self._mean_up_time(self._tally.sums[UP], UP_SQUARED)
+
+    @cached_property
+    def mean_idle_time(self) -> Estimate:
+        """The mean time, before the first system failure, in which no unit is failed and so all crews are idle."""
+        return self._mean_up_time(self._tally.sums[STATES])
+
+    def quantile(self, p: ArrayLike) -> Estimate:
+        """The time by which the system has failed with probability ``p``; ``quantile(0.1)`` is the B10 life."""
+        return self._up_times.quantile(p)
+
+    def idle_probability(self, t: ArrayLike) -> Estimate:
+        """The probability that at time ``t`` no unit is failed and the system has never been down.
+
+        Runs do not record their whole past, so each call simulates as many runs again, up to the last ``t``.
+        """
+        return self._replay(_checks.reals("t", t), max(self.runs + len(self._tally.unfinished), 1))
