@@ -10,8 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import replace
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,11 +18,18 @@ from mmp_kernels.tally import GROUPS
 
 from . import _checks, _pool
 from ._progress import Bar
-from ._settings import Settings, check_room_to_keep
+from ._settings import Settings
 from ._tally import Tally
 
 _LONG_RUN = 3600.0
 _MOST_GROWTH = 256
+
+
+class Chunk(NamedTuple):
+    first: int
+    size: int
+    serial: int
+    """Unique in a run, and consecutive within a round."""
 
 
 class Job(Protocol):
@@ -31,12 +37,14 @@ class Job(Protocol):
     """What a path is called."""
     first_round: int
     """The paths to run before the precision is first looked at."""
+    multiple: int
+    """Chunks start at multiples of this."""
 
-    def chunk_size(self, count: int) -> int:
-        """How to cut ``count`` paths."""
+    def pieces(self, count: int) -> int:
+        """Into how many chunks to cut ``count`` paths."""
 
-    def run(self, first: int, size: int, watch: "Watch") -> Tally:
-        """Run the paths from ``first`` on, and ask ``watch.go_on`` every few milliseconds."""
+    def run(self, chunk: Chunk, watch: "Watch") -> Tally:
+        """Run a chunk's paths, and ask ``watch.go_on`` every few milliseconds."""
 
 
 class Watch:
@@ -49,7 +57,7 @@ class Watch:
         self.stopped = False
         self._cancelled, self._noun, self._owner = settings.cancelled, noun, threading.get_ident()
         self._bar = Bar(settings.progress, noun)
-        self._warned = False
+        self._warned = settings.quiet
         self._busy: float | None = None
 
     def expired(self, grace: float = 0.0) -> bool:
@@ -93,30 +101,30 @@ class Watch:
         self._bar.close()
 
 
-def _run_elsewhere(job: Job, first: int, size: int, settings: Settings) -> Tally:
-    watch = Watch(settings, job.noun)
-    watch._warned = True
-    return job.run(first, size, watch)
+def _run_elsewhere(job: Job, chunk: Chunk, settings: Settings) -> Tally:
+    return job.run(chunk, Watch(settings, job.noun))
 
 
 def run_paths(job: Job, total: Tally | None, count: int, settings: Settings, watch: Watch) -> Tally:
     """Add ``count`` paths to ``total``, or as many as there is time for."""
-    begin, size = total.paths if total else 0, job.chunk_size(count)
-    end, executor = begin + count, settings.executor
+    begin, blocks = total.paths if total else 0, -(-count // job.multiple)
+    end, pieces, executor = begin + count, min(job.pieces(count), blocks), settings.executor
     watch.target = max(watch.target, end)
+    settings.check_room_to_keep(end, job.noun)
 
     def tasks() -> Iterator[tuple[object, ...]]:
-        for first in range(begin, end, size):
-            if first > begin and watch.expired():
+        for piece in range(pieces):
+            if piece and watch.expired():
                 return
+            first, last = (min(begin + blocks * i // pieces * job.multiple, end) for i in (piece, piece + 1))
+            chunk = Chunk(first, last - first, begin + piece)
             if executor is None:
-                yield first, min(size, end - first), watch
+                yield chunk, watch
             else:
                 left = max(watch.start + watch.max_time - time.monotonic(), 1e-3)
-                yield job, first, min(size, end - first), replace(settings, max_time=left, **_UNSHARED)
+                yield job, chunk, settings.for_worker(max_time=left, quiet=True, times=np.empty(0))
 
-    function = job.run if executor is None else _run_elsewhere
-    threads = min(settings.threads, -(-count // size))
+    function, threads = job.run if executor is None else _run_elsewhere, min(settings.threads, pieces)
     with closing(_pool.results(function, tasks(), executor, threads, watch.look, watch.stop)) as parts:
         for part in parts:
             if executor is not None:
@@ -126,11 +134,8 @@ def run_paths(job: Job, total: Tally | None, count: int, settings: Settings, wat
             else:
                 total.add(part)
     assert total is not None
-    total.cut = total.paths < end
+    total.cut |= total.paths < end
     return total
-
-
-_UNSHARED: dict[str, Any] = {"executor": None, "cancelled": None, "progress": False, "times": np.empty(0)}
 
 
 def refine(job: Job, total: Tally | None, settings: Settings, watch: Watch, error: Callable[[Tally], float]) -> Tally:
@@ -146,8 +151,6 @@ def refine(job: Job, total: Tally | None, settings: Settings, watch: Watch, erro
         # A forecast from few paths is rough, so approach it in steps and overshoot little.
         step = min(needed if needed < 32 * total.paths else needed / 8, total.paths * _MOST_GROWTH)
         count = -(-int(max(step - total.paths, total.paths / 16)) // GROUPS) * GROUPS
-        if settings.keep:
-            check_room_to_keep(total.paths + count, job.noun)
         total = run_paths(job, total, count, settings, watch)
     return total
 
@@ -159,9 +162,8 @@ def drive(job: Job, settings: Settings, watch: Watch, error: Callable[[Tally], f
     return refine(job, start, settings, watch, error)
 
 
-def chunk_size(count: int, events: float, least: int = GROUPS) -> int:
-    """A multiple of ``GROUPS`` paths, of about ``events`` each, that keeps both idle cores and overhead small."""
+def pieces(count: int, events: float, least: int = GROUPS) -> int:
+    """How many chunks keep both idle cores and overhead small, for paths of about ``events`` each."""
     size = min(max(count / 16, 2**16 / events), 2**19 / events)
-    size = min(max(size, least, count / 1024), 2**26)
-    pieces = math.ceil(count / size)
-    return math.ceil(count / (pieces + (pieces > 1 and pieces % 2)) / GROUPS) * GROUPS
+    number = math.ceil(count / min(max(size, least, count / 1024), 2**26))
+    return number + (number > 1 and number % 2)

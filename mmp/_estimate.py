@@ -218,3 +218,11 @@ def table(title: str, rows: Sequence[tuple[str, Estimate]]) -> str:
         cells.append((name, value, f"{low} to {high}"))
     first, second = (max(len(row[i]) for row in cells) for i in (0, 1))
     return "\n".join([title] + [f"{name:{first}}  {value:{second}}  {ends}" for name, value, ends in cells])
+
+
+def relative_error(figure: Estimate) -> float:
+    """The largest 95% half-width, as a share of its figure."""
+    low, high = figure.interval()
+    with np.errstate(all="ignore"):
+        error = float(np.max(np.divide(high - low, 2 * np.asarray(figure.value))))
+    return math.inf if math.isnan(error) else error

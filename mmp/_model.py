@@ -2,15 +2,62 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmp_kernels.sampling import Tables
 
 from . import _checks
 from ._law import Law
 from ._tables import Clock, clock_for
 
 
+class Engine(NamedTuple):
+    """A model as the loops of ``mmp_kernels.paths`` take it."""
+
+    model: Any
+    tables: Tables
+    new_marks: Callable[[], Any]
+    run_cycles: Callable[..., int]
+    run_missions: Callable[..., int]
+    error: Callable[[Any], Exception] | None = None
+    """Explains, from the marks, why a loop returned -1."""
+
+
 class Model(ABC):
+    @abstractmethod
+    def _engine(self, key: int) -> Engine: ...
+
+    @abstractmethod
+    def _trace(self, key: int, events: int, restored: bool) -> dict[str, Any]:
+        """The columns of ``trace``, with durations in the kernels' unit, and ``stepped`` for what counts as a step."""
+
+    @abstractmethod
+    def _check_can_fail(self, from_new: bool) -> None:
+        """Raise ``NeverFailsError`` if it can be shown that there is no failure to wait for."""
+
+    def _times_of_risk(self, times: np.ndarray) -> np.ndarray:
+        """Those of ``times`` by which a failure may have happened."""
+        return times[times > 0]
+
+    @property
+    @abstractmethod
+    def _regenerates(self) -> bool:
+        """Whether the cycles between restorations are independent."""
+
+    @property
+    @abstractmethod
+    def _memory(self) -> float:
+        """A time after which the start is forgotten."""
+
+    @property
+    @abstractmethod
+    def _rough_events(self) -> float:
+        """A guess at the transitions in a cycle, good enough to cut the work into chunks."""
+
     @property
     @abstractmethod
     def _laws(self) -> Sequence[Law]:
@@ -58,3 +105,9 @@ class Model(ABC):
             if law.cv() == math.inf:
                 _checks.warn(f"{law!r} has infinite variance, so the intervals of means are unreliable")
                 return
+
+
+def checked_model(system: Any) -> Model:
+    if not isinstance(system, Model):
+        raise TypeError(f"system must be an mmp.System or an mmp.Process, got {system!r:.80}")
+    return system

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,10 @@ from . import _checks, _estimate
 from ._curves import CYCLE, UP_TIME, Curve, effective_trials
 from ._estimate import Estimate, exposure, from_influence, proportion, ratio
 from ._model import Model
+from ._settings import Settings
 from ._tally import Tally
+
+_AnyResult = TypeVar("_AnyResult", bound="Result")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +58,13 @@ class Result:
     def _share_of_one(self) -> float:
         """The weight of one path that might have gone another way."""
         return 0.0 if self.system._fixed else 1 / max(self._tally.paths, 1)
+
+    def _kept(self) -> np.ndarray:
+        if not self._tally.kept:
+            raise ValueError(f"the {self._noun} were not kept; run again with keep=True")
+        if len(self._tally.kept) > 1:
+            self._tally.kept[:] = [np.concatenate(self._tally.kept, axis=1)]
+        return self._tally.kept[0]
 
     def _title(self) -> str:
         return f"{self._tally.paths:,} {self._noun}, seed {self.seed}"
@@ -106,13 +116,6 @@ class _UpTimes(Result):
     def _probability(self, curve: Curve, t: ArrayLike, above: bool) -> Estimate:
         mean = getattr(self, self._headline[0]).value if self._tally.unfinished else 1.0
         return curve.probability(t, above, mean)
-
-    def _kept(self) -> np.ndarray:
-        if not self._tally.kept:
-            raise ValueError(f"the {self._noun} were not kept; run again with keep=True")
-        if len(self._tally.kept) > 1:
-            self._tally.kept[:] = [np.concatenate(self._tally.kept, axis=1)]
-        return self._tally.kept[0]
 
     def reliability(self, t: ArrayLike) -> Estimate:
         """R(t): the probability that the system is still up at each time ``t``, and has been all along."""
@@ -282,3 +285,13 @@ class FirstFailure(_UpTimes):
         Runs do not record their whole past, so each call simulates as many runs again, up to the last ``t``.
         """
         return self._replay(_checks.reals("t", t), max(self.runs + len(self._tally.unfinished), 1))
+
+
+def warn_if_cut(result: _AnyResult, settings: Settings) -> _AnyResult:
+    if result._tally.cut:
+        goal = f"rtol={settings.rtol:g} was reached" if settings.rtol else f"all {settings.count:,} were done"
+        _checks.warn(
+            f"max_time={settings.max_time:g} s ran out after {result._tally.paths:,} {result._noun}, before {goal}; "
+            "the intervals show the precision there is"
+        )
+    return result

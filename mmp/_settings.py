@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,22 @@ class Settings:
     """Whether to fill the histograms, which a sweep has no use for."""
     cancelled: Any = None
     """An event that stops the run, for runs outside the main thread."""
+    quiet: bool = False
+    """Whether someone else warns of a long run."""
+    kept_bytes: int = 48
+    """The memory that ``keep`` takes for each path."""
+
+    def local(self) -> "Settings":
+        """These settings without what cannot be pickled."""
+        return self if self.executor is self.cancelled is None else replace(self, executor=None, cancelled=None)
+
+    def for_worker(self, **changes: Any) -> "Settings":
+        """These settings for a part of the work that runs on one core, perhaps in another process."""
+        return replace(self.local(), progress=False, threads=1, **changes)
+
+    def check_room_to_keep(self, count: int, noun: str) -> None:
+        if self.keep:
+            _checks.fits_memory(f"keep=True for {count:,} {noun}", self.kept_bytes * count, f"ask for fewer {noun}")
 
 
 def usable_cores() -> int:
@@ -62,8 +78,6 @@ def settings_from(
         raise ValueError(f"method must be one of {METHODS}, got {method!r}")
     if method == "accelerated" and (count or keep):
         raise ValueError(f"method='accelerated' takes rtol, and neither {noun} nor keep: those are plain simulation")
-    if _checks.flag("keep", keep) and count:
-        check_room_to_keep(count, noun)
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise TypeError(f"executor must be a Dask Client or a concurrent.futures executor, got {executor!r}")
     checked_times = _times(times)
@@ -73,7 +87,7 @@ def settings_from(
         rtol=rtol,
         max_time=math.inf if max_time is None or max_time == math.inf else _checks.positive("max_time", max_time),
         times=checked_times,
-        keep=bool(keep),
+        keep=_checks.flag("keep", keep),
         seed=seed,
         key=_checks.key_of(seed),
         threads=usable_cores() if threads is None else _checks.whole("threads", threads, most=4096),
@@ -81,10 +95,6 @@ def settings_from(
         executor=executor,
         method=method,
     )
-
-
-def check_room_to_keep(count: int, noun: str) -> None:
-    _checks.fits_memory(f"keep=True for {count:,} {noun}", 48 * count, f"ask for fewer {noun}, or use times=")
 
 
 def _times(times: Any) -> np.ndarray:

@@ -6,11 +6,14 @@ from dataclasses import KW_ONLY, dataclass, fields
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from . import _checks
+from ._checks import NeverFailsError
 from ._empirical import Empirical
 from ._foreign import as_distribution
 from ._law import Law
-from ._model import Model
+from ._model import Engine, Model
 from ._tables import Clock, clock_for
 
 MOST_UNITS = 10_000
@@ -137,7 +140,7 @@ class System(Model):
 
     @cached_property
     def _outage(self) -> float:
-        return max(law.mean() * (1 + min(law.cv(), 10) ** 2) for law in self._repairs)
+        return max(map(_span, self._repairs))
 
     @property
     def _lattice(self) -> bool:
@@ -146,6 +149,61 @@ class System(Model):
     def _has_atoms(self, in_cycle: bool) -> bool:
         laws = self._timed_laws if in_cycle else [*self._lives, *([self.shock] if self.shock else [])]
         return any(law._atoms()[0].size for law in laws)
+
+    @property
+    def _regenerates(self) -> bool:
+        # At a restoration one unit is new, and one repair has just begun. Any other mark must be memoryless.
+        lives_forget = self.required == 1 or self._lives[0]._rate() is not None
+        repairs_forget = self.crews == 1 or not self._spares or self._repairs[0]._rate() is not None
+        return self._like and lives_forget and repairs_forget and (self.shock is None or self.shock._rate() is not None)
+
+    @cached_property
+    def _memory(self) -> float:
+        return max(_memory(life, repair, self) for life, repair in set(self._unit_laws))
+
+    @property
+    def _unit_laws(self) -> list[tuple[Law, Law]]:
+        """(life, repair), once if the units are alike and otherwise for each."""
+        size = 1 if self._like else self.units
+        return list(zip(*(laws * (size // len(laws)) for laws in (self._lives, self._repairs)), strict=True))
+
+    @cached_property
+    def _rough_events(self) -> float:
+        # From a birth-and-death chain with the laws' means.
+        load = self._repairs[0].mean() / self._lives[0].mean()
+        passage, total = 0.0, 1.0
+        for failed in range(self._spares + 1):
+            births = (self.required + self._speed * (self._spares - failed)) * load
+            passage = min(1 + min(failed, self.crews) * (1 + passage) / births if births else math.inf, 1e12)
+            total += passage
+        return total
+
+    # The general kernel is imported on use, so that a pair never waits for it.
+    def _engine(self, key: int) -> Engine:
+        from ._system_paths import engine
+
+        return engine(self, key)
+
+    def _trace(self, key: int, events: int, restored: bool) -> dict[str, Any]:
+        from ._system_paths import trace_columns
+
+        return trace_columns(self, key, events, restored)
+
+    def _check_can_fail(self, from_new: bool) -> None:
+        if not self._spares or self.switch_failure or self.shock is not None:
+            return
+        if self._fixed:
+            from ._system_paths import circles_without_failing
+
+            reason = circles_without_failing(self, from_new) and "its fixed times settle into a round with no failure"
+        else:
+            reason = _why_never_failing(self)
+        if reason:
+            raise NeverFailsError(f"{self!r} never fails: {reason}. transient() and trace() still describe it")
+
+    def _times_of_risk(self, times: np.ndarray) -> np.ndarray:
+        first = [*self._lives, *([self.shock] if self.shock else [])]
+        return times[np.any([law.cdf(times) > 0 for law in first], axis=0)] if times.size else times
 
     @property
     def _identity(self) -> Hashable:
@@ -157,6 +215,49 @@ class System(Model):
         defaults = {field.name: field.default for field in fields(self)} | {"units": 2}
         given = (f"{name}={_brief(value)}" for name in defaults if (value := getattr(self, name)) != defaults[name])
         return f"System({', '.join(given)})"
+
+
+def _why_never_failing(system: System) -> str | None:
+    """A proof from the laws' supports, if there is a simple one."""
+    slowest = max(law._support()[1] for law in system._repairs)
+    can_tie = any(law._atoms()[0].size for law in system._lives)
+    if slowest == 0 and not can_tie:
+        return "repairs take no time"
+    if system.standby != "cold":
+        return None
+    # Each running place sends a unit to repair at most once in `gap`. If the crews keep up with that,
+    # a unit is back within `away`, and a place has at most away / gap + 1 units out at a time.
+    gap = min(law._support()[0] for law in system._lives) + (system.switchover._support()[0] if system.switchover else 0)
+    places, crews = system.required, system.crews
+    away = slowest * math.ceil(places / crews)
+    if not 0 < gap < math.inf or away == math.inf:
+        return None
+    exact = can_tie and any(slowest in law._atoms()[0] for law in system._repairs)
+    out = places * (math.floor(away / gap + 1e-9) + 1 if exact else math.ceil(away / gap - 1e-9))
+    keeps_up = away <= gap * (1 + 1e-9) or places * math.ceil(slowest / gap - 1e-9) <= crews
+    if keeps_up and max(out, places) <= system._spares:
+        return f"a life lasts at least {gap:.6g} and a repair at most {slowest:.6g}, so a spare is always ready"
+    return None
+
+
+def _memory(life: Law, repair: Law, system: System) -> float:
+    """Ten spans of the longest marks, plus the time in which units that started together drift out of phase."""
+    queue = math.ceil((system._spares + 1) / system.crews)
+    span = _span(life) + queue * _span(repair) + (_span(system.switchover) if system.switchover else 0)
+    if system.shock is not None and system.shock._rate() is None:
+        span += _span(system.shock)
+    period = life.mean() + repair.mean()
+    spread = sum((law.mean() / period * law.cv()) ** 2 for law in (life, repair))
+    if life._rate() is not None:
+        return 10 * span
+    # A spare's age carries over, so the units must all have had their turns.
+    turns = system.units / (system.required + system._speed * system._spares)
+    return 10 * span * turns + 2 * period / (spread or 0.01)
+
+
+def _span(law: Law) -> float:
+    """The mean length of the life or repair that is under way at a random instant."""
+    return law.mean() * (1 + min(law.cv(), 10) ** 2)
 
 
 def _brief(value: Any) -> str:
@@ -190,16 +291,3 @@ def _standby(given: Any) -> str | float:
         return given
     speed = _checks.real("standby", given, least=0, most=1)
     return "cold" if speed == 0 else "hot" if speed == 1 else speed
-
-
-def rough_events(system: System) -> float:
-    """A guess at the transitions in an up time, from a birth-and-death chain with the laws' means."""
-    load = system._repairs[0].mean() / system._lives[0].mean()
-    passage = total = 0.0
-    for failed in range(system._spares + 1):
-        births = (system.required + system._speed * (system._spares - failed)) * load
-        passage = 1 + min(failed, system.crews) * (1 + passage) / births if births else math.inf
-        total += passage
-        if total > 1e12:
-            return 1e12
-    return total + 1

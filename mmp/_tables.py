@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mmp_kernels import sampling
-from mmp_kernels.lanes import aligned
+from mmp_kernels.lanes import WIDTH, aligned
 from mmp_kernels.pieces import ANCHOR, CURVE, EDGE, HIGH, LOW
-from mmp_kernels.sampling import BLOCK, OCTAVES, Tables
+from mmp_kernels.sampling import OCTAVES, Tables
+from mmp_kernels.streams import NEXT_WORD, wrapped
 
 from . import _checks
 from ._pieces import Fit, constant_pieces, fit, join
@@ -139,7 +140,7 @@ def pack(laws: Sequence["Law"], clock: Clock | None = None) -> Tables:
         if shape not in seen:
             table = table_of(shape, clock) if on_ticks else table_of(shape)
             origin = cells - 8 * sampling.first_cell(table.bits)
-            seen[shape] = [origin, 52 - table.bits, pieces, pieces + table.split, pieces + len(table.pieces), curves]
+            seen[shape] = [origin, 49 - table.bits, pieces, pieces + table.split, pieces + len(table.pieces), curves]
             cells, pieces, curves = cells + table.cells.size, pieces + len(table.pieces), curves + len(table.curves)
             tables.append(table)
         rows.append(seen[shape])
@@ -155,9 +156,9 @@ def pack(laws: Sequence["Law"], clock: Clock | None = None) -> Tables:
 
 def sample(law: "Law", size: int, key: int) -> np.ndarray:
     tables, batch = pack([law]), 1 << 14
-    out = np.empty(-(-size // BLOCK) * BLOCK)
-    words, starts = np.empty(batch, np.int64), np.empty(BLOCK, np.int64)
+    out, words, starts = np.empty(-(-size // WIDTH) * WIDTH), np.empty(batch, np.int64), np.empty(batch, np.int64)
     for first in range(0, size, batch):
-        sampling.draw_words(key, first, words)
-        sampling.draw_from_words(tables, words, starts, out[first : first + batch])
+        part = out[first : first + batch]
+        sampling.fill_words(wrapped(key + first * NEXT_WORD), words[: part.size])
+        sampling.fill_draws(tables, words, starts, part)
     return out[:size]

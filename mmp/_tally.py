@@ -1,4 +1,4 @@
-"""The totals of finished chunks, in the user's hands: what the driver merges and the estimators read."""
+"""The totals of finished chunks, which is what the driver merges and the estimators read."""
 
 from dataclasses import dataclass, field
 
@@ -25,6 +25,8 @@ class Tally:
     unfinished: list[float] = field(default_factory=list)
     """The ages of the cycles or runs that ``max_time`` cut short."""
     cut: bool = False
+    squares: np.ndarray | None = None
+    """Further real totals, not kept by group."""
 
     def add(self, other: "Tally") -> None:
         self.paths += other.paths
@@ -33,6 +35,8 @@ class Tally:
         self.kept += other.kept
         self.unfinished += other.unfinished
         self.cut |= other.cut
+        if self.squares is not None:
+            self.squares += other.squares
         for name, counts in other.counts.items():
             total = self.counts[name].astype(np.int64, copy=False)
             if len(total) < len(counts):

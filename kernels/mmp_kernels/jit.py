@@ -8,7 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import njit, types
+from numba.extending import intrinsic
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
@@ -22,7 +23,13 @@ def inline(function: Callable[..., Any]) -> Any:
 
 def outline(function: Callable[..., Any]) -> Any:
     """Compile a helper that is too large or too seldom used to be forced inline. Python cannot call it."""
-    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+@intrinsic
+def never_inline(_: Any) -> Any:
+    """Called in an ``outline`` helper, keeps LLVM from copying it into every caller: that slows compiling."""
+    return types.void(), lambda context, builder, signature, args: builder.function.attributes.add("noinline")
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -117,10 +117,13 @@ lower_builtin(operator.invert, _Register)(lambda c, b, s, args: b.xor(args[0], a
 
 
 def _address(context: Any, builder: Any, kinds: Any, args: Any) -> Any:
-    """The address of ``array[index]``, from the first two arguments of an intrinsic."""
+    """The address of ``array[index]`` in a C-ordered array, from the first two arguments of an intrinsic."""
     array = context.make_array(kinds[0])(context, builder, args[0])
     index = cgutils.unpack_tuple(builder, args[1]) if isinstance(kinds[1], types.BaseTuple) else [args[1]]
-    return cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+    offset = index[0]
+    for size, place in zip(cgutils.unpack_tuple(builder, array.shape)[1:], index[1:], strict=True):
+        offset = builder.add(builder.mul(offset, size), place)
+    return builder.gep(array.data, [offset])
 
 
 @intrinsic
@@ -143,6 +146,12 @@ def store(_: Any, array: Any, index: Any, values: Any) -> Any:
         builder.store(args[2], builder.bitcast(address, args[2].type.as_pointer()), align=8)
 
     return types.void(array, index, values), generate
+
+
+@intrinsic
+def peek(_: Any, array: Any, index: Any) -> Any:
+    """``array[index]``, without the test for a negative index that Numba puts before every access."""
+    return array.dtype(array, index), lambda c, builder, s, args: builder.load(_address(c, builder, s.args, args))
 
 
 def _packing_orders(builder: Any) -> Any:
@@ -178,16 +187,13 @@ def store_chosen(_: Any, array: Any, index: Any, values: Any, mask: Any) -> Any:
 
 
 @intrinsic
-def load_rows(_: Any, table: Any, starts: Any, at: Any) -> Any:
-    """Four registers with ``table[starts[at + i] : ][:4]`` in lane i. Loads and a transpose beat gathers."""
+def load_rows(_: Any, table: Any, origin: Any, starts: Any, at: Any) -> Any:
+    """Four registers with ``table[origin + starts[at][i] :][:4]`` in lane i. Loads and a transpose beat gathers."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = _address(context, builder, signature.args[1:], args[1:])
-        rows = []
-        for lane in range(WIDTH):
-            start = builder.load(builder.gep(first, [_I64(lane)]))
-            address = _address(context, builder, (signature.args[0], types.int64), [args[0], start])
-            rows.append(builder.load(builder.bitcast(address, ir.VectorType(_F64, 4).as_pointer()), align=8))
+        base, first = (_address(context, builder, signature.args[i:], args[i:]) for i in (0, 2))
+        addresses = (builder.gep(base, [builder.load(builder.gep(first, [_I64(i)]))]) for i in range(WIDTH))
+        rows = [builder.load(builder.bitcast(at, ir.VectorType(_F64, 4).as_pointer()), align=8) for at in addresses]
         if WIDTH == 8:
             rows = [_shuffle(builder, rows[i], rows[i + 4], list(range(8))) for i in range(4)]
 
@@ -198,7 +204,7 @@ def load_rows(_: Any, table: Any, starts: Any, at: Any) -> Any:
         columns = [mix(*pair, [k, k + 1, WIDTH + k, WIDTH + k + 1]) for k in (0, 2) for pair in pairs]
         return context.make_tuple(builder, signature.return_type, columns)
 
-    return types.UniTuple(_REALS, 4)(table, starts, at), generate
+    return types.UniTuple(_REALS, 4)(table, origin, starts, at), generate
 
 
 @intrinsic
@@ -228,18 +234,18 @@ def lane_numbers(_: Any) -> Any:
 @intrinsic
 def multiply_add(_: Any, x: Any, y: Any, z: Any) -> Any:
     """``x * y + z``, fused where the processor can."""
-    return _REALS(x, y, z), lambda c, b, s, args: _call(b, f"llvm.fmuladd.v{WIDTH}f64", args[0].type, *args)
+    name = f"llvm.fmuladd.v{WIDTH}f64" if x == _REALS else "llvm.fmuladd.f64"
+    return x(x, y, z), lambda context, builder, signature, args: _call(builder, name, args[0].type, *args)
 
 
 @intrinsic
-def multiply_halves(_: Any, x: Any, y: Any) -> Any:
-    """The 64-bit products of the low halves of ``x`` and of a scalar ``y`` below 2**32."""
+def shift_right(_: Any, x: Any, bits: Any) -> Any:
+    """``x >> bits`` with zeros shifted in, for a register or a signed scalar."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        low = builder.and_(args[0], args[0].type([0xFFFFFFFF] * WIDTH))
-        return builder.mul(low, _spread(context, builder, args[1], y, _WORDS))
+        return builder.lshr(args[0], _spread(context, builder, args[1], bits, x) if x == _WORDS else args[1])
 
-    return _WORDS(x, y), generate
+    return (x if x == _WORDS else types.int64)(x, bits), generate
 
 
 @intrinsic
@@ -250,6 +256,12 @@ def recast(_: Any, x: Any) -> Any:
     else:
         kind = types.int64 if isinstance(x, types.Float) else types.float64
     return kind(x), lambda context, builder, signature, args: builder.bitcast(args[0], context.get_value_type(kind))
+
+
+@intrinsic
+def total(_: Any, words: Any) -> Any:
+    """The sum of a register of words."""
+    return types.int64(words), lambda c, b, s, args: _call(b, f"llvm.vector.reduce.add.v{WIDTH}i64", _I64, *args)
 
 
 @intrinsic

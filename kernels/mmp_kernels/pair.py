@@ -7,24 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, kernel
+from .jit import inline, kernel, never_inline, outline
 from .lanes import WIDTH, Lanes, count, load, store, store_chosen, where
-from .sampling import Tables, look_up
-from .streams import random_words
-from .tally import DOWN, DOWN_SQUARED, GROUPS, QUEUE, SLOT_BITS, STATES, UP, UP_SQUARED, Tallies, flush
+from .sampling import ORIGIN, SHIFT, Tables, evaluate, locate, mend
+from .streams import NEXT_PATH, NEXT_WORD, word_at, wrapped
+from .tally import DOWN, DOWN_SQUARED, GROUPS, QUEUE, SLOT_BITS, SLOT_MASK, STATES, UP, UP_SQUARED, Tallies, add_lanes, flush
 
-MARK, TIME, LIFE, REPAIR = range(4)
-SLOT, STEP, ALL_STEPS, LIFE_WORD, REPAIR_WORD, SCRATCH = range(6)
-_G = GROUPS
+MARK, TIME, LIFE, REPAIR = range(0, 4 * GROUPS, GROUPS)
+TAG, START, POSITION, ENDED, LIFE_CELL, REPAIR_CELL = range(0, 6 * GROUPS, GROUPS)
+_NEXT_STEP, _NEXT_CYCLE = wrapped(2 * NEXT_WORD), wrapped(GROUPS * NEXT_PATH)
 
 
 class Pairs(NamedTuple):
-    """The lanes of one chunk: each array is rows of ``GROUPS`` entries, laid end to end."""
+    """The lanes of one chunk. Each array is rows of ``GROUPS`` entries, laid end to end at the offsets above."""
 
     reals: np.ndarray
-    words: np.ndarray
-    key: int
-    first: int
+    words: np.ndarray  # ENDED is the turn after the lane's latest failure
     size: int
     from_new: bool
 
@@ -51,56 +49,87 @@ def standby_step(x: Lanes, a: Lanes, b: Lanes, standby: float) -> tuple[Lanes, L
     return t_01, where(w < b, w, b), w - b
 
 
+@outline
+def _mend(tables: Tables, reals: np.ndarray, words: np.ndarray, j: int) -> None:
+    never_inline()
+    for i in range(j, j + WIDTH):
+        for law in range(2):
+            at = LIFE + law * GROUPS + i
+            reals[at] = mend(tables, law, words[POSITION + i] + law * NEXT_WORD, reals[at])
+
+
 @inline
-def _add(array: np.ndarray, row: int, j: int, values: Lanes) -> None:
-    store(array, (row, j), load(array, (row, j)) + values)
+def _draw(tables: Tables, reals: np.ndarray, words: np.ndarray) -> None:
+    """A life and a repair for every lane. Short loops let the processor overlap the lanes' long chains."""
+    life_shift, repair_shift = tables.laws[0, SHIFT], tables.laws[1, SHIFT]
+    life_origin, repair_origin = tables.laws[0, ORIGIN], tables.laws[1, ORIGIN]
+    life_scale, repair_scale = tables.scales[0], tables.scales[1]
+    for j in range(0, GROUPS, WIDTH):
+        position = load(words, POSITION + j)
+        life_cell, life_p = locate(word_at(position), life_shift)
+        repair_cell, repair_p = locate(word_at(position + NEXT_WORD), repair_shift)
+        store(words, LIFE_CELL + j, life_cell)
+        store(words, REPAIR_CELL + j, repair_cell)
+        store(reals, LIFE + j, life_p)
+        store(reals, REPAIR + j, repair_p)
+    missing = 0
+    for j in range(0, GROUPS, WIDTH):
+        a = evaluate(tables.cells, life_origin, words, LIFE_CELL + j, load(reals, LIFE + j)) * life_scale
+        b = evaluate(tables.cells, repair_origin, words, REPAIR_CELL + j, load(reals, REPAIR + j)) * repair_scale
+        store(reals, LIFE + j, a)
+        store(reals, REPAIR + j, b)
+        missing += count((a != a) | (b != b))
+    if missing:
+        for j in range(0, GROUPS, WIDTH):
+            both = load(reals, LIFE + j) + load(reals, REPAIR + j)
+            if count(both != both):
+                _mend(tables, reals, words, j)
 
 
 @kernel
-def run_pairs(tables: Tables, pairs: Pairs, standby: float | None, tallies: Tallies, turns: int) -> int:
-    """Take up to ``turns`` steps in every lane, and return the turns taken. ``standby`` is None for a hot spare."""
-    reals, words, sums, queue, tags = pairs.reals, pairs.words, tallies.sums, tallies.queue, tallies.tags
-    queued, turn, busy = 0, 0, 1
-    while busy and turn < turns:
-        for j in range(0, _G, WIDTH):
-            first, second = random_words(pairs.key, load(words, SLOT * _G + j) + pairs.first, load(words, STEP * _G + j))
-            store(words, LIFE_WORD * _G + j, first)
-            store(words, REPAIR_WORD * _G + j, second)
-        for law in range(2):
-            look_up(tables, law, words[(LIFE_WORD + law) * _G :], words[SCRATCH * _G :], reals[(LIFE + law) * _G :], _G)
-        busy = 0
-        for j in range(0, _G, WIDTH):
-            slot, step = load(words, SLOT * _G + j), load(words, STEP * _G + j)
-            x, a, b = load(reals, MARK * _G + j), load(reals, LIFE * _G + j), load(reals, REPAIR * _G + j)
+def run_pairs(tables: Tables, pairs: Pairs, standby: float | None, tallies: Tallies, turn: int, last: int) -> int:
+    """Step every lane from ``turn`` until ``last`` or the chunk's end. ``standby`` is None for a hot spare."""
+    reals, words, sums, queue, tags = pairs.reals, pairs.words, tallies.sums[0], tallies.queue, tallies.tags
+    counted = tallies.bins.size + tallies.times.size + tallies.kept.size > 0
+    queued, busy = 0, 1
+    while busy and turn < last:
+        _draw(tables, reals, words)
+        busy, turn = 0, turn + 1
+        for j in range(0, GROUPS, WIDTH):
+            x, a, b = load(reals, MARK + j), load(reals, LIFE + j), load(reals, REPAIR + j)
             if standby is None:
                 t_01, t_1, x = lemma_1(x, a, b)
             else:
                 t_01, t_1, x = standby_step(x, a, b, standby)
+            tag = load(words, TAG + j)
+            slot = tag & SLOT_MASK
             active = slot < pairs.size
             failed = active & (x <= 0.0)
             if pairs.from_new:  # step 0 only draws the first unit's life
-                x, t_1, failed = where(step == 0, a, x), where(step == 0, 0.0, t_1), failed & (step != 0)
-            time = load(reals, TIME * _G + j) + (t_01 + t_1)
-            up, down = where(failed, time, 0.0), where(failed, abs(x), 0.0)
-            store(reals, MARK * _G + j, where(failed, 0.0, x))
-            store(reals, TIME * _G + j, where(failed, 0.0, time))
-            store(words, SLOT * _G + j, where(failed, slot + _G, slot))
-            store(words, STEP * _G + j, where(failed, 0, step + 1))
+                x, t_1, failed = where(tag == slot, a, x), where(tag == slot, 0.0, t_1), failed & (tag != slot)
+            time = load(reals, TIME + j) + (t_01 + t_1)
+            up, down = where(failed, time, 0.0), where(failed, 0.0 - x, 0.0)
+            start = load(words, START + j)
+            start = where(failed, start + _NEXT_CYCLE, start)
 
-            _add(sums, UP, j, up)
-            _add(sums, DOWN, j, down)
-            _add(sums, UP_SQUARED, j, up * up)
-            _add(sums, DOWN_SQUARED, j, down * down)
-            _add(sums, STATES, j, where(active, t_01, 0.0))
-            store(words, ALL_STEPS * _G + j, load(words, ALL_STEPS * _G + j) + where(failed, step, 0))
-            store_chosen(queue, (0, queued), time, failed)
-            store_chosen(queue, (1, queued), down, failed)
-            store_chosen(tags, (0, queued), (step << SLOT_BITS) | slot, failed)
-            queued += count(failed)
+            store(reals, MARK + j, where(failed, 0.0, x))
+            store(reals, TIME + j, where(failed, 0.0, time))
+            store(words, TAG + j, where(failed, slot + GROUPS, tag + (1 << SLOT_BITS)))
+            store(words, START + j, start)
+            store(words, POSITION + j, where(failed, start, load(words, POSITION + j) + _NEXT_STEP))
+            store(words, ENDED + j, where(failed, turn, load(words, ENDED + j)))
+            add_lanes(sums, UP, j, up)
+            add_lanes(sums, DOWN, j, down)
+            add_lanes(sums, UP_SQUARED, j, up * up)
+            add_lanes(sums, DOWN_SQUARED, j, down * down)
+            add_lanes(sums, STATES, j, where(active, t_01, 0.0))
             busy += count(active)
-        if queued > QUEUE - _G:
-            flush(tallies, queued, 0)
+            if counted:
+                store_chosen(queue, (0, queued), time, failed)
+                store_chosen(queue, (1, queued), down, failed)
+                store_chosen(tags, (0, queued), tag, failed)
+                queued += count(failed)
+        if queued > QUEUE - GROUPS or not busy or turn == last:
+            flush(tallies, queued, np.int64(0), np.int64(1))
             queued = 0
-        turn += 1
-    flush(tallies, queued, 0)
     return turn

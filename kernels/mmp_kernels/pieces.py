@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from .jit import inline
+from .lanes import multiply_add, peek
 
 DEGREE = 8
 EDGE, ANCHOR, CURVE = range(3)
@@ -21,18 +22,19 @@ def find_piece(pieces: np.ndarray, first: int, last: int, z: float) -> int:
     size = last - first + 1
     while size > 1:
         half = size >> 1
-        first += half if pieces[first + half, EDGE] <= z else 0
+        first += half if peek(pieces, (first + half, EDGE)) <= z else 0
         size -= half
     return first
 
 
 @inline
-def piece_value(pieces: np.ndarray, curves: np.ndarray, piece: int, z: float) -> float:
-    row = int(pieces[piece, CURVE])
+def piece_value(pieces: np.ndarray, curves: np.ndarray, first_curve: int, piece: int, z: float) -> float:
+    anchor, row = peek(pieces, (piece, ANCHOR)), int(peek(pieces, (piece, CURVE)))
     if row < 0:
-        return pieces[piece, ANCHOR]
-    s = max(math.log(z / curves[row, CENTRE]) * curves[row, STRETCH], -1.0)
+        return anchor
+    row += first_curve
+    s = max(math.log(z / peek(curves, (row, CENTRE))) * peek(curves, (row, STRETCH)), -1.0)
     power = 0.0
     for k in range(DEGREE, -1, -1):
-        power = power * s + curves[row, COEFFICIENTS + k]
-    return min(max(pieces[piece, ANCHOR] * math.exp(power), curves[row, LOW]), curves[row, HIGH])
+        power = multiply_add(power, s, peek(curves, (row, COEFFICIENTS + k)))
+    return min(max(anchor * math.exp(power), peek(curves, (row, LOW))), peek(curves, (row, HIGH)))

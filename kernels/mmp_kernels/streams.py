@@ -1,36 +1,43 @@
-"""Random words from Philox4x32-7, the counter-based generator of Salmon, Moraes, Dror and Shaw (2011).
+"""Random words from SplitMix64 (Steele, Lea and Flood, 2014), which can jump anywhere in its sequence for free.
 
-A pair of words is a pure function of (key, path, stream, position), where a path is one cycle, run or replication.
-So paths are independent, no path depends on the lane or thread that runs it, and two systems simulated with one
-key see the same numbers on each path however their other paths differ.
+A path is one cycle, run or replication, and has ``STREAMS`` streams. Stream s of path i starts
+``(i * STREAMS + s) * _SPACING`` words after the key. The continued fraction of ``_SPACING / 2**64`` has no term above
+3, which spreads the starts evenly round the period: among n streams, none is within 2**61 / n words of another.
+
+So no path depends on the lane or thread that runs it, and two systems with one key see the same numbers on each
+path, however their other paths differ.
 """
 
-import numpy as np
+from typing import Any
 
-from .jit import inline, kernel
-from .lanes import Lanes, lane_numbers, multiply_halves, spread, store
+from .jit import inline
+from .lanes import shift_right
 
-ROUNDS = 7
-STREAM_SHIFT = 48
-"""A counter is ``stream << STREAM_SHIFT | position``."""
-_LOW = 0xFFFFFFFF
+STREAMS = 10_007
+_SPACING = 0x93F4A8FF2FEA11D3
+
+
+def wrapped(number: int) -> int:
+    """``number`` modulo 2**64, as a signed integer: Numba turns mixed signedness into floats."""
+    return (number + 2**63) % 2**64 - 2**63
+
+
+NEXT_WORD = wrapped(0x9E3779B97F4A7C15)
+NEXT_STREAM = wrapped(NEXT_WORD * _SPACING)
+NEXT_PATH = wrapped(NEXT_STREAM * STREAMS)
+"""What to add to a position to move on by one word, stream or path."""
+_FIRST, _SECOND = wrapped(0xBF58476D1CE4E5B9), wrapped(0x94D049BB133111EB)
 
 
 @inline
-def random_words(key: int, path: Lanes, counter: Lanes) -> tuple[Lanes, Lanes]:
-    """128 random bits a lane. Each 32-bit word lives in the low half of a lane; the high half is ignored."""
-    a, b, c, d = counter, counter >> 32, path, path >> 32
-    for turn in range(ROUNDS):
-        first, second = multiply_halves(a, 0xD2511F53), multiply_halves(c, 0xCD9E8D57)
-        a = (second >> 32) ^ b ^ (key + turn * 0x9E3779B9)
-        c = (first >> 32) ^ d ^ ((key >> 32) + turn * 0xBB67AE85)
-        b, d = second, first
-    return (a << 32) | (b & _LOW), (c << 32) | (d & _LOW)
+def word_at(position: Any) -> Any:
+    """The 64 random bits at a position, or at a register of positions."""
+    z = (position ^ shift_right(position, 30)) * _FIRST
+    z = (z ^ shift_right(z, 27)) * _SECOND
+    return z ^ shift_right(z, 31)
 
 
-@kernel
-def fill_words(key: int, path: int, counter: int, out: np.ndarray) -> None:
-    """Write one register of each word, for consecutive counters, to the two rows of ``out``."""
-    first, second = random_words(key, spread(path), lane_numbers() + counter)
-    store(out, (0, 0), first)
-    store(out, (1, 0), second)
+@inline
+def uniform_at(position: int) -> float:
+    """A uniform number strictly between 0 and 1."""
+    return (shift_right(word_at(position), 12) + 0.5) * 2.0**-52

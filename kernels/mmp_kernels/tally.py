@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, outline
-from .lanes import WIDTH, Lanes, load, recast, store, where
+from .jit import inline, never_inline, outline
+from .lanes import WIDTH, Lanes, count, lane_numbers, load, recast, spread, store, store_chosen, total, where
 
 GROUPS = 64
 COUNT, UP, DOWN, UP_SQUARED, DOWN_SQUARED, STEPS, STATES = range(7)
@@ -22,8 +22,9 @@ BINS = ((HIGHEST_OCTAVE - LOWEST_OCTAVE) << BIN_BITS) + 3
 STEP_BINS = 1 << 16
 """The last of them holds all longer cycles."""
 
-QUEUE = 256
-SLOT_BITS = 26
+QUEUE = 448
+SLOT_BITS = 27
+SLOT_MASK = (1 << SLOT_BITS) - 1
 """A cycle's tag is ``steps << SLOT_BITS | slot``, where the slot is its place in the chunk."""
 
 
@@ -38,6 +39,12 @@ class Tallies(NamedTuple):
     kept: np.ndarray  # [up time, down time or steps, slot]
     queue: np.ndarray  # [up time or down time, place]
     tags: np.ndarray  # [tag or two rows of scratch, place]
+
+
+@inline
+def add_lanes(sums: np.ndarray, row: int, j: int, values: Lanes) -> None:
+    """Add to the sums of the groups from ``j`` on."""
+    store(sums, row * GROUPS + j, load(sums, row * GROUPS + j) + values)
 
 
 @inline
@@ -57,26 +64,43 @@ def times_below(times: np.ndarray, x: float) -> int:
     return first + (times[first] < x)
 
 
+@inline
+def _count_steps(tags: np.ndarray, size: int, scratch: np.ndarray, counts: np.ndarray) -> None:
+    """Short cycles are most of them, and would wait on each other in memory: count those in fields of one word."""
+    fields, long = spread(0), 0
+    for j in range(0, size, WIDTH):
+        steps, queued = load(tags, j) >> SLOT_BITS, lane_numbers() < size - j
+        short = steps < 7
+        fields += where(queued & short, 1 << where(short, (steps << 3) + steps, 0), 0)
+        store_chosen(scratch, long, where(steps < STEP_BINS, steps, STEP_BINS - 1), queued & ~short)
+        long += count(queued & ~short)
+    for steps in range(7):
+        counts[steps] += total(fields) >> (9 * steps) & 511  # a field holds more than QUEUE
+    for i in range(long):
+        counts[np.uint64(scratch[i])] += 1
+
+
 @outline
-def flush(tallies: Tallies, size: int, first_group: int) -> None:
-    """Count the first ``size`` cycles of the queue. ``first_group`` is the group of slot 0."""
+def flush(tallies: Tallies, size: int, first: int, spacing: int) -> None:
+    """Count the first ``size`` cycles of the queue. A cycle belongs to the path ``first + spacing * slot``."""
+    never_inline()
     up, down, tags = tallies.queue[0], tallies.queue[1], tallies.tags[0]
     if tallies.bins.size:
         up_bins, cycle_bins = tallies.tags[1], tallies.tags[2]
         for j in range(0, size, WIDTH):
             store(up_bins, j, _bin(load(up, j)))
             store(cycle_bins, j, _bin(load(up, j) + load(down, j)))
-        ups, cycles, steps = tallies.bins[0], tallies.bins[1], tallies.step_counts
+        ups, cycles = tallies.bins[0], tallies.bins[1]
         for i in range(size):
             ups[np.uint64(up_bins[i])] += 1
             cycles[np.uint64(cycle_bins[i])] += 1
-            steps[np.uint64(min(tags[i] >> SLOT_BITS, STEP_BINS - 1))] += 1
+        _count_steps(tags, size, up_bins, tallies.step_counts)
     if tallies.times.size:
         for i in range(size):
-            group = (first_group + tags[i]) & (tallies.time_counts.shape[2] - 1)
+            group = (first + spacing * tags[i]) & (tallies.time_counts.shape[2] - 1)
             tallies.time_counts[0, times_below(tallies.times, up[i]), group] += 1
             tallies.time_counts[1, times_below(tallies.times, up[i] + down[i]), group] += 1
     if tallies.kept.size:
         for i in range(size):
-            slot = tags[i] & ((1 << SLOT_BITS) - 1)
+            slot = tags[i] & SLOT_MASK
             tallies.kept[0, slot], tallies.kept[1, slot], tallies.kept[2, slot] = up[i], down[i], tags[i] >> SLOT_BITS

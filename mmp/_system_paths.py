@@ -1,0 +1,78 @@
+"""A ``System`` on the general kernel: its engine, its trace, and whether it can fail at all."""
+
+import math
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mmp_kernels import marks, paths
+
+from ._model import Engine
+from ._tables import pack
+
+if TYPE_CHECKING:
+    from ._system import System
+
+_EVENTS = np.array(["failure", "repair", "shock", "call", "switch_failure", "switchover"])
+_SLICE = 1 << 22
+
+
+def engine(system: "System", key: int) -> Engine:
+    extras = iter(range(len(system._lives) + len(system._repairs), len(system._laws)))
+    switchover, shock, coin = (next(extras) if x else -1 for x in (system.switchover, system.shock, system.switch_failure))
+    plant = marks.Plant(
+        units=system.units,
+        spares=system._spares,
+        running=system.units if system.standby == "hot" and not system.switch_failure else system.required,
+        crews=system.crews,
+        standby=system._speed,
+        age_when_down=system.age_when_down,
+        life_step=int(len(system._lives) > 1),
+        repair=len(system._lives),
+        repair_step=int(len(system._repairs) > 1),
+        switchover=switchover,
+        shock=shock,
+        coin=coin,
+        key=key,
+    )
+    new_marks = partial(marks.empty_marks, system.units)
+    return Engine(plant, pack(system._laws, system._clock), new_marks, paths.run_cycles, paths.run_missions)
+
+
+def _record(system: "System", key: int, events: int, restored: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The first ``events`` transitions. A spare's taking over is no transition of its own, and is left out."""
+    machine = engine(system, key)
+    state, begin, logs, rows = machine.new_marks(), int(restored), [], []
+    while events:
+        size = min(events, max(_SLICE // system.units, 1))
+        log, residuals = np.empty((size, 5)), np.empty((size, 2, system.units))
+        paths.run_trace(machine.model, machine.tables, state, begin, log, residuals)
+        wanted = log[:, 2] != marks.CALL
+        logs.append(log[wanted])
+        rows.append(residuals[wanted])
+        begin, events = -1, events - int(wanted.sum())
+    return np.concatenate(logs), np.concatenate(rows)
+
+
+def trace_columns(system: "System", key: int, events: int, restored: bool) -> dict[str, Any]:
+    log, residuals = _record(system, key, events, restored)
+    state, event, unit, next_state = log[:, [0, 2, 3, 4]].T.astype(np.int64)
+    columns = {"state": state, "up": state <= system._spares, "duration": log[:, 1], "next_state": next_state}
+    columns |= {"event": _EVENTS[event], "unit": unit, "stepped": event == marks.REPAIRED}
+    for kind, name in enumerate(("life", "repair")):
+        columns |= {f"{name}_{u}": residuals[:, kind, u] * system._clock.unit for u in range(system.units)}
+    return columns
+
+
+def circles_without_failing(system: "System", from_new: bool) -> bool:
+    """For a system of fixed times: whether its path, from some point on, repeats itself with no failure."""
+    events = max(min(2000 * system.units, _SLICE // system.units), 100)
+    log, residuals = _record(system, 0, events, restored=not from_new and system._regenerates)
+    down = log[:, 4] > system._spares
+    if down.any() and (from_new or system._regenerates):
+        return False
+    rows = np.column_stack([log, np.nan_to_num(residuals, nan=-math.pi).reshape(len(log), -1)])
+    repeats = np.flatnonzero(np.abs(rows[:-1] - rows[-1]).max(axis=1) <= 1e-10)
+    # Marks do not show the order of the queues, so ask for a stretch of many turns.
+    return repeats.size > 8 and not down[repeats[repeats.size // 2] :].any()
