@@ -1,9 +1,10 @@
 """Reliability of repairable redundant systems with any life and repair laws, by marked Markov processes."""
 
 from . import plot
-from ._checks import AccuracyWarning, NeverFailsError
+from ._checks import AccuracyWarning, NeverFailsError, NoFormulaError
 from ._empirical import Deterministic, Empirical
 from ._estimate import Estimate
+from ._exact import exact
 from ._families import Exponential, Gamma, Lognormal, Uniform, Weibull
 from ._foreign import as_distribution
 from ._mixture import Mixture
@@ -23,10 +24,12 @@ __all__ = [
     "Lognormal",
     "Mixture",
     "NeverFailsError",
+    "NoFormulaError",
     "System",
     "Uniform",
     "Weibull",
     "as_distribution",
+    "exact",
     "first_failure",
     "plot",
     "simulate",

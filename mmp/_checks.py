@@ -20,6 +20,10 @@ class NeverFailsError(ValueError):
     """The system cannot fail, so it has no cycles and no time to failure."""
 
 
+class NoFormulaError(ValueError):
+    """No closed form is known for this system, or for this figure of it."""
+
+
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the line that called into mmp."""
     frame: Any = sys._getframe()

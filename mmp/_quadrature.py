@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import roots_legendre
 
-from mmp_kernels.pieces import ANCHOR, CURVE, EDGE
+from mmp_kernels.pieces import ANCHOR, CURVE, EDGE, HIGH, LOW
 
 from ._law import Law
 from ._tables import DEEPEST, table_of
@@ -33,7 +33,8 @@ def rule(law: Law, cuts: ArrayLike = (), order: int = 10) -> tuple[np.ndarray, n
         weights.append(np.diff(own)[fixed])
         with np.errstate(all="ignore"):
             edges = np.concatenate([own, _GRID, law._tail(cuts[cuts > 0], bool(upper))])
-            edges = np.unique(np.clip(edges, DEEPEST, 0.5))
+            # A step may fail only on a life far shorter than any that is drawn, so cuts extend the lower tail.
+            edges = np.unique(np.minimum(edges[edges >= (DEEPEST if upper else 1e-300)], 0.5))
             smooth = ~fixed[np.searchsorted(own, edges[:-1], "right") - 1]
             left, half = edges[:-1][smooth, None], np.log(edges[1:] / edges[:-1])[smooth, None] / 2
             p = left * np.exp(half * (1 + nodes))
@@ -47,6 +48,5 @@ def landmarks(law: Law) -> np.ndarray:
     values, _ = rule(law, order=1)
     if law._discrete:
         return values
-    table = table_of(law._shape())
-    ends = table.curves[:, 2:4].ravel() * law._scale
-    return np.unique(np.concatenate([values[:: 2 if not law._atoms()[0].size else 1], ends, law._support()[:1]]))
+    ends = table_of(law._shape()).curves[:, [LOW, HIGH]].ravel() * law._scale
+    return np.unique(np.concatenate([values, ends, law._support()[:1]]))

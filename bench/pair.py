@@ -1,0 +1,71 @@
+"""The hot pair of Rykov and Ivanova. A step is one life drawn against one repair, or two events."""
+
+import os
+import random
+import tempfile
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import stats
+
+import baselines
+import mmp
+from mmp_kernels.lanes import WIDTH
+from timing import Row, at_most, in_new_process, peak_megabytes, race, ratio, seconds, speed_up
+
+LIFE = mmp.Weibull(mean=1, cv=0.5)
+SYSTEM = "mmp.System(mmp.Weibull(mean=1, cv=0.5), mmp.Gamma(mean=1, cv=0.5))"
+rng = np.random.default_rng(1)
+
+
+def parameters(law: mmp.Weibull | mmp.Gamma) -> tuple[float, float]:
+    return law.shape, law.scale
+
+
+def ours(system: mmp.System, cycles: float, threads: int = 1) -> Callable[[], float]:
+    def run() -> float:
+        result = mmp.simulate(system, cycles=cycles, rng=1, threads=threads, progress=False)
+        result.mean_uptime, result.step_probabilities, result.reliability([0.5, 1, 2])  # noqa: B018
+        return cycles * (1 + result.mean_steps.value)
+
+    return run
+
+
+def loop(function: Callable, system: mmp.System, cycles: int, source: object = rng) -> Callable[[], float]:
+    return lambda: function(source, parameters(system.life), parameters(system.repair), cycles)[1]
+
+
+def rows() -> Iterator[Row]:
+    paper = mmp.System(LIFE, mmp.Gamma(mean=1, cv=0.5))
+    for mean, cycles in ((1, 20_000_000), (0.05, 4_000_000)):
+        system = mmp.System(LIFE, mmp.Gamma(mean=mean, cv=0.5))
+        costs = race(loop(baselines.numba_pair, system, cycles // 20), ours(system, cycles))
+        yield speed_up(f"mean repair {mean}, against a plain Numba loop", *costs, "a step", 15 if WIDTH == 8 else 9)
+    system = mmp.System(mmp.Exponential(mean=1), mmp.Exponential(mean=1))
+    costs = race(loop(baselines.numba_exponential_pair, system, 3_000_000), ours(system, 2e7))
+    yield speed_up("exponential laws, against the same loop", *costs, "a step", 4)
+
+    scipy = mmp.System(stats.weibull_min(LIFE.shape, scale=LIFE.scale), stats.gamma(4, scale=0.25))
+    yield at_most("SciPy laws, time over built-in laws", ratio(*race(ours(scipy, 2e7), ours(paper, 2e7))), 1.2)
+    cold = mmp.System(LIFE, paper.repair, standby="cold")
+    yield Row("cold pair, time a step over the hot pair", f"{ratio(*race(ours(cold, 2e7), ours(paper, 2e7))):.2f}x")
+    yield speed_up("two threads against one", *race(ours(paper, 1e8), ours(paper, 1e8, 2)), "a step", 1.8)
+
+    laws = parameters(LIFE), parameters(paper.repair)
+    repyability = baselines.repyability_events(*laws, 2, 1, 1)
+    for name, run in (
+        ("plain Python", loop(baselines.python_pair, paper, 50_000, random.Random(1))),
+        ("NumPy", loop(baselines.numpy_pair, paper, 1_000_000)),
+        ("SimPy", lambda: baselines.simpy_events(*laws, 2, 1, 1, 2000)[1] / 2),
+        ("RePyability's Numba engine", lambda: repyability() / 2),
+    ):
+        yield speed_up(f"against {name}", *race(run, ours(paper, 2e7), rounds=3), "a step")
+
+    small, large = (peak_megabytes(f"print(mmp.simulate({SYSTEM}, cycles={n}))") for n in (1e6, 1e9))
+    met = abs(large - small) <= 20 and large < 300
+    yield Row("peak memory, 1e6 and 1e9 cycles", f"{small:.0f} and {large:.0f} MB", "within 20, under 300 MB", met)
+    with tempfile.TemporaryDirectory() as cache:
+        code, env = f"import mmp; print(mmp.simulate({SYSTEM}, cycles=1e6))", os.environ | {"NUMBA_CACHE_DIR": cache}
+        first, *later = (seconds(lambda: in_new_process(code, env)) for _ in range(4))
+    yield at_most("first result in a new process, compiling", first, 15, " s")
+    yield at_most("first result in a new process, compiled", sorted(later)[1], 2, " s")

@@ -1,0 +1,24 @@
+"""Run the benchmarks and print the tables of docs/performance.md. With --write, also put them there."""
+
+import argparse
+import importlib
+import re
+from pathlib import Path
+
+from timing import markdown
+
+SECTIONS = ("pair", "systems", "sweeps", "rare", "plant")
+PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
+    parser.add_argument("--write", action="store_true")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"no such section: {', '.join(unknown)}")
+    for name in arguments.sections or SECTIONS:
+        table = markdown(list(importlib.import_module(name).rows()))
+        print(f"\n## {name}\n\n{table}", flush=True)
+        if arguments.write:
+            PAGE.write_text(re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", f"{table}\n", PAGE.read_text()))

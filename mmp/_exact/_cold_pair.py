@@ -1,0 +1,228 @@
+"""The cold pair with any laws: Gnedenko's (15), (17) and Theorem 3, and Dovgai and Matsak's Theorem 1.
+
+A step is a life A, after a switch-over L unless it follows a restoration, against a repair B. It fails if A + L <= B.
+"""
+
+import math
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._checks import NoFormulaError
+from .._law import Law
+from .._quadrature import landmarks, rule
+from .._system import System
+from .._tables import clock_for
+from ._formulas import Balance, geometric_steps, renewal_moments
+from ._inversion import Lifetime, Transform, exponentials, oscillation_cuts
+
+_MOST_TICKS = 1 << 24
+Measure = tuple[np.ndarray, np.ndarray]
+
+
+def recognise(system: System) -> "ColdPair | None":
+    if not (system._classic and (system.units, system.required, system.standby) == (2, 1, "cold")):
+        return None
+    return ColdPair(system) if system.crews > 1 else OneCrew(system)
+
+
+def _at_least(law: Law, x: np.ndarray) -> np.ndarray:
+    """P(X >= x), where a sum that misses an atom by rounding alone still ties with it."""
+    return np.where(x > 0, law.sf(x * (1 - 1e-12 * bool(law._atoms()[0].size))), 1.0)
+
+
+def _powers(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.array([weights @ values**k for k in range(3)])
+
+
+class ColdPair(Balance):
+    """From new, where the crews do not matter."""
+
+    source = "Gnedenko (17)"
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self._life, self._repair, self._switch = system.life, system.repair, system.switchover
+        self._marks = landmarks(self._repair)
+        self._mean_step = self._life.mean() + (self._switch.mean() if self._switch else 0)
+        self._lives = rule(self._life, self._marks, order=16)
+        self._first = self._lives[0], self._lives[1] * _at_least(self._repair, self._lives[0])
+        self._later = self._failing(np.empty(0), switched=True) if self._switch else self._first
+        self._q = float(self._later[1].sum())
+        if not self._q > 0:
+            system._check_can_fail(from_new=True)
+            raise NoFormulaError(f"the chance that a step of {system!r} fails is below the range of floats")
+        self.mttf = self._life.mean() + self._mean_step / self._q
+        self.repair_gain = self.mttf / (self._life.mean() + self._mean_step)
+        self.limit_rate = self._q / self._mean_step
+        self.lifetime_from_new = self._lifetime(True)
+
+    def _logs(self) -> tuple[np.ndarray, np.ndarray] | None:
+        return None
+
+    def _failing(self, cuts: np.ndarray, switched: bool) -> Measure:
+        """The law of a step's length, on the event that it fails."""
+        delays, shares = np.zeros(1), np.ones(1)
+        if switched:
+            kinks = np.append(self._life._atoms()[0][:64], self._life._support())
+            edges = np.append(self._repair._atoms()[0], self._repair._support())
+            apart = (edges[edges < math.inf, None] - kinks).ravel()
+            delays, shares = rule(self._switch, np.concatenate([self._marks[::3], apart, cuts]), order=8)
+            weight = shares * _at_least(self._repair, delays)
+            delays, shares = (column[weight > 1e-14 * weight.sum()] for column in (delays, shares))
+        lengths, weights = [np.empty(0)], [np.empty(0)]
+        for delay, share in zip(delays, shares, strict=True):
+            lives, chances = rule(self._life, np.append(self._marks - delay, cuts), order=8 if switched else 12)
+            chances = share * chances * _at_least(self._repair, lives + delay)
+            counts = chances > 1e-17 * chances.sum() * (delays.size > 1)
+            lengths.append(lives[counts] + delay)
+            weights.append(chances[counts])
+        return np.concatenate(lengths), np.concatenate(weights)
+
+    def _transform(self, from_new: bool, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        cuts = oscillation_cuts(s)
+        life, life_lost = exponentials(s, *rule(self._life, cuts, order=12))
+        first = fails = exponentials(s, *self._failing(cuts, switched=False))[0]
+        step_lost = life_lost
+        if self._switch:
+            fails = exponentials(s, *(self._failing(cuts, switched=True) if s.imag.any() else self._later))[0]
+            step_lost = life_lost + life * exponentials(s, *rule(self._switch, cuts, order=12))[1]
+        rest, rest_lost = fails / (step_lost + fails), step_lost / (step_lost + fails)
+        ends, goes_on = (0, life) if from_new else (first, life - first)
+        return ends + goes_on * rest, life_lost + goes_on * rest_lost
+
+    def _fewest_terms(self, t: float) -> float:
+        # Narrow lives leave ripples in the curve, until the phase has spread.
+        steps, cv = t / self._mean_step, max(self._life.cv() * self._life.mean() / self._mean_step, 1e-3)
+        return 5 * math.sqrt(steps) / cv if steps * cv * cv < 1 else 0
+
+    def _lifetime(self, from_new: bool) -> Lifetime:
+        transform: Transform = partial(self._transform, from_new)
+        if self._life._discrete and (self._switch is None or self._switch._discrete):
+            return _OnTicks(self, from_new)
+        instant = float(self._life.cdf(0))
+        later = instant * float(self._switch.cdf(0) if self._switch else 1)  # a step of no length always fails
+        kind = Lifetime if self._switch is None or self._switch._discrete else _TransformOnly
+        return kind(transform, self._fewest_terms, instant * later if from_new else instant)
+
+    @cached_property
+    def _excess(self) -> tuple[float, float, float]:
+        """E[min(A, B)], and the first two moments of max(B - A, 0)."""
+        lives, weights = self._lives
+        repairs, chances = rule(self._repair, lives[weights > 0], order=8)
+        order = np.argsort(repairs)
+        repairs, chances = repairs[order], chances[order]
+        cut = np.searchsorted(repairs, lives)
+        above = [np.append(np.cumsum((chances * repairs**k)[::-1])[::-1], 0)[cut] for k in range(3)]
+        least = np.append(0, np.cumsum(chances * repairs))[cut] + lives * above[0]
+        first, second = above[1] - lives * above[0], above[2] - lives * (2 * above[1] - lives * above[0])
+        return float(weights @ least), max(float(weights @ first), 0.0), float(weights @ second)
+
+    @cached_property
+    def mean_idle_time(self) -> float | None:
+        return None if self._switch else self._life.mean() + (self._life.mean() - self._excess[0]) / self._q
+
+
+class _TransformOnly(Lifetime):
+    """Inverting (17) with a continuous switch-over takes a double oscillating integral at hundreds of points."""
+
+    def _tail(self, t: float, upper: int) -> float:
+        raise NoFormulaError(
+            "with a continuous switchover the formula gives lifetime_transform(s) and the means, but not the curve; "
+            "use mmp.first_failure or mmp.simulate"
+        )
+
+
+class _OnTicks(Lifetime):
+    """Lives made of atoms make the curve a staircase, which the renewal equation gives tick by tick."""
+
+    def __init__(self, pair: ColdPair, from_new: bool) -> None:
+        super().__init__(partial(pair._transform, from_new))
+        self._pair, self._from_new = pair, from_new
+        self._clock = clock_for([law for law in (pair._life, pair._switch) if law], pair._life.mean())
+        self.at_zero = self._tail(0.0, 0) if self._clock.tick else 0.0
+
+    def quantile(self, p: float, mean: float) -> float:
+        time, tick = super().quantile(p, mean), self._clock.tick
+        return round(time / tick) * tick if tick and time < math.inf else time
+
+    def _tail(self, t: float, upper: int) -> float:
+        pair, clock = self._pair, self._clock
+        if not clock.tick or (t + pair._life._support()[1]) / clock.tick > _MOST_TICKS:
+            return super()._tail(t, upper)
+        from scipy.signal import convolve, lfilter
+
+        size = int(clock.read(np.array(t)) * (clock.unit / clock.tick)) + 1
+
+        def on_ticks(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+            ticks = np.rint(values / clock.tick).astype(int)
+            return np.bincount(np.minimum(ticks, size), weights, 1)[:size]
+
+        def minus(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
+            return whole - np.pad(part, (0, whole.size - part.size))
+
+        life, first, fails = (on_ticks(*measure) for measure in (pair._lives, pair._first, pair._later))
+        step = convolve(life, on_ticks(*pair._switch._atoms()))[:size] if pair._switch else life
+        if size * step.size > 1e10:
+            return super()._tail(t, upper)
+        feedback = -minus(step, fails)
+        feedback[0] += 1
+        start = life if self._from_new else minus(life, first)
+        ended = lfilter(fails, feedback, np.pad(start, (0, size - start.size))).sum() + (not self._from_new) * first.sum()
+        return min(max(abs(upper - ended), 0.0), 1.0)
+
+
+class OneCrew(ColdPair):
+    source = "Gnedenko (17), and Dovgai and Matsak's Theorem 1"
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self._first_q = min(float(self._first[1].sum()), 1.0)
+        self.lifetime_from_a_restoration = self._lifetime(False)
+        self.step_probabilities = geometric_steps(self._first_q, min(self._q, 1.0))
+        if not self._switch:
+            self.uptime_residual_variance = (self._life.cv() * self._life.mean()) ** 2 / self._q
+            if not (self._life._atoms()[0].size or self._repair._atoms()[0].size):
+                self.cycle = Lifetime(self._cycle, self._fewest_terms)
+
+    def _logs(self) -> tuple[np.ndarray, np.ndarray] | None:
+        if self._switch:
+            return None
+        least, overhang, _ = self._excess
+        return np.log([max(self._life.mean() - least, 0), least, overhang]), np.log([max(1 - self._q, 0), self._q])
+
+    @cached_property
+    def mean_steps(self) -> float:
+        return (1 - self._first_q) / self._q
+
+    @cached_property
+    def mean_uptime(self) -> float:
+        return self._life.mean() + self.mean_steps * self._mean_step
+
+    @cached_property
+    def uptime_variance(self) -> float:
+        laws = [law for law in (self._life, self._switch) if law]
+        variances = [(law.cv() * law.mean()) ** 2 for law in laws]
+        if sum(variances) == math.inf:
+            return math.inf
+        failed = _powers(*self._later)
+        step = np.array([1, self._mean_step, self._mean_step**2 + sum(variances)])
+        mean, square = renewal_moments(step - failed, failed)
+        a = self._life.mean()
+        first = a * a + variances[0] + 2 * (a - _powers(*self._first)[1]) * mean + (1 - self._first_q) * square
+        return max(float(first - self.mean_uptime**2), 0.0)
+
+    @cached_property
+    def downtime_variance(self) -> float | None:
+        if self._switch:
+            return None
+        _, first, second = self._excess
+        return math.inf if self._repair.cv() == math.inf else max(second / self._q - (first / self._q) ** 2, 0.0)
+
+    def _cycle(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        cuts = oscillation_cuts(s)
+        repairs, weights = rule(self._repair, np.append(cuts, landmarks(self._life)), order=12)
+        last = exponentials(s, repairs, weights * self._life.cdf(repairs))[0]
+        lost = exponentials(s, *rule(self._life, cuts, order=12))[1]
+        value = last / (lost + exponentials(s, *self._failing(cuts, switched=False))[0])
+        return value, 1 - value
