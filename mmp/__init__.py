@@ -8,7 +8,9 @@ from ._exact import exact
 from ._families import Exponential, Gamma, Lognormal, Uniform, Weibull
 from ._foreign import as_distribution
 from ._mixture import Mixture
+from ._sensitivity import compare, elasticities, sobol_indices
 from ._simulate import first_failure, simulate
+from ._sweep import sweep
 from ._system import System
 from ._trace import trace
 from ._transient import transient
@@ -29,10 +31,14 @@ __all__ = [
     "Uniform",
     "Weibull",
     "as_distribution",
+    "compare",
+    "elasticities",
     "exact",
     "first_failure",
     "plot",
     "simulate",
+    "sobol_indices",
+    "sweep",
     "trace",
     "transient",
 ]

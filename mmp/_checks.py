@@ -5,6 +5,9 @@ import math
 import numbers
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +27,25 @@ class NoFormulaError(ValueError):
     """No closed form is known for this system, or for this figure of it."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back this thread's warnings, so that a worker can hand them to the caller."""
+    notes: list[str] = []
+    token = _collected.set(notes)
+    try:
+        yield notes
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the line that called into mmp."""
+    if category is AccuracyWarning and (notes := _collected.get()) is not None:
+        notes.append(message)
+        return
     frame: Any = sys._getframe()
     level, package = 1, str(Path(__file__).parent)
     while frame.f_back and frame.f_code.co_filename.startswith(package):

@@ -143,28 +143,28 @@ def from_influence(
     influence: np.ndarray,
     groups: int,
     *,
-    stderr: Any = None,
-    dof: int | None = None,
+    stderr: Any = math.nan,
+    dof: Any = 0,
     unseen: Any = 0.0,
     least: float = 0.0,
     most: Any = math.inf,
 ) -> Estimate:
     """An estimate whose error is the sum of the ``groups`` independent terms on the last axis of ``influence``.
 
-    Where nothing varied, ``unseen`` is the effect that one deviating path would have had. The interval then reaches
-    as far as 3.7 of them, the 97.5% bound on a count of zero.
+    Where a better ``stderr`` is known, with its ``dof``, the groups only tell the skewness. Where nothing varied,
+    ``unseen`` is the effect that one deviating path would have had. The interval then reaches as far as 3.7 of them,
+    the 97.5% bound on a count of zero.
     """
     with np.errstate(all="ignore"):
-        size = np.abs(influence).max(axis=-1, keepdims=True)
-        scaled = influence / size
-        squares = scaled * scaled
-        second = squares.sum(axis=-1)
-        skew = np.where(second > 0, (squares * scaled).sum(axis=-1) / second**1.5, 0.0)
-        if stderr is None:
-            stderr = size[..., 0] * np.sqrt(np.fmax(second, 0) * np.divide(groups, groups - 1))
-        stderr = np.where(stderr > 1e-14 * np.abs(value), stderr, 1.9 * unseen if groups > 1 or dof else math.inf)
-    value, stderr = plain(value), plain(np.where(np.isfinite(value), stderr, math.inf))
-    return Estimate(value, stderr, student, (value, stderr, dof or groups - 1, skew, least, most), influence)
+        size = np.abs(influence).max(axis=-1) + 1e-300
+        scaled = influence / size[..., None]
+        second = np.einsum("...i,...i", scaled, scaled) + 1e-100
+        skew = np.einsum("...i,...i,...i", scaled, scaled, scaled) / second**1.5
+        known = stderr >= 0
+        stderr = np.where(known, stderr, size * np.sqrt(second * (groups / (groups - 1))) if groups > 1 else math.inf)
+        stderr = np.where(stderr <= 1e-14 * abs(value), 1.9 * unseen, np.fmin(stderr, math.inf))
+    value, stderr = plain(value), plain(stderr)
+    return Estimate(value, stderr, student, (value, stderr, np.where(known, dof, groups - 1), skew, least, most), influence)
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray, groups: int, **options: Any) -> Estimate:
@@ -176,17 +176,22 @@ def ratio(top: np.ndarray, bottom: np.ndarray, groups: int, **options: Any) -> E
     return from_influence(value, influence, groups, **options)
 
 
-def mean(sums: np.ndarray, squares: Any, counts: np.ndarray, **options: Any) -> Estimate:
-    """The mean of independent values, from their ``sums`` and ``counts`` by group and the total of their squares."""
-    n = float(counts.sum())
-    with np.errstate(all="ignore"):
-        value = sums.sum(axis=-1) / n
-        spread = squares / n - value * value
-        groups = int(np.count_nonzero(counts))
-        # Where the difference has cancelled, the groups still know the spread.
-        if n > 1 and (counts.size == 1 or np.all(spread >= 1e-10 * value * value)):
-            options |= {"stderr": np.sqrt(np.maximum(spread, 0) / (n - 1)), "dof": int(n - 1)}
-    return ratio(sums, counts, groups, **options)
+def stderr_of_mean(total: Any, squares: Any, n: int, groups: int) -> Any:
+    """From the totals of ``n`` independent values and their squares; NaN where the groups know better."""
+    if n < 2:
+        return total * math.nan
+    spread = squares / n - (total / n) ** 2
+    cancelled = (spread < 1e-10 * (total / n) ** 2) & (groups > 1)
+    return np.where(cancelled, math.nan, (abs(spread) / (n - 1)) ** 0.5)
+
+
+def unstacked(figure: Estimate, factors: Sequence[float]) -> list[Estimate]:
+    """Each entry of an array with Student's rule, times its factor. Many times faster than indexing."""
+    assert figure._influence is not None
+    value, stderr, dof, skew, least, most = figure._terms
+    columns = (value * factors, stderr * factors, dof, skew, most)
+    rows = zip(*(column.tolist() for column in columns), figure._influence * np.array(factors)[:, None], strict=True)
+    return [Estimate(v, e, student, (v, e, d, s, least, m), influence) for v, e, d, s, m, influence in rows]
 
 
 def scaled(figure: Estimate, factor: float, shift: float = 0.0) -> Estimate:

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from mmp_kernels.sampling import Tables
 
 from . import _checks
+from ._caching import cached_property
 from ._law import Law
 from ._tables import Clock, clock_for
 

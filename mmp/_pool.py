@@ -2,11 +2,13 @@
 
 import concurrent.futures
 import sys
-from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from functools import partial
+from itertools import chain, islice
 from typing import Any
 
+from . import _checks
 from ._settings import usable_cores
 
 _POLL = 0.1
@@ -37,27 +39,37 @@ def results(
     """``function(*task)`` for each task, which is taken from ``tasks`` only shortly before it is needed.
 
     ``waiting`` is called in the caller's thread several times a second. If the caller leaves early, ``stop`` must
-    make the tasks on local threads return soon. A pool is made for each call, so none is inherited by a fork.
+    make the tasks on local threads return soon. Results that need no order always come from a pool, which leaves the caller's
+    thread free to watch. A pool is made for each call, so none is inherited by a fork.
     """
-    if executor is None and threads == 1:
+    if executor is None and threads == 1 and ordered:
         yield from (function(*task) for task in tasks)
         return
     dask = _is_dask(executor)
     pool = ThreadPoolExecutor(threads, "mmp") if executor is None else executor
     window, source = 3 * workers(executor, threads), iter(tasks)
-    pending: deque[Any] = deque()
+    pending: dict[Any, tuple[Any, ...]] = {}
+    unsent: list[tuple[Any, ...]] = []
     try:
         while True:
-            while len(pending) < window and (task := next(source, None)) is not None:
-                pending.append(pool.submit(function, *task, **({"pure": False} if dask else {})))
+            while len(pending) < window and (unsent := list(islice(source, 1))):
+                # As one callable, so that Dask does not look into the arguments for tasks of its own.
+                pending[pool.submit(partial(function, *unsent[0]), **({"pure": False} if dask else {}))] = unsent[0]
+            unsent = []
             if not pending:
                 return
-            _wait([pending[0]] if ordered else list(pending), dask)
+            watched = list(islice(pending, 1 if ordered else None))
+            _wait(watched, dask)
             waiting()
-            for future in [pending[0]] if ordered else list(pending):
+            for future in watched:
                 if future.done():
                     yield future.result()
-                    pending.remove(future)
+                    del pending[future]
+    except BrokenExecutor:
+        # Dask reruns a dead worker's tasks by itself. A pool of processes is lost for good.
+        _checks.warn("a worker of the executor died, so the rest runs on local threads", UserWarning)
+        rest, pending = chain(pending.values(), unsent, source), {}
+        yield from results(function, rest, None, usable_cores(), waiting, stop, ordered)
     finally:
         if pending:
             stop()

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, ClassVar, TypeVar
 
@@ -13,12 +12,14 @@ from numpy.typing import ArrayLike
 from mmp_kernels.tally import COUNT, DOWN, DOWN_SQUARED, STATES, STEP_BINS, STEPS, UP, UP_SQUARED
 
 from . import _checks, _estimate
+from ._caching import cached_property
 from ._curves import CYCLE, UP_TIME, Curve, effective_trials
 from ._estimate import Estimate, exposure, from_influence, proportion, ratio
 from ._model import Model
 from ._settings import Settings
 from ._tally import Tally
 
+_MOST = np.array([math.inf] * 4 + [1.0])
 _AnyResult = TypeVar("_AnyResult", bound="Result")
 
 
@@ -52,7 +53,7 @@ class Result:
 
     @cached_property
     def _groups(self) -> int:
-        return int(np.count_nonzero(self._tally.sums[: UP + 1].any(axis=0)))
+        return int(np.count_nonzero(self._tally.sums[COUNT] + self._tally.sums[UP]))
 
     @cached_property
     def _share_of_one(self) -> float:
@@ -83,24 +84,18 @@ class _UpTimes(Result):
     def _independent(self) -> bool:
         return "replications" not in self._tally.counts
 
-    def _per_path(self, sums: np.ndarray, squares: int | None = None, typical: Any = None) -> Estimate:
-        """The mean of something that each path adds to ``sums``."""
+    def _stderr(self, rows: list[int], squares: list[int]) -> np.ndarray:
+        """Standard errors of means from each path's own square, which are steadier than those from the groups."""
         tally = self._tally
-        if typical is None:
-            typical = sums.sum(axis=-1) / max(tally.paths, 1)
-        unseen = typical * self._share_of_one
-        if squares is not None and self._independent and not tally.unfinished:
-            return _estimate.mean(sums, tally.sums[squares].sum(), tally.sums[COUNT], unseen=unseen)
-        return ratio(sums, tally.sums[COUNT], self._groups, unseen=unseen)
+        totals = tally.sums[:STATES].sum(axis=1)
+        n = tally.paths if self._independent and not tally.unfinished else 0
+        return _estimate.stderr_of_mean(totals[rows], totals[squares], n, self._groups)
 
-    def _mean_time(self, sums: np.ndarray, squares: int | None = None, typical: float | None = None) -> Estimate:
-        return _estimate.scaled(self._per_path(sums, squares, typical), self._unit)
-
-    def _mean_up_time(self, sums: np.ndarray, squares: int | None = None) -> Estimate:
-        """Like ``_mean_time``, for a time that unfinished paths have added to as well."""
+    def _with_exposure(self, mean: Estimate, sums: np.ndarray) -> Estimate:
+        """A mean time that unfinished paths have added to: with few failures, they decide its interval."""
         failures = self._tally.paths
         if not self._tally.unfinished or failures > 1000:
-            return self._mean_time(sums, squares)
+            return mean
         time = float(sums.sum()) * self._unit
         value = time / failures if failures else math.inf
         return Estimate(value, value / math.sqrt(max(failures, 1)), exposure, (time, failures))
@@ -144,24 +139,36 @@ class LongRun(_UpTimes):
         return SimpleNamespace(uptime=up * self._unit, downtime=down * self._unit, steps=steps.astype(np.int64))
 
     @cached_property
+    def _main(self) -> list[Estimate]:
+        """The means of up time, down time, cycle and steps, and the unavailability: at once, for a sweep's sake."""
+        sums, unit, one = self._tally.sums, self._unit, self._share_of_one
+        top, bottom = sums[[UP, DOWN, UP, STEPS, DOWN]], sums[[COUNT] * 5]
+        top[2] = bottom[4] = self._lengths
+        stderr = np.append(self._stderr([UP, DOWN], [UP_SQUARED, DOWN_SQUARED]), [math.nan] * 3)
+        cycle = self._time / unit * one * one
+        unseen = np.array([cycle, self.system._outage / unit * one, cycle, one, self._unseen_share])
+        figures = ratio(top, bottom, self._groups, stderr=stderr, dof=self.cycles - 1, unseen=unseen, most=_MOST)
+        return _estimate.unstacked(figures, (unit, unit, unit, 1, 1))
+
+    @property
     def mean_uptime(self) -> Estimate:
         """mu_R: the mean time from a restoration to the next system failure."""
-        return self._mean_up_time(self._tally.sums[UP], UP_SQUARED)
+        return self._with_exposure(self._main[0], self._tally.sums[UP])
 
-    @cached_property
+    @property
     def mean_downtime(self) -> Estimate:
         """The mean time from a system failure to the restoration."""
-        return self._mean_time(self._tally.sums[DOWN], DOWN_SQUARED, self.system._outage / self._unit)
+        return self._main[1]
 
-    @cached_property
+    @property
     def mean_cycle(self) -> Estimate:
         """The mean time from one restoration to the next."""
-        return self._mean_up_time(self._lengths)
+        return self._with_exposure(self._main[2], self._lengths)
 
-    @cached_property
+    @property
     def mean_steps(self) -> Estimate:
         """The mean number of repairs completed within an up time."""
-        return self._per_path(self._tally.sums[STEPS], typical=1.0)
+        return self._with_exposure(self._main[3], self._tally.sums[STEPS] / self._unit)
 
     @cached_property
     def uptime_variance(self) -> Estimate:
@@ -178,20 +185,21 @@ class LongRun(_UpTimes):
         """The long-run share of time that the system is up."""
         return _estimate.complement(self.unavailability)
 
-    @cached_property
+    @property
     def unavailability(self) -> Estimate:
         """The long-run share of time that the system is down."""
-        return self._share_of_time(self._tally.sums[DOWN])
+        return self._main[4]
 
     @cached_property
     def state_probabilities(self) -> Estimate:
         """The long-run share of time in each state: with 0, 1, ... units failed."""
-        return self._share_of_time(self._by_state(0))
+        return ratio(self._by_state(0), self._lengths, self._groups, unseen=self._unseen_share, most=1.0)
 
     @cached_property
     def mean_sojourn(self) -> Estimate:
         """The mean time in each state, per cycle."""
-        return self._mean_time(self._by_state(0), typical=self.system._outage / self._unit)
+        unseen = self.system._outage * self._share_of_one
+        return ratio(self._by_state(0) * self._unit, self._tally.sums[COUNT], self._groups, unseen=unseen)
 
     @cached_property
     def visit_shares(self) -> Estimate:
@@ -225,10 +233,13 @@ class LongRun(_UpTimes):
         sums, shown = self._tally.sums[STATES + row :: 2], self.system._shown_states
         return np.vstack([sums[: shown - 1], sums[shown - 1 :].sum(axis=0)])
 
-    def _share_of_time(self, sums: np.ndarray) -> Estimate:
-        total = float(self._lengths.sum()) * self._unit
-        unseen = self.system._outage / total if total and not self.system._fixed else 0.0
-        return ratio(sums, self._lengths, self._groups, unseen=unseen, most=1.0)
+    @cached_property
+    def _time(self) -> float:
+        return float(self._lengths.sum()) * self._unit
+
+    @property
+    def _unseen_share(self) -> float:
+        return self.system._outage / self._time if self._time and not self.system._fixed else 0.0
 
     def _variance(self, row: int, squares: int) -> Estimate:
         sums, n = self._tally.sums, np.float64(self.cycles)
@@ -266,14 +277,21 @@ class FirstFailure(_UpTimes):
         return SimpleNamespace(lifetime=self._kept()[0] * self._unit)
 
     @cached_property
+    def _main(self) -> list[Estimate]:
+        sums, unit = self._tally.sums, self._unit
+        stderr = np.append(self._stderr([UP], [UP_SQUARED]), math.nan)
+        options = {"dof": self.runs - 1, "unseen": sums[UP].sum() * self._share_of_one**2, "most": _MOST[:2]}
+        return _estimate.unstacked(ratio(sums[[UP, STATES]], sums[COUNT], self._groups, stderr=stderr, **options), (unit, unit))
+
+    @property
     def mttf(self) -> Estimate:
         """The mean time to the first system failure."""
-        return self._mean_up_time(self._tally.sums[UP], UP_SQUARED)
+        return self._with_exposure(self._main[0], self._tally.sums[UP])
 
-    @cached_property
+    @property
     def mean_idle_time(self) -> Estimate:
         """The mean time, before the first system failure, in which no unit is failed and so all crews are idle."""
-        return self._mean_up_time(self._tally.sums[STATES])
+        return self._with_exposure(self._main[1], self._tally.sums[STATES])
 
     def quantile(self, p: ArrayLike) -> Estimate:
         """The time by which the system has failed with probability ``p``; ``quantile(0.1)`` is the B10 life."""

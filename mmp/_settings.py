@@ -42,7 +42,7 @@ class Settings:
 
     def for_worker(self, **changes: Any) -> "Settings":
         """These settings for a part of the work that runs on one core, perhaps in another process."""
-        return replace(self.local(), progress=False, threads=1, **changes)
+        return replace(self.local(), **{"progress": False, "threads": 1} | changes)
 
     def check_room_to_keep(self, count: int, noun: str) -> None:
         if self.keep:

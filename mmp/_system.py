@@ -3,12 +3,12 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from . import _checks
+from ._caching import cached_property
 from ._checks import NeverFailsError
 from ._empirical import Empirical
 from ._foreign import as_distribution

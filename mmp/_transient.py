@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _driver, _estimate
-from ._estimate import Estimate, proportion
+from ._estimate import Estimate, proportion, ratio
 from ._model import Model, checked_model
 from ._path_jobs import MissionJob
 from ._results import Result, warn_if_cut
@@ -72,8 +72,9 @@ class Transient(Result):
 
     def _mean(self, figure: int, **limits: float) -> Estimate:
         assert self._tally.squares is not None
-        squares = self._tally.squares[self._order, figure]
-        return _estimate.mean(self._sums(figure), squares, self._tally.sums[0], unseen=self._share_of_one, **limits)
+        sums, squares, runs = self._sums(figure), self._tally.squares[self._order, figure], self._tally.sums[0]
+        stderr = _estimate.stderr_of_mean(sums.sum(axis=1), squares, self.runs, self._groups)
+        return ratio(sums, runs, self._groups, stderr=stderr, dof=self.runs - 1, unseen=self._share_of_one, **limits)
 
     def _rows(self) -> list[tuple[str, Estimate]]:
         order = np.argsort(self.times)

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._estimate import Estimate
+from ._sweep._points import label
 
-__all__ = ["availability", "reliability", "steps", "trace"]
+__all__ = ["availability", "reliability", "steps", "sweep", "tornado", "trace"]
 
 
 def _axes(ax: Any, xlabel: str, ylabel: str) -> Any:
@@ -25,22 +26,22 @@ def _axes(ax: Any, xlabel: str, ylabel: str) -> Any:
 
 def _legend(ax: Any, handles: Sequence[Any], labels: Sequence[str | None], title: str | None = None) -> None:
     """Add to the legend. Labels stay text: a dollar sign starts no formula, and an underscore hides nothing."""
-    entries = [(handle, label) for handle, label in zip(handles, labels, strict=True) if label is not None]
+    entries = [(handle, name) for handle, name in zip(handles, labels, strict=True) if name is not None]
     if not entries:
         return
     if (old := ax.get_legend()) is not None:
         entries = [*zip(old.legend_handles, (text.get_text() for text in old.get_texts()), strict=True), *entries]
     legend = ax.legend([handle for handle, _ in entries], ["x"] * len(entries), title=title)
     legend.get_title().set_parse_math(False)
-    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
-        text.set(text=label, parse_math=False)
+    for text, (_, name) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=name, parse_math=False)
 
 
 def _labelled(results: Any, needs: str, source: str) -> list[tuple[str | None, Any]]:
     """(label, result) for one result, a list of them, or a dict by label."""
     pairs: list[tuple[str | None, Any]] = [(None, results)]
     if isinstance(results, Mapping):
-        pairs = [(str(label), result) for label, result in results.items()]
+        pairs = [(str(name), result) for name, result in results.items()]
     elif isinstance(results, list | tuple):
         pairs = [(f"system {number}", result) for number, result in enumerate(results, 1)]
     if not pairs or not all(hasattr(type(result), needs) for _, result in pairs):
@@ -76,7 +77,7 @@ def reliability(results: Any, times: ArrayLike | None = None, *, ax: Any = None)
     curves = [result.reliability(grid) for _, result in pairs]
     starts = {"a restoration" if hasattr(type(result), "mean_uptime") else "new" for _, result in pairs}
     ax = _axes(ax, f"time t from {starts.pop()}" if len(starts) == 1 else "time t", "reliability R(t)")
-    _legend(ax, [_band(ax, grid, curve) for curve in curves], [label for label, _ in pairs])
+    _legend(ax, [_band(ax, grid, curve) for curve in curves], [name for name, _ in pairs])
     ax.set_ylim(0, 1.02)
     return ax
 
@@ -98,7 +99,7 @@ def steps(results: Any, *, most: int | None = None, ax: Any = None) -> Any:
         errors = np.abs(np.array(figure.interval()) - values) if isinstance(figure, Estimate) else None
         handles.append(ax.bar(x - 0.4 + width * (number + 0.5), values, width, yerr=errors)[0])
     ax.xaxis.get_major_locator().set_params(integer=True)
-    _legend(ax, handles, [label for label, _ in pairs])
+    _legend(ax, handles, [name for name, _ in pairs])
     return ax
 
 
@@ -106,7 +107,7 @@ def availability(results: Any, *, ax: Any = None) -> Any:
     """The availability over time, for one or several results of ``transient``."""
     pairs = _labelled(results, "mean_availability", "transient")
     ax = _axes(ax, "time t from new", "availability A(t)")
-    _legend(ax, [_band(ax, run.times, run.availability) for _, run in pairs], [label for label, _ in pairs])
+    _legend(ax, [_band(ax, run.times, run.availability) for _, run in pairs], [name for name, _ in pairs])
     return ax
 
 
@@ -122,4 +123,125 @@ def trace(path: Any, *, ax: Any = None) -> Any:
         shade = ax.broken_barh(down, (0, 1), transform=ax.get_xaxis_transform(), color="tab:red", alpha=0.2, lw=0)
         _legend(ax, [shade], ["system down"])
     ax.yaxis.get_major_locator().set_params(integer=True)
+    return ax
+
+
+def _column(table: Any, name: str | None, role: str) -> str:
+    figures = [column for column in getattr(table, "columns", ()) if f"{column}_stderr" in table.columns]
+    if not figures:
+        raise TypeError(f"expected a table from mmp.sweep, mmp.elasticities or mmp.sobol_indices, got {table!r:.80}")
+    if name is not None and name not in figures:
+        raise ValueError(f"{role} must be one of {figures}, got {name!r}")
+    return str(name or figures[0])
+
+
+def _scale(values: Any) -> str:
+    """Logarithmic if the values span a decade and are more evenly spaced that way."""
+    x = np.unique(values[np.isfinite(values)])
+    if x.size < 3 or x[0] <= 0 or x[-1] < 10 * x[0]:
+        return "linear"
+    return "log" if np.diff(np.log(x)).max() / np.log(x[-1] / x[0]) < np.diff(x).max() / np.ptp(x) else "linear"
+
+
+def _positions(column: Any) -> tuple[np.ndarray, list[str] | None]:
+    """Where a parameter's values go on an axis, and the ticks' text if they are not numbers."""
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(float), None
+    codes, names = column.map(label).factorize()
+    return codes.astype(float), list(names)
+
+
+def _parameter_axis(ax: Any, which: str, positions: np.ndarray, names: list[str] | None) -> None:
+    if names is None:
+        ax.set(**{f"{which}scale": _scale(positions)})
+    else:
+        getattr(ax, f"set_{which}ticks")(range(len(names)), names, parse_math=False)
+
+
+def sweep(table: Any, x: str | None = None, y: str | None = None, *, kind: str = "lines", ax: Any = None) -> Any:
+    """The figure ``y`` of a sweep over its parameter ``x``.
+
+    By default ``y`` is the first figure, and ``x`` the parameter with the most values. ``kind="lines"`` draws a line
+    with a band for each combination of the other parameters, or dots if the points are no grid. ``kind="heatmap"``
+    needs a grid of two parameters.
+    """
+    y = _column(table, y, "y")
+    parameters = list(table.columns[: table.columns.get_loc(_column(table, None, "y"))])
+    parameters = [name for name in table.attrs.get("parameters", parameters) if name in table.columns]
+    sizes = {name: np.unique(_positions(table[name])[0]).size for name in parameters}
+    if x is None and sizes:
+        x = max(sizes, key=lambda name: (table[name].dtype.kind in "iuf" and sizes[name] > 1, sizes[name]))
+    if x not in parameters:
+        raise ValueError(f"x must be one of the parameters {parameters}, got {x!r}")
+    if kind not in ("lines", "heatmap"):
+        raise ValueError(f"kind must be 'lines' or 'heatmap', got {kind!r}")
+    others = [name for name in parameters if name != x and sizes[name] > 1]
+    if kind == "heatmap":
+        return _heatmap(table, x, others, y, ax)
+
+    ax, (positions, names) = _axes(ax, x, y), _positions(table[x])
+    values, reach = table[y].to_numpy(), 1.96 * table[f"{y}_stderr"].to_numpy()
+    keys = np.array([", ".join(map(label, row)) for row in table[others].itertuples(index=False)] or [""] * len(table))
+    lines, handles = list(dict.fromkeys(keys)), []
+    if len(lines) > max(len(table) / 2, 12):
+        ax.errorbar(positions, values, reach, fmt=".", alpha=0.6)
+        lines = []
+    for key in lines:
+        rows = np.flatnonzero(keys == key)
+        rows = rows[np.argsort(positions[rows])]
+        handles += ax.plot(positions[rows], values[rows], marker="." if rows.size < 12 else None)
+        band = np.maximum(values - reach, 0)[rows], (values + reach)[rows]
+        ax.fill_between(positions[rows], *band, color=handles[-1].get_color(), alpha=0.25, lw=0)
+    _parameter_axis(ax, "x", positions, names)
+    ax.set_yscale("log" if np.nanmin(values) > 0 and np.nanmax(values) > 100 * np.nanmin(values) else "linear")
+    if others and len(lines) <= 12:
+        _legend(ax, handles, lines, ", ".join(others))
+    return ax
+
+
+def _heatmap(table: Any, x: str, others: list[str], y: str, ax: Any) -> Any:
+    if len(others) != 1:
+        raise ValueError(f"a heat map needs two parameters that vary, got {[x, *others]}; select rows of the table")
+    sides = [_positions(table[name]) for name in (x, others[0])]
+    (across, column), (up, row) = (np.unique(positions, return_inverse=True) for positions, _ in sides)
+    if across.size * up.size > 4 * len(table):
+        raise ValueError("a heat map needs points on a grid; use kind='lines'")
+    grid = np.full((up.size, across.size), np.nan)
+    grid[row, column] = table[y]
+    ax = _axes(ax, x, others[0])
+    ax.grid(False)
+    wide = np.nanmin(grid) > 0 and np.nanmax(grid) > 100 * np.nanmin(grid)
+    mesh = ax.pcolormesh(_edges(across), _edges(up), grid, norm="log" if wide else None)
+    ax.figure.colorbar(mesh, ax=ax).set_label(y, parse_math=False)
+    for which, side in zip("xy", sides, strict=True):
+        _parameter_axis(ax, which, *side)
+    return ax
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    logarithmic = _scale(centres) == "log"
+    x = np.log(centres) if logarithmic else centres
+    padded = np.pad(x, 1, mode="reflect", reflect_type="odd") if x.size > 1 else x + np.array([-1, 0, 1])
+    edges = (padded[1:] + padded[:-1]) / 2
+    return np.exp(edges) if logarithmic else edges
+
+
+def tornado(table: Any, figure: str | None = None, *, ax: Any = None) -> Any:
+    """A bar for each parameter, largest first: its elasticity, or its total Sobol' index, for one ``figure``."""
+    if getattr(getattr(table, "index", None), "nlevels", 1) == 2:
+        outputs = list(table.index.unique(0))
+        if figure is not None and figure not in outputs:
+            raise ValueError(f"figure must be one of {outputs}, got {figure!r}")
+        title, table, name = f"total Sobol' index of {figure or outputs[0]}", table.loc[figure or outputs[0]], "total_order"
+    else:
+        name = _column(table, figure, "figure")
+        title = name if name.endswith("_order") else f"elasticity of {name}"
+    if f"{name}_low" not in table.columns:
+        raise TypeError("expected a table from mmp.elasticities or mmp.sobol_indices, got one from a sweep")
+    table = table.iloc[np.argsort(table[name].abs().to_numpy())]
+    values, ax = table[name].to_numpy(), _axes(ax, title, "")
+    errors = np.abs(table[[f"{name}_low", f"{name}_high"]].to_numpy().T - values)
+    ax.barh(range(len(table)), values, xerr=errors, color=np.where(values > 0, "tab:blue", "tab:orange"))
+    ax.set_yticks(range(len(table)), [str(parameter) for parameter in table.index], parse_math=False)
+    ax.axvline(0, color="black", linewidth=0.8)
     return ax

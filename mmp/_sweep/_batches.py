@@ -1,0 +1,60 @@
+"""The work of a sweep as one worker sees it: a batch of built systems in, rows of numbers out."""
+
+import hashlib
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from .._model import Model
+from .._settings import Settings
+from ._analyses import Analysis
+
+BATCH_SECONDS = 0.1
+"""How long a batch should take: long beside the cost of a task, and short to wait for."""
+
+
+class Task(NamedTuple):
+    number: int
+    system: Model
+    stream: str | None
+    """What picks the point's own random numbers, or None for the common ones."""
+
+
+class Outcome(NamedTuple):
+    number: int
+    values: list[float] | None
+    """Paths, whether it was accelerated, and each figure with its standard error."""
+    notes: list[str]
+    """The error if there are no values, else any warnings."""
+
+
+def run_batch(tasks: list[Task], analysis: Analysis, settings: Settings) -> tuple[list[Outcome], list[int], float]:
+    """The outcomes, the points that were left because the batch grew too long, and the seconds taken."""
+    start, outcomes = time.monotonic(), []
+    for task in tasks:
+        outcome = _run(task, analysis, settings)
+        if settings.cancelled is not None and settings.cancelled.is_set():
+            break
+        outcomes.append(outcome)
+        if time.monotonic() - start > 5 * BATCH_SECONDS:
+            break
+    return outcomes, [task.number for task in tasks[len(outcomes) :]], time.monotonic() - start
+
+
+def _run(task: Task, analysis: Analysis, settings: Settings) -> Outcome:
+    if task.stream is not None:
+        purpose = int.from_bytes(hashlib.sha256(task.stream.encode()).digest()[:8])
+        settings = replace(settings, key=_checks.key_of(settings.seed, purpose))
+    try:
+        with _checks.collected_warnings() as notes:
+            result = analysis.run(task.system, settings)
+            values = [float(result._tally.paths), float(result.method == "accelerated")]
+            for figure in analysis.figures(result, settings.times):
+                pairs = figure.value, figure.stderr
+                values += pairs if isinstance(figure.value, float) else np.column_stack(pairs).ravel().tolist()
+    except Exception as error:
+        return Outcome(task.number, None, [f"{type(error).__name__}: {error}"])
+    return Outcome(task.number, values, notes)
