@@ -37,6 +37,8 @@ class Job(Protocol):
     """What a path is called."""
     first_round: int
     """The paths to run before the precision is first looked at."""
+    cost: float
+    """The time of one transition, in those of the general kernel."""
     multiple: int
     """Chunks start at multiples of this."""
 
@@ -52,7 +54,9 @@ class Watch:
 
     def __init__(self, settings: Settings, noun: str) -> None:
         self.start = self.looked = time.monotonic()
-        self.max_time, self.budget = settings.max_time, math.inf
+        self.max_time = settings.max_time
+        self.limit: Callable[[], bool] | None = None
+        """A further reason to stop."""
         self.paths, self.events, self.target = 0, 0, 0
         self.stopped = False
         self._cancelled, self._noun, self._owner = settings.cancelled, noun, threading.get_ident()
@@ -63,7 +67,7 @@ class Watch:
     def expired(self, grace: float = 0.0) -> bool:
         """Whether to stop. Running chunks get some ``grace``, since they usually finish within it."""
         cancelled = self.stopped or (self._cancelled is not None and self._cancelled.is_set())
-        return cancelled or self.events > self.budget or time.monotonic() - self.start > self.max_time + grace
+        return cancelled or bool(self.limit and self.limit()) or time.monotonic() - self.start > self.max_time + grace
 
     def go_on(self, paths: int, events: int) -> bool:
         """Report the progress of a kernel since its last report."""
@@ -155,11 +159,11 @@ def refine(job: Job, total: Tally | None, settings: Settings, watch: Watch, erro
     return total
 
 
-def drive(job: Job, settings: Settings, watch: Watch, error: Callable[[Tally], float], start: Tally | None = None) -> Tally:
+def drive(job: Job, settings: Settings, watch: Watch, error: Callable[[Tally], float]) -> Tally:
     """Run a job to its count or its precision."""
     if settings.count is not None:
         return run_paths(job, None, settings.count, settings, watch)
-    return refine(job, start, settings, watch, error)
+    return refine(job, None, settings, watch, error)
 
 
 def pieces(count: int, events: float, least: int = GROUPS) -> int:

@@ -26,7 +26,6 @@ _LANE_OFFSETS = _LANES * NEXT_PATH
 class _LaneJob:
     first_round, multiple = 256, GROUPS
     cost: float
-    """The time of one transition, in those of the general kernel."""
     _transitions_a_turn: int
 
     def __init__(self, system: System, settings: Settings, times: np.ndarray, from_new: bool) -> None:

@@ -22,7 +22,7 @@ _LONGEST_WARM_UP = 1e5
 class EngineJob:
     """What jobs on an ``Engine`` share. The engine is not pickled: a worker builds its own."""
 
-    multiple = 1
+    multiple, cost = 1, 1.0
 
     def __init__(self, system: Model, key: int) -> None:
         self._system, self._key = system, key

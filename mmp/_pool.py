@@ -76,7 +76,7 @@ def results(
         for future in pending:
             future.cancel()
         if executor is None:
-            pool.shutdown()
+            pool.shutdown(wait=not pending)  # an interrupted caller must not wait for a thread that is compiling
 
 
 def _wait(futures: list[Any], dask: bool) -> None:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import _driver
 from ._estimate import Estimate, proportion, relative_error
+from ._method import run_best
 from ._model import Model, checked_model
 from ._lane_jobs import FleetJob, PairJob
 from ._results import FirstFailure, LongRun, warn_if_cut
@@ -135,7 +136,8 @@ def run_up_times(system: Model, settings: Settings, from_new: bool) -> Any:
 
     job = plain_job(system, settings, grid, from_new)
     with closing(_driver.Watch(settings, job.noun)) as watch:
-        return warn_if_cut(result(_driver.drive(job, settings, watch, error)), settings)
+        outcome = run_best(system, job, settings, watch, from_new, error)
+    return warn_if_cut(result(outcome) if isinstance(outcome, Tally) else outcome, settings)
 
 
 def _idle_probability(system: Model, settings: Settings, times: np.ndarray, runs: int) -> Estimate:

@@ -201,8 +201,8 @@ class System(Model):
         if reason:
             raise NeverFailsError(f"{self!r} never fails: {reason}. transient() and trace() still describe it")
 
-    def _times_of_risk(self, times: np.ndarray) -> np.ndarray:
-        first = [*self._lives, *([self.shock] if self.shock else [])]
+    def _times_of_risk(self, times: np.ndarray, shocks: bool = True) -> np.ndarray:
+        first = [*self._lives, *([self.shock] if self.shock and shocks else [])]
         return times[np.any([law.cdf(times) > 0 for law in first], axis=0)] if times.size else times
 
     @property
@@ -246,6 +246,7 @@ def _memory(life: Law, repair: Law, system: System) -> float:
     span = _span(life) + queue * _span(repair) + (_span(system.switchover) if system.switchover else 0)
     if system.shock is not None and system.shock._rate() is None:
         span += _span(system.shock)
+    span = max(span, _heavy_reach(life) / 10, _heavy_reach(repair) / 10)
     period = life.mean() + repair.mean()
     spread = sum((law.mean() / period * law.cv()) ** 2 for law in (life, repair))
     if life._rate() is not None:
@@ -253,6 +254,15 @@ def _memory(life: Law, repair: Law, system: System) -> float:
     # A spare's age carries over, so the units must all have had their turns.
     turns = system.units / (system.required + system._speed * system._spares)
     return 10 * span * turns + 2 * period / (spread or 0.01)
+
+
+def _heavy_reach(law: Law) -> float:
+    """For a heavy tail, the time beyond which about a ten-thousandth of the mean lies."""
+    if law.cv() < 1.5:
+        return 0.0
+    p = 10.0 ** -np.arange(2, 20.0)
+    far = law.isf(p)
+    return float(far[min(int((far * p > 1e-4 * law.mean()).sum()), p.size - 1)])
 
 
 def _span(law: Law) -> float:

@@ -144,7 +144,7 @@ def make_room(marks: Marks, duration: float) -> None:
 
 
 @outline
-def _draw_at(tables: Tables, law: int, position: int) -> float:
+def draw_at(tables: Tables, law: int, position: int) -> float:
     never_inline()
     return draw(tables, law, word_at(position))
 
@@ -250,7 +250,7 @@ def _call_spare(plant: Plant, tables: Tables, marks: Marks) -> None:
     own, core.unit = _unit(marks, unit), unit
     if plant.coin >= 0:
         core.coin_position += NEXT_WORD
-        spoiled = _draw_at(tables, plant.coin, core.coin_position) > 0 if core.verdict < 0 else core.verdict > 0
+        spoiled = draw_at(tables, plant.coin, core.coin_position) > 0 if core.verdict < 0 else core.verdict > 0
         core.verdict = -1
     if spoiled:
         core.event = SPOILED
@@ -266,7 +266,7 @@ def _call_spare(plant: Plant, tables: Tables, marks: Marks) -> None:
     core.running += 1
     if plant.switchover >= 0 and core.failed <= plant.spares:
         core.switch_position += NEXT_WORD
-        delay = _draw_at(tables, plant.switchover, core.switch_position)
+        delay = draw_at(tables, plant.switchover, core.switch_position)
         make_room(marks, delay)
         core.switch_due = max(core.switch_due, core.now + delay) if core.switching else core.now + delay
         core.switching = 1
@@ -281,7 +281,7 @@ def _seldom(plant: Plant, tables: Tables, marks: Marks) -> None:
     elif core.event == SHOCK:
         _strike(plant.crews, marks, np.int64(0), plant.units)
         core.shock_position += NEXT_WORD
-        gap = _draw_at(tables, plant.shock, core.shock_position)
+        gap = draw_at(tables, plant.shock, core.shock_position)
         make_room(marks, gap)
         core.shock_due = core.now + gap
     if core.event == SWITCHED or core.failed > plant.spares:
@@ -299,7 +299,7 @@ def start(plant: Plant, tables: Tables, marks: Marks, path: int, good: int) -> N
     core.switch_position = position + (STREAMS - 1) * NEXT_STREAM
     core.shock_position = position + (STREAMS - 2) * NEXT_STREAM
     core.coin_position = position + (STREAMS - 3) * NEXT_STREAM
-    core.shock_due = _draw_at(tables, plant.shock, core.shock_position) if plant.shock >= 0 else np.inf
+    core.shock_due = draw_at(tables, plant.shock, core.shock_position) if plant.shock >= 0 else np.inf
     for unit in range(plant.units):
         _unit(marks, unit).position = position + unit * NEXT_STREAM
         _renew(plant, tables, marks, unit)
@@ -345,3 +345,10 @@ def advance(plant: Plant, tables: Tables, marks: Marks) -> float:
         core.event, core.unit = REPAIRED, repaired
         _finish_repair(plant, tables, marks, repaired)
     return wait
+
+
+@outline
+def step(plant: Plant, tables: Tables, marks: Marks) -> float:
+    """``advance``, for code that calls it in several places."""
+    never_inline()
+    return advance(plant, tables, marks)

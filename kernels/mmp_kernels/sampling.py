@@ -44,13 +44,6 @@ def first_cell(bits: int) -> int:
     return ((1023 - OCTAVES) << bits) - 1
 
 
-@outline
-def quantile(tables: Tables, law: int, upper: int, p: float) -> float:
-    """The value with probability ``p`` below it, or above it if ``upper``, from the pieces."""
-    piece = find_piece(tables.pieces, tables.laws[law, LOWER + upper], tables.laws[law, UPPER + upper] - 1, p)
-    return tables.scales[law] * piece_value(tables.pieces, tables.curves, tables.laws[law, CURVES], piece, p)
-
-
 @inline
 def locate(word: Lanes, shift: Lanes | int) -> tuple[Lanes, Lanes]:
     """Where a word's cubic starts, counted from its law's ``ORIGIN``, and the cubic's argument 2p."""
@@ -92,6 +85,15 @@ def draw(tables: Tables, law: int, word: int) -> float:
     if math.isnan(value):
         value = _from_pieces(tables, law, start, word)
     return value * peek(tables.scales, law)
+
+
+@inline
+def quantile(tables: Tables, law: int, upper: int, p: float) -> float:
+    """The value with probability ``p`` below it, or above it if ``upper``, however small ``p`` is."""
+    if p > 2.0**-OCTAVES:
+        return draw(tables, law, int(min(p, 0.5 - 2.0**-53) * 2.0**53) << 12 | upper * UPPER_TAIL)
+    piece = find_piece(tables.pieces, tables.laws[law, LOWER + upper], tables.laws[law, UPPER + upper] - 1, p)
+    return tables.scales[law] * piece_value(tables.pieces, tables.curves, tables.laws[law, CURVES], piece, p)
 
 
 @outline
