@@ -103,6 +103,11 @@ class System(Model):
         return self.units - self.required
 
     @property
+    def _ageing(self) -> float:
+        """How many lives are being used up at once when all units are good."""
+        return self.required + self._speed * self._spares
+
+    @property
     def _like(self) -> bool:
         return len(self._lives) == len(self._repairs) == 1
 
@@ -173,7 +178,7 @@ class System(Model):
         load = self._repairs[0].mean() / self._lives[0].mean()
         passage, total = 0.0, 1.0
         for failed in range(self._spares + 1):
-            births = (self.required + self._speed * (self._spares - failed)) * load
+            births = (self._ageing - self._speed * failed) * load
             passage = min(1 + min(failed, self.crews) * (1 + passage) / births if births else math.inf, 1e12)
             total += passage
         return total
@@ -252,7 +257,7 @@ def _memory(life: Law, repair: Law, system: System) -> float:
     if life._rate() is not None:
         return 10 * span
     # A spare's age carries over, so the units must all have had their turns.
-    turns = system.units / (system.required + system._speed * system._spares)
+    turns = system.units / system._ageing
     return 10 * span * turns + 2 * period / (spread or 0.01)
 
 

@@ -11,7 +11,7 @@ from .pieces import ANCHOR, CENTRE, COEFFICIENTS, CURVE, DEGREE, STRETCH, find_p
 
 START, STRETCHING, RATE, FIRST, LAST, CURVES = range(6)
 """Columns of ``Hazards.laws``. The pieces take ``age * STRETCHING - START``. An exponential law has only a ``RATE``."""
-_SHORT = 1e-6
+_SHORT = 1e-4
 """Over this share of the age or less, the hazard rate counts as constant."""
 
 
@@ -71,7 +71,7 @@ def failure_time(hazards: Hazards, law: int, age: float, stretch: float, whole: 
     wanted = share * whole * (1 - (1 - share) * whole / 2) if whole < 1e-4 else -math.log1p(-share * chance(whole))
     time = stretch * min(wanted / whole, 1.0)
     scale, start = peek(hazards.laws, (law, STRETCHING)), peek(hazards.laws, (law, START))
-    if peek(hazards.laws, (law, RATE)) > 0 or stretch * scale < 30 * _SHORT * (age * scale - start):
+    if peek(hazards.laws, (law, RATE)) > 0 or stretch * scale < _SHORT * (age * scale - start):
         return time
     # The gain is nearly a power of the time, so take secants on log-log axes, and bisect if one goes astray.
     low, high, last_time, last_gain = 0.0, stretch, stretch, whole

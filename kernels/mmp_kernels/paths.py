@@ -12,6 +12,7 @@ import numpy as np
 from . import marks as system
 from .jit import inline, kernel
 from .lanes import peek
+from .references import by_reference
 from .tally import COUNT, DOWN, DOWN_SQUARED, GROUPS, QUEUE, SLOT_BITS, STATES, STEPS, UP, UP_SQUARED, Tallies, flush
 
 FROM_NEW, FROM_RESTORATIONS, IN_ONE_PATH = range(3)
@@ -182,16 +183,21 @@ _cycles, _missions = inline(cycle_loop(_RULES)), inline(mission_loop(_RULES))
 # Numba cannot cache a closure over compiled functions, so the entry points are plain functions.
 @kernel
 def run_cycles(plant: Any, tables: Any, marks: Any, record: np.ndarray, tallies: Tallies, budget: int) -> int:
-    return _cycles(plant, tables, marks, record, tallies, budget)
+    return _cycles(by_reference(plant), by_reference(tables), by_reference(marks), record, by_reference(tallies), budget)
 
 
 @kernel
 def run_missions(plant: Any, tables: Any, marks: Any, record: np.ndarray, mission: Mission, budget: int) -> int:
-    return _missions(plant, tables, marks, record, mission, budget)
+    return _missions(by_reference(plant), by_reference(tables), by_reference(marks), record, mission, budget)
 
 
 @kernel
 def run_trace(plant: Any, tables: Any, marks: Any, begin: int, log: np.ndarray, residuals: np.ndarray) -> None:
+    _trace(by_reference(plant), by_reference(tables), by_reference(marks), begin, log, residuals)
+
+
+@inline
+def _trace(plant: Any, tables: Any, marks: Any, begin: int, log: np.ndarray, residuals: np.ndarray) -> None:
     """Fill a row a transition: ``log`` with (state, wait, event, unit, next state), ``residuals`` with the marks.
 
     ``begin`` is 0 to start from new, 1 from a restoration, and -1 to go on.

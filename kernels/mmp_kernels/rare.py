@@ -13,6 +13,7 @@ from .hazard import Hazards
 from .jit import inline, kernel
 from .lanes import WIDTH, load, store
 from .marks import REPAIRED, SHOCK, Marks, Plant, draw_at, start, step
+from .references import by_reference
 from .sampling import Tables
 from .streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, uniform_at
 from .tally import GROUPS, times_below
@@ -95,8 +96,8 @@ def _count_excursion(policy: Policy, plan: Plan, out: Yield, sums: np.ndarray) -
             out.credit[1, policy.log[i]] += walk.down**2
 
 
-@kernel
-def run_paths(
+@inline
+def _follow(
     plant: Plant,
     tables: Tables,
     hazards: Hazards,
@@ -108,7 +109,6 @@ def run_paths(
     out: Yield,
     budget: int,
 ) -> int:
-    """Follow paths for about ``budget`` transitions' worth of work, and return the work done."""
     course, walk, core = record[0], policy.walk[0], marks.core[0]
     walk.work = 0.0
     while course.done < course.size and walk.work < budget and not walk.lost:
@@ -145,3 +145,21 @@ def run_paths(
             sums[PATHS] += 1
             course.done, course.begun = course.done + 1, 0
     return int(walk.work)
+
+
+@kernel
+def run_paths(
+    plant: Plant,
+    tables: Tables,
+    hazards: Hazards,
+    policy: Policy,
+    plan: Plan,
+    marks: Marks,
+    side: Marks,
+    record: np.ndarray,
+    out: Yield,
+    budget: int,
+) -> int:
+    """Follow paths for about ``budget`` transitions' worth of work, and return the work done."""
+    model = by_reference(plant), by_reference(tables), by_reference(hazards), by_reference(policy)
+    return _follow(*model, plan, by_reference(marks), by_reference(side), record, out, budget)

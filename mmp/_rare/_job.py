@@ -20,7 +20,8 @@ from ._hazards import pack_hazards
 
 _BUDGET = 1 << 18
 _EXCURSIONS_A_PATH = 400
-_PILOT = 3000
+_MOST_ROUNDS = 12
+_PILOT = 2000
 """Excursions in a round of tuning."""
 _LOWER_EDGES = np.array([0, 1 / 16, 1 / 8, 1 / 4, 1 / 2])
 _UPPER_EDGES = 2.0 ** -np.concatenate([np.arange(1, 8), np.arange(8, 32, 2), np.arange(32, 129, 4)])
@@ -34,13 +35,13 @@ def usual_state(system: System) -> int:
     """The likeliest number of failed units, in a birth-and-death chain with the laws' means."""
     load = np.mean([repair.mean() / life.mean() for life, repair in system._unit_laws])
     failed = np.arange(system._spares)
-    rises = (system.required + system._speed * (system._spares - failed)) * load / np.minimum(failed + 1, system.crews)
+    rises = (system._ageing - system._speed * failed) * load / np.minimum(failed + 1, system.crews)
     return int((rises > 1).sum())
 
 
 def _strata(system: System) -> np.ndarray:
     """Rows of (least probability, width, upper tail). They end where longer repairs can hardly do more harm."""
-    ample = 10 * (system._spares + 1) * max(law.mean() for law in system._lives)
+    ample = 2 * (system._spares + 1) * max(law.mean() for law in system._lives) / system._ageing
     deepest = 1
     for law in set(system._repairs):
         tail = law.isf(_UPPER_EDGES)
@@ -60,7 +61,7 @@ class RareJob(EngineJob):
         unit, from_new = system._clock.unit, times is not None
         self._hazards = pack_hazards(system._lives, unit)
         self._switch_failure, self._strata, self._units = system.switch_failure, _strata(system), system.units
-        active = system.required + system._speed * system._spares
+        active = system._ageing
         rises = active * (end - settled * (not from_new)) * unit / np.mean([law.mean() for law in system._lives])
         self.usual = usual_state(system)
         if from_new:
@@ -118,8 +119,8 @@ class RareJob(EngineJob):
         self.run(Chunk(0, 1, 0), Watch(replace(settings, max_time=1e-9, progress=False), self.noun))
         watch.start += time.monotonic() - before  # that compiled the kernel, which is not the run's own time
         key, self._tuning = self._key, True
-        paths, size = math.ceil(_PILOT / self._excursions), 0.0
-        for turn in range(12):
+        paths, size, spent = math.ceil(_PILOT / self._excursions), 0.0, 0
+        for turn in range(_MOST_ROUNDS):
             self._key = _checks.key_of(settings.seed, turn + 1) ^ key
             pilot = _driver.run_paths(self, None, paths, replace(settings, executor=None), watch)
             assert pilot.squares is not None
@@ -133,9 +134,11 @@ class RareJob(EngineJob):
             trust = 0.9 * size / (size + 10)  # a few heavy excursions would pull the rows onto their own choices
             best = 0.9 * best[seen] / best[seen].sum(axis=1, keepdims=True) + self._safe[seen]
             self._chances[seen] += max(trust, 0.3) * (best - self._chances[seen])
-            if turn >= 2 and size > 200:
+            # Tuning may take a tenth of what the run would take with the policy as it was.
+            spent += paths
+            if turn >= 2 and size > 100 and (turn >= 6 or 10 * spent > paths * (2 / (settings.rtol or 1)) ** 2 / size):
                 break
-            paths *= 2 if size < 30 and paths * self._excursions < 16 * _PILOT else 1
+            paths *= 2 if size < 400 and paths * self._excursions < 8 * _PILOT else 1
         self._key, self._tuning = key, False
         watch.paths = watch.target = 0
         if not size and not watch.expired():

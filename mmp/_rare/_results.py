@@ -167,8 +167,9 @@ class RareFirstFailure(_Accelerated):
         return weights @ (left * exprel(-x)), -influence * (weights @ (left * left * hyp1f1(2, 3, -x) / 2))
 
     def _mean(self, early: int, later: int) -> Estimate:
-        (first, d_first), (alive, d_alive), (left, d_left) = self._ratio(early), self._ratio(rare.SURVIVORS), self._remainder
-        if alive:
+        (first, d_first), (left, d_left) = self._ratio(early), self._remainder
+        alive, d_alive = 1 - self._at_settling[0], -self._at_settling[1]
+        if self._tally.sums[rare.LATER_ALIVE].any():
             share, d_share = self._ratio(later, rare.LATER_ALIVE)
             first += alive * left * share
             d_first = d_first + (d_alive * left + alive * d_left) * share + alive * left * d_share
