@@ -1,6 +1,7 @@
 """The cold pair with any laws: Gnedenko's (15), (17) and Theorem 3, and Dovgai and Matsak's Theorem 1.
 
 A step is a life A, after a switch-over L unless it follows a restoration, against a repair B. It fails if A + L <= B.
+In (15), n running units with exponential lives act as one unit of n times the rate.
 """
 
 import math
@@ -9,6 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from .._checks import NoFormulaError
+from .._families import Exponential
 from .._law import Law
 from .._quadrature import landmarks, rule
 from .._system import System
@@ -21,9 +23,12 @@ Measure = tuple[np.ndarray, np.ndarray]
 
 
 def recognise(system: System) -> "ColdPair | None":
-    if not (system._classic and (system.units, system.required, system.standby) == (2, 1, "cold")):
+    if not (system._classic and system._spares == 1 and system.standby == "cold"):
         return None
-    return ColdPair(system) if system.crews > 1 else OneCrew(system)
+    if system.required > 1 and not (system.switchover and system.life._rate()):
+        return None
+    stops = system.required == 1 or not system.age_when_down
+    return OneCrew(system) if system.crews == 1 and stops else ColdPair(system)
 
 
 def _at_least(law: Law, x: np.ndarray) -> np.ndarray:
@@ -38,11 +43,13 @@ def _powers(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 class ColdPair(Balance):
     """From new, where the crews do not matter."""
 
-    source = "Gnedenko (17)"
+    source = "Gnedenko (15), (17)"
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
         self._life, self._repair, self._switch = system.life, system.repair, system.switchover
+        if system.required > 1:
+            self._life = Exponential(rate=system.required * system.life._rate())
         self._marks = landmarks(self._repair)
         self._mean_step = self._life.mean() + (self._switch.mean() if self._switch else 0)
         self._lives = rule(self._life, self._marks, order=16)
@@ -168,12 +175,14 @@ class _OnTicks(Lifetime):
         feedback = -minus(step, fails)
         feedback[0] += 1
         start = life if self._from_new else minus(life, first)
-        ended = lfilter(fails, feedback, np.pad(start, (0, size - start.size))).sum() + (not self._from_new) * first.sum()
+        ended = (
+            lfilter(fails, feedback, np.pad(start, (0, size - start.size))).sum() + (not self._from_new) * first.sum()
+        )
         return min(max(abs(upper - ended), 0.0), 1.0)
 
 
 class OneCrew(ColdPair):
-    source = "Gnedenko (17), and Dovgai and Matsak's Theorem 1"
+    source = "Gnedenko (15), (17), and Dovgai and Matsak's Theorem 1"
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
