@@ -13,9 +13,15 @@ from ._formulas import Balance
 def recognise(system: System) -> "Independent | None":
     most_failed = system.units if system.age_when_down else system._spares + 1
     hot = (system.standby == "hot" or not system._spares) and not system.switch_failure and system.shock is None
-    # With atoms in both laws, units can fail at one instant again and again, and the formula has no ties.
-    untied = all(not (life._atoms()[0].size and repair._atoms()[0].size) for life, repair in system._unit_laws)
-    return Independent(system) if hot and untied and system.crews >= most_failed else None
+    return Independent(system) if hot and system.crews >= most_failed and _ties_die_out(system) else None
+
+
+def _ties_die_out(system: System) -> bool:
+    """Whether two units almost never change state at one instant in the long run, as the formula assumes."""
+    if system.required == 1 or system.age_when_down:
+        return not any(life._discrete and repair._discrete for life, repair in system._unit_laws)
+    # Units that stand still during an outage start again in step, whatever the repairs took.
+    return not any(life._atoms()[0].size for life in system._lives)
 
 
 class Independent(Balance):
