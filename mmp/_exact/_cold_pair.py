@@ -6,6 +6,7 @@ In (15), n running units with exponential lives act as one unit of n times the r
 
 import math
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,23 @@ from .._families import Exponential
 from .._law import Law
 from .._quadrature import landmarks, rule
 from .._system import System
-from .._tables import clock_for
-from ._formulas import Balance, geometric_steps, renewal_moments
+from .._tables import DEEPEST, clock_for
+from ._formulas import Balance, geometric_steps, missed_moments, renewal_moments
 from ._inversion import Lifetime, Transform, exponentials, oscillation_cuts
 
 _MOST_TICKS = 1 << 24
+_FAR_TAIL = np.geomspace(DEEPEST, 1e-300, 132)
 Measure = tuple[np.ndarray, np.ndarray]
+
+
+class _Race(NamedTuple):
+    """A life A against a repair B. No field is the difference of two others, so each has its own digits."""
+
+    survival: float  # P(A > B)
+    idle: float  # E[max(A - B, 0)]
+    overlap: float  # E[min(A, B)]
+    down: float  # E[max(B - A, 0)]
+    down_squared: float
 
 
 def recognise(system: System) -> "ColdPair | None":
@@ -34,6 +46,17 @@ def recognise(system: System) -> "ColdPair | None":
 def _at_least(law: Law, x: np.ndarray) -> np.ndarray:
     """P(X >= x), where a sum that misses an atom by rounding alone still ties with it."""
     return np.where(x > 0, law.sf(x * (1 - 1e-12 * bool(law._atoms()[0].size))), 1.0)
+
+
+def _far_tail(law: Law, cuts: np.ndarray) -> Measure:
+    """What ``rule`` leaves out of the upper tail."""
+    chances = law.sf(cuts)
+    edges = np.log(np.unique(np.append(_FAR_TAIL, chances[(chances > _FAR_TAIL[-1]) & (chances < DEEPEST)])))
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    half = np.diff(edges)[:, None] / 2
+    p = np.exp(edges[:-1, None] + half * (1 + nodes))
+    values = law.isf(p.ravel())
+    return values[np.isfinite(values)], (p * half * weights).ravel()[np.isfinite(values)]
 
 
 def _powers(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -53,10 +76,16 @@ class ColdPair(Balance):
         self._marks = landmarks(self._repair)
         self._mean_step = self._life.mean() + (self._switch.mean() if self._switch else 0)
         self._lives = rule(self._life, self._marks, order=16)
+        # Narrow laws far apart meet only where both are far out in their tails.
+        self._far = not self._repair._discrete and self._lives[1] @ _at_least(self._repair, self._lives[0]) < 1e-20
+        if self._far:
+            marks = np.concatenate([self._marks, self._repair.isf(_FAR_TAIL), self._life.ppf(_FAR_TAIL)])
+            self._marks = np.unique(marks[np.isfinite(marks)])
+            self._lives = rule(self._life, self._marks, order=16)
         self._first = self._lives[0], self._lives[1] * _at_least(self._repair, self._lives[0])
         self._later = self._failing(np.empty(0), switched=True) if self._switch else self._first
         self._q = float(self._later[1].sum())
-        if not self._q > 0:
+        if not self._q > 1e-280:
             system._check_can_fail(from_new=True)
             raise NoFormulaError(f"the chance that a step of {system!r} fails is below the range of floats")
         self.mttf = self._life.mean() + self._mean_step / self._q
@@ -113,21 +142,29 @@ class ColdPair(Balance):
         return kind(transform, self._fewest_terms, instant * later if from_new else instant)
 
     @cached_property
-    def _excess(self) -> tuple[float, float, float]:
-        """E[min(A, B)], and the first two moments of max(B - A, 0)."""
+    def _race(self) -> _Race:
         lives, weights = self._lives
         repairs, chances = rule(self._repair, lives[weights > 0], order=8)
+        missed = missed_moments(self._repair, repairs, chances)
+        if self._far:
+            repairs, chances = np.hstack([(repairs, chances), _far_tail(self._repair, lives)])
         order = np.argsort(repairs)
-        repairs, chances = repairs[order], chances[order]
-        cut = np.searchsorted(repairs, lives)
-        above = [np.append(np.cumsum((chances * repairs**k)[::-1])[::-1], 0)[cut] for k in range(3)]
-        least = np.append(0, np.cumsum(chances * repairs))[cut] + lives * above[0]
-        first, second = above[1] - lives * above[0], above[2] - lives * (2 * above[1] - lives * above[0])
-        return float(weights @ least), max(float(weights @ first), 0.0), float(weights @ second)
+        terms = [chances[order] * repairs[order] ** k for k in range(3)]
+        cut = np.searchsorted(repairs[order], lives)
+        below = [np.append(0, np.cumsum(term))[cut] for term in terms[:2]]
+        above = [np.append(np.cumsum(term[::-1])[::-1], 0)[cut] for term in terms]
+        return _Race(
+            survival=float(weights @ below[0]),
+            idle=max(float(weights @ (lives * below[0] - below[1])), 0.0)
+            + missed_moments(self._life, lives, weights)[0],
+            overlap=float(weights @ (below[1] + lives * above[0])),
+            down=max(float(weights @ (above[1] - lives * above[0])), 0.0) + missed[0],
+            down_squared=float(weights @ (above[2] - lives * (2 * above[1] - lives * above[0]))) + missed[1],
+        )
 
     @cached_property
     def mean_idle_time(self) -> float | None:
-        return None if self._switch else self._life.mean() + (self._life.mean() - self._excess[0]) / self._q
+        return None if self._switch else self._life.mean() + self._race.idle / self._q
 
 
 class _TransformOnly(Lifetime):
@@ -197,12 +234,12 @@ class OneCrew(ColdPair):
     def _logs(self) -> tuple[np.ndarray, np.ndarray] | None:
         if self._switch:
             return None
-        least, overhang, _ = self._excess
-        return np.log([max(self._life.mean() - least, 0), least, overhang]), np.log([max(1 - self._q, 0), self._q])
+        race = self._race
+        return np.log([race.idle, race.overlap, race.down]), np.log([race.survival, self._q])
 
     @cached_property
     def mean_steps(self) -> float:
-        return (1 - self._first_q) / self._q
+        return (1 - self._first_q if self._first_q < 0.5 else self._race.survival) / self._q
 
     @cached_property
     def mean_uptime(self) -> float:
@@ -225,7 +262,7 @@ class OneCrew(ColdPair):
     def downtime_variance(self) -> float | None:
         if self._switch:
             return None
-        _, first, second = self._excess
+        first, second = self._race.down, self._race.down_squared
         return math.inf if self._repair.cv() == math.inf else max(second / self._q - (first / self._q) ** 2, 0.0)
 
     def _cycle(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 
 from mmp_kernels.tally import STEP_BINS
 
+from .._law import Law
 from .._system import System
 
 
@@ -85,6 +86,13 @@ class Balance(Formulas):
     def visit_shares(self, times: np.ndarray, moves: np.ndarray) -> np.ndarray:
         shares = np.exp(moves - logsumexp(moves)) / 2
         return self._shown(np.append(shares, 0) + np.append(0, shares))
+
+
+def missed_moments(law: Law, values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    """The parts of E[X] and E[X**2] that a heavy tail holds beyond the last value of a rule."""
+    first, second = law.mean(), law.mean() ** 2 * (1 + law.cv() ** 2)
+    missed = first - float(weights @ values), second - float((weights * values) @ values)
+    return missed[0] if missed[0] > 1e-9 * first else 0.0, missed[1] if missed[1] >= 1e-9 * second else 0.0
 
 
 def steps_shown(mean: float) -> int:

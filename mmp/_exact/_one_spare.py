@@ -12,7 +12,7 @@ from scipy.special import gammainc, gammaln, xlogy
 
 from .._quadrature import rule
 from .._system import System
-from ._formulas import Balance, geometric_steps, renewal_moments
+from ._formulas import Balance, geometric_steps, missed_moments, renewal_moments
 from ._inversion import Lifetime, exponentials, invert, oscillation_cuts
 
 
@@ -102,7 +102,8 @@ class OneCrew(FromNew):
     @cached_property
     def _overhang(self) -> float:
         """E[B - A; A <= B]."""
-        return float(self._weights @ (self._repairs * self._failing(0) - self._failing(1)))
+        missed = missed_moments(self.system.repair, self._repairs, self._weights)[0]
+        return float(self._weights @ (self._repairs * self._failing(0) - self._failing(1))) + missed
 
     def _logs(self) -> tuple[np.ndarray, np.ndarray]:
         return np.log([self._g / self._all, self._q / self._alone, self._overhang]), np.log([self._g, self._q])
@@ -124,6 +125,7 @@ class OneCrew(FromNew):
             return math.inf
         b = self._repairs
         square = self._weights @ (b * b * self._failing(0) - 2 * b * self._failing(1) + self._failing(2))
+        square += missed_moments(self.system.repair, b, self._weights)[1]
         return float(square / self._q - (self._overhang / self._q) ** 2)
 
     def _from_restoration(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
