@@ -1,6 +1,7 @@
 """``exact``: the closed forms of the papers, and of birth-and-death chains."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,7 @@ class Exact:
     def __repr__(self) -> str:
         lines = [f"{self.system!r}", f"exact, from {'; '.join(solver.source for solver in self._solvers)}"]
         for name in ("mttf", "mean_idle_time", "mean_uptime", "mean_downtime", "availability", "unavailability"):
-            if any(getattr(solver, name, None) is not None for solver in self._solvers):
+            with suppress(NoFormulaError):
                 lines.append(f"{name:15} {self._find(name):.9g}")
         return "\n".join(lines)
 

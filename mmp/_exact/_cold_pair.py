@@ -134,12 +134,16 @@ class ColdPair(Balance):
 
     def _lifetime(self, from_new: bool) -> Lifetime:
         transform: Transform = partial(self._transform, from_new)
-        if self._life._discrete and (self._switch is None or self._switch._discrete):
-            return _OnTicks(self, from_new)
         instant = float(self._life.cdf(0))
         later = instant * float(self._switch.cdf(0) if self._switch else 1)  # a step of no length always fails
-        kind = Lifetime if self._switch is None or self._switch._discrete else _TransformOnly
-        return kind(transform, self._fewest_terms, instant * later if from_new else instant)
+        at_zero = instant * later if from_new else instant
+        if self._switch and not self._switch._discrete:
+            return _TransformOnly(transform, at_zero=at_zero)
+        return (
+            _OnTicks(self, from_new, at_zero)
+            if self._life._discrete
+            else Lifetime(transform, self._fewest_terms, at_zero)
+        )
 
     @cached_property
     def _race(self) -> _Race:
@@ -180,11 +184,10 @@ class _TransformOnly(Lifetime):
 class _OnTicks(Lifetime):
     """Lives made of atoms make the curve a staircase, which the renewal equation gives tick by tick."""
 
-    def __init__(self, pair: ColdPair, from_new: bool) -> None:
-        super().__init__(partial(pair._transform, from_new))
+    def __init__(self, pair: ColdPair, from_new: bool, at_zero: float) -> None:
+        super().__init__(partial(pair._transform, from_new), at_zero=at_zero)
         self._pair, self._from_new = pair, from_new
         self._clock = clock_for([law for law in (pair._life, pair._switch) if law], pair._life.mean())
-        self.at_zero = self._tail(0.0, 0) if self._clock.tick else 0.0
 
     def quantile(self, p: float, mean: float) -> float:
         time, tick = super().quantile(p, mean), self._clock.tick
@@ -192,15 +195,14 @@ class _OnTicks(Lifetime):
 
     def _tail(self, t: float, upper: int) -> float:
         pair, clock = self._pair, self._clock
-        if not clock.tick or (t + pair._life._support()[1]) / clock.tick > _MOST_TICKS:
+        if not clock.tick or t / clock.tick > _MOST_TICKS:
             return super()._tail(t, upper)
         from scipy.signal import convolve, lfilter
 
         size = int(clock.read(np.array(t)) * (clock.unit / clock.tick)) + 1
 
         def on_ticks(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-            ticks = np.rint(values / clock.tick).astype(int)
-            return np.bincount(np.minimum(ticks, size), weights, 1)[:size]
+            return np.bincount(np.minimum(np.rint(values / clock.tick), size).astype(int), weights, 1)[:size]
 
         def minus(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
             return whole - np.pad(part, (0, whole.size - part.size))
@@ -212,9 +214,8 @@ class _OnTicks(Lifetime):
         feedback = -minus(step, fails)
         feedback[0] += 1
         start = life if self._from_new else minus(life, first)
-        ended = (
-            lfilter(fails, feedback, np.pad(start, (0, size - start.size))).sum() + (not self._from_new) * first.sum()
-        )
+        ended = lfilter(fails, feedback, np.pad(start, (0, size - start.size))).sum()
+        ended += 0 if self._from_new else first.sum()
         return min(max(abs(upper - ended), 0.0), 1.0)
 
 

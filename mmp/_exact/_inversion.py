@@ -86,6 +86,8 @@ class Lifetime:
         if not self.at_zero < p < 1:
             return math.inf if p == 1 else 0.0
         low = high = mean / (1 - p)  # Markov's inequality
+        if high == math.inf:
+            return math.inf
         while self.cdf(low) >= p:
             low, high = low / 4, low
         return brentq(lambda t: self.cdf(t) - p or p, low, high, xtol=1e-300, rtol=1e-10, maxiter=500)
