@@ -17,7 +17,7 @@ from .._quadrature import landmarks, rule
 from .._system import System
 from .._tables import DEEPEST, clock_for
 from ._formulas import Balance, geometric_steps, missed_moments, renewal_moments
-from ._inversion import Lifetime, Transform, exponentials, oscillation_cuts
+from ._inversion import Lifetime, Transform, exponentials, invert, oscillation_cuts
 
 _MOST_TICKS = 1 << 24
 _FAR_TAIL = np.geomspace(DEEPEST, 1e-300, 132)
@@ -139,11 +139,9 @@ class ColdPair(Balance):
         at_zero = instant * later if from_new else instant
         if self._switch and not self._switch._discrete:
             return _TransformOnly(transform, at_zero=at_zero)
-        return (
-            _OnTicks(self, from_new, at_zero)
-            if self._life._discrete
-            else Lifetime(transform, self._fewest_terms, at_zero)
-        )
+        if self._life._atoms()[0].size:
+            return _OnTicks(self, from_new, at_zero)
+        return Lifetime(transform, self._fewest_terms, at_zero)
 
     @cached_property
     def _race(self) -> _Race:
@@ -182,41 +180,57 @@ class _TransformOnly(Lifetime):
 
 
 class _OnTicks(Lifetime):
-    """Lives made of atoms make the curve a staircase, which the renewal equation gives tick by tick."""
+    """Atoms of the life put a staircase into the curve, which the renewal equation gives tick by tick.
+
+    What is left has no jumps, and is inverted.
+    """
 
     def __init__(self, pair: ColdPair, from_new: bool, at_zero: float) -> None:
-        super().__init__(partial(pair._transform, from_new), at_zero=at_zero)
-        self._pair, self._from_new = pair, from_new
+        self._only_atoms, self._from_new = pair._life._discrete, from_new
+        super().__init__(partial(pair._transform, from_new), None if self._only_atoms else pair._fewest_terms, at_zero)
         self._clock = clock_for([law for law in (pair._life, pair._switch) if law], pair._life.mean())
+        lives = steps = pair._life._atoms()
+        if pair._switch:
+            delays, shares = pair._switch._atoms()
+            steps = np.add.outer(lives[0], delays).ravel(), np.outer(lives[1], shares).ravel()
+        first, fails = ((values, weights * _at_least(pair._repair, values)) for values, weights in (lives, steps))
+        self._atoms = lives, first, steps, fails
 
     def quantile(self, p: float, mean: float) -> float:
         time, tick = super().quantile(p, mean), self._clock.tick
-        return round(time / tick) * tick if tick and time < math.inf else time
+        return round(time / tick) * tick if tick and self._only_atoms and time < math.inf else time
 
     def _tail(self, t: float, upper: int) -> float:
-        pair, clock = self._pair, self._clock
-        if not clock.tick or t / clock.tick > _MOST_TICKS:
+        if t == 0 or (ended := self._staircase(t)) is None:
             return super()._tail(t, upper)
-        from scipy.signal import convolve, lfilter
+        if self.fewest_terms:
+            ended += invert(self._without_jumps, t, self.fewest_terms(t))
+        return abs(upper - min(ended, 1.0))
 
-        size = int(clock.read(np.array(t)) * (clock.unit / clock.tick)) + 1
+    def _staircase(self, t: float) -> float | None:
+        """The probability of failing by ``t`` after atoms alone, or None if there are too many ticks to count."""
+        from scipy.signal import lfilter
 
-        def on_ticks(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-            return np.bincount(np.minimum(np.rint(values / clock.tick), size).astype(int), weights, 1)[:size]
-
-        def minus(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
-            return whole - np.pad(part, (0, whole.size - part.size))
-
-        life, first, fails = (on_ticks(*measure) for measure in (pair._lives, pair._first, pair._later))
-        step = convolve(life, on_ticks(*pair._switch._atoms()))[:size] if pair._switch else life
+        tick = self._clock.tick
+        if not tick or t / tick > _MOST_TICKS:
+            return None
+        size = int(self._clock.read(np.array(t)) * (self._clock.unit / tick)) + 1
+        life, first, step, fails = (
+            np.bincount(np.minimum(np.rint(values / tick), size).astype(int), weights)[:size]
+            for values, weights in self._atoms
+        )
         if size * step.size > 1e10:
-            return super()._tail(t, upper)
-        feedback = -minus(step, fails)
+            return None
+        feedback = fails - step
         feedback[0] += 1
-        start = life if self._from_new else minus(life, first)
-        ended = lfilter(fails, feedback, np.pad(start, (0, size - start.size))).sum()
-        ended += 0 if self._from_new else first.sum()
-        return min(max(abs(upper - ended), 0.0), 1.0)
+        at_once, start = (0, life) if self._from_new else (first.sum(), life - first)
+        return float(at_once + lfilter(fails, feedback, np.pad(start, (0, size - start.size))).sum())
+
+    def _without_jumps(self, s: np.ndarray) -> np.ndarray:
+        """The Laplace transform of the cdf less its staircase."""
+        life, first, step, fails = (exponentials(s, *measure)[0] for measure in self._atoms)
+        at_once, start = (0, life) if self._from_new else (first, life - first)
+        return (self.transform(s)[0] - at_once - start * fails / (1 - step + fails)) / s
 
 
 class OneCrew(ColdPair):

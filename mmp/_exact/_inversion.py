@@ -32,7 +32,9 @@ def invert(transform: Callable[[np.ndarray], np.ndarray], t: float, fewest: floa
             break
         terms = min(4 * terms, _MOST_TERMS)
     if error > _TOLERABLE:
-        _checks.warn(f"the curve has a jump or a kink near t={t:g}, so its exact value is only good to {error:.0e}")
+        _checks.warn(
+            f"the curve has a jump or a kink near t={t:g}, so its value there may be off by {error:.0e} or more"
+        )
     return min(max(value, 0.0), 1.0)
 
 
