@@ -1,34 +1,62 @@
 """The cold pair with any laws: Gnedenko's (15), (17) and Theorem 3, and Dovgai and Matsak's Theorem 1.
 
 A step is a life A, after a switch-over L unless it follows a restoration, against a repair B. It fails if A + L <= B.
+In (15), n running units with exponential lives act as one unit of n times the rate.
 """
 
 import math
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import NoFormulaError
+from .._families import Exponential
 from .._law import Law
 from .._quadrature import landmarks, rule
 from .._system import System
-from .._tables import clock_for
-from ._formulas import Balance, geometric_steps, renewal_moments
-from ._inversion import Lifetime, Transform, exponentials, oscillation_cuts
+from .._tables import DEEPEST, clock_for
+from ._formulas import Balance, geometric_steps, missed_moments, renewal_moments
+from ._inversion import Lifetime, Transform, exponentials, invert, oscillation_cuts
 
 _MOST_TICKS = 1 << 24
+_FAR_TAIL = np.geomspace(DEEPEST, 1e-300, 132)
 Measure = tuple[np.ndarray, np.ndarray]
 
 
+class _Race(NamedTuple):
+    """A life A against a repair B. No field is the difference of two others, so each has its own digits."""
+
+    survival: float  # P(A > B)
+    idle: float  # E[max(A - B, 0)]
+    overlap: float  # E[min(A, B)]
+    down: float  # E[max(B - A, 0)]
+    down_squared: float
+
+
 def recognise(system: System) -> "ColdPair | None":
-    if not (system._classic and (system.units, system.required, system.standby) == (2, 1, "cold")):
+    if not (system._classic and system._spares == 1 and system.standby == "cold"):
         return None
-    return ColdPair(system) if system.crews > 1 else OneCrew(system)
+    if system.required > 1 and not (system.switchover and system.life._rate()):
+        return None
+    stops = system.required == 1 or not system.age_when_down
+    return OneCrew(system) if system.crews == 1 and stops else ColdPair(system)
 
 
 def _at_least(law: Law, x: np.ndarray) -> np.ndarray:
     """P(X >= x), where a sum that misses an atom by rounding alone still ties with it."""
     return np.where(x > 0, law.sf(x * (1 - 1e-12 * bool(law._atoms()[0].size))), 1.0)
+
+
+def _far_tail(law: Law, cuts: np.ndarray) -> Measure:
+    """What ``rule`` leaves out of the upper tail."""
+    chances = law.sf(cuts)
+    edges = np.log(np.unique(np.append(_FAR_TAIL, chances[(chances > _FAR_TAIL[-1]) & (chances < DEEPEST)])))
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    half = np.diff(edges)[:, None] / 2
+    p = np.exp(edges[:-1, None] + half * (1 + nodes))
+    values = law.isf(p.ravel())
+    return values[np.isfinite(values)], (p * half * weights).ravel()[np.isfinite(values)]
 
 
 def _powers(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -38,18 +66,26 @@ def _powers(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 class ColdPair(Balance):
     """From new, where the crews do not matter."""
 
-    source = "Gnedenko (17)"
+    source = "Gnedenko (15), (17)"
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
         self._life, self._repair, self._switch = system.life, system.repair, system.switchover
+        if system.required > 1:
+            self._life = Exponential(rate=system.required * system.life._rate())
         self._marks = landmarks(self._repair)
         self._mean_step = self._life.mean() + (self._switch.mean() if self._switch else 0)
         self._lives = rule(self._life, self._marks, order=16)
+        # Narrow laws far apart meet only where both are far out in their tails.
+        self._far = not self._repair._discrete and self._lives[1] @ _at_least(self._repair, self._lives[0]) < 1e-20
+        if self._far:
+            marks = np.concatenate([self._marks, self._repair.isf(_FAR_TAIL), self._life.ppf(_FAR_TAIL)])
+            self._marks = np.unique(marks[np.isfinite(marks)])
+            self._lives = rule(self._life, self._marks, order=16)
         self._first = self._lives[0], self._lives[1] * _at_least(self._repair, self._lives[0])
         self._later = self._failing(np.empty(0), switched=True) if self._switch else self._first
         self._q = float(self._later[1].sum())
-        if not self._q > 0:
+        if not self._q > 1e-280:
             system._check_can_fail(from_new=True)
             raise NoFormulaError(f"the chance that a step of {system!r} fails is below the range of floats")
         self.mttf = self._life.mean() + self._mean_step / self._q
@@ -98,29 +134,39 @@ class ColdPair(Balance):
 
     def _lifetime(self, from_new: bool) -> Lifetime:
         transform: Transform = partial(self._transform, from_new)
-        if self._life._discrete and (self._switch is None or self._switch._discrete):
-            return _OnTicks(self, from_new)
         instant = float(self._life.cdf(0))
         later = instant * float(self._switch.cdf(0) if self._switch else 1)  # a step of no length always fails
-        kind = Lifetime if self._switch is None or self._switch._discrete else _TransformOnly
-        return kind(transform, self._fewest_terms, instant * later if from_new else instant)
+        at_zero = instant * later if from_new else instant
+        if self._switch and not self._switch._discrete:
+            return _TransformOnly(transform, at_zero=at_zero)
+        if self._life._atoms()[0].size:
+            return _OnTicks(self, from_new, at_zero)
+        return Lifetime(transform, self._fewest_terms, at_zero)
 
     @cached_property
-    def _excess(self) -> tuple[float, float, float]:
-        """E[min(A, B)], and the first two moments of max(B - A, 0)."""
+    def _race(self) -> _Race:
         lives, weights = self._lives
         repairs, chances = rule(self._repair, lives[weights > 0], order=8)
+        missed = missed_moments(self._repair, repairs, chances)
+        if self._far:
+            repairs, chances = np.hstack([(repairs, chances), _far_tail(self._repair, lives)])
         order = np.argsort(repairs)
-        repairs, chances = repairs[order], chances[order]
-        cut = np.searchsorted(repairs, lives)
-        above = [np.append(np.cumsum((chances * repairs**k)[::-1])[::-1], 0)[cut] for k in range(3)]
-        least = np.append(0, np.cumsum(chances * repairs))[cut] + lives * above[0]
-        first, second = above[1] - lives * above[0], above[2] - lives * (2 * above[1] - lives * above[0])
-        return float(weights @ least), max(float(weights @ first), 0.0), float(weights @ second)
+        terms = [chances[order] * repairs[order] ** k for k in range(3)]
+        cut = np.searchsorted(repairs[order], lives)
+        below = [np.append(0, np.cumsum(term))[cut] for term in terms[:2]]
+        above = [np.append(np.cumsum(term[::-1])[::-1], 0)[cut] for term in terms]
+        return _Race(
+            survival=float(weights @ below[0]),
+            idle=max(float(weights @ (lives * below[0] - below[1])), 0.0)
+            + missed_moments(self._life, lives, weights)[0],
+            overlap=float(weights @ (below[1] + lives * above[0])),
+            down=max(float(weights @ (above[1] - lives * above[0])), 0.0) + missed[0],
+            down_squared=float(weights @ (above[2] - lives * (2 * above[1] - lives * above[0]))) + missed[1],
+        )
 
     @cached_property
     def mean_idle_time(self) -> float | None:
-        return None if self._switch else self._life.mean() + (self._life.mean() - self._excess[0]) / self._q
+        return None if self._switch else self._life.mean() + self._race.idle / self._q
 
 
 class _TransformOnly(Lifetime):
@@ -134,46 +180,61 @@ class _TransformOnly(Lifetime):
 
 
 class _OnTicks(Lifetime):
-    """Lives made of atoms make the curve a staircase, which the renewal equation gives tick by tick."""
+    """Atoms of the life put a staircase into the curve, which the renewal equation gives tick by tick.
 
-    def __init__(self, pair: ColdPair, from_new: bool) -> None:
-        super().__init__(partial(pair._transform, from_new))
-        self._pair, self._from_new = pair, from_new
+    What is left has no jumps, and is inverted.
+    """
+
+    def __init__(self, pair: ColdPair, from_new: bool, at_zero: float) -> None:
+        self._only_atoms, self._from_new = pair._life._discrete, from_new
+        super().__init__(partial(pair._transform, from_new), None if self._only_atoms else pair._fewest_terms, at_zero)
         self._clock = clock_for([law for law in (pair._life, pair._switch) if law], pair._life.mean())
-        self.at_zero = self._tail(0.0, 0) if self._clock.tick else 0.0
+        lives = steps = pair._life._atoms()
+        if pair._switch:
+            delays, shares = pair._switch._atoms()
+            steps = np.add.outer(lives[0], delays).ravel(), np.outer(lives[1], shares).ravel()
+        first, fails = ((values, weights * _at_least(pair._repair, values)) for values, weights in (lives, steps))
+        self._atoms = lives, first, steps, fails
 
     def quantile(self, p: float, mean: float) -> float:
         time, tick = super().quantile(p, mean), self._clock.tick
-        return round(time / tick) * tick if tick and time < math.inf else time
+        return round(time / tick) * tick if tick and self._only_atoms and time < math.inf else time
 
     def _tail(self, t: float, upper: int) -> float:
-        pair, clock = self._pair, self._clock
-        if not clock.tick or (t + pair._life._support()[1]) / clock.tick > _MOST_TICKS:
+        if t == 0 or (ended := self._staircase(t)) is None:
             return super()._tail(t, upper)
-        from scipy.signal import convolve, lfilter
+        if self.fewest_terms:
+            ended += invert(self._without_jumps, t, self.fewest_terms(t))
+        return abs(upper - min(ended, 1.0))
 
-        size = int(clock.read(np.array(t)) * (clock.unit / clock.tick)) + 1
+    def _staircase(self, t: float) -> float | None:
+        """The probability of failing by ``t`` after atoms alone, or None if there are too many ticks to count."""
+        from scipy.signal import lfilter
 
-        def on_ticks(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-            ticks = np.rint(values / clock.tick).astype(int)
-            return np.bincount(np.minimum(ticks, size), weights, 1)[:size]
-
-        def minus(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
-            return whole - np.pad(part, (0, whole.size - part.size))
-
-        life, first, fails = (on_ticks(*measure) for measure in (pair._lives, pair._first, pair._later))
-        step = convolve(life, on_ticks(*pair._switch._atoms()))[:size] if pair._switch else life
+        tick = self._clock.tick
+        if not tick or t / tick > _MOST_TICKS:
+            return None
+        size = int(self._clock.read(np.array(t)) * (self._clock.unit / tick)) + 1
+        life, first, step, fails = (
+            np.bincount(np.minimum(np.rint(values / tick), size).astype(int), weights)[:size]
+            for values, weights in self._atoms
+        )
         if size * step.size > 1e10:
-            return super()._tail(t, upper)
-        feedback = -minus(step, fails)
+            return None
+        feedback = fails - step
         feedback[0] += 1
-        start = life if self._from_new else minus(life, first)
-        ended = lfilter(fails, feedback, np.pad(start, (0, size - start.size))).sum() + (not self._from_new) * first.sum()
-        return min(max(abs(upper - ended), 0.0), 1.0)
+        at_once, start = (0, life) if self._from_new else (first.sum(), life - first)
+        return float(at_once + lfilter(fails, feedback, np.pad(start, (0, size - start.size))).sum())
+
+    def _without_jumps(self, s: np.ndarray) -> np.ndarray:
+        """The Laplace transform of the cdf less its staircase."""
+        life, first, step, fails = (exponentials(s, *measure)[0] for measure in self._atoms)
+        at_once, start = (0, life) if self._from_new else (first, life - first)
+        return (self.transform(s)[0] - at_once - start * fails / (1 - step + fails)) / s
 
 
 class OneCrew(ColdPair):
-    source = "Gnedenko (17), and Dovgai and Matsak's Theorem 1"
+    source = "Gnedenko (15), (17), and Dovgai and Matsak's Theorem 1"
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
@@ -188,12 +249,12 @@ class OneCrew(ColdPair):
     def _logs(self) -> tuple[np.ndarray, np.ndarray] | None:
         if self._switch:
             return None
-        least, overhang, _ = self._excess
-        return np.log([max(self._life.mean() - least, 0), least, overhang]), np.log([max(1 - self._q, 0), self._q])
+        race = self._race
+        return np.log([race.idle, race.overlap, race.down]), np.log([race.survival, self._q])
 
     @cached_property
     def mean_steps(self) -> float:
-        return (1 - self._first_q) / self._q
+        return (1 - self._first_q if self._first_q < 0.5 else self._race.survival) / self._q
 
     @cached_property
     def mean_uptime(self) -> float:
@@ -216,7 +277,7 @@ class OneCrew(ColdPair):
     def downtime_variance(self) -> float | None:
         if self._switch:
             return None
-        _, first, second = self._excess
+        first, second = self._race.down, self._race.down_squared
         return math.inf if self._repair.cv() == math.inf else max(second / self._q - (first / self._q) ** 2, 0.0)
 
     def _cycle(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -32,7 +32,9 @@ def invert(transform: Callable[[np.ndarray], np.ndarray], t: float, fewest: floa
             break
         terms = min(4 * terms, _MOST_TERMS)
     if error > _TOLERABLE:
-        _checks.warn(f"the curve has a jump or a kink near t={t:g}, so its exact value is only good to {error:.0e}")
+        _checks.warn(
+            f"the curve has a jump or a kink near t={t:g}, so its value there may be off by {error:.0e} or more"
+        )
     return min(max(value, 0.0), 1.0)
 
 
@@ -86,6 +88,8 @@ class Lifetime:
         if not self.at_zero < p < 1:
             return math.inf if p == 1 else 0.0
         low = high = mean / (1 - p)  # Markov's inequality
+        if high == math.inf:
+            return math.inf
         while self.cdf(low) >= p:
             low, high = low / 4, low
         return brentq(lambda t: self.cdf(t) - p or p, low, high, xtol=1e-300, rtol=1e-10, maxiter=500)
