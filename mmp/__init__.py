@@ -8,6 +8,7 @@ from ._exact import exact
 from ._families import Exponential, Gamma, Lognormal, Uniform, Weibull
 from ._foreign import as_distribution
 from ._mixture import Mixture
+from ._process import Process
 from ._sensitivity import compare, elasticities, sobol_indices
 from ._simulate import first_failure, simulate
 from ._sweep import sweep
@@ -27,6 +28,7 @@ __all__ = [
     "Mixture",
     "NeverFailsError",
     "NoFormulaError",
+    "Process",
     "System",
     "Uniform",
     "Weibull",

@@ -2,34 +2,29 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-
-from mmp_kernels.sampling import Tables
 
 from . import _checks
 from ._caching import cached_property
 from ._law import Law
-from ._tables import Clock, clock_for
+from ._tables import Clock
 
-
-class Engine(NamedTuple):
-    """A model as the loops of ``mmp_kernels.paths`` take it."""
-
-    model: Any
-    tables: Tables
-    new_marks: Callable[[], Any]
-    run_cycles: Callable[..., int]
-    run_missions: Callable[..., int]
-    error: Callable[[Any], Exception] | None = None
-    """Explains, from the marks, why a loop returned -1."""
+if TYPE_CHECKING:
+    from ._driver import Job
+    from ._settings import Settings
 
 
 class Model(ABC):
     @abstractmethod
-    def _engine(self, key: int) -> Engine: ...
+    def _cycle_job(self, settings: "Settings", times: np.ndarray, from_new: bool) -> "Job":
+        """The fastest job that fits, for ``simulate`` or ``first_failure``."""
+
+    @abstractmethod
+    def _mission_job(self, key: int, times: np.ndarray, absorb: bool, keep: bool) -> "Job":
+        """The job for ``transient``. If ``absorb``, a run ends at its first failure."""
 
     @abstractmethod
     def _trace(self, key: int, events: int, restored: bool) -> dict[str, Any]:
@@ -45,18 +40,8 @@ class Model(ABC):
 
     @property
     @abstractmethod
-    def _regenerates(self) -> bool:
-        """Whether the cycles between restorations are independent."""
-
-    @property
-    @abstractmethod
     def _memory(self) -> float:
         """A time after which the start is forgotten."""
-
-    @property
-    @abstractmethod
-    def _rough_events(self) -> float:
-        """A guess at the transitions in a cycle, good enough to cut the work into chunks."""
 
     @property
     @abstractmethod
@@ -91,9 +76,9 @@ class Model(ABC):
         """Whether every event falls on a tick of the clock."""
         return False
 
-    @cached_property
-    def _clock(self) -> Clock:
-        return clock_for(self._laws, self._laws[0].mean() or 1.0)
+    @property
+    @abstractmethod
+    def _clock(self) -> Clock: ...
 
     @cached_property
     def _fixed(self) -> bool:
@@ -111,3 +96,30 @@ def checked_model(system: Any) -> Model:
     if not isinstance(system, Model):
         raise TypeError(f"system must be an mmp.System or an mmp.Process, got {system!r:.80}")
     return system
+
+
+def span(law: Law) -> float:
+    """The mean length of the life or repair that is under way at a random instant."""
+    return law.mean() * (1 + min(law.cv(), 10) ** 2)
+
+
+def forgetting_time(laws: Sequence[Law], repeats: Sequence[float] = ()) -> float:
+    """After how long a round of these times, each ``repeats`` times over, has forgotten how it began.
+
+    That is ten spans of the round, or the reach of a heavy tail, plus the time in which units that started together
+    drift out of phase.
+    """
+    weights = [*repeats, *[1.0] * len(laws)]
+    spans = max(10 * sum(span(law) * weight for law, weight in zip(laws, weights, strict=False)), *map(_reach, laws))
+    period = sum(law.mean() for law in laws) or 1.0
+    spread = sum((law.mean() / period * law.cv()) ** 2 for law in laws)
+    return spans + 2 * period / (spread or 0.01)
+
+
+def _reach(law: Law) -> float:
+    """For a heavy tail, the time beyond which about a ten-thousandth of the mean lies."""
+    if law.cv() < 1.5:
+        return 0.0
+    p = 10.0 ** -np.arange(2, 20.0)
+    far = law.isf(p)
+    return float(far[min(int((far * p > 1e-4 * law.mean()).sum()), p.size - 1)])

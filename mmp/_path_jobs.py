@@ -1,4 +1,4 @@
-"""The jobs that follow any marked process one transition at a time."""
+"""The jobs that follow a system one transition at a time, on the general kernel."""
 
 import math
 from typing import Any
@@ -10,50 +10,34 @@ from mmp_kernels.tally import COUNT, DOWN, GROUPS, STEPS, UP
 
 from . import _checks, _driver
 from ._driver import Chunk, Watch
-from ._model import Engine, Model
+from ._model import Model
 from ._settings import Settings
-from ._tally import MOST_GROUPED_TIMES, Tally, collect, empty_tallies
+from ._system import System
+from ._system_paths import engine
+from ._tally import MOST_GROUPED_TIMES, Tally, add_replication_moments, collect, empty_tallies
 
 _BUDGET = 1 << 18
 _LONGEST_WARM_UP = 1e5
 """In units of the kernels' clock, which are about a mean life."""
 
 
-class EngineJob:
-    """What jobs on an ``Engine`` share. The engine is not pickled: a worker builds its own."""
-
-    multiple, cost = 1, 1.0
-
-    def __init__(self, system: Model, key: int) -> None:
-        self._system, self._key = system, key
-        self._engine: Engine = system._engine(key)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_engine"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _engine=state["_system"]._engine(state["_key"]))
-
-    def _follow(self, loop: Any, record: np.ndarray, output: Any, watch: Watch) -> int:
-        """Call a loop until its paths are done or the watch says stop, and return the transitions made."""
-        engine, progress, events = self._engine, record[0], 0
-        marks, budget = engine.new_marks(), max(_BUDGET // (1 + self._system._states // 64), 1024)
-        while progress["done"] < progress["size"]:
-            before, phase = int(progress["done"]), progress["phase"]
-            made = loop(engine.model, engine.tables, marks, record, output, budget)
-            if made < 0:
-                assert engine.error is not None
-                raise engine.error(marks)
-            events += made
-            if phase < progress["phase"] == paths.COUNTING:  # the warm-up has just ended
-                for array in (output.sums, output.bins, output.time_counts, output.step_counts):
-                    array.fill(0)
-            if not watch.go_on(int(progress["done"]) - before, made):
-                break
-        return events
+def _follow(loop: Any, system: System, key: int, record: np.ndarray, output: Any, watch: Watch) -> int:
+    """Call a loop until its paths are done or the watch says stop, and return the transitions made."""
+    machine, progress, events = engine(system, key), record[0], 0
+    marks, budget = machine.new_marks(), max(_BUDGET // (1 + system.units // 64), 1024)
+    while progress["done"] < progress["size"]:
+        before, phase = int(progress["done"]), progress["phase"]
+        made = loop(*machine, marks, record, output, budget)
+        events += made
+        if phase < progress["phase"] == paths.COUNTING:  # the warm-up has just ended
+            for array in (output.sums, output.bins, output.time_counts, output.step_counts):
+                array.fill(0)
+        if not watch.go_on(int(progress["done"]) - before, made):
+            break
+    return events
 
 
-def progress_record(first: int, size: int) -> np.ndarray:
+def _progress(first: int, size: int) -> np.ndarray:
     record = np.zeros(1, paths.PROGRESS)
     record["first"], record["size"] = first, size
     return record
@@ -70,11 +54,13 @@ def warm_up_time(system: Model) -> float:
     return min(wanted, _LONGEST_WARM_UP)
 
 
-class CycleJob(EngineJob):
+class CycleJob:
     """Cycles, or runs to the first failure. Where cycles depend on each other, a chunk is one replication."""
 
-    def __init__(self, system: Model, settings: Settings, times: np.ndarray, from_new: bool) -> None:
-        super().__init__(system, settings.key)
+    multiple, cost = 1, 1.0
+
+    def __init__(self, system: System, settings: Settings, times: np.ndarray, from_new: bool) -> None:
+        self._system, self._key = system, settings.key
         self.noun = "runs" if from_new else "cycles"
         self._times, self._curves, self._keep = times, settings.curves, settings.keep
         self._mode = paths.FROM_NEW if from_new else paths.FROM_RESTORATIONS
@@ -92,12 +78,12 @@ class CycleJob(EngineJob):
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         replication = self._mode == paths.IN_ONE_PATH
-        record = progress_record(chunk.serial if replication else chunk.first, chunk.size)
+        record = _progress(chunk.serial if replication else chunk.first, chunk.size)
         progress = record[0]
         progress["mode"], progress["warm_up"] = self._mode, self._warm_up
         progress["phase"] = paths.SETTLING if replication else paths.COUNTING
         tallies = empty_tallies(self._system._states, self._times, self._curves, chunk.size * self._keep)
-        events = self._follow(self._engine.run_cycles, record, tallies, watch)
+        events = _follow(paths.run_cycles, self._system, self._key, record, tallies, watch)
 
         cut, ages = progress["done"] < chunk.size, []
         if progress["phase"] < paths.COUNTING and chunk.serial:
@@ -110,47 +96,42 @@ class CycleJob(EngineJob):
         tally = collect(tallies, int(tallies.sums[COUNT].sum()), events, int(progress["longest"]), ages)
         tally.cut = cut
         if replication:
-            _add_replication_moments(tally)
+            add_replication_moments(tally)
         return tally
 
 
-def _add_replication_moments(tally: Tally) -> None:
-    """Record what ``effective_trials`` needs to see how much replications differ."""
-    counts, size = tally.counts, tally.paths
-    for name, hits in (
-        ("bins", np.cumsum(counts["bins"], axis=1, dtype=np.int64)),
-        ("times", np.cumsum(counts["times"].sum(axis=2), axis=1, dtype=np.int64)),
-        ("steps", counts["steps"].astype(np.int64)),
-    ):
-        counts[f"{name}_moments"] = np.stack([hits * hits, hits * size], axis=-1)
-    counts["replications"] = np.array([size > 0, size * size], np.int64)
+class Missions:
+    """What jobs for ``transient`` share. The rows of their sums are the runs, and then three for each time."""
 
+    noun, first_round, multiple, cost = "runs", 256, 1, 1.0
 
-class MissionJob(EngineJob):
-    """Runs from new that are looked at at given times. Rows of the sums: runs, then three for each time."""
-
-    noun, first_round = "runs", 256
-
-    def __init__(self, system: Model, key: int, times: np.ndarray, absorb: bool = False, keep: bool = False) -> None:
+    def __init__(self, system: Model, key: int, times: np.ndarray, absorb: bool, keep: bool) -> None:
         cells = times.size * system._states
         _checks.fits_memory(f"{times.size:,} times of {system._states:,} states", 160 * cells, "ask for fewer times")
-        super().__init__(system, key)
-        self._times, self._absorb, self._keep = times, absorb, keep
+        self._system, self._key, self._times, self._absorb, self._keep = system, key, times, absorb, keep
 
     def pieces(self, count: int) -> int:
         states = self._system._states
-        events = states * (1 + 2 * self._times[-1]) + self._times.size
-        return _driver.pieces(count, events, least=1 if self._times.size < 1000 else states * 4)
+        events = states * (1 + 2 * self._times[-1]) * self.cost + self._times.size / 8
+        return _driver.pieces(count, events, least=1 if self._times.size < 1000 and self.cost == 1 else GROUPS)
+
+    def _mission(self, chunk: Chunk) -> paths.Mission:
+        size, groups = self._times.size, GROUPS if self._times.size <= MOST_GROUPED_TIMES else 1
+        states, kept = np.zeros((size, self._system._states), np.uint32), np.zeros((size, chunk.size * self._keep), np.int16)
+        sums, (squares, seen) = np.zeros((groups, size, 3)), np.zeros((2, size, 3))
+        return paths.Mission(self._times, states, sums, squares, kept, seen, self._absorb)
+
+    def _tally(self, mission: paths.Mission, chunk: Chunk, done: int, events: int) -> Tally:
+        groups = len(mission.sums)
+        runs = (done + groups - 1 - (np.arange(groups) - chunk.first) % groups) // groups
+        rows, kept = np.vstack([runs, mission.sums.reshape(groups, -1).T]), [mission.kept[:, :done]] * self._keep
+        return Tally(done, events, rows, {"states": mission.states}, kept, cut=done < chunk.size, squares=mission.squares)
+
+
+class MissionJob(Missions):
+    _system: System
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
-        size, groups = self._times.size, GROUPS if self._times.size <= MOST_GROUPED_TIMES else 1
-        states = np.zeros((size, self._system._states), np.uint32)
-        kept = np.zeros((size, chunk.size * self._keep), np.int16)
-        sums, squares = np.zeros((groups, size, 3)), np.zeros((size, 3))
-        mission = paths.Mission(self._times, states, sums, squares, kept, np.zeros((size, 3)), self._absorb)
-        record = progress_record(chunk.first, chunk.size)
-        events = self._follow(self._engine.run_missions, record, mission, watch)
-        done = int(record["done"][0])
-        runs = (done + groups - 1 - (np.arange(groups) - chunk.first) % groups) // groups
-        rows, parts = np.vstack([runs, sums.reshape(groups, -1).T]), [kept[:, :done]] * self._keep
-        return Tally(done, events, rows, {"states": states}, parts, cut=done < chunk.size, squares=squares)
+        mission, record = self._mission(chunk), _progress(chunk.first, chunk.size)
+        events = _follow(paths.run_missions, self._system, self._key, record, mission, watch)
+        return self._tally(mission, chunk, int(record["done"][0]), events)

@@ -13,10 +13,8 @@ from . import _driver
 from ._estimate import Estimate, proportion, relative_error
 from ._method import run_best
 from ._model import Model, checked_model
-from ._lane_jobs import FleetJob, PairJob
 from ._results import FirstFailure, LongRun, warn_if_cut
 from ._settings import Settings, settings_from
-from ._system import System
 from ._tally import Tally
 
 
@@ -107,17 +105,6 @@ def first_failure(
     return run_up_times(system, settings, from_new=True)
 
 
-def plain_job(system: Model, settings: Settings, times: np.ndarray, from_new: bool) -> _driver.Job:
-    """The fastest kernel that fits."""
-    if isinstance(system, System) and system._is_pair and (from_new or system.crews == 1):
-        return PairJob(system, settings, times, from_new)
-    if isinstance(system, System) and from_new and FleetJob.fits(system):
-        return FleetJob(system, settings, times, from_new)
-    from ._path_jobs import CycleJob
-
-    return CycleJob(system, settings, times, from_new)
-
-
 def run_up_times(system: Model, settings: Settings, from_new: bool) -> Any:
     system._check_can_fail(from_new)
     system._warn_of_heavy_tails()
@@ -134,20 +121,18 @@ def run_up_times(system: Model, settings: Settings, from_new: bool) -> Any:
             return relative_error(run.unreliability(times))
         return relative_error(getattr(run, run._headline[0]))
 
-    job = plain_job(system, settings, grid, from_new)
+    job = system._cycle_job(settings, grid, from_new)
     with closing(_driver.Watch(settings, job.noun)) as watch:
         outcome = run_best(system, job, settings, watch, from_new, error)
     return warn_if_cut(result(outcome) if isinstance(outcome, Tally) else outcome, settings)
 
 
 def _idle_probability(system: Model, settings: Settings, times: np.ndarray, runs: int) -> Estimate:
-    from ._path_jobs import MissionJob
-
     settings = replace(settings, count=runs, keep=False)
     grid, order = np.unique(system._clock.read(times), return_inverse=True)
     idle, finite, done = np.zeros(grid.size), grid[grid < math.inf], runs
     if finite.size:
-        job = MissionJob(system, settings.key, finite, absorb=True)
+        job = system._mission_job(settings.key, finite, absorb=True, keep=False)
         with closing(_driver.Watch(settings, job.noun)) as watch:
             tally = _driver.run_paths(job, None, runs, settings, watch)
         idle[: finite.size], done = tally.counts["states"][:, 0], tally.paths

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,10 +11,14 @@ from . import _checks
 from ._caching import cached_property
 from ._checks import NeverFailsError
 from ._empirical import Empirical
-from ._foreign import as_distribution
+from ._foreign import named_law
 from ._law import Law
-from ._model import Engine, Model
+from ._model import Model, forgetting_time, span
 from ._tables import Clock, clock_for
+
+if TYPE_CHECKING:
+    from ._driver import Job
+    from ._settings import Settings
 
 MOST_UNITS = 10_000
 _SPEEDS = {"cold": 0.0, "hot": 1.0}
@@ -69,10 +73,10 @@ class System(Model):
             life=_laws_of_units("life", self.life, units),
             repair=_laws_of_units("repair", self.repair, units),
             standby=_standby(self.standby),
-            switchover=None if self.switchover is None else _law("switchover", self.switchover),
+            switchover=None if self.switchover is None else named_law("switchover", self.switchover),
             age_when_down=_checks.flag("age_when_down", self.age_when_down),
             switch_failure=_checks.real("switch_failure", self.switch_failure, least=0, most=1),
-            shock=None if self.shock is None else _law("shock", self.shock),
+            shock=None if self.shock is None else named_law("shock", self.shock),
         )
         if self.required > units:
             raise ValueError(f"required must be at most units, got required={self.required} and units={units}")
@@ -145,7 +149,7 @@ class System(Model):
 
     @cached_property
     def _outage(self) -> float:
-        return max(map(_span, self._repairs))
+        return max(map(span, self._repairs))
 
     @property
     def _lattice(self) -> bool:
@@ -157,6 +161,7 @@ class System(Model):
 
     @property
     def _regenerates(self) -> bool:
+        """Whether the cycles between restorations are independent."""
         # At a restoration one unit is new, and one repair has just begun. Any other mark must be memoryless.
         lives_forget = self.required == 1 or self._lives[0]._rate() is not None
         repairs_forget = self.crews == 1 or not self._spares or self._repairs[0]._rate() is not None
@@ -164,7 +169,13 @@ class System(Model):
 
     @cached_property
     def _memory(self) -> float:
-        return max(_memory(life, repair, self) for life, repair in set(self._unit_laws))
+        others = [self.switchover] if self.switchover else []
+        others += [self.shock] if self.shock and self.shock._rate() is None else []
+        # A cold spare's turn comes round slowly, and so does a place in the queue for the crews.
+        turns, queue = self.units / self._ageing, math.ceil((self._spares + 1) / self.crews)
+        return max(
+            forgetting_time([life, repair, *others], [turns, queue * turns]) for life, repair in set(self._unit_laws)
+        )
 
     @property
     def _unit_laws(self) -> list[tuple[Law, Law]]:
@@ -174,7 +185,7 @@ class System(Model):
 
     @cached_property
     def _rough_events(self) -> float:
-        # From a birth-and-death chain with the laws' means.
+        """The transitions in a cycle of the birth-and-death chain with the laws' means: enough to size chunks."""
         load = self._repairs[0].mean() / self._lives[0].mean()
         passage, total = 0.0, 1.0
         for failed in range(self._spares + 1):
@@ -184,10 +195,21 @@ class System(Model):
         return total
 
     # The general kernel is imported on use, so that a pair never waits for it.
-    def _engine(self, key: int) -> Engine:
-        from ._system_paths import engine
+    def _cycle_job(self, settings: "Settings", times: np.ndarray, from_new: bool) -> "Job":
+        from ._lane_jobs import FleetJob, PairJob
 
-        return engine(self, key)
+        if self._is_pair and (from_new or self.crews == 1):
+            return PairJob(self, settings, times, from_new)
+        if from_new and FleetJob.fits(self):
+            return FleetJob(self, settings, times, from_new)
+        from ._path_jobs import CycleJob
+
+        return CycleJob(self, settings, times, from_new)
+
+    def _mission_job(self, key: int, times: np.ndarray, absorb: bool, keep: bool) -> "Job":
+        from ._path_jobs import MissionJob
+
+        return MissionJob(self, key, times, absorb, keep)
 
     def _trace(self, key: int, events: int, restored: bool) -> dict[str, Any]:
         from ._system_paths import trace_columns
@@ -245,57 +267,21 @@ def _why_never_failing(system: System) -> str | None:
     return None
 
 
-def _memory(life: Law, repair: Law, system: System) -> float:
-    """Ten spans of the longest marks, plus the time in which units that started together drift out of phase."""
-    queue = math.ceil((system._spares + 1) / system.crews)
-    span = _span(life) + queue * _span(repair) + (_span(system.switchover) if system.switchover else 0)
-    if system.shock is not None and system.shock._rate() is None:
-        span += _span(system.shock)
-    span = max(span, _heavy_reach(life) / 10, _heavy_reach(repair) / 10)
-    period = life.mean() + repair.mean()
-    spread = sum((law.mean() / period * law.cv()) ** 2 for law in (life, repair))
-    if life._rate() is not None:
-        return 10 * span
-    # A spare's age carries over, so the units must all have had their turns.
-    turns = system.units / system._ageing
-    return 10 * span * turns + 2 * period / (spread or 0.01)
-
-
-def _heavy_reach(law: Law) -> float:
-    """For a heavy tail, the time beyond which about a ten-thousandth of the mean lies."""
-    if law.cv() < 1.5:
-        return 0.0
-    p = 10.0 ** -np.arange(2, 20.0)
-    far = law.isf(p)
-    return float(far[min(int((far * p > 1e-4 * law.mean()).sum()), p.size - 1)])
-
-
-def _span(law: Law) -> float:
-    """The mean length of the life or repair that is under way at a random instant."""
-    return law.mean() * (1 + min(law.cv(), 10) ** 2)
-
-
 def _brief(value: Any) -> str:
     if not isinstance(value, tuple):
         return repr(value)
     return repr(list(value)) if len(value) <= 3 else f"[{value[0]!r}, ... {len(value) - 1} more]"
 
 
-def _law(name: str, given: Any) -> Law:
-    try:
-        return as_distribution(given)
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"{name}: {error}") from None
-
-
 def _laws_of_units(name: str, given: Any, units: int) -> Law | tuple[Law, ...]:
     if not isinstance(given, list | tuple):
-        return _law(name, given)
+        return named_law(name, given)
     if given and all(isinstance(item, int | float) for item in given):
-        raise TypeError(f"{name} is a list of numbers; for observed times use Empirical(values)")
+        advice = "for observed times use Empirical(values); for the parameters of a fit, freeze the law with them"
+        raise TypeError(f"{name} is a list of numbers: {advice}")
     if len(given) != units:
         raise ValueError(f"{name} must have one law for each of the {units} units, got {len(given)}")
-    laws = tuple(_law(f"{name}[{unit}]", law) for unit, law in enumerate(given))
+    laws = tuple(named_law(f"{name}[{unit}]", law) for unit, law in enumerate(given))
     return laws[0] if len(set(laws)) == 1 else laws
 
 

@@ -1,14 +1,13 @@
 """A ``System`` on the general kernel: its engine, its trace, and whether it can fail at all."""
 
 import math
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mmp_kernels import marks, paths
+from mmp_kernels.sampling import Tables
 
-from ._model import Engine
 from ._tables import pack
 
 if TYPE_CHECKING:
@@ -16,6 +15,14 @@ if TYPE_CHECKING:
 
 _EVENTS = np.array(["failure", "repair", "shock", "call", "switch_failure", "switchover"])
 _SLICE = 1 << 22
+
+
+class Engine(NamedTuple):
+    plant: marks.Plant
+    tables: Tables
+
+    def new_marks(self) -> marks.Marks:
+        return marks.empty_marks(self.plant.units)
 
 
 def engine(system: "System", key: int) -> Engine:
@@ -36,8 +43,7 @@ def engine(system: "System", key: int) -> Engine:
         coin=coin,
         key=key,
     )
-    new_marks = partial(marks.empty_marks, system.units)
-    return Engine(plant, pack(system._laws, system._clock), new_marks, paths.run_cycles, paths.run_missions)
+    return Engine(plant, pack(system._laws, system._clock))
 
 
 def _record(system: "System", key: int, events: int, restored: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +53,7 @@ def _record(system: "System", key: int, events: int, restored: bool) -> tuple[np
     while events:
         size = min(events, max(_SLICE // system.units, 1))
         log, residuals = np.empty((size, 5)), np.empty((size, 2, system.units))
-        paths.run_trace(machine.model, machine.tables, state, begin, log, residuals)
+        paths.run_trace(machine.plant, machine.tables, state, begin, log, residuals)
         wanted = log[:, 2] != marks.CALL
         logs.append(log[wanted])
         rows.append(residuals[wanted])

@@ -67,3 +67,15 @@ def collect(tallies: Tallies, paths: int, events: int, longest: int, unfinished:
     counts = {"bins": tallies.bins, "steps": tallies.step_counts[: longest + 1], "times": tallies.time_counts}
     kept = tallies.kept if paths == tallies.kept.shape[1] else tallies.kept[:, ~np.isnan(tallies.kept[0])]
     return Tally(paths, events, tallies.sums, counts, [kept] if kept.size else [], unfinished)
+
+
+def add_replication_moments(tally: Tally) -> None:
+    """Record what ``effective_trials`` needs to see how much replications differ."""
+    counts, size = tally.counts, tally.paths
+    for name, hits in (
+        ("bins", np.cumsum(counts["bins"], axis=1, dtype=np.int64)),
+        ("times", np.cumsum(counts["times"].sum(axis=2), axis=1, dtype=np.int64)),
+        ("steps", counts["steps"].astype(np.int64)),
+    ):
+        counts[f"{name}_moments"] = np.stack([hits * hits, hits * size], axis=-1)
+    counts["replications"] = np.array([size > 0, size * size], np.int64)

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from . import _driver, _estimate
 from ._estimate import Estimate, proportion, ratio
 from ._model import Model, checked_model
-from ._path_jobs import MissionJob
 from ._results import Result, warn_if_cut
 from ._settings import Settings, settings_from
 from ._tally import Tally
@@ -128,7 +127,7 @@ def run_transient(system: Model, settings: Settings) -> Transient:
         # An availability of zero has no relative precision: there the bound itself must be within rtol.
         return float(np.max((high - low) / np.where(figure.value > 0, 2 * figure.value, 1)))
 
-    job = MissionJob(system, settings.key, grid, keep=settings.keep)
+    job = system._mission_job(settings.key, grid, absorb=False, keep=settings.keep)
     settings = replace(settings, kept_bytes=4 * (grid.size + settings.times.size))
     with closing(_driver.Watch(settings, job.noun)) as watch:
         return warn_if_cut(result(_driver.drive(job, settings, watch, error)), settings)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks
 from ._estimate import Estimate
+from ._exact import Exact
 from ._sweep._points import label
 
 __all__ = ["availability", "reliability", "steps", "sweep", "tornado", "trace"]
@@ -58,25 +59,25 @@ def _band(ax: Any, x: np.ndarray, figure: Estimate | np.ndarray) -> Any:
     return line
 
 
-def _mean_up_time(result: Any) -> float:
-    mean = float(result.mean_uptime if hasattr(type(result), "mean_uptime") else result.mttf)
-    if not np.isfinite(mean):
-        raise ValueError("no failure was seen, so there is no natural range: give times=")
-    return mean
-
-
-def reliability(results: Any, times: ArrayLike | None = None, *, ax: Any = None) -> Any:
+def reliability(results: Any, times: ArrayLike | None = None, *, start: str | None = None, ax: Any = None) -> Any:
     """R(t) for a result of ``simulate``, ``first_failure`` or ``exact``, or for a list or a dict of them by label.
 
-    ``times`` defaults to a grid up to three times the largest mean. Exact curves are dashed, from a restoration.
+    ``times`` defaults to a grid up to three times the largest mean. Exact curves are dashed. They ``start`` from
+    ``"new"`` if a result of ``first_failure`` is among the others, and else from ``"restored"``.
     """
     pairs = _labelled(results, "reliability", "simulate, first_failure or exact")
+    starts = [None if isinstance(run, Exact) else "new" if hasattr(type(run), "mttf") else "restored" for _, run in pairs]
+    start = start or ("new" if "new" in starts else "restored")
+    runs = [(run, own or start) for (_, run), own in zip(pairs, starts, strict=True)]
     if times is None:
-        times = np.linspace(0, 3 * max(_mean_up_time(result) for _, result in pairs), 201)
+        longest = max(float(run.mttf if begin == "new" else run.mean_uptime) for run, begin in runs)
+        if not np.isfinite(longest):
+            raise ValueError("no failure was seen, so there is no natural range: give times=")
+        times = np.linspace(0, 3 * longest, 201)
     grid = _checks.reals("times", times).ravel()
-    curves = [result.reliability(grid) for _, result in pairs]
-    starts = {"a restoration" if hasattr(type(result), "mean_uptime") else "new" for _, result in pairs}
-    ax = _axes(ax, f"time t from {starts.pop()}" if len(starts) == 1 else "time t", "reliability R(t)")
+    curves = [run.reliability(grid, begin) if isinstance(run, Exact) else run.reliability(grid) for run, begin in runs]
+    origin = {"new": " from new", "restored": " from a restoration"}[runs[0][1]] * (len({x for _, x in runs}) == 1)
+    ax = _axes(ax, f"time t{origin}", "reliability R(t)")
     _legend(ax, [_band(ax, grid, curve) for curve in curves], [name for name, _ in pairs])
     ax.set_ylim(0, 1.02)
     return ax
@@ -121,6 +122,7 @@ def trace(path: Any, *, ax: Any = None) -> Any:
     down = path.loc[~path["up"], ["time", "duration"]].to_numpy()
     if len(down):
         shade = ax.broken_barh(down, (0, 1), transform=ax.get_xaxis_transform(), color="tab:red", alpha=0.2, lw=0)
+        ax.margins(y=0.15)  # room for the legend
         _legend(ax, [shade], ["system down"])
     ax.yaxis.get_major_locator().set_params(integer=True)
     return ax

@@ -16,7 +16,7 @@ import numpy as np
 
 from .hazard import Hazards, chance, failure_time, gain
 from .jit import inline, never_inline, outline
-from .lanes import peek
+from .lanes import only_if, peek
 from .marks import NOBODY, REPAIRED, RUNNING, SHOCK, SPARE, Marks, Plant, calling, first_due, make_room, schedule, step
 from .sampling import Tables, quantile
 from .streams import NEXT_WORD, uniform_at
@@ -30,7 +30,7 @@ LONGEST = 1 << 20
 LOGGED = 128
 
 WALK = np.dtype(
-    [(name, "f8") for name in ("weight", "time", "failures", "down", "work")]
+    [(name, "f8") for name in ("weight", "time", "failures", "down", "risk", "work")]
     + [(name, "i8") for name in ("position", "logged", "lost")],
     align=True,
 )
@@ -63,7 +63,7 @@ def _choose(policy: Policy, row: int, options: int, u: float) -> tuple[int, floa
     option, walk = 0, policy.walk[0]
     while options > 1:
         half = options >> 1
-        option += half if peek(policy.chances, (row, option + half)) <= u else 0
+        option += only_if(peek(policy.chances, (row, option + half)) <= u, half)
         options -= half
     if walk.logged < LOGGED:
         policy.log[np.uint64(walk.logged)] = row * policy.chances.shape[1] + option
@@ -99,10 +99,11 @@ def force(plant: Plant, hazards: Hazards, policy: Policy, marks: Marks, kind: in
     core, walk, gains, total = marks.core[0], policy.walk[0], policy.gains, 0.0
     for unit in range(plant.units):
         speed, age = _ageing(plant, marks, unit)
-        hazard = gain(hazards, unit * plant.life_step, age, window * speed) if speed else 0.0
+        hazard = gain(hazards, unit * plant.life_step, age, window * speed) if speed > 0 else 0.0
         gains[unit, 0], gains[unit, 1] = hazard, chance(hazard)
         total += gains[unit, 1]
     walk.work += 1 + 0.5 * (plant.units - core.failed)
+    walk.risk = max(walk.risk, total)
     if not 1e-300 < total < 1:
         return
     # The likelier a failure is anyway, the less is forced.
@@ -111,8 +112,8 @@ def force(plant: Plant, hazards: Hazards, policy: Policy, marks: Marks, kind: in
     if option:
         share, pick = SHARES[option - 1] + within * (SHARES[option] - SHARES[option - 1]), _uniform(walk) * total
         for unit in range(plant.units):
-            if gains[unit, 1] > 0 and pick >= 0:
-                forced, pick = unit, pick - gains[unit, 1]
+            forced += only_if((gains[unit, 1] > 0) & (pick >= 0), unit - forced)
+            pick -= gains[unit, 1]
         speed, age = _ageing(plant, marks, forced)
         time = failure_time(hazards, forced * plant.life_step, age, window * speed, gains[forced, 0], share) / speed
         make_room(marks, time)
@@ -160,12 +161,16 @@ def excursion(
     """
     never_inline()
     core, walk, tilted = marks.core[0], policy.walk[0], was_up
-    walk.failures = walk.down = 0.0
+    walk.failures, walk.down, walk.risk = 0.0, 0.0, 1.0 if plant.coin >= 0 or core.event == SHOCK else 0.0
     for _ in range(LONGEST):
         state, weight, wait = core.failed, walk.weight, -1.0
         if state > plant.spares and was_up:
             walk.failures += weight
             tilted = False
+        elif state <= plant.spares and not was_up and walk.risk < 0.01:
+            # After a restoration little is left to happen if failures are this rare, so follow one path in eight.
+            walk.weight = weight = 8 * weight if _uniform(walk) < 0.125 else 0.0
+            walk.risk = 1.0
         was_up = state <= plant.spares
         if state <= policy.usual or weight == 0 or (walk.failures and end < np.inf):
             return

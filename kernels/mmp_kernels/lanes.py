@@ -219,6 +219,18 @@ def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
 
 
 @intrinsic
+def only_if(_: Any, condition: Any, number: Any) -> Any:
+    """``number if condition else 0`` for scalars, marked so that LLVM does not turn it into a branch."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        chosen = builder.select(args[0], args[1], _I64(0))
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.int64(types.boolean, types.int64), generate
+
+
+@intrinsic
 def spread(_: Any, value: Any) -> Any:
     """A scalar in every lane."""
     kind = _REALS if isinstance(value, types.Float) else _WORDS
@@ -251,6 +263,7 @@ def shift_right(_: Any, x: Any, bits: Any) -> Any:
 @intrinsic
 def recast(_: Any, x: Any) -> Any:
     """The same bits, read as words if they were reals and as reals if they were words."""
+    kind: Any
     if isinstance(x, _Register):
         kind = _WORDS if x == _REALS else _REALS
     else:

@@ -1,18 +1,17 @@
-"""Following a marked process: cycle by cycle, over a mission, or event by event.
+"""Following a system: cycle by cycle, over a mission, or event by event.
 
 Each function takes a ``Progress`` record and does at most ``budget`` transitions, so it can be called again to go on.
-The loops are built by functions of ``start`` and ``advance``, so that a user's own process shares them.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import marks as system
 from .jit import inline, kernel
 from .lanes import peek
+from .marks import IN_REPAIR, REPAIRED, SPARE, WAITING, Marks, Plant, advance, start
 from .references import by_reference
+from .sampling import Tables
 from .tally import COUNT, DOWN, DOWN_SQUARED, GROUPS, QUEUE, SLOT_BITS, STATES, STEPS, UP, UP_SQUARED, Tallies, flush
 
 FROM_NEW, FROM_RESTORATIONS, IN_ONE_PATH = range(3)
@@ -20,8 +19,8 @@ FROM_NEW, FROM_RESTORATIONS, IN_ONE_PATH = range(3)
 SETTLING, SIZING, SKIPPING, COUNTING = range(4)
 """The phases of a warm-up. The first lasts ``Progress.warm_up``, to forget the start. The cycle that spans a fixed
 time is a long one, and failures may come in bursts; so the second counts the cycles in as long again, and the third
-skips as many, plus ``_SKIPPED``."""
-_SKIPPED = 4
+skips as many, plus ``SKIPPED``."""
+SKIPPED = 4
 
 PROGRESS = np.dtype(
     [(name, "f8") for name in ("up", "down", "elapsed", "warm_up")]
@@ -42,12 +41,16 @@ class Mission(NamedTuple):
     absorb: bool  # whether a run ends at its first failure
 
 
-class Rules(NamedTuple):
-    """A marked process, as compiled functions of (model, tables, marks)."""
+@inline
+def _start(plant: Plant, tables: Tables, marks: Marks, path: int, restored: bool) -> None:
+    start(plant, tables, marks, path, plant.units - plant.spares * restored)
 
-    start: Any  # also takes the path and whether to begin at a restoration
-    advance: Any  # returns the time to the transition, or a negative number after an error
-    state: Any  # returns the state, whether it is down, and whether the latest transition was a step
+
+@inline
+def _state(plant: Plant, marks: Marks) -> tuple[int, bool, bool]:
+    """The state, whether it is down, and whether the latest transition completed a repair."""
+    core = marks.core[0]
+    return core.failed, core.failed > plant.spares, core.event == REPAIRED
 
 
 @inline
@@ -60,144 +63,123 @@ def _end_warm_up_cycle(progress: Any) -> bool:
     """Count a cycle of the warm-up, and say whether it was the last."""
     progress.elapsed += progress.up + progress.down
     progress.skip += (progress.phase == SIZING) - (progress.phase == SKIPPING)
-    if progress.skip <= -_SKIPPED or (progress.phase < SKIPPING and progress.elapsed >= progress.warm_up):
+    if progress.skip <= -SKIPPED or (progress.phase < SKIPPING and progress.elapsed >= progress.warm_up):
         progress.phase, progress.elapsed = progress.phase + 1, 0.0
     return progress.phase == COUNTING
 
 
-def cycle_loop(rules: Rules) -> Callable[..., int]:
-    start, advance, state_of = rules
+@inline
+def _cycles(plant: Plant, tables: Tables, marks: Marks, record: np.ndarray, tallies: Tallies, budget: int) -> int:
+    progress, sums, queued, events = record[0], tallies.sums[0], 0, 0
+    spacing = np.int64(progress.mode != IN_ONE_PATH)
+    while progress.done < progress.size and events < budget:
+        group = (progress.first + progress.done * spacing) & (GROUPS - 1)
+        if not progress.begun:
+            _start(plant, tables, marks, progress.first + progress.done, progress.mode == FROM_RESTORATIONS)
+            progress.begun, events = 1, events + 1
+        state, down, _ = _state(plant, marks)
+        up_time, down_time, steps, over = progress.up, progress.down, progress.steps, False
+        while not over and events < budget:
+            wait = advance(plant, tables, marks)
+            was, was_down = state, down
+            state, down, stepped = _state(plant, marks)
+            _add(sums, STATES + 2 * was, group, wait)
+            _add(sums, STATES + 2 * state + 1, group, np.float64(state != was))
+            up_time += 0.0 if was_down else wait
+            down_time += wait if was_down else 0.0
+            steps += stepped & (not was_down)
+            over = down if progress.mode == FROM_NEW else was_down & (not down)
+            events += 1
+        progress.up, progress.down, progress.steps = up_time, down_time, steps
+        if not over:
+            break
+        for row, value in ((COUNT, 1.0), (UP, up_time), (DOWN, down_time), (STEPS, np.float64(steps))):
+            _add(sums, row, group, value)
+        _add(sums, UP_SQUARED, group, up_time * up_time)
+        _add(sums, DOWN_SQUARED, group, down_time * down_time)
+        tallies.queue[0, queued], tallies.queue[1, queued] = up_time, down_time
+        tallies.tags[0, queued] = steps << SLOT_BITS | progress.done
+        queued, progress.longest = queued + 1, max(progress.longest, steps)
+        if progress.phase == COUNTING:
+            progress.done += 1
+        elif _end_warm_up_cycle(progress):
+            budget = 0  # return, for the caller to wipe the tallies
+        progress.up, progress.down, progress.steps, progress.begun = 0.0, 0.0, 0, 1 - spacing
+        if queued == QUEUE:
+            flush(tallies, queued, progress.first, spacing)
+            queued = 0
+    flush(tallies, queued, progress.first, spacing)
+    return events
 
-    def run_cycles(model: Any, tables: Any, marks: Any, record: np.ndarray, tallies: Tallies, budget: int) -> int:
-        progress, sums, queued, events = record[0], tallies.sums[0], 0, 0
-        spacing = np.int64(progress.mode != IN_ONE_PATH)
-        while progress.done < progress.size and events < budget:
-            group = (progress.first + progress.done * spacing) & (GROUPS - 1)
-            if not progress.begun:
-                start(model, tables, marks, progress.first + progress.done, progress.mode == FROM_RESTORATIONS)
-                progress.begun, events = 1, events + 1
-            state, down, _ = state_of(model, marks)
-            up_time, down_time, steps, over = progress.up, progress.down, progress.steps, False
-            while not over and events < budget:
-                wait = advance(model, tables, marks)
-                if wait < 0:
-                    return -1
-                was, was_down = state, down
-                state, down, stepped = state_of(model, marks)
-                _add(sums, STATES + 2 * was, group, wait)
-                _add(sums, STATES + 2 * state + 1, group, np.float64(state != was))
-                up_time += 0.0 if was_down else wait
-                down_time += wait if was_down else 0.0
-                steps += stepped & (not was_down)
-                over = down if progress.mode == FROM_NEW else was_down & (not down)
-                events += 1
-            progress.up, progress.down, progress.steps = up_time, down_time, steps
-            if not over:
-                break
-            for row, value in ((COUNT, 1.0), (UP, up_time), (DOWN, down_time), (STEPS, np.float64(steps))):
-                _add(sums, row, group, value)
-            _add(sums, UP_SQUARED, group, up_time * up_time)
-            _add(sums, DOWN_SQUARED, group, down_time * down_time)
-            tallies.queue[0, queued], tallies.queue[1, queued] = up_time, down_time
-            tallies.tags[0, queued] = steps << SLOT_BITS | progress.done
-            queued, progress.longest = queued + 1, max(progress.longest, steps)
-            if progress.phase == COUNTING:
-                progress.done += 1
-            elif _end_warm_up_cycle(progress):
-                budget = 0  # return, for the caller to wipe the tallies
-            progress.up, progress.down, progress.steps, progress.begun = 0.0, 0.0, 0, 1 - spacing
-            if queued == QUEUE:
-                flush(tallies, queued, progress.first, spacing)
-                queued = 0
-        flush(tallies, queued, progress.first, spacing)
-        return events
 
-    return run_cycles
+@inline
+def count_moment(
+    mission: Mission, at: int, path: int, slot: int, state: int, down: bool, share: float, failures: float
+) -> None:
+    """Count one run at ``times[at]``. ``share`` is the share of the time so far that it was down."""
+    mission.states[np.uint64(at), np.uint64(state)] += 1
+    if mission.kept.size:
+        mission.kept[at, slot] = state
+    if failures or down:
+        for k, value in enumerate((np.float64(down), share, failures)):
+            mission.sums[np.uint64(path & (len(mission.sums) - 1)), np.uint64(at), k] += value
+            mission.squares[np.uint64(at), k] += value * value
 
 
 @inline
 def _count_mission(mission: Mission, size: int, path: int, slot: int) -> None:
-    sums = mission.sums[path & (len(mission.sums) - 1)]
+    """A run is counted only when it is whole, so one that is broken off leaves no trace."""
     for at in range(size):
         code, share, failures = int(mission.seen[at, 0]), mission.seen[at, 1], mission.seen[at, 2]
-        state = np.uint64(max(code, -1 - code))
-        mission.states[at, state] += 1
-        if mission.kept.size:
-            mission.kept[at, slot] = state
-        if failures or code < 0:
-            for k, value in enumerate((np.float64(code < 0), share, failures)):
-                sums[at, k] += value
-                mission.squares[at, k] += value * value
-
-
-def mission_loop(rules: Rules) -> Callable[..., int]:
-    start, advance, state_of = rules
-
-    def run_missions(model: Any, tables: Any, marks: Any, record: np.ndarray, mission: Mission, budget: int) -> int:
-        progress, times, events = record[0], mission.times, 0
-        while progress.done < progress.size and events < budget:
-            if not progress.begun:
-                start(model, tables, marks, progress.first + progress.done, False)
-                progress.elapsed, progress.down, progress.steps, progress.at, progress.begun = 0.0, 0.0, 0, 0, 1
-            now, down_time, failures, at = progress.elapsed, progress.down, progress.steps, progress.at
-            state, down, _ = state_of(model, marks)
-            while at < times.size and events < budget:
-                wait = advance(model, tables, marks)
-                if wait < 0:
-                    return -1
-                while at < times.size and peek(times, at) < now + wait:
-                    time, seen = peek(times, at), mission.seen[np.uint64(at)]
-                    seen[0], seen[2] = -1 - state if down else state, failures
-                    seen[1] = (down_time + down * (time - now)) / time if time > 0 else np.float64(down)
-                    at, events = at + 1, events + 1
-                was_down = down
-                state, down, _ = state_of(model, marks)
-                now, down_time, events = now + wait, down_time + was_down * wait, events + 1
-                failures += down & (not was_down)
-                if down and mission.absorb:
-                    break
-            progress.elapsed, progress.down, progress.steps, progress.at = now, down_time, failures, at
-            if at == times.size or (down and mission.absorb):
-                _count_mission(mission, at, progress.first + progress.done, progress.done)
-                progress.done, progress.begun = progress.done + 1, 0
-        return events
-
-    return run_missions
+        count_moment(mission, at, path, slot, max(code, -1 - code), code < 0, share, failures)
 
 
 @inline
-def _start(plant: system.Plant, tables: Any, marks: system.Marks, path: int, restored: bool) -> None:
-    system.start(plant, tables, marks, path, plant.units - plant.spares * restored)
+def _missions(plant: Plant, tables: Tables, marks: Marks, record: np.ndarray, mission: Mission, budget: int) -> int:
+    progress, times, events = record[0], mission.times, 0
+    while progress.done < progress.size and events < budget:
+        if not progress.begun:
+            _start(plant, tables, marks, progress.first + progress.done, False)
+            progress.elapsed, progress.down, progress.steps, progress.at, progress.begun = 0.0, 0.0, 0, 0, 1
+        now, down_time, failures, at = progress.elapsed, progress.down, progress.steps, progress.at
+        state, down, _ = _state(plant, marks)
+        while at < times.size and events < budget:
+            wait = advance(plant, tables, marks)
+            while at < times.size and peek(times, at) < now + wait:
+                time, seen = peek(times, at), mission.seen[np.uint64(at)]
+                seen[0], seen[2] = -1 - state if down else state, failures
+                seen[1] = (down_time + down * (time - now)) / time if time > 0 else np.float64(down)
+                at, events = at + 1, events + 1
+            was_down = down
+            state, down, _ = _state(plant, marks)
+            now, down_time, events = now + wait, down_time + was_down * wait, events + 1
+            failures += down & (not was_down)
+            if down and mission.absorb:
+                break
+        progress.elapsed, progress.down, progress.steps, progress.at = now, down_time, failures, at
+        if at == times.size or (down and mission.absorb):
+            _count_mission(mission, at, progress.first + progress.done, progress.done)
+            progress.done, progress.begun = progress.done + 1, 0
+    return events
 
 
-@inline
-def _state(plant: system.Plant, marks: system.Marks) -> tuple[int, bool, bool]:
-    core = marks.core[0]
-    return core.failed, core.failed > plant.spares, core.event == system.REPAIRED
-
-
-_RULES = Rules(_start, system.advance, _state)
-_cycles, _missions = inline(cycle_loop(_RULES)), inline(mission_loop(_RULES))
-
-
-# Numba cannot cache a closure over compiled functions, so the entry points are plain functions.
 @kernel
-def run_cycles(plant: Any, tables: Any, marks: Any, record: np.ndarray, tallies: Tallies, budget: int) -> int:
+def run_cycles(plant: Plant, tables: Tables, marks: Marks, record: np.ndarray, tallies: Tallies, budget: int) -> int:
     return _cycles(by_reference(plant), by_reference(tables), by_reference(marks), record, by_reference(tallies), budget)
 
 
 @kernel
-def run_missions(plant: Any, tables: Any, marks: Any, record: np.ndarray, mission: Mission, budget: int) -> int:
+def run_missions(plant: Plant, tables: Tables, marks: Marks, record: np.ndarray, mission: Mission, budget: int) -> int:
     return _missions(by_reference(plant), by_reference(tables), by_reference(marks), record, mission, budget)
 
 
 @kernel
-def run_trace(plant: Any, tables: Any, marks: Any, begin: int, log: np.ndarray, residuals: np.ndarray) -> None:
+def run_trace(plant: Plant, tables: Tables, marks: Marks, begin: int, log: np.ndarray, residuals: np.ndarray) -> None:
     _trace(by_reference(plant), by_reference(tables), by_reference(marks), begin, log, residuals)
 
 
 @inline
-def _trace(plant: Any, tables: Any, marks: Any, begin: int, log: np.ndarray, residuals: np.ndarray) -> None:
+def _trace(plant: Plant, tables: Tables, marks: Marks, begin: int, log: np.ndarray, residuals: np.ndarray) -> None:
     """Fill a row a transition: ``log`` with (state, wait, event, unit, next state), ``residuals`` with the marks.
 
     ``begin`` is 0 to start from new, 1 from a restoration, and -1 to go on.
@@ -208,14 +190,14 @@ def _trace(plant: Any, tables: Any, marks: Any, begin: int, log: np.ndarray, res
     for row in range(len(log)):
         for unit in range(plant.units):
             own, life, repair = marks.unit[unit], np.nan, np.nan
-            if own.role == system.IN_REPAIR:
+            if own.role == IN_REPAIR:
                 repair = max(own.due - core.now, 0.0)
-            elif own.role == system.SPARE and plant.standby == 0:
+            elif own.role == SPARE and plant.standby == 0:
                 life = own.life
-            elif own.role != system.WAITING:
-                speed = plant.standby if own.role == system.SPARE else 1.0
+            elif own.role != WAITING:
+                speed = plant.standby if own.role == SPARE else 1.0
                 life = max(own.due - core.age, 0.0) * speed
             residuals[row, 0, unit], residuals[row, 1, unit] = life, repair
         log[row, 0] = core.failed
-        log[row, 1] = system.advance(plant, tables, marks)
+        log[row, 1] = advance(plant, tables, marks)
         log[row, 2], log[row, 3], log[row, 4] = core.event, core.unit, core.failed

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .jit import inline
-from .lanes import multiply_add, peek
+from .lanes import multiply_add, only_if, peek
 
 DEGREE = 8
 EDGE, ANCHOR, CURVE = range(3)
@@ -22,7 +22,7 @@ def find_piece(pieces: np.ndarray, first: int, last: int, z: float) -> int:
     size = last - first + 1
     while size > 1:
         half = size >> 1
-        first += half if peek(pieces, (first + half, EDGE)) <= z else 0
+        first += only_if(peek(pieces, (first + half, EDGE)) <= z, half)
         size -= half
     return first
 

@@ -11,7 +11,7 @@ from .._law import Law
 from .._pieces import Fit, constant_pieces, fit, join
 from .._tables import CACHED_TABLES
 
-_LOWER, _UPPER = np.array([1e-250, 1e-100, 1e-40, 1e-16, 1e-6, 1e-3, 0.05]), np.array([0.5, 0.05, 1e-5, 1e-20])
+_LOWER, _UPPER = np.array([1e-250, 1e-13]), np.array([1e-20])
 _CERTAIN = 800.0
 
 

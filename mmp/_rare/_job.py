@@ -12,9 +12,9 @@ from mmp_kernels.tally import GROUPS
 
 from .. import _checks, _driver
 from .._driver import Chunk, Watch
-from .._path_jobs import EngineJob
 from .._settings import Settings
 from .._system import System
+from .._system_paths import engine
 from .._tally import Tally
 from ._hazards import pack_hazards
 
@@ -51,13 +51,13 @@ def _strata(system: System) -> np.ndarray:
     return np.vstack([lower, np.column_stack([upper[1:], -np.diff(upper), np.ones(upper.size - 1)])])
 
 
-class RareJob(EngineJob):
+class RareJob:
     """Paths up to ``end``: from new if ``times`` are given, else in the long run from ``settled`` on."""
 
-    noun = "paths"
+    noun, multiple, cost = "paths", 1, 1.0
 
     def __init__(self, system: System, key: int, settled: float, end: float, times: np.ndarray | None = None) -> None:
-        super().__init__(system, key)
+        self._system, self._key, self._engine = system, key, engine(system, key)
         unit, from_new = system._clock.unit, times is not None
         self._hazards = pack_hazards(system._lives, unit)
         self._switch_failure, self._strata, self._units = system.switch_failure, _strata(system), system.units
@@ -88,22 +88,22 @@ class RareJob(EngineJob):
         return _driver.pieces(count, self._work, least=1)
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
-        engine, from_new = self._engine, self._times is not None
+        machine, from_new = self._engine, self._times is not None
         times = np.empty(0) if self._times is None else self._times
-        plant = engine.model._replace(key=self._key, shock=-1 if from_new else engine.model.shock)
+        plant = machine.plant._replace(key=self._key, shock=-1 if from_new else machine.plant.shock)
         cumulative = np.cumsum(np.pad(self._chances, ((0, 0), (1, 0))), axis=1)
         walk, record = np.zeros(1, excursions.WALK), np.zeros(1, rare.COURSE)
         record["first"], record["size"] = chunk.first, chunk.size
         log, gains = np.zeros(excursions.LOGGED, np.int64), np.zeros((self._units, 2))
         policy = excursions.Policy(cumulative, self._strata, self._switch_failure, self.usual, walk, log, gains)
-        shock = engine.model.shock if from_new else -1
+        shock = machine.plant.shock if from_new else -1
         plan = rare.Plan(from_new, self.settled, self.end, times, self.every, shock, self._shock_rate)
         squares = np.zeros(1 + 2 * cumulative.size * self._tuning)
         sums = np.zeros((GROUPS, rare.REST + (times.size + 1 if from_new else self._system._states)))
-        out, marks = rare.Yield(sums, squares[:1], squares[1:].reshape(2, -1)), (engine.new_marks(), engine.new_marks())
+        out, marks = rare.Yield(sums, squares[:1], squares[1:].reshape(2, -1)), (machine.new_marks(), machine.new_marks())
         done = events = 0
         while done < chunk.size:
-            work = rare.run_paths(plant, engine.tables, self._hazards, policy, plan, *marks, record, out, _BUDGET)
+            work = rare.run_paths(plant, machine.tables, self._hazards, policy, plan, *marks, record, out, _BUDGET)
             if walk["lost"][0]:
                 raise Lost("it has no usual state to which it soon returns")
             before, done, events = done, int(record["done"][0]), events + work

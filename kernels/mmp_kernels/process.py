@@ -1,0 +1,202 @@
+"""A user's own marked process in ``GROUPS`` lanes: cycles, missions and traces.
+
+Every turn makes one transition in every lane. A lane whose slot has reached its limit keeps its state. After each
+system failure a lane moves to fresh random numbers, so that two processes that fell out of step meet again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import inline, kernel, never_inline, outline
+from .lanes import WIDTH, count, load, peek, recast, store, store_chosen, where
+from .paths import Mission, count_moment
+from .sampling import ORIGIN, SHIFT, Tables, evaluate, locate, mend
+from .streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, word_at, wrapped
+from .tally import DOWN, DOWN_SQUARED, GROUPS, QUEUE, SLOT_BITS, SLOT_MASK, STATES, STEPS, UP, UP_SQUARED, Tallies, add_lanes, flush
+from .user_step import MARKS, NEXT_STATE, POSITION, STATE, WAIT, call_step
+
+UP_TIME, DOWN_TIME, ELAPSED, IS_DOWN, WAS_DOWN, FAILURES = range(0, 6 * GROUPS, GROUPS)
+TAG, START, LIMIT, FRESH, CELL, AT = range(0, 6 * GROUPS, GROUPS)
+"""A ``FRESH`` lane spends its next turn on drawing its first marks."""
+_NEXT_RUN = wrapped(GROUPS * NEXT_PATH)
+
+
+class Walkers(NamedTuple):
+    step: int  # the address of the user's loop
+    parameters: np.ndarray
+    down: np.ndarray  # [state]: 1.0 or 0.0
+    start: float
+    first_marks: np.ndarray
+    first_laws: np.ndarray  # the law that each first mark is drawn from instead, or -1
+    per_unit: float  # from the user's unit of time to the tallies'
+    lanes: np.ndarray  # the rows of ``user_step``
+    reals: np.ndarray
+    words: np.ndarray
+
+
+@inline
+def _draw(tables: Tables, w: Walkers) -> None:
+    lanes, words = w.lanes, w.words
+    for law in range(tables.scales.size):
+        row, offset, missing = MARKS + (2 * w.first_marks.size + law) * GROUPS, law * NEXT_STREAM, 0
+        origin, shift, scale = peek(tables.laws, (law, ORIGIN)), peek(tables.laws, (law, SHIFT)), peek(tables.scales, law)
+        for j in range(0, GROUPS, WIDTH):
+            cell, twice = locate(word_at(recast(load(lanes, POSITION + j)) + offset), shift)
+            store(words, CELL + j, cell)
+            store(lanes, row + j, twice)
+        for j in range(0, GROUPS, WIDTH):
+            values = evaluate(tables.cells, origin, words, CELL + j, load(lanes, row + j)) * scale
+            store(lanes, row + j, values)
+            missing += count(values != values)
+        for j in range(GROUPS if missing else 0):
+            lanes[row + j] = mend(tables, law, recast(lanes[POSITION + j]) + offset, lanes[row + j])
+
+
+@inline
+def _is_sound(w: Walkers, j: int) -> bool:
+    """Whether the lanes from ``j`` on hold a whole state in range, a finite duration from 0 up, and no NaN."""
+    state, wait = load(w.lanes, NEXT_STATE + j), load(w.lanes, WAIT + j)
+    sound = (state >= 0.0) & (state < w.down.size) & (state + 2.0**52 - 2.0**52 == state) & (wait >= 0.0) & (wait < np.inf)
+    for mark in range(w.first_marks.size):
+        new = load(w.lanes, MARKS + (w.first_marks.size + mark) * GROUPS + j)
+        sound &= new == new
+    return count(sound) == WIDTH
+
+
+@outline
+def _turn(tables: Tables, w: Walkers) -> bool:
+    """One transition, after which the old state is in ``NEXT_STATE``. If it returns False, the rows show the fault."""
+    never_inline()
+    lanes, words, marks = w.lanes, w.words, w.first_marks.size
+    _draw(tables, w)
+    call_step(w.step, tables, lanes, w.parameters)
+    for j in range(0, GROUPS, WIDTH):
+        active = (load(words, TAG + j) & SLOT_MASK) < load(words, LIMIT + j)
+        fresh = load(words, FRESH + j) != 0
+        moves, old = active & ~fresh, load(lanes, STATE + j)
+        store(lanes, NEXT_STATE + j, where(moves, load(lanes, NEXT_STATE + j), old))
+        store(lanes, WAIT + j, where(moves, load(lanes, WAIT + j), 0.0))
+        for mark in range(marks):
+            kept, law = load(lanes, MARKS + mark * GROUPS + j), peek(w.first_laws, mark)
+            if law >= 0:
+                kept = where(fresh, load(lanes, MARKS + (2 * marks + law) * GROUPS + j), kept)
+            at = MARKS + (marks + mark) * GROUPS + j
+            store(lanes, at, where(moves, load(lanes, at), kept))
+        if not _is_sound(w, j):
+            return False
+        for mark in range(marks):
+            store(lanes, MARKS + mark * GROUPS + j, load(lanes, MARKS + (marks + mark) * GROUPS + j))
+        store(lanes, STATE + j, load(lanes, NEXT_STATE + j))
+        store(lanes, NEXT_STATE + j, old)
+        store(lanes, WAIT + j, load(lanes, WAIT + j) * w.per_unit)
+        store(lanes, POSITION + j, recast(load(lanes, POSITION + j)) + where(active, NEXT_WORD, 0))
+        store(words, FRESH + j, where(fresh & ~active, 1, 0))
+    return True
+
+
+@inline
+def _restart(w: Walkers, j: int, ended: np.ndarray) -> None:
+    """Give the lanes where ``ended`` holds their next run from new."""
+    start = load(w.words, START + j) + where(ended, _NEXT_RUN, 0)
+    store(w.words, START + j, start)
+    store(w.words, FRESH + j, where(ended, 1, load(w.words, FRESH + j)))
+    store(w.lanes, POSITION + j, where(ended, start, recast(load(w.lanes, POSITION + j))))
+    store(w.lanes, STATE + j, where(ended, w.start, load(w.lanes, STATE + j)))
+    for mark in range(w.first_marks.size):
+        at = MARKS + mark * GROUPS + j
+        store(w.lanes, at, where(ended, peek(w.first_marks, mark), load(w.lanes, at)))
+
+
+@kernel
+def run_cycles(tables: Tables, w: Walkers, first: int, from_new: bool, until: float, tallies: Tallies, turns: int) -> int:
+    """Return the turns taken, or -1 after a fault. A lane also stops at its first cycle's end after ``until``."""
+    lanes, reals, words, sums = w.lanes, w.reals, w.words, tallies.sums[0]
+    turn, queued, busy = 0, 0, 1
+    while busy and turn < turns:
+        if not _turn(tables, w):
+            return -1
+        for lane in range(GROUPS):
+            was, state = int(peek(lanes, NEXT_STATE + lane)), int(peek(lanes, STATE + lane))
+            sums[np.uint64((STATES + 2 * was) * GROUPS + lane)] += peek(lanes, WAIT + lane)
+            sums[np.uint64((STATES + 2 * state + 1) * GROUPS + lane)] += np.float64(state != was)
+            reals[IS_DOWN + lane] = peek(w.down, state)
+        turn, busy = turn + 1, 0
+        for j in range(0, GROUPS, WIDTH):
+            wait, tag, limit = load(lanes, WAIT + j), load(words, TAG + j), load(words, LIMIT + j)
+            was_down, down = load(reals, WAS_DOWN + j) > 0.0, load(reals, IS_DOWN + j) > 0.0
+            up_time = load(reals, UP_TIME + j) + where(was_down, 0.0, wait)
+            down_time = load(reals, DOWN_TIME + j) + where(was_down, wait, 0.0)
+            stepped = ~was_down & ~down & (load(lanes, STATE + j) < load(lanes, NEXT_STATE + j))
+            failed = down & ~was_down
+            ended = failed if from_new else was_down & ~down
+            up, off, slot = where(ended, up_time, 0.0), where(ended, down_time, 0.0), tag & SLOT_MASK
+            elapsed = load(reals, ELAPSED + j) + (up + off)
+
+            store(reals, UP_TIME + j, where(ended, 0.0, up_time))
+            store(reals, DOWN_TIME + j, where(ended, 0.0, down_time))
+            store(reals, WAS_DOWN + j, where(down & ~ended, 1.0, 0.0))
+            store(reals, ELAPSED + j, elapsed)
+            store(words, TAG + j, where(ended, slot + GROUPS, tag + where(stepped, 1 << SLOT_BITS, 0)))
+            store(words, LIMIT + j, where(elapsed >= until, 0, limit))
+            if from_new:
+                _restart(w, j, ended)
+            else:
+                start = load(words, START + j)
+                start = where(failed, word_at(start - NEXT_WORD), start)
+                store(words, START + j, start)
+                store(lanes, POSITION + j, where(failed, start, recast(load(lanes, POSITION + j))))
+            add_lanes(sums, UP, j, up)
+            add_lanes(sums, DOWN, j, off)
+            add_lanes(sums, UP_SQUARED, j, up * up)
+            add_lanes(sums, DOWN_SQUARED, j, off * off)
+            add_lanes(sums, STEPS, j, where(stepped, 1.0, 0.0))
+            store_chosen(tallies.queue, (0, queued), up, ended)
+            store_chosen(tallies.queue, (1, queued), off, ended)
+            store_chosen(tallies.tags, (0, queued), tag, ended)
+            queued += count(ended)
+            busy += count(slot < limit)
+        if queued > QUEUE - GROUPS or not busy or turn == turns:
+            flush(tallies, queued, first, np.int64(1))
+            queued = 0
+    return turn
+
+
+@kernel
+def run_missions(tables: Tables, w: Walkers, mission: Mission, turns: int) -> int:
+    """Return the work done, in turns, or -1 after a fault."""
+    lanes, reals, words, times = w.lanes, w.reals, w.words, mission.times
+    work, busy = 0, 1
+    while busy and work < turns * GROUPS:
+        if not _turn(tables, w):
+            return -1
+        work, busy = work + GROUPS, 0
+        for lane in range(GROUPS):
+            slot, at, now, wait = words[TAG + lane], words[AT + lane], reals[ELAPSED + lane], lanes[WAIT + lane]
+            was, failures, down_time = int(lanes[NEXT_STATE + lane]), reals[FAILURES + lane], reals[DOWN_TIME + lane]
+            was_down, down = w.down[was] > 0, w.down[int(lanes[STATE + lane])] > 0
+            while at < times.size and times[at] < now + wait:
+                share = (down_time + was_down * (times[at] - now)) / times[at] if times[at] else np.float64(was_down)
+                count_moment(mission, at, lane, slot, was, was_down, share, failures)
+                at, work = at + 1, work + 1
+            over = at == times.size or (down and mission.absorb)
+            words[TAG + lane], words[AT + lane], words[CELL + lane] = slot + GROUPS * over, at * (not over), over
+            reals[ELAPSED + lane] = 0.0 if over else now + wait
+            reals[DOWN_TIME + lane] = 0.0 if over else down_time + was_down * wait
+            reals[FAILURES + lane] = 0.0 if over else failures + (down and not was_down)
+            busy += words[TAG + lane] < words[LIMIT + lane]
+        for j in range(0, GROUPS, WIDTH):
+            _restart(w, j, load(words, CELL + j) != 0)
+    return work // GROUPS
+
+
+@kernel
+def run_trace(tables: Tables, w: Walkers, log: np.ndarray) -> int:
+    """Fill a row for each turn of lane 0: the state, the wait, the next state, and the marks."""
+    for row in range(len(log)):
+        for mark in range(w.first_marks.size):
+            log[row, 3 + mark] = w.lanes[MARKS + mark * GROUPS]
+        if not _turn(tables, w):
+            return -1
+        log[row, 0], log[row, 1], log[row, 2] = w.lanes[NEXT_STATE], w.lanes[WAIT], w.lanes[STATE]
+    return len(log)

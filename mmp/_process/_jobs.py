@@ -1,0 +1,170 @@
+"""The jobs that run a ``Process``."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mmp_kernels import process, user_step
+from mmp_kernels.lanes import aligned
+from mmp_kernels.paths import SKIPPED
+from mmp_kernels.process import DOWN_TIME, ELAPSED, FRESH, LIMIT, START, TAG, UP_TIME
+from mmp_kernels.streams import NEXT_PATH, wrapped
+from mmp_kernels.tally import COUNT, DOWN, GROUPS, SLOT_MASK, STEP_BINS, UP, Tallies
+from mmp_kernels.user_step import MARKS, NEXT_STATE, POSITION, STATE, WAIT
+
+from .. import _driver
+from .._driver import Chunk, Watch
+from .._law import Law
+from .._path_jobs import Missions, warm_up_time
+from .._settings import Settings
+from .._tables import pack
+from .._tally import Tally, add_replication_moments, collect, empty_tallies
+
+if TYPE_CHECKING:
+    from . import Process
+
+_TURNS = 1 << 11
+_COST = 0.15
+_LANES = np.arange(GROUPS)
+_REPLICATIONS = 32
+"""The fewest chunks of a long run. The spread between chunks gives the errors of its curves."""
+
+
+class _Lanes:
+    """One chunk's lanes, all new. Lane j has the slots from ``(j - first) % GROUPS`` on, and starts on ``paths[j]``."""
+
+    def __init__(self, model: "Process", key: int, chunk: Chunk, own_paths: bool) -> None:
+        self._model, self.tables, self.events = model, pack(model._laws), 0
+        self._loop, drawn = model._loop(), iter(range(len(model._named), len(model._laws)))
+        self.walkers = w = process.Walkers(
+            step=user_step.address_of(self._loop),
+            parameters=np.array(list(model._parameters.values()), float),
+            down=np.bincount(model._down, minlength=model._states).astype(float),
+            start=float(model._start),
+            first_marks=np.array([x.mean() if isinstance(x, Law) else x for x in model._marks], float),
+            first_laws=np.array([next(drawn) if isinstance(x, Law) else -1 for x in model._marks], np.int64),
+            per_unit=1 / model._clock.unit,
+            lanes=aligned(MARKS + (2 * len(model._marks) + len(model._laws)) * GROUPS),
+            reals=aligned(6 * GROUPS),
+            words=aligned(6 * GROUPS, np.int64),
+        )
+        self.first_slots = (_LANES - chunk.first) % GROUPS
+        paths = chunk.serial * GROUPS + _LANES if own_paths else chunk.first + self.first_slots
+        self.word(START)[:] = w.lanes[POSITION:][:GROUPS].view(np.int64)[:] = paths * NEXT_PATH + wrapped(key)
+        self.word(FRESH)[:], w.lanes[STATE:][:GROUPS] = 1, w.start
+        w.lanes[MARKS:][: w.first_marks.size * GROUPS] = np.repeat(w.first_marks, GROUPS)
+
+    def word(self, row: int) -> np.ndarray:
+        return self.walkers.words[row:][:GROUPS]
+
+    def real(self, row: int) -> np.ndarray:
+        return self.walkers.reals[row:][:GROUPS]
+
+    @property
+    def done(self) -> np.ndarray:
+        return (self.word(TAG) & SLOT_MASK) // GROUPS
+
+    @property
+    def busy(self) -> np.ndarray:
+        return (self.word(TAG) & SLOT_MASK) < self.word(LIMIT)
+
+    def run(self, kernel: Callable[[int], int], limit: Any, watch: Watch, counts: bool = True) -> bool:
+        """Run every lane's slots below ``limit``, and say whether there was time to."""
+        self.word(TAG)[:], self.word(LIMIT)[:], self.real(ELAPSED)[:] = self.first_slots, limit, 0
+        while self.busy.any():
+            before, work = self.done.sum(), int(self.checked(partial(kernel, _TURNS)) * GROUPS * _COST)
+            self.events += work
+            if not watch.go_on(int(self.done.sum() - before) * counts, work):
+                break
+        return not self.busy.any()
+
+    def checked(self, call: Callable[[], int]) -> int:
+        name = self._model._step.__name__
+        try:
+            turns = call()
+        except IndexError as error:
+            raise ValueError(f"{name} used a mark or an index out of range; there are {len(self._model._marks)} marks") from error
+        if turns >= 0:
+            return turns
+        rows, size = self.walkers.lanes.reshape(-1, GROUPS).T.tolist(), len(self._model._marks)
+        for row in rows:
+            state, after, wait = (row[at // GROUPS] for at in (STATE, NEXT_STATE, WAIT))
+            old, new = (tuple(row[MARKS // GROUPS + i * size :][:size]) for i in (0, 1))
+            where = f"in state {state:g} with marks {old}, {name} returned"
+            if not (after.is_integer() and 0 <= after < self._model._states):
+                raise ValueError(f"{where} the next state {after:g}; states are 0 to {self._model._states - 1}")
+            if not 0 <= wait < math.inf:
+                raise ValueError(f"{where} the duration {wait}; it must be a finite number from 0 up")
+            if any(map(math.isnan, new)):
+                raise ValueError(f"{where} the marks {new}; a mark must not be NaN")
+        raise AssertionError("the kernel reported a fault that its lanes do not show")
+
+
+class CycleJob:
+    """Runs to the first failure, or cycles. Nothing is known of regeneration, so each lane is a replication."""
+
+    multiple, cost = 1, _COST
+
+    def __init__(self, model: "Process", settings: Settings, times: np.ndarray, from_new: bool) -> None:
+        self.noun, self.first_round = ("runs", 256) if from_new else ("cycles", _REPLICATIONS * GROUPS)
+        self._model, self._times, self._from_new = model, times, from_new
+        self._key, self._curves, self._keep = settings.key, settings.curves, settings.keep
+        self._warm_up = 0.0 if from_new else warm_up_time(model)
+
+    def pieces(self, count: int) -> int:
+        least = min(GROUPS * 1024, max(count // 8, GROUPS * 4))
+        return _driver.pieces(count, 1.0, least) if self._from_new else max(_REPLICATIONS, -(-count // 2**21))
+
+    def run(self, chunk: Chunk, watch: Watch) -> Tally:
+        lanes = _Lanes(self._model, self._key, chunk, own_paths=not self._from_new)
+
+        def kernel(tallies: Tallies, until: float = math.inf) -> Callable[[int], int]:
+            return partial(process.run_cycles, lanes.tables, lanes.walkers, chunk.first, self._from_new, until, tallies)
+
+        tallies, ready = empty_tallies(self._model._states, self._times, self._curves, chunk.size * self._keep), True
+        if not self._from_new:  # the three phases of ``mmp_kernels.paths``
+            scratch, used = empty_tallies(self._model._states, np.empty(0), False, 0), lanes.first_slots < chunk.size
+            for phase in range(3):
+                limit = GROUPS * (lanes.done + SKIPPED) if phase == 2 else SLOT_MASK - GROUPS
+                until = math.inf if phase == 2 else max(self._warm_up, 5e-324)
+                if not (ready := lanes.run(kernel(scratch, until), limit * used, watch, counts=False)):
+                    break
+        if ready:
+            lanes.run(kernel(tallies), chunk.size, watch)
+            tallies.sums[COUNT] = lanes.done
+        # A broken-off warm-up tells only that its lanes have not failed, and is used if none ever has.
+        unfinished = lanes.busy & (ready or not scratch.sums[UP : DOWN + 1].any())
+        tallies.sums[UP] += lanes.real(UP_TIME) * unfinished
+        tallies.sums[DOWN] += lanes.real(DOWN_TIME) * unfinished
+        longest = STEP_BINS if tallies.step_counts[1024:].any() else 1024
+        paths, ages = int(tallies.sums[COUNT].sum()), lanes.real(UP_TIME)[unfinished].tolist()
+        tally = collect(tallies, paths, lanes.events, longest, ages)
+        if not self._from_new:
+            add_replication_moments(tally)
+        return tally
+
+
+class MissionJob(Missions):
+    _system: "Process"
+    cost = _COST
+
+    def run(self, chunk: Chunk, watch: Watch) -> Tally:
+        lanes, mission = _Lanes(self._system, self._key, chunk, own_paths=False), self._mission(chunk)
+        whole = lanes.run(partial(process.run_missions, lanes.tables, lanes.walkers, mission), chunk.size, watch)
+        # Broken-off runs have left their traces, so then none counts.
+        return self._tally(mission if whole else self._mission(chunk), chunk, chunk.size * whole, lanes.events)
+
+
+def trace_columns(model: "Process", key: int, events: int) -> dict[str, Any]:
+    lanes, log = _Lanes(model, key, Chunk(0, 1, 0), own_paths=False), np.empty((events + 1, 3 + len(model._marks)))
+    lanes.word(LIMIT)[0] = 1
+    for first in range(0, len(log), 1 << 16):
+        lanes.checked(partial(process.run_trace, lanes.tables, lanes.walkers, log[first : first + (1 << 16)]))
+    state, after = log[1:, [0, 2]].T.astype(np.int64)  # the first turn only draws the marks
+    up = lanes.walkers.down == 0
+    columns = {"state": state, "up": up[state], "duration": log[1:, 1], "next_state": after}
+    marks = {f"mark_{i}": column for i, column in enumerate(log[1:, 3:].T)}
+    return columns | {"stepped": (after < state) & up[after]} | marks
