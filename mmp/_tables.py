@@ -53,9 +53,11 @@ class Clock(NamedTuple):
         if self.tick is None:
             return times / self.unit
         ticks = times / self.tick
-        with np.errstate(invalid="ignore"):
-            near = np.abs(ticks - np.rint(ticks)) <= 1e-11 * ticks
-        return np.where(near, np.rint(ticks), ticks) * (self.tick / self.unit)
+        with np.errstate(invalid="ignore", over="ignore"):
+            for parts in (1, 1024):  # a warm spare at half speed fails on half ticks
+                nearest = np.rint(ticks * parts) / parts
+                ticks = np.where(np.abs(ticks - nearest) <= 1e-11 * ticks, nearest, ticks)
+        return ticks * (self.tick / self.unit)
 
 
 def clock_for(laws: Sequence["Law"], typical: float) -> Clock:
