@@ -55,8 +55,11 @@ class Curve:
         with np.errstate(invalid="ignore"):
             expected = np.stack([np.roll(density, 1), np.roll(density, -1)]) * np.diff(_EDGES)
             doubt = (np.abs(counts - expected) - 4 * np.sqrt(counts + expected)).max(axis=0).clip(0)
+        # Where a bin holds much of its tail, the mere scatter of its paths can exceed the standard error.
+        below = np.cumsum(counts) - counts
+        doubt += np.where(4 * counts > np.minimum(below, counts.sum() - below - counts), 2 * np.sqrt(counts), 0)
         doubt[[0, 1, -1]] = counts[[0, 1, -1]]
-        return counts, np.cumsum(counts) - counts, counts if self._atoms else doubt
+        return counts, below, counts if self._atoms else doubt
 
     def _trials(self, name: str, cumulative: np.ndarray, index: np.ndarray) -> Any:
         if "replications" not in self._tally.counts or not self._tally.paths:
