@@ -145,10 +145,18 @@ class SciPyLaw(Law):
         if (small := far & (t > self._low) & (t < self._high) & ~(tail >= _COARSE)).any():
             given, integral = tail[small], self._integrated_tail(t[small], upper)
             # A difference from 1 gives itself away: it is a multiple of 2**-53, or off by about that much.
-            coarse = ~(given * 2.0**53 % 1 > 0) | (np.abs(given - integral) < 5e-16)
+            coarse = ~(given * 2.0**53 % 1 > 0) | (np.abs(given - integral) < 5e-15)
+            if self._crowded(upper):
+                coarse = np.isnan(given)
             tail[small] = np.where(coarse & ~(np.abs(given - integral) < 1e-8 * given), integral, given)
         tail = np.where(np.isnan(tail), ~far, tail)
         return np.clip((tail - (0 if upper else self._cut)) / (1 - self._cut), 0, 1)
+
+    def _crowded(self, upper: bool) -> bool:
+        """Whether an end of the support has mass within one float of it, which the density's integral would miss."""
+        end = self._high if upper else self._low
+        inside = math.nextafter(end, self._median)
+        return 0 < end < math.inf and bool(_ask(self._source, "pdf", np.array([inside]))[0] * abs(end - inside) > 1e-14)
 
     def _integrated_tail(self, t: np.ndarray, upper: bool) -> np.ndarray:
         """The density's integral from ``t`` to the end of the support, by a double-exponential rule."""
