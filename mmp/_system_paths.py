@@ -67,12 +67,26 @@ def trace_columns(system: "System", key: int, events: int, restored: bool) -> di
 
 def circles_without_failing(system: "System", from_new: bool) -> bool:
     """For a system of fixed times: whether its path, from some point on, repeats itself with no failure."""
-    events = max(min(2000 * system.units, _SLICE // system.units), 100)
-    log, residuals = _record(system, 0, events, restored=not from_new and system._regenerates)
-    down = log[:, 4] > system._spares
+    down, settled = _fixed_path(system, restored=not from_new and system._regenerates)
     if down.any() and (from_new or system._regenerates):
         return False
+    return settled is not None and not down[settled:].any()
+
+
+def circles_while_down(system: "System") -> bool:
+    """For a system of fixed times: whether its path, from some point on, repeats itself with no restoration."""
+    down, settled = _fixed_path(system, restored=system._regenerates)
+    return settled is not None and bool(down[settled:].all())
+
+
+def _fixed_path(system: "System", restored: bool) -> tuple[np.ndarray, int | None]:
+    """Whether the system is down after each transition, and from which one on the path is seen to repeat itself."""
+    events = max(min(2000 * system.units, _SLICE // system.units), 100)
+    log, residuals = _record(system, 0, events, restored)
+    down = log[:, 4] > system._spares
     rows = np.column_stack([log, np.nan_to_num(residuals, nan=-math.pi).reshape(len(log), -1)])
-    repeats = np.flatnonzero(np.abs(rows[:-1] - rows[-1]).max(axis=1) <= 1e-10)
-    # Marks do not show the order of the queues, so ask for a stretch of many turns.
-    return repeats.size > 8 and not down[repeats[repeats.size // 2] :].any()
+    # Marks do not show the time to the next shock, so compare at shocks if there are any.
+    looks = np.flatnonzero((log[:, 2] == marks.SHOCK) | (system.shock is None))
+    repeats = looks[np.abs(rows[looks] - rows[looks[-1:]]).max(axis=1) <= 1e-10]
+    # Nor do they show the order of the queues, so ask for a stretch of many turns.
+    return down, int(repeats[repeats.size // 2]) if repeats.size > 8 else None
