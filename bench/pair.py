@@ -25,7 +25,7 @@ def parameters(law: mmp.Weibull | mmp.Gamma) -> tuple[float, float]:
 def ours(system: mmp.System, cycles: float, threads: int = 1) -> Callable[[], float]:
     def run() -> float:
         result = mmp.simulate(system, cycles=cycles, rng=1, threads=threads, progress=False)
-        result.mean_uptime, result.step_probabilities, result.reliability([0.5, 1, 2])  # noqa: B018
+        result.mean_uptime, result.step_probabilities, result.reliability([0.5, 1, 2])
         return cycles * (1 + result.mean_steps.value)
 
     return run

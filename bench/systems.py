@@ -18,7 +18,7 @@ rng = np.random.default_rng(1)
 def from_new(system: mmp.System, runs: float, events: float = 1, threads: int = 1) -> Callable[[], float]:
     def run() -> float:
         result = mmp.first_failure(system, runs=runs, rng=1, threads=threads, progress=False)
-        result.mttf, result.reliability([0.5, 1, 2])  # noqa: B018
+        result.mttf, result.reliability([0.5, 1, 2])
         return runs * events
 
     return run
@@ -32,7 +32,9 @@ def over_a_mission(system: mmp.System, length: float, runs: int) -> Callable[[],
 def rows() -> Iterator[Row]:
     system = mmp.System(LIFE, REPAIR, **LAYOUT)
     mttf, events = baselines.numba_events(rng, *LAWS, *LAYOUT.values(), 1_000_000)
-    assert abs(mttf / mmp.first_failure(system, runs=1e6, rng=1).mttf.value - 1) < 0.01, "the baseline is another system"
+    assert abs(mttf / mmp.first_failure(system, runs=1e6, rng=1).mttf.value - 1) < 0.01, (
+        "the baseline is another system"
+    )
     ours = from_new(system, 5e5, events / 1e6)
     costs = race(lambda: baselines.numba_events(rng, *LAWS, *LAYOUT.values(), 100_000)[1], ours)
     yield speed_up("4-out-of-6 hot from new, against a plain Numba event loop", *costs, "an event", 4)

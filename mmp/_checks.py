@@ -60,7 +60,7 @@ def real(name: str, value: Any, *, least: float = -math.inf, most: float = math.
         raise TypeError(f"{name} must be a number, got {value!r}")
     if not math.isfinite(value):
         raise ValueError(f"{name} must be finite, got {value}")
-    if not least <= value <= most:
+    if not least <= float(value) <= most:
         limits = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
         raise ValueError(f"{name} must be {limits}, got {value}")
     return float(value)

@@ -1,6 +1,5 @@
 """The distribution of up times, cycle lengths or lifetimes, read from a tally's counts."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 from mmp_kernels.tally import BIN_BITS, BIN_ORIGIN, BINS, COUNT
 
 from . import _checks
+from ._caching import cached_property
 from ._estimate import Estimate, plain, proportion, sided
 from ._tables import Clock
 from ._tally import Tally
@@ -75,7 +75,9 @@ class Curve:
         share = np.where((index == 0) | np.isinf(x), 1.0, (np.minimum(x, 1e300) - left) / (right - left))
         if self._tick:  # a bin with one tick in it, or with all its ticks on one side of x, is no mystery
             first, past = np.ceil(left / self._tick), np.ceil(np.minimum(right, 1e290) / self._tick)
-            share = np.clip((np.floor(np.minimum(x, 1e295) / self._tick) + 1 - first) / np.maximum(past - first, 1), 0, 1)
+            share = np.clip(
+                (np.floor(np.minimum(x, 1e295) / self._tick) + 1 - first) / np.maximum(past - first, 1), 0, 1
+            )
             doubt = np.where(share == 0, 0, doubt)
         hits, doubt = share * counts[index], np.where(share == 1, 0, doubt)
         rows = hits, np.maximum(hits - doubt, 0), np.minimum(hits + doubt, counts[index])

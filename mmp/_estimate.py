@@ -68,7 +68,8 @@ class Estimate:
 
     def __getitem__(self, index: Any) -> "Estimate":
         value, stderr, *terms = (
-            plain(np.broadcast_to(term, np.shape(self.value))[index]) for term in (self.value, self.stderr, *self._terms)
+            plain(np.broadcast_to(term, np.shape(self.value))[index])
+            for term in (self.value, self.stderr, *self._terms)
         )
         influence = None if self._influence is None or np.ndim(self.value) != 1 else self._influence[index]
         return Estimate(value, stderr, self._rule, tuple(terms), influence)
@@ -151,7 +152,7 @@ def from_influence(
 ) -> Estimate:
     """An estimate whose error is the sum of the ``groups`` independent terms on the last axis of ``influence``.
 
-    Where a better ``stderr`` is known, with its ``dof``, the groups only tell the skewness. Where nothing varied,
+    Where a better ``stderr`` or ``dof`` is given, it stands in for that of the groups. Where nothing varied,
     ``unseen`` is the effect that one deviating path would have had. The interval then reaches as far as 3.7 of them,
     the 97.5% bound on a count of zero.
     """
@@ -160,11 +161,15 @@ def from_influence(
         scaled = influence / size[..., None]
         second = np.einsum("...i,...i", scaled, scaled) + 1e-100
         skew = np.einsum("...i,...i,...i", scaled, scaled, scaled) / second**1.5
-        known = stderr >= 0
-        stderr = np.where(known, stderr, size * np.sqrt(second * (groups / (groups - 1))) if groups > 1 else math.inf)
-        stderr = np.where(stderr <= 1e-14 * abs(value), 1.9 * unseen, np.fmin(stderr, math.inf))
+        stderr = np.where(
+            stderr >= 0, stderr, size * np.sqrt(second * (groups / (groups - 1))) if groups > 1 else math.inf
+        )
+        flat = (stderr <= 1e-14 * abs(value)) | ((value == 0) & (unseen > 0))
+        stderr = np.where(flat, 1.9 * unseen, np.fmin(stderr, math.inf))
     value, stderr = plain(value), plain(stderr)
-    return Estimate(value, stderr, student, (value, stderr, np.where(known, dof, groups - 1), skew, least, most), influence)
+    return Estimate(
+        value, stderr, student, (value, stderr, np.where(dof > 0, dof, groups - 1), skew, least, most), influence
+    )
 
 
 def ratio(top: np.ndarray, bottom: np.ndarray, groups: int, **options: Any) -> Estimate:

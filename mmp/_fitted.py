@@ -43,7 +43,11 @@ def _law(family: str, parameters: Any, shift: float) -> Any:
     first, second = [*parameters, 1.0][:2]
     if family == "Lognormal":
         return stats.lognorm(second, shift, math.exp(first))
-    return stats.expon(shift, 1 / first) if family == "Exponential" else (stats.gamma if family == "Gamma" else stats.weibull_min)(second, shift, first)
+    return (
+        stats.expon(shift, 1 / first)
+        if family == "Exponential"
+        else (stats.gamma if family == "Gamma" else stats.weibull_min)(second, shift, first)
+    )
 
 
 def _by_functions(name: str, sf: Any, cdf: Any, pdf: Any) -> Any:

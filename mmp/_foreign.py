@@ -24,7 +24,9 @@ def as_distribution(x: Any) -> Law:
             x = x._dist(*x.params)
         if (law := from_scipy(x)) is not None:
             return law
-    raise TypeError(f"expected a law, such as mmp.Weibull(mean=1, cv=0.5) or scipy.stats.gamma(2), got {x!r:.80}{_hint(x)}")
+    raise TypeError(
+        f"expected a law, such as mmp.Weibull(mean=1, cv=0.5) or scipy.stats.gamma(2), got {x!r:.80}{_hint(x)}"
+    )
 
 
 def _hint(x: Any) -> str:

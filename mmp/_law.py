@@ -4,13 +4,13 @@ import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks, _tables
+from ._caching import cached_property
 
 NO_ATOMS = np.empty(0), np.empty(0)
 

@@ -117,7 +117,10 @@ class Missions:
 
     def _mission(self, chunk: Chunk) -> paths.Mission:
         size, groups = self._times.size, GROUPS if self._times.size <= MOST_GROUPED_TIMES else 1
-        states, kept = np.zeros((size, self._system._states), np.uint32), np.zeros((size, chunk.size * self._keep), np.int16)
+        states, kept = (
+            np.zeros((size, self._system._states), np.uint32),
+            np.zeros((size, chunk.size * self._keep), np.int16),
+        )
         sums, (squares, seen) = np.zeros((groups, size, 3)), np.zeros((2, size, 3))
         return paths.Mission(self._times, states, sums, squares, kept, seen, self._absorb)
 
@@ -125,7 +128,9 @@ class Missions:
         groups = len(mission.sums)
         runs = (done + groups - 1 - (np.arange(groups) - chunk.first) % groups) // groups
         rows, kept = np.vstack([runs, mission.sums.reshape(groups, -1).T]), [mission.kept[:, :done]] * self._keep
-        return Tally(done, events, rows, {"states": mission.states}, kept, cut=done < chunk.size, squares=mission.squares)
+        return Tally(
+            done, events, rows, {"states": mission.states}, kept, cut=done < chunk.size, squares=mission.squares
+        )
 
 
 class MissionJob(Missions):

@@ -39,8 +39,8 @@ def results(
     """``function(*task)`` for each task, which is taken from ``tasks`` only shortly before it is needed.
 
     ``waiting`` is called in the caller's thread several times a second. If the caller leaves early, ``stop`` must
-    make the tasks on local threads return soon. Results that need no order always come from a pool, which leaves the caller's
-    thread free to watch. A pool is made for each call, so none is inherited by a fork.
+    make the tasks on local threads return soon. Results that need no order always come from a pool, which leaves the
+    caller's thread free to watch. A pool is made for each call, so none is inherited by a fork.
     """
     if executor is None and threads == 1 and ordered:
         yield from (function(*task) for task in tasks)

@@ -8,7 +8,7 @@ _PATIENCE = 1.0
 
 
 class Bar:
-    """``wanted`` is the user's ``progress``: True shows it at once, False never, None on a terminal or in a notebook."""
+    """``wanted`` is the user's ``progress``: True shows it at once, and None on a terminal or in a notebook."""
 
     def __init__(self, wanted: bool | None, noun: str) -> None:
         self._wanted, self._noun, self._start = wanted, noun, time.monotonic()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any, ClassVar, TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -147,7 +147,8 @@ class LongRun(_UpTimes):
         stderr = np.append(self._stderr([UP, DOWN], [UP_SQUARED, DOWN_SQUARED]), [math.nan] * 3)
         cycle = self._time / unit * one * one
         unseen = np.array([cycle, self.system._outage / unit * one, cycle, one, self._unseen_share])
-        figures = ratio(top, bottom, self._groups, stderr=stderr, dof=self.cycles - 1, unseen=unseen, most=_MOST)
+        dof = np.where(stderr >= 0, self.cycles - 1, (0, 0, 0, 0, self._dof_of_shares))
+        figures = ratio(top, bottom, self._groups, stderr=stderr, dof=dof, unseen=unseen, most=_MOST)
         return _estimate.unstacked(figures, (unit, unit, unit, 1, 1))
 
     @property
@@ -193,7 +194,8 @@ class LongRun(_UpTimes):
     @cached_property
     def state_probabilities(self) -> Estimate:
         """The long-run share of time in each state: with 0, 1, ... units failed."""
-        return ratio(self._by_state(0), self._lengths, self._groups, unseen=self._unseen_share, most=1.0)
+        limits = {"dof": self._dof_of_shares, "unseen": self._unseen_share, "most": 1.0}
+        return ratio(self._by_state(0), self._lengths, self._groups, **limits)
 
     @cached_property
     def mean_sojourn(self) -> Estimate:
@@ -238,6 +240,11 @@ class LongRun(_UpTimes):
         return float(self._lengths.sum()) * self._unit
 
     @property
+    def _dof_of_shares(self) -> int:
+        """A few long cycles make most of a share's spread, so it is known only as well as from half as many groups."""
+        return self._groups // 2
+
+    @property
     def _unseen_share(self) -> float:
         return self.system._outage / self._time if self._time and not self.system._fixed else 0.0
 
@@ -249,7 +256,10 @@ class LongRun(_UpTimes):
             value = np.maximum(deviations.sum(), 0) / (n - 1) if not self._tally.unfinished or n > 1000 else np.nan
             influence = (deviations - deviations.sum() / n * sums[COUNT]) / (n - 1)
         figure = from_influence(value, influence, self._groups, unseen=mean * mean * self._share_of_one)
-        return _estimate.scaled(figure, self._unit * self._unit)
+        # A few cycles seldom include the long ones that make most of a variance, and cannot show that they are missing.
+        # The constant was fitted to the coverage from 3 to 30 cycles; by 1,000 the term no longer matters.
+        stderr = np.hypot(figure.stderr, 40 * value / max(n, 1) ** 1.5 * (not self.system._fixed))
+        return _estimate.scaled(from_influence(value, influence, self._groups, stderr=stderr), self._unit * self._unit)
 
 
 def _resized(counts: np.ndarray, size: int) -> np.ndarray:
@@ -280,8 +290,14 @@ class FirstFailure(_UpTimes):
     def _main(self) -> list[Estimate]:
         sums, unit = self._tally.sums, self._unit
         stderr = np.append(self._stderr([UP], [UP_SQUARED]), math.nan)
-        options = {"dof": self.runs - 1, "unseen": sums[UP].sum() * self._share_of_one**2, "most": _MOST[:2]}
-        return _estimate.unstacked(ratio(sums[[UP, STATES]], sums[COUNT], self._groups, stderr=stderr, **options), (unit, unit))
+        options = {
+            "dof": (stderr >= 0) * (self.runs - 1),
+            "unseen": sums[UP].sum() * self._share_of_one**2,
+            "most": _MOST[:2],
+        }
+        return _estimate.unstacked(
+            ratio(sums[[UP, STATES]], sums[COUNT], self._groups, stderr=stderr, **options), (unit, unit)
+        )
 
     @property
     def mttf(self) -> Estimate:

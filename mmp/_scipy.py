@@ -5,7 +5,7 @@ import math
 import pickle
 import warnings
 from collections.abc import Callable, Hashable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import cloudpickle
@@ -13,6 +13,7 @@ import numpy as np
 from scipy import stats
 from scipy.optimize.elementwise import find_root
 
+from ._caching import cached_property
 from ._empirical import Empirical
 from ._families import Exponential
 from ._law import Law, digest
@@ -27,8 +28,9 @@ _COARSE = 1e-6
 def from_scipy(x: Any) -> Law | None:
     """The law for a SciPy object, or None if ``x`` is not one."""
     if isinstance(x, stats.rv_continuous | stats.rv_discrete):
-        if x.numargs or x is getattr(stats, x.name, None):
-            raise TypeError(f"scipy.stats.{x.name} needs its parameters: call it, as in scipy.stats.gamma(2, scale=3)")
+        name = getattr(x, "name", "")
+        if x.numargs or x is getattr(stats, name, None):
+            raise TypeError(f"scipy.stats.{name} needs its parameters: call it, as in scipy.stats.gamma(2, scale=3)")
         x = x()
     if isinstance(getattr(x, "dist", None), stats.rv_continuous | stats.rv_discrete):
         if any(np.ndim(value) for value in (*x.args, *x.kwds.values())):

@@ -117,7 +117,9 @@ def elasticities(
     numeric = [name for name, x in at.items() if isinstance(x, numbers.Real) and not isinstance(x, bool) and x != 0]
     for name in numeric if vary is None else [vary] if isinstance(vary, str) else vary:
         if name not in numeric:
-            raise ValueError(f"vary must name parameters that are nonzero numbers in at, one of {numeric}; got {name!r}")
+            raise ValueError(
+                f"vary must name parameters that are nonzero numbers in at, one of {numeric}; got {name!r}"
+            )
         try:
             pairs[name] = [built(build, {**at, name: at[name] * math.exp(h)}, kind) for h in (step, -step)]
         except (TypeError, ValueError):
@@ -167,7 +169,9 @@ def sobol_indices(
     from scipy import stats
 
     if not isinstance(ranges, Mapping) or not ranges:
-        raise TypeError(f"ranges must be a dict with a pair (low, high) or a law for each parameter, got {ranges!r:.80}")
+        raise TypeError(
+            f"ranges must be a dict with a pair (low, high) or a law for each parameter, got {ranges!r:.80}"
+        )
     if (n := _checks.whole("n", n, least=4, most=2**22)) & (n - 1):
         raise ValueError(f"n must be a power of two, got {n}")
     kind, d = analysis_of(analysis), len(ranges)
@@ -181,7 +185,9 @@ def sobol_indices(
     rng = np.random.default_rng(seed)
     a, b = np.split(stats.qmc.Sobol(2 * d, bits=52, rng=rng).random(n), 2, axis=1)
     design = np.vstack([a, b, *(np.where(np.arange(d) == i, b, a) for i in range(d))])
-    points = pd.DataFrame({name: _spread(name, law, p) for (name, law), p in zip(ranges.items(), design.T, strict=True)})
+    points = pd.DataFrame(
+        {name: _spread(name, law, p) for (name, law), p in zip(ranges.items(), design.T, strict=True)}
+    )
     results = sweep(build, points, analysis, **keywords)[wanted].to_numpy()
     if not np.isfinite(results).all():
         raise ValueError(f"{(~np.isfinite(results)).any(axis=1).sum()} points gave no finite figure; narrow the ranges")
@@ -196,7 +202,9 @@ def sobol_indices(
     resampled = np.array([indices(rng.integers(n, size=n)) for _ in range(_RESAMPLES)])
     parts = {"": values, "_stderr": resampled.std(axis=0, ddof=1)}
     parts["_low"], parts["_high"] = np.quantile(resampled, [0.025, 0.975], axis=0)
-    columns = {f"{order}_order{key}": part[i] for i, order in enumerate(("first", "total")) for key, part in parts.items()}
+    columns = {
+        f"{order}_order{key}": part[i] for i, order in enumerate(("first", "total")) for key, part in parts.items()
+    }
     table = pd.DataFrame(columns, pd.MultiIndex.from_product([wanted, list(ranges)], names=["output", "parameter"]))
     table.attrs["seed"] = seed
     return table

@@ -42,7 +42,7 @@ class Settings:
 
     def for_worker(self, **changes: Any) -> "Settings":
         """These settings for a part of the work that runs on one core, perhaps in another process."""
-        return replace(self.local(), **{"progress": False, "threads": 1} | changes)
+        return replace(replace(self.local(), progress=False, threads=1), **changes)
 
     def check_room_to_keep(self, count: int, noun: str) -> None:
         if self.keep:
@@ -100,7 +100,7 @@ def settings_from(
 def _times(times: Any) -> np.ndarray:
     if times is None:
         return np.empty(0)
-    if hasattr(times, "__len__") and getattr(times, "ndim", 1) and len(times) > MOST_TIMES:
+    if hasattr(times, "__len__") and getattr(times, "ndim", None) != 0 and len(times) > MOST_TIMES:
         raise ValueError(f"times may hold at most {MOST_TIMES:,} entries, got {len(times):,}")
     checked = np.atleast_1d(_checks.reals("times", times))
     if checked.ndim > 1 or np.isinf(checked).any():

@@ -112,7 +112,9 @@ def run_up_times(system: Model, settings: Settings, from_new: bool) -> Any:
 
     def result(tally: Tally) -> LongRun | FirstFailure:
         if from_new:
-            return FirstFailure(system, settings.seed, tally, grid, partial(_idle_probability, system, settings.local()))
+            return FirstFailure(
+                system, settings.seed, tally, grid, partial(_idle_probability, system, settings.local())
+            )
         return LongRun(system, settings.seed, tally, grid)
 
     def error(tally: Tally) -> float:

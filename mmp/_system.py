@@ -217,12 +217,18 @@ class System(Model):
         return trace_columns(self, key, events, restored)
 
     def _check_can_fail(self, from_new: bool) -> None:
+        if self._fixed and not from_new and (self.age_when_down or self.shock is not None):
+            from ._system_paths import circles_while_down
+
+            if circles_while_down(self):
+                raise ValueError(f"{self!r} is never restored, so it has no cycles; use first_failure() or transient()")
         if not self._spares or self.switch_failure or self.shock is not None:
             return
         if self._fixed:
             from ._system_paths import circles_without_failing
 
-            reason = circles_without_failing(self, from_new) and "its fixed times settle into a round with no failure"
+            circles = circles_without_failing(self, from_new)
+            reason = "its fixed times settle into a round with no failure" if circles else None
         else:
             reason = _why_never_failing(self)
         if reason:
@@ -254,7 +260,9 @@ def _why_never_failing(system: System) -> str | None:
         return None
     # Each running place sends a unit to repair at most once in `gap`. If the crews keep up with that,
     # a unit is back within `away`, and a place has at most away / gap + 1 units out at a time.
-    gap = min(law._support()[0] for law in system._lives) + (system.switchover._support()[0] if system.switchover else 0)
+    gap = min(law._support()[0] for law in system._lives) + (
+        system.switchover._support()[0] if system.switchover else 0
+    )
     places, crews = system.required, system.crews
     away = slowest * math.ceil(places / crews)
     if not 0 < gap < math.inf or away == math.inf:

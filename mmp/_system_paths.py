@@ -27,7 +27,9 @@ class Engine(NamedTuple):
 
 def engine(system: "System", key: int) -> Engine:
     extras = iter(range(len(system._lives) + len(system._repairs), len(system._laws)))
-    switchover, shock, coin = (next(extras) if x else -1 for x in (system.switchover, system.shock, system.switch_failure))
+    switchover, shock, coin = (
+        next(extras) if x else -1 for x in (system.switchover, system.shock, system.switch_failure)
+    )
     plant = marks.Plant(
         units=system.units,
         spares=system._spares,

@@ -66,7 +66,7 @@ def collect(tallies: Tallies, paths: int, events: int, longest: int, unfinished:
     """A kernel's arrays as a ``Tally``. No cycle had more than ``longest`` steps."""
     counts = {"bins": tallies.bins, "steps": tallies.step_counts[: longest + 1], "times": tallies.time_counts}
     kept = tallies.kept if paths == tallies.kept.shape[1] else tallies.kept[:, ~np.isnan(tallies.kept[0])]
-    return Tally(paths, events, tallies.sums, counts, [kept] if kept.size else [], unfinished)
+    return Tally(paths, events, tallies.sums, counts, [kept] if tallies.kept.size else [], unfinished)
 
 
 def add_replication_moments(tally: Tally) -> None:

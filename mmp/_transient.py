@@ -2,7 +2,6 @@
 
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _driver, _estimate
+from ._caching import cached_property
 from ._estimate import Estimate, proportion, ratio
 from ._model import Model, checked_model
 from ._results import Result, warn_if_cut
@@ -73,7 +73,15 @@ class Transient(Result):
         assert self._tally.squares is not None
         sums, squares, runs = self._sums(figure), self._tally.squares[self._order, figure], self._tally.sums[0]
         stderr = _estimate.stderr_of_mean(sums.sum(axis=1), squares, self.runs, self._groups)
-        return ratio(sums, runs, self._groups, stderr=stderr, dof=self.runs - 1, unseen=self._share_of_one, **limits)
+        return ratio(
+            sums,
+            runs,
+            self._groups,
+            stderr=stderr,
+            dof=(stderr >= 0) * (self.runs - 1),
+            unseen=self._share_of_one,
+            **limits,
+        )
 
     def _rows(self) -> list[tuple[str, Estimate]]:
         order = np.argsort(self.times)

@@ -66,7 +66,9 @@ def reliability(results: Any, times: ArrayLike | None = None, *, start: str | No
     ``"new"`` if a result of ``first_failure`` is among the others, and else from ``"restored"``.
     """
     pairs = _labelled(results, "reliability", "simulate, first_failure or exact")
-    starts = [None if isinstance(run, Exact) else "new" if hasattr(type(run), "mttf") else "restored" for _, run in pairs]
+    starts = [
+        None if isinstance(run, Exact) else "new" if hasattr(type(run), "mttf") else "restored" for _, run in pairs
+    ]
     start = start or ("new" if "new" in starts else "restored")
     runs = [(run, own or start) for (_, run), own in zip(pairs, starts, strict=True)]
     if times is None:
@@ -173,7 +175,7 @@ def sweep(table: Any, x: str | None = None, y: str | None = None, *, kind: str =
     sizes = {name: np.unique(_positions(table[name])[0]).size for name in parameters}
     if x is None and sizes:
         x = max(sizes, key=lambda name: (table[name].dtype.kind in "iuf" and sizes[name] > 1, sizes[name]))
-    if x not in parameters:
+    if x is None or x not in parameters:
         raise ValueError(f"x must be one of the parameters {parameters}, got {x!r}")
     if kind not in ("lines", "heatmap"):
         raise ValueError(f"kind must be 'lines' or 'heatmap', got {kind!r}")
@@ -234,7 +236,11 @@ def tornado(table: Any, figure: str | None = None, *, ax: Any = None) -> Any:
         outputs = list(table.index.unique(0))
         if figure is not None and figure not in outputs:
             raise ValueError(f"figure must be one of {outputs}, got {figure!r}")
-        title, table, name = f"total Sobol' index of {figure or outputs[0]}", table.loc[figure or outputs[0]], "total_order"
+        title, table, name = (
+            f"total Sobol' index of {figure or outputs[0]}",
+            table.loc[figure or outputs[0]],
+            "total_order",
+        )
     else:
         name = _column(table, figure, "figure")
         title = name if name.endswith("_order") else f"elasticity of {name}"

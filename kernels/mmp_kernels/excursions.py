@@ -124,7 +124,9 @@ def force(plant: Plant, hazards: Hazards, policy: Policy, marks: Marks, kind: in
         left = marks.unit[unit].due - core.age
         if left <= window and unit != forced and gains[unit, 1] > 0:
             speed, age = _ageing(plant, marks, unit)
-            density += _density(policy, row, chance(gain(hazards, unit * plant.life_step, age, left * speed)) / gains[unit, 1])
+            density += _density(
+                policy, row, chance(gain(hazards, unit * plant.life_step, age, left * speed)) / gains[unit, 1]
+            )
     walk.weight /= total + (1 - total) * (_share(policy, row, 0) + density / total)
 
 
@@ -134,7 +136,9 @@ def _redraw_repair(plant: Plant, tables: Tables, policy: Policy, marks: Marks) -
     row, unit = _row(plant, marks, QUEUED_REPAIR if core.event == REPAIRED else REPAIR), core.started
     stratum, within = _choose(policy, row, len(policy.strata), _uniform(walk))
     width, upper = peek(policy.strata, (stratum, 1)), int(peek(policy.strata, (stratum, 2)))
-    repair = quantile(tables, plant.repair + unit * plant.repair_step, upper, peek(policy.strata, (stratum, 0)) + within * width)
+    repair = quantile(
+        tables, plant.repair + unit * plant.repair_step, upper, peek(policy.strata, (stratum, 0)) + within * width
+    )
     make_room(marks, repair)
     marks.unit[unit].due = core.now + repair
     schedule(marks.repairs, unit, core.now + repair)
@@ -152,7 +156,14 @@ def _toss(plant: Plant, policy: Policy, marks: Marks) -> None:
 
 @outline
 def excursion(
-    plant: Plant, tables: Tables, hazards: Hazards, policy: Policy, marks: Marks, was_up: bool, end: float, times: np.ndarray
+    plant: Plant,
+    tables: Tables,
+    hazards: Hazards,
+    policy: Policy,
+    marks: Marks,
+    was_up: bool,
+    end: float,
+    times: np.ndarray,
 ) -> None:
     """Follow ``marks``, a copy, and put the weighted failures and down time in the walk.
 

@@ -30,7 +30,9 @@ def _piece(hazards: Hazards, law: int, z: float) -> int:
 def _total(hazards: Hazards, law: int, z: float) -> float:
     if z <= 0:
         return 0.0
-    return piece_value(hazards.pieces, hazards.curves, int(peek(hazards.laws, (law, CURVES))), _piece(hazards, law, z), z)
+    return piece_value(
+        hazards.pieces, hazards.curves, int(peek(hazards.laws, (law, CURVES))), _piece(hazards, law, z), z
+    )
 
 
 @inline

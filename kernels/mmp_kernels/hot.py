@@ -45,7 +45,13 @@ def _next_transition(fleet: Fleet, j: int) -> tuple[Lanes, Lanes, Lanes, Lanes, 
     setting_up = turn < fleet.units
     least = where(setting_up, turn | _REPAIRING, least)
     failure, unit = (least & _REPAIRING) == 0, least & _UNIT
-    return setting_up, recast(least & ~_LABEL), failure, unit, where(failure, unit, load(fleet.words, WAITING + j) & _UNIT)
+    return (
+        setting_up,
+        recast(least & ~_LABEL),
+        failure,
+        unit,
+        where(failure, unit, load(fleet.words, WAITING + j) & _UNIT),
+    )
 
 
 @outline

@@ -200,8 +200,8 @@ def load_rows(_: Any, table: Any, origin: Any, starts: Any, at: Any) -> Any:
         def mix(x: Any, y: Any, order: list[int]) -> Any:
             return _shuffle(builder, x, y, [block + i for block in range(0, WIDTH, 4) for i in order])
 
-        pairs = [[mix(*rows[i : i + 2], [k, WIDTH + k, k + 2, WIDTH + k + 2]) for i in (0, 2)] for k in (0, 1)]
-        columns = [mix(*pair, [k, k + 1, WIDTH + k, WIDTH + k + 1]) for k in (0, 2) for pair in pairs]
+        pairs = [[mix(rows[i], rows[i + 1], [k, WIDTH + k, k + 2, WIDTH + k + 2]) for i in (0, 2)] for k in (0, 1)]
+        columns = [mix(x, y, [k, k + 1, WIDTH + k, WIDTH + k + 1]) for k in (0, 2) for x, y in pairs]
         return context.make_tuple(builder, signature.return_type, columns)
 
     return types.UniTuple(_REALS, 4)(table, origin, starts, at), generate

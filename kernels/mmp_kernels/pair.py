@@ -11,7 +11,20 @@ from .jit import inline, kernel, never_inline, outline
 from .lanes import WIDTH, Lanes, count, load, store, store_chosen, where
 from .sampling import ORIGIN, SHIFT, Tables, evaluate, locate, mend
 from .streams import NEXT_PATH, NEXT_WORD, word_at, wrapped
-from .tally import DOWN, DOWN_SQUARED, GROUPS, QUEUE, SLOT_BITS, SLOT_MASK, STATES, UP, UP_SQUARED, Tallies, add_lanes, flush
+from .tally import (
+    DOWN,
+    DOWN_SQUARED,
+    GROUPS,
+    QUEUE,
+    SLOT_BITS,
+    SLOT_MASK,
+    STATES,
+    UP,
+    UP_SQUARED,
+    Tallies,
+    add_lanes,
+    flush,
+)
 
 MARK, TIME, LIFE, REPAIR = range(0, 4 * GROUPS, GROUPS)
 TAG, START, POSITION, ENDED, LIFE_CELL, REPAIR_CELL = range(0, 6 * GROUPS, GROUPS)

@@ -165,7 +165,9 @@ def _missions(plant: Plant, tables: Tables, marks: Marks, record: np.ndarray, mi
 
 @kernel
 def run_cycles(plant: Plant, tables: Tables, marks: Marks, record: np.ndarray, tallies: Tallies, budget: int) -> int:
-    return _cycles(by_reference(plant), by_reference(tables), by_reference(marks), record, by_reference(tallies), budget)
+    return _cycles(
+        by_reference(plant), by_reference(tables), by_reference(marks), record, by_reference(tallies), budget
+    )
 
 
 @kernel

@@ -9,17 +9,32 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, kernel, never_inline, outline
-from .lanes import WIDTH, count, load, peek, recast, store, store_chosen, where
+from .lanes import WIDTH, Lanes, count, load, peek, recast, spread, store, store_chosen, where
 from .paths import Mission, count_moment
 from .sampling import ORIGIN, SHIFT, Tables, evaluate, locate, mend
 from .streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, word_at, wrapped
-from .tally import DOWN, DOWN_SQUARED, GROUPS, QUEUE, SLOT_BITS, SLOT_MASK, STATES, STEPS, UP, UP_SQUARED, Tallies, add_lanes, flush
+from .tally import (
+    DOWN_SQUARED,
+    GROUPS,
+    QUEUE,
+    SLOT_BITS,
+    SLOT_MASK,
+    STATES,
+    STEPS,
+    UP_SQUARED,
+    Tallies,
+    add_lanes,
+    flush,
+)
 from .user_step import MARKS, NEXT_STATE, POSITION, STATE, WAIT, call_step
 
 UP_TIME, DOWN_TIME, ELAPSED, IS_DOWN, WAS_DOWN, FAILURES = range(0, 6 * GROUPS, GROUPS)
 TAG, START, LIMIT, FRESH, CELL, AT = range(0, 6 * GROUPS, GROUPS)
 """A ``FRESH`` lane spends its next turn on drawing its first marks."""
-_NEXT_RUN = wrapped(GROUPS * NEXT_PATH)
+FAULT = 2
+"""In ``FRESH``, marks a lane whose step returned something out of range."""
+_FEW_STATES = 10
+_NEXT_RUN, _NEXT_CYCLE = wrapped(GROUPS * NEXT_PATH), wrapped((2**44 + 1) * NEXT_PATH)
 
 
 class Walkers(NamedTuple):
@@ -40,7 +55,11 @@ def _draw(tables: Tables, w: Walkers) -> None:
     lanes, words = w.lanes, w.words
     for law in range(tables.scales.size):
         row, offset, missing = MARKS + (2 * w.first_marks.size + law) * GROUPS, law * NEXT_STREAM, 0
-        origin, shift, scale = peek(tables.laws, (law, ORIGIN)), peek(tables.laws, (law, SHIFT)), peek(tables.scales, law)
+        origin, shift, scale = (
+            peek(tables.laws, (law, ORIGIN)),
+            peek(tables.laws, (law, SHIFT)),
+            peek(tables.scales, law),
+        )
         for j in range(0, GROUPS, WIDTH):
             cell, twice = locate(word_at(recast(load(lanes, POSITION + j)) + offset), shift)
             store(words, CELL + j, cell)
@@ -53,46 +72,67 @@ def _draw(tables: Tables, w: Walkers) -> None:
             lanes[row + j] = mend(tables, law, recast(lanes[POSITION + j]) + offset, lanes[row + j])
 
 
-@inline
-def _is_sound(w: Walkers, j: int) -> bool:
-    """Whether the lanes from ``j`` on hold a whole state in range, a finite duration from 0 up, and no NaN."""
-    state, wait = load(w.lanes, NEXT_STATE + j), load(w.lanes, WAIT + j)
-    sound = (state >= 0.0) & (state < w.down.size) & (state + 2.0**52 - 2.0**52 == state) & (wait >= 0.0) & (wait < np.inf)
-    for mark in range(w.first_marks.size):
-        new = load(w.lanes, MARKS + (w.first_marks.size + mark) * GROUPS + j)
-        sound &= new == new
-    return count(sound) == WIDTH
-
-
 @outline
 def _turn(tables: Tables, w: Walkers) -> bool:
-    """One transition, after which the old state is in ``NEXT_STATE``. If it returns False, the rows show the fault."""
+    """One transition, after which the old state is in ``NEXT_STATE``.
+
+    It returns False, and leaves that lane's rows as they are, if a state is not a whole number in range, a duration
+    not finite from 0 up, or a mark NaN.
+    """
     never_inline()
     lanes, words, marks = w.lanes, w.words, w.first_marks.size
     _draw(tables, w)
     call_step(w.step, tables, lanes, w.parameters)
     for j in range(0, GROUPS, WIDTH):
-        active = (load(words, TAG + j) & SLOT_MASK) < load(words, LIMIT + j)
-        fresh = load(words, FRESH + j) != 0
-        moves, old = active & ~fresh, load(lanes, STATE + j)
-        store(lanes, NEXT_STATE + j, where(moves, load(lanes, NEXT_STATE + j), old))
-        store(lanes, WAIT + j, where(moves, load(lanes, WAIT + j), 0.0))
+        active, fresh = (load(words, TAG + j) & SLOT_MASK) < load(words, LIMIT + j), load(words, FRESH + j) != 0
+        moves, old, state, wait = (
+            active & ~fresh,
+            load(lanes, STATE + j),
+            load(lanes, NEXT_STATE + j),
+            load(lanes, WAIT + j),
+        )
+        sound = (state >= 0.0) & (state < w.down.size) & (state + 2.0**52 - 2.0**52 == state)
+        sound &= (wait >= 0.0) & (wait < np.inf)
         for mark in range(marks):
-            kept, law = load(lanes, MARKS + mark * GROUPS + j), peek(w.first_laws, mark)
-            if law >= 0:
-                kept = where(fresh, load(lanes, MARKS + (2 * marks + law) * GROUPS + j), kept)
-            at = MARKS + (marks + mark) * GROUPS + j
-            store(lanes, at, where(moves, load(lanes, at), kept))
-        if not _is_sound(w, j):
+            new = load(lanes, MARKS + (marks + mark) * GROUPS + j)
+            sound &= new == new
+        if count(moves & ~sound):
+            store(words, FRESH + j, where(moves & ~sound, FAULT, 0))
             return False
         for mark in range(marks):
-            store(lanes, MARKS + mark * GROUPS + j, load(lanes, MARKS + (marks + mark) * GROUPS + j))
-        store(lanes, STATE + j, load(lanes, NEXT_STATE + j))
+            at = MARKS + mark * GROUPS + j
+            store(lanes, at, where(moves, load(lanes, at + marks * GROUPS), load(lanes, at)))
+        if count(fresh):
+            for mark in range(marks):
+                if w.first_laws[mark] >= 0:
+                    at, drawn = MARKS + mark * GROUPS + j, MARKS + (2 * marks + w.first_laws[mark]) * GROUPS + j
+                    store(lanes, at, where(fresh, load(lanes, drawn), load(lanes, at)))
+            store(words, FRESH + j, where(fresh & ~active, 1, 0))
+        store(lanes, STATE + j, where(moves, state, old))
         store(lanes, NEXT_STATE + j, old)
-        store(lanes, WAIT + j, load(lanes, WAIT + j) * w.per_unit)
+        store(lanes, WAIT + j, where(moves, wait * w.per_unit, 0.0))
         store(lanes, POSITION + j, recast(load(lanes, POSITION + j)) + where(active, NEXT_WORD, 0))
-        store(words, FRESH + j, where(fresh & ~active, 1, 0))
     return True
+
+
+@inline
+def _count_states(w: Walkers, sums: np.ndarray, j: int) -> Lanes:
+    """Add the latest transition of the lanes from ``j`` on to its states' sums, and say which lanes are now down."""
+    lanes = w.lanes
+    if w.down.size > _FEW_STATES:
+        for lane in range(j, j + WIDTH):
+            was, state = int(peek(lanes, NEXT_STATE + lane)), int(peek(lanes, STATE + lane))
+            sums[np.uint64((STATES + 2 * was) * GROUPS + lane)] += peek(lanes, WAIT + lane)
+            sums[np.uint64((STATES + 2 * state + 1) * GROUPS + lane)] += np.float64(state != was)
+            w.reals[IS_DOWN + lane] = peek(w.down, state)
+        return load(w.reals, IS_DOWN + j) > 0.0
+    olds, news, wait, down = load(lanes, NEXT_STATE + j), load(lanes, STATE + j), load(lanes, WAIT + j), spread(0.0)
+    moved, number = where(olds != news, 1.0, 0.0), spread(0.0)
+    for state in range(w.down.size):
+        add_lanes(sums, STATES + 2 * state, j, where(olds == number, wait, 0.0))
+        add_lanes(sums, STATES + 2 * state + 1, j, where(news == number, moved, 0.0))
+        down, number = where(news == number, peek(w.down, state), down), number + 1.0
+    return down > 0.0
 
 
 @inline
@@ -109,45 +149,44 @@ def _restart(w: Walkers, j: int, ended: np.ndarray) -> None:
 
 
 @kernel
-def run_cycles(tables: Tables, w: Walkers, first: int, from_new: bool, until: float, tallies: Tallies, turns: int) -> int:
-    """Return the turns taken, or -1 after a fault. A lane also stops at its first cycle's end after ``until``."""
+def run_cycles(
+    tables: Tables, w: Walkers, first: int, from_new: bool, until: float, tallies: Tallies, turns: int
+) -> int:
+    """Return the turns taken, or -1 after a fault. A lane also stops at its first cycle's end after ``until``.
+
+    The sums of up and down time are left to the caller, who has them in the states' times.
+    """
     lanes, reals, words, sums = w.lanes, w.reals, w.words, tallies.sums[0]
     turn, queued, busy = 0, 0, 1
     while busy and turn < turns:
         if not _turn(tables, w):
             return -1
-        for lane in range(GROUPS):
-            was, state = int(peek(lanes, NEXT_STATE + lane)), int(peek(lanes, STATE + lane))
-            sums[np.uint64((STATES + 2 * was) * GROUPS + lane)] += peek(lanes, WAIT + lane)
-            sums[np.uint64((STATES + 2 * state + 1) * GROUPS + lane)] += np.float64(state != was)
-            reals[IS_DOWN + lane] = peek(w.down, state)
         turn, busy = turn + 1, 0
         for j in range(0, GROUPS, WIDTH):
             wait, tag, limit = load(lanes, WAIT + j), load(words, TAG + j), load(words, LIMIT + j)
-            was_down, down = load(reals, WAS_DOWN + j) > 0.0, load(reals, IS_DOWN + j) > 0.0
+            was_down, down = load(reals, WAS_DOWN + j) > 0.0, _count_states(w, sums, j)
             up_time = load(reals, UP_TIME + j) + where(was_down, 0.0, wait)
             down_time = load(reals, DOWN_TIME + j) + where(was_down, wait, 0.0)
             stepped = ~was_down & ~down & (load(lanes, STATE + j) < load(lanes, NEXT_STATE + j))
             failed = down & ~was_down
             ended = failed if from_new else was_down & ~down
             up, off, slot = where(ended, up_time, 0.0), where(ended, down_time, 0.0), tag & SLOT_MASK
-            elapsed = load(reals, ELAPSED + j) + (up + off)
 
             store(reals, UP_TIME + j, where(ended, 0.0, up_time))
             store(reals, DOWN_TIME + j, where(ended, 0.0, down_time))
             store(reals, WAS_DOWN + j, where(down & ~ended, 1.0, 0.0))
-            store(reals, ELAPSED + j, elapsed)
             store(words, TAG + j, where(ended, slot + GROUPS, tag + where(stepped, 1 << SLOT_BITS, 0)))
-            store(words, LIMIT + j, where(elapsed >= until, 0, limit))
+            if until < np.inf:
+                elapsed = load(reals, ELAPSED + j) + (up + off)
+                store(reals, ELAPSED + j, elapsed)
+                store(words, LIMIT + j, where(elapsed >= until, 0, limit))
             if from_new:
                 _restart(w, j, ended)
             else:
                 start = load(words, START + j)
-                start = where(failed, word_at(start - NEXT_WORD), start)
+                start = where(failed, start + _NEXT_CYCLE, start)
                 store(words, START + j, start)
                 store(lanes, POSITION + j, where(failed, start, recast(load(lanes, POSITION + j))))
-            add_lanes(sums, UP, j, up)
-            add_lanes(sums, DOWN, j, off)
             add_lanes(sums, UP_SQUARED, j, up * up)
             add_lanes(sums, DOWN_SQUARED, j, off * off)
             add_lanes(sums, STEPS, j, where(stepped, 1.0, 0.0))

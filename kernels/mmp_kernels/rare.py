@@ -54,7 +54,9 @@ def _copy(source: Marks, target: Marks) -> None:
 
 
 @inline
-def _begin(plant: Plant, tables: Tables, hazards: Hazards, policy: Policy, plan: Plan, marks: Marks, course: Any) -> None:
+def _begin(
+    plant: Plant, tables: Tables, hazards: Hazards, policy: Policy, plan: Plan, marks: Marks, course: Any
+) -> None:
     path, walk = course.first + course.done, policy.walk[0]
     start(plant, tables, marks, path, plant.units)
     own = plant.key + path * NEXT_PATH + (STREAMS - 4) * NEXT_STREAM

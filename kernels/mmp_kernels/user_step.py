@@ -22,7 +22,7 @@ from .streams import NEXT_STREAM, NEXT_WORD, word_at
 from .tally import GROUPS
 
 STATE, NEXT_STATE, WAIT, POSITION, MARKS = range(0, 5 * GROUPS, GROUPS)
-"""Rows of the lanes. From ``MARKS`` on: the marks, the new marks, and a draw of each law. States are stored as reals."""
+"""Rows of the lanes, all reals. From ``MARKS`` on: the marks, the new marks, and a draw of each law."""
 
 _TABLES = typeof(Tables(np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1)), np.zeros((1, 1), np.int64), np.zeros(1)))
 _ROW = types.float64[::1]
@@ -116,7 +116,9 @@ def _writer(marks: int) -> Any:
 
         shaped = isinstance(result, types.BaseTuple) and len(result) == 3 and isinstance(result[1], types.BaseTuple)
         if not (shaped and len(result[1]) == marks and all(map(real, (result[0], *result[1], result[2])))):
-            raise TypeError(f"it must return (next state, a tuple of {marks} marks, duration) on every branch, not {result}")
+            raise TypeError(
+                f"it must return (next state, a tuple of {marks} marks, duration) on every branch, not {result}"
+            )
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
             data = context.make_array(lanes)(context, builder, args[0]).data
@@ -142,7 +144,12 @@ def compile_step(step: Callable[..., Any], laws: tuple[str, ...], parameters: tu
         return _source(tables, lanes, lane, law, draws + law * GROUPS, counters[law])
 
     read_marks, read_parameters = _unrolled(_mark, marks), _unrolled(_parameter, len(parameters))
-    sources, counters, named, write = _unrolled(source, len(laws)), _counters(len(laws)), _named(laws + parameters), _writer(marks)
+    sources, counters, named, write = (
+        _unrolled(source, len(laws)),
+        _counters(len(laws)),
+        _named(laws + parameters),
+        _writer(marks),
+    )
 
     def step_lanes(tables: Tables, lanes: np.ndarray, values: np.ndarray) -> None:
         shared, numbers = by_reference(tables), read_parameters((values,))

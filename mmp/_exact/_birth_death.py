@@ -4,10 +4,11 @@ Every recursion here adds positive terms, so nothing cancels however fast repair
 """
 
 import math
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
+from .._caching import cached_property
 from .._system import System
 from ._formulas import Balance, steps_shown
 from ._inversion import Lifetime, invert

@@ -5,11 +5,12 @@ In (15), n running units with exponential lives act as one unit of n times the r
 """
 
 import math
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .._caching import cached_property
 from .._checks import NoFormulaError
 from .._families import Exponential
 from .._law import Law

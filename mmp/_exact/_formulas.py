@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy.special import logsumexp
 
 from mmp_kernels.tally import STEP_BINS
 
+from .._caching import cached_property
 from .._law import Law
 from .._system import System
 

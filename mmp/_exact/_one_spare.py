@@ -5,11 +5,11 @@ Dovgai and Matsak. ``alone`` is the failure rate of the running units, n lambda,
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy.special import gammainc, gammaln, xlogy
 
+from .._caching import cached_property
 from .._quadrature import rule
 from .._system import System
 from ._formulas import Balance, geometric_steps, missed_moments, renewal_moments

@@ -96,8 +96,25 @@ class Process(Model):
         return compiled(self._step, self._code, tuple(self._named), tuple(self._parameters), len(self._marks))
 
     @cached_property
+    def _first_laws(self) -> tuple[list[Law], list[int]]:
+        """All the laws, and which of them each first mark is drawn from, or -1.
+
+        Every law is drawn from in every step, so a first mark borrows a named law if it is the only one to.
+        """
+        laws, chosen = list(self._named.values()), list[int]()
+        for mark in self._marks:
+            if not isinstance(mark, Law):
+                chosen.append(-1)
+            elif mark in laws and laws.index(mark) not in chosen:
+                chosen.append(laws.index(mark))
+            else:
+                chosen.append(len(laws))
+                laws.append(mark)
+        return laws or [Deterministic(1)], chosen
+
+    @property
     def _laws(self) -> Sequence[Law]:
-        return [*self._named.values(), *(x for x in self._marks if isinstance(x, Law))] or [Deterministic(1)]
+        return self._first_laws[0]
 
     @cached_property
     def _clock(self) -> Clock:
@@ -120,14 +137,25 @@ class Process(Model):
     def _identity(self) -> Hashable:
         laws = tuple((name, law._identity) for name, law in self._named.items())
         marks = tuple(x._identity if isinstance(x, Law) else x for x in self._marks)
-        return self._code, self._size, self._start, self._down, laws, tuple(self._parameters.items()), marks, self._warm_up
+        return (
+            self._code,
+            self._size,
+            self._start,
+            self._down,
+            laws,
+            tuple(self._parameters.items()),
+            marks,
+            self._warm_up,
+        )
 
     def _has_atoms(self, in_cycle: bool) -> bool:
         return any(law._atoms()[0].size for law in self._laws)
 
     def _check_can_fail(self, from_new: bool) -> None:
         if not self._down:
-            raise NeverFailsError(f"{self!r} never fails: it has no down state. transient() and trace() still describe it")
+            raise NeverFailsError(
+                f"{self!r} never fails: it has no down state. transient() and trace() still describe it"
+            )
 
     def _cycle_job(self, settings: "Settings", times: np.ndarray, from_new: bool) -> "Job":
         from ._jobs import CycleJob

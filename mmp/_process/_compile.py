@@ -25,7 +25,9 @@ class _Request:
     marks: int
 
 
-def compiled(step: Callable[..., Any], code: str, laws: tuple[str, ...], parameters: tuple[str, ...], marks: int) -> Any:
+def compiled(
+    step: Callable[..., Any], code: str, laws: tuple[str, ...], parameters: tuple[str, ...], marks: int
+) -> Any:
     with global_compiler_lock:  # so that a sweep's threads do not each compile it
         return _compiled(_Request(step, code, laws, parameters, marks))
 
@@ -35,7 +37,9 @@ def _compiled(request: _Request) -> Any:
     try:
         return compile_step(_with_compiled_helpers(request.step), request.laws, request.parameters, request.marks)
     except Exception as error:  # Numba's errors have no common base
-        names = ", ".join([*(f"laws.{name}.sample()" for name in request.laws), *(f"laws.{x}" for x in request.parameters)])
+        names = ", ".join(
+            [*(f"laws.{name}.sample()" for name in request.laws), *(f"laws.{x}" for x in request.parameters)]
+        )
         raise TypeError(
             f"Numba cannot compile the step function {request.step.__name__}: {_cause(error)}\n"
             f"It may use numbers, tuples, math, NumPy and plain helper functions. It gets {request.marks} marks, and "
@@ -48,7 +52,9 @@ def _with_compiled_helpers(function: Any, callers: tuple[Any, ...] = ()) -> Func
 
     def helper(name: str, value: Any) -> Any:
         if name == "random" or "random" in (getattr(value, "__module__", None) or "").split("."):
-            raise TypeError("draw only from the named laws, or a seed could not repeat the run; for a coin use Uniform(0, 1)")
+            raise TypeError(
+                "draw only from the named laws, or a seed could not repeat the run; for a coin use Uniform(0, 1)"
+            )
         plain = getattr(value, "py_func", value)
         if not inspect.isfunction(plain) or plain.__module__.partition(".")[0] in ("numpy", "numba"):
             return value
@@ -60,7 +66,9 @@ def _with_compiled_helpers(function: Any, callers: tuple[Any, ...] = ()) -> Func
         helper("random", None)
     values = {name: helper(name, value) for name, value in outside_values(function).items()}
     cells = tuple(CellType(values[name]) for name in function.__code__.co_freevars)
-    return FunctionType(function.__code__, function.__globals__ | values, function.__name__, function.__defaults__, cells)
+    return FunctionType(
+        function.__code__, function.__globals__ | values, function.__name__, function.__defaults__, cells
+    )
 
 
 def _cause(error: Exception) -> str:

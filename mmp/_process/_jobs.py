@@ -10,9 +10,9 @@ import numpy as np
 from mmp_kernels import process, user_step
 from mmp_kernels.lanes import aligned
 from mmp_kernels.paths import SKIPPED
-from mmp_kernels.process import DOWN_TIME, ELAPSED, FRESH, LIMIT, START, TAG, UP_TIME
+from mmp_kernels.process import ELAPSED, FRESH, LIMIT, START, TAG, UP_TIME
 from mmp_kernels.streams import NEXT_PATH, wrapped
-from mmp_kernels.tally import COUNT, DOWN, GROUPS, SLOT_MASK, STEP_BINS, UP, Tallies
+from mmp_kernels.tally import COUNT, DOWN, GROUPS, SLOT_MASK, STATES, STEP_BINS, UP, UP_SQUARED, Tallies
 from mmp_kernels.user_step import MARKS, NEXT_STATE, POSITION, STATE, WAIT
 
 from .. import _driver
@@ -38,14 +38,14 @@ class _Lanes:
 
     def __init__(self, model: "Process", key: int, chunk: Chunk, own_paths: bool) -> None:
         self._model, self.tables, self.events = model, pack(model._laws), 0
-        self._loop, drawn = model._loop(), iter(range(len(model._named), len(model._laws)))
+        self._loop = model._loop()
         self.walkers = w = process.Walkers(
             step=user_step.address_of(self._loop),
             parameters=np.array(list(model._parameters.values()), float),
             down=np.bincount(model._down, minlength=model._states).astype(float),
             start=float(model._start),
             first_marks=np.array([x.mean() if isinstance(x, Law) else x for x in model._marks], float),
-            first_laws=np.array([next(drawn) if isinstance(x, Law) else -1 for x in model._marks], np.int64),
+            first_laws=np.array(model._first_laws[1], np.int64),
             per_unit=1 / model._clock.unit,
             lanes=aligned(MARKS + (2 * len(model._marks) + len(model._laws)) * GROUPS),
             reals=aligned(6 * GROUPS),
@@ -86,21 +86,20 @@ class _Lanes:
         try:
             turns = call()
         except IndexError as error:
-            raise ValueError(f"{name} used a mark or an index out of range; there are {len(self._model._marks)} marks") from error
+            raise ValueError(
+                f"{name} used a mark or an index out of range; there are {len(self._model._marks)} marks"
+            ) from error
         if turns >= 0:
             return turns
-        rows, size = self.walkers.lanes.reshape(-1, GROUPS).T.tolist(), len(self._model._marks)
-        for row in rows:
-            state, after, wait = (row[at // GROUPS] for at in (STATE, NEXT_STATE, WAIT))
-            old, new = (tuple(row[MARKS // GROUPS + i * size :][:size]) for i in (0, 1))
-            where = f"in state {state:g} with marks {old}, {name} returned"
-            if not (after.is_integer() and 0 <= after < self._model._states):
-                raise ValueError(f"{where} the next state {after:g}; states are 0 to {self._model._states - 1}")
-            if not 0 <= wait < math.inf:
-                raise ValueError(f"{where} the duration {wait}; it must be a finite number from 0 up")
-            if any(map(math.isnan, new)):
-                raise ValueError(f"{where} the marks {new}; a mark must not be NaN")
-        raise AssertionError("the kernel reported a fault that its lanes do not show")
+        row = self.walkers.lanes[np.argmax(self.word(FRESH) == process.FAULT) :: GROUPS].tolist()
+        size, (state, after, wait) = len(self._model._marks), (row[at // GROUPS] for at in (STATE, NEXT_STATE, WAIT))
+        old, new = (tuple(row[MARKS // GROUPS + i * size :][:size]) for i in (0, 1))
+        fault = f"the marks {new}; a mark must not be NaN"
+        if not (after.is_integer() and 0 <= after < self._model._states):
+            fault = f"the next state {after:g}; states are 0 to {self._model._states - 1}"
+        elif not 0 <= wait < math.inf:
+            fault = f"the duration {wait}; it must be a finite number from 0 up"
+        raise ValueError(f"in state {state:g} with marks {old}, {name} returned {fault}")
 
 
 class CycleJob:
@@ -136,9 +135,11 @@ class CycleJob:
             lanes.run(kernel(tallies), chunk.size, watch)
             tallies.sums[COUNT] = lanes.done
         # A broken-off warm-up tells only that its lanes have not failed, and is used if none ever has.
-        unfinished = lanes.busy & (ready or not scratch.sums[UP : DOWN + 1].any())
-        tallies.sums[UP] += lanes.real(UP_TIME) * unfinished
-        tallies.sums[DOWN] += lanes.real(DOWN_TIME) * unfinished
+        unfinished = lanes.busy & (ready or not scratch.sums[UP_SQUARED].any())
+        times, down = tallies.sums[STATES::2], lanes.walkers.down > 0
+        if not ready and unfinished.any():
+            times[:] = scratch.sums[STATES::2]
+        tallies.sums[UP], tallies.sums[DOWN] = times[~down].sum(axis=0), times[down].sum(axis=0)
         longest = STEP_BINS if tallies.step_counts[1024:].any() else 1024
         paths, ages = int(tallies.sums[COUNT].sum()), lanes.real(UP_TIME)[unfinished].tolist()
         tally = collect(tallies, paths, lanes.events, longest, ages)

@@ -71,19 +71,17 @@ def _mission_error(tally: Tally) -> float:
 def accelerate(system: System, settings: Settings, watch: Watch, from_new: bool, plain_work: float) -> Result | None:
     """The accelerated result, or None if ``plain_work`` is about as little. Raises ``Lost`` if the method fails."""
     assert settings.rtol is not None
-    settled, key = warm_up_time(system), settings.key
+    settled, key, rtol = warm_up_time(system), settings.key, settings.rtol
     risky = np.unique(system._times_of_risk(settings.times, False))
     early = np.unique(system._clock.read(risky))
     early, late = early[early < settled], risky[system._clock.read(risky) >= settled]
 
-    if from_new:
-        job = RareJob(system, key, settled, 4 * settled, np.array([settled, 4 * settled]))
-        if settings.times.size and not late.size:
-            settings_of_means = replace(settings, rtol=max(settings.rtol, _MEANS_RTOL))
-        else:
-            settings_of_means = settings
-    else:
-        job, settings_of_means = RareJob(system, key, settled, 9 * settled), settings
+    job = (
+        RareJob(system, key, settled, 4 * settled, np.array([settled, 4 * settled]))
+        if from_new
+        else RareJob(system, key, settled, 9 * settled)
+    )
+    settings_of_means = replace(settings, rtol=max(rtol, _MEANS_RTOL)) if early.size and not late.size else settings
 
     def result(tally: Tally, missions: list[Tally]) -> RareFirstFailure | RareLongRun:
         if from_new:
@@ -94,7 +92,7 @@ def accelerate(system: System, settings: Settings, watch: Watch, from_new: bool,
         run = result(tally, [])
         if late.size and isinstance(run, RareFirstFailure):
             beyond = run._curve(late, above=False)
-            return max(relative_error(beyond), relative_error(run.mttf) * min(settings.rtol / _MEANS_RTOL, 1))
+            return max(relative_error(beyond), relative_error(run.mttf) * min(rtol / _MEANS_RTOL, 1))
         return relative_error(getattr(run, run._headline[0]))
 
     parts = [_Part(job, error, settings_of_means, watch)]

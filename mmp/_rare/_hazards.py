@@ -43,4 +43,5 @@ def pack_hazards(laws: Sequence[Law], unit: float) -> Hazards:
             places[shape] = pieces, pieces + len(fits[-1].pieces) - 1, curves
             pieces, curves = pieces + len(fits[-1].pieces), curves + len(fits[-1].curves)
         rows.append([shape._support()[0], unit / law._scale, 0, *places[shape]])
-    return Hazards(*(np.concatenate([each[i] for each in fits]) for i in (0, 1)), np.array(rows, float))
+    all_pieces, all_curves = np.concatenate([x.pieces for x in fits]), np.concatenate([x.curves for x in fits])
+    return Hazards(all_pieces, all_curves, np.array(rows, float))

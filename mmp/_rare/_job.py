@@ -100,7 +100,10 @@ class RareJob:
         plan = rare.Plan(from_new, self.settled, self.end, times, self.every, shock, self._shock_rate)
         squares = np.zeros(1 + 2 * cumulative.size * self._tuning)
         sums = np.zeros((GROUPS, rare.REST + (times.size + 1 if from_new else self._system._states)))
-        out, marks = rare.Yield(sums, squares[:1], squares[1:].reshape(2, -1)), (machine.new_marks(), machine.new_marks())
+        out, marks = (
+            rare.Yield(sums, squares[:1], squares[1:].reshape(2, -1)),
+            (machine.new_marks(), machine.new_marks()),
+        )
         done = events = 0
         while done < chunk.size:
             work = rare.run_paths(plant, machine.tables, self._hazards, policy, plan, *marks, record, out, _BUDGET)

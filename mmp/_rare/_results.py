@@ -91,7 +91,9 @@ class RareLongRun(_Accelerated):
 
     @cached_property
     def mean_sojourn(self) -> Estimate:
-        return _estimate.bounded_where_zero(self._per_failure(self._by_state, self._unit), self.mean_downtime.value / self._seen)
+        return _estimate.bounded_where_zero(
+            self._per_failure(self._by_state, self._unit), self.mean_downtime.value / self._seen
+        )
 
     @cached_property
     def unavailability(self) -> Estimate:
@@ -195,7 +197,10 @@ class RareFirstFailure(_Accelerated):
         given = _checks.reals("t", t)
         x = self.system._clock.read(given).ravel()
         late, place = x >= self._settled, np.searchsorted(self._times, x)
-        known, at_risk = np.append(self._times, np.nan)[place] == x, np.isin(given.ravel(), self.system._times_of_risk(given.ravel(), False))
+        known, at_risk = (
+            np.append(self._times, np.nan)[place] == x,
+            np.isin(given.ravel(), self.system._times_of_risk(given.ravel(), False)),
+        )
         if (missing := at_risk & ~late & ~known).any():
             remedy = f"before t={self._settled * self._unit:.4g} it needs times=: pass them, or "
             _lacking(f"the curve at t={given.ravel()[missing][0]:g}", remedy)

@@ -119,7 +119,9 @@ class _Sweep:
         self._columns = [analysis.noun, "accelerated", *figures]
         if clash := set(points.names) & {*self._columns, "method", "error"}:
             raise ValueError(f"the parameter {clash.pop()!r} has the name of a column of results; rename it")
-        _checks.fits_memory("this sweep's table", 24 * points.size * len(self._columns), "ask for fewer points or times")
+        _checks.fits_memory(
+            "this sweep's table", 24 * points.size * len(self._columns), "ask for fewer points or times"
+        )
         self._values = np.full((points.size, len(self._columns)), np.nan)
         self.done, self.bar = np.zeros(points.size, bool), Bar(settings.progress, "points")
         self._errors: dict[int, str] = {}
@@ -234,13 +236,18 @@ class _Sweep:
         if 30 < elapsed < np.inf and (not self._finished or elapsed * self._total / self._finished > 3600):
             self._start = -np.inf
             advice = "" if self._store else "; checkpoint= lets it resume"
-            _checks.warn(f"this sweep may take hours: {self._finished:,} of {self._total:,} points took 30 s{advice}", UserWarning)
+            _checks.warn(
+                f"this sweep may take hours: {self._finished:,} of {self._total:,} points took 30 s{advice}",
+                UserWarning,
+            )
 
     def report(self, strict: bool) -> None:
         if self._warned:
             _checks.warn("\n".join([f"{self._warned:,} of {self._points.size:,} points warned:", *self._warnings]))
         if self._errors:
-            message = f"{len(self._errors):,} of {self._points.size:,} points failed, first {self._errors[min(self._errors)]}"
+            message = (
+                f"{len(self._errors):,} of {self._points.size:,} points failed, first {self._errors[min(self._errors)]}"
+            )
             if strict:
                 raise ValueError(f"{message}. The other points are in this error's attribute 'table'")
             _checks.warn(f"{message}. See the column 'error'", UserWarning)

@@ -28,7 +28,9 @@ class Analysis:
         """Check the keywords for this analysis, and leave out the histograms, which no column needs."""
         allowed = set(inspect.signature(self.call).parameters) - {"system", "keep"}
         if unknown := sorted(set(keywords) - allowed):
-            raise TypeError(f"{unknown[0]}= does not apply here; {self.call.__name__} takes {', '.join(sorted(allowed))}")
+            raise TypeError(
+                f"{unknown[0]}= does not apply here; {self.call.__name__} takes {', '.join(sorted(allowed))}"
+            )
         rest = {name: value for name, value in keywords.items() if name != self.noun}
         settings = settings_from(self.noun, keywords.get(self.noun), **rest)
         if not self.scalars and not settings.times.size:

@@ -31,7 +31,13 @@ def _digest(identity: Any) -> str:
 def _plain(value: Any) -> Any:
     """A parameter as JSON. What is not a number or text is named, and never read back."""
     if isinstance(value, float):
-        return {"name": repr(value)} if not math.isfinite(value) else int(value) if value.is_integer() and abs(value) < 2**53 else value
+        return (
+            {"name": repr(value)}
+            if not math.isfinite(value)
+            else int(value)
+            if value.is_integer() and abs(value) < 2**53
+            else value
+        )
     if value is None or isinstance(value, int | str):
         return value
     if isinstance(value, Law):
@@ -103,7 +109,11 @@ class Checkpoint:
         assert self.header is not None
         try:
             row = json.loads(line)
-            key, system, values = json.dumps(row["point"], sort_keys=True), row["system"], list(map(float, row["values"]))
+            key, system, values = (
+                json.dumps(row["point"], sort_keys=True),
+                row["system"],
+                list(map(float, row["values"])),
+            )
         except (ValueError, TypeError, KeyError):
             return False
         if whole := line.endswith(b"\n") and len(values) == len(self.header["columns"]):
@@ -114,7 +124,9 @@ class Checkpoint:
         for name, value in header.items() if self.header else ():
             assert self.header is not None
             if self.header.get(name) != value:
-                raise self.refusal(f"is from other settings: its {name} is {self.header.get(name)!r:.80}, not {value!r:.80}")
+                raise self.refusal(
+                    f"is from other settings: its {name} is {self.header.get(name)!r:.80}, not {value!r:.80}"
+                )
 
     def find(self, point: Mapping[str, Any], system: Model) -> list[float] | None:
         """A point's stored values, if any."""

@@ -47,7 +47,9 @@ class Points:
             raise ValueError(f"the parameters must have distinct names that build takes, got {self.names}")
 
     def __getitem__(self, number: int) -> dict[str, Any]:
-        values = (array[number // stride % array.size] for array, stride in zip(self._arrays, self._strides, strict=True))
+        values = (
+            array[number // stride % array.size] for array, stride in zip(self._arrays, self._strides, strict=True)
+        )
         return {name: x.item() if isinstance(x, np.generic) else x for name, x in zip(self.names, values, strict=True)}
 
     def columns(self) -> dict[str, Any]:
@@ -61,8 +63,8 @@ class Points:
 def _axis(name: str, values: Any) -> Any:
     if isinstance(values, str | type) or not isinstance(values, Iterable):
         return [values]
-    if getattr(values, "ndim", 1) != 1:
-        raise ValueError(f"the axis {name!r} must be one list of values, got shape {values.shape}")
+    if (dimensions := getattr(values, "ndim", 1)) != 1:
+        raise ValueError(f"the axis {name!r} must be one list of values, got {dimensions} dimensions")
     return values if isinstance(values, Sized) and not isinstance(values, set | Mapping) else list(values)
 
 
@@ -79,4 +81,6 @@ def label(value: Any) -> str:
 
 
 def describe(point: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name}={value!r}" if isinstance(value, str) else f"{name}={label(value)}" for name, value in point.items())
+    return ", ".join(
+        f"{name}={value!r}" if isinstance(value, str) else f"{name}={label(value)}" for name, value in point.items()
+    )
