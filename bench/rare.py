@@ -41,7 +41,11 @@ def plain_time(name: str, repair: float, steps: float) -> tuple[float, bool]:
         return taken, False
     easy = system(name, 0.03)
     count = 3e7 / (1 + mmp.simulate(easy, cycles=1000, rng=1).mean_steps.value) / (1 if "pair" in name else 10)
-    pace = seconds(lambda: runs.append(mmp.simulate(easy, cycles=round(count), rng=1))) / count / (1 + runs[-1].mean_steps.value)
+    pace = (
+        seconds(lambda: runs.append(mmp.simulate(easy, cycles=round(count), rng=1)))
+        / count
+        / (1 + runs[-1].mean_steps.value)
+    )
     return pace * (1 + steps) * (1.96 / rtol) ** 2, True
 
 
@@ -62,7 +66,9 @@ def draw(times: dict[str, list[tuple[float, float, bool]]]) -> None:
         ax.loglog(RATIOS, plain, ":", color=line.get_color())
         ax.loglog(RATIOS[~guessed], plain[~guessed], "x", color=line.get_color())
     ax.set(xlabel="mean repair / mean life", ylabel="seconds", xlim=(0.2, 5e-9), ylim=(1e-3, 1e7))
-    ax.set_title("Solid: mmp's own choice. Dotted: plain simulation, measured at crosses, else extrapolated", fontsize=9)
+    ax.set_title(
+        "Solid: mmp's own choice. Dotted: plain simulation, measured at crosses, else extrapolated", fontsize=9
+    )
     ax.grid(alpha=0.25)
     ax.legend(loc="center right")
     ax.figure.savefig(PLOT, dpi=90)

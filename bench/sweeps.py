@@ -59,7 +59,9 @@ def rows() -> Iterator[Row]:
         costs = race(lambda family=family: new_tables(family), lambda: 20 * one_run(2e7, 1), rounds=5)
         yield at_most(f"a new {family.__name__} table (cv 0.1 to 3), time over 1e6 cycles", ratio(*costs), 1)
 
-    (t1, peak1, table1), (t2, peak2, table2) = (map(float, in_new_process(_SCALING.format(n)).split()) for n in (100, 1000))
+    (t1, peak1, table1), (t2, peak2, table2) = (
+        map(float, in_new_process(_SCALING.format(n)).split()) for n in (100, 1000)
+    )
     yield at_most("100,000 points, time over 10,000", t2 / t1, 12)
     growth = f"{peak2 - peak1:.0f} MB, of which the table {table2 - table1:.0f}"
     yield Row("their growth in peak memory", growth, "3 tables or less", peak2 - peak1 <= 3 * (table2 - table1))
@@ -76,5 +78,13 @@ def rows() -> Iterator[Row]:
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with cluster, Client(cluster) as client:
         grid(executor=client)
-        local, dask = seconds(lambda: grid(cycles=cycles, threads=2)), seconds(lambda: grid(cycles=cycles, executor=client))
-    yield Row(f"two Dask workers against two threads, on a sweep of {local:.0f} s", f"{local / dask:.0%}", "80% or more", local / dask >= 0.8)
+        local, dask = (
+            seconds(lambda: grid(cycles=cycles, threads=2)),
+            seconds(lambda: grid(cycles=cycles, executor=client)),
+        )
+    yield Row(
+        f"two Dask workers against two threads, on a sweep of {local:.0f} s",
+        f"{local / dask:.0%}",
+        "80% or more",
+        local / dask >= 0.8,
+    )

@@ -142,7 +142,7 @@ def sided(side: float, value: Any, below: Any, above: Any) -> tuple[Any, Any]:
 def from_influence(
     value: Any,
     influence: np.ndarray,
-    groups: int,
+    groups: Any,
     *,
     stderr: Any = math.nan,
     dof: Any = 0,
@@ -161,9 +161,8 @@ def from_influence(
         scaled = influence / size[..., None]
         second = np.einsum("...i,...i", scaled, scaled) + 1e-100
         skew = np.einsum("...i,...i,...i", scaled, scaled, scaled) / second**1.5
-        stderr = np.where(
-            stderr >= 0, stderr, size * np.sqrt(second * (groups / (groups - 1))) if groups > 1 else math.inf
-        )
+        between_groups = np.where(groups > 1, size * np.sqrt(second * np.divide(groups, groups - 1)), math.inf)
+        stderr = np.where(stderr >= 0, stderr, between_groups)
         flat = (stderr <= 1e-14 * abs(value)) | ((value == 0) & (unseen > 0))
         stderr = np.where(flat, 1.9 * unseen, np.fmin(stderr, math.inf))
     value, stderr = plain(value), plain(stderr)
@@ -172,7 +171,7 @@ def from_influence(
     )
 
 
-def ratio(top: np.ndarray, bottom: np.ndarray, groups: int, **options: Any) -> Estimate:
+def ratio(top: np.ndarray, bottom: np.ndarray, groups: Any, **options: Any) -> Estimate:
     """The ratio of two totals, given by group on the last axis."""
     with np.errstate(all="ignore"):
         total = bottom.sum(axis=-1)
@@ -181,22 +180,23 @@ def ratio(top: np.ndarray, bottom: np.ndarray, groups: int, **options: Any) -> E
     return from_influence(value, influence, groups, **options)
 
 
-def stderr_of_mean(total: Any, squares: Any, n: int, groups: int) -> Any:
+def stderr_of_mean(total: Any, squares: Any, n: Any, groups: Any) -> Any:
     """From the totals of ``n`` independent values and their squares; NaN where the groups know better."""
-    if n < 2:
-        return total * math.nan
-    spread = squares / n - (total / n) ** 2
-    cancelled = (spread < 1e-10 * (total / n) ** 2) & (groups > 1)
-    return np.where(cancelled, math.nan, (abs(spread) / (n - 1)) ** 0.5)
+    with np.errstate(all="ignore"):
+        spread = squares / n - (total / n) ** 2
+        useless = (n < 2) | ((spread < 1e-10 * (total / n) ** 2) & (groups > 1))
+        return np.where(useless, math.nan, (abs(spread) / (n - 1)) ** 0.5)
 
 
-def unstacked(figure: Estimate, factors: Sequence[float]) -> list[Estimate]:
-    """Each entry of an array with Student's rule, times its factor. Many times faster than indexing."""
+def unstacked(figure: Estimate, factors: np.ndarray) -> list[list[Estimate]]:
+    """Each entry of a matrix with Student's rule, times its factor. Many times faster than indexing."""
     assert figure._influence is not None
-    value, stderr, dof, skew, least, most = figure._terms
-    columns = (value * factors, stderr * factors, dof, skew, most)
-    rows = zip(*(column.tolist() for column in columns), figure._influence * np.array(factors)[:, None], strict=True)
-    return [Estimate(v, e, student, (v, e, d, s, least, m), influence) for v, e, d, s, m, influence in rows]
+    value, stderr, *rest = figure._terms
+    terms = np.stack(np.broadcast_arrays(value * factors, stderr * factors, *rest), axis=-1).tolist()
+    return [
+        [Estimate(each[0], each[1], student, tuple(each), influence) for each, influence in zip(*row, strict=True)]
+        for row in zip(terms, figure._influence * factors[..., None], strict=True)
+    ]
 
 
 def scaled(figure: Estimate, factor: float, shift: float = 0.0) -> Estimate:

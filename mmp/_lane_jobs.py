@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from mmp_kernels import hot, pair
+from mmp_kernels.baton import NO_BATON
 from mmp_kernels.lanes import aligned
 from mmp_kernels.sampling import ORIGIN, SHIFT
 from mmp_kernels.streams import NEXT_PATH, NEXT_STREAM, wrapped
@@ -33,6 +34,7 @@ class _LaneJob:
         self._system, self._tables = system, pack(system._laws, system._clock)
         self._key, self._curves, self._keep = settings.key, settings.curves, settings.keep
         self._times, self._from_new = times, from_new
+        self._baton = NO_BATON if settings.baton is None else settings.baton
 
     def pieces(self, count: int) -> int:
         # Lanes that finish early wait for the last, so a lane should have many paths if there are enough.
@@ -71,7 +73,7 @@ class PairJob(_LaneJob):
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         tallies, reals, words = self._begin(chunk, 4, 6)
-        pairs = pair.Pairs(reals, words.ravel(), chunk.size, self._from_new)
+        pairs = pair.Pairs(reals, words.ravel(), self._baton, chunk.size, self._from_new)
         standby = None if self._system.standby == "hot" else self._system._speed
         kernel, tags = partial(pair.run_pairs, self._tables, pairs, standby, tallies), words[0]
         done, turns, events = self._turn(kernel, chunk, watch, tallies, tags)
@@ -106,7 +108,14 @@ class FleetJob(_LaneJob):
         law = np.concatenate([units % lives, lives + units % repairs])
         laws = np.column_stack([tables.laws[law][:, [ORIGIN, SHIFT]], tables.scales[law].view(np.int64), law])
         fleet = hot.Fleet(
-            reals, words.ravel(), chunk.size, system.units, system._spares, system.crews, laws.ravel().view(float)
+            reals,
+            words.ravel(),
+            self._baton,
+            chunk.size,
+            system.units,
+            system._spares,
+            system.crews,
+            laws.ravel().view(float),
         )
         kernel = partial(hot.run_fleet, tables, fleet, not system._like, tallies)
         done, _, events = self._turn(kernel, chunk, watch, tallies, words[0])

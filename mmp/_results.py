@@ -1,10 +1,10 @@
 """What ``simulate`` and ``first_failure`` return: estimators over a tally, worked out when first asked for."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from mmp_kernels.tally import COUNT, DOWN, DOWN_SQUARED, STATES, STEP_BINS, STEP
 from . import _checks, _estimate
 from ._caching import cached_property
 from ._curves import CYCLE, UP_TIME, Curve, effective_trials
-from ._estimate import Estimate, exposure, from_influence, proportion, ratio
+from ._estimate import Estimate, exposure, from_influence, proportion, ratio, stderr_of_mean
 from ._model import Model
 from ._settings import Settings
 from ._tally import Tally
@@ -84,19 +84,21 @@ class _UpTimes(Result):
     def _independent(self) -> bool:
         return "replications" not in self._tally.counts
 
-    def _stderr(self, rows: list[int], squares: list[int]) -> np.ndarray:
-        """Standard errors of means from each path's own square, which are steadier than those from the groups."""
-        tally = self._tally
-        totals = tally.sums[:STATES].sum(axis=1)
-        n = tally.paths if self._independent and not tally.unfinished else 0
-        return _estimate.stderr_of_mean(totals[rows], totals[squares], n, self._groups)
+    @cached_property
+    def _main(self) -> list[Estimate]:
+        return self._main_figures([self])[0]
 
-    def _with_exposure(self, mean: Estimate, sums: np.ndarray) -> Estimate:
+    @classmethod
+    def _main_figures(cls, results: Sequence["_UpTimes"]) -> list[list[Estimate]]:
+        """The scalar figures of many results at once, which saves a sweep a third of its Python."""
+        raise NotImplementedError
+
+    def _with_exposure(self, mean: Estimate, rows: list[int], unit: float) -> Estimate:
         """A mean time that unfinished paths have added to: with few failures, they decide its interval."""
         failures = self._tally.paths
         if not self._tally.unfinished or failures > 1000:
             return mean
-        time = float(sums.sum()) * self._unit
+        time = float(self._tally.sums[rows].sum()) * unit
         value = time / failures if failures else math.inf
         return Estimate(value, value / math.sqrt(max(failures, 1)), exposure, (time, failures))
 
@@ -121,6 +123,34 @@ class _UpTimes(Result):
         return self._probability(self._up_times, t, above=False)
 
 
+def _stacked(results: Sequence[_UpTimes]) -> tuple[np.ndarray, ...]:
+    """The results' sums; then, as columns, their units, ``_share_of_one``, groups, independent paths and outages."""
+    facts = [
+        (
+            x._unit,
+            x._share_of_one,
+            x._groups,
+            x._tally.paths * (x._independent and not x._tally.unfinished),
+            x.system._outage / x._unit,
+        )
+        for x in results
+    ]
+    return np.array([x._tally.sums[: STATES + 1] for x in results]), *np.array(facts).T[..., None]
+
+
+def estimate_together(results: Sequence[Result]) -> None:
+    """Work out the scalar figures of the plain ones among ``results``."""
+    for kind in (LongRun, FirstFailure):
+        if alike := [result for result in results if isinstance(result, kind)]:
+            for result, figures in zip(alike, kind._main_figures(alike), strict=True):
+                result.__dict__["_main"] = figures
+
+
+def _dof_of_shares(groups: Any) -> Any:
+    """A few long cycles make most of a share's spread, so it is known only as well as from half as many groups."""
+    return groups // 2
+
+
 class LongRun(_UpTimes):
     """The result of ``simulate``. Times run from a restoration, not from new."""
 
@@ -138,23 +168,24 @@ class LongRun(_UpTimes):
         up, down, steps = self._kept()
         return SimpleNamespace(uptime=up * self._unit, downtime=down * self._unit, steps=steps.astype(np.int64))
 
-    @cached_property
-    def _main(self) -> list[Estimate]:
-        """The means of up time, down time, cycle and steps, and the unavailability: at once, for a sweep's sake."""
-        sums, unit, one = self._tally.sums, self._unit, self._share_of_one
-        top, bottom = sums[[UP, DOWN, UP, STEPS, DOWN]], sums[[COUNT] * 5]
-        top[2] = bottom[4] = self._lengths
-        stderr = np.append(self._stderr([UP, DOWN], [UP_SQUARED, DOWN_SQUARED]), [math.nan] * 3)
-        cycle = self._time / unit * one * one
-        unseen = np.array([cycle, self.system._outage / unit * one, cycle, one, self._unseen_share])
-        dof = np.where(stderr >= 0, self.cycles - 1, (0, 0, 0, 0, self._dof_of_shares))
-        figures = ratio(top, bottom, self._groups, stderr=stderr, dof=dof, unseen=unseen, most=_MOST)
-        return _estimate.unstacked(figures, (unit, unit, unit, 1, 1))
+    @classmethod
+    def _main_figures(cls, results: Sequence[_UpTimes]) -> list[list[Estimate]]:
+        sums, unit, one, groups, iid, outage = _stacked(results)
+        top, bottom = sums[:, [UP, DOWN, UP, STEPS, DOWN]], sums[:, [COUNT] * 5]
+        top[:, 2] = bottom[:, 4] = sums[:, UP] + sums[:, DOWN]
+        totals, stderr = sums.sum(axis=2), np.full((len(results), 5), math.nan)
+        stderr[:, :2] = stderr_of_mean(totals[:, [UP, DOWN]], totals[:, [UP_SQUARED, DOWN_SQUARED]], iid, groups)
+        time = totals[:, [UP]] + totals[:, [DOWN]]
+        share = np.divide(outage, time, out=np.zeros_like(time), where=(time > 0) & (one > 0))
+        unseen = np.hstack([time * one * one, outage * one, time * one * one, one, share])
+        dof = np.where(stderr >= 0, iid - 1, _dof_of_shares(groups) * (_MOST == 1))
+        figures = ratio(top, bottom, groups, stderr=stderr, dof=dof, unseen=unseen, most=_MOST)
+        return _estimate.unstacked(figures, np.where([True, True, True, False, False], unit, 1.0))
 
     @property
     def mean_uptime(self) -> Estimate:
         """mu_R: the mean time from a restoration to the next system failure."""
-        return self._with_exposure(self._main[0], self._tally.sums[UP])
+        return self._with_exposure(self._main[0], [UP], self._unit)
 
     @property
     def mean_downtime(self) -> Estimate:
@@ -164,12 +195,12 @@ class LongRun(_UpTimes):
     @property
     def mean_cycle(self) -> Estimate:
         """The mean time from one restoration to the next."""
-        return self._with_exposure(self._main[2], self._lengths)
+        return self._with_exposure(self._main[2], [UP, DOWN], self._unit)
 
     @property
     def mean_steps(self) -> Estimate:
         """The mean number of repairs completed within an up time."""
-        return self._with_exposure(self._main[3], self._tally.sums[STEPS] / self._unit)
+        return self._with_exposure(self._main[3], [STEPS], 1.0)
 
     @cached_property
     def uptime_variance(self) -> Estimate:
@@ -194,8 +225,10 @@ class LongRun(_UpTimes):
     @cached_property
     def state_probabilities(self) -> Estimate:
         """The long-run share of time in each state: with 0, 1, ... units failed."""
-        limits = {"dof": self._dof_of_shares, "unseen": self._unseen_share, "most": 1.0}
-        return ratio(self._by_state(0), self._lengths, self._groups, **limits)
+        time = float(self._lengths.sum()) * self._unit
+        unseen = self.system._outage / time if time and not self.system._fixed else 0.0
+        dof = _dof_of_shares(self._groups)
+        return ratio(self._by_state(0), self._lengths, self._groups, dof=dof, unseen=unseen, most=1.0)
 
     @cached_property
     def mean_sojourn(self) -> Estimate:
@@ -235,19 +268,6 @@ class LongRun(_UpTimes):
         sums, shown = self._tally.sums[STATES + row :: 2], self.system._shown_states
         return np.vstack([sums[: shown - 1], sums[shown - 1 :].sum(axis=0)])
 
-    @cached_property
-    def _time(self) -> float:
-        return float(self._lengths.sum()) * self._unit
-
-    @property
-    def _dof_of_shares(self) -> int:
-        """A few long cycles make most of a share's spread, so it is known only as well as from half as many groups."""
-        return self._groups // 2
-
-    @property
-    def _unseen_share(self) -> float:
-        return self.system._outage / self._time if self._time and not self.system._fixed else 0.0
-
     def _variance(self, row: int, squares: int) -> Estimate:
         sums, n = self._tally.sums, np.float64(self.cycles)
         with np.errstate(all="ignore"):
@@ -286,28 +306,23 @@ class FirstFailure(_UpTimes):
         """With ``keep=True``: each run's ``lifetime``."""
         return SimpleNamespace(lifetime=self._kept()[0] * self._unit)
 
-    @cached_property
-    def _main(self) -> list[Estimate]:
-        sums, unit = self._tally.sums, self._unit
-        stderr = np.append(self._stderr([UP], [UP_SQUARED]), math.nan)
-        options = {
-            "dof": (stderr >= 0) * (self.runs - 1),
-            "unseen": sums[UP].sum() * self._share_of_one**2,
-            "most": _MOST[:2],
-        }
-        return _estimate.unstacked(
-            ratio(sums[[UP, STATES]], sums[COUNT], self._groups, stderr=stderr, **options), (unit, unit)
-        )
+    @classmethod
+    def _main_figures(cls, results: Sequence[_UpTimes]) -> list[list[Estimate]]:
+        sums, unit, one, groups, iid, _ = _stacked(results)
+        totals, stderr = sums.sum(axis=2), np.full((len(results), 2), math.nan)
+        stderr[:, :1] = stderr_of_mean(totals[:, [UP]], totals[:, [UP_SQUARED]], iid, groups)
+        options = {"stderr": stderr, "dof": (stderr >= 0) * (iid - 1), "unseen": totals[:, [UP]] * one * one}
+        return _estimate.unstacked(ratio(sums[:, [UP, STATES]], sums[:, [COUNT]], groups, **options), unit)
 
     @property
     def mttf(self) -> Estimate:
         """The mean time to the first system failure."""
-        return self._with_exposure(self._main[0], self._tally.sums[UP])
+        return self._with_exposure(self._main[0], [UP], self._unit)
 
     @property
     def mean_idle_time(self) -> Estimate:
         """The mean time, before the first system failure, in which no unit is failed and so all crews are idle."""
-        return self._with_exposure(self._main[1], self._tally.sums[STATES])
+        return self._with_exposure(self._main[1], [STATES], self._unit)
 
     def quantile(self, p: ArrayLike) -> Estimate:
         """The time by which the system has failed with probability ``p``; ``quantile(0.1)`` is the B10 life."""

@@ -35,9 +35,10 @@ def from_scipy(x: Any) -> Law | None:
     if isinstance(getattr(x, "dist", None), stats.rv_continuous | stats.rv_discrete):
         if any(np.ndim(value) for value in (*x.args, *x.kwds.values())):
             raise ValueError("a SciPy law must have scalar parameters, got arrays")
-        if type(x.dist) is type(getattr(stats, x.dist.name, None)):
-            return _named(x.dist.name, tuple(map(float, x.args)), tuple((k, float(v)) for k, v in x.kwds.items()))
-        return _convert(x, isinstance(x.dist, stats.rv_discrete), x.dist.name)
+        family: Any = x.dist
+        if type(family) is type(getattr(stats, family.name, None)):
+            return _named(family.name, tuple(map(float, x.args)), tuple((k, float(v)) for k, v in x.kwds.items()))
+        return _convert(x, isinstance(family, stats.rv_discrete), family.name)
     if _is_new_style(x):
         discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(x).__mro__)
         return _convert(x, discrete, " ".join(str(x).split()))

@@ -253,6 +253,8 @@ class System(Model):
 def _why_never_failing(system: System) -> str | None:
     """A proof from the laws' supports, if there is a simple one."""
     slowest = max(law._support()[1] for law in system._repairs)
+    if slowest == math.inf:
+        return None
     can_tie = any(law._atoms()[0].size for law in system._lives)
     if slowest == 0 and not can_tie:
         return "repairs take no time"
@@ -265,7 +267,7 @@ def _why_never_failing(system: System) -> str | None:
     )
     places, crews = system.required, system.crews
     away = slowest * math.ceil(places / crews)
-    if not 0 < gap < math.inf or away == math.inf:
+    if not gap > 0:
         return None
     exact = can_tie and any(slowest in law._atoms()[0] for law in system._repairs)
     out = places * (math.floor(away / gap + 1e-9) + 1 if exact else math.ceil(away / gap - 1e-9))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .baton import enter_python, leave_python
 from .jit import inline, kernel, never_inline, outline
 from .lanes import WIDTH, Lanes, count, load, load_rows, recast, spread, store, store_chosen, where
 from .sampling import Tables, evaluate, locate, mend
@@ -31,6 +32,7 @@ class Fleet(NamedTuple):
 
     reals: np.ndarray
     words: np.ndarray
+    baton: np.ndarray
     size: int
     units: int
     spares: int
@@ -107,6 +109,7 @@ def run_fleet(tables: Tables, fleet: Fleet, unlike: bool, tallies: Tallies, turn
     """Make a transition in every lane from ``turn`` until ``last`` or the chunk's end."""
     reals, words, sums = fleet.reals, fleet.words, tallies.sums[0]
     queued, busy = 0, 1
+    leave_python(fleet.baton)
     while busy and turn < last:
         if unlike:
             for j in range(0, GROUPS, WIDTH):
@@ -152,4 +155,5 @@ def run_fleet(tables: Tables, fleet: Fleet, unlike: bool, tallies: Tallies, turn
         if queued > QUEUE - GROUPS or not busy or turn == last:
             flush(tallies, queued, np.int64(0), np.int64(1))
             queued = 0
+    enter_python(fleet.baton)
     return turn

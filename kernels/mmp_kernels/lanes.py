@@ -4,6 +4,7 @@ A register holds ``WIDTH`` reals, 64-bit words or truth values. The arithmetic, 
 lane by lane, and a scalar operand stands for all lanes. LLVM lowers this to whatever the processor has.
 """
 
+import ctypes
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -33,12 +34,11 @@ WIDTH = 8 if _AVX512 else 4
 _I32, _I64, _F64 = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
 
-def aligned(shape: int | tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
+def aligned(size: int, dtype: type = np.float64) -> np.ndarray:
     """Zeros of a 64-bit type that start on a cache line."""
-    size = shape if isinstance(shape, int) else int(np.multiply.reduce(shape))
     raw: np.ndarray = np.zeros(size + 8, dtype)
-    start = -raw.ctypes.data % 64 // 8
-    return raw[start : start + size].reshape(shape)
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64 // 8
+    return raw[start : start + size]
 
 
 class _Register(types.Type):

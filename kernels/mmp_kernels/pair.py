@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .baton import enter_python, leave_python
 from .jit import inline, kernel, never_inline, outline
 from .lanes import WIDTH, Lanes, count, load, store, store_chosen, where
 from .sampling import ORIGIN, SHIFT, Tables, evaluate, locate, mend
@@ -36,6 +37,7 @@ class Pairs(NamedTuple):
 
     reals: np.ndarray
     words: np.ndarray  # ENDED is the turn after the lane's latest failure
+    baton: np.ndarray
     size: int
     from_new: bool
 
@@ -105,6 +107,7 @@ def run_pairs(tables: Tables, pairs: Pairs, standby: float | None, tallies: Tall
     reals, words, sums, queue, tags = pairs.reals, pairs.words, tallies.sums[0], tallies.queue, tallies.tags
     counted = tallies.bins.size + tallies.times.size + tallies.kept.size > 0
     queued, busy = 0, 1
+    leave_python(pairs.baton)
     while busy and turn < last:
         _draw(tables, reals, words)
         busy, turn = 0, turn + 1
@@ -145,4 +148,5 @@ def run_pairs(tables: Tables, pairs: Pairs, standby: float | None, tallies: Tall
         if queued > QUEUE - GROUPS or not busy or turn == last:
             flush(tallies, queued, np.int64(0), np.int64(1))
             queued = 0
+    enter_python(pairs.baton)
     return turn

@@ -183,7 +183,10 @@ class _Sweep:
         workers = _pool.workers(settings.executor, settings.threads)
         each = settings.for_worker(quiet=True)
         if settings.executor is None:
-            each = settings.for_worker(quiet=True, cancelled=cancelled, threads=max(workers // max(todo.size, 1), 1))
+            threads = max(workers // max(todo.size, 1), 1)  # a few points share the cores
+            workers //= threads
+            baton = np.zeros(1, np.int64) if threads == 1 < workers else None
+            each = settings.for_worker(quiet=True, cancelled=cancelled, threads=threads, baton=baton)
         while todo.size:
             again: list[int] = []
             tasks = self._tasks(todo, workers, each)

@@ -3,12 +3,13 @@
 import hashlib
 import time
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _checks
 from .._model import Model
+from .._results import estimate_together
 from .._settings import Settings
 from ._analyses import Analysis
 
@@ -33,28 +34,36 @@ class Outcome(NamedTuple):
 
 def run_batch(tasks: list[Task], analysis: Analysis, settings: Settings) -> tuple[list[Outcome], list[int], float]:
     """The outcomes, the points that were left because the batch grew too long, and the seconds taken."""
-    start, outcomes = time.monotonic(), []
+    start, runs = time.monotonic(), []
     for task in tasks:
-        outcome = _run(task, analysis, settings)
+        run = _run(task, analysis, settings)
         if settings.cancelled is not None and settings.cancelled.is_set():
             break
-        outcomes.append(outcome)
+        runs.append(run)
         if time.monotonic() - start > 5 * BATCH_SECONDS:
             break
-    return outcomes, [task.number for task in tasks[len(outcomes) :]], time.monotonic() - start
+    estimate_together([result for result, _ in runs])
+    outcomes = [
+        Outcome(task.number, result and _values(result, analysis, settings), notes)
+        for task, (result, notes) in zip(tasks, runs, strict=False)
+    ]
+    return outcomes, [task.number for task in tasks[len(runs) :]], time.monotonic() - start
 
 
-def _run(task: Task, analysis: Analysis, settings: Settings) -> Outcome:
+def _run(task: Task, analysis: Analysis, settings: Settings) -> tuple[Any, list[str]]:
     if task.stream is not None:
         purpose = int.from_bytes(hashlib.sha256(task.stream.encode()).digest()[:8])
         settings = replace(settings, key=_checks.key_of(settings.seed, purpose))
     try:
         with _checks.collected_warnings() as notes:
-            result = analysis.run(task.system, settings)
-            values = [float(result._tally.paths), float(result.method == "accelerated")]
-            for figure in analysis.figures(result, settings.times):
-                pairs = figure.value, figure.stderr
-                values += pairs if isinstance(figure.value, float) else np.column_stack(pairs).ravel().tolist()
+            return analysis.run(task.system, settings), notes
     except Exception as error:
-        return Outcome(task.number, None, [f"{type(error).__name__}: {error}"])
-    return Outcome(task.number, values, notes)
+        return None, [f"{type(error).__name__}: {error}"]
+
+
+def _values(result: Any, analysis: Analysis, settings: Settings) -> list[float]:
+    values = [float(result._tally.paths), float(result.method == "accelerated")]
+    for figure in analysis.figures(result, settings.times):
+        pairs = figure.value, figure.stderr
+        values += pairs if isinstance(figure.value, float) else np.column_stack(pairs).ravel().tolist()
+    return values
