@@ -1,7 +1,6 @@
 """Rare failures: the time to a given precision on ``mean_uptime``, as repair gets faster. Lives have mean 1."""
 
 import statistics
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -19,7 +18,7 @@ CASES = {
     "16-out-of-20": ({"units": 20, "required": 16}, 1e-2),
 }
 PLOT = Path(__file__).parent.parent / "docs" / "rare.png"
-_PATIENCE = 0.5
+_PATIENCE = 3
 
 
 def system(name: str, repair: float) -> mmp.System:
@@ -32,21 +31,11 @@ def timed(name: str, repair: float, method: str = "auto") -> float:
 
 
 def plain_time(name: str, repair: float, steps: float) -> tuple[float, bool]:
-    """Seconds, and whether they are extrapolated: from the pace of a short run and the steps that a cycle takes."""
-    rtol, runs = CASES[name][1], []
-    with warnings.catch_warnings(action="ignore"):
-        options = {"rtol": rtol, "rng": 1, "method": "plain", "max_time": 4 * _PATIENCE, "progress": False}
-        taken = seconds(lambda: runs.append(mmp.simulate(system(name, repair), **options)))
-    if taken < 4 * _PATIENCE:
-        return taken, False
-    easy = system(name, 0.03)
-    count = 3e7 / (1 + mmp.simulate(easy, cycles=1000, rng=1).mean_steps.value) / (1 if "pair" in name else 10)
-    pace = (
-        seconds(lambda: runs.append(mmp.simulate(easy, cycles=round(count), rng=1)))
-        / count
-        / (1 + runs[-1].mean_steps.value)
-    )
-    return pace * (1 + steps) * (1.96 / rtol) ** 2, True
+    """Seconds, and whether they are extrapolated: from the pace of an easy run and the steps that a cycle takes."""
+    easy = system(name, 0.3)
+    (pace,) = race(lambda: 2e5 * (1 + mmp.simulate(easy, cycles=2e5 * 10 ** ("pair" in name)).mean_steps.value), rounds=3)
+    guess = statistics.median(pace) / 10 ** ("pair" in name) * (1 + steps) * (1.96 / CASES[name][1]) ** 2
+    return (guess, True) if guess > _PATIENCE else (seconds(lambda: timed(name, repair, "plain")), False)
 
 
 def text(time: float) -> str:
@@ -84,7 +73,7 @@ def rows() -> Iterator[Row]:
             plain, guessed = plain_time(name, repair, run.mean_steps.value)
             rivals = [lambda: mmp.simulate(paper, cycles=1e8, rng=1) and 1] if "pair" in name else []
             rivals += [] if guessed else [lambda n=name, r=repair: timed(n, r, "plain")]
-            ours, *others = race(lambda n=name, r=repair: timed(n, r), *rivals, rounds=3 if guessed else 5)
+            ours, *others = race(lambda n=name, r=repair: timed(n, r), *rivals, rounds=3)
             relative += [ratio(ours, others[0])] if "pair" in name else []
             overhead += [] if guessed else [ratio(ours, others[-1])]
             times[name].append((statistics.median(ours), plain, guessed))

@@ -41,6 +41,7 @@ class Policy(NamedTuple):
     strata: np.ndarray  # [stratum, (least probability, width, upper tail)] of a repair law
     switch_failure: float
     usual: int  # the number of failed units above which an excursion begins
+    followed: float  # below 1 only in the long run of a system with one spare: see ``excursion``
     walk: np.ndarray  # the excursion under way
     log: np.ndarray  # its choices, as places in chances
     gains: np.ndarray  # scratch, [unit, (hazard, chance)]
@@ -92,20 +93,28 @@ def _density(policy: Policy, row: int, share: float) -> float:
     return _share(policy, row, stratum) / (SHARES[stratum] - SHARES[stratum - 1])
 
 
-@outline
-def force(plant: Plant, hazards: Hazards, policy: Policy, marks: Marks, kind: int, window: float) -> None:
-    """Perhaps make a unit fail within ``window``, and weigh the walk accordingly."""
-    never_inline()
-    core, walk, gains, total = marks.core[0], policy.walk[0], policy.gains, 0.0
+@inline
+def risk_within(plant: Plant, hazards: Hazards, policy: Policy, marks: Marks, window: float) -> tuple[float, float]:
+    """Put each unit's hazard and chance of failing within ``window`` in ``policy.gains``, and return their sums."""
+    walk, gains, hazards_sum, chances_sum = policy.walk[0], policy.gains, 0.0, 0.0
     for unit in range(plant.units):
         speed, age = _ageing(plant, marks, unit)
         hazard = gain(hazards, unit * plant.life_step, age, window * speed) if speed > 0 else 0.0
         gains[unit, 0], gains[unit, 1] = hazard, chance(hazard)
-        total += gains[unit, 1]
-    walk.work += 1 + 0.5 * (plant.units - core.failed)
-    walk.risk = max(walk.risk, total)
+        hazards_sum, chances_sum = hazards_sum + hazard, chances_sum + gains[unit, 1]
+    walk.work += 0.5 + plant.units - marks.core[0].failed
+    walk.risk = max(walk.risk, chances_sum)
+    return hazards_sum, chances_sum
+
+
+@outline
+def force(plant: Plant, hazards: Hazards, policy: Policy, marks: Marks, kind: int, window: float, total: float) -> None:
+    """Perhaps make a unit fail within ``window``, and weigh the walk. ``total`` is the sum of the units' chances."""
+    never_inline()
+    core, walk, gains = marks.core[0], policy.walk[0], policy.gains
     if not 1e-300 < total < 1:
         return
+    walk.work += 3
     # The likelier a failure is anyway, the less is forced.
     row, u, forced, share = _row(plant, marks, kind), (_uniform(walk) - total) / (1 - total), NOBODY, 0.0
     option, within = _choose(policy, row, SHARES.size, u) if u >= 0 else (0, 0.0)
@@ -143,7 +152,7 @@ def _redraw_repair(plant: Plant, tables: Tables, policy: Policy, marks: Marks) -
     marks.unit[unit].due = core.now + repair
     schedule(marks.repairs, unit, core.now + repair)
     walk.weight *= width / _share(policy, row, stratum)
-    walk.work += 1
+    walk.work += 1.5
 
 
 @inline
@@ -172,12 +181,13 @@ def excursion(
     """
     never_inline()
     core, walk, tilted = marks.core[0], policy.walk[0], was_up
+    counted = False
     walk.failures, walk.down, walk.risk = 0.0, 0.0, 1.0 if plant.coin >= 0 or core.event == SHOCK else 0.0
     for _ in range(LONGEST):
         state, weight, wait = core.failed, walk.weight, -1.0
         if state > plant.spares and was_up:
-            walk.failures += weight
-            tilted = False
+            walk.failures += 0.0 if counted else weight
+            tilted = counted = False
         elif state <= plant.spares and not was_up and walk.risk < 0.01:
             # After a restoration little is left to happen if failures are this rare, so follow one path in eight.
             walk.weight = weight = 8 * weight if _uniform(walk) < 0.125 else 0.0
@@ -196,7 +206,16 @@ def excursion(
                 window = min(first_due(marks.repairs, marks)[1] - core.now, end - walk.time)
                 # The time in this state is counted before the forcing, which would only add noise to it.
                 wait = min(window, first_due(marks.lives, marks)[1] - core.age, core.shock_due - core.now)
-                force(plant, hazards, policy, marks, np.int64(FORCE), window)
+                hazard, total = risk_within(plant, hazards, policy, marks, window)
+                if policy.followed < 1 and total < 0.05:
+                    # With one spare, any failure now is the system's, so its chance is known. What comes after
+                    # matters only for the down time, and is followed on a share of the paths.
+                    walk.failures += weight * chance(hazard)
+                    times[np.uint64(state)] += weight * wait
+                    if _uniform(walk) > policy.followed:
+                        return
+                    walk.weight, wait, counted = weight / policy.followed, 0.0, True
+                force(plant, hazards, policy, marks, np.int64(FORCE), window, total)
         taken = step(plant, tables, marks)
         walk.time += taken
         walk.work += 1

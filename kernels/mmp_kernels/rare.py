@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .excursions import FIRST_FAILURE, Policy, excursion, force
+from .excursions import FIRST_FAILURE, Policy, excursion, force, risk_within
 from .hazard import Hazards
 from .jit import inline, kernel
 from .lanes import WIDTH, load, store
@@ -62,7 +62,8 @@ def _begin(
     own = plant.key + path * NEXT_PATH + (STREAMS - 4) * NEXT_STREAM
     walk.weight, walk.logged, walk.position = 1.0, 0, own + 2 * NEXT_WORD
     if plan.from_new and not policy.usual:  # in a short mission even the first failure is rare
-        force(plant, hazards, policy, marks, np.int64(FIRST_FAILURE), plan.end)
+        _, total = risk_within(plant, hazards, policy, marks, plan.end)
+        force(plant, hazards, policy, marks, np.int64(FIRST_FAILURE), plan.end, total)
     course.now, course.begun, course.weight, course.logged = 0.0, 1, walk.weight, walk.logged
     course.rises, course.position = int(uniform_at(own) * plan.every), own - NEXT_STREAM
     course.cutoff = draw_at(tables, plan.shock, own + NEXT_WORD) if plan.shock >= 0 else np.inf

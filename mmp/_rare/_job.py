@@ -20,6 +20,8 @@ from ._hazards import pack_hazards
 
 _BUDGET = 1 << 18
 _EXCURSIONS_A_PATH = 400
+_FOLLOWED = 8e4
+"""Times rtol squared, the share of a pair's excursions that go on into the down time: some 150,000 of them."""
 _MOST_ROUNDS = 12
 _PILOT = 2000
 """Excursions in a round of tuning."""
@@ -82,7 +84,7 @@ class RareJob:
         plain[COIN, :, :2] = broad[COIN, :, :2] = 0.5
         self._safe = (0.07 * plain + 0.03 * broad).reshape(KINDS * DEPTHS, -1)
         self._chances = ((plain + broad) / 2).reshape(KINDS * DEPTHS, -1)
-        self._tuning = False
+        self._tuning, self._followed = False, 1.0
 
     def pieces(self, count: int) -> int:
         return _driver.pieces(count, self._work, least=1)
@@ -95,7 +97,7 @@ class RareJob:
         walk, record = np.zeros(1, excursions.WALK), np.zeros(1, rare.COURSE)
         record["first"], record["size"] = chunk.first, chunk.size
         log, gains = np.zeros(excursions.LOGGED, np.int64), np.zeros((self._units, 2))
-        policy = excursions.Policy(cumulative, self._strata, self._switch_failure, self.usual, walk, log, gains)
+        policy = excursions.Policy(cumulative, self._strata, self._switch_failure, self.usual, self._followed, walk, log, gains)
         shock = machine.plant.shock if from_new else -1
         plan = rare.Plan(from_new, self.settled, self.end, times, self.every, shock, self._shock_rate)
         squares = np.zeros(1 + 2 * cumulative.size * self._tuning)
@@ -143,6 +145,8 @@ class RareJob:
                 break
             paths *= 2 if size < 400 and paths * self._excursions < 8 * _PILOT else 1
         self._key, self._tuning = key, False
+        if self._times is None and self._system._spares == 1 and not self.usual and self._system.shock is None:
+            self._followed = min(max(_FOLLOWED * (settings.rtol or 1) ** 2, 1 / 16), 1.0)
         watch.paths = watch.target = 0
         if not size and not watch.expired():
             raise Lost("no weighted path reached a failure")
