@@ -14,6 +14,7 @@ from ._model import Model, checked_model
 from ._simulate import simulate
 from ._sweep import built, sweep
 from ._sweep._analyses import analysis_of
+from ._sweep._points import check_size
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -175,6 +176,7 @@ def sobol_indices(
     if (n := _checks.whole("n", n, least=4, most=2**22)) & (n - 1):
         raise ValueError(f"n must be a power of two, got {n}")
     kind, d = analysis_of(analysis), len(ranges)
+    check_size(n * (d + 2))
     known = kind.names(kind.settings({"times": keywords.get("times")}).times)
     wanted = known if outputs is None else [outputs] if isinstance(outputs, str) else list(outputs)
     if not wanted or not set(wanted) <= set(known):
@@ -191,12 +193,13 @@ def sobol_indices(
     results = sweep(build, points, analysis, **keywords)[wanted].to_numpy()
     if not np.isfinite(results).all():
         raise ValueError(f"{(~np.isfinite(results)).any(axis=1).sum()} points gave no finite figure; narrow the ranges")
-    f = results.reshape(d + 2, n, -1).transpose(0, 2, 1)
+    # The last output is given twice, since SciPy fails on one output of one parameter.
+    f = np.column_stack([results, results[:, -1]]).reshape(d + 2, n, -1).transpose(0, 2, 1)
 
     def indices(rows: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             found = stats.sobol_indices(func={"f_A": f[0][:, rows], "f_B": f[1][:, rows], "f_AB": f[2:, :, rows]}, n=n)
-        return np.reshape([found.first_order, found.total_order], (2, -1))
+        return np.reshape([found.first_order, found.total_order], (2, -1))[:, :-d]
 
     values = indices(np.arange(n))
     resampled = np.array([indices(rng.integers(n, size=n)) for _ in range(_RESAMPLES)])

@@ -1,12 +1,18 @@
 """The points of a sweep. A grid is never spelled out, so it takes no memory until the table does."""
 
 import math
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping, Set, Sized, ValuesView
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 MOST_POINTS = 10_000_000
+
+
+def check_size(size: int) -> None:
+    if size > MOST_POINTS:
+        raise ValueError(f"a sweep may have at most {MOST_POINTS:,} points, got {size:,}")
 
 
 class Points:
@@ -18,7 +24,8 @@ class Points:
         if isinstance(points, list | tuple) and all(isinstance(point, Mapping) for point in points):
             if len({frozenset(point) for point in points}) > 1:
                 raise ValueError("every point must have the same parameters")
-            points = pd.DataFrame(list(points))
+            lists = {name: [point[name] for point in points] for name in (points[0] if points else ())}
+            points = pd.DataFrame({name: pd.Series(values, dtype=_dtype(values)) for name, values in lists.items()})
         self.index = None
         if isinstance(points, pd.DataFrame):
             self._set_size(points.columns, len(points))
@@ -39,8 +46,7 @@ class Points:
 
     def _set_size(self, names: Iterable[Any], size: int) -> None:
         self.names, self.size = list(names), size
-        if size > MOST_POINTS:
-            raise ValueError(f"a sweep may have at most {MOST_POINTS:,} points, got {size:,}")
+        check_size(size)
         if not size or not self.names:
             raise ValueError("points is empty: it needs a parameter, and a value for each parameter")
         if not all(isinstance(name, str) for name in self.names) or len(set(self.names)) < len(self.names):
@@ -65,7 +71,9 @@ def _axis(name: str, values: Any) -> Any:
         return [values]
     if (dimensions := getattr(values, "ndim", 1)) != 1:
         raise ValueError(f"the axis {name!r} must be one list of values, got {dimensions} dimensions")
-    return values if isinstance(values, Sized) and not isinstance(values, set | Mapping) else list(values)
+    if isinstance(values, Sized) and not isinstance(values, Set | Mapping | ValuesView):
+        return values
+    return list(islice(values, MOST_POINTS + 1))  # an iterator may be endless
 
 
 def _dtype(axis: Any) -> Any:
