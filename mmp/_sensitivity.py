@@ -22,7 +22,12 @@ if TYPE_CHECKING:
 _RESAMPLES = 400
 
 
-def _combined(value: Any, a: Estimate, a_weight: Any, b: Estimate, b_weight: Any) -> Estimate:
+def _paths(*results: Any) -> float:
+    """How many paths two results have in common. Weighted paths do not part by jumps, so they count as endless."""
+    return min(math.inf if result.method == "accelerated" else max(result._tally.paths, 1) for result in results)
+
+
+def _combined(value: Any, a: Estimate, a_weight: Any, b: Estimate, b_weight: Any, paths: float) -> Estimate:
     """An estimate whose error is a weighted sum of the errors of ``a`` and ``b``, paired group by group."""
     # Whatever their correlation, the standard error is at most this.
     bound = np.abs(a_weight) * a.stderr + np.abs(b_weight) * b.stderr
@@ -31,13 +36,10 @@ def _combined(value: Any, a: Estimate, a_weight: Any, b: Estimate, b_weight: Any
     influence = np.asarray(a_weight)[..., None] * a._influence + np.asarray(b_weight)[..., None] * b._influence
     used = (a._influence != 0) | (b._influence != 0)
     groups = max(int(used.reshape(-1, used.shape[-1]).any(axis=0).sum()), 2)
-    return from_influence(value, influence, groups, unseen=bound / 1.9, least=-math.inf)
-
-
-def _difference(a: Estimate, b: Estimate) -> Estimate:
-    if np.shape(a.value) != np.shape(b.value):
-        raise ValueError(f"the figures have {len(a)} and {len(b)} entries, so read them from .a and .b")
-    return _combined(a.value - b.value, a, 1.0, b, -1.0)
+    seen = from_influence(value, influence, groups, unseen=bound / 1.9, least=-math.inf).stderr
+    # Close systems differ through the few paths on which they part, so allow for one more than was seen.
+    stderr = np.hypot(seen, bound / math.sqrt(paths)) if paths < math.inf else seen
+    return from_influence(value, influence, groups, stderr=stderr, unseen=bound / 1.9, least=-math.inf)
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,19 +53,24 @@ class Comparison:
     def seed(self) -> int:
         return int(self.a.seed)
 
+    def _difference(self, a: Estimate, b: Estimate) -> Estimate:
+        if np.shape(a.value) != np.shape(b.value):
+            raise ValueError(f"the figures have {len(a)} and {len(b)} entries, so read them from .a and .b")
+        return _combined(a.value - b.value, a, 1.0, b, -1.0, _paths(self.a, self.b))
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name in ("a", "b"):
             raise AttributeError(name)
         first, second = getattr(self.a, name), getattr(self.b, name)
         if isinstance(first, Estimate):
-            return _difference(first, second)
+            return self._difference(first, second)
         if not callable(first):
             raise AttributeError(f"{name} is no figure; read it from .a or .b")
-        return lambda at: _difference(first(at), second(at))
+        return lambda at: self._difference(first(at), second(at))
 
     def __repr__(self) -> str:
         others = dict(self.b._rows())
-        rows = [(name, _difference(figure, others[name])) for name, figure in self.a._rows() if name in others]
+        rows = [(name, self._difference(figure, others[name])) for name, figure in self.a._rows() if name in others]
         return _estimate.table(f"a: {self.a.system!r}\nb: {self.b.system!r}\na minus b, seed {self.seed}", rows)
 
 
@@ -130,11 +137,12 @@ def elasticities(
         raise ValueError(f"at has no parameter that can be varied, got {dict(at)}")
     rows = {}
     for name, systems in pairs.items():
-        cells = []
-        for up, down in zip(*(kind.figures(kind.run(each, settings), settings.times) for each in systems), strict=True):
+        cells, runs = [], [kind.run(system, settings) for system in systems]
+        for up, down in zip(*(kind.figures(run, settings.times) for run in runs), strict=True):
             with np.errstate(all="ignore"):
                 above, below = np.asarray(up.value), np.asarray(down.value)
-                slope = _combined(np.log(above / below) / (2 * step), up, 0.5 / step / above, down, -0.5 / step / below)
+                value = np.log(above / below) / (2 * step)
+                slope = _combined(value, up, 0.5 / step / above, down, -0.5 / step / below, _paths(*runs))
             cells.append(np.column_stack([slope.value, slope.stderr, *slope.interval()]).ravel())
         rows[name] = np.concatenate(cells)
     columns = [name + suffix for name in kind.names(settings.times) for suffix in ("", "_stderr", "_low", "_high")]
