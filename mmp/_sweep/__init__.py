@@ -85,9 +85,9 @@ def sweep(
             run.finish()
             run.report(errors == "raise")
         except BaseException as error:
-            error.table = run.table()[run.done]  # type: ignore[attr-defined]
+            error.table = run.table(errors == "record")[run.done]  # type: ignore[attr-defined]
             raise
-    return run.table()
+    return run.table(errors == "record")
 
 
 def built(build: Callable[..., Model], point: dict[str, Any], analysis: Analysis) -> Model:
@@ -168,7 +168,7 @@ class _Sweep:
 
     def _check_an_old_point(self, store: Checkpoint) -> None:
         """With no point in common, only a stored point can tell whether the file came from this ``build``."""
-        if (point := next(store.plain_points(), None)) is not None:
+        if (point := next(store.old_points(self._points[0]), None)) is not None:
             try:
                 system = built(self._build, point, self._analysis)
             except (TypeError, ValueError):
@@ -240,7 +240,7 @@ class _Sweep:
             self._start = -np.inf
             advice = "" if self._store else "; checkpoint= lets it resume"
             _checks.warn(
-                f"this sweep may take hours: {self._finished:,} of {self._total:,} points took 30 s{advice}",
+                f"this sweep may take hours: {self._finished:,} of {self._total:,} points took {elapsed:.0f} s{advice}",
                 UserWarning,
             )
 
@@ -255,7 +255,7 @@ class _Sweep:
                 raise ValueError(f"{message}. The other points are in this error's attribute 'table'")
             _checks.warn(f"{message}. See the column 'error'", UserWarning)
 
-    def table(self) -> "pd.DataFrame":
+    def table(self, with_errors: bool) -> "pd.DataFrame":
         import pandas as pd
 
         count, accelerated, *figures = self._values.T
@@ -263,7 +263,7 @@ class _Sweep:
         columns[self._analysis.noun] = np.nan_to_num(count).astype(np.int64)
         if self._settings.rtol:
             columns["method"] = np.array(["plain", "accelerated", None])[np.nan_to_num(accelerated, nan=2).astype(int)]
-        if self._errors:
+        if with_errors:
             columns["error"] = [self._errors.get(number) for number in range(self._points.size)]
         table = pd.DataFrame(columns, index=self._points.index)
         table.attrs.update(seed=self._settings.seed, parameters=self._points.names)

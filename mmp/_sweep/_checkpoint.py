@@ -1,5 +1,6 @@
 """A sweep's finished points, on disk as JSON Lines. docs/sweeps.md describes the format."""
 
+import codecs
 import hashlib
 import json
 import math
@@ -14,6 +15,7 @@ from .._model import Model
 
 FORMAT, VERSION = "mmp-sweep", 1
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
+_ROW_OPENING = b'{"point"'
 _LONGEST_HEADER = 1 << 27
 
 
@@ -55,6 +57,11 @@ def point_key(point: Mapping[str, Any], system: Model) -> str:
     return json.dumps(values, sort_keys=True)
 
 
+def _torn(line: bytes, opening: bytes) -> bool:
+    """Whether an interrupted write can have left this. After a power cut, a file may end in zeros."""
+    return not line.endswith(b"\n") and opening.startswith(line[: len(opening)].rstrip(b"\0"))
+
+
 class Checkpoint:
     """Reading never changes the file. ``begin`` does, once everything has been found to match."""
 
@@ -78,30 +85,35 @@ class Checkpoint:
         if not self.path.is_file():
             raise self.refusal("is not a file")
         with self.path.open("rb") as file:
-            first = file.readline(_LONGEST_HEADER)
-            self._size = len(first)
-            if not first.endswith(b"\n") and (first.startswith(_OPENING) or _OPENING.startswith(first)):
-                return  # empty, or torn before anything was stored
-            self.header, self._good_bytes, damaged = self._header(first), len(first), 0
-            for number, line in enumerate(file, 2):
-                if damaged:
-                    raise self.refusal(f"is damaged in line {damaged}; delete that line to keep the rest")
+            first, blank = file.readline(_LONGEST_HEADER).removeprefix(codecs.BOM_UTF8), 0
+            while first.isspace() and (following := file.readline(_LONGEST_HEADER)):
+                first, blank = following, blank + 1
+            self._size = file.tell()
+            if first.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+                raise self.refusal("is in UTF-16; if it is a checkpoint, save it as UTF-8")
+            if first.startswith(_OPENING) and _ROW_OPENING in first:
+                raise self.refusal("has lost its line ends; save it with LF or CRLF after each record")
+            if not first or (first.startswith(b"{") and _torn(first, _OPENING)):
+                return  # nothing was stored yet
+            self.header, self._good_bytes = self._header(first), self._size
+            for number, line in enumerate(file, blank + 2):
                 self._size += len(line)
+                if _torn(line, _ROW_OPENING):
+                    break  # its point will be run again
                 if line.strip() and not self._take(line):
-                    damaged = number  # if it is the last, it was torn, and its point will be run again
-                elif line.endswith(b"\n"):
-                    self._good_bytes += len(line)
+                    raise self.refusal(f"is damaged in line {number}; delete that line to keep the rest")
+                self._good_bytes = self._size
 
     def _header(self, line: bytes) -> dict[str, Any]:
         try:
             header = json.loads(line)
-        except ValueError:
+        except (ValueError, RecursionError):
             header = None
         if not isinstance(header, dict) or header.get("format") != FORMAT:
             raise self.refusal("is not a checkpoint of mmp.sweep")
         if header.get("version") != VERSION:
-            raise self.refusal(f"has format version {header.get('version')}, and this mmp reads {VERSION}: upgrade mmp")
-        if not (isinstance(header.get("seed"), int) and isinstance(header.get("columns"), list)):
+            raise self.refusal(f"has format version {header.get('version')!r}, and this mmp reads only {VERSION}")
+        if not (line.endswith(b"\n") and type(header.get("seed")) is int and type(header.get("columns")) is list):
             raise self.refusal("is damaged in line 1")
         return header
 
@@ -136,10 +148,13 @@ class Checkpoint:
             raise self.refusal(f"is from other systems: at {key} it does not hold {system!r}")
         return row[1]
 
-    def plain_points(self) -> Iterator[dict[str, Any]]:
-        """The stored points that can be given to ``build`` again."""
-        points = map(json.loads, self._rows)
-        return (point for point in points if not any(isinstance(value, dict) for value in point.values()))
+    def old_points(self, example: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+        """The stored points that can be given to ``build`` again: what they only name, ``example`` must hold."""
+        names = {name: _plain(value) for name, value in example.items()}
+        for point in map(json.loads, self._rows):
+            named = [name for name, value in point.items() if isinstance(value, dict)]
+            if all(point[name] == names.get(name) for name in named):
+                yield point | {name: example[name] for name in named}
 
     def begin(self, header: dict[str, Any]) -> None:
         self._rows.clear()
