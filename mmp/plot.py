@@ -13,6 +13,9 @@ from ._sweep._points import label
 
 __all__ = ["availability", "reliability", "steps", "sweep", "tornado", "trace"]
 
+_MOST_COLOURS = 10
+"""Beyond this many lines, Matplotlib's colours repeat."""
+
 
 def _axes(ax: Any, xlabel: str, ylabel: str) -> Any:
     if ax is None:
@@ -130,11 +133,11 @@ def trace(path: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def _column(table: Any, name: str | None, role: str) -> str:
+def _column(table: Any, name: str | None, role: str, any_number: bool = False) -> str:
     figures = [column for column in getattr(table, "columns", ()) if f"{column}_stderr" in table.columns]
     if not figures:
         raise TypeError(f"expected a table from mmp.sweep, mmp.elasticities or mmp.sobol_indices, got {table!r:.80}")
-    if name is not None and name not in figures:
+    if name is not None and name not in figures and not (any_number and name in table.select_dtypes("number")):
         raise ValueError(f"{role} must be one of {figures}, got {name!r}")
     return str(name or figures[0])
 
@@ -157,19 +160,27 @@ def _positions(column: Any) -> tuple[np.ndarray, list[str] | None]:
 
 def _parameter_axis(ax: Any, which: str, positions: np.ndarray, names: list[str] | None) -> None:
     if names is None:
-        ax.set(**{f"{which}scale": _scale(positions)})
+        ax.set(**{f"{which}scale": (scale := _scale(positions))})
+        if scale == "log" and np.nanmax(positions) < 1000 * np.nanmin(positions):
+            from matplotlib.ticker import LogLocator, NullFormatter
+
+            axis = getattr(ax, f"{which}axis")  # one or two powers of ten are too few ticks to read
+            axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter())
     else:
         getattr(ax, f"set_{which}ticks")(range(len(names)), names, parse_math=False)
 
 
-def sweep(table: Any, x: str | None = None, y: str | None = None, *, kind: str = "lines", ax: Any = None) -> Any:
+def sweep(table: Any, x: str | None = None, y: str | None = None, *, kind: str | None = None, ax: Any = None) -> Any:
     """The figure ``y`` of a sweep over its parameter ``x``.
 
     By default ``y`` is the first figure, and ``x`` the parameter with the most values. ``kind="lines"`` draws a line
     with a band for each combination of the other parameters, or dots if the points are no grid. ``kind="heatmap"``
-    needs a grid of two parameters.
+    needs a grid of two parameters, and is the default for one that would take more than ten lines. ``y`` may be a
+    column of one's own, which has a band if there is a column with ``_stderr`` added to its name.
     """
-    y = _column(table, y, "y")
+    y = _column(table, y, "y", any_number=True)
+    if not np.isfinite(table[y]).any():
+        raise ValueError(f"the table has no finite value of {y} to draw")
     parameters = list(table.columns[: table.columns.get_loc(_column(table, None, "y"))])
     parameters = [name for name in table.attrs.get("parameters", parameters) if name in table.columns]
     sizes = {name: np.unique(_positions(table[name])[0]).size for name in parameters}
@@ -177,30 +188,44 @@ def sweep(table: Any, x: str | None = None, y: str | None = None, *, kind: str =
         x = max(sizes, key=lambda name: (table[name].dtype.kind in "iuf" and sizes[name] > 1, sizes[name]))
     if x is None or x not in parameters:
         raise ValueError(f"x must be one of the parameters {parameters}, got {x!r}")
-    if kind not in ("lines", "heatmap"):
+    if kind not in (None, "lines", "heatmap"):
         raise ValueError(f"kind must be 'lines' or 'heatmap', got {kind!r}")
     others = [name for name in parameters if name != x and sizes[name] > 1]
-    if kind == "heatmap":
+    crowded = len(others) == 1 and sizes[others[0]] > _MOST_COLOURS and sizes[x] * sizes[others[0]] == len(table)
+    if kind == "heatmap" or (kind is None and crowded):
         return _heatmap(table, x, others, y, ax)
 
     ax, (positions, names) = _axes(ax, x, y), _positions(table[x])
-    values, reach = table[y].to_numpy(), 1.96 * table[f"{y}_stderr"].to_numpy()
+    values, reach = table[y].to_numpy(), 1.96 * np.asarray(table.get(f"{y}_stderr", np.nan))
     keys = np.array([", ".join(map(label, row)) for row in table[others].itertuples(index=False)] or [""] * len(table))
     lines, handles = list(dict.fromkeys(keys)), []
     if len(lines) > max(len(table) / 2, 12):
         ax.errorbar(positions, values, reach, fmt=".", alpha=0.6)
         lines = []
-    for key in lines:
+    for key, colour in zip(lines, _colours(len(lines)), strict=True):
         rows = np.flatnonzero(keys == key)
         rows = rows[np.argsort(positions[rows])]
-        handles += ax.plot(positions[rows], values[rows], marker="." if rows.size < 12 else None)
-        band = np.maximum(values - reach, 0)[rows], (values + reach)[rows]
+        handles += ax.plot(positions[rows], values[rows], marker="." if rows.size < 12 else None, color=colour)
+        band = np.maximum(values - reach, np.where(values < 0, -np.inf, 0))[rows], (values + reach)[rows]
         ax.fill_between(positions[rows], *band, color=handles[-1].get_color(), alpha=0.25, lw=0)
     _parameter_axis(ax, "x", positions, names)
-    ax.set_yscale("log" if np.nanmin(values) > 0 and np.nanmax(values) > 100 * np.nanmin(values) else "linear")
-    if others and len(lines) <= 12:
-        _legend(ax, handles, lines, ", ".join(others))
+    ax.set_yscale(_figure_scale(values))
+    if others and lines:
+        named = np.linspace(0, len(lines) - 1, min(len(lines), _MOST_COLOURS)).round().astype(int)
+        _legend(ax, [handles[i] for i in named], [lines[i] for i in named], ", ".join(others))
     return ax
+
+
+def _colours(count: int) -> list[Any]:
+    """The axes' own colours while they last; else a gradient, so that a legend of some lines explains them all."""
+    from matplotlib import colormaps
+
+    return [None] * count if count <= _MOST_COLOURS else list(colormaps["viridis"](np.linspace(0, 0.95, count)))
+
+
+def _figure_scale(values: np.ndarray) -> str:
+    finite = values[np.isfinite(values)]
+    return "log" if finite.min() > 0 and finite.max() > 100 * finite.min() else "linear"
 
 
 def _heatmap(table: Any, x: str, others: list[str], y: str, ax: Any) -> Any:
@@ -214,8 +239,7 @@ def _heatmap(table: Any, x: str, others: list[str], y: str, ax: Any) -> Any:
     grid[row, column] = table[y]
     ax = _axes(ax, x, others[0])
     ax.grid(False)
-    wide = np.nanmin(grid) > 0 and np.nanmax(grid) > 100 * np.nanmin(grid)
-    mesh = ax.pcolormesh(_edges(across), _edges(up), grid, norm="log" if wide else None)
+    mesh = ax.pcolormesh(_edges(across), _edges(up), grid, norm=_figure_scale(grid))
     ax.figure.colorbar(mesh, ax=ax).set_label(y, parse_math=False)
     for which, side in zip("xy", sides, strict=True):
         _parameter_axis(ax, which, *side)
@@ -246,10 +270,10 @@ def tornado(table: Any, figure: str | None = None, *, ax: Any = None) -> Any:
         title = name if name.endswith("_order") else f"elasticity of {name}"
     if f"{name}_low" not in table.columns:
         raise TypeError("expected a table from mmp.elasticities or mmp.sobol_indices, got one from a sweep")
-    table = table.iloc[np.argsort(table[name].abs().to_numpy())]
+    table = table.iloc[np.argsort(table[name].abs().fillna(-1).to_numpy())]
     values, ax = table[name].to_numpy(), _axes(ax, title, "")
-    errors = np.abs(table[[f"{name}_low", f"{name}_high"]].to_numpy().T - values)
-    ax.barh(range(len(table)), values, xerr=errors, color=np.where(values > 0, "tab:blue", "tab:orange"))
+    ax.barh(range(len(table)), values, color=np.where(values > 0, "tab:blue", "tab:orange"))
+    ax.hlines(range(len(table)), table[f"{name}_low"], table[f"{name}_high"], color="black")
     ax.set_yticks(range(len(table)), [str(parameter) for parameter in table.index], parse_math=False)
     ax.axvline(0, color="black", linewidth=0.8)
     return ax

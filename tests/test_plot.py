@@ -140,3 +140,97 @@ def test_other_bad_input(inputs):
     with pytest.raises(ValueError, match="most must be"):
         mmp.plot.steps(run, most=-1)
     assert not plt.get_fignums()
+
+
+def build(life=1.0, repair=0.5, **ignored):
+    return mmp.System(mmp.Exponential(mean=life), mmp.Exponential(mean=repair))
+
+
+def swept(points):
+    return mmp.sweep(build, points, cycles=1000, rng=1)
+
+
+def test_sweep_draws_a_line_with_a_band_for_each_other_value():
+    table = swept({"repair": [1, 0.25, 0.5], "life": [1, 2]})
+    ax = mmp.plot.sweep(table, y="unavailability")
+    assert (ax.get_xlabel(), ax.get_ylabel(), legend_texts(ax)) == ("repair", "unavailability", ["1", "2"])
+    for line, band, (_, rows) in zip(
+        ax.lines, ax.collections, table.sort_values("repair").groupby("life"), strict=True
+    ):
+        assert_array_equal(line.get_xydata(), rows[["repair", "unavailability"]])
+        outline = band.get_paths()[0].vertices
+        widths = [np.ptp(outline[outline[:, 0] == x, 1]) for x in rows["repair"]]
+        assert_allclose(widths, 2 * 1.96 * rows["unavailability_stderr"])
+
+
+def test_a_large_grid_is_a_heat_map_or_lines_of_distinct_colours():
+    table = swept({"life": np.linspace(1, 2, 11), "repair": np.geomspace(0.1, 10, 12)})
+    ax = mmp.plot.sweep(table[::-1])
+    assert_array_equal(ax.collections[0].get_array(), table["mean_uptime"].to_numpy().reshape(11, 12))
+    assert (ax.get_xlabel(), ax.get_xscale(), ax.get_ylabel(), ax.get_yscale()) == ("repair", "log", "life", "linear")
+    ax = mmp.plot.sweep(table, kind="lines")
+    assert len({tuple(line.get_color()) for line in ax.lines}) == 11
+    assert legend_texts(ax)[::9] == ["1", "2"]
+
+
+@pytest.mark.parametrize("kind", ["lines", "heatmap"])
+def test_sweep_draws_a_column_of_ones_own_with_gaps(kind):
+    table = swept({"repair": [1, 2, 3], "life": [1, 2]}).assign(cost=[1, 2, np.inf, 4, np.nan, 6])
+    ax = mmp.plot.sweep(table, y="cost", kind=kind)
+    ax.figure.canvas.draw()
+    assert ax.get_yscale() == "linear"
+    drawn = [line.get_ydata() for line in ax.lines] or ax.collections[0].get_array().data
+    assert_array_equal(drawn[1], [2, 4, 6])
+
+
+def test_a_design_is_drawn_as_dots():
+    table = swept([{"life": life, "repair": repair} for life, repair in 1 + np.random.default_rng(1).random((20, 2))])
+    (line,) = mmp.plot.sweep(table, "life").lines
+    assert line.get_linestyle() == "None"
+    assert_array_equal(line.get_xydata(), table[["life", "mean_uptime"]])
+    with pytest.raises(ValueError, match="on a grid"):
+        mmp.plot.sweep(table, kind="heatmap")
+
+
+@pytest.mark.parametrize("kind", ["lines", "heatmap"])
+def test_names_and_values_of_parameters_stay_text(kind):
+    texts = [r"$\nonsense{$", "_hidden", "$5 to $6"]
+    ax = mmp.plot.sweep(swept({r"$\a{$": texts, r"$\b{$": [*texts[:2], mmp.Gamma]}), r"$\a{$", kind=kind)
+    ax.figure.canvas.draw()
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == texts
+    others = legend_texts(ax) if kind == "lines" else [tick.get_text() for tick in ax.get_yticklabels()]
+    assert others == [*texts[:2], "Gamma"]
+
+
+def assert_tornado(ax, table, name):
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == list(table.index)
+    assert_array_equal([bar.get_width() for bar in ax.patches], table[name])
+    assert_array_equal(np.array(ax.collections[0].get_segments())[:, :, 0], table[[f"{name}_low", f"{name}_high"]])
+    ax.figure.canvas.draw()
+
+
+def test_tornado_puts_the_largest_elasticity_on_top():
+    table = mmp.elasticities(build, {"life": 1, "repair": 0.5, r"$\a{$": 1}, cycles=1e5, rng=1)
+    given = plt.subplots()[1]
+    assert mmp.plot.tornado(table, ax=given) is given
+    assert_tornado(given, table[::-1], "mean_uptime")
+
+
+def test_tornado_of_sobol_indices():
+    table = mmp.sobol_indices(build, {"repair": (0.5, 2), "life": (1, 1.1)}, n=16, cycles=1000, rng=1)
+    assert_tornado(mmp.plot.tornado(table, "mean_downtime"), table.loc["mean_downtime"][::-1], "total_order")
+    with pytest.raises(ValueError, match="figure must be one of"):
+        mmp.plot.tornado(table, "mttf")
+
+
+def test_bad_input_to_the_plots_of_tables():
+    table = swept({"repair": [1, 2]})
+    for keywords in ({"x": "life"}, {"y": "mttf"}, {"kind": "pie"}, {"kind": "heatmap"}):
+        with pytest.raises(ValueError, match="got"):
+            mmp.plot.sweep(table, **keywords)
+    with pytest.raises(ValueError, match="no finite value"):
+        mmp.plot.sweep(table[:0])
+    for plot, wrong in ((mmp.plot.sweep, SYSTEM), (mmp.plot.tornado, SYSTEM), (mmp.plot.tornado, table)):
+        with pytest.raises(TypeError, match="expected a table"):
+            plot(wrong)
+    assert not plt.get_fignums()
