@@ -33,7 +33,9 @@ def timed(name: str, repair: float, method: str = "auto") -> float:
 def plain_time(name: str, repair: float, steps: float) -> tuple[float, bool]:
     """Seconds, and whether they are extrapolated: from the pace of an easy run and the steps that a cycle takes."""
     easy = system(name, 0.3)
-    (pace,) = race(lambda: 2e5 * (1 + mmp.simulate(easy, cycles=2e5 * 10 ** ("pair" in name)).mean_steps.value), rounds=3)
+    (pace,) = race(
+        lambda: 2e5 * (1 + mmp.simulate(easy, cycles=2e5 * 10 ** ("pair" in name)).mean_steps.value), rounds=3
+    )
     guess = statistics.median(pace) / 10 ** ("pair" in name) * (1 + steps) * (1.96 / CASES[name][1]) ** 2
     return (guess, True) if guess > _PATIENCE else (seconds(lambda: timed(name, repair, "plain")), False)
 

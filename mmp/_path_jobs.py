@@ -1,6 +1,7 @@
 """The jobs that follow a system one transition at a time, on the general kernel."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,9 +44,11 @@ def _progress(first: int, size: int) -> np.ndarray:
     return record
 
 
-def warm_up_time(system: Model) -> float:
+def warm_up_time(system: Model, shocks: bool = True) -> float:
     """How long a path runs before it counts, in the kernels' unit."""
-    wanted = system._memory / system._clock.unit
+    wanted = (
+        system if shocks or not isinstance(system, System) else replace(system, shock=None)
+    )._memory / system._clock.unit
     if wanted > _LONGEST_WARM_UP:
         _checks.warn(
             f"this system may need some {wanted:.0e} lives to forget its start, and gets {_LONGEST_WARM_UP:.0e}; "

@@ -126,7 +126,7 @@ def test_a_pair_to_a_fifth_of_a_percent_tells_the_answer_from_the_limit(standby)
         System(weibull(3), heavy(1e-5), units=4, required=2, crews=4),
         System([weibull(0.7), weibull(3), Uniform(0.5, 2), Lognormal(mean=1, cv=1)], gamma(1e-4), required=2, crews=4),
         System(Mixture([weibull(0.7), Uniform(2, 3)], [1, 1]), gamma(1e-5), units=3, crews=3),
-        System(exponential(1), gamma(0.05), units=40, required=30, crews=40),
+        System(exponential(1), gamma(0.05), units=30, required=24, crews=30),
     ],
     ids=repr,
 )
@@ -164,7 +164,9 @@ def test_markov_chains_with_every_option(system):
     "system",
     [
         System(weibull(0.7), heavy(0.03), units=5, required=3, standby=0.5, switchover=gamma(0.01)),
-        System(weibull(3), gamma(0.05), units=4, required=2, standby="cold", switch_failure=0.03, shock=exponential(90)),
+        System(
+            weibull(3), gamma(0.05), units=4, required=2, standby="cold", switch_failure=0.03, shock=exponential(90)
+        ),
         System(weibull(3), Empirical([0, 0.02, 0.1]), units=6, required=4, crews=2, age_when_down=True),
     ],
     ids=repr,

@@ -112,11 +112,12 @@ def force(plant: Plant, hazards: Hazards, policy: Policy, marks: Marks, kind: in
     """Perhaps make a unit fail within ``window``, and weigh the walk. ``total`` is the sum of the units' chances."""
     never_inline()
     core, walk, gains = marks.core[0], policy.walk[0], policy.gains
-    if not 1e-300 < total < 1:
+    needed = 1 + plant.spares - core.failed if kind == FORCE else 1
+    if not 1e-300 < total < 2 * needed:
         return
     walk.work += 3
-    # The likelier a failure is anyway, the less is forced.
-    row, u, forced, share = _row(plant, marks, kind), (_uniform(walk) - total) / (1 - total), NOBODY, 0.0
+    plain = total / (2 * needed)  # the likelier the failures are anyway, the less is forced
+    row, u, forced, share = _row(plant, marks, kind), (_uniform(walk) - plain) / (1 - plain), NOBODY, 0.0
     option, within = _choose(policy, row, SHARES.size, u) if u >= 0 else (0, 0.0)
     if option:
         share, pick = SHARES[option - 1] + within * (SHARES[option] - SHARES[option - 1]), _uniform(walk) * total
@@ -136,7 +137,7 @@ def force(plant: Plant, hazards: Hazards, policy: Policy, marks: Marks, kind: in
             density += _density(
                 policy, row, chance(gain(hazards, unit * plant.life_step, age, left * speed)) / gains[unit, 1]
             )
-    walk.weight /= total + (1 - total) * (_share(policy, row, 0) + density / total)
+    walk.weight /= plain + (1 - plain) * (_share(policy, row, 0) + density / total)
 
 
 @inline

@@ -44,7 +44,7 @@ class Plan(NamedTuple):
 class Yield(NamedTuple):
     sums: np.ndarray  # [group, row]
     squares: np.ndarray  # the excursions' squared failures
-    credit: np.ndarray  # [failures or down time, place in the policy's chances]: squares by choice, if tuning
+    credit: np.ndarray  # [failures or down time, place in the policy's chances]: by choice, if tuning
 
 
 @inline
@@ -95,8 +95,8 @@ def _count_excursion(policy: Policy, plan: Plan, out: Yield, sums: np.ndarray) -
         sums[REST + times_below(plan.times, walk.time)] += walk.failures
     if out.credit.size:
         for i in range(walk.logged):
-            out.credit[0, policy.log[i]] += walk.failures**2
-            out.credit[1, policy.log[i]] += walk.down**2
+            out.credit[0, policy.log[i]] += walk.failures
+            out.credit[1, policy.log[i]] += walk.down
 
 
 @inline

@@ -28,6 +28,7 @@ _TRUSTED, _WANTED = 100, 400
 """Effective sample sizes: below the first there is a warning, and a run goes on until the second."""
 _GAIN = 1.5
 """How much faster than plain simulation the method must promise to be, since it gives fewer figures."""
+_ROUGH = 0.025
 _MEANS_RTOL = 0.01
 """When ``rtol`` is about ``times``, the means are taken to this precision at best."""
 
@@ -71,16 +72,15 @@ def _mission_error(tally: Tally) -> float:
 def accelerate(system: System, settings: Settings, watch: Watch, from_new: bool, plain_work: float) -> Result | None:
     """The accelerated result, or None if ``plain_work`` is about as little. Raises ``Lost`` if the method fails."""
     assert settings.rtol is not None
-    settled, key, rtol = warm_up_time(system), settings.key, settings.rtol
+    settled, key, rtol = warm_up_time(system, shocks=False), settings.key, settings.rtol
     risky = np.unique(system._times_of_risk(settings.times, False))
     early = np.unique(system._clock.read(risky))
     early, late = early[early < settled], risky[system._clock.read(risky) >= settled]
 
-    job = (
-        RareJob(system, key, settled, 4 * settled, np.array([settled, 4 * settled]))
-        if from_new
-        else RareJob(system, key, settled, 9 * settled)
-    )
+    # Longer paths waste less on settling; shorter ones make a rough answer quick.
+    rough = rtol > _ROUGH
+    ends = np.array([settled, settled * (3 if rough else 4 if from_new else 9)])
+    job = RareJob(system, key, *ends, times=ends if from_new else None, rough=rough)
     settings_of_means = replace(settings, rtol=max(rtol, _MEANS_RTOL)) if early.size and not late.size else settings
 
     def result(tally: Tally, missions: list[Tally]) -> RareFirstFailure | RareLongRun:
@@ -97,7 +97,7 @@ def accelerate(system: System, settings: Settings, watch: Watch, from_new: bool,
 
     parts = [_Part(job, error, settings_of_means, watch)]
     for times in _missions(early):
-        parts.append(_Part(RareJob(system, key, times[-1], times[-1], times), _mission_error, settings, watch))
+        parts.append(_Part(RareJob(system, key, times[-1], times[-1], times, rough), _mission_error, settings, watch))
     if _GAIN * sum(part.work_left() for part in parts) > plain_work:
         return None
     main, *missions = (part.finish() for part in parts)

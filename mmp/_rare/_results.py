@@ -125,7 +125,7 @@ def failed_by(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
 class RareFirstFailure(_Accelerated):
     """The accelerated result of ``first_failure``.
 
-    Its paths are followed until ``_settled``, when the hazard has settled, and for three times as long again to
+    Its paths are followed until ``_settled``, when the hazard has settled, and then some times as long to
     measure that hazard. From ``_settled`` on the lifetime is exponential. Earlier ``times`` have paths of their own,
     in ``_missions``. The first shock is independent of all that, and enters by its law.
     """
