@@ -1,5 +1,6 @@
 """The hot pair of Rykov and Ivanova. A step is one life drawn against one repair, or two events."""
 
+import json
 import os
 import random
 import tempfile
@@ -35,12 +36,21 @@ def loop(function: Callable, system: mmp.System, cycles: int, source: object = r
     return lambda: function(source, parameters(system.life), parameters(system.repair), cycles)[1]
 
 
-def rows() -> Iterator[Row]:
-    paper = mmp.System(LIFE, mmp.Gamma(mean=1, cv=0.5))
+def against_the_loop() -> Iterator[Row]:
     for mean, cycles in ((1, 20_000_000), (0.05, 4_000_000)):
         system = mmp.System(LIFE, mmp.Gamma(mean=mean, cv=0.5))
         costs = race(loop(baselines.numba_pair, system, cycles // 20), ours(system, cycles))
         yield speed_up(f"mean repair {mean}, against a plain Numba loop", *costs, "a step", 15 if WIDTH == 8 else 9)
+
+
+def rows() -> Iterator[Row]:
+    paper = mmp.System(LIFE, mmp.Gamma(mean=1, cv=0.5))
+    yield from against_the_loop()
+    if WIDTH == 8:
+        env = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt"}
+        code = "import json, pair; print(json.dumps(list(pair.against_the_loop())))"
+        for case, *rest in json.loads(in_new_process(code, env | {"PYTHONPATH": os.path.dirname(__file__)})):
+            yield Row(f"{case}, both compiled for AVX2", *rest)
     system = mmp.System(mmp.Exponential(mean=1), mmp.Exponential(mean=1))
     costs = race(loop(baselines.numba_exponential_pair, system, 3_000_000), ours(system, 2e7))
     yield speed_up("exponential laws, against the same loop", *costs, "a step", 4)

@@ -54,7 +54,7 @@ def rows() -> Iterator[Row]:
     yield at_most("the same with its 65 tables already built", ratio(warm, run), 2)
     start = time.process_time()
     wall = seconds(grid)
-    yield Row("cores busy in that sweep", f"{(time.process_time() - start) / wall:.2f}")
+    yield Row("cores busy in that sweep, short waits included", f"{(time.process_time() - start) / wall:.2f}")
     for family in (mmp.Weibull, mmp.Gamma, mmp.Lognormal):
         costs = race(lambda family=family: new_tables(family), lambda: 20 * one_run(2e7, 1), rounds=5)
         yield at_most(f"a new {family.__name__} table (cv 0.1 to 3), time over 1e6 cycles", ratio(*costs), 1)

@@ -9,11 +9,11 @@ import numpy as np
 
 from . import _checks
 from ._caching import cached_property
-from ._checks import NeverFailsError
 from ._empirical import Empirical
 from ._foreign import named_law
 from ._law import Law
 from ._model import Model, forgetting_time, span
+from ._never_failing import check_can_fail
 from ._tables import Clock, clock_for
 
 if TYPE_CHECKING:
@@ -217,22 +217,7 @@ class System(Model):
         return trace_columns(self, key, events, restored)
 
     def _check_can_fail(self, from_new: bool) -> None:
-        if self._fixed and not from_new and (self.age_when_down or self.shock is not None):
-            from ._system_paths import circles_while_down
-
-            if circles_while_down(self):
-                raise ValueError(f"{self!r} is never restored, so it has no cycles; use first_failure() or transient()")
-        if not self._spares or self.switch_failure or self.shock is not None:
-            return
-        if self._fixed:
-            from ._system_paths import circles_without_failing
-
-            circles = circles_without_failing(self, from_new)
-            reason = "its fixed times settle into a round with no failure" if circles else None
-        else:
-            reason = _why_never_failing(self)
-        if reason:
-            raise NeverFailsError(f"{self!r} never fails: {reason}. transient() and trace() still describe it")
+        check_can_fail(self, from_new)
 
     def _times_of_risk(self, times: np.ndarray, shocks: bool = True) -> np.ndarray:
         first = [*self._lives, *([self.shock] if self.shock and shocks else [])]
@@ -248,33 +233,6 @@ class System(Model):
         defaults = {field.name: field.default for field in fields(self)} | {"units": 2}
         given = (f"{name}={_brief(value)}" for name in defaults if (value := getattr(self, name)) != defaults[name])
         return f"System({', '.join(given)})"
-
-
-def _why_never_failing(system: System) -> str | None:
-    """A proof from the laws' supports, if there is a simple one."""
-    slowest = max(law._support()[1] for law in system._repairs)
-    if slowest == math.inf:
-        return None
-    can_tie = any(law._atoms()[0].size for law in system._lives)
-    if slowest == 0 and not can_tie:
-        return "repairs take no time"
-    if system.standby != "cold":
-        return None
-    # Each running place sends a unit to repair at most once in `gap`. If the crews keep up with that,
-    # a unit is back within `away`, and a place has at most away / gap + 1 units out at a time.
-    gap = min(law._support()[0] for law in system._lives) + (
-        system.switchover._support()[0] if system.switchover else 0
-    )
-    places, crews = system.required, system.crews
-    away = slowest * math.ceil(places / crews)
-    if not gap > 0:
-        return None
-    exact = can_tie and any(slowest in law._atoms()[0] for law in system._repairs)
-    out = places * (math.floor(away / gap + 1e-9) + 1 if exact else math.ceil(away / gap - 1e-9))
-    keeps_up = away <= gap * (1 + 1e-9) or places * math.ceil(slowest / gap - 1e-9) <= crews
-    if keeps_up and max(out, places) <= system._spares:
-        return f"a life lasts at least {gap:.6g} and a repair at most {slowest:.6g}, so a spare is always ready"
-    return None
 
 
 def _brief(value: Any) -> str:

@@ -1,6 +1,5 @@
 """A ``System`` on the general kernel: its engine, its trace, and whether it can fail at all."""
 
-import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -48,7 +47,7 @@ def engine(system: "System", key: int) -> Engine:
     return Engine(plant, pack(system._laws, system._clock))
 
 
-def _record(system: "System", key: int, events: int, restored: bool) -> tuple[np.ndarray, np.ndarray]:
+def record(system: "System", key: int, events: int, restored: bool) -> tuple[np.ndarray, np.ndarray]:
     """The first ``events`` transitions. A spare's taking over is no transition of its own, and is left out."""
     machine = engine(system, key)
     state, begin, logs, rows = machine.new_marks(), int(restored), [], []
@@ -64,37 +63,10 @@ def _record(system: "System", key: int, events: int, restored: bool) -> tuple[np
 
 
 def trace_columns(system: "System", key: int, events: int, restored: bool) -> dict[str, Any]:
-    log, residuals = _record(system, key, events, restored)
+    log, residuals = record(system, key, events, restored)
     state, event, unit, next_state = log[:, [0, 2, 3, 4]].T.astype(np.int64)
     columns = {"state": state, "up": state <= system._spares, "duration": log[:, 1], "next_state": next_state}
     columns |= {"event": _EVENTS[event], "unit": unit, "stepped": event == marks.REPAIRED}
     for kind, name in enumerate(("life", "repair")):
         columns |= {f"{name}_{u}": residuals[:, kind, u] * system._clock.unit for u in range(system.units)}
     return columns
-
-
-def circles_without_failing(system: "System", from_new: bool) -> bool:
-    """For a system of fixed times: whether its path, from some point on, repeats itself with no failure."""
-    down, settled = _fixed_path(system, restored=not from_new and system._regenerates)
-    if down.any() and (from_new or system._regenerates):
-        return False
-    return settled is not None and not down[settled:].any()
-
-
-def circles_while_down(system: "System") -> bool:
-    """For a system of fixed times: whether its path, from some point on, repeats itself with no restoration."""
-    down, settled = _fixed_path(system, restored=system._regenerates)
-    return settled is not None and bool(down[settled:].all())
-
-
-def _fixed_path(system: "System", restored: bool) -> tuple[np.ndarray, int | None]:
-    """Whether the system is down after each transition, and from which one on the path is seen to repeat itself."""
-    events = max(min(2000 * system.units, _SLICE // system.units), 100)
-    log, residuals = _record(system, 0, events, restored)
-    down = log[:, 4] > system._spares
-    rows = np.column_stack([log, np.nan_to_num(residuals, nan=-math.pi).reshape(len(log), -1)])
-    # Marks do not show the time to the next shock, so compare at shocks if there are any.
-    looks = np.flatnonzero((log[:, 2] == marks.SHOCK) | (system.shock is None))
-    repeats = looks[np.abs(rows[looks] - rows[looks[-1:]]).max(axis=1) <= 1e-10]
-    # Nor do they show the order of the queues, so ask for a stretch of many turns.
-    return down, int(repeats[repeats.size // 2]) if repeats.size > 8 else None
