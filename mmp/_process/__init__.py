@@ -16,7 +16,7 @@ from .._foreign import named_law
 from .._law import Law
 from .._model import Model, forgetting_time, span
 from .._tables import Clock, clock_for
-from ._fingerprint import fingerprint
+from ._fingerprint import fingerprint, frozen
 
 if TYPE_CHECKING:
     from .._driver import Job
@@ -68,9 +68,13 @@ class Process(Model):
         marks: Sequence[Any] = (),
         warm_up: float | None = None,
     ) -> None:
-        self._step = getattr(step, "py_func", step)
-        if not inspect.isfunction(self._step) or self._step.__code__.co_argcount != 3:
-            raise TypeError(f"step must be a plain function of (state, marks, laws), got {step!r}")
+        step = getattr(step, "py_func", step)
+        if not inspect.isfunction(step) or step.__code__.co_argcount != 3 or step.__code__.co_kwonlyargcount:
+            raise TypeError(
+                f"step must be a plain function of just (state, marks, laws), got {step!r}; "
+                "give further numbers in parameters="
+            )
+        self._step = frozen(step)
         self._size = _checks.whole("states", states, most=MOST_STATES)
         self._start = _checks.whole("start", start, least=0, most=self._size - 1)
         listed = down if isinstance(down, Iterable) else [down]
@@ -111,6 +115,11 @@ class Process(Model):
                 chosen.append(len(laws))
                 laws.append(mark)
         return laws or [Deterministic(1)], chosen
+
+    @cached_property
+    def _stand_in_marks(self) -> list[float]:
+        """While a lane draws its first marks, its step runs idle on these, so they must be values that can occur."""
+        return [float(x.ppf(0.5)) if isinstance(x, Law) else x for x in self._marks]
 
     @property
     def _laws(self) -> Sequence[Law]:
@@ -197,4 +206,6 @@ def _by_name(what: str, given: Any) -> list[tuple[str, Any]]:
 
 
 def _number(name: str, value: Any) -> float:
-    return float(value) if isinstance(value, bool) or value in (np.inf, -np.inf) else _checks.real(name, value)
+    if isinstance(value, bool | np.bool_) or (isinstance(value, float) and np.isinf(value)):
+        return float(value)
+    return _checks.real(name, value)

@@ -1,11 +1,10 @@
 """Compiling a step function once, and saying clearly why if it cannot be."""
 
-import inspect
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from types import CellType, FunctionType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from numba import njit
@@ -13,7 +12,32 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from mmp_kernels.user_step import compile_step
 
-from ._fingerprint import outside_values
+from ._fingerprint import chains, is_helper, outside_values, with_outside_values
+
+_OWN_DRAWS = "draw only from the named laws, or a seed could not repeat the run; for a coin use Uniform(0, 1)"
+_PLAIN_WORDS = (
+    (r"Source\(float64, int64\*.*?array\(float64, 1d, C\)\)\)\)", "law"),
+    (r"<iv=.*?>|reflected |Uni(?=Tuple)", ""),
+    (r"(Unknown attribute '\w+') of type laws\(.*", r"\1: no law or parameter has this name"),
+    (r"Unknown attribute 'sample' of type float64", "sample() is for laws; a parameter or a mark is a number already"),
+    (r".*(of type law$|use of law |function _sample).*", "a law has only sample(), which takes no argument"),
+    (r".*>>> getitem\(laws\(.*", "laws are read by attribute, as laws.name"),
+    (r".*>>> setitem\(Tuple.*", "a tuple such as marks cannot be changed; return a new one"),
+    (r".*>>> .*\blaw\b.*|it must return.*\blaw\b.*", "a law is used as a number; draw from it with .sample()"),
+    (r"tuple index out of range|.*>>> getitem\(Tuple\(\).*", "a mark or another index of a tuple is out of range"),
+    (
+        r"\('wrong tuple length for (\S+): ', 'expected (\d+), got (\d+)'\)",
+        r"len(\1) is \3, but it is unpacked into \2",
+    ),
+    (r"Can't unify return type from", "its branches return different shapes:"),
+    (r" the following types:", ""),
+    (r"a tuple of 1 marks", "a tuple of 1 mark"),
+    (r"not (OptionalType.*|none)$", "but a branch returns nothing"),
+    (r"Untyped global name ('\w+').*'(mmp\.|scipy\.stats).*", r"\1 is an outside law; give it in laws="),
+    (r"Untyped global name ('\w+').*<class ('.*')>", r"the outside value \1 is of type \2, which it cannot read"),
+    (r"The use of a list.* variable ('\w+') in globals.*", r"the outside list \1 must be a tuple or a NumPy array"),
+)
+"""Numba's words for the common slips, and ours. They are applied in order."""
 
 
 @dataclass(frozen=True)
@@ -42,33 +66,30 @@ def _compiled(request: _Request) -> Any:
         )
         raise TypeError(
             f"Numba cannot compile the step function {request.step.__name__}: {_cause(error)}\n"
-            f"It may use numbers, tuples, math, NumPy and plain helper functions. It gets {request.marks} marks, and "
-            f"{names or 'no laws'}; it returns (next state, tuple of marks, duration)"
+            f"It may use numbers, tuples, math, NumPy and plain helper functions. Here len(marks) is {request.marks}, "
+            f"and it has {names or 'no laws'}. It returns (next state, tuple of marks, duration); one mark is (x,)"
         ) from None
 
 
-def _with_compiled_helpers(function: Any, callers: tuple[Any, ...] = ()) -> FunctionType:
-    """A copy whose plain helper functions are compiled too. The user's own module is not touched."""
+def _with_compiled_helpers(function: FunctionType) -> FunctionType:
+    """A copy whose plain helper functions are compiled too."""
 
-    def helper(name: str, value: Any) -> Any:
-        if name == "random" or "random" in (getattr(value, "__module__", None) or "").split("."):
-            raise TypeError(
-                "draw only from the named laws, or a seed could not repeat the run; for a coin use Uniform(0, 1)"
-            )
-        plain = getattr(value, "py_func", value)
-        if not inspect.isfunction(plain) or plain.__module__.partition(".")[0] in ("numpy", "numba"):
-            return value
-        if plain in (*callers, function):
-            raise TypeError(f"{name} calls itself")
-        return njit(_with_compiled_helpers(plain, (*callers, function)), error_model="numpy", boundscheck=True)
+    def helper(value: Any) -> Any:
+        if _is_random(value):
+            raise TypeError(_OWN_DRAWS)
+        return njit(_with_compiled_helpers(value), error_model="numpy", boundscheck=True) if is_helper(value) else value
 
-    if "random" in function.__code__.co_names:
-        helper("random", None)
-    values = {name: helper(name, value) for name, value in outside_values(function).items()}
-    cells = tuple(CellType(values[name]) for name in function.__code__.co_freevars)
-    return FunctionType(
-        function.__code__, function.__globals__ | values, function.__name__, function.__defaults__, cells
-    )
+    values = outside_values(function)
+    if any(isinstance(values.get(name), ModuleType) and "random" in rest for name, *rest in chains(function.__code__)):
+        raise TypeError(_OWN_DRAWS)
+    return with_outside_values(function, helper)
+
+
+def _is_random(value: Any) -> bool:
+    """Whether this is a module, function or generator of Python's or NumPy's random numbers."""
+    owner = getattr(value, "__self__", value)
+    home = owner.__name__ if isinstance(owner, ModuleType) else type(owner).__module__
+    return any(f"{x}.".startswith(("random.", "numpy.random.")) for x in (home, getattr(value, "__module__", "")))
 
 
 def _cause(error: Exception) -> str:
@@ -77,7 +98,9 @@ def _cause(error: Exception) -> str:
     own = [line.partition("TypeError: ")[2] for line in lines if "TypeError: " in line]
     told = [line for line in lines if line and not line.startswith(("Failed in", "During:"))]
     where = [line.rstrip(":") for line in lines if line.startswith("File ") and "mmp_kernels" not in line]
-    if own or not told:
-        return own[0] if own else type(error).__name__
-    what = " ".join(told[:2]) if told[0].endswith(":") else told[0]
-    return " ".join([re.sub(r" of type laws\(.*", " of laws", what)[:300], *(f"({place})" for place in where[:1])])
+    what = (own or told or [type(error).__name__])[0]
+    if not own and what.endswith(":"):
+        what = " ".join(told[:2])
+    for theirs, ours in _PLAIN_WORDS:
+        what = re.sub(theirs, ours, what)
+    return " ".join([what[:300], *(f"({place})" for place in where[:1])])

@@ -17,7 +17,6 @@ from mmp_kernels.user_step import MARKS, NEXT_STATE, POSITION, STATE, WAIT
 
 from .. import _driver
 from .._driver import Chunk, Watch
-from .._law import Law
 from .._path_jobs import Missions, warm_up_time
 from .._settings import Settings
 from .._tables import pack
@@ -44,7 +43,7 @@ class _Lanes:
             parameters=np.array(list(model._parameters.values()), float),
             down=np.bincount(model._down, minlength=model._states).astype(float),
             start=float(model._start),
-            first_marks=np.array([x.mean() if isinstance(x, Law) else x for x in model._marks], float),
+            first_marks=np.array(model._stand_in_marks, float),
             first_laws=np.array(model._first_laws[1], np.int64),
             per_unit=1 / model._clock.unit,
             lanes=aligned(MARKS + (2 * len(model._marks) + len(model._laws)) * GROUPS),
@@ -87,7 +86,7 @@ class _Lanes:
             turns = call()
         except IndexError as error:
             raise ValueError(
-                f"{name} used a mark or an index out of range; there are {len(self._model._marks)} marks"
+                f"{name} used a mark or an index out of range; len(marks) is {len(self._model._marks)}"
             ) from error
         if turns >= 0:
             return turns
@@ -96,7 +95,7 @@ class _Lanes:
         old, new = (tuple(row[MARKS // GROUPS + i * size :][:size]) for i in (0, 1))
         fault = f"the marks {new}; a mark must not be NaN"
         if not (after.is_integer() and 0 <= after < self._model._states):
-            fault = f"the next state {after:g}; states are 0 to {self._model._states - 1}"
+            fault = f"the next state {after:g}; states are the whole numbers 0 to {self._model._states - 1}"
         elif not 0 <= wait < math.inf:
             fault = f"the duration {wait}; it must be a finite number from 0 up"
         raise ValueError(f"in state {state:g} with marks {old}, {name} returned {fault}")
