@@ -28,6 +28,11 @@ class Empirical(Law):
     _discrete = True
 
     def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
+        if type(values).__name__ == "CensoredData":
+            raise TypeError(
+                "values must be completed times, and a censored time is not one; fit a law to them, "
+                "as in stats.weibull_min(*stats.weibull_min.fit(data, floc=0))"
+            )
         times = reals("values", values)
         if times.ndim != 1 or not times.size:
             raise ValueError(f"values must be one non-empty list or column of times, got shape {times.shape}")

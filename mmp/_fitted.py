@@ -1,7 +1,9 @@
 """Models fitted with SurPyval, ``reliability`` or lifelines, recognised by their modules without importing them."""
 
+import copy
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,41 +18,60 @@ _OWN: dict[str, Callable[..., Law]] = {
     "Gamma": lambda scale, shape: Gamma(shape=shape, scale=scale),
     "Lognormal": lambda mu, sigma: Lognormal(mu=mu, sigma=sigma),
 }
+_FAMILIES = (*_OWN, "Loglogistic")
 
 
 def from_fitted(x: Any) -> Any:
     """One of our laws, or a SciPy law, for a fitted model; None if ``x`` is from none of these packages."""
-    packages = {kind.__module__.partition(".")[0] for kind in type(x).__mro__}
+    kind = x if isinstance(x, type) else type(x)
+    packages = {base.__module__.partition(".")[0] for base in kind.__mro__}
     for package, convert in (("surpyval", _surpyval), ("reliability", _reliability), ("lifelines", _lifelines)):
         if package in packages:
-            try:
-                return convert(x)
-            except AttributeError:
-                raise TypeError(
-                    f"this {type(x).__name__} of {package} is not a fitted model of one lifetime; fit it first, "
-                    "and for a regression build the law from its parameters at your covariates"
-                ) from None
+            with suppress(AttributeError):  # fitting is what gives a model its attributes
+                if x is not kind and (law := convert(x)) is not None:
+                    return law
+            raise TypeError(
+                f"this {kind.__name__.rstrip('_')} of {package} is not a fitted model of one lifetime; fit it first, "
+                "or for a regression build the law from its parameters at your covariates"
+            )
     return None
 
 
-def _law(family: str, parameters: Any, shift: float) -> Any:
-    """Parameters are in the order of ``_OWN``."""
-    parameters = [float(value) for value in parameters]
-    if not shift:
-        return _OWN[family](*parameters)
+def _law(family: str, parameters: Any, shift: float = 0.0) -> Any:
+    """Parameters are in the order of ``_OWN``, and scale and shape for a log-logistic law."""
+    if shift or family not in _OWN:
+        return _in_scipy(family, parameters, shift)
+    return _OWN[family](*map(float, parameters))
+
+
+def _in_scipy(family: str, parameters: Any, shift: float = 0.0) -> Any:
     from scipy import stats
 
-    first, second = [*parameters, 1.0][:2]
+    if family == "Exponential":
+        return stats.expon(shift, 1 / parameters[0])
+    first, second = parameters
     if family == "Lognormal":
         return stats.lognorm(second, shift, math.exp(first))
-    return (
-        stats.expon(shift, 1 / first)
-        if family == "Exponential"
-        else (stats.gamma if family == "Gamma" else stats.weibull_min)(second, shift, first)
-    )
+    return {"Weibull": stats.weibull_min, "Gamma": stats.gamma, "Loglogistic": stats.fisk}[family](second, shift, first)
 
 
-def _by_functions(name: str, sf: Any, cdf: Any, pdf: Any) -> Any:
+def _with_ends(name: str, law: Any, instant: float, never: float) -> Any:
+    """``law`` for all but the shares that fail at once or never."""
+    if never > 0:
+        raise ValueError(
+            f"in this {name} model a share of {never:.3g} never fails, so the life has no finite mean; "
+            "fit a model in which all units fail"
+        )
+    return _mixture([Deterministic(0), law], [instant, 1 - instant]) if instant else law
+
+
+def _mixture(laws: Any, weights: Any) -> Law:
+    from ._mixture import Mixture  # which converts its laws through this module
+
+    return Mixture(laws, weights)
+
+
+def _by_functions(package: str, name: str, sf: Any, cdf: Any, pdf: Any) -> Any:
     """Any other continuous model, through its own functions."""
     from scipy import stats
 
@@ -59,93 +80,121 @@ def _by_functions(name: str, sf: Any, cdf: Any, pdf: Any) -> Any:
 
     methods = {"_sf": on_arrays(sf), "_cdf": on_arrays(cdf), "_pdf": on_arrays(pdf)}
     unknown = {"_stats": lambda self: (np.nan,) * 4}  # mmp integrates the moments itself
-    return type("Fitted", (stats.rv_continuous,), methods | unknown)(a=0, name=name)()
+    return type("Fitted", (stats.rv_continuous,), {**methods, **unknown, "package": package})(a=0, name=name)()
 
 
 def _staircase(name: str, times: Any, survival: Any) -> Law:
     survival = np.asarray(survival, float).ravel()
     if survival[-1] > 1e-9:
         raise ValueError(
-            f"this {name} curve ends at a survival of {survival[-1]:.3g}, so it does not say when the other units "
-            "fail; fit a parametric model such as a Weibull"
+            f"the curve of this {name} ends at a survival of {survival[-1]:.3g}, so it does not say when the other "
+            "units fail; fit a parametric model such as a Weibull"
         )
     return Empirical(np.asarray(times, float), np.maximum(-np.diff(survival, prepend=1), 0))
 
 
 def _surpyval(model: Any) -> Any:
-    if hasattr(model, "R"):
-        return _staircase("SurPyval", model.x, model.R)
-    if hasattr(model, "w"):
-        return _by_functions("SurPyval mixture", model.sf, model.ff, model.df)
+    kinds = {kind.__name__ for kind in type(model).__mro__}
+    if "NonParametric" in kinds:
+        return _staircase(model.model, model.x, model.R)
+    if "MixtureModel" in kinds and model.params is not None:
+        return _mixture([model.dist.from_params(row) for row in model.params], model.w)
+    if "Parametric" not in kinds:  # a regression has a family and parameters too
+        return None
     name, parameters = model.dist.name, model.params
-    never, instant = 1 - float(getattr(model, "lfp_p", None) or getattr(model, "p", 1)), float(model.f0)
-    if never > 0:
-        raise ValueError(f"in this SurPyval model a share of {never:.3g} never fails, so the life has no finite mean")
-    if instant > 0:
-        from ._mixture import Mixture
-
+    if getattr(model.dist, "discrete", False):
+        raise TypeError(f"SurPyval's discrete {name} is not supported; give the same law from scipy.stats")
+    failing = model.lfp_p if hasattr(model, "lfp_p") else model.p  # its name depends on the version
+    if model.f0 or failing < 1:
         whole = model.dist.from_params(parameters, **({"gamma": model.gamma} if model.gamma else {}))
-        return Mixture([Deterministic(0), whole], [instant, 1 - instant])
+        return _with_ends("SurPyval", whole, model.f0, 1 - failing)
     if name == "Gamma":
         return _law(name, (1 / parameters[1], parameters[0]), model.gamma)
-    if name in ("Weibull", "Exponential", "LogNormal"):
+    if name.capitalize() in _FAMILIES:
         return _law(name.capitalize(), parameters, model.gamma)
     if name == "Uniform":
         return Uniform(*parameters)
-    if getattr(model.dist, "discrete", False):
-        raise TypeError(f"SurPyval's discrete {name} is not supported; give the same law from scipy.stats")
-    return _not_negative(f"SurPyval {name}", model.sf, model.ff, model.df)
-
-
-def _not_negative(name: str, sf: Any, cdf: Any, pdf: Any) -> Any:
     with np.errstate(all="ignore"):
-        below = float(np.nan_to_num(np.ravel(cdf(np.array([1e-300, 2e-300])))[0]))
+        below = float(np.nan_to_num(model.ff(np.array([1e-300]))[0]))
     if below >= 1e-6:
-        raise ValueError(f"the law {name} has a probability of {below:.3g} below zero; fit a law of positive times")
-    return _by_functions(name, lambda t: sf(t) / (1 - below), lambda t: (cdf(t) - below) / (1 - below), pdf)
+        raise ValueError(f"SurPyval's {name} has a probability of {below:.3g} below zero; fit a law of positive times")
+    kept = 1 - below
+    return _by_functions(
+        "SurPyval", name, lambda t: model.sf(t) / kept, lambda t: (model.ff(t) - below) / kept, model.df
+    )
 
 
 def _reliability(model: Any) -> Any:
-    if hasattr(model, "KM"):
-        return _staircase("Kaplan-Meier", model.xvals, model.KM)
+    if type(model).__name__ in ("KaplanMeier", "NelsonAalen", "RankAdjustment"):
+        return _staircase(type(model).__name__, model.xvals, model.SF)
     law = getattr(model, "best_distribution", None) or getattr(model, "distribution", model)
-    if law.name in _OWN:
-        return _law(law.name, law.parameters[:-1], law.parameters[-1])
+    if law.name == "Mixture":
+        return _mixture(law.distributions, law.proportions)
+    if law.name == "DSZI":
+        return _with_ends("reliability", law._DSZI_Model__base_distribution, law.ZI, 1 - law.DS)
+    if law.name == "Competing risks":
+        return _first_of([_reliability_family(risk, _in_scipy) for risk in law.distributions])
+    return _reliability_family(law, _law)
+
+
+def _reliability_family(law: Any, make: Callable[..., Any]) -> Any:
+    if law.name in _FAMILIES:
+        return make(law.name, law.parameters[:-1], law.parameters[-1])
     from scipy import stats
 
-    if law.name == "Mixture":
-        from ._mixture import Mixture
+    others = {"Normal": stats.norm, "Gumbel": stats.gumbel_l, "Beta": stats.beta}
+    if law.name not in others:
+        raise TypeError(f"reliability's {law.name} model is not supported; build it from mmp's or SciPy's laws")
+    return others[law.name](*law.parameters)
 
-        return Mixture(law.distributions, law.proportions)
-    if law.name == "Loglogistic":
-        return stats.fisk(law.beta, law.gamma, law.alpha)
-    if law.name in ("Normal", "Gumbel"):
-        return (stats.norm if law.name == "Normal" else stats.gumbel_l)(law.mu, law.sigma)
-    if law.name == "Beta":
-        return stats.beta(law.alpha, law.beta)
-    raise TypeError(f"reliability's {law.name} model is not supported; build it from mmp's or SciPy's laws")
+
+def _first_of(risks: list[Any]) -> Any:
+    """The least of independent times, given as SciPy laws."""
+    if (below := sum(risk.cdf(0) for risk in risks)) >= 1e-6:
+        raise ValueError(f"these competing risks have a probability of {below:.3g} below zero; fit positive times")
+
+    def hazard(t: np.ndarray) -> np.ndarray:
+        return sum(risk.logsf(0) - risk.logsf(t) for risk in risks)
+
+    def rate(t: np.ndarray) -> np.ndarray:
+        return sum(np.exp(risk.logpdf(t) - risk.logsf(t)) for risk in risks)
+
+    return _by_hazard("reliability", "competing risks", hazard, rate)
+
+
+def _by_hazard(package: str, name: str, hazard: Any, rate: Any) -> Any:
+    """A model through its cumulative hazard and its hazard rate."""
+
+    def sf(t: np.ndarray) -> np.ndarray:
+        return np.exp(-np.asarray(hazard(t)))
+
+    def cdf(t: np.ndarray) -> np.ndarray:
+        return -np.expm1(-np.asarray(hazard(t)))
+
+    return _by_functions(package, name, sf, cdf, lambda t: np.asarray(rate(t)) * sf(t))
 
 
 def _lifelines(fitter: Any) -> Any:
     name = type(fitter).__name__
     if name == "WeibullFitter":
-        return _law("Weibull", (fitter.lambda_, fitter.rho_), 0)
+        return _law("Weibull", (fitter.lambda_, fitter.rho_))
     if name == "ExponentialFitter":
-        return _law("Exponential", (1 / fitter.lambda_,), 0)
+        return _law("Exponential", (1 / fitter.lambda_,))
     if name == "LogNormalFitter":
-        return _law("Lognormal", (fitter.mu_, fitter.sigma_), 0)
-    if name == "KaplanMeierFitter":
-        return _staircase("Kaplan-Meier", fitter.survival_function_.index, fitter.survival_function_)
-    fitter.params_, fitter.cumulative_hazard_at_times  # noqa: B018  # only a fitted parametric model has both
-
-    def hazard(t: np.ndarray) -> np.ndarray:
-        return np.asarray(fitter.cumulative_hazard_at_times(t))
-
-    def density(t: np.ndarray) -> np.ndarray:
-        return np.asarray(fitter.hazard_at_times(t)) * np.exp(-hazard(t))
-
+        return _law("Lognormal", (fitter.mu_, fitter.sigma_))
     if name == "LogLogisticFitter":
-        from scipy import stats
-
-        return stats.fisk(fitter.beta_, 0, fitter.alpha_)
-    return _by_functions(f"lifelines {name}", lambda t: np.exp(-hazard(t)), lambda t: -np.expm1(-hazard(t)), density)
+        return _law("Loglogistic", (fitter.alpha_, fitter.beta_))
+    if name == "NelsonAalenFitter":
+        return _staircase(name, fitter.timeline, np.exp(-fitter.cumulative_hazard_))
+    if name in ("KaplanMeierFitter", "BreslowFlemingHarringtonFitter"):
+        curve = fitter.survival_function_
+        if curve.shape[1] > 1:
+            raise ValueError(f"this {name} gives only bounds on the curve; fit a parametric model such as a Weibull")
+        if not fitter.event_table.query("observed > 0").index.isin(curve.index).all():
+            raise ValueError(f"the timeline of this {name} leaves out times of failure; fit it without timeline=")
+        return _staircase(name, curve.index, curve)
+    if not hasattr(fitter, "params_"):
+        return None
+    # Copied, since fitting again changes a fitter in place.
+    fitter = copy.copy(fitter)
+    return _by_hazard("lifelines", name, fitter.cumulative_hazard_at_times, fitter.hazard_at_times)

@@ -31,10 +31,12 @@ def as_distribution(x: Any) -> Law:
 
 def _hint(x: Any) -> str:
     if isinstance(x, int | float):
-        return "; for a fixed time use Deterministic(value)"
+        return "; for a fixed time use Deterministic(value), and for observed times Empirical(values)"
     if type(x).__name__ == "CensoredData":
         return "; fit it first, as in stats.weibull_min(*stats.weibull_min.fit(data, floc=0))"
-    return "; for observed times use Empirical(values)" if hasattr(x, "__array__") else ""
+    if isinstance(x, tuple):
+        return "; a tuple from SciPy's fit needs its family, as in stats.weibull_min(*parameters)"
+    return "; for observed times use Empirical(values)" if hasattr(x, "__array__") or isinstance(x, list) else ""
 
 
 def named_law(name: str, x: Any) -> Law:

@@ -217,7 +217,8 @@ class SciPyLaw(Law):
         return _restore, (stream.getvalue(),)
 
     def __repr__(self) -> str:
-        return f"scipy.stats {self._name}"
+        package = getattr(getattr(self._source, "dist", None), "package", "scipy.stats")
+        return f"{package} {self._name}"
 
 
 class _Pickler(cloudpickle.Pickler):

@@ -1,0 +1,286 @@
+"""Laws from the real fitting packages, each held against the package's own survival function."""
+
+import datetime
+import pickle
+import subprocess
+import sys
+import warnings
+from functools import partial
+
+import lifelines
+import numpy as np
+import pandas as pd
+import pytest
+import surpyval
+from reliability import Distributions, Fitters, Nonparametric
+from scipy import integrate, optimize, stats
+
+import mmp
+from mmp import Empirical, as_distribution
+from reference import assert_close
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+
+LIVES = 5 + 10 * np.random.default_rng(1).weibull(2, 120)
+TIED = LIVES.round()
+SEEN, FAILED = np.minimum(LIVES, 20), LIVES < 20
+CENSORED = stats.CensoredData.right_censored(SEEN, ~FAILED)
+LOAD = np.random.default_rng(2).random(LIVES.size)
+FRAME = pd.DataFrame({"time": SEEN, "failed": FAILED, "load": LOAD})
+TIMES = np.array([0.5, 6, 9, 13, 20, 27, 40])
+
+
+def quietly(make):
+    """What a package warns of while it fits is not under test."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return make()
+
+
+def in_surpyval(name, **options):
+    return getattr(surpyval, name).fit(SEEN, c=1 - FAILED, **options)
+
+
+def in_reliability(name):
+    fit = getattr(Fitters, f"Fit_{name}")
+    return fit(SEEN[FAILED], SEEN[~FAILED], show_probability_plot=False, print_results=False)
+
+
+def in_lifelines(name, *arguments):
+    return getattr(lifelines, f"{name}Fitter")(*arguments).fit(SEEN, FAILED)
+
+
+def curve_in_reliability(name, failures, censored=None):
+    return getattr(Nonparametric, name)(failures, censored, show_plot=False, print_results=False)
+
+
+def assert_same_law(model, sf):
+    law = as_distribution(model)
+    assert law.sf(TIMES) == pytest.approx(np.ravel(sf(TIMES)), rel=1e-8, abs=1e-12)
+    assert law.cdf(TIMES) == pytest.approx(1 - np.ravel(sf(TIMES)), abs=1e-10)
+    assert np.array_equal(pickle.loads(pickle.dumps(law)).sf(TIMES), law.sf(TIMES))
+    grid = np.geomspace(1e-6, 2e4, 20_000)
+    assert law.mean() == pytest.approx(integrate.simpson(np.ravel(sf(grid)), x=grid), rel=1e-4)
+
+
+@pytest.mark.parametrize("family", [stats.weibull_min, stats.gamma, stats.lognorm, stats.expon, stats.fisk])
+def test_scipy_fit_on_censored_data(family):
+    frozen = family(*quietly(lambda: family.fit(CENSORED, floc=0)))
+    assert_same_law(frozen, frozen.sf)
+
+
+def test_scipy_fit_result():
+    optimizer = partial(optimize.differential_evolution, rng=1)
+    fit = stats.fit(stats.gamma, LIVES, {"a": (1, 20), "scale": (0.1, 9)}, optimizer=optimizer)
+    assert_same_law(fit, stats.gamma(*fit.params).sf)
+
+
+@pytest.mark.parametrize("offset", [False, True])
+@pytest.mark.parametrize("name", ["Weibull", "Exponential", "Gamma", "LogNormal", "LogLogistic"])
+def test_surpyval_families(name, offset):
+    model = quietly(lambda: in_surpyval(name, offset=offset))
+    assert (model.gamma > 0) == offset
+    assert_same_law(model, lambda t: quietly(lambda: model.sf(t)))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: in_surpyval("ExpoWeibull"),
+        lambda: in_surpyval("Rayleigh"),
+        lambda: surpyval.Uniform.fit(LIVES),
+        lambda: surpyval.Normal.from_params([15, 2]),
+        lambda: surpyval.Weibull.from_params([10, 2], f0=0.1),
+        lambda: surpyval.Weibull.from_params([10, 2], gamma=3, f0=0.1),
+        lambda: surpyval.MixtureModel.fit(LIVES, dist=surpyval.Weibull, m=2),
+    ],
+)
+def test_other_surpyval_models(make):
+    model = quietly(make)
+    assert_same_law(model, lambda t: quietly(lambda: model.sf(t)))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("Weibull_2P", "Weibull_3P", "Exponential_1P", "Exponential_2P", "Gamma_2P", "Gamma_3P"),
+        *("Lognormal_2P", "Lognormal_3P", "Loglogistic_2P", "Loglogistic_3P", "Weibull_Mixture", "Weibull_CR"),
+    ],
+)
+def test_reliability_fits(name):
+    fit = quietly(lambda: in_reliability(name))
+    assert_same_law(fit, lambda t: quietly(lambda: fit.distribution.SF(t, show_plot=False)))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: Distributions.Normal_Distribution(15, 2),
+        lambda: Distributions.Gumbel_Distribution(20, 0.7),
+        lambda: Distributions.DSZI_Model(Distributions.Weibull_Distribution(20, 3), ZI=0.1),
+    ],
+)
+def test_reliability_distributions(make):
+    model = quietly(make)
+    assert_same_law(model, lambda t: quietly(lambda: model.SF(t, show_plot=False)))
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        *[(name,) for name in ("Weibull", "Exponential", "LogNormal", "LogLogistic", "GeneralizedGamma")],
+        ("PiecewiseExponential", [10, 15]),
+    ],
+)
+def test_lifelines_fits(kind):
+    fitter = quietly(lambda: in_lifelines(*kind))
+    assert_same_law(fitter, fitter.survival_function_at_times)
+
+
+def test_fitting_again_does_not_change_a_law():
+    fitter = quietly(lambda: in_lifelines("GeneralizedGamma"))
+    law, before = as_distribution(fitter), fitter.survival_function_at_times(TIMES).to_numpy()
+    quietly(lambda: fitter.fit(2 * SEEN, FAILED))
+    assert law.sf(TIMES) == pytest.approx(before)
+
+
+def surpyval_kaplan_meier(failed):
+    model = surpyval.KaplanMeier.fit(TIED, c=1 - failed)
+    return model, pd.Series(model.R, model.x)
+
+
+def lifelines_kaplan_meier(failed):
+    fitter = lifelines.KaplanMeierFitter().fit(TIED, failed)
+    return fitter, fitter.survival_function_.squeeze()
+
+
+def reliability_kaplan_meier(failed):
+    model = curve_in_reliability("KaplanMeier", TIED[failed], TIED[~failed])
+    return model, pd.Series(model.KM).groupby(model.data).last()
+
+
+@pytest.mark.parametrize("fit", [surpyval_kaplan_meier, lifelines_kaplan_meier, reliability_kaplan_meier])
+def test_kaplan_meier(fit):
+    model, curve = quietly(lambda: fit((LOAD < 0.7) | (TIED > 25)))
+    law = as_distribution(model)
+    for later in (0, 0.99):
+        assert law.sf(curve.index + later) == pytest.approx(curve.to_numpy(), abs=1e-12)
+    with pytest.raises(ValueError, match="does not say when the other units fail"):
+        as_distribution(quietly(lambda: fit(FAILED))[0])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: in_surpyval("Rayleigh"),
+        lambda: in_reliability("Weibull_CR"),
+        lambda: in_lifelines("GeneralizedGamma"),
+    ],
+)
+def test_a_model_known_only_by_its_functions_is_simulated(make):
+    system = mmp.System(quietly(make), mmp.Exponential(mean=1), units=1)
+    run = mmp.first_failure(system, runs=1e6, times=TIMES[1:5], rng=1)
+    assert_close(run.mttf, system.life.mean())
+    assert_close(run.reliability(TIMES[1:5]), system.life.sf(TIMES[1:5]))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: surpyval.Weibull,
+        lambda: surpyval.KaplanMeier,
+        lambda: surpyval.MixtureModel(dist=surpyval.Weibull, m=2),
+        lambda: in_surpyval("WeibullPH", Z=LOAD[:, None]),
+        lambda: surpyval.CoxPH.fit(x=SEEN, Z=LOAD[:, None], c=1 - FAILED),
+        lambda: Fitters.Fit_Weibull_2P,
+        lambda: lifelines.WeibullFitter,
+        lifelines.WeibullFitter,
+        lifelines.GeneralizedGammaFitter,
+        lifelines.KaplanMeierFitter,
+        lambda: lifelines.WeibullAFTFitter().fit(FRAME, "time", "failed"),
+        lambda: lifelines.CoxPHFitter().fit(FRAME, "time", "failed"),
+    ],
+)
+def test_unfitted_models_and_regressions_are_refused(make):
+    model = quietly(make)
+    with pytest.raises(TypeError, match=r"^life: this \w+ of \w+ is not a fitted model of one lifetime; fit it first"):
+        mmp.System(model, mmp.Exponential(mean=1))
+
+
+@pytest.mark.parametrize(
+    ("make", "error", "text"),
+    [
+        (lambda: in_surpyval("Weibull", lfp=True), ValueError, "never fails"),
+        (lambda: in_reliability("Weibull_DS"), ValueError, "never fails"),
+        (lambda: in_surpyval("Normal"), ValueError, "below zero"),
+        (lambda: in_reliability("Normal_2P"), ValueError, "below zero"),
+        (lambda: surpyval.Geometric.from_params([0.2]), TypeError, "the same law from scipy.stats"),
+        (lambda: in_surpyval("NelsonAalen"), ValueError, "fit a parametric model"),
+        (lambda: in_lifelines("NelsonAalen"), ValueError, "fit a parametric model"),
+        (lambda: curve_in_reliability("NelsonAalen", LIVES), ValueError, "fit a parametric model"),
+        (lambda: curve_in_reliability("RankAdjustment", LIVES), ValueError, "fit a parametric model"),
+        (lambda: lifelines.KaplanMeierFitter().fit(LIVES, timeline=[10, 50]), ValueError, "without timeline="),
+        (lambda: lifelines.KaplanMeierFitter().fit_interval_censoring(TIED[:9], TIED[:9] + 1), ValueError, "bounds"),
+        (lambda: CENSORED, TypeError, "fit it first"),
+        (lambda: stats.expon.fit(CENSORED, floc=0), TypeError, "needs its family"),
+        (lambda: FRAME["time"], TypeError, "use Empirical"),
+        (lambda: [1.0, 2.0], TypeError, "use Empirical"),
+    ],
+)
+def test_what_is_no_law_says_what_to_do(make, error, text):
+    model = quietly(make)
+    with pytest.raises(error, match=text):
+        as_distribution(model)
+
+
+def test_no_fitting_package_is_imported():
+    script = (
+        "import sys, mmp, scipy.stats; mmp.as_distribution(scipy.stats.gamma(2));"
+        "print(sys.modules.keys() & {'surpyval', 'reliability', 'lifelines'})"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        list,
+        tuple,
+        np.array,
+        partial(np.array, dtype=np.uint8),
+        partial(pd.Series, index=[9, 7, 7, 1]),
+        pd.Index,
+        *(partial(pd.Series, dtype=kind) for kind in ("float32", "Int64", "Float64", "object", "category")),
+    ],
+)
+def test_empirical_takes_any_column(column):
+    law = Empirical(column([3, 0, 3, 10]))
+    assert law.mean() == 4 and law.sf([0, 3, 10]).tolist() == [0.75, 0.25, 0]
+    assert Empirical([1, 5, 2, 3], column([3, 0, 3, 10])).mean() == 39 / 16
+
+
+@pytest.mark.parametrize(
+    ("values", "error", "text"),
+    [
+        (["1.5", "2"], TypeError, "pd.to_numeric"),
+        (pd.Series([1.5, "n/a"]), TypeError, "pd.to_numeric"),
+        (pd.Series(["1.5", None], dtype="string"), TypeError, "pd.to_numeric"),
+        ([1, None], ValueError, "1 missing.*dropna"),
+        (pd.Series([1, np.nan, np.nan]), ValueError, "2 missing.*dropna"),
+        (pd.Series([1, None], dtype="Int64"), ValueError, "1 missing.*dropna"),
+        (pd.Series([1.5, None], dtype="Float64"), ValueError, "1 missing.*dropna"),
+        (pd.Series([1.5, pd.NA]), ValueError, "1 missing.*dropna"),
+        (np.ma.masked_greater([1, 9], 5), ValueError, "compressed"),
+        (pd.Series(pd.to_timedelta([1, None], unit="h")), TypeError, "pd.Timedelta"),
+        ([datetime.timedelta(hours=1)], TypeError, "pd.Timedelta"),
+        (pd.Series(pd.to_datetime(["2020-01-01"], utc=True)), TypeError, "pd.Timedelta"),
+        (CENSORED, TypeError, "a censored time is not one"),
+        (FRAME[["time", "load"]], ValueError, "one non-empty list or column"),
+        ([], ValueError, "one non-empty list or column"),
+        ([1, -1], ValueError, "must not be below 0"),
+        ([1, np.inf], ValueError, "must be finite"),
+    ],
+)
+def test_empirical_says_what_to_do(values, error, text):
+    with pytest.raises(error, match=text):
+        Empirical(values)
