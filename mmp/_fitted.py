@@ -153,10 +153,10 @@ def _first_of(risks: list[Any]) -> Any:
     if (below := sum(risk.cdf(0) for risk in risks)) >= 1e-6:
         raise ValueError(f"these competing risks have a probability of {below:.3g} below zero; fit positive times")
 
-    def hazard(t: np.ndarray) -> np.ndarray:
+    def hazard(t: np.ndarray) -> Any:
         return sum(risk.logsf(0) - risk.logsf(t) for risk in risks)
 
-    def rate(t: np.ndarray) -> np.ndarray:
+    def rate(t: np.ndarray) -> Any:
         return sum(np.exp(risk.logpdf(t) - risk.logsf(t)) for risk in risks)
 
     return _by_hazard("reliability", "competing risks", hazard, rate)

@@ -32,13 +32,14 @@ def from_scipy(x: Any) -> Law | None:
         if x.numargs or x is getattr(stats, name, None):
             raise TypeError(f"scipy.stats.{name} needs its parameters: call it, as in scipy.stats.gamma(2, scale=3)")
         x = x()
-    if isinstance(getattr(x, "dist", None), stats.rv_continuous | stats.rv_discrete):
+    family: Any = getattr(x, "dist", None)
+    if isinstance(family, stats.rv_continuous | stats.rv_discrete):
         if any(np.ndim(value) for value in (*x.args, *x.kwds.values())):
             raise ValueError("a SciPy law must have scalar parameters, got arrays")
-        family: Any = x.dist
-        if type(family) is type(getattr(stats, family.name, None)):
-            return _named(family.name, tuple(map(float, x.args)), tuple((k, float(v)) for k, v in x.kwds.items()))
-        return _convert(x, isinstance(family, stats.rv_discrete), family.name)
+        name = family.name
+        if type(family) is type(getattr(stats, name, None)):
+            return _named(name, tuple(map(float, x.args)), tuple((k, float(v)) for k, v in x.kwds.items()))
+        return _convert(x, isinstance(family, stats.rv_discrete), name)
     if _is_new_style(x):
         discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(x).__mro__)
         return _convert(x, discrete, " ".join(str(x).split()))

@@ -143,6 +143,10 @@ def test_sweep_of_the_pair():
     assert (errors.abs() <= 4 * table["mean_uptime_stderr"] + HOT_PAIR_ERROR).all()
 
 
+def test_compare_with_the_built_in_pair():
+    assert_close(mmp.compare(pair(), ERLANG.system, cycles=2e5, rng=6).unavailability, 0)
+
+
 def test_pair_to_a_precision():
     figure = mmp.simulate(pair(), rtol=3e-3, rng=7).mean_uptime
     assert figure.high - figure.low <= 2 * 3e-3 * figure.value
