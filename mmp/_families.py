@@ -32,7 +32,30 @@ def _exp(x: float) -> float:
     return math.exp(x) if x < 709 else math.inf
 
 
-class Weibull(Law):
+class _ShapeAndScale(Law):
+    """A family whose member of shape 1 is the exponential law."""
+
+    _k: float
+
+    @property
+    def shape(self) -> float:
+        return self._k
+
+    @property
+    def scale(self) -> float:
+        return self._scale
+
+    def _parameters(self) -> Hashable:
+        return self._k, self._scale
+
+    def _rate(self) -> float | None:
+        return 1 / self._scale if self._k == 1 else None
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(shape={self._k:.6g}, scale={self._scale:.6g})"
+
+
+class Weibull(_ShapeAndScale):
     """``Weibull(mean=, cv=)`` or ``Weibull(shape=, scale=)``, with ``sf(t) = exp(-(t / scale) ** shape)``."""
 
     def __init__(
@@ -50,14 +73,6 @@ class Weibull(Law):
             self._k, self._scale = real("shape", positive("shape", shape), least=0.01), positive("scale", scale)
         _finite(self)
 
-    @property
-    def shape(self) -> float:
-        return self._k
-
-    @property
-    def scale(self) -> float:
-        return self._scale
-
     def mean(self) -> float:
         return self._scale * math.gamma(1 + 1 / self._k)
 
@@ -71,17 +86,8 @@ class Weibull(Law):
     def _quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
         return self._scale * (-np.log(p) if upper else -np.log1p(-p)) ** (1 / self._k)
 
-    def _parameters(self) -> Hashable:
-        return self._k, self._scale
-
     def _shape(self) -> Law:
         return _standard(Weibull, "shape", self._k, "scale", 1.0)
-
-    def _rate(self) -> float | None:
-        return 1 / self._scale if self._k == 1 else None
-
-    def __repr__(self) -> str:
-        return f"Weibull(shape={self._k:.6g}, scale={self._scale:.6g})"
 
 
 def _weibull_cv(shape: float) -> float:
@@ -124,7 +130,7 @@ class Exponential(Weibull):
         return f"Exponential(mean={self._scale:.6g})"
 
 
-class Gamma(Law):
+class Gamma(_ShapeAndScale):
     """``Gamma(mean=, cv=)`` or ``Gamma(shape=, scale=)``, with mean ``shape * scale``."""
 
     def __init__(
@@ -141,14 +147,6 @@ class Gamma(Law):
         else:
             self._k, self._scale = positive("shape", shape), positive("scale", scale)
         _finite(self)
-
-    @property
-    def shape(self) -> float:
-        return self._k
-
-    @property
-    def scale(self) -> float:
-        return self._scale
 
     def mean(self) -> float:
         return self._k * self._scale
@@ -176,17 +174,8 @@ class Gamma(Law):
         third = (3 * z**4 + 7 * z**2 - 16) / 810 - h * (9 * z**5 + 256 * z**3 - 433 * z) / 38880
         return h * ((z**2 - 1) / 3 + h * ((z**3 - 7 * z) / 36 - h * third))
 
-    def _parameters(self) -> Hashable:
-        return self._k, self._scale
-
     def _shape(self) -> Law:
         return _standard(Gamma, "shape", self._k, "scale", 1.0)
-
-    def _rate(self) -> float | None:
-        return 1 / self._scale if self._k == 1 else None
-
-    def __repr__(self) -> str:
-        return f"Gamma(shape={self._k:.6g}, scale={self._scale:.6g})"
 
 
 class Lognormal(Law):

@@ -14,9 +14,9 @@ _MOST_MARKS = 1 << 22
 
 
 def check_can_fail(system: "System", from_new: bool) -> None:
-    if system._fixed and not from_new and (system.age_when_down or system.shock is not None):
-        if _circles_while_down(system):
-            raise ValueError(f"{system!r} is never restored, so it has no cycles; use first_failure() or transient()")
+    worsens = system.age_when_down or system.shock is not None
+    if system._fixed and not from_new and worsens and _circles_while_down(system):
+        raise ValueError(f"{system!r} is never restored, so it has no cycles; use first_failure() or transient()")
     if not system._spares or system.switch_failure or system.shock is not None:
         return
     if system._fixed:

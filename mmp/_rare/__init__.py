@@ -80,7 +80,7 @@ def accelerate(system: System, settings: Settings, watch: Watch, from_new: bool,
     # Longer paths waste less on settling; shorter ones make a rough answer quick.
     rough = rtol > _ROUGH
     ends = np.array([settled, settled * (3 if rough else 4 if from_new else 9)])
-    job = RareJob(system, key, *ends, times=ends if from_new else None, rough=rough)
+    job = RareJob(system, key, settled, ends[1], ends if from_new else None, rough)
     settings_of_means = replace(settings, rtol=max(rtol, _MEANS_RTOL)) if early.size and not late.size else settings
 
     def result(tally: Tally, missions: list[Tally]) -> RareFirstFailure | RareLongRun:
