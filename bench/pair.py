@@ -57,6 +57,11 @@ def rows() -> Iterator[Row]:
 
     scipy = mmp.System(stats.weibull_min(LIFE.shape, scale=LIFE.scale), stats.gamma(4, scale=0.25))
     yield at_most("SciPy laws, time over built-in laws", ratio(*race(ours(scipy, 2e7), ours(paper, 2e7))), 1.2)
+    bare = race(
+        lambda: mmp.sweep(lambda _: paper, {"_": [0]}, cycles=2e7, threads=1).size and 1,
+        lambda: ours(paper, 2e7)() and 1,
+    )
+    yield Row("without the three histograms, as in a sweep: share of the time", f"{ratio(*bare):.0%}")
     cold = mmp.System(LIFE, paper.repair, standby="cold")
     yield Row("cold pair, time a step over the hot pair", f"{ratio(*race(ours(cold, 2e7), ours(paper, 2e7))):.2f}x")
     yield speed_up("two threads against one", *race(ours(paper, 1e8), ours(paper, 1e8, 2)), "a step", 1.8)

@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -109,19 +110,25 @@ def _run_elsewhere(job: Job, chunk: Chunk, settings: Settings) -> Tally:
     return job.run(chunk, Watch(settings, job.noun))
 
 
+def chunks(job: Job, begin: int, count: int) -> tuple[int, Iterator[Chunk]]:
+    """How many chunks the ``count`` paths from ``begin`` on make, and the chunks."""
+    blocks = -(-count // job.multiple)
+    number = min(job.pieces(count), blocks)
+    edges = (begin + min(blocks * i // number * job.multiple, count) for i in range(number + 1))
+    return number, (Chunk(first, last - first, begin + i) for i, (first, last) in enumerate(pairwise(edges)))
+
+
 def run_paths(job: Job, total: Tally | None, count: int, settings: Settings, watch: Watch) -> Tally:
     """Add ``count`` paths to ``total``, or as many as there is time for."""
-    begin, blocks = total.paths if total else 0, -(-count // job.multiple)
-    end, pieces, executor = begin + count, min(job.pieces(count), blocks), settings.executor
+    begin, executor = total.paths if total else 0, settings.executor
+    end, (pieces, plan) = begin + count, chunks(job, begin, count)
     watch.target = max(watch.target, end)
     settings.check_room_to_keep(end, job.noun)
 
     def tasks() -> Iterator[tuple[object, ...]]:
-        for piece in range(pieces):
-            if piece and watch.expired():
+        for chunk in plan:
+            if chunk.first > begin and watch.expired():
                 return
-            first, last = (min(begin + blocks * i // pieces * job.multiple, end) for i in (piece, piece + 1))
-            chunk = Chunk(first, last - first, begin + piece)
             if executor is None:
                 yield chunk, watch
             else:
@@ -142,13 +149,21 @@ def run_paths(job: Job, total: Tally | None, count: int, settings: Settings, wat
     return total
 
 
-def refine(job: Job, total: Tally | None, settings: Settings, watch: Watch, error: Callable[[Tally], float]) -> Tally:
-    """Run until ``error``, a relative half-width, is within ``settings.rtol``, or the time is up."""
+def refine(
+    job: Job,
+    total: Tally | None,
+    settings: Settings,
+    watch: Watch,
+    error: Callable[[Tally], float],
+    give_up: Callable[[Tally, float], bool] | None = None,
+) -> Tally:
+    """Run until ``error``, a relative half-width, is within ``rtol``, the time is up, or ``give_up`` says so."""
     assert settings.rtol is not None
     total = total or run_paths(job, None, job.first_round, settings, watch)
     while not total.cut and not (reached := error(total)) <= settings.rtol:
         if watch.expired():
             total.cut = True
+        if total.cut or (give_up and give_up(total, reached)):
             break
         needed = total.paths * (1.04 * (reached / settings.rtol) ** 2 if math.isfinite(reached) else 8)
         watch.target = int(min(needed, 1e18))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 from mmp_kernels.tally import COUNT, STEPS
 
@@ -33,13 +32,16 @@ def _obstacle(system: Model, settings: Settings, from_new: bool) -> str | None:
     return None
 
 
-def _try_plain(job: Job, settings: Settings, watch: Watch) -> Tally:
-    """The first round of plain simulation, on one thread, broken off as soon as it is not going to be cheap."""
+def _first_round(job: Job, settings: Settings, watch: Watch) -> Tally:
+    """The first round of plain simulation; or, if its first chunk shows that it is not cheap, that chunk marked cut."""
+    pieces, plan = _driver.chunks(job, 0, job.first_round)
     watch.limit = lambda: watch.events * job.first_round > _CHEAP * (watch.paths + job.first_round / 64)
-    try:
-        return _driver.run_paths(job, None, job.first_round, replace(settings, threads=1, executor=None), watch)
-    finally:
-        watch.limit = None
+    trial = job.run(chunk := next(plan), watch)
+    watch.limit, trial.cut = None, trial.paths < chunk.size or (pieces > 1 and trial.events * pieces > _CHEAP)
+    if trial.cut or pieces == 1:
+        return trial
+    watch.paths = 0
+    return _driver.run_paths(job, None, job.first_round, settings, watch)
 
 
 def run_best(
@@ -52,20 +54,31 @@ def run_best(
     if settings.rtol is None or settings.method == "plain" or wants_curves:
         return _driver.drive(job, settings, watch, error)
 
-    first, work = None, math.inf
+    first, work, rtol = None, math.inf, settings.rtol
+
+    def work_a_failure(tally: Tally) -> float:
+        # Warm-ups weigh on a first round, and hardly on a long run.
+        return (tally.events if from_new else 2 * job.cost * tally.sums[[COUNT, STEPS]].sum()) / tally.paths
+
+    def too_dear(tally: Tally, reached: float) -> bool:
+        nonlocal work
+        # With no hit yet, one hit takes at least the work so far.
+        each = work_a_failure(tally) * tally.paths * min(reached / 1.96, 1) ** 2
+        if each > _COMMON and each * (1.96 / rtol) ** 2 > _CHEAP:
+            work = each * (1.96 / rtol) ** 2 if reached < math.inf else math.inf
+        return work > 0
+
     if settings.method == "auto":
-        trial = _try_plain(job, settings, watch)
+        trial = _first_round(job, settings, watch)
         if trial.cut and watch.expired():
             return trial
-        # Warm-ups weigh on a first round, and hardly on a long run.
-        spent = trial.events if from_new or trial.cut else 2 * job.cost * trial.sums[[COUNT, STEPS]].sum()
         if not trial.cut:
-            first, per_failure = trial, spent * (error(trial) / 1.96) ** 2
-        else:
-            per_failure = spent / trial.paths if trial.paths >= 10 and not settings.times.size else math.inf
-        work = per_failure * max((1.96 / settings.rtol) ** 2, job.first_round)
-        if first and (work < _CHEAP or per_failure < _COMMON):
-            return _driver.refine(job, first, settings, watch, error)
+            work = 0.0
+            first = _driver.refine(job, trial, settings, watch, error, too_dear)
+            if not work:
+                return first
+        elif trial.paths >= 10 and not settings.times.size:
+            work = work_a_failure(trial) * max((1.96 / rtol) ** 2, job.first_round)
 
     if not (obstacle := _obstacle(system, settings, from_new)):
         from ._rare import Lost, accelerate
@@ -76,7 +89,11 @@ def run_best(
                 return result
         except Lost as lost:
             obstacle = str(lost)
-    if obstacle and work > 100 * _CHEAP:
-        _checks.warn(f"falling back to plain simulation, which may be slow here: {obstacle}")
     watch.paths, watch.target = first.paths if first else 0, 0
+    if obstacle and first:  # a few seconds of plain simulation need no excuse
+        first = _driver.refine(job, first, settings, watch, error, lambda tally, _: tally.events > 10 * _CHEAP)
+        if error(first) <= rtol:
+            return first
+    if obstacle and work > 10 * _CHEAP:
+        _checks.warn(f"falling back to plain simulation, which may be slow here: {obstacle}")
     return _driver.refine(job, first, settings, watch, error)

@@ -11,7 +11,7 @@ from typing import Any
 from . import _checks
 from ._settings import usable_cores
 
-_POLL = 0.1
+_POLL, _STOPPING = 0.1, 0.5
 
 
 def _is_dask(executor: Any) -> bool:
@@ -76,7 +76,9 @@ def results(
         for future in pending:
             future.cancel()
         if executor is None:
-            pool.shutdown(wait=not pending)  # an interrupted caller must not wait for a thread that is compiling
+            # Kernels stop within milliseconds, but an interrupted caller must not wait for a thread that is compiling.
+            running = [future for future in pending if not future.cancelled()]
+            pool.shutdown(wait=not concurrent.futures.wait(running, _STOPPING).not_done)
 
 
 def _wait(futures: list[Any], dask: bool) -> None:

@@ -114,7 +114,7 @@ def transient(
     --------
     >>> system = mmp.System(mmp.Weibull(mean=1, cv=0.5), mmp.Gamma(mean=1, cv=0.5))
     >>> mmp.transient(system, [1, 10], runs=1e6, rng=1).availability.value.round(2)
-    array([0.75, 0.7 ])
+    array([0.76, 0.69])
     """
     checked_model(system)
     settings = settings_from("runs", runs, rtol, max_time, times, keep, rng, threads, progress, executor)

@@ -207,6 +207,7 @@ def test_the_choice_of_method():
     assert mmp.simulate(rare, rtol=0.01, rng=1).method == "accelerated"
     assert mmp.first_failure(rare, rtol=0.01, rng=1).method == "accelerated"
     assert mmp.first_failure(common, rtol=0.01, times=[1e-3], rng=1).method == "accelerated"
+    assert mmp.first_failure(common, rtol=0.1, times=[0.15], rng=1).method == "plain"  # no hit in the first round
     assert mmp.simulate(System(weibull(2), gamma(1e-3)), cycles=100, rng=1).method == "plain"
     for keywords in ({"cycles": 10}, {"keep": True}, {"times": [1]}):
         with pytest.raises(ValueError, match="accelerated"):
@@ -231,6 +232,15 @@ def test_falling_back_says_so(system, reason):
         run = mmp.simulate(system, **FAST)
     assert run.method == "plain"
     assert_same(run.mean_uptime, mmp.simulate(system, cycles=1e5, rng=2).mean_uptime)
+
+
+def test_the_automatic_choice_says_when_it_cannot_accelerate():
+    system = System(Empirical([1, 2**0.5, 3**0.5]), gamma(1e-9), standby=0.999)
+    with pytest.warns(mmp.AccuracyWarning) as caught:
+        run = mmp.simulate(system, rtol=0.01, max_time=0.5, rng=1)
+    assert "falling back" in str(caught[0].message)
+    assert run.method == "plain"
+    assert run.mean_uptime.low > 1e4
 
 
 def test_a_figure_that_is_lacking_says_how_to_get_it():

@@ -26,8 +26,8 @@ __all__ = ["Lost", "accelerate"]
 
 _TRUSTED, _WANTED = 100, 400
 """Effective sample sizes: below the first there is a warning, and a run goes on until the second."""
-_GAIN = 1.5
-"""How much faster than plain simulation the method must promise to be, since it gives fewer figures."""
+_GAIN = 2.0
+"""How much less work the method must promise: its work takes longer, and it gives fewer figures."""
 _ROUGH = 0.025
 _MEANS_RTOL = 0.01
 """When ``rtol`` is about ``times``, the means are taken to this precision at best."""
@@ -95,6 +95,8 @@ def accelerate(system: System, settings: Settings, watch: Watch, from_new: bool,
             return max(relative_error(beyond), relative_error(run.mttf) * min(rtol / _MEANS_RTOL, 1))
         return relative_error(getattr(run, run._headline[0]))
 
+    if _GAIN * job.least_work > plain_work:
+        return None
     parts = [_Part(job, error, settings_of_means, watch)]
     for times in _missions(early):
         parts.append(_Part(RareJob(system, key, times[-1], times[-1], times, rough), _mission_error, settings, watch))

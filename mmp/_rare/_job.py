@@ -60,6 +60,7 @@ class RareJob:
         self._excursions = max(rises / (1 + self.usual) / self.every, 1.0)
         self._work = 2 * rises + self._excursions * (system._spares + 1) * (system.units + 6) / 2
         self.first_round = GROUPS * math.ceil(max(2, 8000 / self._excursions / GROUPS))
+        self.least_work = self._work * self.first_round
         self.settled, self.end, self._times = float(settled), float(end), times
         self._shock_rate = (system.shock._rate() * unit if system.shock and not from_new else 0.0) or 0.0
 
