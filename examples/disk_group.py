@@ -36,13 +36,13 @@ def main() -> None:
             run = mmp.first_failure(group(parity, shape), times=YEARS * YEAR, rtol=0.05, rng=1)
             loss = run.unreliability(YEARS * YEAR)
             ratios = loss.value[0] / formula, loss.value[-1] / YEARS[-1] / formula, YEAR / run.mttf.value / formula
-            print(f"{parity:6}  {shape:5}  {loss[0]!s:44}", *(f"{ratio:9.2g}" for ratio in ratios))
+            print(f"{parity:6}  {shape:5}  {loss[0]!s:44}", *(f"{ratio:9.3g}" for ratio in ratios))
             errors = np.abs(np.array(loss.interval()) - loss.value) / YEARS
             ax.errorbar(YEARS, loss.value / YEARS, errors, marker="o", label=f"Weibull lives, shape {shape}")
         ax.axhline(formula, color="black", linestyle="--", label="exponential formula")
         ax.set(title=f"{parity} disks of parity", xlabel="years from new", yscale="log", xticks=YEARS)
     axes[0].set_ylabel("chance of loss, per year so far")
-    axes[0].legend()
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     save(figure, "disk_group")
 
 
