@@ -59,9 +59,8 @@ def rows() -> Iterator[Row]:
         costs = race(lambda family=family: new_tables(family), lambda: 20 * one_run(2e7, 1), rounds=5)
         yield at_most(f"a new {family.__name__} table (cv 0.1 to 3), time over 1e6 cycles", ratio(*costs), 1)
 
-    (t1, peak1, table1), (t2, peak2, table2) = (
-        map(float, in_new_process(_SCALING.format(n)).split()) for n in (100, 1000)
-    )
+    runs = [[float(x) for x in in_new_process(_SCALING.format(n)).split()] for n in (100, 1000, 100, 100)]
+    (t1, peak1, table1), (t2, peak2, table2) = np.median([runs[0], *runs[2:]], axis=0), runs[1]
     yield at_most("100,000 points, time over 10,000", t2 / t1, 12)
     growth = f"{peak2 - peak1:.0f} MB, of which the table {table2 - table1:.0f}"
     yield Row("their growth in peak memory", growth, "3 tables or less", peak2 - peak1 <= 3 * (table2 - table1))

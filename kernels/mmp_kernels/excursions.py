@@ -208,14 +208,15 @@ def excursion(
                 # The time in this state is counted before the forcing, which would only add noise to it.
                 wait = min(window, first_due(marks.lives, marks)[1] - core.age, core.shock_due - core.now)
                 hazard, total = risk_within(plant, hazards, policy, marks, window)
-                if policy.followed < 1 and total < 0.05:
+                if policy.followed < 1:
                     # With one spare, any failure now is the system's, so its chance is known. What comes after
-                    # matters only for the down time, and is followed on a share of the paths.
+                    # matters mostly for the down time, and is followed on a share of the paths.
                     walk.failures += weight * chance(hazard)
                     times[np.uint64(state)] += weight * wait
-                    if _uniform(walk) > policy.followed:
+                    followed = min(max(policy.followed, total), 1.0)
+                    if _uniform(walk) > followed:
                         return
-                    walk.weight, wait, counted = weight / policy.followed, 0.0, True
+                    walk.weight, walk.risk, wait, counted = weight / followed, 1.0, 0.0, True  # thin it no more
                 force(plant, hazards, policy, marks, np.int64(FORCE), window, total)
         taken = step(plant, tables, marks)
         walk.time += taken
