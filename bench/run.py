@@ -2,7 +2,6 @@
 
 import argparse
 import importlib
-import re
 from pathlib import Path
 
 from timing import markdown
@@ -21,4 +20,5 @@ if __name__ == "__main__":
         table = markdown(list(importlib.import_module(name).rows()))
         print(f"\n## {name}\n\n{table}", flush=True)
         if arguments.write:
-            PAGE.write_text(re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", f"{table}\n", PAGE.read_text()))
+            before, mark, rest = PAGE.read_text().partition(f"<!-- {name} -->\n")
+            PAGE.write_text(f"{before}{mark}{table}\n{rest[rest.index('<!-- end -->') :]}")
