@@ -1,0 +1,129 @@
+"""The audit: every estimating call, by its default method, on random systems with exact answers.
+
+``python tests/audit.py --seed 1 --size 400`` prints the answers that are wrong without a warning, those that warned,
+the coverage and the time. It exits with 1 if any is wrong.
+"""
+
+import argparse
+import sys
+import time
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+import mmp
+from random_systems import draw_case
+
+CERTAIN = 0.99999
+"""An answer is wrong if the truth is outside its interval at this level."""
+ROUNDING = 1e-12
+"""How well the exact figures are known."""
+
+
+class Question(NamedTuple):
+    """A call. The first of its figures is the one that ``rtol`` is about."""
+
+    call: object
+    figures: tuple
+    timed: bool
+
+
+QUESTIONS = (
+    Question(mmp.simulate, ("mean_uptime", "mean_downtime", "unavailability"), timed=False),
+    Question(mmp.first_failure, ("mttf",), timed=False),
+    Question(mmp.first_failure, ("unreliability",), timed=True),
+    Question(mmp.transient, ("availability", "mean_availability", "mean_failures"), timed=True),
+)
+
+
+class Answer(NamedTuple):
+    number: int
+    figure: str
+    main: bool
+    estimate: mmp.Estimate
+    truth: float
+    method: str
+    warning: str
+    seconds: float
+
+    def covers(self, level):
+        low, high = self.estimate.interval(level)
+        return bool(low - ROUNDING * self.truth <= self.truth <= high + ROUNDING * self.truth)
+
+    @property
+    def wrong(self):
+        return not self.warning and not self.covers(CERTAIN)
+
+    def __str__(self):
+        return f"{self.number}: {self.figure} is {self.truth:.6g}, {self.method} gave {self.estimate} {self.warning}"
+
+
+def ask(case, number, question, seed, rtol=0.03, max_time=2.0):
+    keywords = {"times": [case.mission]} if question.timed else {}
+    rng = [seed, number, QUESTIONS.index(question)]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        start = time.perf_counter()
+        run = question.call(case.system, rtol=rtol, max_time=max_time, rng=rng, progress=False, **keywords)
+        seconds = time.perf_counter() - start
+    warning = "; ".join(str(item.message) for item in caught)
+    for name in question.figures:
+        figure = getattr(run, name)
+        figure = figure(case.mission) if callable(figure) else figure[0] if question.timed else figure
+        yield Answer(number, name, name == question.figures[0], figure, case.truth[name], run.method, warning, seconds)
+
+
+def answers_for(case, number, seed, **limits):
+    asked = [question for question in QUESTIONS if question.figures[0] in case.truth]
+    return [answer for question in asked for answer in ask(case, number, question, seed, **limits)]
+
+
+def summary(answers):
+    lines = [f"{'figure':18}{'answers':>8}{'wrong':>7}{'warned':>8}{'coverage':>10}{'accelerated':>13}{'seconds':>9}"]
+    groups = {name: [x for x in answers if x.figure == name] for question in QUESTIONS for name in question.figures}
+    groups["those of rtol"] = [x for x in answers if x.main]
+    groups["  if accelerated"] = [x for x in answers if x.main and x.method == "accelerated"]
+    for name, group in groups.items():
+        if trusted := [x for x in group if not x.warning]:
+            lines.append(
+                f"{name:18}{len(group):8}{sum(x.wrong for x in group):7}{1 - len(trusted) / len(group):8.1%}"
+                f"{np.mean([x.covers(0.95) for x in trusted]):10.1%}"
+                f"{np.mean([x.method == 'accelerated' for x in group]):13.0%}{sum(x.seconds for x in group):9.1f}"
+            )
+    return "\n".join(lines)
+
+
+def compile_kernels():
+    """So that no answer's time holds a compilation."""
+    life, repair = mmp.Weibull(mean=1, cv=0.5), mmp.Exponential(mean=0.1)
+    for options in ({}, {"standby": "cold"}, {"units": 3}, {"units": 3, "standby": 0.5}):
+        system = mmp.System(life, repair, **options)
+        mmp.first_failure(system, runs=10)
+        mmp.simulate(system, cycles=10)
+    mmp.first_failure(mmp.System([life, repair], repair), runs=10)
+    mmp.transient(system, [1], runs=10)
+    mmp.simulate(system, rtol=0.1, method="accelerated")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, nargs="+", default=[1])
+    parser.add_argument("--size", type=int, default=400, help="systems for each seed")
+    arguments = parser.parse_args()
+    compile_kernels()
+    answers = []
+    for seed in arguments.seed:
+        for number in range(arguments.size):
+            case = draw_case(seed, number)
+            answers += (new := answers_for(case, number, seed))
+            for answer in new:
+                if answer.wrong or (answer.warning and answer.main):
+                    verdict = "WRONG" if answer.wrong else "warned"
+                    print(f"{verdict} seed {seed}, case {answer}\n    {case.system!r}, mission {case.mission:.6g}")
+    print(summary(answers))
+    return int(any(answer.wrong for answer in answers))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
