@@ -24,6 +24,9 @@ from ._tally import Tally
 
 _LONG_RUN = 3600.0
 _MOST_GROWTH = 256
+LEAST_PATHS, _LEAST_WORK = 1 << 15, 2e6
+"""A few paths can agree closely and still miss a rare kind that decides the mean. So ``rtol`` is not met before this
+many paths or this much work, under a tenth of a second, whichever comes first."""
 
 
 class Chunk(NamedTuple):
@@ -160,15 +163,20 @@ def refine(
     """Run until ``error``, a relative half-width, is within ``rtol``, the time is up, or ``give_up`` says so."""
     assert settings.rtol is not None
     total = total or run_paths(job, None, job.first_round, settings, watch)
-    while not total.cut and not (reached := error(total)) <= settings.rtol:
+    while not total.cut:
+        reached = error(total)
+        fewest = min(LEAST_PATHS, total.paths * _LEAST_WORK / max(total.events, 1))
+        if reached <= settings.rtol and total.paths >= fewest:
+            break
         if watch.expired():
             total.cut = True
         if total.cut or (give_up and give_up(total, reached)):
             break
         needed = total.paths * (1.04 * (reached / settings.rtol) ** 2 if math.isfinite(reached) else 8)
+        needed = max(needed, fewest)
         watch.target = int(min(needed, 1e18))
         # A forecast from few paths is rough, so approach it in steps and overshoot little.
-        step = min(needed if needed < 32 * total.paths else needed / 8, total.paths * _MOST_GROWTH)
+        step = min(needed if needed < 32 * total.paths else max(needed / 8, fewest), total.paths * _MOST_GROWTH)
         count = -(-int(max(step - total.paths, total.paths / 16)) // GROUPS) * GROUPS
         total = run_paths(job, total, count, settings, watch)
     return total

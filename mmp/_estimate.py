@@ -12,6 +12,8 @@ from . import _checks
 
 Rule = Callable[..., tuple[Any, Any]]
 """Takes the probability left out on one side, then an estimate's ``_terms``, and gives the interval's two ends."""
+DRIFTING = 4.5
+"""Halves of a run that differ by more standard errors have not settled. By chance, one run in 30,000 does."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -212,6 +214,24 @@ def bounded_where_zero(figure: Estimate, unseen: Any) -> Estimate:
     value, stderr, *rest = figure._terms
     stderr = plain(np.where((value == 0) & (stderr == 0), 1.9 * unseen, stderr))
     return Estimate(value, stderr, student, (value, stderr, *rest), figure._influence)
+
+
+def widened(figure: Estimate, error: Any) -> Estimate:
+    """A figure with Student's rule, with a further independent ``error``."""
+    value, stderr, *rest = figure._terms
+    stderr = plain(np.fmax(np.hypot(stderr, error), stderr))
+    return Estimate(value, stderr, student, (value, stderr, *rest), figure._influence)
+
+
+def difference_in_errors(first: Estimate, second: Estimate) -> float:
+    """By how many standard errors two figures from the same groups differ; 0 if that cannot be told."""
+    assert first._influence is not None and second._influence is not None
+    with np.errstate(all="ignore"):
+        size = first.value + second.value
+        noise = np.sqrt((((first._influence - second._influence) / size) ** 2).sum())
+        # Figures that agree to a millionth differ by rounding or by the tables' tolerance.
+        score = float(abs(first.value - second.value) / size / (noise + 1e-6))
+    return 0.0 if math.isnan(score) else score
 
 
 def complement(figure: Estimate) -> Estimate:

@@ -36,6 +36,7 @@ class _ShapeAndScale(Law):
     """A family whose member of shape 1 is the exponential law."""
 
     _k: float
+    _one_peak = True
 
     @property
     def shape(self) -> float:
@@ -181,6 +182,8 @@ class Gamma(_ShapeAndScale):
 class Lognormal(Law):
     """``Lognormal(mean=, cv=)``, or ``Lognormal(mu=, sigma=)`` for the mean and deviation of the logarithm."""
 
+    _one_peak = True
+
     def __init__(
         self,
         *,
@@ -229,6 +232,8 @@ class Lognormal(Law):
 
 class Uniform(Law):
     """``Uniform(low, high)``."""
+
+    _one_peak = True
 
     def __init__(self, low: float, high: float) -> None:
         self._low, self._scale = real("low", low, least=0), real("high", high)

@@ -22,6 +22,8 @@ class Law(ABC):
     """This law is ``_shape()`` stretched by this factor, so laws of one shape share a table."""
     _discrete = False
     """Whether the atoms hold all the mass."""
+    _one_peak = False
+    """Whether the law is known to have a density with one peak."""
 
     @abstractmethod
     def mean(self) -> float:

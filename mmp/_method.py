@@ -25,8 +25,6 @@ def _obstacle(system: Model, settings: Settings, from_new: bool) -> str | None:
         return "a Process does not show which of its draws lead to failure"
     if any(law._atoms()[0].size for law in system._lives):
         return "a life law with atoms (fixed or empirical lives) has no failure rate to force; fit a continuous law"
-    if not from_new and system.shock is not None and system.shock._rate() is None:
-        return "in the long run, only exponential shocks can be forced"
     if settings.times.size > _MOST_TIMES:
         return f"it takes at most {_MOST_TIMES:,} times"
     return None

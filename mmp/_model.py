@@ -44,6 +44,11 @@ class Model(ABC):
         """A time after which the start is forgotten."""
 
     @property
+    def _life(self) -> float:
+        """The time in which a unit at work fails once, on average."""
+        return self._clock.unit
+
+    @property
     @abstractmethod
     def _laws(self) -> Sequence[Law]:
         """Every law, in the order of the kernel's tables."""
@@ -96,30 +101,3 @@ def checked_model(system: Any) -> Model:
     if not isinstance(system, Model):
         raise TypeError(f"system must be an mmp.System or an mmp.Process, got {system!r:.80}")
     return system
-
-
-def span(law: Law) -> float:
-    """The mean length of the life or repair that is under way at a random instant."""
-    return law.mean() * (1 + min(law.cv(), 10) ** 2)
-
-
-def forgetting_time(laws: Sequence[Law], repeats: Sequence[float] = ()) -> float:
-    """After how long a round of these times, each ``repeats`` times over, has forgotten how it began.
-
-    That is ten spans of the round, or the reach of a heavy tail, plus the time in which units that started together
-    drift out of phase.
-    """
-    weights = [*repeats, *[1.0] * len(laws)]
-    spans = max(10 * sum(span(law) * weight for law, weight in zip(laws, weights, strict=False)), *map(_reach, laws))
-    period = sum(law.mean() for law in laws) or 1.0
-    spread = sum((law.mean() / period * law.cv()) ** 2 for law in laws)
-    return spans + 2 * period / (spread or 0.01)
-
-
-def _reach(law: Law) -> float:
-    """For a heavy tail, the time beyond which about a ten-thousandth of the mean lies."""
-    if law.cv() < 1.5:
-        return 0.0
-    p = 10.0 ** -np.arange(2, 20.0)
-    far = law.isf(p)
-    return float(far[min(int((far * p > 1e-4 * law.mean()).sum()), p.size - 1)])

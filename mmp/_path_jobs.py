@@ -2,30 +2,33 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mmp_kernels import paths
+from mmp_kernels.marks import Marks
 from mmp_kernels.tally import COUNT, DOWN, GROUPS, STEPS, UP
 
 from . import _checks, _driver
 from ._driver import Chunk, Watch
 from ._model import Model
+from ._quadrature import rule
 from ._settings import Settings
 from ._system import System
-from ._system_paths import engine
+from ._system_paths import Engine, engine
 from ._tally import MOST_GROUPED_TIMES, Tally, add_replication_moments, collect, empty_tallies
 
 _BUDGET = 1 << 18
 _LONGEST_WARM_UP = 1e5
-"""In units of the kernels' clock, which are about a mean life."""
+"""In lives."""
 
 
-def _follow(loop: Any, system: System, key: int, record: np.ndarray, output: Any, watch: Watch) -> int:
+def _follow(loop: Any, machine: Engine, marks: Marks, record: np.ndarray, output: Any, watch: Watch) -> int:
     """Call a loop until its paths are done or the watch says stop, and return the transitions made."""
-    machine, progress, events = engine(system, key), record[0], 0
-    marks, budget = machine.new_marks(), max(_BUDGET // (1 + system.units // 64), 1024)
+    progress, events = record[0], 0
+    budget = max(_BUDGET // (1 + machine.plant.units // 64), 1024)
     while progress["done"] < progress["size"]:
         before, phase = int(progress["done"]), progress["phase"]
         made = loop(*machine, marks, record, output, budget)
@@ -46,15 +49,30 @@ def _progress(first: int, size: int) -> np.ndarray:
 
 def warm_up_time(system: Model, shocks: bool = True) -> float:
     """How long a path runs before it counts, in the kernels' unit."""
-    wanted = (
-        system if shocks or not isinstance(system, System) else replace(system, shock=None)
-    )._memory / system._clock.unit
+    if not shocks and isinstance(system, System) and system.shock is not None:
+        wanted = replace(system, shock=None)._memory / system._life
+    else:
+        wanted = system._memory / system._life
     if wanted > _LONGEST_WARM_UP:
         _checks.warn(
             f"this system may need some {wanted:.0e} lives to forget its start, and gets {_LONGEST_WARM_UP:.0e}; "
             "its long-run figures may be off by more than their intervals say. transient() needs no warm-up"
         )
-    return min(wanted, _LONGEST_WARM_UP)
+    return min(wanted, _LONGEST_WARM_UP) * system._life / system._clock.unit
+
+
+def _gaps_under_way(system: System) -> tuple[np.ndarray, np.ndarray] | None:
+    """For shocks that age, and would need the longest warm-up: the law of the gap between two at a random instant.
+
+    A replication that starts in such a gap need not wait for them. Shocks that can tie with other events must.
+    """
+    shock = system.shock
+    if shock is None or system._memory < 2 * replace(system, shock=None)._memory:
+        return None
+    if sum(law._atoms()[0].size > 0 for law in system._timed_laws) > 1 and shock._atoms()[0].size:
+        return None
+    gaps, weights = rule(shock)
+    return gaps / system._clock.unit, gaps * weights / (gaps @ weights)
 
 
 class CycleJob:
@@ -67,9 +85,11 @@ class CycleJob:
         self.noun = "runs" if from_new else "cycles"
         self._times, self._curves, self._keep = times, settings.curves, settings.keep
         self._mode = paths.FROM_NEW if from_new else paths.FROM_RESTORATIONS
-        self._warm_up, self.first_round = 0.0, 256
+        self._warm_up, self.first_round, self._shocks = 0.0, 256, None
         if not from_new and not system._regenerates:
-            self._mode, self._warm_up, self.first_round = paths.IN_ONE_PATH, warm_up_time(system), 16 * GROUPS
+            self._mode, self.first_round = paths.IN_ONE_PATH, 16 * GROUPS
+            self._shocks = _gaps_under_way(system)
+            self._warm_up = warm_up_time(system, shocks=self._shocks is None)
 
     def pieces(self, count: int) -> int:
         events = self._system._rough_events + self._system._states
@@ -86,7 +106,18 @@ class CycleJob:
         progress["mode"], progress["warm_up"] = self._mode, self._warm_up
         progress["phase"] = paths.SETTLING if replication else paths.COUNTING
         tallies = empty_tallies(self._system._states, self._times, self._curves, chunk.size * self._keep)
-        events = _follow(paths.run_cycles, self._system, self._key, record, tallies, watch)
+        if self._shocks is not None:
+            rng, (gaps, chances) = np.random.default_rng([self._key % 2**64, chunk.serial]), self._shocks
+            progress["first_shock"] = rng.choice(gaps, p=chances) * rng.random()
+        machine, events, first_half = engine(self._system, self._key), 0, np.zeros((2, GROUPS))
+        follow = partial(_follow, paths.run_cycles, machine, machine.new_marks(), record, tallies, watch)
+        if replication and chunk.size > 1:
+            progress["size"] = chunk.size // 2
+            events += follow()
+            first_half = tallies.sums[[COUNT, UP]]
+        if progress["done"] == progress["size"] or not events:
+            progress["size"] = chunk.size
+            events += follow()
 
         cut, ages = progress["done"] < chunk.size, []
         if progress["phase"] < paths.COUNTING and chunk.serial:
@@ -100,6 +131,7 @@ class CycleJob:
         tally.cut = cut
         if replication:
             add_replication_moments(tally)
+            tally.first_half = first_half
         return tally
 
 
@@ -141,5 +173,6 @@ class MissionJob(Missions):
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         mission, record = self._mission(chunk), _progress(chunk.first, chunk.size)
-        events = _follow(paths.run_missions, self._system, self._key, record, mission, watch)
+        machine = engine(self._system, self._key)
+        events = _follow(paths.run_missions, machine, machine.new_marks(), record, mission, watch)
         return self._tally(mission, chunk, int(record["done"][0]), events)

@@ -336,6 +336,20 @@ class FirstFailure(_UpTimes):
         return self._replay(_checks.reals("t", t), max(self.runs + len(self._tally.unfinished), 1))
 
 
+def warn_if_drifting(tally: Tally) -> None:
+    """Hold the first halves of the replications against the second."""
+    if tally.first_half is None or tally.cut:
+        return
+    (count, up), (all_count, all_up) = tally.first_half, tally.sums[[COUNT, UP]]
+    groups = np.count_nonzero(count)
+    first, second = ratio(up, count, groups), ratio(all_up - up, all_count - count, groups)
+    if groups == count.size and _estimate.difference_in_errors(first, second) > _estimate.DRIFTING:
+        _checks.warn(
+            f"the mean up time still drifts after the warm-up, by {second.value / first.value - 1:+.1%} from the first "
+            "half of the run to the second, so the intervals cannot be trusted; ask for more cycles, or use transient()"
+        )
+
+
 def warn_if_cut(result: _AnyResult, settings: Settings) -> _AnyResult:
     if result._tally.cut:
         goal = f"rtol={settings.rtol:g} was reached" if settings.rtol else f"all {settings.count:,} were done"

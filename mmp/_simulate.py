@@ -13,7 +13,7 @@ from . import _driver
 from ._estimate import Estimate, proportion, relative_error
 from ._method import run_best
 from ._model import Model, checked_model
-from ._results import FirstFailure, LongRun, warn_if_cut
+from ._results import FirstFailure, LongRun, warn_if_cut, warn_if_drifting
 from ._settings import Settings, settings_from
 from ._tally import Tally
 
@@ -126,7 +126,10 @@ def run_up_times(system: Model, settings: Settings, from_new: bool) -> Any:
     job = system._cycle_job(settings, grid, from_new)
     with closing(_driver.Watch(settings, job.noun)) as watch:
         outcome = run_best(system, job, settings, watch, from_new, error)
-    return warn_if_cut(result(outcome) if isinstance(outcome, Tally) else outcome, settings)
+    if isinstance(outcome, Tally):
+        warn_if_drifting(outcome)
+        outcome = result(outcome)
+    return warn_if_cut(outcome, settings)
 
 
 def _idle_probability(system: Model, settings: Settings, times: np.ndarray, runs: int) -> Estimate:

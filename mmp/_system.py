@@ -12,8 +12,9 @@ from ._caching import cached_property
 from ._empirical import Empirical
 from ._foreign import named_law
 from ._law import Law
-from ._model import Model, forgetting_time, span
+from ._model import Model
 from ._never_failing import check_can_fail
+from ._settling import forgetting_time, reach, span
 from ._tables import Clock, clock_for
 
 if TYPE_CHECKING:
@@ -173,9 +174,29 @@ class System(Model):
         others += [self.shock] if self.shock and self.shock._rate() is None else []
         # A cold spare's turn comes round slowly, and so does a place in the queue for the crews.
         turns, queue = self.units / self._ageing, math.ceil((self._spares + 1) / self.crews)
-        return max(
-            forgetting_time([life, repair, *others], [turns, queue * turns]) for life, repair in set(self._unit_laws)
-        )
+        means = [life.mean() for life in self._lives]
+        average, roleless = sum(means) / len(means), self.standby == "hot" and not self.switch_failure
+        times = []
+        for life, repair in set(self._unit_laws):
+            if roleless and not others and life.mean() > min(means) and life._rate() is not None:
+                times.append(max(10 * self.units * span(repair), reach(repair)))  # its life has no memory
+            else:
+                repeats = [1 + (turns - 1) * average / life.mean(), queue * turns]
+                times.append(forgetting_time([life, repair, *others], repeats))
+        return max(times)
+
+    @cached_property
+    def _failure_pace(self) -> float:
+        """About how many units fail in a unit of time, if repairs are short."""
+        means = np.sort(np.resize([life.mean() for life in self._lives], self.units))
+        # Long lives keep their places, and the short ones take turns in the last.
+        turning, staying = means[: self._spares + 1], means[self._spares + 1 :]
+        at_work = 1 / turning.mean() + (1 / staying).sum()
+        return float((1 - self._speed) * at_work + self._speed * (1 / means).sum())
+
+    @property
+    def _life(self) -> float:
+        return self._ageing / self._failure_pace
 
     @property
     def _unit_laws(self) -> list[tuple[Law, Law]]:

@@ -7,7 +7,7 @@ from numba import njit
 from mmp_kernels import streams
 from mmp_kernels.lanes import WIDTH, load, store
 from mmp_kernels.sampling import fill_words
-from mmp_kernels.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, uniform_at, word_at, wrapped
+from mmp_kernels.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, uniform_at, word_at, wrapped
 
 PERIOD = 2**64
 SPACING = NEXT_STREAM * pow(NEXT_WORD, -1, PERIOD) % PERIOD
@@ -35,6 +35,21 @@ def in_lanes_and_alone(positions):
     for i in range(positions.size):
         alone[i], uniforms[i] = word_at(positions[i]), uniform_at(positions[i])
     return lanes, alone, uniforms
+
+
+@njit
+def two_at_a_time(position, words):
+    for i in range(0, words.size, 2):
+        position[0] = moved(position[0], NEXT_WORD)
+        words[i] = word_at(position[0])
+        position[0] = moved(position[0], NEXT_WORD)
+        words[i + 1] = word_at(position[0])
+
+
+def test_steps_whose_sum_overflows_are_not_optimized_away():
+    words = np.empty(100, np.int64)
+    two_at_a_time(np.zeros(1, np.int64), words)
+    assert words.view(np.uint64).tolist() == list(splitmix64(0, 100))
 
 
 def test_published_outputs():

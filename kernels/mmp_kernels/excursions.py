@@ -1,230 +1,356 @@
-"""Importance sampling of one excursion: from a rise above the usual number of failed units until the return to it.
+"""An excursion: the tree of weighted paths from a rise above the usual number of failed units until the return to it.
 
-Three kinds of choice are tilted, and the path's weight is their likelihood ratio.
+A *window* runs from one transition to the next that is already scheduled, such as the end of a repair. In each, a
+path goes on as its marks say, and beside it branches are forced in which some unit fails. A failure that comes at the
+hazard rate h, and is forced at the rate k, takes the share h / (h + k) of the weight whichever way it came. So no
+branch outweighs its parent, and what is common stays plain. A call on a spare branches both ways. A repair is drawn
+from a stratum of its law's probabilities, so that long ones are met.
 
-- A failure is forced before the next repair ends. One unit, picked in proportion to its chance of that given its
-  age, has its mark redrawn within the window. The other marks stay, so the ratio is that of a mixture, and bounded.
-- A repair that begins is drawn from a stratum of its law's probabilities, so that long ones are met.
-- A call on a spare is made to fail.
-
-``Policy.chances`` has a row for each kind of choice and distance from system failure. Pilot runs tune the rows.
+Each path then falls in a *cell*, by which units have failed. Its weight and potential, times the cell's worth, say
+how many branches it deserves; if that is under one, it plays Russian roulette. Every cell is worth some branches,
+whatever has come of it so far.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .hazard import Hazards, chance, failure_time, gain
+from .hazard import rate_at, rough_delay, rough_rate
 from .jit import inline, never_inline, outline
-from .lanes import only_if, peek
-from .marks import NOBODY, REPAIRED, RUNNING, SHOCK, SPARE, Marks, Plant, calling, first_due, make_room, schedule, step
-from .sampling import Tables, quantile
-from .streams import NEXT_WORD, uniform_at
-
-FORCE, FIRST_FAILURE, REPAIR, QUEUED_REPAIR, COIN, KINDS = range(6)
-DEPTHS = 64
-SHARES = np.array([0, 2.0**-9, 2.0**-6, 2.0**-4, 0.125, 0.25, 0.5, 0.75, 1])
-"""Strata of a forced failure's conditional quantile. Option 0 of such a row forces nothing, and option j stratum j."""
-LONGEST = 1 << 20
-"""An excursion with more transitions than this has no usual state to return to."""
-LOGGED = 128
-
-WALK = np.dtype(
-    [(name, "f8") for name in ("weight", "time", "failures", "down", "risk", "work")]
-    + [(name, "i8") for name in ("position", "logged", "lost")],
-    align=True,
+from .lanes import WIDTH as LANES
+from .lanes import load, peek, store
+from .marks import NOBODY, REPAIRED, SHOCK, Marks, Plant, calling, first_due, make_room, record_type, schedule, step
+from .outlook import PICK, RISK, Prospect, ageing, needed, pick_unit, share_picks, survey
+from .policy import (
+    DEPTHS,
+    DIRECT,
+    DOWN_CREDIT,
+    FAILURE_CREDIT,
+    INDIRECT,
+    LEAST,
+    UPPER,
+    WIDTH,
+    Ledger,
+    Policy,
+    add_flux,
+    chance_of,
+    choose,
+    credit,
+    learning,
+    note,
+    uniform,
 )
+from .sampling import Tables, quantile
+from .streams import word_at
+from .tally import times_below
+
+PLAIN, SOUND, SPOILT = -1, -2, -3
+"""In place of a branch's unit: the marks decide; the spare that is called starts; it fails."""
+BRANCH = record_type("weight elapsed delay outer_end outer_worth", "unit slot logged mended")
+"""A path that waits its turn: from the state saved in ``slot``, ``unit`` fails after ``delay``. A path within a longer
+window, which lasts until ``outer_end``, is worth at least as much as it was there. ``mended``: a repair has ended."""
+
+MOST_TRIES = 256
+LONGEST = 1 << 22
+"""An excursion with more work than this has no usual state to return to."""
+_LARGE = 1 << 16
+"""After this much work, an excursion branches no more than it must."""
+_LEAST_WANTED = 0.5
+"""Paths that deserve fewer branches play roulette. With 1, paths of the usual worth would play too."""
+_OWN, _EARLY, _ANY_SCALE = 0.35, 0.57, 0.08
+"""Where in its window a failure is forced: by the unit's own hazard; as the first of all that are needed; or evenly
+over ``_OCTAVES`` of scale, for a burst that the other units have at the start."""
+_OCTAVES = 20
 
 
-class Policy(NamedTuple):
-    chances: np.ndarray  # [kind * DEPTHS + depth, option], cumulative, after a leading 0
-    strata: np.ndarray  # [stratum, (least probability, width, upper tail)] of a repair law
-    switch_failure: float
-    usual: int  # the number of failed units above which an excursion begins
-    followed: float  # below 1 only in the long run of a system with one spare: see ``excursion``
-    walk: np.ndarray  # the excursion under way
-    log: np.ndarray  # its choices, as places in chances
-    gains: np.ndarray  # scratch, [unit, (hazard, chance)]
+class Tree(NamedTuple):
+    marks: Marks  # of the path under way
+    path: np.ndarray  # its one BRANCH
+    branches: np.ndarray  # a stack
+    saved: np.ndarray  # [slot, word of the marks]
+    outlook: np.ndarray
 
 
-@inline
-def _uniform(walk: Any) -> float:
-    walk.position += NEXT_WORD
-    return uniform_at(walk.position)
+class Setting(NamedTuple):
+    """References to all that stays the same through a job."""
 
-
-@inline
-def _share(policy: Policy, row: int, option: int) -> float:
-    return peek(policy.chances, (row, option + 1)) - peek(policy.chances, (row, option))
-
-
-@inline
-def _choose(policy: Policy, row: int, options: int, u: float) -> tuple[int, float]:
-    """The option that ``u`` falls in, which is logged, and where in it, as a fresh uniform number."""
-    option, walk = 0, policy.walk[0]
-    while options > 1:
-        half = options >> 1
-        option += only_if(peek(policy.chances, (row, option + half)) <= u, half)
-        options -= half
-    if walk.logged < LOGGED:
-        policy.log[np.uint64(walk.logged)] = row * policy.chances.shape[1] + option
-        walk.logged += 1
-    return option, max((u - peek(policy.chances, (row, option))) / _share(policy, row, option), 2.0**-53)
-
-
-@inline
-def _row(plant: Plant, marks: Marks, kind: int) -> int:
-    return kind * DEPTHS + min(plant.spares - marks.core[0].failed, DEPTHS - 1)
-
-
-@inline
-def _ageing(plant: Plant, marks: Marks, unit: int) -> tuple[float, float]:
-    """A unit's speed of ageing and its age."""
-    own = marks.unit[np.uint64(unit)]
-    speed = 1.0 if own.role == RUNNING else plant.standby if own.role == SPARE else 0.0
-    return speed, (marks.core[0].age - own.origin) * speed
+    plant: Any
+    tables: Any
+    hazards: Any
+    policy: Any
+    ledger: Any
+    tree: Any
+    marks: Any
 
 
 @inline
-def _density(policy: Policy, row: int, share: float) -> float:
-    stratum = 1
-    for edge in range(1, SHARES.size - 1):
-        stratum += SHARES[edge] <= share
-    return _share(policy, row, stratum) / (SHARES[stratum] - SHARES[stratum - 1])
+def copy_words(source: np.ndarray, target: np.ndarray) -> None:
+    for j in range(0, source.size, LANES):
+        store(target, j, load(source, j))
 
 
 @inline
-def risk_within(plant: Plant, hazards: Hazards, policy: Policy, marks: Marks, window: float) -> tuple[float, float]:
-    """Put each unit's hazard and chance of failing within ``window`` in ``policy.gains``, and return their sums."""
-    walk, gains, hazards_sum, chances_sum = policy.walk[0], policy.gains, 0.0, 0.0
-    for unit in range(plant.units):
-        speed, age = _ageing(plant, marks, unit)
-        hazard = gain(hazards, unit * plant.life_step, age, window * speed) if speed > 0 else 0.0
-        gains[unit, 0], gains[unit, 1] = hazard, chance(hazard)
-        hazards_sum, chances_sum = hazards_sum + hazard, chances_sum + gains[unit, 1]
-    walk.work += 0.5 + plant.units - marks.core[0].failed
-    walk.risk = max(walk.risk, chances_sum)
-    return hazards_sum, chances_sum
-
-
-@outline
-def force(plant: Plant, hazards: Hazards, policy: Policy, marks: Marks, kind: int, window: float, total: float) -> None:
-    """Perhaps make a unit fail within ``window``, and weigh the walk. ``total`` is the sum of the units' chances."""
-    never_inline()
-    core, walk, gains = marks.core[0], policy.walk[0], policy.gains
-    needed = 1 + plant.spares - core.failed if kind == FORCE else 1
-    if not 1e-300 < total < 2 * needed:
-        return
-    walk.work += 3
-    plain = total / (2 * needed)  # the likelier the failures are anyway, the less is forced
-    row, u, forced, share = _row(plant, marks, kind), (_uniform(walk) - plain) / (1 - plain), NOBODY, 0.0
-    option, within = _choose(policy, row, SHARES.size, u) if u >= 0 else (0, 0.0)
-    if option:
-        share, pick = SHARES[option - 1] + within * (SHARES[option] - SHARES[option - 1]), _uniform(walk) * total
-        for unit in range(plant.units):
-            forced += only_if((gains[unit, 1] > 0) & (pick >= 0), unit - forced)
-            pick -= gains[unit, 1]
-        speed, age = _ageing(plant, marks, forced)
-        time = failure_time(hazards, forced * plant.life_step, age, window * speed, gains[forced, 0], share) / speed
-        make_room(marks, time)
-        marks.unit[forced].due = core.age + time
-        schedule(marks.lives, forced, core.age + time)
-    density = _density(policy, row, share) if option else 0.0
-    for unit in range(plant.units):
-        left = marks.unit[unit].due - core.age
-        if left <= window and unit != forced and gains[unit, 1] > 0:
-            speed, age = _ageing(plant, marks, unit)
-            density += _density(
-                policy, row, chance(gain(hazards, unit * plant.life_step, age, left * speed)) / gains[unit, 1]
-            )
-    walk.weight /= plain + (1 - plain) * (_share(policy, row, 0) + density / total)
+def fail_after(marks: Marks, unit: int, delay: float) -> None:
+    make_room(marks, delay)
+    marks.unit[np.uint64(unit)].due = due = marks.core[0].age + delay
+    schedule(marks.lives, unit, due)
 
 
 @inline
-def _redraw_repair(plant: Plant, tables: Tables, policy: Policy, marks: Marks) -> None:
-    core, walk = marks.core[0], policy.walk[0]
-    row, unit = _row(plant, marks, QUEUED_REPAIR if core.event == REPAIRED else REPAIR), core.started
-    stratum, within = _choose(policy, row, len(policy.strata), _uniform(walk))
-    width, upper = peek(policy.strata, (stratum, 1)), int(peek(policy.strata, (stratum, 2)))
-    repair = quantile(
-        tables, plant.repair + unit * plant.repair_step, upper, peek(policy.strata, (stratum, 0)) + within * width
-    )
+def _depth(plant: Plant, marks: Marks) -> int:
+    return min(needed(plant, marks), DEPTHS) - 1
+
+
+@inline
+def _redraw_repair(plant: Plant, tables: Tables, policy: Policy, ledger: Ledger, marks: Marks, path: Any) -> int:
+    """Draw the repair that has just begun from a stratum, and return the place of that choice."""
+    core, walk, unit = marks.core[0], ledger.walk[0], marks.core[0].started
+    kind = unit % policy.kinds if policy.kinds > 1 else 0
+    row = 2 * (_depth(plant, marks) * policy.kinds + kind) + (core.event == REPAIRED)
+    stratum = choose(policy.repairs, row, uniform(walk))
+    width = peek(policy.strata, (stratum, WIDTH))
+    tail = peek(policy.strata, (stratum, LEAST)) + uniform(walk) * width
+    repair = quantile(tables, plant.repair + unit * plant.repair_step, int(peek(policy.strata, (stratum, UPPER))), tail)
     make_room(marks, repair)
-    marks.unit[unit].due = core.now + repair
+    marks.unit[np.uint64(unit)].due = core.now + repair
     schedule(marks.repairs, unit, core.now + repair)
-    walk.weight *= width / _share(policy, row, stratum)
-    walk.work += 1.5
+    path.weight *= width / chance_of(policy.repairs, row, stratum)
+    place = policy.repair_place + row * len(policy.strata) + stratum
+    note(ledger, place)
+    return place
 
 
 @inline
-def _toss(plant: Plant, policy: Policy, marks: Marks) -> None:
-    row, walk = _row(plant, marks, COIN), policy.walk[0]
-    spoiled, _ = _choose(policy, row, 2, _uniform(walk))
-    marks.core[0].verdict = spoiled
-    walk.weight *= (policy.switch_failure if spoiled else 1 - policy.switch_failure) / _share(policy, row, spoiled)
+def count_failure(ledger: Ledger, rows: np.ndarray, weight: float, elapsed: float) -> None:
+    walk = ledger.walk[0]
+    walk.failures += weight
+    if walk.end < np.inf:
+        rows[np.uint64(times_below(ledger.times, walk.start + elapsed))] += weight
+        walk.lost += weight * max(ledger.horizon[0] - walk.start - elapsed, 0.0)
+    if learning(ledger):
+        credit(ledger, np.int64(FAILURE_CREDIT), weight, elapsed)
 
 
 @outline
-def excursion(
-    plant: Plant,
-    tables: Tables,
-    hazards: Hazards,
-    policy: Policy,
-    marks: Marks,
-    was_up: bool,
-    end: float,
-    times: np.ndarray,
-) -> None:
-    """Follow ``marks``, a copy, and put the weighted failures and down time in the walk.
+def recover(setting: Setting, rows: np.ndarray, weight: float, elapsed: float) -> None:
+    """Follow a path that is down, plainly, back to the usual state. A shock ends it: those are counted apart."""
+    never_inline()
+    plant, ledger, marks = setting.plant, setting.ledger, setting.marks
+    core, walk, down = marks.core[0], ledger.walk[0], 0.0
+    limit = walk.work + LONGEST
+    while core.failed > setting.policy.usual and walk.work < limit:
+        state = core.failed
+        spent = weight * step(plant, setting.tables, marks)
+        rows[np.uint64(state)] += spent
+        down += spent if state > plant.spares else 0.0
+        walk.work += 1
+        if core.event == SHOCK:
+            break
+        if state <= plant.spares < core.failed:
+            count_failure(ledger, rows, weight, elapsed)
+    walk.down += down
+    if learning(ledger):
+        credit(ledger, np.int64(DOWN_CREDIT), down, elapsed)
 
-    With a finite ``end`` it stops there or at the first failure. Otherwise it adds its weighted time in each state to
-    ``times``, is plain from the first failure on, and stops at a shock: those have excursions of their own.
+
+@outline
+def _branch(
+    setting: Setting, rows: np.ndarray, unit: int, delay: float, weight: float, rises: bool, kept: float
+) -> None:
+    """Put a branch of the path under way on the stack, with the chance ``kept``. A system failure is counted first."""
+    never_inline()
+    walk, path = setting.ledger.walk[0], setting.tree.path[0]
+    if rises and needed(setting.plant, setting.marks) == 1:
+        count_failure(setting.ledger, rows, weight, path.elapsed + delay)
+        if walk.end < np.inf:
+            return
+    if weight > 0 and (kept >= 1 or uniform(walk) < kept):
+        branch = setting.tree.branches[np.uint64(walk.pending)]
+        branch.unit, branch.delay, branch.weight = unit, delay, weight / min(kept, 1.0)
+        branch.elapsed, branch.mended, branch.logged = path.elapsed, path.mended, walk.logged
+        branch.outer_end, branch.outer_worth, branch.slot = path.outer_end, path.outer_worth, path.slot
+        walk.pending += 1
+
+
+@inline
+def _forced_delay(setting: Setting, unit: int, window: float) -> float:
+    plant, walk = setting.plant, setting.ledger.walk[0]
+    most, u = needed(plant, setting.marks), uniform(walk)
+    way = uniform(walk) if most > 1 else 0.0
+    if way < _OWN:
+        speed, age = ageing(plant, setting.marks, unit)
+        return rough_delay(setting.hazards, unit * plant.life_step, age, window * speed, u) / speed
+    return window * (-math.expm1(math.log(u) / most) if way < _OWN + _EARLY else math.exp(-_OCTAVES * math.log(2) * u))
+
+
+@inline
+def _rates(setting: Setting, unit: int, window: float, delay: float, tries: float) -> tuple[float, float]:
+    """The rough rate at which a unit fails ``delay`` into the window, and the rate at which it is forced to."""
+    plant, outlook = setting.plant, setting.tree.outlook
+    speed, age = ageing(plant, setting.marks, unit)
+    most, x = needed(plant, setting.marks), delay / window
+    natural = speed * rough_rate(setting.hazards, unit * plant.life_step, age + speed * delay)
+    density = natural / peek(outlook, (RISK, unit))
+    if most > 1:
+        any_scale = _ANY_SCALE / (_OCTAVES * math.log(2) * x) if x > 2.0**-_OCTAVES else 0.0
+        density = _OWN * density + (_EARLY * most * (1 - x) ** (most - 1) + any_scale) / window
+    return natural, tries * peek(outlook, (PICK, unit)) * density
+
+
+@inline
+def _branch_on_failures(
+    setting: Setting, rows: np.ndarray, window: float, prospect: Prospect, tries: float, plain: float, onward: float
+) -> None:
+    """Keep the marks' own failure with the chance ``plain``, or their end of a repair with the chance ``onward``;
+    and force ``tries`` failures on average."""
+    plant, policy, marks, outlook = setting.plant, setting.policy, setting.marks, setting.tree.outlook
+    core, walk, weight = marks.core[0], setting.ledger.walk[0], setting.tree.path[0].weight
+    tries = tries if prospect.risk > 0 else 0.0
+    if tries:
+        share_picks(plant, marks, prospect, outlook)
+    # What follows a system failure matters mostly for the down time, unless another is likely.
+    followed = max(policy.followed, math.sqrt(prospect.risk)) if needed(plant, marks) == 1 else 1.0
+    failing, due = first_due(marks.lives, marks)
+    wait = due - core.age
+    if wait <= window:
+        share = 1.0
+        if tries and peek(outlook, (RISK, failing)) > 0:
+            natural, forced = _rates(setting, failing, window, wait, tries)
+            share = natural / (natural + forced) if forced > 0 else 1.0
+        _branch(setting, rows, np.int64(PLAIN), wait, weight * share, True, plain * followed)
+    elif onward:
+        _branch(setting, rows, np.int64(PLAIN), window, weight, False, onward)
+    offset = uniform(walk)
+    while offset < tries:
+        unit = pick_unit(plant, outlook, offset / tries)
+        delay = _forced_delay(setting, unit, window)
+        offset += 1
+        walk.work += 2 + plant.units / 32
+        if delay < wait:  # which weighs the branch by the chance that no unit fails before
+            speed, age = ageing(plant, marks, unit)
+            rate = speed * rate_at(setting.hazards, unit * plant.life_step, age + speed * delay)
+            natural, forced = _rates(setting, unit, window, delay, tries)
+            if forced > 0:
+                _branch(setting, rows, unit, delay, weight * (rate / (natural + forced)), True, followed)
+
+
+@inline
+def _reach_a_choice(setting: Setting, rows: np.ndarray) -> int:
+    """Pass the transitions that leave nothing to force. Returns the place of the last repair drawn, or 0 if none
+    was, or -1 if the path has ended."""
+    plant, marks, path = setting.plant, setting.marks, setting.tree.path[0]
+    core, walk, place = marks.core[0], setting.ledger.walk[0], 0
+    while core.failed > setting.policy.usual and core.event != SHOCK and walk.start + path.elapsed <= walk.end:
+        if core.started != NOBODY:
+            place = _redraw_repair(plant, setting.tables, setting.policy, setting.ledger, marks, path)
+        if plant.coin >= 0 if calling(plant, marks) else not core.switching:
+            return place
+        state = core.failed
+        core.switch_position = word_at(walk.position)  # or all branches would wait alike
+        wait = step(plant, setting.tables, marks)
+        path.elapsed += wait
+        path.mended |= core.event == REPAIRED
+        walk.work += 1
+        if walk.end == np.inf:
+            rows[np.uint64(state)] += path.weight * wait
+        if core.failed > plant.spares:  # a failure at the very instant of the last
+            count_failure(setting.ledger, rows, path.weight, path.elapsed)
+            break
+    return -1
+
+
+@outline
+def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
+    """Weigh the path under way, which is up, and put its branches on the stack."""
+    never_inline()
+    plant, policy, ledger, tree, marks = setting.plant, setting.policy, setting.ledger, setting.tree, setting.marks
+    core, walk, path = marks.core[0], ledger.walk[0], tree.path[0]
+    repair_place = _reach_a_choice(setting, rows)
+    if repair_place < 0:
+        return
+    to_repair, called = first_due(marks.repairs, marks)[1] - core.now, calling(plant, marks)
+    window = max(min(to_repair, core.shock_due - core.now, walk.end - walk.start - path.elapsed), 0.0)
+    if walk.end == np.inf and not called:
+        rows[np.uint64(core.failed)] += path.weight * min(window, first_due(marks.lives, marks)[1] - core.age)
+
+    prospect = survey(plant, setting.hazards, policy, marks, window, tree.outlook)
+    walk.work += 3 + plant.units * (4 + needed(plant, marks)) / 32
+    cell = 4 * (_depth(plant, marks) * (policy.mask + 1) + prospect.pattern) + 2 * called + path.mended
+    closes = path.elapsed + window
+    within = closes < path.outer_end * (1 - 1e-9)
+    note(ledger, 2 * cell, closes, max(closes, path.outer_end))
+    add_flux(ledger, 2 * cell + DIRECT, path.weight * prospect.potential)
+    add_flux(ledger, 2 * cell + INDIRECT, path.weight)
+    if repair_place:
+        add_flux(ledger, repair_place, path.weight * prospect.potential)
+
+    later = peek(policy.worth, (cell, INDIRECT))
+    if later < 0:  # a cell not met before has one branch on average, and a forced one unless failures are common
+        tries = (1 - 0.5 / (plant.spares + 2)) / (1 + 4 * prospect.risk)
+        plain = onward = 0.5 if called else 1 - tries
+    else:
+        worth = peek(policy.worth, (cell, DIRECT)) * prospect.potential + later
+        inherited = path.outer_worth if within else 0.0
+        survival = path.weight * (worth + inherited) / _LEAST_WANTED
+        if survival < 1:
+            if uniform(walk) >= survival:
+                return
+            path.weight /= survival
+        if not within:
+            path.outer_end, path.outer_worth = closes, worth
+        tries = min(np.rint(path.weight * worth), MOST_TRIES) if path.weight * worth > 1 and not large else 1.0
+        plain, onward = 1.0, path.weight * (later + inherited) / _LEAST_WANTED
+    if path.slot + 1 >= len(tree.saved):  # the last slot is for plain paths
+        tries = 0.0
+
+    before = walk.pending
+    if not called:
+        goes_on = window == to_repair and core.failed > policy.usual + 1
+        _branch_on_failures(setting, rows, window, prospect, tries, plain, onward * goes_on)
+    elif tries:
+        _branch(setting, rows, np.int64(SOUND), 0.0, path.weight * (1 - policy.switch_failure), False, plain)
+        _branch(setting, rows, np.int64(SPOILT), 0.0, path.weight * policy.switch_failure, True, plain)
+    else:
+        spoilt = uniform(walk) < policy.switch_failure
+        _branch(setting, rows, SPOILT if spoilt else SOUND, 0.0, path.weight, spoilt, 1.0)
+    if walk.pending > before:
+        copy_words(marks.words, tree.saved[np.uint64(path.slot)])
+
+
+@outline
+def excursion(setting: Setting, rows: np.ndarray, weight: float) -> None:
+    """Grow the tree from ``setting.marks``, which have just risen, and add its failures and down time to the walk.
+
+    With a finite ``walk.end`` paths stop there or at a system failure, which ``rows`` counts by ``Ledger.times``.
+    Otherwise ``rows`` takes the time in each state.
     """
     never_inline()
-    core, walk, tilted = marks.core[0], policy.walk[0], was_up
-    counted = False
-    walk.failures, walk.down, walk.risk = 0.0, 0.0, 1.0 if plant.coin >= 0 or core.event == SHOCK else 0.0
-    for _ in range(LONGEST):
-        state, weight, wait = core.failed, walk.weight, -1.0
-        if state > plant.spares and was_up:
-            walk.failures += 0.0 if counted else weight
-            tilted = counted = False
-        elif state <= plant.spares and not was_up and walk.risk < 0.01:
-            # After a restoration little is left to happen if failures are this rare, so follow one path in eight.
-            walk.weight = weight = 8 * weight if _uniform(walk) < 0.125 else 0.0
-            walk.risk = 1.0
-        was_up = state <= plant.spares
-        if state <= policy.usual or weight == 0 or (walk.failures and end < np.inf):
+    plant, tree, marks = setting.plant, setting.tree, setting.marks
+    core, walk, path, begun = marks.core[0], setting.ledger.walk[0], tree.path[0], setting.ledger.walk[0].work
+    path.weight, path.elapsed, path.outer_end, path.outer_worth = weight, 0.0, 0.0, 0.0
+    path.slot = path.mended = walk.pending = 0
+    if core.failed > plant.spares:
+        count_failure(setting.ledger, rows, weight, 0.0)
+    while True:
+        if core.failed <= plant.spares:
+            _visit(setting, rows, walk.work > begun + _LARGE)
+        elif walk.end == np.inf:
+            recover(setting, rows, path.weight, path.elapsed)
+        if not walk.pending or walk.work > begun + LONGEST:
             return
-        if tilted:
-            if core.started != NOBODY:
-                _redraw_repair(plant, tables, policy, marks)
-                weight = walk.weight
-            if calling(plant, marks):
-                if plant.coin >= 0 and core.verdict < 0:
-                    _toss(plant, policy, marks)
-            elif not core.switching:
-                window = min(first_due(marks.repairs, marks)[1] - core.now, end - walk.time)
-                # The time in this state is counted before the forcing, which would only add noise to it.
-                wait = min(window, first_due(marks.lives, marks)[1] - core.age, core.shock_due - core.now)
-                hazard, total = risk_within(plant, hazards, policy, marks, window)
-                if policy.followed < 1:
-                    # With one spare, any failure now is the system's, so its chance is known. What comes after
-                    # matters mostly for the down time, and is followed on a share of the paths.
-                    walk.failures += weight * chance(hazard)
-                    times[np.uint64(state)] += weight * wait
-                    followed = min(max(policy.followed, total), 1.0)
-                    if _uniform(walk) > followed:
-                        return
-                    walk.weight, walk.risk, wait, counted = weight / followed, 1.0, 0.0, True  # thin it no more
-                force(plant, hazards, policy, marks, np.int64(FORCE), window, total)
-        taken = step(plant, tables, marks)
-        walk.time += taken
-        walk.work += 1
-        if end == np.inf:
-            spent = weight * (taken if wait < 0 else wait)
-            times[np.uint64(state)] += spent
-            walk.down += 0.0 if was_up else spent
-        if walk.time > end or core.event == SHOCK:
-            return
-    walk.lost = 1
+        walk.pending -= 1
+        branch = tree.branches[np.uint64(walk.pending)]
+        copy_words(tree.saved[np.uint64(branch.slot)], marks.words)
+        if branch.unit >= 0:
+            fail_after(marks, branch.unit, branch.delay)
+        elif branch.unit != PLAIN:
+            core.verdict = branch.unit == SPOILT
+            core.switch_position = word_at(walk.position)
+        step(plant, setting.tables, marks)
+        walk.work += 1 + plant.units / 32
+        path.weight, path.elapsed, walk.logged = branch.weight, branch.elapsed + branch.delay, branch.logged
+        path.outer_end, path.outer_worth = branch.outer_end, branch.outer_worth
+        path.mended = branch.mended | (core.event == REPAIRED)
+        # The last branch from a state has no more use for its slot.
+        path.slot = tree.branches[np.uint64(walk.pending - 1)].slot + 1 if walk.pending else 0

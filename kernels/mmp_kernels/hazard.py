@@ -1,4 +1,7 @@
-"""A unit's cumulative hazard H over a short stretch of its life, without the cancellation of H(a + d) - H(a)."""
+"""A unit's hazard at its age: exactly, for weights, and roughly but fast, for deciding what to sample.
+
+The rough hazard is constant within cells of the age, ``2**ROUGH_BITS`` an octave. Its errors cost precision only.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,85 +9,117 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inline, never_inline, outline
-from .lanes import multiply_add, peek
+from .lanes import multiply_add, only_if, peek, recast
 from .pieces import ANCHOR, CENTRE, COEFFICIENTS, CURVE, DEGREE, STRETCH, find_piece, piece_value
 
-START, STRETCHING, RATE, FIRST, LAST, CURVES = range(6)
-"""Columns of ``Hazards.laws``. The pieces take ``age * STRETCHING - START``. An exponential law has only a ``RATE``."""
-_SHORT = 1e-4
-"""Over this share of the age or less, the hazard rate counts as constant."""
+START, STRETCHING, RATE = range(3)
+"""Columns of ``Hazards.scales``. Tables take ``age * STRETCHING - START``. An exponential law has only a ``RATE``."""
+FIRST, LAST, CURVES, CELL_ORIGIN, FIRST_CELL, LAST_CELL = range(6)
+"""Columns of ``Hazards.places``: a law's pieces, and its cells, with the row where the cell of 0.0 would be."""
+EDGE, TOTAL, SLOPE = range(3)
+"""Columns of ``Hazards.cells``: the left edge, the cumulative hazard there, and the hazard rate."""
+ROUGH_BITS = 5
+_FLAT = 2.0**-20
+"""Over this share of the age or less, the difference of two totals would lose its digits."""
 
 
 class Hazards(NamedTuple):
     pieces: np.ndarray
     curves: np.ndarray
-    laws: np.ndarray
+    cells: np.ndarray
+    scales: np.ndarray
+    places: np.ndarray
+
+
+@inline
+def _argument(hazards: Hazards, law: int, age: float) -> float:
+    return age * peek(hazards.scales, (law, STRETCHING)) - peek(hazards.scales, (law, START))
 
 
 @inline
 def _piece(hazards: Hazards, law: int, z: float) -> int:
-    return find_piece(hazards.pieces, int(peek(hazards.laws, (law, FIRST))), int(peek(hazards.laws, (law, LAST))), z)
-
-
-@inline
-def _total(hazards: Hazards, law: int, z: float) -> float:
-    if z <= 0:
-        return 0.0
-    return piece_value(
-        hazards.pieces, hazards.curves, int(peek(hazards.laws, (law, CURVES))), _piece(hazards, law, z), z
-    )
-
-
-@inline
-def _slope(hazards: Hazards, law: int, z: float) -> float:
-    piece, curves = _piece(hazards, law, z), hazards.curves
-    row = int(peek(hazards.pieces, (piece, CURVE)))
-    if row < 0:
-        return 0.0
-    row += int(peek(hazards.laws, (law, CURVES)))
-    s, power, rise = math.log(z / peek(curves, (row, CENTRE))) * peek(curves, (row, STRETCH)), 0.0, 0.0
-    for k in range(DEGREE, -1, -1):
-        rise, power = multiply_add(rise, s, power), multiply_add(power, s, peek(curves, (row, COEFFICIENTS + k)))
-    return peek(hazards.pieces, (piece, ANCHOR)) * math.exp(power) * rise * peek(curves, (row, STRETCH)) / z
+    return find_piece(hazards.pieces, peek(hazards.places, (law, FIRST)), peek(hazards.places, (law, LAST)), z)
 
 
 @outline
-def gain(hazards: Hazards, law: int, age: float, stretch: float) -> float:
-    """H(age + stretch) - H(age)."""
+def total_at(hazards: Hazards, law: int, age: float) -> float:
+    """The cumulative hazard."""
     never_inline()
-    if peek(hazards.laws, (law, RATE)) > 0:
-        return peek(hazards.laws, (law, RATE)) * stretch
-    scale = peek(hazards.laws, (law, STRETCHING))
-    z, d = age * scale - peek(hazards.laws, (law, START)), stretch * scale
-    if d < _SHORT * z:
-        return max(_slope(hazards, law, z + d / 2) * d, 0.0)
-    return max(_total(hazards, law, z + d) - _total(hazards, law, z), 0.0)
+    if peek(hazards.scales, (law, RATE)) > 0:
+        return peek(hazards.scales, (law, RATE)) * age
+    z = _argument(hazards, law, age)
+    if z <= 0:
+        return 0.0
+    return piece_value(hazards.pieces, hazards.curves, peek(hazards.places, (law, CURVES)), _piece(hazards, law, z), z)
+
+
+@outline
+def rate_at(hazards: Hazards, law: int, age: float) -> float:
+    """The hazard rate."""
+    never_inline()
+    if peek(hazards.scales, (law, RATE)) > 0:
+        return peek(hazards.scales, (law, RATE))
+    z, curves = _argument(hazards, law, age), hazards.curves
+    piece = _piece(hazards, law, z)
+    row = int(peek(hazards.pieces, (piece, CURVE)))
+    if row < 0:
+        return 0.0
+    row += peek(hazards.places, (law, CURVES))
+    s = math.log(z / peek(curves, (row, CENTRE))) * peek(curves, (row, STRETCH))
+    power = rise = 0.0
+    for k in range(DEGREE, -1, -1):
+        rise = multiply_add(rise, s, power)
+        power = multiply_add(power, s, peek(curves, (row, COEFFICIENTS + k)))
+    slope = peek(hazards.pieces, (piece, ANCHOR)) * math.exp(power) * rise * peek(curves, (row, STRETCH)) / z
+    return max(slope, 0.0) * peek(hazards.scales, (law, STRETCHING))
 
 
 @inline
-def chance(hazard: float) -> float:
-    """The probability of a failure under this much hazard."""
-    return hazard * (1 - hazard / 2) if hazard < 1e-5 else -math.expm1(-hazard)
+def _cell(hazards: Hazards, law: int, z: float) -> int:
+    cell = (recast(z) >> (52 - ROUGH_BITS)) + peek(hazards.places, (law, CELL_ORIGIN))
+    return min(max(cell, peek(hazards.places, (law, FIRST_CELL))), peek(hazards.places, (law, LAST_CELL)))
 
 
 @inline
-def failure_time(hazards: Hazards, law: int, age: float, stretch: float, whole: float, share: float) -> float:
-    """When a unit fails, given that it does within ``stretch``, whose gain is ``whole``: the ``share`` quantile."""
-    wanted = share * whole * (1 - (1 - share) * whole / 2) if whole < 1e-4 else -math.log1p(-share * chance(whole))
-    time = stretch * min(wanted / whole, 1.0)
-    scale, start = peek(hazards.laws, (law, STRETCHING)), peek(hazards.laws, (law, START))
-    if peek(hazards.laws, (law, RATE)) > 0 or stretch * scale < _SHORT * (age * scale - start):
-        return time
-    # The gain is nearly a power of the time, so take secants on log-log axes, and bisect if one goes astray.
-    low, high, last_time, last_gain = 0.0, stretch, stretch, whole
-    for turn in range(100):
-        found = gain(hazards, law, age, time)
-        if abs(found - wanted) < 1e-5 * wanted or high - low < 1e-9 * high:
-            break
-        low, high = (time, high) if found < wanted else (low, time)
-        guess = time * math.exp(math.log(wanted / found) * math.log(time / last_time) / math.log(found / last_gain))
-        last_time, last_gain = time, found
-        time = guess if low < guess < high and turn % 8 < 7 else (low + high) / 2
-        if time == guess and abs(found - wanted) < 2e-3 * wanted and abs(last_time - time) < 4e-3 * time:
-            break  # so short a secant step is off by its square
-    return time
+def _rough_total(hazards: Hazards, cell: int, z: float) -> float:
+    beyond = z - peek(hazards.cells, (cell, EDGE))
+    return multiply_add(peek(hazards.cells, (cell, SLOPE)), beyond, peek(hazards.cells, (cell, TOTAL)))
+
+
+@inline
+def rough_rate(hazards: Hazards, law: int, age: float) -> float:
+    if peek(hazards.scales, (law, RATE)) > 0:
+        return peek(hazards.scales, (law, RATE))
+    cell = _cell(hazards, law, _argument(hazards, law, age))
+    return peek(hazards.cells, (cell, SLOPE)) * peek(hazards.scales, (law, STRETCHING))
+
+
+@inline
+def rough_gain(hazards: Hazards, law: int, age: float, stretch: float) -> float:
+    """The integral of ``rough_rate`` from ``age`` over ``stretch``."""
+    if peek(hazards.scales, (law, RATE)) > 0:
+        return peek(hazards.scales, (law, RATE)) * stretch
+    z, length = _argument(hazards, law, age), stretch * peek(hazards.scales, (law, STRETCHING))
+    first, last = _cell(hazards, law, z), _cell(hazards, law, z + length)
+    if first == last or length < _FLAT * z:
+        return peek(hazards.cells, (first, SLOPE)) * length
+    return max(_rough_total(hazards, last, z + length) - _rough_total(hazards, first, z), 0.0)
+
+
+@inline
+def rough_delay(hazards: Hazards, law: int, age: float, stretch: float, share: float) -> float:
+    """How far into ``stretch`` the ``share`` of its rough gain is reached."""
+    scale = peek(hazards.scales, (law, STRETCHING))
+    z, length = _argument(hazards, law, age), stretch * scale
+    cell, last = _cell(hazards, law, z), _cell(hazards, law, z + length)
+    if peek(hazards.scales, (law, RATE)) > 0 or cell == last or length < _FLAT * z:
+        return share * stretch
+    wanted = (1 - share) * _rough_total(hazards, cell, z) + share * _rough_total(hazards, last, z + length)
+    size = last - cell + 1
+    while size > 1:
+        half = size >> 1
+        cell += only_if(peek(hazards.cells, (cell + half, TOTAL)) < wanted, half)
+        size -= half
+    into = (wanted - peek(hazards.cells, (cell, TOTAL))) / peek(hazards.cells, (cell, SLOPE))
+    delay = (peek(hazards.cells, (cell, EDGE)) - z + into) / scale
+    return min(delay, stretch) if delay > 0 else 0.0

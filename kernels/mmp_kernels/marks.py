@@ -14,7 +14,7 @@ import numpy as np
 from .jit import inline, never_inline, outline
 from .lanes import aligned, peek, recast
 from .sampling import Tables, draw
-from .streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, word_at
+from .streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
 
 RUNNING, SPARE, WAITING, IN_REPAIR = range(4)
 FAILURE, REPAIRED, SHOCK, CALL, SPOILED, SWITCHED = range(6)
@@ -28,18 +28,19 @@ _FINE = 2.0**-30
 """A duration this small beside the clock would lose its digits, so the clocks are set back to zero first."""
 
 
-def _record(reals: str, integers: str) -> np.dtype:
+def record_type(reals: str, integers: str) -> np.dtype:
+    """A record with these fields, given by name with spaces between."""
     return np.dtype([(name, "f8") for name in reals.split()] + [(name, "i8") for name in integers.split()], align=True)
 
 
-CORE = _record(
+CORE = record_type(
     "now age switch_due shock_due",
     "failed running repairing switching event unit started verdict first_waiting last_waiting first_spare last_spare "
     "switch_position shock_position coin_position",
 )
 """``event`` and ``unit`` tell the latest transition, and ``started`` whose repair it began. A ``verdict`` of 0 or 1
 settles the next call in place of the coin."""
-UNIT = _record("due origin life repair", "role position before after")
+UNIT = record_type("due origin life repair", "role position before after")
 """``due`` is on the clock of the unit's role. A good unit's age is ``(age - origin) * speed``. ``life`` and ``repair``
 are drawn together when it is new. ``before`` and ``after`` link the queues of spares and of waiting units."""
 
@@ -154,8 +155,8 @@ def _renew(plant: Plant, tables: Tables, marks: Marks, unit: int) -> None:
     """Give a unit a new life, running or as the last of the spares."""
     core, own = marks.core[0], _unit(marks, unit)
     own.life = draw(tables, unit * plant.life_step, word_at(own.position))
-    own.repair = draw(tables, plant.repair + unit * plant.repair_step, word_at(own.position + NEXT_WORD))
-    own.position += 2 * NEXT_WORD
+    own.repair = draw(tables, plant.repair + unit * plant.repair_step, word_at(moved(own.position, NEXT_WORD)))
+    own.position = moved(own.position, 2 * NEXT_WORD)
     make_room(marks, own.life)
     own.origin = core.age
     if core.running < plant.running:
@@ -249,7 +250,7 @@ def _call_spare(plant: Plant, tables: Tables, marks: Marks) -> None:
     unit, spoiled = core.first_spare, False
     own, core.unit = _unit(marks, unit), unit
     if plant.coin >= 0:
-        core.coin_position += NEXT_WORD
+        core.coin_position = moved(core.coin_position, NEXT_WORD)
         spoiled = draw_at(tables, plant.coin, core.coin_position) > 0 if core.verdict < 0 else core.verdict > 0
         core.verdict = -1
     if spoiled:
@@ -265,7 +266,7 @@ def _call_spare(plant: Plant, tables: Tables, marks: Marks) -> None:
     own.role, own.origin = RUNNING, core.age - (core.age - own.origin) * plant.standby
     core.running += 1
     if plant.switchover >= 0 and core.failed <= plant.spares:
-        core.switch_position += NEXT_WORD
+        core.switch_position = moved(core.switch_position, NEXT_WORD)
         delay = draw_at(tables, plant.switchover, core.switch_position)
         make_room(marks, delay)
         core.switch_due = max(core.switch_due, core.now + delay) if core.switching else core.now + delay
@@ -280,7 +281,7 @@ def _seldom(plant: Plant, tables: Tables, marks: Marks) -> None:
         _call_spare(plant, tables, marks)
     elif core.event == SHOCK:
         _strike(plant.crews, marks, np.int64(0), plant.units)
-        core.shock_position += NEXT_WORD
+        core.shock_position = moved(core.shock_position, NEXT_WORD)
         gap = draw_at(tables, plant.shock, core.shock_position)
         make_room(marks, gap)
         core.shock_due = core.now + gap
@@ -292,16 +293,16 @@ def _seldom(plant: Plant, tables: Tables, marks: Marks) -> None:
 def start(plant: Plant, tables: Tables, marks: Marks, path: int, good: int) -> None:
     """Begin a path with ``good`` new units. The others have just failed."""
     never_inline()
-    core, position = marks.core[0], plant.key + path * NEXT_PATH
+    core, position = marks.core[0], moved(plant.key, path * NEXT_PATH)
     core.now = core.age = core.switch_due = 0.0
     core.failed = core.running = core.repairing = core.switching = 0
     core.first_waiting = core.first_spare = core.last_spare = core.verdict = NOBODY
-    core.switch_position = position + (STREAMS - 1) * NEXT_STREAM
-    core.shock_position = position + (STREAMS - 2) * NEXT_STREAM
-    core.coin_position = position + (STREAMS - 3) * NEXT_STREAM
+    core.switch_position = moved(position, (STREAMS - 1) * NEXT_STREAM)
+    core.shock_position = moved(position, (STREAMS - 2) * NEXT_STREAM)
+    core.coin_position = moved(position, (STREAMS - 3) * NEXT_STREAM)
     core.shock_due = draw_at(tables, plant.shock, core.shock_position) if plant.shock >= 0 else np.inf
     for unit in range(plant.units):
-        _unit(marks, unit).position = position + unit * NEXT_STREAM
+        _unit(marks, unit).position = moved(position, unit * NEXT_STREAM)
         _renew(plant, tables, marks, unit)
     _rebuild(marks)
     _strike(plant.crews, marks, good, plant.units)

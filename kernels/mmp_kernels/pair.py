@@ -11,7 +11,7 @@ from .baton import enter_python, leave_python
 from .jit import inline, kernel, never_inline, outline
 from .lanes import WIDTH, Lanes, count, load, store, store_chosen, where
 from .sampling import ORIGIN, SHIFT, Tables, evaluate, locate, mend
-from .streams import NEXT_PATH, NEXT_WORD, word_at, wrapped
+from .streams import NEXT_PATH, NEXT_WORD, moved, word_at, wrapped
 from .tally import (
     DOWN,
     DOWN_SQUARED,
@@ -70,7 +70,7 @@ def _mend(tables: Tables, reals: np.ndarray, words: np.ndarray, j: int) -> None:
     for i in range(j, j + WIDTH):
         for law in range(2):
             at = LIFE + law * GROUPS + i
-            reals[at] = mend(tables, law, words[POSITION + i] + law * NEXT_WORD, reals[at])
+            reals[at] = mend(tables, law, moved(words[POSITION + i], law * NEXT_WORD), reals[at])
 
 
 @inline

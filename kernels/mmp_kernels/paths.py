@@ -23,10 +23,11 @@ skips as many, plus ``SKIPPED``."""
 SKIPPED = 4
 
 PROGRESS = np.dtype(
-    [(name, "f8") for name in ("up", "down", "elapsed", "warm_up")]
+    [(name, "f8") for name in ("up", "down", "elapsed", "warm_up", "first_shock")]
     + [(name, "i8") for name in ("first", "size", "mode", "done", "begun", "steps", "longest", "phase", "skip", "at")],
     align=True,
 )
+"""A ``first_shock`` above 0 stands in for the draw of that time."""
 
 
 class Mission(NamedTuple):
@@ -77,6 +78,8 @@ def _cycles(plant: Plant, tables: Tables, marks: Marks, record: np.ndarray, tall
         if not progress.begun:
             _start(plant, tables, marks, progress.first + progress.done, progress.mode == FROM_RESTORATIONS)
             progress.begun, events = 1, events + 1
+            if progress.first_shock:
+                marks.core[0].shock_due = progress.first_shock
         state, down, _ = _state(plant, marks)
         up_time, down_time, steps, over = progress.up, progress.down, progress.steps, False
         while not over and events < budget:

@@ -12,7 +12,7 @@ from .jit import inline, kernel, never_inline, outline
 from .lanes import WIDTH, Lanes, count, load, peek, recast, spread, store, store_chosen, where
 from .paths import Mission, count_moment
 from .sampling import ORIGIN, SHIFT, Tables, evaluate, locate, mend
-from .streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, word_at, wrapped
+from .streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, moved, word_at, wrapped
 from .tally import (
     DOWN_SQUARED,
     GROUPS,
@@ -69,7 +69,7 @@ def _draw(tables: Tables, w: Walkers) -> None:
             store(lanes, row + j, values)
             missing += count(values != values)
         for j in range(GROUPS if missing else 0):
-            lanes[row + j] = mend(tables, law, recast(lanes[POSITION + j]) + offset, lanes[row + j])
+            lanes[row + j] = mend(tables, law, moved(recast(lanes[POSITION + j]), offset), lanes[row + j])
 
 
 @outline

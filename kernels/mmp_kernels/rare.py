@@ -1,6 +1,6 @@
-"""Rare failures: plain paths that supply the units' ages, with a weighted excursion beside each rise in the state.
+"""Rare failures: plain paths that supply the units' ages, with weighted excursions beside them that count the failures.
 
-The plain path goes on by itself and never takes a weight from an excursion, so weights do not pile up over a long
+A plain path goes on by itself and never takes a weight from an excursion, so weights do not pile up over a long
 life. This is the scheme of Nicola, Heidelberger and Shahabuddin for systems that do not regenerate.
 """
 
@@ -8,145 +8,196 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .excursions import FIRST_FAILURE, Policy, excursion, force, risk_within
+from .excursions import LONGEST, Setting, Tree, copy_words, count_failure, recover
 from .hazard import Hazards
 from .jit import inline, kernel
-from .lanes import WIDTH, load, store
-from .marks import REPAIRED, SHOCK, Marks, Plant, draw_at, start, step
+from .lanes import peek
+from .marks import REPAIRED, SHOCK, Marks, Plant, draw_at, first_due, record_type, start, step
+from .policy import FAILURE_CREDIT, TREATED, Ledger, Policy, add_flux, learning, uniform
+from .pushes import STRENGTHS, Pushes, begin_pushes, likelihood, pushed_step
 from .references import by_reference
+from .roots import root_excursions
 from .sampling import Tables
-from .streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, uniform_at
-from .tally import GROUPS, times_below
+from .streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
+from .tally import GROUPS
 
-PATHS, FAILURES, DOWN, STEPS, SURVIVORS, ALIVE, LATER_ALIVE, IDLE, LATER_IDLE, REST = range(10)
-"""Rows of the sums; LATER is from ``Plan.settled`` on. From ``REST`` on: in the long run the time in each state, and
-from new the failures up to each of ``Plan.times``."""
-_WORDS_AN_EXCURSION = 64
+LONG_RUN, FROM_NEW, MISSION = range(3)
+"""A ``MISSION`` is from new too, but is pushed, and counts only failures."""
+PATHS, FAILURES, DOWN, STEPS, SURVIVORS, ALIVE, IDLE, LOST, LATER_ALIVE, LATER_IDLE, HALF_ALIVE, HALF_FAILURES = range(
+    12
+)
+REST = 12
+"""Rows of the sums. LATER is from ``Plan.settled`` on, and HALF the first half of that. From ``REST`` on: in the long
+run the time in each state, and from new the failures up to each of ``Ledger.times``."""
+WINDOW_SQUARES, FIRST_POWER, SECOND_POWER, THIRD_POWER, FOURTH_POWER, WINDOWS, PLAIN_EVENTS, MOMENTS = range(8)
+"""Entries of ``Yield.moments``: the failures of each window, squared, and the powers of those of each path; the
+windows that had excursions, and the plain paths' transitions."""
 
-COURSE = np.dtype(
-    [(name, "f8") for name in ("now", "weight", "cutoff", "probe")]
-    + [(name, "i8") for name in ("first", "size", "done", "begun", "rises", "logged", "position")],
-    align=True,
+COURSE = record_type(
+    "now probe failures strength to_push exposure", "first size done begun cell position push_position astray"
 )
 
 
 class Plan(NamedTuple):
-    from_new: bool
+    mode: int
     settled: float
     """In the long run, nothing counts before this."""
     end: float
-    times: np.ndarray
-    every: int  # one rise in this many has an excursion
+    scale: float  # about the failures of a path: the unit of the moments
     shock: int  # from new, the law of the first shock, which the plant then lacks
-    shock_rate: float  # in the long run
+    shock_rate: float  # in the long run, that at which copies are struck; 0 to count the path's own shocks
+    spacing: float  # between those copies
 
 
 class Yield(NamedTuple):
     sums: np.ndarray  # [group, row]
-    squares: np.ndarray  # the excursions' squared failures
-    credit: np.ndarray  # [failures or down time, place in the policy's chances]: by choice, if tuning
+    moments: np.ndarray
 
 
 @inline
-def _copy(source: Marks, target: Marks) -> None:
-    for j in range(0, source.words.size, WIDTH):
-        store(target.words, j, load(source.words, j))
+def _begin(setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: Any) -> None:
+    plant, walk, path = setting.plant, setting.ledger.walk[0], course.first + course.done
+    start(plant, setting.tables, base, path, plant.units)
+    walk.position = moved(moved(plant.key, path * NEXT_PATH), (STREAMS - 4) * NEXT_STREAM)
+    course.position = moved(walk.position, -NEXT_STREAM)
+    walk.end = np.inf if plan.mode == LONG_RUN else plan.end
+    walk.work += 2 + plant.units / 2
+    course.now, course.failures, course.begun, course.cell = 0.0, 0.0, 1, 0
+    shock = draw_at(setting.tables, plan.shock, walk.position) if plan.shock >= 0 else np.inf
+    setting.ledger.horizon[0] = min(shock, plan.settled)
+    course.probe = plan.settled + uniform(walk) * plan.spacing if plan.shock_rate > 0 else np.inf
+    if plan.mode == MISSION:
+        begin_pushes(pushes, walk, course)
+        course.push_position = walk.position
 
 
 @inline
-def _begin(
-    plant: Plant, tables: Tables, hazards: Hazards, policy: Policy, plan: Plan, marks: Marks, course: Any
-) -> None:
-    path, walk = course.first + course.done, policy.walk[0]
-    start(plant, tables, marks, path, plant.units)
-    own = plant.key + path * NEXT_PATH + (STREAMS - 4) * NEXT_STREAM
-    walk.weight, walk.logged, walk.position = 1.0, 0, own + 2 * NEXT_WORD
-    if plan.from_new and not policy.usual:  # in a short mission even the first failure is rare
-        _, total = risk_within(plant, hazards, policy, marks, plan.end)
-        force(plant, hazards, policy, marks, np.int64(FIRST_FAILURE), plan.end, total)
-    course.now, course.begun, course.weight, course.logged = 0.0, 1, walk.weight, walk.logged
-    course.rises, course.position = int(uniform_at(own) * plan.every), own - NEXT_STREAM
-    course.cutoff = draw_at(tables, plan.shock, own + NEXT_WORD) if plan.shock >= 0 else np.inf
-    course.probe = plan.settled + uniform_at(own + NEXT_WORD) if plan.shock_rate > 0 else np.inf
-
-
-@inline
-def _count_time(plan: Plan, course: Any, sums: np.ndarray, state: int, usual: int, wait: float) -> None:
+def _count_time(setting: Setting, plan: Plan, course: Any, sums: np.ndarray, state: int, wait: float) -> None:
     """The plain path's own time, from ``course.now`` on."""
-    later = max(min(course.now + wait, plan.end) - max(course.now, plan.settled), 0.0) * course.weight
-    if plan.from_new:
-        early = max(min(course.now + wait, plan.settled, course.cutoff) - course.now, 0.0) * course.weight
+    since, until = max(course.now, plan.settled), min(course.now + wait, plan.end)
+    later = max(until - since, 0.0)
+    if plan.mode == FROM_NEW:
+        early = max(min(course.now + wait, setting.ledger.horizon[0]) - course.now, 0.0)
         sums[ALIVE] += early
-        sums[LATER_ALIVE] += later
         sums[IDLE] += 0.0 if state else early
+        sums[LATER_ALIVE] += later
         sums[LATER_IDLE] += 0.0 if state else later
-        sums[SURVIVORS] += course.weight if course.now <= plan.settled < course.now + wait else 0.0
-    elif state < usual:
+        sums[HALF_ALIVE] += max(min(until, (plan.settled + plan.end) / 2) - since, 0.0)
+        sums[SURVIVORS] += course.now <= plan.settled < course.now + wait
+    elif plan.mode == LONG_RUN and state < setting.policy.usual:
         sums[REST + state] += later
 
 
 @inline
-def _count_excursion(policy: Policy, plan: Plan, out: Yield, sums: np.ndarray) -> None:
-    walk = policy.walk[0]
-    sums[FAILURES] += walk.failures
-    sums[DOWN] += walk.down
-    out.squares[0] += walk.failures**2
-    if plan.from_new and walk.failures:
-        sums[REST + times_below(plan.times, walk.time)] += walk.failures
-    if out.credit.size:
-        for i in range(walk.logged):
-            out.credit[0, policy.log[i]] += walk.failures
-            out.credit[1, policy.log[i]] += walk.down
+def _open(walk: Any, course: Any) -> None:
+    """Give a window random numbers of its own, so that systems with one seed stay in step."""
+    course.position = moved(course.position, NEXT_WORD)
+    walk.position = word_at(course.position)
+    walk.failures = walk.down = walk.lost = 0.0
+    walk.logged = 0
 
 
 @inline
-def _follow(
-    plant: Plant,
-    tables: Tables,
-    hazards: Hazards,
-    policy: Policy,
-    plan: Plan,
-    marks: Marks,
-    side: Marks,
-    record: np.ndarray,
-    out: Yield,
-    budget: int,
-) -> int:
-    course, walk, core = record[0], policy.walk[0], marks.core[0]
+def _close(plan: Plan, walk: Any, course: Any, sums: np.ndarray, out: Yield) -> None:
+    sums[FAILURES] += walk.failures
+    sums[DOWN] += walk.down
+    sums[LOST] += walk.lost
+    sums[HALF_FAILURES] += walk.failures if 2 * course.now < plan.settled + plan.end else 0.0
+    course.failures += walk.failures
+    out.moments[WINDOW_SQUARES] += (walk.failures / plan.scale) ** 2
+
+
+@inline
+def _treat(
+    setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: Any, sums: np.ndarray, out: Yield
+) -> None:
+    """Perhaps root excursions in the window that begins now."""
+    policy, ledger, walk = setting.policy, setting.ledger, setting.ledger.walk[0]
+    add_flux(ledger, policy.root_place + 2 * course.cell, 1.0)
+    _open(walk, course)
+    treated, whole = peek(policy.roots, (course.cell, TREATED)), 1.0
+    if treated < 1 and uniform(walk) >= treated:
+        return
+    if plan.mode == MISSION:
+        whole = 0.0
+        for i in range(STRENGTHS.size):
+            whole += likelihood(pushes, walk, course, i)
+    if whole < np.inf:
+        root_excursions(setting, base, sums[REST:], course.now, 1 / (treated * whole), course.cell)
+        _close(plan, walk, course, sums, out)
+        out.moments[WINDOWS] += 1
+    if plan.mode == MISSION and learning(ledger) and walk.failures:
+        for i in range(STRENGTHS.size):
+            share = likelihood(pushes, walk, course, i) / whole
+            ledger.sums[FAILURE_CREDIT, policy.push_place + i] += walk.failures * share
+
+
+@inline
+def _strike(setting: Setting, plan: Plan, base: Marks, course: Any, sums: np.ndarray, out: Yield) -> None:
+    """Count the shock that comes next on the path, or strike a copy if ``course.probe`` comes before anything else."""
+    plant, marks, walk, core = setting.plant, setting.marks, setting.ledger.walk[0], base.core[0]
+    while True:
+        delay = course.probe - course.now if plan.shock_rate > 0 else core.shock_due - core.now
+        time, frozen = course.now + delay, core.switching or core.failed > plant.spares
+        if not plan.settled <= time < plan.end or delay > first_due(base.repairs, base)[1] - core.now:
+            return
+        if delay > core.shock_due - core.now or (delay > first_due(base.lives, base)[1] - core.age and not frozen):
+            return
+        copy_words(base.words, marks.words)
+        marks.core[0].shock_due = core.now + max(delay, 0.0) if plan.shock_rate > 0 else core.shock_due
+        step(plant, setting.tables, marks)
+        if marks.core[0].event != SHOCK:
+            return
+        weight = plan.shock_rate * plan.spacing if plan.shock_rate > 0 else 1.0
+        _open(walk, course)
+        if core.failed <= plant.spares:
+            count_failure(setting.ledger, sums[REST:], weight, 0.0)
+        recover(setting, sums[REST:], weight, 0.0)
+        _close(plan, walk, course, sums, out)
+        if not plan.shock_rate > 0:
+            return
+        course.probe += plan.spacing
+
+
+@inline
+def _finish(plan: Plan, course: Any, sums: np.ndarray, out: Yield) -> None:
+    sums[PATHS] += 1
+    share = power = course.failures / plan.scale
+    for entry in range(FIRST_POWER, FOURTH_POWER + 1):
+        out.moments[entry] += power
+        power *= share
+    course.done += 1
+    course.begun = 0
+
+
+@inline
+def _follow(setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: Any, out: Yield, budget: int) -> int:
+    plant, policy, walk, core = setting.plant, setting.policy, setting.ledger.walk[0], base.core[0]
     walk.work = 0.0
-    while course.done < course.size and walk.work < budget and not walk.lost:
+    while course.done < course.size and walk.work < budget:
         if not course.begun:
-            _begin(plant, tables, hazards, policy, plan, marks, course)
-            walk.work += 1 + plant.units / 2
-        sums = out.sums[(course.first + course.done) & (GROUPS - 1)]
-        state, weight, up = core.failed, 0.0, True
-        # Shocks may be too rare to meet, so a copy is struck once in each unit of time, at the weight of their rate.
-        if course.probe < plan.end:
-            _copy(marks, side)
-            side.core[0].shock_due = core.now + max(course.probe - course.now, 0.0)
-            step(plant, tables, side)
-            if side.core[0].event == SHOCK and course.probe - course.now <= core.shock_due - core.now:
-                weight, up, course.probe = plan.shock_rate, state <= plant.spares, course.probe + 1
-        if not weight:
-            wait = step(plant, tables, marks)
-            _count_time(plan, course, sums, state, policy.usual, wait)
-            course.now += wait
-            walk.work += 1
-            if course.now <= plan.end and (plan.from_new or course.now > plan.settled):
-                sums[STEPS] += core.event == REPAIRED and state <= plant.spares
-                if state == policy.usual < core.failed and core.event != SHOCK:
-                    course.rises += 1
-                    if course.rises >= plan.every:
-                        _copy(marks, side)
-                        weight, course.rises = course.weight * plan.every, 0
-        if weight:
-            course.position += _WORDS_AN_EXCURSION * NEXT_WORD
-            walk.weight, walk.time, walk.logged, walk.position = weight, course.now, course.logged, course.position
-            excursion(plant, tables, hazards, policy, side, up, plan.end if plan.from_new else np.inf, sums[REST:])
-            _count_excursion(policy, plan, out, sums)
-        if course.now > plan.end or (plan.from_new and core.failed > plant.spares):
-            sums[PATHS] += 1
-            course.done, course.begun = course.done + 1, 0
+            _begin(setting, plan, pushes, base, course)
+        sums, state = out.sums[(course.first + course.done) & (GROUPS - 1)], core.failed
+        if state == policy.usual and not core.switching and (plan.mode != LONG_RUN or course.now >= plan.settled):
+            _treat(setting, plan, pushes, base, course, sums, out)
+        if plan.mode == LONG_RUN and plant.shock >= 0:
+            _strike(setting, plan, base, course, sums, out)
+        if plan.mode == MISSION:
+            walk.position = course.push_position
+            wait = pushed_step(setting, pushes, base, course)
+            course.push_position = walk.position
+        else:
+            wait = step(plant, setting.tables, base)
+        _count_time(setting, plan, course, sums, state, wait)
+        course.now += wait
+        course.cell = 1 + (core.unit % policy.kinds if policy.kinds > 1 else 0)
+        walk.work += 1
+        out.moments[PLAIN_EVENTS] += 1
+        if plan.settled < course.now <= plan.end:
+            sums[STEPS] += core.event == REPAIRED and state <= plant.spares
+        if course.now >= plan.end or (plan.mode != LONG_RUN and core.failed > plant.spares):
+            _finish(plan, course, sums, out)
+    course.astray = walk.work > LONGEST
     return int(walk.work)
 
 
@@ -156,13 +207,23 @@ def run_paths(
     tables: Tables,
     hazards: Hazards,
     policy: Policy,
+    ledger: Ledger,
+    tree: Tree,
     plan: Plan,
-    marks: Marks,
-    side: Marks,
+    pushes: Pushes,
+    base: Marks,
     record: np.ndarray,
     out: Yield,
     budget: int,
 ) -> int:
     """Follow paths for about ``budget`` transitions' worth of work, and return the work done."""
-    model = by_reference(plant), by_reference(tables), by_reference(hazards), by_reference(policy)
-    return _follow(*model, plan, by_reference(marks), by_reference(side), record, out, budget)
+    setting = Setting(
+        by_reference(plant),
+        by_reference(tables),
+        by_reference(hazards),
+        by_reference(policy),
+        by_reference(ledger),
+        by_reference(tree),
+        by_reference(tree.marks),
+    )
+    return _follow(by_reference(setting), plan, by_reference(pushes), by_reference(base), record[0], out, budget)

@@ -13,7 +13,7 @@ import numpy as np
 from .jit import inline, kernel, never_inline, outline
 from .lanes import WIDTH, Lanes, load, load_rows, multiply_add, peek, recast, shift_right, store, where
 from .pieces import ANCHOR, CURVE, find_piece, piece_value
-from .streams import NEXT_WORD, word_at
+from .streams import NEXT_WORD, moved, word_at
 
 OCTAVES = 14
 CELL_TOLERANCE = 4e-7
@@ -106,7 +106,7 @@ def mend(tables: Tables, law: int, position: int, value: float) -> float:
 def fill_words(position: int, words: np.ndarray) -> None:
     """The words that follow ``position``."""
     for i in range(words.size):
-        words[i] = word_at(position + (i + 1) * NEXT_WORD)
+        words[i] = word_at(moved(position, (i + 1) * NEXT_WORD))
 
 
 @kernel

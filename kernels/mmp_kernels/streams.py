@@ -10,6 +10,9 @@ path, however their other paths differ.
 
 from typing import Any
 
+from numba import types
+from numba.extending import intrinsic
+
 from .jit import inline
 from .lanes import shift_right
 
@@ -27,6 +30,12 @@ NEXT_STREAM = wrapped(NEXT_WORD * _SPACING)
 NEXT_PATH = wrapped(NEXT_STREAM * STREAMS)
 """What to add to a position to move on by one word, stream or path."""
 _FIRST, _SECOND = wrapped(0xBF58476D1CE4E5B9), wrapped(0x94D049BB133111EB)
+
+
+@intrinsic
+def moved(_: Any, position: Any, step: Any) -> Any:
+    """``position + step`` modulo 2**64. Numba's ``+`` promises LLVM not to overflow, and LLVM then folds words away."""
+    return types.int64(types.int64, types.int64), lambda context, builder, signature, args: builder.add(*args)
 
 
 @inline

@@ -18,7 +18,7 @@ from .jit import inline, never_inline, outline
 from .lanes import peek, recast
 from .references import by_reference
 from .sampling import Tables, draw
-from .streams import NEXT_STREAM, NEXT_WORD, word_at
+from .streams import NEXT_STREAM, NEXT_WORD, moved, word_at
 from .tally import GROUPS
 
 STATE, NEXT_STATE, WAIT, POSITION, MARKS = range(0, 5 * GROUPS, GROUPS)
@@ -43,7 +43,7 @@ class Source(NamedTuple):
 @outline
 def _further_draw(tables: Tables, law: int, position: int, number: int) -> float:
     never_inline()
-    return draw(tables, law, word_at(word_at(position + law * NEXT_STREAM) + number * NEXT_WORD))
+    return draw(tables, law, word_at(moved(word_at(moved(position, law * NEXT_STREAM)), number * NEXT_WORD)))
 
 
 @overload_method(types.NamedTuple, "sample", jit_options={"forceinline": True, "_nrt": False})

@@ -14,7 +14,8 @@ from .._checks import NeverFailsError
 from .._empirical import Deterministic
 from .._foreign import named_law
 from .._law import Law
-from .._model import Model, forgetting_time, span
+from .._model import Model
+from .._settling import forgetting_time, span
 from .._tables import Clock, clock_for
 from ._fingerprint import fingerprint, frozen
 

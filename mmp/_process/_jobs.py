@@ -72,7 +72,12 @@ class _Lanes:
 
     def run(self, kernel: Callable[[int], int], limit: Any, watch: Watch, counts: bool = True) -> bool:
         """Run every lane's slots below ``limit``, and say whether there was time to."""
-        self.word(TAG)[:], self.word(LIMIT)[:], self.real(ELAPSED)[:] = self.first_slots, limit, 0
+        self.word(TAG)[:], self.real(ELAPSED)[:] = self.first_slots, 0
+        return self.go_on(kernel, limit, watch, counts)
+
+    def go_on(self, kernel: Callable[[int], int], limit: Any, watch: Watch, counts: bool = True) -> bool:
+        """``run`` from the slots that the lanes have reached."""
+        self.word(LIMIT)[:] = limit
         while self.busy.any():
             before, work = self.done.sum(), int(self.checked(partial(kernel, _TURNS)) * GROUPS * _COST)
             self.events += work
@@ -130,12 +135,16 @@ class CycleJob:
                 until = math.inf if phase == 2 else max(self._warm_up, 5e-324)
                 if not (ready := lanes.run(kernel(scratch, until), limit * used, watch, counts=False)):
                     break
+        first_half, down = np.zeros((2, GROUPS)), lanes.walkers.down > 0
         if ready:
-            lanes.run(kernel(tallies), chunk.size, watch)
+            half = 0 if self._from_new else chunk.size // (2 * GROUPS) * GROUPS
+            if lanes.run(kernel(tallies), half, watch):
+                first_half[:] = lanes.done, tallies.sums[STATES::2][~down].sum(axis=0)
+                lanes.go_on(kernel(tallies), chunk.size, watch)
             tallies.sums[COUNT] = lanes.done
         # A broken-off warm-up tells only that its lanes have not failed, and is used if none ever has.
         unfinished = lanes.busy & (ready or not scratch.sums[UP_SQUARED].any())
-        times, down = tallies.sums[STATES::2], lanes.walkers.down > 0
+        times = tallies.sums[STATES::2]
         if not ready and unfinished.any():
             times[:] = scratch.sums[STATES::2]
         tallies.sums[UP], tallies.sums[DOWN] = times[~down].sum(axis=0), times[down].sum(axis=0)
@@ -144,6 +153,8 @@ class CycleJob:
         tally = collect(tallies, paths, lanes.events, longest, ages)
         if not self._from_new:
             add_replication_moments(tally)
+            tally.first_half = first_half
+        tally.cut = paths < chunk.size
         return tally
 
 

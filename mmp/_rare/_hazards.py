@@ -5,14 +5,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from mmp_kernels.hazard import Hazards
+from mmp_kernels import pieces
+from mmp_kernels.hazard import ROUGH_BITS, Hazards
 
 from .._law import Law
 from .._pieces import Fit, constant_pieces, fit, join
 from .._tables import CACHED_TABLES
 
 _LOWER, _UPPER = np.array([1e-250, 1e-13]), np.array([1e-20])
+"""The tail probabilities at which the pieces begin, are first checked, and end."""
 _CERTAIN = 800.0
+"""A cumulative hazard that no float survives."""
+_ROUGH_OCTAVES = 160
+"""Below so small a share of the longest life, only the marks' own failures count."""
 
 
 @lru_cache(maxsize=CACHED_TABLES)
@@ -30,18 +35,53 @@ def _pieces(law: Law) -> Fit:
     return join([constant_pieces(np.array([0, edges[-1]]), np.array([0, _CERTAIN])), smooth])
 
 
+def _values(table: Fit, z: np.ndarray) -> np.ndarray:
+    """As ``mmp_kernels.pieces.piece_value``."""
+    own = table.pieces[np.searchsorted(table.pieces[:, pieces.EDGE], z, "right") - 1]
+    values, curved = own[:, pieces.ANCHOR].copy(), own[:, pieces.CURVE] >= 0
+    curves = table.curves[own[curved, pieces.CURVE].astype(int)].T
+    s = np.log(z[curved] / curves[pieces.CENTRE]) * curves[pieces.STRETCH]
+    values[curved] *= np.exp(np.polynomial.polynomial.polyval(s, curves[pieces.COEFFICIENTS :], tensor=False))
+    return values
+
+
+@lru_cache(maxsize=CACHED_TABLES)
+def _cells(law: Law) -> tuple[int, np.ndarray]:
+    """The number of the first cell, and the cells. The first and the last have no hazard, and reach to any age."""
+    table, shift = _pieces(law), 52 - ROUGH_BITS
+    lowest, highest = table.pieces[[1, -1], pieces.EDGE]
+    last = int(highest.view(np.int64)) >> shift
+    first = max(int(lowest.view(np.int64)) >> shift, last - (_ROUGH_OCTAVES << ROUGH_BITS))
+    edges = (np.arange(first, last + 2) << shift).view(float)
+    totals = np.maximum.accumulate(_values(table, np.minimum(edges, highest * (1 - 1e-12))))
+    totals = np.maximum(totals - totals[1], 0)
+    return first, np.column_stack([edges, totals, np.append(np.diff(totals) / np.diff(edges), 0)])
+
+
 def pack_hazards(laws: Sequence[Law], unit: float) -> Hazards:
-    fits = [constant_pieces(np.zeros(1), np.zeros(1))]
-    places: dict[Law, tuple[int, int, int]] = {}
-    rows, pieces, curves = [], 1, 0
+    fits, cells = [constant_pieces(np.zeros(1), np.zeros(1))], [np.zeros((1, 3))]
+    seen: dict[Law, list[int]] = {}
+    scales, places, first_piece, first_curve, first_cell = [], [], 1, 0, 1
     for law in laws:
         if rate := law._rate():
-            rows.append([0, 1, rate * unit, 0, 0, 0])
+            scales.append([0, 1, rate * unit])
+            places.append([0] * 6)
             continue
-        if (shape := law._shape()) not in places:
-            fits.append(_pieces(shape))
-            places[shape] = pieces, pieces + len(fits[-1].pieces) - 1, curves
-            pieces, curves = pieces + len(fits[-1].pieces), curves + len(fits[-1].curves)
-        rows.append([shape._support()[0], unit / law._scale, 0, *places[shape]])
-    all_pieces, all_curves = np.concatenate([x.pieces for x in fits]), np.concatenate([x.curves for x in fits])
-    return Hazards(all_pieces, all_curves, np.array(rows, float))
+        if (shape := law._shape()) not in seen:
+            table, (number, own) = _pieces(shape), _cells(shape)
+            seen[shape] = [first_piece, first_piece + len(table.pieces) - 1, first_curve]
+            seen[shape] += [first_cell - number, first_cell, first_cell + len(own) - 1]
+            fits.append(table)
+            cells.append(own)
+            first_piece += len(table.pieces)
+            first_curve += len(table.curves)
+            first_cell += len(own)
+        scales.append([shape._support()[0], unit / law._scale, 0])
+        places.append(seen[shape])
+    return Hazards(
+        pieces=np.concatenate([table.pieces for table in fits]),
+        curves=np.concatenate([table.curves for table in fits]),
+        cells=np.concatenate(cells),
+        scales=np.array(scales, float),
+        places=np.array(places, np.int64),
+    )

@@ -1,18 +1,39 @@
-"""The chances of the tilted choices of ``mmp_kernels.excursions``: a first guess, and learning from pilot runs."""
+"""The policy of ``mmp_kernels.policy``: a balanced first guess, and learning from pilot runs.
+
+Each table moves toward its options' shares of the estimate, which is the cross-entropy method, but keeps a floor
+that no pilot can lower. A route that the pilots missed is therefore still sampled, and shows as an outsize weight.
+"""
+
+import math
 
 import numpy as np
-from scipy.special import gammainc
 
-from mmp_kernels.excursions import COIN, DEPTHS, FIRST_FAILURE, FORCE, KINDS, QUEUED_REPAIR, REPAIR, SHARES
+from mmp_kernels.policy import DEPTHS, DIRECT, DOWN_CREDIT, FAILURE_CREDIT, FLUX, INDIRECT, WIDTH, Policy
+from mmp_kernels.pushes import STRENGTHS
+from mmp_kernels.roots import DELAY_BITS, DELAY_OCTAVES
 
 from .._system import System
 
 _LOWER_EDGES = np.array([0, 1 / 16, 1 / 8, 1 / 4, 1 / 2])
 _UPPER_EDGES = 2.0 ** -np.concatenate([np.arange(1, 8), np.arange(8, 32, 2), np.arange(32, 129, 4)])
+_MOST_KINDS, _PATTERN_BITS = 32, 6
+"""Unlike units beyond these counts share their rows and their cells."""
+
+# The floors. Each costs about its share of the work, and bounds the weights by about its inverse.
+_DIRECT_FLOOR, _INDIRECT_FLOOR = 0.15, 0.03
+"""Of the branches at one depth, the shares that are spread evenly over its cells."""
+_REPAIR_FLOOR, _ROOT_FLOOR, _PICK_FLOOR, _DELAY_FLOOR, _PUSH_FLOOR = 0.1, 0.2, 0.3, 0.25, 0.3
+_LEAST_ODDS, _MOST_ODDS = 0.04, 20.0
+"""Of a root's being forced and not natural."""
+_MOST_FORCED = 4096
+_CONVINCING = 100
+"""A pilot with this effective sample size is trusted by half."""
+_DOWN_WEIGHT = 0.5
+"""How much the down time counts beside the failures, which ``rtol`` is about."""
 
 
 def _strata(system: System) -> np.ndarray:
-    """Rows of (least probability, width, upper tail). They end where longer repairs can hardly do more harm."""
+    """They end where longer repairs can hardly do more harm."""
     ample = 2 * (system._spares + 1) * max(law.mean() for law in system._lives) / system._ageing
     deepest = 1
     for law in set(system._repairs):
@@ -23,42 +44,143 @@ def _strata(system: System) -> np.ndarray:
     return np.vstack([lower, np.column_stack([upper[1:], -np.diff(upper), np.ones(upper.size - 1)])])
 
 
-def _normalized(rows: np.ndarray) -> np.ndarray:
-    return rows / np.maximum(rows.sum(axis=-1, keepdims=True), 1e-300)
+def _delay_edges(longest: float) -> np.ndarray:
+    steps = (1023 << DELAY_BITS) - np.arange(DELAY_OCTAVES << DELAY_BITS, -1, -1)
+    return np.append(0, longest * (steps << (52 - DELAY_BITS)).view(float))
 
 
-class Chances:
-    """``rows`` is [kind * DEPTHS + depth, option]. At depth d, the system fails after d + 1 more failures."""
+def _shares(rows: np.ndarray) -> np.ndarray:
+    """Each row over its sum, or zeros."""
+    sums = rows.sum(axis=-1, keepdims=True)
+    return rows / np.where(sums > 0, sums, 1)
 
-    def __init__(self, system: System) -> None:
-        self.strata = strata = _strata(system)
-        plain, broad, guess = np.zeros((3, KINDS, DEPTHS, max(len(strata), SHARES.size)))
-        forcing, repairs, needed = [FORCE, FIRST_FAILURE], [REPAIR, QUEUED_REPAIR], np.arange(1, DEPTHS + 1)[:, None]
-        plain[COIN, :, :2] = broad[COIN, :, :2] = guess[COIN, :, :2] = 0.5
-        plain[forcing, :, : SHARES.size], broad[forcing, :, : SHARES.size] = np.append(1, np.diff(SHARES)), 1
-        plain[repairs, :, : len(strata)], broad[repairs, :, : len(strata)] = strata[:, 1], 1
 
-        # The guess is for Poisson failures. The first of those still needed comes early in its window, and a repair
-        # must outlast its share of them: all, if it has the only crew.
-        guess[forcing, :, 1 : SHARES.size], guess[forcing, :, 0] = -np.diff((1 - SHARES) ** needed), 0.1
-        middles, law = strata[:, 0] + strata[:, 1] / 2, system._repairs[0]
-        failures = np.where(strata[:, 2], law.isf(middles), law.ppf(middles)) * system._ageing / system._lives[0].mean()
-        sharing = np.clip(system.crews - (system._spares + 1 - needed) + 1, 1, needed)
-        guess[repairs, :, : len(strata)] = strata[:, 1] * gammainc(needed / sharing, failures)
+def _quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return np.minimum(np.divide(top, bottom, out=np.zeros(bottom.shape), where=bottom > 0), 1e300)
 
-        plain, broad, guess = (_normalized(rows.reshape(KINDS * DEPTHS, -1)) for rows in (plain, broad, guess))
-        # A share of every row stays plain or broad, which bounds the likelihood ratio of a choice. An excursion
-        # makes more choices the more spares there are, and pays for that share at each.
-        self._kept = min(0.1, 0.5 / (system._spares + 1))
-        self._safe = 0.7 * plain + 0.3 * broad
-        self.rows = _normalized((1 - 3 * self._kept) * guess + self._kept * (plain + 2 * broad))
 
-    def learn(self, credit: np.ndarray, size: float) -> None:
-        """Move toward each option's share of the estimate: the cross-entropy method.
+def _cumulative(rows: np.ndarray) -> np.ndarray:
+    rows = _shares(np.atleast_2d(rows))
+    return np.hstack([np.zeros((len(rows), 1)), np.cumsum(rows, axis=1)])
 
-        ``credit`` is that of ``rare.Yield``. ``size``, the pilot's effective sample size, says how far to trust it.
-        """
-        failures, down = credit.reshape(2, len(self.rows), -1)[:, :, :-1]
-        seen, trust = failures.sum(axis=1) > 0, max(size / (size + 50), 0.1)
-        best = _normalized(_normalized(failures[seen]) + _normalized(down[seen]) / 2)
-        self.rows[seen] += trust * ((1 - self._kept) * best + self._kept * self._safe[seen] - self.rows[seen])
+
+def _toward(learnt: np.ndarray, guess: np.ndarray, trust: float) -> np.ndarray:
+    """The shares of ``learnt`` as far as they are trusted; ``guess`` for the rest, and where nothing was learnt."""
+    return _shares(trust * _shares(learnt) + (1 - trust + 1e-9) * guess)
+
+
+class Tuner:
+    """Holds ``policy`` and ``pushes``, the chances of the strengths. ``budget`` is the roots that a path can afford."""
+
+    def __init__(self, system: System, usual: int, longest: float, windows: float, budget: float) -> None:
+        kinds = 1 if system._like else min(system.units, _MOST_KINDS)
+        mask = 0 if system._like else (1 << min(kinds, _PATTERN_BITS)) - 1
+        self._depths, self._budget = min(system._spares + 1, DEPTHS), budget
+        strata, edges = _strata(system), _delay_edges(longest)
+        worth = np.full((self._depths * (mask + 1) * 4, 2), -1.0)
+
+        broad = _shares(np.ones(len(strata)))
+        self._repair_floor = min(_REPAIR_FLOOR, 0.5 / (system._spares + 1))  # paid for at every depth
+        self._safe_repairs = 0.7 * strata[:, WIDTH] + 0.3 * broad
+        tailward = _shares(strata[:, WIDTH] ** 0.25)
+        self._first_repairs = np.tile((strata[:, WIDTH] + tailward + broad) / 3, (self._depths * kinds * 2, 1))
+        recent = np.arange(edges.size - 1) >= edges.size - 1 - (8 << DELAY_BITS)
+        self._first_delays = _shares(_shares(np.ones(edges.size - 1)) + _shares(recent * 1.0) + _shares(np.diff(edges)))
+        self._odds = np.ones(2)  # of the first window, and of all others
+        self.pushes = _cumulative(np.ones(STRENGTHS.size))
+
+        roots = np.tile([min(budget / windows / 2, 1.0), 1.0], (1 + kinds, 1))
+        roots[0, 0] = 1.0
+        sizes = worth.size, self._first_repairs.size, roots.size, 2 * kinds, edges.size - 1, STRENGTHS.size
+        self._ends = np.cumsum(sizes)
+        self.places = int(self._ends[-1])
+        self._totals = np.zeros((3, self.places))
+        self._paths = 0.0
+        self.policy = Policy(
+            usual,
+            kinds,
+            mask,
+            system.switch_failure,
+            1.0,
+            worth,
+            strata,
+            _cumulative(self._first_repairs),
+            roots,
+            np.ones(2 * kinds),
+            _cumulative(self._first_delays),
+            edges,
+            *self._ends[:-1].tolist(),
+        )
+
+    def learn(self, sums: np.ndarray, paths: int, size: float) -> None:
+        """From the ``Ledger.sums`` of a pilot of ``paths`` with the effective sample size ``size``."""
+        # Flux and credit estimate the same things under any policy, so the pilots before count too, at half weight.
+        self._totals = self._totals / 2 + sums
+        self._paths = self._paths / 2 + paths
+        trust = size / (size + _CONVINCING)
+        flux = np.split(self._totals[FLUX] / self._paths, self._ends[:-1])
+        credit = np.split(self._credit(self._totals), self._ends[:-1])
+        _, _, roots, picks, delays, _ = np.split(self._credit(sums), self._ends[:-1])
+        pick_flux = np.split(sums[FLUX], self._ends[:-1])[3]
+
+        # With uneven roots, most excursions are better cut short; this balances their cost against their variance.
+        windows = flux[2][::2].sum()
+        tried = min(self._budget, max(windows, 1.0) * (1 + self._odds[1]))
+        branches = 1.5 * math.sqrt(tried * min(max(size / paths, tried / 100), tried))
+        repairs = self._repairs(flux[1], credit[1], trust)
+        smooth = np.convolve(delays, [1, 2, 3, 2, 1], "same")
+        wanted_picks = _shares(self.policy.picks * _quotient(picks, pick_flux))
+        self.policy = self.policy._replace(
+            worth=self._worth(flux[0], credit[0], trust) * branches,
+            repairs=_cumulative((1 - self._repair_floor) * repairs + self._repair_floor * self._safe_repairs),
+            roots=self._roots(flux[2], credit[2], roots, trust),
+            picks=_toward(wanted_picks, _shares(np.ones(picks.size)), (1 - _PICK_FLOOR) * math.sqrt(trust)),
+            delays=_cumulative(_toward(smooth, self._first_delays, (1 - _DELAY_FLOOR) * math.sqrt(trust))),
+        )
+        even = _shares(np.ones(STRENGTHS.size))
+        self.pushes = _cumulative(_toward(credit[5], even, (1 - _PUSH_FLOOR) * math.sqrt(trust)))
+
+    def _credit(self, sums: np.ndarray) -> np.ndarray:
+        """Each place's share of the estimates."""
+        roots = slice(self.policy.root_place, self.policy.pick_place)
+        failures, down = (
+            _quotient(sums[row], np.full(self.places, sums[row, roots].sum())) for row in (FAILURE_CREDIT, DOWN_CREDIT)
+        )
+        return (failures + _DOWN_WEIGHT * down) / (1 + _DOWN_WEIGHT * down.any())
+
+    def _worth(self, flux: np.ndarray, credit: np.ndarray, trust: float) -> np.ndarray:
+        """The branches that a unit of flux deserves in each cell, of one that stands for the whole estimate."""
+        flux, credit = flux.reshape(self._depths, -1, 2), credit.reshape(self._depths, -1, 2)
+        floors = np.zeros(2)
+        floors[[DIRECT, INDIRECT]] = _DIRECT_FLOOR + (1 - _DIRECT_FLOOR) * (1 - trust) ** 2, _INDIRECT_FLOOR
+        even = floors * (flux > 0) / np.maximum((flux > 0).sum(axis=1, keepdims=True), 1)
+        worth = _quotient((1 - _DIRECT_FLOOR) * credit + even, flux)
+        return np.where(flux[..., [INDIRECT]] > 0, worth, -1.0).reshape(-1, 2)
+
+    def _repairs(self, flux: np.ndarray, credit: np.ndarray, trust: float) -> np.ndarray:
+        """Until failures are many, the potential that a stratum leads to says more about it than they do."""
+        flux, credit = flux.reshape(self._first_repairs.shape), credit.reshape(self._first_repairs.shape)
+        guess = _toward(flux, self._first_repairs, 0.6)
+        # A row that carries little of the estimate has seen few of the failures.
+        size = _CONVINCING * trust / (1 - trust) * np.minimum(credit.sum(axis=1, keepdims=True), 1)
+        known = size / (size + _CONVINCING)
+        return _shares(known * _shares(credit) + (1 - known) * guess)
+
+    def _roots(self, flux: np.ndarray, credit: np.ndarray, latest: np.ndarray, trust: float) -> np.ndarray:
+        windows, credit, latest = flux[::2], credit.reshape(-1, 2).sum(axis=1), latest.reshape(-1, 2)
+        even = (_shares(windows) + _shares(1.0 * (windows > 0))) / 2
+        wanted = _quotient(self._budget * _toward(credit, even, (1 - _ROOT_FLOOR) * math.sqrt(trust)), windows)
+        wanted[windows == 0] = 2.0
+
+        # Forced roots are raised or lowered by what one of them yields beside a natural one.
+        for group, cells in enumerate((slice(0, 1), slice(1, None))):
+            natural, forced = latest[cells].sum(axis=0)
+            if natural + forced > 0:
+                tries = np.average(self.policy.roots[cells, 1], weights=windows[cells] + 1e-9)
+                gain = forced / tries / natural if natural else math.inf
+                odds = min(tries, _MOST_ODDS) * np.clip(gain, 0.25, 2.5) ** 2
+                self._odds[group] = np.clip(odds, _LEAST_ODDS, _MOST_ODDS)
+        odds = self._odds[np.minimum(np.arange(windows.size), 1)]
+        treated = np.minimum(wanted / (1 + odds), 1.0)
+        return np.column_stack([treated, np.minimum(wanted * odds / (1 + odds) / treated, _MOST_FORCED)])

@@ -16,7 +16,7 @@ from .._quadrature import rule
 from .._results import FirstFailure, LongRun, Result
 from .._system import System
 from .._tally import Tally
-from ._job import effective_size
+from ._doubts import effective_size
 
 
 def _lacking(name: str, remedy: str = "") -> NoReturn:
@@ -65,7 +65,13 @@ class RareLongRun(_Accelerated):
         return self._tally.sums[rare.PATHS] * self._length
 
     def _per_failure(self, sums: np.ndarray, factor: float) -> Estimate:
-        return ratio(sums * factor, self._tally.sums[rare.FAILURES], self._groups)
+        return self._ratio(sums * factor, self._tally.sums[rare.FAILURES])
+
+    def _ratio(self, top: np.ndarray, bottom: np.ndarray, most: float = math.inf) -> Estimate:
+        """Shocks may all count alike. Then the interval must still allow for one that would have counted double."""
+        figure = ratio(top, bottom, self._groups, most=most)
+        unseen = np.minimum(figure.value, most - figure.value) / self._seen
+        return _estimate.widened(figure, unseen)
 
     @cached_property
     def _by_state(self) -> np.ndarray:
@@ -97,7 +103,7 @@ class RareLongRun(_Accelerated):
 
     @cached_property
     def unavailability(self) -> Estimate:
-        return ratio(self._tally.sums[rare.DOWN], self._time, self._groups, most=1.0)
+        return self._ratio(self._tally.sums[rare.DOWN], self._time, most=1.0)
 
     @cached_property
     def availability(self) -> Estimate:
@@ -105,7 +111,7 @@ class RareLongRun(_Accelerated):
 
     @cached_property
     def state_probabilities(self) -> Estimate:
-        figure = ratio(self._by_state, self._time, self._groups, most=1.0)
+        figure = self._ratio(self._by_state, self._time, most=1.0)
         return _estimate.bounded_where_zero(figure, self.unavailability.value / self._seen)
 
     @property
@@ -143,8 +149,8 @@ class RareFirstFailure(_Accelerated):
         """How many equally weighted failures the weighted ones are worth, at worst. Below 100, distrust the run."""
         return min(effective_size(tally) for tally in (self._tally, *self._missions))
 
-    def _ratio(self, top: int, bottom: int = rare.PATHS) -> tuple[float, np.ndarray]:
-        figure = ratio(self._tally.sums[top], self._tally.sums[bottom], self._groups)
+    def _ratio(self, top: int | slice, bottom: int = rare.PATHS) -> tuple[float, np.ndarray]:
+        figure = ratio(np.atleast_2d(self._tally.sums[top]).sum(axis=0), self._tally.sums[bottom], self._groups)
         assert figure._influence is not None
         return figure.value, figure._influence
 
@@ -152,7 +158,7 @@ class RareFirstFailure(_Accelerated):
     def _hazard(self) -> tuple[float, np.ndarray]:
         if not self._tally.sums[rare.LATER_ALIVE].any():
             return 1e300, np.zeros(self._tally.sums.shape[1])
-        return self._ratio(rare.REST + 1, rare.LATER_ALIVE)
+        return self._ratio(slice(rare.REST + 1, -1), rare.LATER_ALIVE)
 
     @cached_property
     def _remainder(self) -> tuple[float, np.ndarray]:
@@ -168,8 +174,20 @@ class RareFirstFailure(_Accelerated):
         x = np.minimum(rate * left, 1e15)
         return weights @ (left * exprel(-x)), -influence * (weights @ (left * left * hyp1f1(2, 3, -x) / 2))
 
+    @cached_property
+    def _early(self) -> tuple[float, np.ndarray]:
+        """The mean time alive before ``_settled``. Where few paths end there, they cannot tell how much is lost."""
+        if self._at_settling[0] > 0.5:
+            return self._ratio(rare.ALIVE)
+        whole, (lost, d_lost) = self._settled, self._ratio(rare.LOST)
+        if self.system.shock is not None:
+            values, weights = rule(self.system.shock, [self._settled * self._unit])
+            whole = weights @ np.minimum(values / self._unit, self._settled)
+        return whole - lost, -d_lost
+
     def _mean(self, early: int, later: int) -> Estimate:
-        (first, d_first), (left, d_left) = self._ratio(early), self._remainder
+        (whole, d_whole), (part, d_part), (left, d_left) = self._early, self._ratio(early, rare.ALIVE), self._remainder
+        first, d_first = whole * part, d_whole * part + whole * d_part
         alive, d_alive = 1 - self._at_settling[0], -self._at_settling[1]
         if self._tally.sums[rare.LATER_ALIVE].any():
             share, d_share = self._ratio(later, rare.LATER_ALIVE)
