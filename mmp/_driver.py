@@ -152,6 +152,10 @@ def run_paths(job: Job, total: Tally | None, count: int, settings: Settings, wat
     return total
 
 
+def enough(tally: Tally) -> bool:
+    return tally.paths >= LEAST_PATHS or tally.events >= _LEAST_WORK
+
+
 def refine(
     job: Job,
     total: Tally | None,
@@ -165,14 +169,14 @@ def refine(
     total = total or run_paths(job, None, job.first_round, settings, watch)
     while not total.cut:
         reached = error(total)
-        fewest = min(LEAST_PATHS, total.paths * _LEAST_WORK / max(total.events, 1))
-        if reached <= settings.rtol and total.paths >= fewest:
+        if reached <= settings.rtol and enough(total):
             break
         if watch.expired():
             total.cut = True
         if total.cut or (give_up and give_up(total, reached)):
             break
         needed = total.paths * (1.04 * (reached / settings.rtol) ** 2 if math.isfinite(reached) else 8)
+        fewest = min(LEAST_PATHS, 1.1 * total.paths * _LEAST_WORK / max(total.events, 1))
         needed = max(needed, fewest)
         watch.target = int(min(needed, 1e18))
         # A forecast from few paths is rough, so approach it in steps and overshoot little.

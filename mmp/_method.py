@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from mmp_kernels.tally import COUNT, STEPS
 
 from . import _checks, _driver
-from ._driver import Job, Watch
+from ._driver import Chunk, Job, Watch
 from ._model import Model
 from ._results import Result
 from ._settings import Settings
@@ -15,12 +16,50 @@ from ._tally import Tally
 
 _CHEAP = 1e7
 """Work that plain simulation does in under half a second on one core. It then wins by giving every figure."""
+_BEARABLE = 10 * _CHEAP
+"""Work that plain simulation may take without a word on why it was not accelerated."""
 _COMMON = 8.0
 """Plain work for one failure below which no weighting can pay."""
+_UNEVEN = 4
+"""A chunk of a cheap round may take so many times its share of the work."""
+_FEW = 10
+"""Paths, fewer of which say nothing of the work that the rest will take."""
 _MOST_TIMES = 10_000
+_Z = 1.96
+
+Error = Callable[[Tally], float]
 
 
-def _obstacle(system: Model, settings: Settings, from_new: bool) -> str | None:
+class _Trial(NamedTuple):
+    tally: Tally | None  # what plain simulation can go on from
+    work: float  # what it would take to finish; 0 if it has
+
+
+class _Capped:
+    """A job whose chunks break off after ``most`` work, as if the time had run out."""
+
+    def __init__(self, job: Job, most: float) -> None:
+        self._job, self._most = job, most
+        self.noun, self.first_round, self.cost, self.multiple = job.noun, job.first_round, job.cost, job.multiple
+
+    def pieces(self, count: int) -> int:
+        return self._job.pieces(count)
+
+    def run(self, chunk: Chunk, watch: Watch) -> Tally:
+        allowance: Any = _Allowance(watch, self._most)
+        return self._job.run(chunk, allowance)
+
+
+class _Allowance:
+    def __init__(self, watch: Watch, work: float) -> None:
+        self._watch, self._left = watch, work
+
+    def go_on(self, paths: int, events: int) -> bool:
+        self._left -= events
+        return self._watch.go_on(paths, events) and self._left > 0
+
+
+def _obstacle(system: Model, settings: Settings) -> str | None:
     if not isinstance(system, System):
         return "a Process does not show which of its draws lead to failure"
     if any(law._atoms()[0].size for law in system._lives):
@@ -30,21 +69,61 @@ def _obstacle(system: Model, settings: Settings, from_new: bool) -> str | None:
     return None
 
 
-def _first_round(job: Job, settings: Settings, watch: Watch) -> Tally:
-    """The first round of plain simulation; or, if its first chunk shows that it is not cheap, that chunk marked cut."""
+def _first_round(job: Job, settings: Settings, watch: Watch) -> tuple[Tally, float]:
+    """The first round of plain simulation and its work; or, if that is not cheap, a part marked cut and a forecast."""
     pieces, plan = _driver.chunks(job, 0, job.first_round)
+    # One chunk tells at little cost. It stops as soon as its pace is too slow, counting a 64th of the round as done.
     watch.limit = lambda: watch.events * job.first_round > _CHEAP * (watch.paths + job.first_round / 64)
     trial = job.run(chunk := next(plan), watch)
-    watch.limit, trial.cut = None, trial.paths < chunk.size or (pieces > 1 and trial.events * pieces > _CHEAP)
-    if trial.cut or pieces == 1:
-        return trial
-    watch.paths = 0
-    return _driver.run_paths(job, None, job.first_round, settings, watch)
+    watch.limit = None
+    trial.cut = trial.paths < chunk.size or (pieces > 1 and trial.events * pieces > _CHEAP)
+    if not trial.cut and pieces > 1:
+        watch.paths = 0
+        trial = _driver.run_paths(_Capped(job, _UNEVEN * _CHEAP / pieces), None, job.first_round, settings, watch)
+    return trial, trial.events * job.first_round / max(trial.paths, 1)
 
 
-def run_best(
-    system: Model, job: Job, settings: Settings, watch: Watch, from_new: bool, error: Callable[[Tally], float]
-) -> Tally | Result:
+def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error: Error) -> _Trial:
+    """Run plain simulation for as long as it looks cheap."""
+    assert settings.rtol is not None
+    needed = (_Z / settings.rtol) ** 2  # paths, if their cv is 1
+    first, first_work = _first_round(job, settings, watch)
+
+    def path_work(tally: Tally) -> float:
+        """Without the warm-ups, which come once a round."""
+        return (tally.events if from_new else 2 * job.cost * tally.sums[[COUNT, STEPS]].sum()) / tally.paths
+
+    def forecast(tally: Tally, reached: float) -> float:
+        # With no hit yet, one hit takes at least the work so far.
+        each = path_work(tally) * tally.paths * min(reached / _Z, 1) ** 2
+        if each <= _COMMON or each * needed + first_work <= _CHEAP:
+            return 0.0
+        return each * needed + first_work if reached < math.inf else math.inf
+
+    if first.cut and watch.expired():
+        return _Trial(first, 0.0)
+    if first.cut:
+        known = first.paths >= _FEW and not settings.times.size
+        return _Trial(None, path_work(first) * needed + 2 * first_work if known else math.inf)
+    tally = _driver.refine(job, first, settings, watch, error, lambda *so_far: forecast(*so_far) > 0)
+    finished = tally.cut or (error(tally) <= settings.rtol and _driver.enough(tally))
+    return _Trial(tally, 0.0 if finished else forecast(tally, error(tally)))
+
+
+def _fall_back(job: Job, trial: _Trial, obstacle: str | None, settings: Settings, watch: Watch, error: Error) -> Tally:
+    assert settings.rtol is not None
+    tally = trial.tally
+    watch.paths, watch.target = tally.paths if tally else 0, 0
+    if obstacle and tally:
+        tally = _driver.refine(job, tally, settings, watch, error, lambda so_far, _: so_far.events > _BEARABLE)
+        if error(tally) <= settings.rtol:
+            return tally
+    if obstacle and trial.work > _BEARABLE:
+        _checks.warn(f"falling back to plain simulation, which may be slow here: {obstacle}")
+    return _driver.refine(job, tally, settings, watch, error)
+
+
+def run_best(system: Model, job: Job, settings: Settings, watch: Watch, from_new: bool, error: Error) -> Tally | Result:
     """The tally of the plain ``job``, or an accelerated result."""
     wants_curves = settings.keep or (settings.times.size and not from_new)
     if settings.method == "accelerated" and wants_curves:
@@ -52,46 +131,16 @@ def run_best(
     if settings.rtol is None or settings.method == "plain" or wants_curves:
         return _driver.drive(job, settings, watch, error)
 
-    first, work, rtol = None, math.inf, settings.rtol
-
-    def work_a_failure(tally: Tally) -> float:
-        # Warm-ups weigh on a first round, and hardly on a long run.
-        return (tally.events if from_new else 2 * job.cost * tally.sums[[COUNT, STEPS]].sum()) / tally.paths
-
-    def too_dear(tally: Tally, reached: float) -> bool:
-        nonlocal work
-        # With no hit yet, one hit takes at least the work so far.
-        each = work_a_failure(tally) * tally.paths * min(reached / 1.96, 1) ** 2
-        if each > _COMMON and each * (1.96 / rtol) ** 2 > _CHEAP:
-            work = each * (1.96 / rtol) ** 2 if reached < math.inf else math.inf
-        return work > 0
-
-    if settings.method == "auto":
-        trial = _first_round(job, settings, watch)
-        if trial.cut and watch.expired():
-            return trial
-        if not trial.cut:
-            work = 0.0
-            first = _driver.refine(job, trial, settings, watch, error, too_dear)
-            if not work:
-                return first
-        elif trial.paths >= 10 and not settings.times.size:
-            work = work_a_failure(trial) * max((1.96 / rtol) ** 2, job.first_round)
-
-    if not (obstacle := _obstacle(system, settings, from_new)):
+    trial = _try_plain(job, settings, watch, from_new, error) if settings.method == "auto" else _Trial(None, math.inf)
+    if trial.tally and not trial.work:
+        return trial.tally
+    if not (obstacle := _obstacle(system, settings)):
         from ._rare import Lost, accelerate
 
         assert isinstance(system, System)
         try:
-            if (result := accelerate(system, settings, watch, from_new, work)) is not None:
+            if (result := accelerate(system, settings, watch, from_new, trial.work)) is not None:
                 return result
         except Lost as lost:
             obstacle = str(lost)
-    watch.paths, watch.target = first.paths if first else 0, 0
-    if obstacle and first:  # a few seconds of plain simulation need no excuse
-        first = _driver.refine(job, first, settings, watch, error, lambda tally, _: tally.events > 10 * _CHEAP)
-        if error(first) <= rtol:
-            return first
-    if obstacle and work > 10 * _CHEAP:
-        _checks.warn(f"falling back to plain simulation, which may be slow here: {obstacle}")
-    return _driver.refine(job, first, settings, watch, error)
+    return _fall_back(job, trial, obstacle, settings, watch, error)

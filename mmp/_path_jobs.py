@@ -131,7 +131,7 @@ class CycleJob:
         tally.cut = cut
         if replication:
             add_replication_moments(tally)
-            tally.first_half = first_half
+            tally.reals["first half"] = first_half
         return tally
 
 

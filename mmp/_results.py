@@ -338,9 +338,9 @@ class FirstFailure(_UpTimes):
 
 def warn_if_drifting(tally: Tally) -> None:
     """Hold the first halves of the replications against the second."""
-    if tally.first_half is None or tally.cut:
+    if "first half" not in tally.reals or tally.cut:
         return
-    (count, up), (all_count, all_up) = tally.first_half, tally.sums[[COUNT, UP]]
+    (count, up), (all_count, all_up) = tally.reals["first half"], tally.sums[[COUNT, UP]]
     groups = np.count_nonzero(count)
     first, second = ratio(up, count, groups), ratio(all_up - up, all_count - count, groups)
     if groups == count.size and _estimate.difference_in_errors(first, second) > _estimate.DRIFTING:

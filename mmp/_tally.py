@@ -27,8 +27,8 @@ class Tally:
     cut: bool = False
     squares: np.ndarray | None = None
     """Further real totals, not kept by group."""
-    first_half: np.ndarray | None = None
-    """Where cycles depend on each other: the count and the up time of each replication's first half, by group."""
+    reals: dict[str, np.ndarray] = field(default_factory=dict)
+    """Real totals that only some jobs have."""
 
     def add(self, other: "Tally") -> None:
         self.paths += other.paths
@@ -39,8 +39,8 @@ class Tally:
         self.cut |= other.cut
         if self.squares is not None:
             self.squares += other.squares
-        if self.first_half is not None:
-            self.first_half += other.first_half
+        for name, reals in other.reals.items():
+            self.reals[name] += reals
         for name, counts in other.counts.items():
             total = self.counts[name].astype(np.int64, copy=False)
             if len(total) < len(counts):

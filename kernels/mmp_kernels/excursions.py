@@ -21,6 +21,7 @@ from .jit import inline, never_inline, outline
 from .lanes import WIDTH as LANES
 from .lanes import load, peek, store
 from .marks import NOBODY, REPAIRED, SHOCK, Marks, Plant, calling, first_due, make_room, record_type, schedule, step
+from .orders import order_of
 from .outlook import PICK, RISK, Prospect, ageing, needed, pick_unit, share_picks, survey
 from .policy import (
     DEPTHS,
@@ -47,7 +48,7 @@ from .tally import times_below
 
 PLAIN, SOUND, SPOILT = -1, -2, -3
 """In place of a branch's unit: the marks decide; the spare that is called starts; it fails."""
-BRANCH = record_type("weight elapsed delay outer_end outer_worth", "unit slot logged mended")
+BRANCH = record_type("weight elapsed delay outer_end outer_worth", "unit slot logged mended order")
 """A path that waits its turn: from the state saved in ``slot``, ``unit`` fails after ``delay``. A path within a longer
 window, which lasts until ``outer_end``, is worth at least as much as it was there. ``mended``: a repair has ended."""
 
@@ -109,25 +110,47 @@ def _redraw_repair(plant: Plant, tables: Tables, policy: Policy, ledger: Ledger,
     kind = unit % policy.kinds if policy.kinds > 1 else 0
     row = 2 * (_depth(plant, marks) * policy.kinds + kind) + (core.event == REPAIRED)
     stratum = choose(policy.repairs, row, uniform(walk))
-    width = peek(policy.strata, (stratum, WIDTH))
-    tail = peek(policy.strata, (stratum, LEAST)) + uniform(walk) * width
-    repair = quantile(tables, plant.repair + unit * plant.repair_step, int(peek(policy.strata, (stratum, UPPER))), tail)
+    width = peek(policy.strata, (kind, stratum, WIDTH))
+    tail = peek(policy.strata, (kind, stratum, LEAST)) + uniform(walk) * width
+    upper = int(peek(policy.strata, (kind, stratum, UPPER)))
+    repair = quantile(tables, plant.repair + unit * plant.repair_step, upper, tail)
     make_room(marks, repair)
     marks.unit[np.uint64(unit)].due = core.now + repair
     schedule(marks.repairs, unit, core.now + repair)
     path.weight *= width / chance_of(policy.repairs, row, stratum)
-    place = policy.repair_place + row * len(policy.strata) + stratum
+    place = policy.repair_place + row * policy.strata.shape[1] + stratum
     note(ledger, place)
     return place
 
 
 @inline
-def count_failure(ledger: Ledger, rows: np.ndarray, weight: float, elapsed: float) -> None:
-    walk = ledger.walk[0]
-    walk.failures += weight
+def _flow(ledger: Ledger, rows: np.ndarray, order: int, weight: float) -> None:
+    if ledger.walk[0].start >= ledger.settled:
+        rows[rows.size - ledger.orders + order] += weight
+
+
+@inline
+def _count_order(setting: Setting, rows: np.ndarray, weight: float) -> None:
+    """Move the path's weight to the order that it now heads for."""
+    path = setting.tree.path[0]
+    order = order_of(setting.plant, setting.marks) if setting.ledger.orders else 0
+    if order != path.order:
+        _flow(setting.ledger, rows, path.order, -weight)
+        _flow(setting.ledger, rows, order, weight)
+        path.order = order
+
+
+@outline
+def count_failure(setting: Setting, rows: np.ndarray, weight: float, elapsed: float) -> None:
+    never_inline()
+    ledger, walk = setting.ledger, setting.ledger.walk[0]
     if walk.end < np.inf:
-        rows[np.uint64(times_below(ledger.times, walk.start + elapsed))] += weight
-        walk.lost += weight * max(ledger.horizon[0] - walk.start - elapsed, 0.0)
+        time = walk.start + elapsed
+        rows[np.uint64(times_below(ledger.times, time))] += weight
+        walk.lost += weight * max(walk.horizon - time, 0.0)
+        if ledger.orders:
+            _flow(ledger, rows, setting.tree.path[0].order, -weight)
+    walk.failures += weight
     if learning(ledger):
         credit(ledger, np.int64(FAILURE_CREDIT), weight, elapsed)
 
@@ -148,8 +171,9 @@ def recover(setting: Setting, rows: np.ndarray, weight: float, elapsed: float) -
         if core.event == SHOCK:
             break
         if state <= plant.spares < core.failed:
-            count_failure(ledger, rows, weight, elapsed)
+            count_failure(setting, rows, weight, elapsed)
     walk.down += down
+    _count_order(setting, rows, weight)
     if learning(ledger):
         credit(ledger, np.int64(DOWN_CREDIT), down, elapsed)
 
@@ -162,14 +186,15 @@ def _branch(
     never_inline()
     walk, path = setting.ledger.walk[0], setting.tree.path[0]
     if rises and needed(setting.plant, setting.marks) == 1:
-        count_failure(setting.ledger, rows, weight, path.elapsed + delay)
+        count_failure(setting, rows, weight, path.elapsed + delay)
         if walk.end < np.inf:
             return
     if weight > 0 and (kept >= 1 or uniform(walk) < kept):
         branch = setting.tree.branches[np.uint64(walk.pending)]
         branch.unit, branch.delay, branch.weight = unit, delay, weight / min(kept, 1.0)
         branch.elapsed, branch.mended, branch.logged = path.elapsed, path.mended, walk.logged
-        branch.outer_end, branch.outer_worth, branch.slot = path.outer_end, path.outer_worth, path.slot
+        branch.outer_end, branch.outer_worth = path.outer_end, path.outer_worth
+        branch.slot, branch.order = path.slot, path.order
         walk.pending += 1
 
 
@@ -255,7 +280,7 @@ def _reach_a_choice(setting: Setting, rows: np.ndarray) -> int:
         if walk.end == np.inf:
             rows[np.uint64(state)] += path.weight * wait
         if core.failed > plant.spares:  # a failure at the very instant of the last
-            count_failure(setting.ledger, rows, path.weight, path.elapsed)
+            count_failure(setting, rows, path.weight, path.elapsed)
             break
     return -1
 
@@ -267,6 +292,7 @@ def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
     plant, policy, ledger, tree, marks = setting.plant, setting.policy, setting.ledger, setting.tree, setting.marks
     core, walk, path = marks.core[0], ledger.walk[0], tree.path[0]
     repair_place = _reach_a_choice(setting, rows)
+    _count_order(setting, rows, path.weight)
     if repair_place < 0:
         return
     to_repair, called = first_due(marks.repairs, marks)[1] - core.now, calling(plant, marks)
@@ -330,8 +356,9 @@ def excursion(setting: Setting, rows: np.ndarray, weight: float) -> None:
     core, walk, path, begun = marks.core[0], setting.ledger.walk[0], tree.path[0], setting.ledger.walk[0].work
     path.weight, path.elapsed, path.outer_end, path.outer_worth = weight, 0.0, 0.0, 0.0
     path.slot = path.mended = walk.pending = 0
+    path.order = walk.order
     if core.failed > plant.spares:
-        count_failure(setting.ledger, rows, weight, 0.0)
+        count_failure(setting, rows, weight, 0.0)
     while True:
         if core.failed <= plant.spares:
             _visit(setting, rows, walk.work > begun + _LARGE)
@@ -350,7 +377,7 @@ def excursion(setting: Setting, rows: np.ndarray, weight: float) -> None:
         step(plant, setting.tables, marks)
         walk.work += 1 + plant.units / 32
         path.weight, path.elapsed, walk.logged = branch.weight, branch.elapsed + branch.delay, branch.logged
-        path.outer_end, path.outer_worth = branch.outer_end, branch.outer_worth
+        path.outer_end, path.outer_worth, path.order = branch.outer_end, branch.outer_worth, branch.order
         path.mended = branch.mended | (core.event == REPAIRED)
         # The last branch from a state has no more use for its slot.
         path.slot = tree.branches[np.uint64(walk.pending - 1)].slot + 1 if walk.pending else 0

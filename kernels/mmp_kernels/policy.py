@@ -24,9 +24,9 @@ LEAST, WIDTH, UPPER = range(3)
 FLUX, FAILURE_CREDIT, DOWN_CREDIT = range(3)
 """Rows of ``Ledger.sums``: how much came to a place, and how much of the estimates came by it."""
 
-WALK = record_type("start end failures down lost work", "position logged pending")
-"""The excursion under way. It began at ``start`` and counts up to ``end``. ``lost`` is the time that its failures cut
-from before ``Ledger.horizon``."""
+WALK = record_type("start end horizon failures down lost work", "position logged pending order")
+"""The excursion under way. It began at ``start``, in an ``order``, and counts up to ``end``. ``lost`` is the time that
+its failures cut from before ``horizon``."""
 ENTRY = record_type("direct inherited", "place")
 """In the log. A failure up to ``direct`` is credited to the place, and one after ``inherited`` to the next place."""
 
@@ -38,7 +38,7 @@ class Policy(NamedTuple):
     switch_failure: float
     followed: float  # the least share of failures that are followed into the down time
     worth: np.ndarray  # [cell, DIRECT or INDIRECT], or -1 for a cell that no pilot has met
-    strata: np.ndarray  # [stratum, column] of a repair law
+    strata: np.ndarray  # [kind, stratum, column] of the repair laws
     repairs: np.ndarray  # [(depth, kind, queued), stratum]: cumulative chances, after a leading 0
     roots: np.ndarray  # [root cell, column]
     picks: np.ndarray  # [kind, running or spare]: relative chances of being forced to fail first
@@ -56,7 +56,8 @@ class Ledger(NamedTuple):
     log: np.ndarray
     sums: np.ndarray  # [row, place]; without places outside a pilot run
     times: np.ndarray  # from new, ascending
-    horizon: np.ndarray  # its one entry
+    settled: float  # flows between orders count from then on
+    orders: int  # how many the last rows have, which take the flows into each; or 0
 
 
 @inline

@@ -2,8 +2,8 @@
 
 A cold spare with a short life, say, is no danger until a failure has put it to work, and in a short mission the plain
 path hardly has one. So each path is *pushed* with one of a few strengths, the first of which is none: besides their
-own failures its units get extra ones, at random times, and its calls on spares fail more often. The path's weight is
-that of the mixture of strengths, and so never above one over the chance of no push.
+own failures its units get extra ones, at random times and during repairs, and its calls on spares fail more often. The
+path's weight is that of the mixture of strengths, and so never above one over the chance of no push.
 """
 
 import math
@@ -24,11 +24,14 @@ STRENGTHS = np.array([0.0, 1.0, 3.0, 6.0])
 _SPARE_SHARE = 0.25
 """How often a spare that ages is pushed, beside a running unit: its failure changes less."""
 
+_EVENTS, _HAZARD = range(2)
+
 
 class Pushes(NamedTuple):
     chances: np.ndarray  # [0, strength]: cumulative, after a leading 0
     spoiling: float  # the share of sound calls that a push spoils
-    odds: np.ndarray  # by strength: the path's likelihood over the plain one, but for the time without a push
+    doubling: float  # about the chance that a repair has a second failure pushed into it
+    odds: np.ndarray  # [failures and calls, or the hazard of the pushes; strength]: of the path's likelihood
 
 
 @inline
@@ -39,16 +42,16 @@ def _gap(walk: Any, course: Any) -> float:
 @inline
 def begin_pushes(pushes: Pushes, walk: Any, course: Any) -> None:
     course.strength = STRENGTHS[choose(pushes.chances, 0, uniform(walk))]
-    course.to_push, course.exposure = _gap(walk, course), 0.0
+    course.to_push = _gap(walk, course)
     for i in range(STRENGTHS.size):
-        pushes.odds[i] = 1.0
+        pushes.odds[_EVENTS, i], pushes.odds[_HAZARD, i] = 1.0, 0.0
 
 
 @inline
-def likelihood(pushes: Pushes, walk: Any, course: Any, strength: int) -> float:
+def likelihood(pushes: Pushes, strength: int) -> float:
     """The chance of a strength, times the path's likelihood under it over the plain one."""
-    unpushed = math.exp(-STRENGTHS[strength] * course.exposure / walk.end)
-    return chance_of(pushes.chances, 0, strength) * peek(pushes.odds, strength) * unpushed
+    unpushed = math.exp(-peek(pushes.odds, (_HAZARD, strength)))
+    return chance_of(pushes.chances, 0, strength) * peek(pushes.odds, (_EVENTS, strength)) * unpushed
 
 
 @inline
@@ -63,7 +66,7 @@ def _toss(setting: Setting, pushes: Pushes, base: Marks, course: Any) -> None:
     pushed = plain + (1 - plain) * pushes.spoiling
     base.core[0].verdict = spoilt = uniform(setting.ledger.walk[0]) < (pushed if course.strength else plain)
     for i in range(1, STRENGTHS.size):
-        pushes.odds[i] *= pushed / plain if spoilt else 1 - pushes.spoiling
+        pushes.odds[_EVENTS, i] *= pushed / plain if spoilt else 1 - pushes.spoiling
 
 
 @outline
@@ -78,21 +81,27 @@ def pushed_step(setting: Setting, pushes: Pushes, base: Marks, course: Any) -> f
     resting = plant.units - core.failed - core.running
     shares = core.running + resting * (_SPARE_SHARE if plant.standby > 0 else 0.0)
     failing, due = first_due(base.lives, base)
-    pushed = course.to_push < min(due - core.age, first_due(base.repairs, base)[1] - core.now)
+    to_repair, delay = first_due(base.repairs, base)[1] - core.now, course.to_push
+    doubling = pushes.doubling / to_repair if 0 < core.failed < plant.spares and to_repair > 0 else 0.0
+    if doubling and course.strength:
+        delay = min(delay, -math.log(uniform(walk)) / doubling)
+    pushed = delay < min(due - core.age, to_repair)
     if pushed:
         u = uniform(walk) * shares
         for unit in range(plant.units):
             failing = unit if (_share(plant, base, unit) > 0) & (u >= 0) else failing
             u -= _share(plant, base, unit)
-        fail_after(base, failing, course.to_push)
+        fail_after(base, failing, delay)
     speed, age = ageing(plant, base, failing)
     share = _share(plant, base, failing) / shares
     wait = step(plant, setting.tables, base)
-    course.exposure += wait
     course.to_push = _gap(walk, course) if pushed else course.to_push - wait
+    rate = np.inf
     if core.event == FAILURE:
         rate = speed * rate_at(setting.hazards, failing * plant.life_step, age + speed * wait)
-        for i in range(1, STRENGTHS.size):
-            pushes.odds[i] *= 1 + STRENGTHS[i] * share / (walk.end * rate)
         walk.work += 1
+    for i in range(1, STRENGTHS.size):
+        extra = STRENGTHS[i] / walk.end + doubling
+        pushes.odds[_EVENTS, i] *= 1 + extra * share / rate
+        pushes.odds[_HAZARD, i] += extra * wait
     return wait

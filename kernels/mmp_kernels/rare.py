@@ -13,6 +13,7 @@ from .hazard import Hazards
 from .jit import inline, kernel
 from .lanes import peek
 from .marks import REPAIRED, SHOCK, Marks, Plant, draw_at, first_due, record_type, start, step
+from .orders import line_up, order_of
 from .policy import FAILURE_CREDIT, TREATED, Ledger, Policy, add_flux, learning, uniform
 from .pushes import STRENGTHS, Pushes, begin_pushes, likelihood, pushed_step
 from .references import by_reference
@@ -33,15 +34,13 @@ WINDOW_SQUARES, FIRST_POWER, SECOND_POWER, THIRD_POWER, FOURTH_POWER, WINDOWS, P
 """Entries of ``Yield.moments``: the failures of each window, squared, and the powers of those of each path; the
 windows that had excursions, and the plain paths' transitions."""
 
-COURSE = record_type(
-    "now probe failures strength to_push exposure", "first size done begun cell position push_position astray"
-)
+COURSE = record_type("now probe failures strength to_push", "first size done begun cell position push_position astray")
 
 
 class Plan(NamedTuple):
     mode: int
+    watched: float  # windows before this have no excursions
     settled: float
-    """In the long run, nothing counts before this."""
     end: float
     scale: float  # about the failures of a path: the unit of the moments
     shock: int  # from new, the law of the first shock, which the plant then lacks
@@ -50,7 +49,7 @@ class Plan(NamedTuple):
 
 
 class Yield(NamedTuple):
-    sums: np.ndarray  # [group, row]
+    sums: np.ndarray  # [group, order, row]
     moments: np.ndarray
 
 
@@ -58,13 +57,15 @@ class Yield(NamedTuple):
 def _begin(setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: Any) -> None:
     plant, walk, path = setting.plant, setting.ledger.walk[0], course.first + course.done
     start(plant, setting.tables, base, path, plant.units)
+    if setting.ledger.orders:
+        line_up(plant, base, (path + path // GROUPS) % setting.ledger.orders)
     walk.position = moved(moved(plant.key, path * NEXT_PATH), (STREAMS - 4) * NEXT_STREAM)
     course.position = moved(walk.position, -NEXT_STREAM)
     walk.end = np.inf if plan.mode == LONG_RUN else plan.end
     walk.work += 2 + plant.units / 2
     course.now, course.failures, course.begun, course.cell = 0.0, 0.0, 1, 0
     shock = draw_at(setting.tables, plan.shock, walk.position) if plan.shock >= 0 else np.inf
-    setting.ledger.horizon[0] = min(shock, plan.settled)
+    walk.horizon = min(shock, plan.settled)
     course.probe = plan.settled + uniform(walk) * plan.spacing if plan.shock_rate > 0 else np.inf
     if plan.mode == MISSION:
         begin_pushes(pushes, walk, course)
@@ -76,11 +77,11 @@ def _count_time(setting: Setting, plan: Plan, course: Any, sums: np.ndarray, sta
     """The plain path's own time, from ``course.now`` on."""
     since, until = max(course.now, plan.settled), min(course.now + wait, plan.end)
     later = max(until - since, 0.0)
+    sums[LATER_ALIVE] += later
     if plan.mode == FROM_NEW:
-        early = max(min(course.now + wait, setting.ledger.horizon[0]) - course.now, 0.0)
+        early = max(min(course.now + wait, setting.ledger.walk[0].horizon) - course.now, 0.0)
         sums[ALIVE] += early
         sums[IDLE] += 0.0 if state else early
-        sums[LATER_ALIVE] += later
         sums[LATER_IDLE] += 0.0 if state else later
         sums[HALF_ALIVE] += max(min(until, (plan.settled + plan.end) / 2) - since, 0.0)
         sums[SURVIVORS] += course.now <= plan.settled < course.now + wait
@@ -98,11 +99,11 @@ def _open(walk: Any, course: Any) -> None:
 
 
 @inline
-def _close(plan: Plan, walk: Any, course: Any, sums: np.ndarray, out: Yield) -> None:
+def _close(plan: Plan, walk: Any, course: Any, time: float, sums: np.ndarray, out: Yield) -> None:
     sums[FAILURES] += walk.failures
     sums[DOWN] += walk.down
     sums[LOST] += walk.lost
-    sums[HALF_FAILURES] += walk.failures if 2 * course.now < plan.settled + plan.end else 0.0
+    sums[HALF_FAILURES] += walk.failures if 2 * time < plan.settled + plan.end else 0.0
     course.failures += walk.failures
     out.moments[WINDOW_SQUARES] += (walk.failures / plan.scale) ** 2
 
@@ -121,14 +122,14 @@ def _treat(
     if plan.mode == MISSION:
         whole = 0.0
         for i in range(STRENGTHS.size):
-            whole += likelihood(pushes, walk, course, i)
+            whole += likelihood(pushes, i)
     if whole < np.inf:
         root_excursions(setting, base, sums[REST:], course.now, 1 / (treated * whole), course.cell)
-        _close(plan, walk, course, sums, out)
+        _close(plan, walk, course, course.now, sums, out)
         out.moments[WINDOWS] += 1
     if plan.mode == MISSION and learning(ledger) and walk.failures:
         for i in range(STRENGTHS.size):
-            share = likelihood(pushes, walk, course, i) / whole
+            share = likelihood(pushes, i) / whole
             ledger.sums[FAILURE_CREDIT, policy.push_place + i] += walk.failures * share
 
 
@@ -150,10 +151,11 @@ def _strike(setting: Setting, plan: Plan, base: Marks, course: Any, sums: np.nda
             return
         weight = plan.shock_rate * plan.spacing if plan.shock_rate > 0 else 1.0
         _open(walk, course)
+        walk.start, setting.tree.path[0].order = time, walk.order
         if core.failed <= plant.spares:
-            count_failure(setting.ledger, sums[REST:], weight, 0.0)
+            count_failure(setting, sums[REST:], weight, 0.0)
         recover(setting, sums[REST:], weight, 0.0)
-        _close(plan, walk, course, sums, out)
+        _close(plan, walk, course, time, sums, out)
         if not plan.shock_rate > 0:
             return
         course.probe += plan.spacing
@@ -177,8 +179,11 @@ def _follow(setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: A
     while course.done < course.size and walk.work < budget:
         if not course.begun:
             _begin(setting, plan, pushes, base, course)
-        sums, state = out.sums[(course.first + course.done) & (GROUPS - 1)], core.failed
-        if state == policy.usual and not core.switching and (plan.mode != LONG_RUN or course.now >= plan.settled):
+        state = core.failed
+        if setting.ledger.orders and not state:
+            walk.order = order_of(plant, base)
+        sums = out.sums[np.uint64((course.first + course.done) & (GROUPS - 1)), np.uint64(walk.order)]
+        if state == policy.usual and not core.switching and course.now >= plan.watched:
             _treat(setting, plan, pushes, base, course, sums, out)
         if plan.mode == LONG_RUN and plant.shock >= 0:
             _strike(setting, plan, base, course, sums, out)

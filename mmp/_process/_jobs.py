@@ -153,7 +153,7 @@ class CycleJob:
         tally = collect(tallies, paths, lanes.events, longest, ages)
         if not self._from_new:
             add_replication_moments(tally)
-            tally.first_half = first_half
+            tally.reals["first half"] = first_half
         tally.cut = paths < chunk.size
         return tally
 

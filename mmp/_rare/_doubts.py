@@ -14,6 +14,8 @@ TRUSTED_SIZE, WANTED_SIZE = 100, 400
 STEADY, UNSTEADY = 0.1, 0.5
 """Of ``unsteadiness``: a run goes on for longer above the first, and warns if it ends above the second."""
 _SURE = 1 - 1e-6
+_SLACK = 1.1
+"""Runs of a few paths that happen to agree must not count as proof."""
 _MARKOV = 1000
 """An unbiased pilot comes out this many times too high at most once in as many runs."""
 
@@ -47,7 +49,7 @@ def doubt(tally: Tally, pilots: list[Tally]) -> str | None:
         return f"the effective sample size is only {size:.0f}: a few paths carry the estimate"
     if unsteadiness(tally) > UNSTEADY:
         return "one path makes most of the spread, so some route to failure is seldom sampled"
-    most = _failures_a_path(tally).interval(_SURE)[1]
+    most = _failures_a_path(tally).interval(_SURE)[1] * _SLACK
     for pilot in map(_failures_a_path, pilots):
         if pilot.value > _MARKOV * most or pilot.interval(_SURE)[0] > most:
             return "a pilot run found far more failures than the run itself, which misses some route to failure"

@@ -18,6 +18,8 @@ _CERTAIN = 800.0
 """A cumulative hazard that no float survives."""
 _ROUGH_OCTAVES = 160
 """Below so small a share of the longest life, only the marks' own failures count."""
+_STEEPEST = 4
+"""The most rough hazard in a cell, over the true hazard in its first half."""
 
 
 @lru_cache(maxsize=CACHED_TABLES)
@@ -53,9 +55,12 @@ def _cells(law: Law) -> tuple[int, np.ndarray]:
     last = int(highest.view(np.int64)) >> shift
     first = max(int(lowest.view(np.int64)) >> shift, last - (_ROUGH_OCTAVES << ROUGH_BITS))
     edges = (np.arange(first, last + 2) << shift).view(float)
-    totals = np.maximum.accumulate(_values(table, np.minimum(edges, highest * (1 - 1e-12))))
-    totals = np.maximum(totals - totals[1], 0)
-    return first, np.column_stack([edges, totals, np.append(np.diff(totals) / np.diff(edges), 0)])
+    widths = np.diff(edges, append=2 * edges[-1])
+    at_edges, halfway = (_values(table, np.minimum(z, highest * (1 - 1e-12))) for z in (edges, edges + widths / 2))
+    # Where a support ends the hazard has no bound, and its mean over the cell would leave nobody alive in there.
+    gains = np.clip(np.diff(at_edges), 0, _STEEPEST * np.maximum(halfway - at_edges, 0)[:-1])
+    gains[0] = 0
+    return first, np.column_stack([edges, np.append(0, np.cumsum(gains)), np.append(gains, 0) / widths])
 
 
 def pack_hazards(laws: Sequence[Law], unit: float) -> Hazards:

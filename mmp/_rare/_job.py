@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,12 +26,14 @@ _BUDGET = 1 << 18
 _LOGGED = 1024
 _MOST_SAVED_WORDS = 1 << 22
 _ROOTS_A_PATH = 400
-"""Beyond this many, a path's roots tell less than those of a new path would."""
+_SIZE_A_PATH = 50
+"""Beyond this effective sample size, or at first that many roots, a path tells less than a new one would."""
+_PATHS_AN_ORDER = 8
 _FOLLOWED = 8e4
 """Times rtol squared, the share of failures that are followed into the down time: some 150,000 of them."""
 _PILOT = 2000
 """Roots in the first round of tuning."""
-_MOST_ROUNDS = 10
+_MOST_ROUNDS, _LARGEST_PILOT = 10, 1e6
 _LEAST_ROOTS = 16_000
 """In a run, however good its first few look: floors of a percent are then met a hundred times."""
 _APART = 1e-3
@@ -55,14 +58,30 @@ def shocks_are_poisson(system: System, settled: float) -> bool:
     return shock is None or shock._rate() is not None or shock.cdf(settled * system._clock.unit) < _APART
 
 
+def _affordable_roots(wanted: float, equal: float, windows: float) -> float:
+    """The roots of a path, where ``equal`` of them take as much work as the plain path itself."""
+    return min(max(wanted, equal / 3), 8 * equal, 1.05 * windows) + 2
+
+
+class Span(NamedTuple):
+    """What paths are followed for. Times are in the kernels' unit."""
+
+    mode: int  # of ``mmp_kernels.rare``
+    watched: float
+    settled: float
+    end: float
+    times: np.ndarray  # from new, failures are counted by these
+    poisson: bool = True  # see ``shocks_are_poisson``
+
+
 class RareJob:
-    """Paths up to ``end``, in one of the modes of ``mmp_kernels.rare``. From new, failures are counted by ``times``."""
+    """Weighted paths. With ``orders``, they start in so many, and their sums are kept apart for each."""
 
     noun, multiple, cost = "paths", 1, 1.0
 
-    def __init__(
-        self, system: System, key: int, mode: int, settled: float, end: float, times: np.ndarray, poisson: bool = True
-    ) -> None:
+    def __init__(self, system: System, key: int, span: Span, orders: int = 0) -> None:
+        mode, watched, settled, end, times, poisson = span
+        self.orders = orders
         self._system, self._key, self._engine, self._times = system, key, engine(system, key), times
         unit, from_new = system._clock.unit, mode != rare.LONG_RUN
         self._hazards = pack_hazards(system._lives, unit)
@@ -72,30 +91,36 @@ class RareJob:
             self.usual = min(self.usual, int(system._ageing * worn / 2))
 
         pace = system._failure_pace * unit
-        span = end if from_new else end - settled
-        windows, events = 1 + pace * span / (1 + self.usual), 4 + system.units + 3 * pace * end
+        length = end - watched
+        windows, events = 1 + pace * length / (1 + self.usual), 4 + system.units + 3 * pace * end
         root_work = (3 + system.units / 4) * (3 + system._spares - self.usual)
-        # Most of the work goes into excursions, unless the plain path is so long that a few hundred are enough.
-        self._roots = min(max(min(8 * events / root_work, _ROOTS_A_PATH), events / root_work), 1.05 * windows) + 2
-        self._work = events + self._roots * root_work
-        self.first_round = GROUPS * math.ceil(_LEAST_ROOTS / self._roots / GROUPS)
-        self.least_work = self._work * self.first_round
+        roots = _affordable_roots(_ROOTS_A_PATH, events / root_work, windows)
+        self._work = events + roots * root_work
 
         longest = max(float(law.isf(1e-12)) for law in set(system._lives)) / unit
-        self._tuner = Tuner(system, self.usual, min(longest, end) if from_new else longest, windows, self._roots)
+        longest = min(longest, end) if from_new else longest
+        self._tuner = Tuner(system, self.usual, longest, windows, roots, orders > 0)
         self._spoiling = min(0.25, 1 / windows)
+        self._doubling = 0.0 if system._like or system.standby == "hot" else self._spoiling
+        self._size_first_round()
+        self.least_work = self._work * self.first_round
         struck = system.shock is not None and not from_new and poisson
         self.plan = rare.Plan(
             mode=mode,
+            watched=float(watched),
             settled=float(settled),
             end=float(end),
             scale=1.0,
             shock=self._engine.plant.shock if from_new else -1,
             shock_rate=unit / system.shock.mean() if struck else 0.0,
-            spacing=span / math.ceil(self._roots / 2),
+            spacing=length / math.ceil(roots / 2),
         )
         self._tuning = False
         self.pilots: list[Tally] = []
+
+    def _size_first_round(self) -> None:
+        paths = max(_LEAST_ROOTS / self._tuner.budget, _PATHS_AN_ORDER * self.orders)
+        self.first_round = GROUPS * math.ceil(paths / GROUPS)
 
     def pieces(self, count: int) -> int:
         return _driver.pieces(count, self._work, least=1)
@@ -116,16 +141,18 @@ class RareJob:
         plant = machine.plant._replace(key=self._key, shock=-1 if from_new else machine.plant.shock)
         record = np.zeros(1, rare.COURSE)
         record["first"], record["size"] = chunk.first, chunk.size
-        sums = np.zeros((GROUPS, rare.REST + (self._times.size + 1 if from_new else self._system._states)))
+        rows = rare.REST + (self._times.size + 1 if from_new else self._system._states)
+        sums = np.zeros((GROUPS, self.orders or 1, rows + self.orders))
         totals = np.zeros(rare.MOMENTS + 3 * self._tuner.places * self._tuning)
         ledger = policy.Ledger(
             walk=np.zeros(1, policy.WALK),
             log=np.zeros(_LOGGED * self._tuning, policy.ENTRY),
             sums=totals[rare.MOMENTS :].reshape(3, -1),
             times=self._times,
-            horizon=np.zeros(1),
+            settled=self.plan.settled,
+            orders=self.orders,
         )
-        pushes = Pushes(self._tuner.pushes, self._spoiling, np.ones(STRENGTHS.size))
+        pushes = Pushes(self._tuner.pushes, self._spoiling, self._doubling, np.ones((2, STRENGTHS.size)))
         model = plant, machine.tables, self._hazards, self._tuner.policy
         state = ledger, self._tree(), self.plan, pushes, machine.new_marks(), record
         done = events = 0
@@ -138,7 +165,19 @@ class RareJob:
                 break
         if record["begun"][0]:  # a broken-off path has left its traces
             done, sums, totals = 0, 0 * sums, 0 * totals
-        return Tally(done, events, sums.T.copy(), cut=done < chunk.size, squares=totals)
+        tally = Tally(done, events, sums[..., :rows].sum(axis=1).T.copy(), cut=done < chunk.size, squares=totals)
+        tally.reals = {"orders": sums} if self.orders else {}
+        return tally
+
+    def _budget_roots(self, pilot: Tally, size: float) -> None:
+        assert pilot.squares is not None
+        plain = pilot.squares[rare.PLAIN_EVENTS] + (2 + self._system.units / 2) * pilot.paths
+        windows = pilot.squares[rare.MOMENTS :][self._tuner.policy.root_place : self._tuner.policy.pick_place].sum()
+        roots = self._tuner.budget
+        equal = roots * plain / max(pilot.events - plain, 1)
+        wanted = roots * _SIZE_A_PATH * pilot.paths / max(size, 1)
+        self._tuner.budget = _affordable_roots(min(wanted, 4 * roots), equal, windows / pilot.paths)
+        self._work = plain / pilot.paths * (1 + self._tuner.budget / equal)
 
     def tune(self, settings: Settings, watch: Watch) -> None:
         """Improve the policy in pilot runs, on random numbers of their own."""
@@ -146,7 +185,7 @@ class RareJob:
         self.run(Chunk(0, 1, 0), Watch(replace(settings, max_time=1e-9, progress=False), self.noun))
         watch.start += time.monotonic() - before  # that compiled the kernel, which is not the run's own time
         key, self._tuning, rtol = self._key, True, settings.rtol or 1.0
-        paths, spent = max(math.ceil(_PILOT / self._roots), 4), 0
+        paths, spent = max(math.ceil(_PILOT / self._tuner.budget), 4, self.orders), 0
         for turn in range(_MOST_ROUNDS):
             self._key = _checks.key_of(settings.seed, turn + 1) ^ key
             pilot = _driver.run_paths(self, None, paths, replace(settings, executor=None), watch)
@@ -154,6 +193,7 @@ class RareJob:
             if pilot.cut:
                 break
             size, failures = effective_size(pilot), pilot.sums[rare.FAILURES].sum()
+            self._budget_roots(pilot, size)
             self._tuner.learn(pilot.squares[rare.MOMENTS :].reshape(3, -1), paths, size)
             self.plan = self.plan._replace(scale=float(failures / paths) or self.plan.scale)
             self.pilots.append(pilot)
@@ -161,9 +201,13 @@ class RareJob:
             spent += paths
             if turn >= 2 and size > 200 and 10 * spent > paths * (2 / rtol) ** 2 / size:
                 break
-            paths *= 2 if size < 1000 and paths * self._roots < 32 * _PILOT else 1
+            paths *= 2 if size < 1000 and pilot.events < _LARGEST_PILOT else 1
         self._key, self._tuning = key, False
+        self._size_first_round()
         self._tuner.policy = self._tuner.policy._replace(followed=min(max(_FOLLOWED * rtol**2, 1 / 16), 1.0))
         watch.paths = watch.target = 0
-        if not any(pilot.sums[rare.FAILURES].any() for pilot in self.pilots) and not watch.expired():
+        failures, survivors = (
+            any(pilot.sums[row].any() for pilot in self.pilots) for row in (rare.FAILURES, rare.SURVIVORS)
+        )
+        if not failures and (survivors or self.plan.mode != rare.FROM_NEW) and not watch.expired():
             raise Lost("no weighted path reached a failure")

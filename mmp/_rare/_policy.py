@@ -8,13 +8,15 @@ import math
 
 import numpy as np
 
-from mmp_kernels.policy import DEPTHS, DIRECT, DOWN_CREDIT, FAILURE_CREDIT, FLUX, INDIRECT, WIDTH, Policy
+from mmp_kernels.policy import DEPTHS, DIRECT, DOWN_CREDIT, FAILURE_CREDIT, FLUX, INDIRECT, UPPER, WIDTH, Policy
 from mmp_kernels.pushes import STRENGTHS
 from mmp_kernels.roots import DELAY_BITS, DELAY_OCTAVES
 
 from .._system import System
 
 _LOWER_EDGES = np.array([0, 1 / 16, 1 / 8, 1 / 4, 1 / 2])
+_SHORT_EDGES = 2.0 ** -np.arange(43, 4, -3)
+"""Further lower edges, for a long repair that must overtake a short one."""
 _UPPER_EDGES = 2.0 ** -np.concatenate([np.arange(1, 8), np.arange(8, 32, 2), np.arange(32, 129, 4)])
 _MOST_KINDS, _PATTERN_BITS = 32, 6
 """Unlike units beyond these counts share their rows and their cells."""
@@ -25,6 +27,7 @@ _DIRECT_FLOOR, _INDIRECT_FLOOR = 0.15, 0.03
 _REPAIR_FLOOR, _ROOT_FLOOR, _PICK_FLOOR, _DELAY_FLOOR, _PUSH_FLOOR = 0.1, 0.2, 0.3, 0.25, 0.3
 _LEAST_ODDS, _MOST_ODDS = 0.04, 20.0
 """Of a root's being forced and not natural."""
+_ORDER_FLOOR = 0.3
 _MOST_FORCED = 4096
 _CONVINCING = 100
 """A pilot with this effective sample size is trusted by half."""
@@ -32,16 +35,21 @@ _DOWN_WEIGHT = 0.5
 """How much the down time counts beside the failures, which ``rtol`` is about."""
 
 
-def _strata(system: System) -> np.ndarray:
-    """They end where longer repairs can hardly do more harm."""
+def _strata(system: System, kinds: int, ordered: bool) -> np.ndarray:
+    """Each kind's strata end where longer repairs can hardly do more harm. Those beyond have no width."""
     ample = 2 * (system._spares + 1) * max(law.mean() for law in system._lives) / system._ageing
-    deepest = 1
+    depths = {}
     for law in set(system._repairs):
         tail = law.isf(_UPPER_EDGES)
-        deepest = max(deepest, int(((tail < ample) & (tail < law._support()[1] * (1 - 1e-3))).sum()) + 1)
-    upper = np.append(_UPPER_EDGES[:deepest], 0)
-    lower = np.column_stack([_LOWER_EDGES[:-1], np.diff(_LOWER_EDGES), np.zeros(_LOWER_EDGES.size - 1)])
-    return np.vstack([lower, np.column_stack([upper[1:], -np.diff(upper), np.ones(upper.size - 1)])])
+        depths[law] = int(((tail < ample) & (tail < law._support()[1] * (1 - 1e-3))).sum()) + 1
+    deepest = [max(depths[repair] for _, repair in system._unit_laws[kind::kinds]) for kind in range(kinds)]
+    below = np.insert(_LOWER_EDGES, 1, _SHORT_EDGES) if ordered else _LOWER_EDGES
+    lower = np.column_stack([below[:-1], np.diff(below), np.zeros(below.size - 1)])
+    strata = []
+    for depth in deepest:
+        above = np.append(_UPPER_EDGES * (np.arange(_UPPER_EDGES.size) < depth), 0)[: max(deepest) + 1]
+        strata.append(np.vstack([lower, np.column_stack([above[1:], -np.diff(above), np.ones(above.size - 1)])]))
+    return np.array(strata)
 
 
 def _delay_edges(longest: float) -> np.ndarray:
@@ -61,8 +69,8 @@ def _quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
 
 
 def _cumulative(rows: np.ndarray) -> np.ndarray:
-    rows = _shares(np.atleast_2d(rows))
-    return np.hstack([np.zeros((len(rows), 1)), np.cumsum(rows, axis=1)])
+    sums = np.cumsum(np.pad(np.atleast_2d(rows), ((0, 0), (1, 0))), axis=1)
+    return sums / sums[:, -1:]
 
 
 def _toward(learnt: np.ndarray, guess: np.ndarray, trust: float) -> np.ndarray:
@@ -71,20 +79,26 @@ def _toward(learnt: np.ndarray, guess: np.ndarray, trust: float) -> np.ndarray:
 
 
 class Tuner:
-    """Holds ``policy`` and ``pushes``, the chances of the strengths. ``budget`` is the roots that a path can afford."""
+    """Holds ``policy`` and ``pushes``, the chances of the strengths. A path can afford ``budget`` roots."""
 
-    def __init__(self, system: System, usual: int, longest: float, windows: float, budget: float) -> None:
+    def __init__(
+        self, system: System, usual: int, longest: float, windows: float, budget: float, ordered: bool
+    ) -> None:
         kinds = 1 if system._like else min(system.units, _MOST_KINDS)
         mask = 0 if system._like else (1 << min(kinds, _PATTERN_BITS)) - 1
-        self._depths, self._budget = min(system._spares + 1, DEPTHS), budget
-        strata, edges = _strata(system), _delay_edges(longest)
+        self._depths, self.budget = min(system._spares + 1, DEPTHS), budget
+        strata, edges = _strata(system, kinds, ordered), _delay_edges(longest)
         worth = np.full((self._depths * (mask + 1) * 4, 2), -1.0)
 
-        broad = _shares(np.ones(len(strata)))
+        by_row = np.tile(np.repeat(strata, 2, axis=0), (self._depths, 1, 1))
+        plain = by_row[..., WIDTH]
+        broad = _shares(1.0 * (plain > 0))
+        self._first_repairs = (plain + _shares(plain**0.25) + broad) / 3  # from no tail to the whole of it
         self._repair_floor = min(_REPAIR_FLOOR, 0.5 / (system._spares + 1))  # paid for at every depth
-        self._safe_repairs = 0.7 * strata[:, WIDTH] + 0.3 * broad
-        tailward = _shares(strata[:, WIDTH] ** 0.25)
-        self._first_repairs = np.tile((strata[:, WIDTH] + tailward + broad) / 3, (self._depths * kinds * 2, 1))
+        self._safe_repairs, self._least_odds = 0.7 * plain + 0.3 * broad, _LEAST_ODDS
+        if ordered:  # the flows between orders need routes that do not lead to failure
+            self._repair_floor = self._least_odds = _ORDER_FLOOR
+            self._safe_repairs = (self._safe_repairs + _shares(1 - by_row[..., UPPER])) / 2
         recent = np.arange(edges.size - 1) >= edges.size - 1 - (8 << DELAY_BITS)
         self._first_delays = _shares(_shares(np.ones(edges.size - 1)) + _shares(recent * 1.0) + _shares(np.diff(edges)))
         self._odds = np.ones(2)  # of the first window, and of all others
@@ -126,7 +140,7 @@ class Tuner:
 
         # With uneven roots, most excursions are better cut short; this balances their cost against their variance.
         windows = flux[2][::2].sum()
-        tried = min(self._budget, max(windows, 1.0) * (1 + self._odds[1]))
+        tried = min(self.budget, max(windows, 1.0) * (1 + self._odds[1]))
         branches = 1.5 * math.sqrt(tried * min(max(size / paths, tried / 100), tried))
         repairs = self._repairs(flux[1], credit[1], trust)
         smooth = np.convolve(delays, [1, 2, 3, 2, 1], "same")
@@ -170,7 +184,7 @@ class Tuner:
     def _roots(self, flux: np.ndarray, credit: np.ndarray, latest: np.ndarray, trust: float) -> np.ndarray:
         windows, credit, latest = flux[::2], credit.reshape(-1, 2).sum(axis=1), latest.reshape(-1, 2)
         even = (_shares(windows) + _shares(1.0 * (windows > 0))) / 2
-        wanted = _quotient(self._budget * _toward(credit, even, (1 - _ROOT_FLOOR) * math.sqrt(trust)), windows)
+        wanted = _quotient(self.budget * _toward(credit, even, (1 - _ROOT_FLOOR) * math.sqrt(trust)), windows)
         wanted[windows == 0] = 2.0
 
         # Forced roots are raised or lowered by what one of them yields beside a natural one.
@@ -180,7 +194,7 @@ class Tuner:
                 tries = np.average(self.policy.roots[cells, 1], weights=windows[cells] + 1e-9)
                 gain = forced / tries / natural if natural else math.inf
                 odds = min(tries, _MOST_ODDS) * np.clip(gain, 0.25, 2.5) ** 2
-                self._odds[group] = np.clip(odds, _LEAST_ODDS, _MOST_ODDS)
+                self._odds[group] = np.clip(odds, self._least_odds, _MOST_ODDS)
         odds = self._odds[np.minimum(np.arange(windows.size), 1)]
         treated = np.minimum(wanted / (1 + odds), 1.0)
         return np.column_stack([treated, np.minimum(wanted * odds / (1 + odds) / treated, _MOST_FORCED)])

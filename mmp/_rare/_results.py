@@ -17,6 +17,9 @@ from .._results import FirstFailure, LongRun, Result
 from .._system import System
 from .._tally import Tally
 from ._doubts import effective_size
+from ._tails import ExponentialTail, ReorderedTail
+
+_FEW_SURVIVORS = 10
 
 
 def _lacking(name: str, remedy: str = "") -> NoReturn:
@@ -119,6 +122,15 @@ class RareLongRun(_Accelerated):
         return max(self.effective_sample_size, 1.0)
 
 
+def mostly_fail_early(tally: Tally) -> bool:
+    return bool(2 * tally.sums[rare.SURVIVORS].sum() < tally.paths)
+
+
+def hardly_any_last(tally: Tally) -> bool:
+    """Whether too few paths live until the hazard has settled for their excursions to be judged."""
+    return mostly_fail_early(tally) and tally.sums[rare.SURVIVORS].sum() < _FEW_SURVIVORS
+
+
 def failed_by(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
     """The chance of failure by each of a job's times, and its influence by group."""
     paths, failures = tally.sums[rare.PATHS], np.cumsum(tally.sums[rare.REST : -1], axis=0)
@@ -131,13 +143,14 @@ def failed_by(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
 class RareFirstFailure(_Accelerated):
     """The accelerated result of ``first_failure``.
 
-    Its paths are followed until ``_settled``, when the hazard has settled, and then some times as long to
-    measure that hazard. From ``_settled`` on the lifetime is exponential. Earlier ``times`` have paths of their own,
-    in ``_missions``. The first shock is independent of all that, and enters by its law.
+    The paths of its tally measure the hazard from ``_settled`` on, and those of ``_start`` what comes before, unless
+    that is so common that the plain paths count it. Earlier ``times`` have paths of their own, in ``_missions``. The
+    first shock is independent of all that, and enters by its law.
     """
 
     system: System
     _settled: float
+    _start: Tally | None
     _missions: list[Tally]
     _headline = FirstFailure._headline
 
@@ -147,52 +160,72 @@ class RareFirstFailure(_Accelerated):
     @property
     def effective_sample_size(self) -> float:
         """How many equally weighted failures the weighted ones are worth, at worst. Below 100, distrust the run."""
-        return min(effective_size(tally) for tally in (self._tally, *self._missions))
+        own = float(self.paths) if hardly_any_last(self._tally) else effective_size(self._tally)
+        return min([own, *map(effective_size, self._missions)])
 
-    def _ratio(self, top: int | slice, bottom: int = rare.PATHS) -> tuple[float, np.ndarray]:
-        figure = ratio(np.atleast_2d(self._tally.sums[top]).sum(axis=0), self._tally.sums[bottom], self._groups)
+    def _ratio(
+        self, top: int | slice, bottom: int = rare.PATHS, tally: Tally | None = None
+    ) -> tuple[float, np.ndarray]:
+        sums = (tally or self._tally).sums
+        figure = ratio(np.atleast_2d(sums[top]).sum(axis=0), sums[bottom], self._groups)
         assert figure._influence is not None
         return figure.value, figure._influence
 
     @cached_property
-    def _hazard(self) -> tuple[float, np.ndarray]:
-        if not self._tally.sums[rare.LATER_ALIVE].any():
-            return 1e300, np.zeros(self._tally.sums.shape[1])
-        return self._ratio(slice(rare.REST + 1, -1), rare.LATER_ALIVE)
+    def _tail(self) -> ExponentialTail | ReorderedTail:
+        if "orders" in self._tally.reals and self._tally.paths:
+            return ReorderedTail(self._tally, self._settled, self._unit)
+        rate, errors = 1e300, np.zeros(self._tally.sums.shape[1])
+        if self._tally.sums[rare.LATER_ALIVE].any():
+            rate, errors = self._ratio(slice(rare.REST + 1, -1), rare.LATER_ALIVE)
+        return ExponentialTail(rate, errors, self._settled, self._unit)
 
     @cached_property
     def _remainder(self) -> tuple[float, np.ndarray]:
-        """The mean time that a system which was up at ``_settled`` then has left, shocks and all."""
-        (rate, influence), shock = self._hazard, self.system.shock
-        if shock is None:
-            return (1 / rate, -influence / rate / rate) if rate else (math.inf, influence * math.nan)
-        from scipy.special import exprel, hyp1f1
+        return self._tail.mean(self.system.shock)
 
-        cuts = self._settled + np.append(0, 2.0 ** np.arange(-8, 8) / max(rate, 1e-300))
-        values, weights = rule(shock, cuts * self._unit)
-        left = np.maximum(values / self._unit - self._settled, 0)
-        x = np.minimum(rate * left, 1e15)
-        return weights @ (left * exprel(-x)), -influence * (weights @ (left * left * hyp1f1(2, 3, -x) / 2))
+    @cached_property
+    def _counted(self) -> bool:
+        """Whether plain paths know better than excursions how many systems fail before ``_settled``."""
+        return self._start is None or mostly_fail_early(self._start)
 
     @cached_property
     def _early(self) -> tuple[float, np.ndarray]:
         """The mean time alive before ``_settled``. Where few paths end there, they cannot tell how much is lost."""
-        if self._at_settling[0] > 0.5:
-            return self._ratio(rare.ALIVE)
-        whole, (lost, d_lost) = self._settled, self._ratio(rare.LOST)
+        if self._counted:
+            return self._ratio(rare.ALIVE, tally=self._start)
+        whole, (lost, d_lost) = self._settled, self._ratio(rare.LOST, tally=self._start)
         if self.system.shock is not None:
             values, weights = rule(self.system.shock, [self._settled * self._unit])
             whole = weights @ np.minimum(values / self._unit, self._settled)
         return whole - lost, -d_lost
 
+    @cached_property
+    def _at_settling(self) -> tuple[float, np.ndarray]:
+        """The chance of failure by ``_settled``."""
+        if self._counted:
+            alive, d_alive = self._ratio(rare.SURVIVORS, tally=self._start)
+            return 1 - alive, -d_alive
+        pushed = self._times.size and self._times[-1] == self._settled
+        value, influence = self._ratio(rare.FAILURES, tally=self._missions[-1] if pushed else self._start)
+        return min(value, 1.0), influence
+
+    def _error_of_start(self, late: np.ndarray) -> float:
+        """About the relative half-width that ``_start`` adds to the mean and to the curve at the times ``late``."""
+        early, failed = (2 * np.linalg.norm(influence) for _, influence in (self._early, self._at_settling))
+        in_mean = (early + failed * self._remainder[0]) * self._unit / self.mttf.value
+        return float(max(in_mean, failed / self._curve(late, above=False).value.min(initial=math.inf)))
+
     def _mean(self, early: int, later: int) -> Estimate:
-        (whole, d_whole), (part, d_part), (left, d_left) = self._early, self._ratio(early, rare.ALIVE), self._remainder
+        (whole, d_whole), (part, d_part) = self._early, self._ratio(early, rare.ALIVE, self._start)
         first, d_first = whole * part, d_whole * part + whole * d_part
         alive, d_alive = 1 - self._at_settling[0], -self._at_settling[1]
         if self._tally.sums[rare.LATER_ALIVE].any():
-            share, d_share = self._ratio(later, rare.LATER_ALIVE)
+            (share, d_share), (left, d_left) = self._ratio(later, rare.LATER_ALIVE), self._remainder
             first += alive * left * share
             d_first = d_first + (d_alive * left + alive * d_left) * share + alive * left * d_share
+        elif alive > 0:  # the time ran out before any path measured the hazard
+            first = math.nan
         return from_influence(first * self._unit, d_first * self._unit, self._groups)
 
     @cached_property
@@ -202,14 +235,6 @@ class RareFirstFailure(_Accelerated):
     @cached_property
     def mean_idle_time(self) -> Estimate:
         return self._mean(rare.IDLE, rare.LATER_IDLE)
-
-    @cached_property
-    def _at_settling(self) -> tuple[float, np.ndarray]:
-        value, influence = (part[0] for part in failed_by(self._tally))
-        if value > 0.5:  # then the plain paths know better
-            alive, d_alive = self._ratio(rare.SURVIVORS)
-            return 1 - alive, -d_alive
-        return value, influence
 
     def _curve(self, t: ArrayLike, above: bool) -> Estimate:
         given = _checks.reals("t", t)
@@ -227,12 +252,12 @@ class RareFirstFailure(_Accelerated):
             values, influences = (np.concatenate(parts) for parts in zip(*map(failed_by, self._missions), strict=True))
             failed[known], influence[known] = np.minimum(values[place[known]], 1), influences[place[known]]
         up = 1 - failed
-        (before, d_before), (rate, d_rate) = self._at_settling, self._hazard
-        with np.errstate(over="ignore"):
-            span = np.minimum(x[late] - self._settled, 1e300)
-            kept = np.exp(-rate * span)
-            failed[late], up[late] = before - (1 - before) * np.expm1(-rate * span), (1 - before) * kept
-        influence[late] = kept[:, None] * d_before + (up[late] * span)[:, None] * d_rate
+        before, d_before = self._at_settling
+        with np.errstate(over="ignore", invalid="ignore"):
+            hazard, d_hazard = self._tail.hazard(np.minimum(x[late] - self._settled, 1e300))
+            kept = np.exp(-hazard)
+            failed[late], up[late] = before - (1 - before) * np.expm1(-hazard), (1 - before) * kept
+            influence[late] = kept[:, None] * d_before + np.where(kept[:, None] > 0, up[late][:, None] * d_hazard, 0)
         if (shock := self.system.shock) is not None:
             spared = shock.sf(given.ravel())
             failed, up, influence = failed + up * shock.cdf(given.ravel()), up * spared, influence * spared[:, None]
@@ -252,10 +277,10 @@ class RareFirstFailure(_Accelerated):
 
     def quantile(self, p: ArrayLike) -> Estimate:
         """The time by which the system has failed with probability ``p``, if the hazard has settled by then."""
-        share, (before, d_before), (rate, d_rate) = _checks.reals("p", p, most=1.0), self._at_settling, self._hazard
+        share, (before, d_before) = _checks.reals("p", p, most=1.0), self._at_settling
         if self.system.shock is not None or (share < before).any():
             _lacking(f"quantiles below p={before:.3g}, nor any with shocks", "ask for unreliability at times=, or ")
         with np.errstate(all="ignore"):
-            span = (math.log1p(-before) - np.log1p(-share)) / rate
-            influence = (-d_before / (1 - before) - span[..., None] * d_rate) / rate
+            span, rate = self._tail.span_of(np.asarray(np.log1p(-before) - np.log1p(-share)))
+            influence = (-d_before / (1 - before) - self._tail.hazard(span)[1]) / rate[..., None]
         return from_influence((self._settled + span) * self._unit, influence * self._unit, self._groups)

@@ -1,0 +1,57 @@
+"""One tuned job of an accelerated run, taken to its precision."""
+
+import math
+from collections.abc import Callable
+
+from mmp_kernels import rare
+
+from .. import _driver
+from .._driver import LEAST_PATHS, Watch
+from .._settings import Settings
+from .._tally import Tally
+from . import _doubts
+from ._job import RareJob
+from ._results import hardly_any_last
+
+_LONGEST_SEARCH = 3e7
+"""Where most systems fail early, the few that last may make the mean. This much work goes into looking for them."""
+
+
+class Part:
+    """Tunes the job and runs its first round. ``error`` gives the relative half-width that ``rtol`` is about."""
+
+    def __init__(self, job: RareJob, error: Callable[[Tally], float], settings: Settings, watch: Watch) -> None:
+        assert settings.rtol is not None
+        self.job, self._error, self._rtol, self._settings, self._watch = job, error, settings.rtol, settings, watch
+        job.tune(settings, watch)
+        self.tally = _driver.run_paths(job, None, job.first_round, settings, watch)
+
+    def _has_few_excursions(self, tally: Tally) -> bool:
+        return self.job.plan.mode == rare.FROM_NEW and self.job.plan.watched > 0 and hardly_any_last(tally)
+
+    def _shortfall(self, tally: Tally) -> float:
+        """The relative half-width, or more if the run should go on for its interval's sake."""
+        if self._has_few_excursions(tally):
+            searching = tally.paths < LEAST_PATHS and tally.events < _LONGEST_SEARCH
+            return max(self._error(tally), 2 * self._rtol * searching)
+        if not (size := _doubts.effective_size(tally)):
+            return math.inf
+        unsteadiness = _doubts.unsteadiness(tally)
+        growth = max(_doubts.WANTED_SIZE / size, 2 * (unsteadiness > _doubts.UNSTEADY))
+        caution = math.sqrt(max(unsteadiness / _doubts.STEADY, 1))
+        shortfall = max(self._error(tally) * caution, self._rtol * math.sqrt(growth))
+        # An outlier's share of the error falls faster than a forecast expects, so then go on in small steps.
+        return min(shortfall, 2 * self._rtol) if unsteadiness > 2 * _doubts.STEADY else shortfall
+
+    def work_left(self) -> float:
+        return self.tally.events * max((self._shortfall(self.tally) / self._rtol) ** 2 - 1, 0)
+
+    def finish(self) -> None:
+        self._watch.paths = self.tally.paths
+        self.tally = _driver.refine(self.job, self.tally, self._settings, self._watch, self._shortfall)
+        # If the time ran out on the extra paths alone, the doubts have the last word.
+        if self.tally.cut and not self._has_few_excursions(self.tally):
+            self.tally.cut = not self._error(self.tally) <= self._rtol
+
+    def doubt(self) -> str | None:
+        return None if self._has_few_excursions(self.tally) else _doubts.doubt(self.tally, self.job.pilots)
