@@ -121,8 +121,10 @@ def chunks(job: Job, begin: int, count: int) -> tuple[int, Iterator[Chunk]]:
     return number, (Chunk(first, last - first, begin + i) for i, (first, last) in enumerate(pairwise(edges)))
 
 
-def run_paths(job: Job, total: Tally | None, count: int, settings: Settings, watch: Watch) -> Tally:
-    """Add ``count`` paths to ``total``, or as many as there is time for."""
+def run_paths(
+    job: Job, total: Tally | None, count: int, settings: Settings, watch: Watch, until_cut: bool = False
+) -> Tally:
+    """Add ``count`` paths to ``total``, or as many as there is time for. ``until_cut`` stops at a broken-off chunk."""
     begin, executor = total.paths if total else 0, settings.executor
     end, (pieces, plan) = begin + count, chunks(job, begin, count)
     watch.target = max(watch.target, end)
@@ -147,6 +149,9 @@ def run_paths(job: Job, total: Tally | None, count: int, settings: Settings, wat
                 total = part
             else:
                 total.add(part)
+            if until_cut and part.cut:
+                break
+    watch.stopped = False  # the chunks that were under way have ended
     assert total is not None
     total.cut |= total.paths < end
     return total

@@ -47,7 +47,9 @@ class _Capped:
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         allowance: Any = _Allowance(watch, self._most)
-        return self._job.run(chunk, allowance)
+        tally = self._job.run(chunk, allowance)
+        tally.cut = tally.paths < chunk.size
+        return tally
 
 
 class _Allowance:
@@ -79,7 +81,8 @@ def _first_round(job: Job, settings: Settings, watch: Watch) -> tuple[Tally, flo
     trial.cut = trial.paths < chunk.size or (pieces > 1 and trial.events * pieces > _CHEAP)
     if not trial.cut and pieces > 1:
         watch.paths = 0
-        trial = _driver.run_paths(_Capped(job, _UNEVEN * _CHEAP / pieces), None, job.first_round, settings, watch)
+        capped = _Capped(job, _UNEVEN * _CHEAP / pieces)
+        trial = _driver.run_paths(capped, None, job.first_round, settings, watch, until_cut=True)
     return trial, trial.events * job.first_round / max(trial.paths, 1)
 
 

@@ -43,7 +43,7 @@ from .policy import (
     uniform,
 )
 from .sampling import Tables, quantile
-from .streams import word_at
+from .streams import NEXT_WORD, moved, word_at
 from .tally import times_below
 
 PLAIN, SOUND, SPOILT = -1, -2, -3
@@ -261,6 +261,13 @@ def _branch_on_failures(
 
 
 @inline
+def _renew_switchovers(core: Any, walk: Any) -> None:
+    """Give the path switch-over times of its own, or all branches from one state would wait alike."""
+    walk.position = moved(walk.position, NEXT_WORD)
+    core.switch_position = word_at(walk.position)
+
+
+@inline
 def _reach_a_choice(setting: Setting, rows: np.ndarray) -> int:
     """Pass the transitions that leave nothing to force. Returns the place of the last repair drawn, or 0 if none
     was, or -1 if the path has ended."""
@@ -272,7 +279,7 @@ def _reach_a_choice(setting: Setting, rows: np.ndarray) -> int:
         if plant.coin >= 0 if calling(plant, marks) else not core.switching:
             return place
         state = core.failed
-        core.switch_position = word_at(walk.position)  # or all branches would wait alike
+        _renew_switchovers(core, walk)
         wait = step(plant, setting.tables, marks)
         path.elapsed += wait
         path.mended |= core.event == REPAIRED
@@ -373,7 +380,7 @@ def excursion(setting: Setting, rows: np.ndarray, weight: float) -> None:
             fail_after(marks, branch.unit, branch.delay)
         elif branch.unit != PLAIN:
             core.verdict = branch.unit == SPOILT
-            core.switch_position = word_at(walk.position)
+            _renew_switchovers(core, walk)
         step(plant, setting.tables, marks)
         walk.work += 1 + plant.units / 32
         path.weight, path.elapsed, walk.logged = branch.weight, branch.elapsed + branch.delay, branch.logged

@@ -154,7 +154,6 @@ class CycleJob:
         if not self._from_new:
             add_replication_moments(tally)
             tally.reals["first half"] = first_half
-        tally.cut = paths < chunk.size
         return tally
 
 

@@ -22,7 +22,7 @@ from . import _doubts
 from ._job import Lost, RareJob, Span, shocks_are_poisson, usual_state
 from ._orders import in_the_long_run, order_count, reorders_seldom
 from ._part import Part
-from ._results import RareFirstFailure, RareLongRun, failed_by, mostly_fail_early
+from ._results import RareFirstFailure, RareLongRun, failed_by
 
 __all__ = ["Lost", "accelerate"]
 
@@ -31,8 +31,8 @@ _GAIN = 1.5
 _ROUGH = 0.025
 _LONG_WARM_UP = 5000
 """Failures of units. After so many, a path counts for only as long again."""
-_MEANS_RTOL = 0.01
-"""When ``rtol`` is about ``times``, the means are taken to this precision at best."""
+_MEANS_RTOL, _MEANS_WORK = 0.01, 4e6
+"""When ``rtol`` is about ``times``, the means are taken to this precision at best, and no further after this work."""
 _UNWATCHED = 0.25
 """From new, the share of the warm-up whose windows cannot last beyond it, and so need no excursions."""
 _START_SHARE = 0.7
@@ -118,7 +118,8 @@ def _from_new(system: System, settings: Settings, watch: Watch, plain_work: floa
     def error(run: RareFirstFailure) -> float:
         """The worse of the mean and the late times, on the scale of ``rtol``."""
         beyond = relative_error(run._curve(late, above=False)) if late.size else 0.0
-        return max(beyond, relative_error(run.mttf) * rtol / means_rtol)
+        spent = max(tally.events for tally in (run._tally, run._start or run._tally))
+        return max(beyond, 0.0 if risky.size and spent > _MEANS_WORK else relative_error(run.mttf) * rtol / means_rtol)
 
     def start_error(tally: Tally) -> float:
         run = result(main.tally, tally, [])
@@ -128,7 +129,7 @@ def _from_new(system: System, settings: Settings, watch: Watch, plain_work: floa
     if _GAIN * job.least_work > plain_work:
         return None
     main = Part(job, lambda tally: error(result(tally, start and start.tally, [])), settings, watch)
-    if orders or not mostly_fail_early(main.tally):
+    if orders or not _doubts.mostly_fail_early(main.tally):
         span = Span(rare.FROM_NEW, 0.0, settled, settled, np.array([settled]))
         start = Part(RareJob(system, settings.key, span), start_error, settings, watch)
     if orders and late.size:  # only pushes show what new orders do until then

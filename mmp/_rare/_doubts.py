@@ -13,6 +13,7 @@ TRUSTED_SIZE, WANTED_SIZE = 100, 400
 """Effective sample sizes: below the first there is a warning, and a run goes on until the second."""
 STEADY, UNSTEADY = 0.1, 0.5
 """Of ``unsteadiness``: a run goes on for longer above the first, and warns if it ends above the second."""
+_FEW_SURVIVORS = 10
 _SURE = 1 - 1e-6
 _SLACK = 1.1
 """Runs of a few paths that happen to agree must not count as proof."""
@@ -37,6 +38,15 @@ def unsteadiness(tally: Tally) -> float:
             return 0.0
         kurtosis = (fourth - 4 * third * mean + 6 * second * mean**2 - 3 * mean**4) / variance**2
     return float(np.fmin((kurtosis - 1) / tally.paths, 1.0))
+
+
+def mostly_fail_early(tally: Tally) -> bool:
+    return bool(2 * tally.sums[rare.SURVIVORS].sum() < tally.paths)
+
+
+def hardly_any_last(tally: Tally) -> bool:
+    """Whether too few paths live until the hazard has settled for their excursions to be judged."""
+    return mostly_fail_early(tally) and tally.sums[rare.SURVIVORS].sum() < _FEW_SURVIVORS
 
 
 def _failures_a_path(tally: Tally) -> Estimate:

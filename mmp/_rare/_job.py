@@ -18,7 +18,7 @@ from .._settings import Settings
 from .._system import System
 from .._system_paths import engine
 from .._tally import Tally
-from ._doubts import effective_size
+from ._doubts import effective_size, mostly_fail_early
 from ._hazards import pack_hazards
 from ._policy import Tuner
 
@@ -176,6 +176,8 @@ class RareJob:
         roots = self._tuner.budget
         equal = roots * plain / max(pilot.events - plain, 1)
         wanted = roots * _SIZE_A_PATH * pilot.paths / max(size, 1)
+        if self.plan.watched and self.plan.mode == rare.FROM_NEW and mostly_fail_early(pilot):
+            wanted = 0  # the count of those that last is then the larger error
         self._tuner.budget = _affordable_roots(min(wanted, 4 * roots), equal, windows / pilot.paths)
         self._work = plain / pilot.paths * (1 + self._tuner.budget / equal)
 

@@ -11,9 +11,8 @@ from .._settings import Settings
 from .._tally import Tally
 from . import _doubts
 from ._job import RareJob
-from ._results import hardly_any_last
 
-_LONGEST_SEARCH = 3e7
+_LONGEST_SEARCH = 1e7
 """Where most systems fail early, the few that last may make the mean. This much work goes into looking for them."""
 
 
@@ -27,13 +26,13 @@ class Part:
         self.tally = _driver.run_paths(job, None, job.first_round, settings, watch)
 
     def _has_few_excursions(self, tally: Tally) -> bool:
-        return self.job.plan.mode == rare.FROM_NEW and self.job.plan.watched > 0 and hardly_any_last(tally)
+        return self.job.plan.mode == rare.FROM_NEW and self.job.plan.watched > 0 and _doubts.hardly_any_last(tally)
 
     def _shortfall(self, tally: Tally) -> float:
         """The relative half-width, or more if the run should go on for its interval's sake."""
         if self._has_few_excursions(tally):
             searching = tally.paths < LEAST_PATHS and tally.events < _LONGEST_SEARCH
-            return max(self._error(tally), 2 * self._rtol * searching)
+            return max(self._error(tally), 1.4 * self._rtol * searching)
         if not (size := _doubts.effective_size(tally)):
             return math.inf
         unsteadiness = _doubts.unsteadiness(tally)

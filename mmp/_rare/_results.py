@@ -16,10 +16,8 @@ from .._quadrature import rule
 from .._results import FirstFailure, LongRun, Result
 from .._system import System
 from .._tally import Tally
-from ._doubts import effective_size
+from ._doubts import effective_size, hardly_any_last, mostly_fail_early
 from ._tails import ExponentialTail, ReorderedTail
-
-_FEW_SURVIVORS = 10
 
 
 def _lacking(name: str, remedy: str = "") -> NoReturn:
@@ -120,15 +118,6 @@ class RareLongRun(_Accelerated):
     @property
     def _seen(self) -> float:
         return max(self.effective_sample_size, 1.0)
-
-
-def mostly_fail_early(tally: Tally) -> bool:
-    return bool(2 * tally.sums[rare.SURVIVORS].sum() < tally.paths)
-
-
-def hardly_any_last(tally: Tally) -> bool:
-    """Whether too few paths live until the hazard has settled for their excursions to be judged."""
-    return mostly_fail_early(tally) and tally.sums[rare.SURVIVORS].sum() < _FEW_SURVIVORS
 
 
 def failed_by(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
