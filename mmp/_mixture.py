@@ -36,8 +36,13 @@ class Mixture(Law):
 
     def _tail(self, t: np.ndarray, upper: bool) -> np.ndarray:
         # Dividing by the same sum makes the total exactly 1, as ten weights of 0.1 would not.
-        total = sum(share for _, share in self._parts)
-        return np.asarray(sum(share * law._tail(t, upper) for law, share in self._parts)) / total
+        # Python's sum would not do: it rounds floats in another way than arrays.
+        tail = np.zeros(t.shape)
+        total = 0.0
+        for law, share in self._parts:
+            tail += share * law._tail(t, upper)
+            total += share
+        return tail / total
 
     def _quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
         # Bisection on the bits of a float ends on the very float, so atoms and the edges of gaps are exact.
