@@ -1,4 +1,7 @@
-"""Models fitted with SurPyval, ``reliability`` or lifelines, recognised by their modules without importing them."""
+"""Models fitted with SurPyval, ``reliability`` or lifelines, recognised by their modules without importing them.
+
+A model's name and parameters only suggest a law. It is taken once the model's own survival function bears it out.
+"""
 
 import copy
 import math
@@ -8,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from ._agreement import disagreement
 from ._empirical import Deterministic, Empirical
 from ._families import Exponential, Gamma, Lognormal, Uniform, Weibull
 from ._law import Law
+from ._quiet import quietly
 
 _OWN: dict[str, Callable[..., Law]] = {
     "Weibull": lambda scale, shape: Weibull(shape=shape, scale=scale),
@@ -19,6 +24,11 @@ _OWN: dict[str, Callable[..., Law]] = {
     "Lognormal": lambda mu, sigma: Lognormal(mu=mu, sigma=sigma),
 }
 _FAMILIES = (*_OWN, "Loglogistic")
+_ALL_TIMES = (0.0, math.inf)
+_NOTHING_LEFT = 1e-9
+"""An estimated curve that ends below this has reached zero, but for rounding."""
+_MISREAD = (ArithmeticError, AttributeError, IndexError, TypeError, ValueError)
+"""What comes of reading a model as a family of which it has only the name."""
 
 
 def from_fitted(x: Any) -> Any:
@@ -35,6 +45,22 @@ def from_fitted(x: Any) -> Any:
                 "or for a regression build the law from its parameters at your covariates"
             )
     return None
+
+
+def _converted(x: Any) -> Law:
+    from ._foreign import as_distribution  # which converts fitted models through this module
+
+    return as_distribution(x)
+
+
+def _checked(name: str, guess: Any, sf: Any, mean: float = math.nan, slack: float = 0.0) -> Law:
+    """``guess`` as a law, if it has the survival function and the mean of the model that it was read from."""
+    law = _converted(guess)
+    if fault := disagreement(law, sf, mean, slack):
+        raise ValueError(
+            f"this {name} is not the law that its parameters describe: {fault}; build it from mmp's or SciPy's laws"
+        )
+    return law
 
 
 def _law(family: str, parameters: Any, shift: float = 0.0) -> Any:
@@ -55,13 +81,16 @@ def _in_scipy(family: str, parameters: Any, shift: float = 0.0) -> Any:
     return {"Weibull": stats.weibull_min, "Gamma": stats.gamma, "Loglogistic": stats.fisk}[family](second, shift, first)
 
 
-def _with_ends(name: str, law: Any, instant: float, never: float) -> Any:
-    """``law`` for all but the shares that fail at once or never."""
+def _check_all_fail(package: str, never: float) -> None:
     if never > 0:
         raise ValueError(
-            f"in this {name} model a share of {never:.3g} never fails, so the life has no finite mean; "
+            f"in this {package} model a share of {never:.3g} never fails, so the life has no finite mean; "
             "fit a model in which all units fail"
         )
+
+
+def _with_instant(law: Any, instant: float) -> Any:
+    """``law`` for all but the share that fails at once."""
     return _mixture([Deterministic(0), law], [instant, 1 - instant]) if instant else law
 
 
@@ -71,7 +100,7 @@ def _mixture(laws: Any, weights: Any) -> Law:
     return Mixture(laws, weights)
 
 
-def _by_functions(package: str, name: str, sf: Any, cdf: Any, pdf: Any) -> Any:
+def _by_functions(package: str, name: str, sf: Any, cdf: Any, pdf: Any, support: Any = _ALL_TIMES) -> Any:
     """Any other continuous model, through its own functions."""
     from scipy import stats
 
@@ -80,58 +109,107 @@ def _by_functions(package: str, name: str, sf: Any, cdf: Any, pdf: Any) -> Any:
 
     methods = {"_sf": on_arrays(sf), "_cdf": on_arrays(cdf), "_pdf": on_arrays(pdf)}
     unknown = {"_stats": lambda self: (np.nan,) * 4}  # mmp integrates the moments itself
-    return type("Fitted", (stats.rv_continuous,), {**methods, **unknown, "package": package})(a=0, name=name)()
+    family = type("Fitted", (stats.rv_continuous,), {**methods, **unknown, "package": package})
+    return family(a=np.fmax(support[0], 0), b=np.fmin(support[1], math.inf), name=name)()
 
 
 def _staircase(name: str, times: Any, survival: Any) -> Law:
     survival = np.asarray(survival, float).ravel()
-    if survival[-1] > 1e-9:
+    if survival[-1] > _NOTHING_LEFT:
         raise ValueError(
             f"the curve of this {name} ends at a survival of {survival[-1]:.3g}, so it does not say when the other "
             "units fail; fit a parametric model such as a Weibull"
         )
+    if (np.diff(survival, prepend=1) > _NOTHING_LEFT).any():
+        raise ValueError(f"the curve of this {name} rises, so it is no survival function; fit a parametric model")
     return Empirical(np.asarray(times, float), np.maximum(-np.diff(survival, prepend=1), 0))
 
 
 def _surpyval(model: Any) -> Any:
     kinds = {kind.__name__ for kind in type(model).__mro__}
     if "NonParametric" in kinds:
-        return _staircase(model.model, model.x, model.R)
+        return _checked(model.model, _staircase(model.model, model.x, model.R), model.sf, slack=2 * _NOTHING_LEFT)
     if "MixtureModel" in kinds and model.params is not None:
-        return _mixture([model.dist.from_params(row) for row in model.params], model.w)
+        guess = _mixture([model.dist.from_params(row) for row in model.params], model.w)
+        return _checked("mixture of SurPyval", guess, model.sf)
     if "Parametric" not in kinds:  # a regression has a family and parameters too
         return None
-    name, parameters = model.dist.name, model.params
     if getattr(model.dist, "discrete", False):
-        raise TypeError(f"SurPyval's discrete {name} is not supported; give the same law from scipy.stats")
+        raise TypeError(f"SurPyval's discrete {model.dist.name} is not supported; give the same law from scipy.stats")
     failing = model.lfp_p if hasattr(model, "lfp_p") else model.p  # its name depends on the version
-    if model.f0 or failing < 1:
+    _check_all_fail("SurPyval", 1 - failing)
+    # Copied, so that the law does not follow a later change to the model.
+    model = copy.copy(model)
+    model.params = np.array(model.params)
+    try:
+        guess = _surpyval_guess(model)
+        if guess is not None:
+            return _checked("model", guess, model.sf, _surpyval_mean(model))
+    except _MISREAD:
+        return _surpyval_by_functions(model, model.support)
+    return _surpyval_by_functions(model, _ALL_TIMES)  # checkpoints know such a law by its quantiles on this support
+
+
+def _surpyval_mean(model: Any) -> float:
+    """NaN unless SurPyval has it in closed form: its integrals are slow and rough."""
+    if type(model.dist).__name__ != f"{model.dist.name}_" or model.f0 or getattr(model, "hr", 1) != 1:
+        return math.nan
+    with quietly():
+        return float(model.mean())
+
+
+def _surpyval_guess(model: Any) -> Any:
+    name, parameters = model.dist.name, model.params
+    if model.f0:
         whole = model.dist.from_params(parameters, **({"gamma": model.gamma} if model.gamma else {}))
-        return _with_ends("SurPyval", whole, model.f0, 1 - failing)
+        return _with_instant(whole, model.f0)
     if name == "Gamma":
         return _law(name, (1 / parameters[1], parameters[0]), model.gamma)
     if name.capitalize() in _FAMILIES:
         return _law(name.capitalize(), parameters, model.gamma)
-    if name == "Uniform":
-        return Uniform(*parameters)
-    with np.errstate(all="ignore"):
-        below = float(np.nan_to_num(model.ff(np.array([1e-300]))[0]))
-    if below >= 1e-6:
+    return Uniform(*parameters) if name == "Uniform" else None
+
+
+def _surpyval_by_functions(model: Any, support: Any) -> Any:
+    name = model.dist.name
+    with quietly():
+        below = float(np.nan_to_num(model.ff(np.array([0.0 if model.f0 else 1e-300]))[0]))
+    if below >= 1e-6 and (not model.f0 or model.gamma < 0):
         raise ValueError(f"SurPyval's {name} has a probability of {below:.3g} below zero; fit a law of positive times")
     kept = 1 - below
-    return _by_functions(
-        "SurPyval", name, lambda t: model.sf(t) / kept, lambda t: (model.ff(t) - below) / kept, model.df
+
+    def pdf(t: np.ndarray) -> Any:
+        # A custom law's own density is the slope of its cdf, which has no digits left in the upper tail.
+        density = model.hf(t) * model.sf(t) if type(model.dist).__name__ == "CustomDistribution" else model.df(t)
+        return density / kept if model.f0 else density
+
+    law = _by_functions(
+        "SurPyval",
+        name,
+        sf=lambda t: model.sf(t) / kept,
+        cdf=lambda t: (model.ff(t) - below) / kept,
+        pdf=pdf,
+        support=support,
     )
+    return _with_instant(law, below if model.f0 else 0.0)
 
 
 def _reliability(model: Any) -> Any:
     if type(model).__name__ in ("KaplanMeier", "NelsonAalen", "RankAdjustment"):
         return _staircase(type(model).__name__, model.xvals, model.SF)
     law = getattr(model, "best_distribution", None) or getattr(model, "distribution", model)
+    guess = _reliability_guess(law)
+    # The package's mean of a compound model is a sum on a coarse grid, or leaves out the share that fails at once.
+    mean = law.mean if law.name in _FAMILIES else math.nan
+    return _checked(f"{law.name} model of reliability", guess, lambda t: law.SF(xvals=t, show_plot=False), mean)
+
+
+def _reliability_guess(law: Any) -> Any:
     if law.name == "Mixture":
         return _mixture(law.distributions, law.proportions)
     if law.name == "DSZI":
-        return _with_ends("reliability", law._DSZI_Model__base_distribution, law.ZI, 1 - law.DS)
+        _check_all_fail("reliability", 1 - law.DS)
+        return _with_instant(law._DSZI_Model__base_distribution, law.ZI)
     if law.name == "Competing risks":
         return _first_of([_reliability_family(risk, _in_scipy) for risk in law.distributions])
     return _reliability_family(law, _law)
@@ -176,14 +254,6 @@ def _by_hazard(package: str, name: str, hazard: Any, rate: Any) -> Any:
 
 def _lifelines(fitter: Any) -> Any:
     name = type(fitter).__name__
-    if name == "WeibullFitter":
-        return _law("Weibull", (fitter.lambda_, fitter.rho_))
-    if name == "ExponentialFitter":
-        return _law("Exponential", (1 / fitter.lambda_,))
-    if name == "LogNormalFitter":
-        return _law("Lognormal", (fitter.mu_, fitter.sigma_))
-    if name == "LogLogisticFitter":
-        return _law("Loglogistic", (fitter.alpha_, fitter.beta_))
     if name == "NelsonAalenFitter":
         return _staircase(name, fitter.timeline, np.exp(-fitter.cumulative_hazard_))
     if name in ("KaplanMeierFitter", "BreslowFlemingHarringtonFitter"):
@@ -195,6 +265,24 @@ def _lifelines(fitter: Any) -> Any:
         return _staircase(name, curve.index, curve)
     if not hasattr(fitter, "params_"):
         return None
+    with suppress(*_MISREAD):
+        if (guess := _lifelines_guess(fitter)) is not None:
+            return _checked(name, guess, fitter.survival_function_at_times)
+    _check_all_fail("lifelines", getattr(fitter, "cured_fraction_", 0.0))
     # Copied, since fitting again changes a fitter in place.
     fitter = copy.copy(fitter)
-    return _by_hazard("lifelines", name, fitter.cumulative_hazard_at_times, fitter.hazard_at_times)
+    law = _by_hazard("lifelines", name, fitter.cumulative_hazard_at_times, fitter.hazard_at_times)
+    return _checked(name, law, fitter.survival_function_at_times, slack=_NOTHING_LEFT)
+
+
+def _lifelines_guess(fitter: Any) -> Any:
+    name = type(fitter).__name__
+    if name == "WeibullFitter":
+        return _law("Weibull", (fitter.lambda_, fitter.rho_))
+    if name == "ExponentialFitter":
+        return _law("Exponential", (1 / fitter.lambda_,))
+    if name == "LogNormalFitter":
+        return _law("Lognormal", (fitter.mu_, fitter.sigma_))
+    if name == "LogLogisticFitter":
+        return _law("Loglogistic", (fitter.alpha_, fitter.beta_))
+    return None

@@ -3,9 +3,8 @@
 import io
 import math
 import pickle
-import warnings
 from collections.abc import Callable, Hashable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import cloudpickle
@@ -17,12 +16,23 @@ from ._caching import cached_property
 from ._empirical import Empirical
 from ._families import Exponential
 from ._law import Law, digest
-from ._quadrature import rule
+from ._moments import checked_moments
+from ._quiet import quietly
 
 _NEGLIGIBLE = 1e-6
 _MOST_ATOMS = 1 << 22
 _COARSE = 1e-6
 """Below this, a tail found as one minus the other has too few digits."""
+_LATEST = 1e300
+"""Where searches in time give up, short of overflow."""
+_ROUNDING = 1e-14
+"""A survival function that levels off below this has been clipped or rounded."""
+_QUADRATURE = 1e-7
+"""The same for one minus a cdf, which SciPy may have integrated to 1.5e-8 only."""
+_LOST_ATOMS = 1e-10
+"""The probability that a discrete law may have outside the atoms that are kept."""
+_UNWHOLE = 1e-4
+"""Probabilities that miss a sum of 1 by more are wrong. Rounding reaches 1e-6, in a Poisson law of mean 1e9."""
 
 
 def from_scipy(x: Any) -> Law | None:
@@ -37,13 +47,21 @@ def from_scipy(x: Any) -> Law | None:
         if any(np.ndim(value) for value in (*x.args, *x.kwds.values())):
             raise ValueError("a SciPy law must have scalar parameters, got arrays")
         name = family.name
-        if type(family) is type(getattr(stats, name, None)):
+        if _is_built_in(family):
             return _named(name, tuple(map(float, x.args)), tuple((k, float(v)) for k, v in x.kwds.items()))
         return _convert(x, isinstance(family, stats.rv_discrete), name)
     if _is_new_style(x):
         discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(x).__mro__)
         return _convert(x, discrete, " ".join(str(x).split()))
     return None
+
+
+def _is_built_in(family: Any) -> bool:
+    """Whether a family is the one that SciPy has under its name, with the same support and options."""
+    own = getattr(stats, family.name, None)
+    if type(family) is not type(own):
+        return False
+    return all(getattr(family, x, None) == getattr(own, x, None) for x in ("a", "b", "parameterization"))
 
 
 def _is_new_style(x: Any) -> bool:
@@ -79,35 +97,68 @@ def _convert(source: Any, discrete: bool, name: str, parameters: Hashable = None
 
 def _ask(source: Any, method: str, *at: np.ndarray) -> np.ndarray:
     """Call a method under its old or new name. Every answer is checked later, so SciPy's complaints are dropped."""
+    failures: tuple[type[Exception], ...] = (ArithmeticError, RuntimeError, ValueError)
+    if method in ("ppf", "isf"):  # these can be found from the tails, whatever went wrong
+        failures += (TypeError, Warning)
     if not hasattr(source, "ppf"):
         method = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf", "var": "variance"}.get(method, method)
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with quietly():
         try:
             return np.array(getattr(source, method)(*at), float)
-        except (ArithmeticError, RuntimeError, ValueError):
+        except failures:
             return np.full(at[0].shape if at else (), np.nan)
 
 
 def _atoms(source: Any, name: str, low: float, high: float) -> Law:
-    if not math.isfinite(_ask(source, "mean")):
+    mean = float(_ask(source, "mean"))
+    if not math.isfinite(mean):
         raise ValueError(f"the law {name} has no finite mean")
     if hasattr(getattr(source, "dist", None), "xk"):
         values, masses = source.dist.xk + (low - source.dist.xk.min()), source.dist.pk
     else:
-        middle = float(_ask(source, "ppf", np.array([0.5]))[0])
-        reach = 64
-        while True:
-            values = middle + np.arange(-reach, reach + 1)
-            values = values[(values >= low) & (values <= high)]
-            masses = _ask(source, "pmf", values)
-            beyond = reach * max(masses[0] * (values[0] > low), masses[-1] * (values[-1] < high))
-            if beyond < 1e-20 or reach >= _MOST_ATOMS:
-                break
-            reach *= 4
-        if not beyond < 1e-10:
-            raise ValueError(f"the law {name} spreads over more than {_MOST_ATOMS:,} values; use a continuous law")
+        unshifted, shift = _without_shift(source)
+        values, masses = _whole_numbers(unshifted, name, mean - shift)
+        values = values + shift
     return Empirical(values[values >= 0], masses[values >= 0])
+
+
+def _without_shift(source: Any) -> tuple[Any, float]:
+    """A discrete law at ``loc=0``, and its ``loc``. The shifted ``pmf`` misses atoms where subtracting it rounds."""
+    if not hasattr(source, "dist"):
+        return source, 0.0
+    count = source.dist.numargs
+    shapes = dict(source.kwds)
+    shift = source.args[count] if len(source.args) > count else shapes.pop("loc", 0)
+    return (source.dist(*source.args[:count], **shapes) if shift else source), float(shift)
+
+
+def _whole_numbers(source: Any, name: str, mean: float) -> tuple[np.ndarray, np.ndarray]:
+    """The values and masses of a law on the integers, from its median out to where nothing is left."""
+    low, high = source.support()
+    middle = float(_ask(source, "ppf", np.array([0.5]))[0])
+    if not math.isfinite(middle):
+        raise ValueError(f"the law {name} gives {middle} as its median; its ppf or cdf is broken")
+    reach = 64
+    while True:
+        values = middle + np.arange(-reach, reach + 1)
+        values = values[(values >= low) & (values <= high)]
+        masses = _ask(source, "pmf", values)
+        beyond = reach * max(masses[0] * (values[0] > low), masses[-1] * (values[-1] < high))
+        missing = 1 - masses.sum()
+        if missing > _LOST_ATOMS:  # either the masses are rounded, or there are more past a gap
+            missing = _ask(source, "cdf", values[:1] - 1)[0] + _ask(source, "sf", values[-1:])[0]
+        if (beyond < 1e-20 and not missing > _LOST_ATOMS) or reach >= _MOST_ATOMS:
+            break
+        reach *= 4
+    # A heavy tail can hold next to no probability and yet a part of the mean.
+    if not beyond < _LOST_ATOMS or (beyond >= 1e-20 and mean - values @ masses > _NEGLIGIBLE * abs(mean)):
+        raise ValueError(f"the law {name} spreads over more than {_MOST_ATOMS:,} values; use a continuous law")
+    if missing > _QUADRATURE or not abs(masses.sum() - 1) < _UNWHOLE:
+        raise ValueError(
+            f"the probabilities of the law {name} add up to {masses.sum():.8g} within {reach:,} of its median, "
+            "and not to 1; if the rest never fails, it has no finite mean"
+        )
+    return values, masses
 
 
 class SciPyLaw(Law):
@@ -117,8 +168,41 @@ class SciPyLaw(Law):
         self._source, self._name, self._given = source, name, parameters
         self._low, self._high, self._cut = float(low), float(high), cut
         self._median = float(_ask(source, "ppf", np.array([0.5]))[0])
+        if self._high == math.inf and (never := self._share_never_ending()):
+            raise ValueError(
+                f"in the law {name} a share of {never:.3g} never fails, so it has no finite mean; "
+                "use a law in which all units fail"
+            )
         if not self._low <= self._median <= self._high:
             raise ValueError(f"the law {name} gives {self._median} as its median; its ppf or cdf is broken")
+        self._check_tails_agree()
+
+    def _share_never_ending(self) -> float:
+        """The level at which the survival function comes to rest, or 0 if it goes on falling."""
+        t = self._median if 0 < self._median < math.inf else 1.0
+        factor = 2.0
+        levels = []
+        while t < _LATEST:
+            level = float(_ask(self._source, "sf", np.array([t]))[0])
+            if level <= (_ROUNDING if level * 2.0**53 % 1 else _QUADRATURE):
+                return 0.0
+            if not math.isnan(level):
+                levels.append(level)
+            t *= factor
+            factor *= 2
+        # The least level counts and not the last, since far out an integrated cdf misses the density altogether.
+        levels.sort()
+        return levels[0] if len(levels) > 1 and math.isclose(levels[0], levels[1], rel_tol=_UNWHOLE) else 0.0
+
+    def _check_tails_agree(self) -> None:
+        """A subclass may replace one of ``sf`` and ``cdf`` and inherit the other."""
+        t = self._low + (self._median - self._low) * np.array([0.5, 1, 2])
+        total = _ask(self._source, "sf", t) + _ask(self._source, "cdf", t)
+        if (wrong := np.abs(total - 1) > _UNWHOLE).any():
+            raise ValueError(
+                f"the sf and cdf of the law {self._name} add up to {total[wrong][0]:.6g} at {t[wrong][0]:.6g}, "
+                "and not to 1; one of them is wrong"
+            )
 
     def mean(self) -> float:
         return self._moments[0]
@@ -128,25 +212,21 @@ class SciPyLaw(Law):
 
     @cached_property
     def _moments(self) -> tuple[float, float]:
-        # SciPy's moments can be finite, negative or NaN where the true ones are infinite, so look at the tail too.
         with np.errstate(all="ignore"):
-            far = self._quantile(np.array([1e-8, 1e-10, 1e-12]), True)
-            indices = math.log(100) / np.diff(np.log(far))
-        index = indices[1] if abs(indices[0] - indices[1]) < 0.005 else math.inf
-        mean = math.inf if index < 1.001 else float(_ask(self._source, "mean"))
-        variance = math.inf if index < 2.001 else float(_ask(self._source, "var"))
-        if mean != math.inf and (self._cut or not (mean > 0 and variance > 0)):
-            values, weights = rule(self)
-            mean = float(weights @ values)
-            variance = variance if variance == math.inf else float(weights @ (values - mean) ** 2)
-        return mean, math.sqrt(variance) / mean
+            return checked_moments(self, partial(_ask, self._source), self._median, self._cut > 0)
+
+    def _has_own(self, method: str) -> bool:
+        """Whether the law defines this method itself, where SciPy would otherwise work it out numerically."""
+        family = type(getattr(self._source, "dist", None))
+        return getattr(family, method, None) is not getattr(stats.rv_continuous, method)
 
     def _tail(self, t: np.ndarray, upper: bool) -> np.ndarray:
         tail = _ask(self._source, "sf" if upper else "cdf", t)
         if (lost := np.isnan(tail)).any():
             tail[lost] = 1 - _ask(self._source, "cdf" if upper else "sf", t[lost])
         far = (t > self._median) == upper
-        if (small := far & (t > self._low) & (t < self._high) & ~(tail >= _COARSE)).any():
+        small = far & (t > self._low) & (t < self._high) & ~(tail >= _COARSE)
+        if small.any() and self._has_own("_pdf"):  # a density found by differences is all noise in a far tail
             given, integral = tail[small], self._integrated_tail(t[small], upper)
             # A difference from 1 gives itself away: it is a multiple of 2**-53, or off by about that much.
             coarse = ~(given * 2.0**53 % 1 > 0) | (np.abs(given - integral) < 5e-15)
@@ -176,7 +256,7 @@ class SciPyLaw(Law):
 
     def _quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
         values = np.full(p.shape, np.nan)
-        if getattr(type(getattr(self._source, "dist", None)), "_ppf", None) is not stats.rv_continuous._ppf:
+        if self._has_own("_ppf"):
             asked = p * (1 - self._cut) + (0 if upper else self._cut)
             values = np.clip(_ask(self._source, "isf" if upper else "ppf", asked), self._low, self._high)
         wrong = ~np.isfinite(values)
@@ -195,8 +275,8 @@ class SciPyLaw(Law):
         ends = []
         for sign in (-1, 1):  # step away from the median, ever faster, until the root is passed
             end, factor = np.full(p.shape, self._median), 2.0
-            while (short := sign * excess(end, p) < 0).any() and factor < 1e300:
-                end[short] = min(self._low + span * factor**sign, self._high, 1e300)
+            while (short := sign * excess(end, p) < 0).any() and factor < _LATEST:
+                end[short] = min(self._low + span * factor**sign, self._high, _LATEST)
                 factor *= min(factor**0.5, 1e20)
             ends.append(end)
         found = find_root(excess, ends, args=(p,), tolerances={"fatol": 1e-11, "xrtol": 3e-16}, maxiter=200).x

@@ -1,6 +1,7 @@
 """Laws from the real fitting packages, each held against the package's own survival function."""
 
 import datetime
+import math
 import pickle
 import subprocess
 import sys
@@ -135,6 +136,74 @@ def test_reliability_distributions(make):
 def test_lifelines_fits(kind):
     fitter = quietly(lambda: in_lifelines(*kind))
     assert_same_law(fitter, fitter.survival_function_at_times)
+
+
+def custom_in_surpyval(name, hazard):
+    return surpyval.CustomDistribution(name, hazard, ["a", "b"], ((0, None), (0, None)), (0, np.inf))
+
+
+class WeibullFitter(lifelines.fitters.ParametricUnivariateFitter):
+    """It has the name and the parameters of lifelines' own, and four times the hazard."""
+
+    _fitted_parameter_names = ("lambda_", "rho_")
+
+    def _cumulative_hazard(self, parameters, t):
+        return 4 * (t / parameters[0]) ** parameters[1]
+
+
+@pytest.mark.parametrize(
+    ("make", "mean"),
+    [
+        (lambda: surpyval.Weibull.from_params([10, 2], hr=4), 5 * math.gamma(1.5)),
+        (lambda: surpyval.Weibull.from_params([10, 2], hr=4, gamma=3, f0=0.1), 0.9**4 * (3 + 5 * math.gamma(1.5))),
+        (lambda: surpyval.Uniform.from_params([2, 9], hr=4), 2 + 7 / 5),
+        (lambda: surpyval.LogLogistic.from_params([10, 1], hr=4), 10 / 3),
+        (lambda: surpyval.LogLogistic.from_params([10, 1], hr=1.05), 200),
+        (lambda: custom_in_surpyval("weibull", lambda t, *p: (p[0] + p[1]) * t).from_params([0.1, 0.15]), 4),
+        (lambda: custom_in_surpyval("Uniform", lambda t, *p: p[0] * t ** p[1]).from_params([1, 2]), math.gamma(1.5)),
+    ],
+)
+def test_a_surpyval_model_is_not_taken_for_what_its_name_says(make, mean):
+    model = make()
+    law = as_distribution(model)
+    assert law.mean() == pytest.approx(mean, rel=1e-7)
+    assert law.sf(TIMES) == pytest.approx(quietly(lambda: model.sf(TIMES)), rel=1e-8, abs=1e-12)
+
+
+def test_a_lifelines_model_is_not_taken_for_what_its_name_says():
+    fitter = quietly(lambda: WeibullFitter().fit(SEEN, FAILED))
+    assert_same_law(fitter, fitter.survival_function_at_times)
+
+
+def test_a_reliability_model_that_is_not_what_its_parameters_say_is_refused():
+    model = Distributions.Weibull_Distribution(10, 2)
+    model.alpha = 5
+    with pytest.raises(ValueError, match=r"not the law that its parameters describe: at .* its survival function is"):
+        as_distribution(model)
+
+
+def test_a_packages_rough_figures_do_not_spoil_a_right_conversion():
+    wide = quietly(lambda: lifelines.WeibullFitter().fit((LIVES / 10) ** 15))
+    assert as_distribution(wide) == mmp.Weibull(shape=wide.rho_, scale=wide.lambda_)
+    assert as_distribution(Distributions.Gamma_Distribution(1, 1e6)) == mmp.Gamma(shape=1e6, scale=1)
+    parts = [Distributions.Weibull_Distribution(10, 2), Distributions.Lognormal_Distribution(1, 3)]
+    mixture = quietly(lambda: Distributions.Mixture_Model(parts, [0.5, 0.5]))
+    assert as_distribution(mixture).mean() == pytest.approx(5 * math.gamma(1.5) + math.exp(5.5) / 2)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: lifelines.MixtureCureFitter(lifelines.WeibullFitter()).fit(np.where(FAILED, LIVES, 60), FAILED),
+        lambda: custom_in_surpyval("cured", lambda t, *p: p[0] * t / (p[1] + t)).from_params([1.6, 2]),
+        lambda: custom_in_surpyval("cured", lambda t, *p: p[0] * t / (p[1] + t)).from_params([20, 2]),
+        lambda: surpyval.LogLogistic.from_params([10, 3], hr=0.25),
+    ],
+)
+def test_a_model_with_no_finite_mean_is_refused(make):
+    model = quietly(make)
+    with pytest.raises(ValueError, match="no finite mean"):
+        as_distribution(model)
 
 
 def test_fitting_again_does_not_change_a_law():

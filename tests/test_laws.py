@@ -2,11 +2,18 @@
 
 import math
 import pickle
+import subprocess
+import sys
+import textwrap
+import threading
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import mmp
 from mmp import Deterministic, Empirical, Exponential, Gamma, Lognormal, Mixture, Uniform, Weibull, as_distribution
@@ -76,6 +83,137 @@ def test_quantiles_at_atoms_and_gaps_are_the_least_time_that_will_do():
 def test_ten_tenths_make_a_whole():
     for law in (Empirical(range(10), [0.1] * 10), Mixture([Uniform(i, i + 1) for i in range(10)], [0.1] * 10)):
         assert (law.cdf(10), law.sf(10), law.sf(-1)) == (1, 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("given", "mean", "atoms"),
+    [
+        (stats.geom(0.05, loc=0.7), 20.7, 1.7 + np.arange(500)),
+        (stats.geom(0.05, 0.7), 20.7, 1.7 + np.arange(500)),
+        (stats.randint(0, 5, loc=0.3), 2.3, 0.3 + np.arange(5)),
+        (stats.binom(n=40, p=0.5, loc=100.1), 120.1, 100.1 + np.arange(41)),
+    ],
+)
+def test_a_shifted_discrete_law_keeps_every_atom(given, mean, atoms):
+    law = as_distribution(given)
+    assert law.mean() == pytest.approx(mean, rel=1e-12)
+    assert law.sf(atoms + 0.5) == pytest.approx(given.sf(atoms + 0.5), rel=1e-9, abs=0)
+
+
+def custom(base, name="custom", **methods):
+    family = type("Custom", (base,), {f"_{key}": staticmethod(method) for key, method in methods.items()})
+    return family(a=0, name=name)
+
+
+def test_atoms_past_a_gap_are_kept():
+    family = custom(stats.rv_discrete, pmf=lambda k: 0.7 * stats.poisson.pmf(k, 3) + 0.3 * stats.poisson.pmf(k, 5000))
+    assert as_distribution(family).mean() == pytest.approx(1502.1, rel=1e-9)
+
+
+def test_a_mean_that_the_survival_function_belies_is_not_taken():
+    class Faster(type(stats.weibull_min)):
+        def _sf(self, t, c):
+            return np.exp(-4 * t**c)
+
+        def _cdf(self, t, c):
+            return -np.expm1(-4 * t**c)
+
+        def _pdf(self, t, c):
+            return 4 * c * t ** (c - 1) * np.exp(-4 * t**c)
+
+    law, twin = as_distribution(Faster(a=0, name="weibull_min")(2)), Weibull(shape=2, scale=0.5)
+    assert (law.mean(), law.cv()) == pytest.approx((twin.mean(), twin.cv()), rel=1e-7)
+
+
+def test_a_rough_mean_is_replaced():
+    law = stats.powerlognorm(0.1, 2)
+    area = integrate.quad(lambda log_t: math.exp(log_t + 0.1 * stats.norm.logsf(log_t / 2)), -50, 200, points=[0, 40])
+    assert as_distribution(law).mean() == pytest.approx(area[0], rel=1e-6)
+
+
+@pytest.mark.parametrize("law", [stats.pareto(1.01), stats.lognorm(14), stats.gamma(0.001), stats.triang(0.3)])
+def test_a_right_mean_is_kept_where_it_is_hard_to_check(law):
+    assert as_distribution(law).mean() == law.mean()
+
+
+def test_a_law_given_by_its_cdf_alone_has_its_own_tail():
+    law, p = as_distribution(custom(stats.rv_continuous, cdf=lambda t: -np.expm1(-(t**2)))), np.array([1e-5, 1e-9])
+    assert law.isf(p) == pytest.approx(np.sqrt(-np.log(p)), rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("base", "methods", "words"),
+    [
+        (stats.rv_continuous, {"cdf": lambda t: -0.8 * np.expm1(-t)}, "a share of 0.2 never fails"),
+        (stats.rv_continuous, {"cdf": lambda t: -0.3 * np.expm1(-t)}, "a share of 0.7 never fails"),
+        (stats.rv_continuous, {"pdf": lambda t: 0.8 * np.exp(-t)}, "a share of 0.2 never fails"),
+        (stats.rv_continuous, {"cdf": lambda t: 1 - 1 / (1 + np.log1p(t))}, "no finite mean"),
+        (stats.rv_continuous, {"cdf": lambda t: -np.expm1(-t), "sf": lambda t: np.exp(-4 * t)}, "add up to"),
+        (stats.rv_discrete, {"pmf": lambda k: 0.8 * stats.poisson.pmf(k, 3)}, "add up to 0.8"),
+    ],
+)
+def test_a_law_that_is_not_whole_is_refused(base, methods, words):
+    with pytest.raises(ValueError, match=words):
+        as_distribution(custom(base, **methods))
+
+
+def test_a_family_with_another_support_is_not_taken_for_the_built_in_one():
+    with pytest.raises(ValueError, match="broken"):
+        as_distribution(type(stats.expon)(a=1, name="expon")())
+
+
+def exponential_that(act):
+    """An exponential law whose quantile function first calls ``act``."""
+    methods = {"pdf": lambda t: np.exp(-t), "sf": lambda t: np.exp(-t), "cdf": lambda t: -np.expm1(-t)}
+    return custom(stats.rv_continuous, ppf=lambda p: act() or -np.log1p(-p), **methods)
+
+
+def test_threads_leave_the_warning_filters_as_they_were():
+    def hush_itself():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            time.sleep(1e-3)
+
+    def build(shape):
+        return mmp.System(stats.weibull_min(shape), stats.gamma(shape, scale=0.5))
+
+    law, before = as_distribution(exponential_that(hush_itself)), list(warnings.filters)
+    mmp.sweep(build, {"shape": np.linspace(1.1, 2, 12)}, cycles=100, threads=2, rng=1)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(law.ppf, [0.3] * 100))
+    assert warnings.filters == before
+
+
+def test_a_warning_of_another_thread_is_not_dropped_with_a_laws_own():
+    def complain():
+        warnings.warn("the law's own", stacklevel=1)
+        other = threading.Thread(target=warnings.warn, args=["another thread's"])
+        other.start()
+        other.join()
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        as_distribution(exponential_that(complain))
+    assert {str(warning.message) for warning in caught} == {"another thread's"}
+
+
+def test_a_laws_complaints_on_a_thread_do_not_reach_the_user():
+    script = """
+        import threading, warnings, mmp
+        from scipy import stats
+
+        class Noisy(type(stats.expon)):
+            def _ppf(self, p):
+                warnings.warn("the law's own")
+                return super()._ppf(p)
+
+        thread = threading.Thread(target=lambda: print(mmp.as_distribution(Noisy(a=0)).mean()))
+        thread.start()
+        thread.join()
+        warnings.warn("a later one")
+    """
+    done = subprocess.run([sys.executable, "-c", textwrap.dedent(script)], capture_output=True, text=True)
+    assert done.stdout == "1.0\n" and "a later one" in done.stderr and "the law's own" not in done.stderr
 
 
 def test_a_tiny_mass_below_zero_is_cut_off():
