@@ -1,6 +1,7 @@
 """Checkpoints: a broken sweep resumes to the unbroken table, and no other file is ever changed."""
 
 import codecs
+import enum
 import errno
 import json
 import os
@@ -17,9 +18,12 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from numba import njit, vectorize
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 import mmp
+from mmp._sweep._checkpoint import _digest
 
 VERSION_1 = Path(__file__).parent / "data" / "sweep_v1.jsonl"
 POINTS = {"family": [mmp.Gamma, mmp.Lognormal], "cv": [0.5, 2]}
@@ -195,6 +199,69 @@ def test_other_systems_are_refused_with_no_point_in_common(path, family):
 def test_a_foreign_or_damaged_file_is_refused(path, finished, edit, message):
     path.write_bytes(edit(finished[1]))
     assert_refused(path, message)
+
+
+def process_with(helper):
+    """A ``build`` whose process first fails at ``helper(x)``."""
+
+    def step(state, marks, laws):
+        return 1 - state, marks, helper(laws.x)
+
+    return lambda x: mmp.Process(step, states=2, down=[1], parameters={"x": x})
+
+
+def plain_helper(x):
+    return 1.0 * x
+
+
+def enum_helper(factor):
+    Grade = enum.IntEnum("Grade", {"USUAL": factor})
+    return lambda x: Grade.USUAL.value * x
+
+
+def mttf_through(path, helper):
+    return mmp.sweep(process_with(helper), {"x": [2.5]}, mmp.first_failure, runs=10, rng=1, checkpoint=path)["mttf"][0]
+
+
+def drop_step_digests(path):
+    records = [json.loads(line) for line in path.read_text().splitlines()]
+    assert records[-1].pop("step")
+    path.write_text("".join(f"{json.dumps(record)}\n" for record in records))
+
+
+def test_a_point_is_reused_only_while_its_step_computes_the_same(path):
+    assert [mttf_through(path, enum_helper(factor)) for factor in (2, 2, 4, 4)] == [5, 5, 10, 10]
+    assert rows_in(path) == 2
+
+
+@pytest.mark.parametrize(
+    ("helper", "mttf", "rows"),
+    [(plain_helper, 2.5, 1), (njit(nogil=True)(plain_helper), 2.5, 1), (njit("int64(float64)")(plain_helper), 2, 2)],
+)
+def test_a_row_without_a_step_digest_serves_where_the_fingerprint_tells_all(path, helper, mttf, rows):
+    mttf_through(path, plain_helper)
+    drop_step_digests(path)
+    assert (mttf_through(path, helper), rows_in(path)) == (mttf, rows)
+
+
+def test_points_with_an_opaque_value_are_run_anew(path):
+    def times(factor):
+        return vectorize(lambda x: factor * x)
+
+    for factor in (2, 4):
+        with pytest.warns(UserWarning, match="cannot tell whether 'helper', which step uses, has changed"):
+            assert mttf_through(path, times(factor)) == 2.5 * factor
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a step is known by its bytecode")
+def test_a_process_keeps_the_digest_that_released_checkpoints_hold():
+    assert _digest(process_with(njit(plain_helper))(2.5)._identity) == "0c0b4816a8c358f040388754"
+    assert _digest(process_with(enum_helper(2))(2.5)._identity) == "6fef23b2f1a644c55b67e278"
+
+
+def test_scipy_laws_keep_the_digests_that_released_checkpoints_hold():
+    laws = stats.gamma(2, scale=3), stats.expon(scale=2), stats.randint(0, 4, loc=0.5)
+    assert _digest(tuple(mmp.as_distribution(law)._identity for law in laws)) == "75ab91a63753ee58bc548b37"
 
 
 def test_paths_that_cannot_be_used(tmp_path):

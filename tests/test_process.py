@@ -1,17 +1,21 @@
 """``Process`` against the built-in pair and closed forms, its promises, and what it says to a slip."""
 
+import enum
 import math
 import multiprocessing
 import pickle
 import random
 import re
+from collections import namedtuple
 from concurrent.futures import ProcessPoolExecutor
 from random import random as python_random
 from types import ModuleType
 
 import numpy as np
 import pytest
-from numba import njit
+from numba import cfunc, float64, int64, njit, types, vectorize
+from numba.experimental import jitclass
+from numba.extending import intrinsic, overload, overload_method, register_jitable
 from numpy.random import rand
 from scipy import integrate, stats
 
@@ -365,6 +369,147 @@ def step(state, marks, laws): return 1 - state, marks, stretch(laws.time.sample(
     shipped = pickle.loads(pickle.dumps(processes[0]))
     shipped._code = "as if it came to a worker that has compiled nothing"
     assert uptime(shipped).value == uptime(processes[0]).value
+
+
+def by_vectorize(factor):
+    @vectorize
+    def scaled(x):
+        return factor * x
+
+    return lambda state, marks, laws: (1 - state, marks, scaled(1.0))
+
+
+def by_enum(factor):
+    Grade = enum.Enum("Grade", {"USUAL": factor})
+    return lambda state, marks, laws: (1 - state, marks, Grade.USUAL.value)
+
+
+def by_cfunc(factor):
+    @cfunc("float64(float64)")
+    def scaled(x):
+        return factor * x
+
+    return lambda state, marks, laws: (1 - state, marks, scaled(1.0))
+
+
+def by_jitclass(factor):
+    @jitclass([("size", float64)])
+    class Part:
+        def __init__(self):
+            self.size = factor
+
+    return lambda state, marks, laws: (1 - state, marks, Part().size)
+
+
+def by_overload(factor):
+    def scaled(x):
+        return -1.0
+
+    overload(scaled)(lambda x: lambda x: factor * x)
+    return lambda state, marks, laws: (1 - state, marks, scaled(1.0))
+
+
+def by_intrinsic(factor):
+    @intrinsic
+    def constant(_):
+        return float64(), lambda context, *_: context.get_constant(float64, factor)
+
+    return lambda state, marks, laws: (1 - state, marks, constant())
+
+
+def by_namedtuple(factor):
+    Part = namedtuple("Part", ["size", "spare"] if factor == 2 else ["spare", "size"])
+    return lambda state, marks, laws: (1 - state, marks, Part(2.0, 5.0).size)
+
+
+def by_tuple(factor):
+    helpers = (njit(lambda x: factor * x), 0)
+    return lambda state, marks, laws: (1 - state, marks, helpers[0](1.0))
+
+
+def first_stay(process):
+    return mmp.trace(process, 1, rng=1)["duration"][0]
+
+
+@pytest.mark.filterwarnings("ignore::numba.NumbaExperimentalFeatureWarning")
+@pytest.mark.parametrize(
+    "make", [by_vectorize, by_enum, by_cfunc, by_jitclass, by_overload, by_intrinsic, by_namedtuple, by_tuple]
+)
+def test_values_of_one_name_do_not_share_compiled_code(make):
+    processes = [unit(make(factor)) for factor in (2.0, 5.0)]
+    assert list(map(first_stay, processes)) == [2, 5]
+
+
+def test_functions_of_one_name_from_two_libraries_are_told_apart():
+    def with_function(sqrt):
+        return unit(lambda state, marks, laws: (1 - state, marks, sqrt(4.0)))
+
+    assert with_function(math.sqrt)._code == with_function(np.sqrt)._code
+    assert with_function(math.sqrt)._detail != with_function(np.sqrt)._detail
+
+
+def test_a_method_added_to_numba_is_opaque():
+    overload_method(types.Float, "doubled_for_a_test")(lambda x: lambda x: 2 * x)
+    process = unit(lambda state, marks, laws: (1 - state, marks, marks[0].doubled_for_a_test()), marks=[3.0])
+    assert first_stay(process) == 6 and process._detail.opaque == "doubled_for_a_test"
+
+
+def test_an_enum_with_the_same_members_compiles_nothing(compilations):
+    unit(by_enum(7.0))
+    assert first_stay(unit(by_enum(7.0))) == 7 and len(compilations) == 1
+
+
+def calling(helper, x=2.9):
+    return lambda state, marks, laws: (1 - state, marks, helper(x))
+
+
+def same(x):
+    y = x
+    return y
+
+
+def test_a_helpers_signature_and_typed_variables_are_honoured():
+    called = njit(same)
+    called(1)  # a call is no promise of types
+    helpers = njit("int64(float64)")(same), njit(same), njit(locals={"y": int64})(same), called
+    assert [first_stay(unit(calling(helper))) for helper in helpers] == [2, 2.9, 2, 2.9]
+
+
+def test_a_steps_own_options_are_honoured():
+    @njit(locals={"time": int64})
+    def step(state, marks, laws):
+        time = 2.9 * laws.time.sample()
+        return 1 - state, marks, time
+
+    assert first_stay(unit(step, laws={"time": Deterministic(1)})) == 2
+
+
+@pytest.mark.parametrize("decorator", [njit, register_jitable])
+def test_a_helpers_error_model_is_honoured(decorator):
+    def with_options(**options):
+        helper = decorator(**options)(lambda x: min(1 / x, 4.0))
+        return unit(calling(helper, 0.0))
+
+    assert first_stay(with_options(nogil=True)) == 4
+    with pytest.raises(ZeroDivisionError):
+        first_stay(with_options(error_model="python"))
+
+
+def test_an_array_in_a_tuple_is_read_when_a_process_is_made():
+    tables = (np.array([3.0]), 1)
+    process = unit(lambda state, marks, laws: (1 - state, marks, tables[0][0]))
+    tables[0][0] = 4
+    shipped = pickle.loads(pickle.dumps(process))
+    shipped._code = "as if it came to a worker that has compiled nothing"
+    assert first_stay(shipped) == 3
+
+
+def test_a_worker_tells_steps_of_one_fingerprint_apart():
+    steps = [make(factor) for make in (by_vectorize, by_enum, by_overload) for factor in (1.0, 5.0)]
+    steps += [calling(njit(same)), calling(njit("int64(float64)")(same))]
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        lives = [mmp.first_failure(unit(step), runs=10, rng=1, executor=pool).mttf.value for step in steps]
+    assert lives == pytest.approx([1, 5, 1, 5, 1, 5, 2.9, 2])
 
 
 def test_a_law_may_be_called_random():

@@ -17,6 +17,7 @@ from .._law import Law
 from .._model import Model
 from .._settling import forgetting_time, span
 from .._tables import Clock, clock_for
+from ._detail import detail_of
 from ._fingerprint import fingerprint, frozen
 
 if TYPE_CHECKING:
@@ -69,8 +70,8 @@ class Process(Model):
         marks: Sequence[Any] = (),
         warm_up: float | None = None,
     ) -> None:
-        step = getattr(step, "py_func", step)
-        if not inspect.isfunction(step) or step.__code__.co_argcount != 3 or step.__code__.co_kwonlyargcount:
+        plain = getattr(step, "py_func", step)
+        if not inspect.isfunction(plain) or plain.__code__.co_argcount != 3 or plain.__code__.co_kwonlyargcount:
             raise TypeError(
                 f"step must be a plain function of just (state, marks, laws), got {step!r}; "
                 "give further numbers in parameters="
@@ -93,12 +94,17 @@ class Process(Model):
         )
         self._warm_up = None if warm_up is None else _checks.real("warm_up", warm_up, least=0)
         self._code = fingerprint(self._step)
+        self._detail = detail_of(self._step)
+        self._compiled: Any = None
         self._loop()  # so that a function that does not compile is refused here
 
     def _loop(self) -> Any:
         from ._compile import compiled
 
-        return compiled(self._step, self._code, tuple(self._named), tuple(self._parameters), len(self._marks))
+        if self._compiled is None:
+            code = self._code, self._detail.digest
+            self._compiled = compiled(self._step, code, tuple(self._named), tuple(self._parameters), len(self._marks))
+        return self._compiled
 
     @cached_property
     def _first_laws(self) -> tuple[list[Law], list[int]]:
@@ -187,7 +193,7 @@ class Process(Model):
     def __getstate__(self) -> dict[str, Any]:
         import cloudpickle
 
-        return self.__dict__ | {"_step": cloudpickle.dumps(self._step)}
+        return self.__dict__ | {"_step": cloudpickle.dumps(self._step), "_compiled": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _step=pickle.loads(state["_step"]))

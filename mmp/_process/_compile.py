@@ -7,7 +7,6 @@ from functools import lru_cache
 from types import FunctionType, ModuleType
 from typing import Any
 
-from numba import njit
 from numba.core.compiler_lock import global_compiler_lock
 
 from mmp_kernels.user_step import compile_step
@@ -43,14 +42,14 @@ _PLAIN_WORDS = (
 @dataclass(frozen=True)
 class _Request:
     step: Any = field(compare=False)
-    code: str
+    code: tuple[str, str]
     laws: tuple[str, ...]
     parameters: tuple[str, ...]
     marks: int
 
 
 def compiled(
-    step: Callable[..., Any], code: str, laws: tuple[str, ...], parameters: tuple[str, ...], marks: int
+    step: Callable[..., Any], code: tuple[str, str], laws: tuple[str, ...], parameters: tuple[str, ...], marks: int
 ) -> Any:
     with global_compiler_lock:  # so that a sweep's threads do not each compile it
         return _compiled(_Request(step, code, laws, parameters, marks))
@@ -59,7 +58,7 @@ def compiled(
 @lru_cache(maxsize=256)
 def _compiled(request: _Request) -> Any:
     try:
-        return compile_step(_with_compiled_helpers(request.step), request.laws, request.parameters, request.marks)
+        return compile_step(_ready(request.step), request.laws, request.parameters, request.marks)
     except Exception as error:  # Numba's errors have no common base
         names = ", ".join(
             [*(f"laws.{name}.sample()" for name in request.laws), *(f"laws.{x}" for x in request.parameters)]
@@ -71,13 +70,25 @@ def _compiled(request: _Request) -> Any:
         ) from None
 
 
+def _ready(step: Any) -> Callable[..., Any]:
+    """The step as a plain function. If it has options of its own, it is compiled with them and called like a helper."""
+    if not step.recipe.options:
+        return _with_compiled_helpers(step)
+    inner = step.recipe.compiled(_with_compiled_helpers(step))
+    return lambda state, marks, laws: inner(state, marks, laws)
+
+
 def _with_compiled_helpers(function: FunctionType) -> FunctionType:
     """A copy whose plain helper functions are compiled too."""
 
     def helper(value: Any) -> Any:
         if _is_random(value):
             raise TypeError(_OWN_DRAWS)
-        return njit(_with_compiled_helpers(value), error_model="numpy", boundscheck=True) if is_helper(value) else value
+        if not is_helper(value):
+            return value
+        if value.recipe.replaces_body:
+            return value.recipe.compiled(with_outside_values(value, lambda same: same))
+        return value.recipe.compiled(_with_compiled_helpers(value))
 
     values = outside_values(function)
     if any(isinstance(values.get(name), ModuleType) and "random" in rest for name, *rest in chains(function.__code__)):

@@ -3,6 +3,7 @@
 import dis
 import hashlib
 import inspect
+import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from types import CellType, CodeType, FunctionType, ModuleType
@@ -10,38 +11,61 @@ from typing import Any
 
 import numpy as np
 
+from ._recipe import recipe_of
+
 _LIBRARIES = {"numpy", "numba", "scipy", "math", "cmath", "operator", "random"}
 
 
 def fingerprint(function: FunctionType) -> str:
-    """Of a ``frozen`` function. Equal in every process of one Python version, wherever it stands in its file."""
+    """Of a ``frozen`` function. Equal in every process of one Python version, wherever it stands in its file.
+
+    Checkpoints store it, so it must not change. What it leaves out is in ``_detail``.
+    """
     return hashlib.sha256("\n".join(_parts(function)).encode()).hexdigest()
 
 
-def frozen(function: FunctionType, callers: tuple[FunctionType, ...] = ()) -> FunctionType:
-    """A copy that keeps the outside values of this moment, whenever and wherever it is compiled."""
+def frozen(given: Any, callers: tuple[FunctionType, ...] = ()) -> FunctionType:
+    """A plain copy that keeps the outside values of this moment, whenever and wherever it is compiled.
+
+    Its attribute ``recipe`` says how to compile it.
+    """
+    function = getattr(given, "py_func", given)
 
     def freeze(value: Any) -> Any:
         plain = getattr(value, "py_func", value)
         if not is_helper(plain):
-            return value.copy() if isinstance(value, np.ndarray) else value
+            return _with_arrays_copied(value)
         if plain in (*callers, function):
             raise TypeError(f"{plain.__name__} calls itself; a step function and its helpers must use loops instead")
-        return frozen(plain, (*callers, function))
+        return frozen(value, (*callers, function))
 
-    return with_outside_values(function, freeze)
+    copy = with_outside_values(function, freeze)
+    vars(copy)["recipe"] = recipe_of(given)
+    return copy
+
+
+def _with_arrays_copied(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_with_arrays_copied, value))
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make(map(_with_arrays_copied, value))
+    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 def is_helper(value: Any) -> bool:
     """Whether this is a function of the user's own."""
-    return inspect.isfunction(value) and (value.__module__ or "").partition(".")[0] not in _LIBRARIES
+    return inspect.isfunction(value) and not is_library(value.__module__ or "")
+
+
+def is_library(module: str) -> bool:
+    return module.partition(".")[0] in _LIBRARIES
 
 
 def with_outside_values(function: FunctionType, change: Callable[[Any], Any]) -> FunctionType:
     """A copy that reads ``change(value)`` for each outside value, also for those in the user's own modules."""
 
     def changed(value: Any, path: tuple[str, ...]) -> Any:
-        if not _is_own_module(value):
+        if not is_own_module(value):
             return change(value)
         module = ModuleType(f"<{value.__name__.strip('<>')}>")  # not importable, so that it is pickled by value
         read = {chain[len(path)] for chain in chains(function.__code__) if chain[: len(path)] == path != chain}
@@ -80,14 +104,14 @@ def chains(code: CodeType, loads: tuple[str, ...] = ("LOAD_GLOBAL", "LOAD_DEREF"
     return (*map(tuple, found), *inner)
 
 
-def _is_own_module(value: Any) -> bool:
-    return isinstance(value, ModuleType) and value.__name__.partition(".")[0] not in _LIBRARIES
+def is_own_module(value: Any) -> bool:
+    return isinstance(value, ModuleType) and not is_library(value.__name__)
 
 
 def _parts(value: Any) -> Iterator[str]:
     if is_helper(value):
         yield from _parts((value.__code__, value.__defaults__, *sorted(outside_values(value).items())))
-    elif _is_own_module(value):
+    elif is_own_module(value):
         yield from _parts(tuple(sorted(item for item in vars(value).items() if not item[0].startswith("__"))))
     elif isinstance(value, CodeType):
         yield from _parts((value.co_code, value.co_names, value.co_consts))
@@ -98,4 +122,8 @@ def _parts(value: Any) -> Iterator[str]:
     elif isinstance(value, np.ndarray):
         yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
     else:
-        yield getattr(value, "__name__", None) or repr(value)
+        yield getattr(value, "__name__", None) or _without_address(value)
+
+
+def _without_address(value: Any) -> str:
+    return repr(value) if isinstance(value, str | bytes) else re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))

@@ -8,15 +8,24 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from .. import _checks
 from .._law import Law
 from .._model import Model
+from .._process import Process
 
 FORMAT, VERSION = "mmp-sweep", 1
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 _ROW_OPENING = b'{"point"'
 _LONGEST_HEADER = 1 << 27
+
+
+class _Row(NamedTuple):
+    system: str
+    step: str | None
+    """The digest of a process's step in detail. A row need not have one."""
+    values: list[float]
 
 
 def _rounded(identity: Any) -> Any:
@@ -57,6 +66,15 @@ def point_key(point: Mapping[str, Any], system: Model) -> str:
     return json.dumps(values, sort_keys=True)
 
 
+def _same_step(row: _Row, system: Model) -> bool:
+    """Whether a row of this system is also known to come from a step that computes the same."""
+    if not isinstance(system, Process):
+        return True
+    if row.step is None:
+        return system._detail.in_fingerprint
+    return row.step == system._detail.digest and not system._detail.opaque
+
+
 def _torn(line: bytes, opening: bytes) -> bool:
     """Whether an interrupted write can have left this. After a power cut, a file may end in zeros."""
     return not line.endswith(b"\n") and opening.startswith(line[: len(opening)].rstrip(b"\0"))
@@ -70,7 +88,8 @@ class Checkpoint:
             raise TypeError(f"checkpoint must be a path, got {path!r}")
         self.path = Path(path).expanduser()
         self.header: dict[str, Any] | None = None
-        self._rows: dict[str, tuple[str, list[float]]] = {}
+        self._rows: dict[str, _Row] = {}
+        self._warned = False
         self._good_bytes = self._size = 0
         self._file: int | None = None
         if not self.path.parent.is_dir():
@@ -129,7 +148,7 @@ class Checkpoint:
         except (ValueError, TypeError, KeyError):
             return False
         if whole := line.endswith(b"\n") and len(values) == len(self.header["columns"]):
-            self._rows[key] = system, values
+            self._rows[key] = _Row(system, row.get("step"), values)
         return whole
 
     def check(self, header: dict[str, Any]) -> None:
@@ -141,12 +160,19 @@ class Checkpoint:
                 )
 
     def find(self, point: Mapping[str, Any], system: Model) -> list[float] | None:
-        """A point's stored values, if any."""
+        """A point's stored values, if there are any that are sure to be right."""
+        if isinstance(system, Process) and system._detail.opaque and not self._warned:
+            self._warned = True
+            _checks.warn(
+                f"the checkpoint cannot tell whether {system._detail.opaque!r}, which {system._step.__name__} uses, "
+                "has changed, so such points are run anew each time; use plain or njit functions to let them resume",
+                UserWarning,
+            )
         if not self._rows or (row := self._rows.get(key := point_key(point, system))) is None:
             return None
-        if row[0] != _digest(system._identity):
+        if row.system != _digest(system._identity):
             raise self.refusal(f"is from other systems: at {key} it does not hold {system!r}")
-        return row[1]
+        return row.values if _same_step(row, system) else None
 
     def old_points(self, example: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         """The stored points that can be given to ``build`` again: what they only name, ``example`` must hold."""
@@ -172,6 +198,7 @@ class Checkpoint:
                     {
                         "point": json.loads(point_key(point, system)),
                         "system": _digest(system._identity),
+                        **({"step": system._detail.digest} if isinstance(system, Process) else {}),
                         "values": [value if math.isfinite(value) else repr(value) for value in values],
                     }
                 )
