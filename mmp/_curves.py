@@ -1,5 +1,6 @@
 """The distribution of up times, cycle lengths or lifetimes, read from a tally's counts."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,18 @@ from ._caching import cached_property
 from ._estimate import Estimate, plain, proportion, sided
 from ._tables import Clock
 from ._tally import Tally
+from ._unknown import unknown
 
 UP_TIME, CYCLE = range(2)
 _Z = 1.959963984540054
 _EDGES = ((np.arange(BINS + 1) + BIN_ORIGIN) << (52 - BIN_BITS)).view(float)
 _EDGES[:2], _EDGES[-1] = (0.0, 5e-324), np.inf
+
+
+def _sided_or_past(side: float, value: Any, below: Any, above: Any, least: Any) -> tuple[Any, Any]:
+    """``sided``, but a quantile with no value is only known to lie past ``least``."""
+    low, high = sided(side, value, below, above)
+    return np.where(np.isnan(value), least, low), np.where(np.isnan(value), np.inf, high)
 
 
 def effective_trials(hits: np.ndarray, moments: np.ndarray, tally: Tally) -> np.ndarray:
@@ -86,6 +94,8 @@ class Curve:
     def probability(self, t: ArrayLike, above: bool, mean: float) -> Estimate:
         """P(X > t) if ``above``, else P(X <= t). ``mean`` serves to continue unfinished paths."""
         x = self._clock.read(_checks.reals("t", t))
+        if not self._total:
+            return unknown(x.shape, most=1.0)
         shape, x = x.shape, x.ravel()
         place = np.searchsorted(self._times, x)
         counted = np.append(self._times, np.nan)[place] == x
@@ -100,14 +110,19 @@ class Curve:
         for age in self._tally.unfinished:
             hits -= np.expm1(-np.clip(x - age, 0, 1e300) / (mean / self._clock.unit))
             most += x > age
-        n, influence = max(self._total, 1), None
+        n, influence = self._total, None
         if counted.all() and by_group.shape[1] > 1:
             influence = (by_group[place] - hits[:, None] / n * self._tally.sums[COUNT]) / (-n if above else n)
             influence = influence.reshape(*shape, by_group.shape[1])
         if above:
             hits, fewest, most = n - hits, n - most, n - fewest
         hits, fewest, most = ((row * (trials / n)).reshape(shape) for row in (hits, fewest, most))
-        return proportion(hits, trials.reshape(shape), fewest, most, influence)
+        figure = proportion(hits, trials.reshape(shape), fewest, most, influence)
+        if self._tally.paths:
+            return figure
+        # No path has ended, so nothing was seen past the age of the oldest.
+        unseen = x.reshape(shape) > max(self._tally.unfinished)
+        return replace(figure, value=plain(np.where(unseen, np.nan, figure.value)))
 
     def quantile(self, p: ArrayLike) -> Estimate:
         """The time by which a share ``p`` of paths has ended, with the interval of the order statistics."""
@@ -119,7 +134,9 @@ class Curve:
             low, high = np.minimum(low, youngest), np.where(high < youngest, high, np.inf)
         with np.errstate(invalid="ignore"):
             below, above = ((np.where(np.isinf(value), np.inf, gap)) / _Z for gap in (value - low, high - value))
-        return Estimate(plain(value), plain((below + above) / 2), sided, (value, below, above))
+        if self._tally.unfinished or not n:
+            value = np.where(np.isinf(value), np.nan, value)  # too few paths have ended to reach this share
+        return Estimate(plain(value), plain((below + above) / 2), _sided_or_past, (value, below, above, low))
 
     def _time_of(self, rank: np.ndarray, side: int) -> np.ndarray:
         counts, below, doubts = self._bins

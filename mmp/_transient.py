@@ -15,13 +15,17 @@ from ._model import Model, checked_model
 from ._results import Result, warn_if_cut
 from ._settings import Settings, settings_from
 from ._tally import Tally
+from ._unknown import unknown
 
 _DOWN, _SHARE_DOWN, _FAILURES = range(3)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Transient(Result):
-    """The result of ``transient``. Every figure has one entry for each of ``times``, in the order given."""
+    """The result of ``transient``. Every figure has one entry for each of ``times``, in the order given.
+
+    If no run finished, every figure is NaN.
+    """
 
     times: np.ndarray
     _noun = "runs"
@@ -40,17 +44,19 @@ class Transient(Result):
     @cached_property
     def availability(self) -> Estimate:
         """The probability that the system is up."""
+        if not self.runs:
+            return unknown(self.times.shape, most=1.0)
         runs, down = self._tally.sums[0], self._sums(_DOWN)
-        n, total = max(self.runs, 1), down.sum(axis=1)
+        n, total = self.runs, down.sum(axis=1)
         influence = (total[:, None] / n * runs - down) / n if runs.size > 1 else None
-        return proportion(self.runs - total, n, most=n - total, influence=influence)
+        return proportion(n - total, n, influence=influence)
 
     @cached_property
     def state_probabilities(self) -> Estimate:
         """The probability of each state, as [time, failed units]."""
         counts, shown = self._tally.counts["states"][self._order].astype(float), self.system._shown_states
         hits = np.column_stack([counts[:, : shown - 1], counts[:, shown - 1 :].sum(axis=1)])
-        return proportion(hits, max(self.runs, 1), most=hits + (not self.runs))
+        return proportion(hits, self.runs) if self.runs else unknown(hits.shape, most=1.0)
 
     @cached_property
     def mean_availability(self) -> Estimate:
@@ -70,6 +76,8 @@ class Transient(Result):
         return self._tally.sums[1 + figure :: 3][self._order]
 
     def _mean(self, figure: int, **limits: float) -> Estimate:
+        if not self.runs:
+            return unknown(self.times.shape, **limits)
         assert self._tally.squares is not None
         sums, squares, runs = self._sums(figure), self._tally.squares[self._order, figure], self._tally.sums[0]
         stderr = _estimate.stderr_of_mean(sums.sum(axis=1), squares, self.runs, self._groups)

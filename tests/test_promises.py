@@ -223,7 +223,10 @@ def test_max_time_with_no_finished_cycle_gives_bounds(name, function):
     assert count_of(run) == 0 and "95%" in str(run)
     assert 100 < mean.low < 1e14 and mean.high == math.inf
     assert run.reliability(1).value == 1 and run.reliability(1).low < 1
-    assert covers(run.reliability(1e20), 0)
+    assert covers(run.reliability(1e20), 0) and math.isnan(run.reliability(1e20).value)
+    if function is mmp.first_failure:
+        median = run.quantile(0.5)
+        assert math.isnan(median.value) and median.low < 1e14 and median.high == math.inf
     if function is mmp.simulate:
         assert run.unavailability.value == 0 < run.unavailability.high
 
@@ -240,6 +243,9 @@ def test_max_time_with_no_finished_mission_claims_nothing():
         run = mmp.transient(PAIR, [1e15], runs=10, max_time=0.1, rng=1)
     assert run.runs == 0 and "95%" in str(run)
     assert covers(run.availability, 0.7) and covers(run.mean_availability, 0.7) and covers(run.mean_failures, 5e14)
+    shares = run.availability, run.mean_availability, run.state_probabilities
+    for figure, most in [*((share, 1) for share in shares), (run.mean_failures, math.inf)]:
+        assert np.isnan(figure.value).all() and np.all(figure.low == 0) and np.all(figure.high == most)
 
 
 @pytest.mark.parametrize(
