@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SEED ?= 1
+SIZE ?= 400
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench audit
 
 demo: .venv/base
 	$(BIN)/python examples/demo.py
@@ -13,6 +15,9 @@ lint: .venv/test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+audit: .venv/test
+	$(BIN)/python tests/audit.py --seed $(SEED) --size $(SIZE)
 
 bench: .venv/bench
 	$(BIN)/python bench/run.py

@@ -158,7 +158,7 @@ def run_paths(
 
 
 def enough(tally: Tally) -> bool:
-    return tally.paths >= LEAST_PATHS or tally.events >= _LEAST_WORK
+    return tally.paths >= LEAST_PATHS or tally.events - tally.settling >= _LEAST_WORK
 
 
 def refine(
@@ -181,7 +181,7 @@ def refine(
         if total.cut or (give_up and give_up(total, reached)):
             break
         needed = total.paths * (1.04 * (reached / settings.rtol) ** 2 if math.isfinite(reached) else 8)
-        fewest = min(LEAST_PATHS, 1.1 * total.paths * _LEAST_WORK / max(total.events, 1))
+        fewest = min(LEAST_PATHS, 1.1 * total.paths * _LEAST_WORK / max(total.events - total.settling, 1))
         needed = max(needed, fewest)
         watch.target = int(min(needed, 1e18))
         # A forecast from few paths is rough, so approach it in steps and overshoot little.

@@ -15,6 +15,10 @@ Rule = Callable[..., tuple[Any, Any]]
 DRIFTING = 4.5
 """Halves of a run that differ by more standard errors have not settled. By chance, one run in 30,000 does."""
 
+UNSEEN = 2.6
+"""The standard error, in paths, that stands for a kind of path that a run never met: as many as 11.5 of them are
+expected once in 100,000 such runs, and the interval of that level reaches 4.4 standard errors."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
@@ -217,9 +221,9 @@ def bounded_where_zero(figure: Estimate, unseen: Any) -> Estimate:
 
 
 def widened(figure: Estimate, error: Any) -> Estimate:
-    """A figure with Student's rule, with a further independent ``error``."""
+    """A figure with Student's rule, with a standard error of at least ``error``."""
     value, stderr, *rest = figure._terms
-    stderr = plain(np.fmax(np.hypot(stderr, error), stderr))
+    stderr = plain(np.fmax(stderr, error))
     return Estimate(value, stderr, student, (value, stderr, *rest), figure._influence)
 
 

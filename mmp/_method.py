@@ -141,8 +141,9 @@ def run_best(system: Model, job: Job, settings: Settings, watch: Watch, from_new
         from ._rare import Lost, accelerate
 
         assert isinstance(system, System)
+        reached = error(trial.tally) if trial.tally else math.inf
         try:
-            if (result := accelerate(system, settings, watch, from_new, trial.work)) is not None:
+            if (result := accelerate(system, settings, watch, from_new, trial.work, reached)) is not None:
                 return result
         except Lost as lost:
             obstacle = str(lost)

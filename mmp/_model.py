@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 
 class Model(ABC):
+    _knows_outage = False
+    """Whether down times as long as ``_outage`` do happen, however seldom."""
+
     @abstractmethod
     def _cycle_job(self, settings: "Settings", times: np.ndarray, from_new: bool) -> "Job":
         """The fastest job that fits, for ``simulate`` or ``first_failure``."""

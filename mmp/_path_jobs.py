@@ -9,7 +9,7 @@ import numpy as np
 
 from mmp_kernels import paths
 from mmp_kernels.marks import Marks
-from mmp_kernels.tally import COUNT, DOWN, GROUPS, STEPS, UP
+from mmp_kernels.tally import COUNT, DOWN, GROUPS, STATES, STEPS, UP
 
 from . import _checks, _driver
 from ._driver import Chunk, Watch
@@ -132,6 +132,7 @@ class CycleJob:
         if replication:
             add_replication_moments(tally)
             tally.reals["first half"] = first_half
+            tally.settling = events - int(tally.sums[STATES + 1 :: 2].sum())
         return tally
 
 

@@ -20,6 +20,8 @@ from ._settings import Settings
 from ._tally import Tally
 
 _MOST = np.array([math.inf] * 4 + [1.0])
+_FAR_LONGER = 10
+"""Down times up to so many times their mean show in the spread of any run that is not tiny."""
 _AnyResult = TypeVar("_AnyResult", bound="Result")
 
 
@@ -180,6 +182,11 @@ class LongRun(_UpTimes):
         unseen = np.hstack([time * one * one, outage * one, time * one * one, one, share])
         dof = np.where(stderr >= 0, iid - 1, _dof_of_shares(groups) * (_MOST == 1))
         figures = ratio(top, bottom, groups, stderr=stderr, dof=dof, unseen=unseen, most=_MOST)
+        # A unit that seldom fails may have repairs so long that a few of them make most of the down time.
+        known = np.array([[x.system._knows_outage and x._tally.paths > 0] for x in results])
+        with np.errstate(all="ignore"):
+            excess = known * np.fmax(1 - _FAR_LONGER * figures.value[:, [1]] / outage, 0)
+        figures = _estimate.widened(figures, _estimate.UNSEEN * excess * unseen * [0, 1, 0, 0, 1])
         return _estimate.unstacked(figures, np.where([True, True, True, False, False], unit, 1.0))
 
     @property

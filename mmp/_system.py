@@ -63,6 +63,7 @@ class System(Model):
     age_when_down: bool = False
     switch_failure: float = 0.0
     shock: Any = None
+    _knows_outage = True
 
     def __post_init__(self) -> None:
         listed = [len(laws) for laws in (self.life, self.repair) if isinstance(laws, list | tuple)]
@@ -150,7 +151,9 @@ class System(Model):
 
     @cached_property
     def _outage(self) -> float:
-        return max(map(span, self._repairs))
+        # Of the repairs that are under way while the system is down, the shortest restores it.
+        spans = sorted(map(span, self._repairs), reverse=True)
+        return spans[min(self.crews, self._spares + 1, len(spans)) - 1]
 
     @property
     def _lattice(self) -> bool:

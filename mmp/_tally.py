@@ -29,10 +29,13 @@ class Tally:
     """Further real totals, not kept by group."""
     reals: dict[str, np.ndarray] = field(default_factory=dict)
     """Real totals that only some jobs have."""
+    settling: int = 0
+    """The part of ``events`` that went into warm-ups."""
 
     def add(self, other: "Tally") -> None:
         self.paths += other.paths
         self.events += other.events
+        self.settling += other.settling
         self.sums += other.sums
         self.kept += other.kept
         self.unfinished += other.unfinished

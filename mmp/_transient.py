@@ -61,12 +61,17 @@ class Transient(Result):
     @cached_property
     def mean_availability(self) -> Estimate:
         """The mean share of [0, t] in which the system is up."""
-        return _estimate.complement(self._mean(_SHARE_DOWN, most=1.0))
+        # A few outages say little of how long the others would be.
+        outage = self.system._outage
+        if not self.system._knows_outage:
+            outage = outage / (1 + self._sums(_FAILURES).sum(axis=1))
+        with np.errstate(all="ignore"):
+            return _estimate.complement(self._mean(_SHARE_DOWN, np.fmin(outage / self.times, 1), most=1.0))
 
     @cached_property
     def mean_failures(self) -> Estimate:
         """The mean number of system failures in [0, t]."""
-        return self._mean(_FAILURES)
+        return self._mean(_FAILURES, 1.0)
 
     @cached_property
     def _order(self) -> np.ndarray:
@@ -75,21 +80,16 @@ class Transient(Result):
     def _sums(self, figure: int) -> np.ndarray:
         return self._tally.sums[1 + figure :: 3][self._order]
 
-    def _mean(self, figure: int, **limits: float) -> Estimate:
+    def _mean(self, figure: int, deviation: Any, **limits: float) -> Estimate:
+        """The interval allows for a kind of run that was never met, and that differs by ``deviation``."""
         if not self.runs:
             return unknown(self.times.shape, **limits)
         assert self._tally.squares is not None
         sums, squares, runs = self._sums(figure), self._tally.squares[self._order, figure], self._tally.sums[0]
         stderr = _estimate.stderr_of_mean(sums.sum(axis=1), squares, self.runs, self._groups)
-        return ratio(
-            sums,
-            runs,
-            self._groups,
-            stderr=stderr,
-            dof=(stderr >= 0) * (self.runs - 1),
-            unseen=self._share_of_one,
-            **limits,
-        )
+        dof = (stderr >= 0) * (self.runs - 1)
+        mean = ratio(sums, runs, self._groups, stderr=stderr, dof=dof, unseen=self._share_of_one, **limits)
+        return _estimate.widened(mean, _estimate.UNSEEN * deviation * self._share_of_one * (mean.value > 0))
 
     def _rows(self) -> list[tuple[str, Estimate]]:
         order = np.argsort(self.times)

@@ -187,10 +187,10 @@ def test_the_histograms_error_is_below_the_standard_error_or_in_the_interval(sys
 
 @every_kernel
 def test_rtol_is_reached_without_much_waste(name):
-    keywords = {"rtol": 0.01} if name == "transient" else {"rtol": 0.01, "times": None, "method": "plain"}
+    keywords = {"rtol": 0.003} if name == "transient" else {"rtol": 0.003, "times": None, "method": "plain"}
     run = call(name, threads=1, **keywords)
     figure = figures(run)[0][0]
-    assert 0.005 < np.max((figure.high - figure.low) / 2 / figure.value) <= 0.01
+    assert 0.0015 < np.max((figure.high - figure.low) / 2 / figure.value) <= 0.003
     assert bits(call(name, threads=3, **keywords)) == bits(run)
 
 

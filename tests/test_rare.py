@@ -13,8 +13,8 @@ import mmp
 from chains import Chain
 from mmp import Deterministic, Empirical, Exponential, Gamma, Lognormal, Mixture, System, Uniform, Weibull
 from mmp._rare._hazards import pack_hazards
-from mmp_kernels import hazard
-from reference import RARE, assert_close, covers
+from mmp_kernels import hazard, rare
+from reference import RARE, assert_close, covers, erlang
 
 FAST = {"rtol": 0.02, "method": "accelerated", "rng": 1}
 LONG_RUN = ("mean_uptime", "mean_downtime", "unavailability")
@@ -41,9 +41,10 @@ def assert_same(first, second):
 
 
 @njit
-def gain_and_time(hazards, age, stretch, share):
-    whole = hazard.gain(hazards, 0, age, stretch)
-    return whole, hazard.failure_time(hazards, 0, age, stretch, whole, share) if whole > 0 else 0.0
+def hazards_at(hazards, age, stretch, share):
+    delay = hazard.rough_delay(hazards, 0, age, stretch, share)
+    gains = hazard.rough_gain(hazards, 0, age, delay), hazard.rough_gain(hazards, 0, age, stretch)
+    return hazard.rate_at(hazards, 0, age), hazard.total_at(hazards, 0, age), hazard.rough_rate(hazards, 0, age), gains
 
 
 HAZARDS = [
@@ -58,17 +59,12 @@ HAZARDS = [
 
 @settings(derandomize=True, deadline=None, max_examples=150)
 @given(st.sampled_from(HAZARDS), st.floats(0.51, 2), st.floats(-12, 0), st.floats(0.01, 0.99))
-def test_the_hazard_over_a_stretch_keeps_its_digits(laws, age, power, share):
+def test_hazards_are_exact_for_weights_and_consistent_for_sampling(laws, age, power, share):
     ours, theirs = laws
-
-    def truth(stretch):
-        nodes, weights = np.polynomial.legendre.leggauss(30)
-        t = age + stretch * (1 + nodes) / 2
-        return stretch / 2 * weights @ (theirs.pdf(t) / theirs.sf(t))
-
-    whole, time = gain_and_time(pack_hazards([ours], 1.0), age, 10.0**power, share)
-    assert whole == pytest.approx(truth(10.0**power), rel=2e-5)
-    assert np.expm1(-truth(time)) / np.expm1(-whole) == pytest.approx(share, rel=2e-4)
+    rate, total, rough, (part, whole) = hazards_at(pack_hazards([ours], 1.0), age, 10.0**power, share)
+    assert (rate, total) == pytest.approx((theirs.pdf(age) / theirs.sf(age), -theirs.logsf(age)), rel=2e-5)
+    assert rough == pytest.approx(rate, rel=0.05)
+    assert part / whole == pytest.approx(share, rel=1e-6)
 
 
 @pytest.mark.parametrize("known", RARE, ids=lambda known: f"{known.mean_uptime:.0e}")
@@ -201,17 +197,17 @@ def test_coverage_over_300_seeds(system, solve):
 
 
 def test_the_choice_of_method():
-    common, rare = System(weibull(2), gamma(1)), System(weibull(2), gamma(1e-7))
+    common, seldom = System(weibull(2), gamma(1)), System(weibull(2), gamma(1e-7))
     chosen, plain = (mmp.simulate(common, rng=1, method=method) for method in ("auto", "plain"))
     assert (chosen.method, chosen.mean_uptime.value) == ("plain", plain.mean_uptime.value)
-    assert mmp.simulate(rare, rtol=0.01, rng=1).method == "accelerated"
-    assert mmp.first_failure(rare, rtol=0.01, rng=1).method == "accelerated"
+    assert mmp.simulate(seldom, rtol=0.01, rng=1).method == "accelerated"
+    assert mmp.first_failure(seldom, rtol=0.01, rng=1).method == "accelerated"
     assert mmp.first_failure(common, rtol=0.01, times=[1e-3], rng=1).method == "accelerated"
     assert mmp.first_failure(common, rtol=0.1, times=[0.15], rng=1).method == "plain"  # no hit in the first round
     assert mmp.simulate(System(weibull(2), gamma(1e-3)), cycles=100, rng=1).method == "plain"
     for keywords in ({"cycles": 10}, {"keep": True}, {"times": [1]}):
         with pytest.raises(ValueError, match="accelerated"):
-            mmp.simulate(rare, method="accelerated", **keywords)
+            mmp.simulate(seldom, method="accelerated", **keywords)
 
 
 def test_a_short_mission_without_spares():
@@ -220,18 +216,38 @@ def test_a_short_mission_without_spares():
     assert_close(first.unreliability([0, 1e-4]), [0, 4e-12])
 
 
-@pytest.mark.parametrize(
-    ("system", "reason"),
-    [
-        (System(Deterministic(1), exponential(0.5), standby="cold"), "atoms"),
-        (System(weibull(2), gamma(0.5), shock=weibull(2)), "exponential shocks"),
-    ],
-)
-def test_falling_back_says_so(system, reason):
-    with pytest.warns(mmp.AccuracyWarning, match=f"falling back.*{reason}"):
+def test_falling_back_says_so():
+    system = System(Deterministic(1), exponential(0.5), standby="cold")
+    with pytest.warns(mmp.AccuracyWarning, match="falling back.*atoms"):
         run = mmp.simulate(system, **FAST)
     assert run.method == "plain"
     assert_same(run.mean_uptime, mmp.simulate(system, cycles=1e5, rng=2).mean_uptime)
+
+
+@pytest.mark.parametrize("mean", [0.5, 1e4])
+def test_shocks_that_age_in_the_long_run(mean):
+    system = System(erlang(2, 1), exponential(1e-2), units=3, shock=erlang(2, mean))
+    run, chain = mmp.simulate(system, **FAST), Chain(system)
+    assert run.method == "accelerated"
+    for name in LONG_RUN:
+        assert_close(getattr(run, name), getattr(chain, name))
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"standby": "cold"}, {"units": 4, "required": 3}, {"units": 3, "required": 2, "standby": "cold"}]
+)
+@pytest.mark.parametrize("repair", [0.1, 1e-6])
+def test_the_short_cut_for_one_spare(options, repair, monkeypatch):
+    plans, run_paths = [], rare.run_paths
+    monkeypatch.setattr(rare, "run_paths", lambda *args: plans.append(args[6]) or run_paths(*args))
+    system = System(erlang(3, 1), erlang(2, repair), **options)
+    chain, run = Chain(system), mmp.simulate(system, **FAST | {"rtol": 2e-3})
+    assert plans[-1].one_spare
+    for name in (*LONG_RUN, "state_probabilities"):
+        assert_close(getattr(run, name), getattr(chain, name))
+    first = mmp.first_failure(system, **FAST | {"rtol": 5e-3})
+    assert_close(first.mttf, chain.mttf)
+    assert_close(first.mean_idle_time, chain.mean_idle_time)
 
 
 def test_the_automatic_choice_says_when_it_cannot_accelerate():

@@ -33,7 +33,6 @@ from .policy import (
     UPPER,
     WIDTH,
     Ledger,
-    Policy,
     add_flux,
     chance_of,
     choose,
@@ -42,7 +41,7 @@ from .policy import (
     note,
     uniform,
 )
-from .sampling import Tables, quantile
+from .sampling import quantile
 from .streams import NEXT_WORD, moved, word_at
 from .tally import times_below
 
@@ -104,22 +103,33 @@ def _depth(plant: Plant, marks: Marks) -> int:
 
 
 @inline
-def _redraw_repair(plant: Plant, tables: Tables, policy: Policy, ledger: Ledger, marks: Marks, path: Any) -> int:
-    """Draw the repair that has just begun from a stratum, and return the place of that choice."""
-    core, walk, unit = marks.core[0], ledger.walk[0], marks.core[0].started
+def stratified_repair(setting: Setting, unit: int, row: int) -> tuple[float, float, int]:
+    """A repair time by a row of ``Policy.repairs``, its weight, and its stratum."""
+    plant, policy, walk = setting.plant, setting.policy, setting.ledger.walk[0]
     kind = unit % policy.kinds if policy.kinds > 1 else 0
-    row = 2 * (_depth(plant, marks) * policy.kinds + kind) + (core.event == REPAIRED)
     stratum = choose(policy.repairs, row, uniform(walk))
     width = peek(policy.strata, (kind, stratum, WIDTH))
     tail = peek(policy.strata, (kind, stratum, LEAST)) + uniform(walk) * width
     upper = int(peek(policy.strata, (kind, stratum, UPPER)))
-    repair = quantile(tables, plant.repair + unit * plant.repair_step, upper, tail)
+    repair = quantile(setting.tables, plant.repair + unit * plant.repair_step, upper, tail)
+    return repair, width / chance_of(policy.repairs, row, stratum), stratum
+
+
+@inline
+def _redraw_repair(setting: Setting) -> int:
+    """Draw the repair that has just begun from a stratum, and return the place of that choice."""
+    policy, marks = setting.policy, setting.marks
+    core = marks.core[0]
+    unit = core.started
+    kind = unit % policy.kinds if policy.kinds > 1 else 0
+    row = 2 * (_depth(setting.plant, marks) * policy.kinds + kind) + (core.event == REPAIRED)
+    repair, weight, stratum = stratified_repair(setting, unit, row)
     make_room(marks, repair)
     marks.unit[np.uint64(unit)].due = core.now + repair
     schedule(marks.repairs, unit, core.now + repair)
-    path.weight *= width / chance_of(policy.repairs, row, stratum)
+    setting.tree.path[0].weight *= weight
     place = policy.repair_place + row * policy.strata.shape[1] + stratum
-    note(ledger, place)
+    note(setting.ledger, place)
     return place
 
 
@@ -275,7 +285,7 @@ def _reach_a_choice(setting: Setting, rows: np.ndarray) -> int:
     core, walk, place = marks.core[0], setting.ledger.walk[0], 0
     while core.failed > setting.policy.usual and core.event != SHOCK and walk.start + path.elapsed <= walk.end:
         if core.started != NOBODY:
-            place = _redraw_repair(plant, setting.tables, setting.policy, setting.ledger, marks, path)
+            place = _redraw_repair(setting)
         if plant.coin >= 0 if calling(plant, marks) else not core.switching:
             return place
         state = core.failed

@@ -308,6 +308,17 @@ def start(plant: Plant, tables: Tables, marks: Marks, path: int, good: int) -> N
     _strike(plant.crews, marks, good, plant.units)
 
 
+@outline
+def redraw_ahead(plant: Plant, tables: Tables, marks: Marks, position: int) -> None:
+    """Move the units to the streams after ``position``, and draw from there the repairs that have not begun."""
+    never_inline()
+    for unit in range(plant.units):
+        own = _unit(marks, unit)
+        position = moved(position, NEXT_STREAM)
+        own.position = moved(position, NEXT_WORD)
+        own.repair = draw_at(tables, plant.repair + unit * plant.repair_step, position)
+
+
 @inline
 def advance(plant: Plant, tables: Tables, marks: Marks) -> float:
     """Make the next transition, and return the time until it."""

@@ -12,7 +12,8 @@ from .excursions import LONGEST, Setting, Tree, copy_words, count_failure, recov
 from .hazard import Hazards
 from .jit import inline, kernel
 from .lanes import peek
-from .marks import REPAIRED, SHOCK, Marks, Plant, draw_at, first_due, record_type, start, step
+from .marks import REPAIRED, SHOCK, Marks, Plant, calling, draw_at, first_due, record_type, redraw_ahead, start, step
+from .one_spare import force_last_failure
 from .orders import line_up, order_of
 from .policy import FAILURE_CREDIT, TREATED, Ledger, Policy, add_flux, learning, uniform
 from .pushes import STRENGTHS, Pushes, begin_pushes, likelihood, pushed_step
@@ -24,15 +25,13 @@ from .tally import GROUPS
 
 LONG_RUN, FROM_NEW, MISSION = range(3)
 """A ``MISSION`` is from new too, but is pushed, and counts only failures."""
-PATHS, FAILURES, DOWN, STEPS, SURVIVORS, ALIVE, IDLE, LOST, LATER_ALIVE, LATER_IDLE, HALF_ALIVE, HALF_FAILURES = range(
-    12
-)
-REST = 12
+PATHS, FAILURES, DOWN, STEPS, SURVIVORS, ALIVE, IDLE, LOST = range(8)
+LATER_ALIVE, LATER_IDLE, HALF_ALIVE, HALF_FAILURES, REST = range(8, 13)
 """Rows of the sums. LATER is from ``Plan.settled`` on, and HALF the first half of that. From ``REST`` on: in the long
 run the time in each state, and from new the failures up to each of ``Ledger.times``."""
-WINDOW_SQUARES, FIRST_POWER, SECOND_POWER, THIRD_POWER, FOURTH_POWER, WINDOWS, PLAIN_EVENTS, MOMENTS = range(8)
-"""Entries of ``Yield.moments``: the failures of each window, squared, and the powers of those of each path; the
-windows that had excursions, and the plain paths' transitions."""
+WINDOW_SQUARES, FIRST_POWER, SECOND_POWER, THIRD_POWER, FOURTH_POWER, PLAIN_EVENTS, MOMENTS = range(7)
+"""Entries of ``Yield.moments``: the failures of each window, squared, and the powers of those of each path; and
+the plain paths' transitions."""
 
 COURSE = record_type("now probe failures strength to_push", "first size done begun cell position push_position astray")
 
@@ -46,6 +45,7 @@ class Plan(NamedTuple):
     shock: int  # from new, the law of the first shock, which the plant then lacks
     shock_rate: float  # in the long run, that at which copies are struck; 0 to count the path's own shocks
     spacing: float  # between those copies
+    one_spare: bool  # whether to take the short cut of ``one_spare``
 
 
 class Yield(NamedTuple):
@@ -85,7 +85,7 @@ def _count_time(setting: Setting, plan: Plan, course: Any, sums: np.ndarray, sta
         sums[LATER_IDLE] += 0.0 if state else later
         sums[HALF_ALIVE] += max(min(until, (plan.settled + plan.end) / 2) - since, 0.0)
         sums[SURVIVORS] += course.now <= plan.settled < course.now + wait
-    elif plan.mode == LONG_RUN and state < setting.policy.usual:
+    elif plan.mode == LONG_RUN and (state < setting.policy.usual or (plan.one_spare and state == 1)):
         sums[REST + state] += later
 
 
@@ -126,7 +126,6 @@ def _treat(
     if whole < np.inf:
         root_excursions(setting, base, sums[REST:], course.now, 1 / (treated * whole), course.cell)
         _close(plan, walk, course, course.now, sums, out)
-        out.moments[WINDOWS] += 1
     if plan.mode == MISSION and learning(ledger) and walk.failures:
         for i in range(STRENGTHS.size):
             share = likelihood(pushes, i) / whole
@@ -145,12 +144,14 @@ def _strike(setting: Setting, plan: Plan, base: Marks, course: Any, sums: np.nda
         if delay > core.shock_due - core.now or (delay > first_due(base.lives, base)[1] - core.age and not frozen):
             return
         copy_words(base.words, marks.words)
-        marks.core[0].shock_due = core.now + max(delay, 0.0) if plan.shock_rate > 0 else core.shock_due
+        _open(walk, course)
+        if plan.shock_rate > 0:
+            marks.core[0].shock_due = core.now + max(delay, 0.0)
+            redraw_ahead(plant, setting.tables, marks, walk.position)  # or the copies would all recover alike
         step(plant, setting.tables, marks)
         if marks.core[0].event != SHOCK:
             return
         weight = plan.shock_rate * plan.spacing if plan.shock_rate > 0 else 1.0
-        _open(walk, course)
         walk.start, setting.tree.path[0].order = time, walk.order
         if core.failed <= plant.spares:
             count_failure(setting, sums[REST:], weight, 0.0)
@@ -183,7 +184,12 @@ def _follow(setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: A
         if setting.ledger.orders and not state:
             walk.order = order_of(plant, base)
         sums = out.sums[np.uint64((course.first + course.done) & (GROUPS - 1)), np.uint64(walk.order)]
-        if state == policy.usual and not core.switching and course.now >= plan.watched:
+        if plan.one_spare:
+            if state == 1 and not calling(plant, base) and course.now >= plan.watched:
+                _open(walk, course)
+                force_last_failure(setting, base, sums[REST:], course.now)
+                _close(plan, walk, course, course.now, sums, out)
+        elif state == policy.usual and not core.switching and course.now >= plan.watched:
             _treat(setting, plan, pushes, base, course, sums, out)
         if plan.mode == LONG_RUN and plant.shock >= 0:
             _strike(setting, plan, base, course, sums, out)

@@ -135,6 +135,7 @@ class CycleJob:
                 until = math.inf if phase == 2 else max(self._warm_up, 5e-324)
                 if not (ready := lanes.run(kernel(scratch, until), limit * used, watch, counts=False)):
                     break
+        settling = lanes.events
         first_half, down = np.zeros((2, GROUPS)), lanes.walkers.down > 0
         if ready:
             half = 0 if self._from_new else chunk.size // (2 * GROUPS) * GROUPS
@@ -154,6 +155,7 @@ class CycleJob:
         if not self._from_new:
             add_replication_moments(tally)
             tally.reals["first half"] = first_half
+            tally.settling = settling
         return tally
 
 

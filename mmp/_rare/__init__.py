@@ -128,7 +128,7 @@ def _from_new(system: System, settings: Settings, watch: Watch, plain_work: floa
     job = RareJob(system, settings.key, _settled_span(system, rtol, rare.FROM_NEW, settled), orders)
     if _GAIN * job.least_work > plain_work:
         return None
-    main = Part(job, lambda tally: error(result(tally, start and start.tally, [])), settings, watch)
+    main = Part(job, lambda tally: error(result(tally, start.tally if start else None, [])), settings, watch)
     if orders or not _doubts.mostly_fail_early(main.tally):
         span = Span(rare.FROM_NEW, 0.0, settled, settled, np.array([settled]))
         start = Part(RareJob(system, settings.key, span), start_error, settings, watch)
@@ -141,7 +141,7 @@ def _from_new(system: System, settings: Settings, watch: Watch, plain_work: floa
     parts = [*missions, *filter(None, [start]), main]  # what ``rtol`` is about comes first
     if not _finish(parts, plain_work):
         return None
-    return _Outcome(result(main.tally, start and start.tally, [part.tally for part in missions]), parts)
+    return _Outcome(result(main.tally, start.tally if start else None, [part.tally for part in missions]), parts)
 
 
 def _finish(parts: list[Part], plain_work: float) -> bool:
@@ -153,8 +153,13 @@ def _finish(parts: list[Part], plain_work: float) -> bool:
     return True
 
 
-def accelerate(system: System, settings: Settings, watch: Watch, from_new: bool, plain_work: float) -> Result | None:
-    """The accelerated result, or None if ``plain_work`` is about as little. Raises ``Lost`` if the method fails."""
+def accelerate(
+    system: System, settings: Settings, watch: Watch, from_new: bool, plain_work: float, plain_error: float
+) -> Result | None:
+    """The accelerated result, or None if plain simulation does as well. Raises ``Lost`` if the method fails.
+
+    Plain simulation has reached ``plain_error``, and would take ``plain_work`` to finish.
+    """
     attempt = _from_new if from_new else _long_run
     if (outcome := attempt(system, settings, watch, plain_work, _STRETCHES[0])) is None:
         return None
@@ -165,9 +170,12 @@ def accelerate(system: System, settings: Settings, watch: Watch, from_new: bool,
                 break
             outcome = longer
     run, parts = outcome
+    doubts, cut = [doubt for part in parts if (doubt := part.doubt())], any(part.tally.cut for part in parts)
+    if cut and plain_error < 1 and (doubts or plain_error < max(part.error for part in parts)):
+        return None
     if _doubts.drifts(parts[-1].tally, from_new):
         _checks.warn("the failure rate still drifts after the warm-up, so the intervals cannot be trusted")
-    if doubts := [doubt for part in parts if (doubt := part.doubt())]:
+    if doubts:
         _checks.warn(f"{doubts[0]}, and the intervals cannot be trusted; allow a longer max_time or a smaller rtol")
-    run._tally.cut = any(part.tally.cut for part in parts)
+    run._tally.cut = cut
     return run

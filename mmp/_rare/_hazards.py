@@ -1,12 +1,13 @@
 """From life laws to the tables of ``mmp_kernels.hazard``."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from mmp_kernels import pieces
-from mmp_kernels.hazard import ROUGH_BITS, Hazards
+from mmp_kernels.hazard import RATE, ROUGH_BITS, SLOPE, STRETCHING, TOTAL, Hazards
 
 from .._law import Law
 from .._pieces import Fit, constant_pieces, fit, join
@@ -61,6 +62,12 @@ def _cells(law: Law) -> tuple[int, np.ndarray]:
     gains = np.clip(np.diff(at_edges), 0, _STEEPEST * np.maximum(halfway - at_edges, 0)[:-1])
     gains[0] = 0
     return first, np.column_stack([edges, np.append(0, np.cumsum(gains)), np.append(gains, 0) / widths])
+
+
+def steepest_rate(hazards: Hazards) -> float:
+    """The highest hazard rate of a lone law, up to the age that one unit in a million reaches."""
+    slopes = hazards.cells[hazards.cells[:, TOTAL] < math.log(1e6), SLOPE]
+    return float(hazards.scales[0, RATE] or slopes.max() * hazards.scales[0, STRETCHING])
 
 
 def pack_hazards(laws: Sequence[Law], unit: float) -> Hazards:

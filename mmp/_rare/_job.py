@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmp_kernels import excursions, policy, rare
+from mmp_kernels.hazard import Hazards
 from mmp_kernels.lanes import aligned
 from mmp_kernels.pushes import STRENGTHS, Pushes
 from mmp_kernels.tally import GROUPS
@@ -19,7 +20,7 @@ from .._system import System
 from .._system_paths import engine
 from .._tally import Tally
 from ._doubts import effective_size, mostly_fail_early
-from ._hazards import pack_hazards
+from ._hazards import pack_hazards, steepest_rate
 from ._policy import Tuner
 
 _BUDGET = 1 << 18
@@ -28,6 +29,8 @@ _MOST_SAVED_WORDS = 1 << 22
 _ROOTS_A_PATH = 400
 _SIZE_A_PATH = 50
 """Beyond this effective sample size, or at first that many roots, a path tells less than a new one would."""
+_AMPLE_PATHS = 2000
+"""A run that would have more paths gives each more roots."""
 _PATHS_AN_ORDER = 8
 _FOLLOWED = 8e4
 """Times rtol squared, the share of failures that are followed into the down time: some 150,000 of them."""
@@ -38,6 +41,9 @@ _LEAST_ROOTS = 16_000
 """In a run, however good its first few look: floors of a percent are then met a hundred times."""
 _APART = 1e-3
 """Shocks that follow each other within a warm-up less often than this find the system as Poisson shocks would."""
+
+_TAME = 30
+"""A hazard rate that stays under so many times its mean has no burst that plain ages could miss."""
 
 
 class Lost(Exception):
@@ -56,6 +62,14 @@ def shocks_are_poisson(system: System, settled: float) -> bool:
     """Whether in the long run the state that a shock finds is that at a random instant."""
     shock = system.shock
     return shock is None or shock._rate() is not None or shock.cdf(settled * system._clock.unit) < _APART
+
+
+def _has_one_route(system: System, hazards: Hazards) -> bool:
+    """Whether the plain path's own failures meet, often enough, every age at which a second failure is likely."""
+    simple = system._classic and system._spares == 1 and system.crews == 1 and system.switchover is None
+    if not simple or not isinstance(system.standby, str) or (system.age_when_down and system.units > 2):
+        return False
+    return system._ageing == 1 or steepest_rate(hazards) * system._life / system._clock.unit < _TAME
 
 
 def _affordable_roots(wanted: float, equal: float, windows: float) -> float:
@@ -95,7 +109,7 @@ class RareJob:
         windows, events = 1 + pace * length / (1 + self.usual), 4 + system.units + 3 * pace * end
         root_work = (3 + system.units / 4) * (3 + system._spares - self.usual)
         roots = _affordable_roots(_ROOTS_A_PATH, events / root_work, windows)
-        self._work = events + roots * root_work
+        self._windows, self._events, self._work = windows, events, events + roots * root_work
 
         longest = max(float(law.isf(1e-12)) for law in set(system._lives)) / unit
         longest = min(longest, end) if from_new else longest
@@ -114,6 +128,7 @@ class RareJob:
             shock=self._engine.plant.shock if from_new else -1,
             shock_rate=unit / system.shock.mean() if struck else 0.0,
             spacing=length / math.ceil(roots / 2),
+            one_spare=False,
         )
         self._tuning = False
         self.pilots: list[Tally] = []
@@ -169,13 +184,13 @@ class RareJob:
         tally.reals = {"orders": sums} if self.orders else {}
         return tally
 
-    def _budget_roots(self, pilot: Tally, size: float) -> None:
+    def _budget_roots(self, pilot: Tally, size: float, rtol: float) -> None:
         assert pilot.squares is not None
         plain = pilot.squares[rare.PLAIN_EVENTS] + (2 + self._system.units / 2) * pilot.paths
         windows = pilot.squares[rare.MOMENTS :][self._tuner.policy.root_place : self._tuner.policy.pick_place].sum()
         roots = self._tuner.budget
         equal = roots * plain / max(pilot.events - plain, 1)
-        wanted = roots * _SIZE_A_PATH * pilot.paths / max(size, 1)
+        wanted = roots * max(_SIZE_A_PATH, (2 / rtol) ** 2 / _AMPLE_PATHS) * pilot.paths / max(size, 1)
         if self.plan.watched and self.plan.mode == rare.FROM_NEW and mostly_fail_early(pilot):
             wanted = 0  # the count of those that last is then the larger error
         self._tuner.budget = _affordable_roots(min(wanted, 4 * roots), equal, windows / pilot.paths)
@@ -195,7 +210,7 @@ class RareJob:
             if pilot.cut:
                 break
             size, failures = effective_size(pilot), pilot.sums[rare.FAILURES].sum()
-            self._budget_roots(pilot, size)
+            self._budget_roots(pilot, size, rtol)
             self._tuner.learn(pilot.squares[rare.MOMENTS :].reshape(3, -1), paths, size)
             self.plan = self.plan._replace(scale=float(failures / paths) or self.plan.scale)
             self.pilots.append(pilot)
@@ -205,11 +220,16 @@ class RareJob:
                 break
             paths *= 2 if size < 1000 and pilot.events < _LARGEST_PILOT else 1
         self._key, self._tuning = key, False
+        if self.plan.watched and not self.usual and _has_one_route(self._system, self._hazards):
+            # The pilots ran without the short cut, so they also check it.
+            self.plan = self.plan._replace(one_spare=True)
+            self._tuner.budget = self._windows
+            self._work = self._events + self._windows * (2 + self._system.units / 4)
         self._size_first_round()
         self._tuner.policy = self._tuner.policy._replace(followed=min(max(_FOLLOWED * rtol**2, 1 / 16), 1.0))
         watch.paths = watch.target = 0
         failures, survivors = (
             any(pilot.sums[row].any() for pilot in self.pilots) for row in (rare.FAILURES, rare.SURVIVORS)
         )
-        if not failures and (survivors or self.plan.mode != rare.FROM_NEW) and not watch.expired():
+        if not failures and (survivors or self.plan.mode != rare.FROM_NEW) and not pilot.cut:
             raise Lost("no weighted path reached a failure")

@@ -16,6 +16,10 @@ _LONGEST_SEARCH = 1e7
 """Where most systems fail early, the few that last may make the mean. This much work goes into looking for them."""
 
 
+def _still_searching(tally: Tally) -> bool:
+    return tally.paths < LEAST_PATHS and tally.events < _LONGEST_SEARCH
+
+
 class Part:
     """Tunes the job and runs its first round. ``error`` gives the relative half-width that ``rtol`` is about."""
 
@@ -31,8 +35,7 @@ class Part:
     def _shortfall(self, tally: Tally) -> float:
         """The relative half-width, or more if the run should go on for its interval's sake."""
         if self._has_few_excursions(tally):
-            searching = tally.paths < LEAST_PATHS and tally.events < _LONGEST_SEARCH
-            return max(self._error(tally), 1.4 * self._rtol * searching)
+            return max(self._error(tally), 1.4 * self._rtol * _still_searching(tally))
         if not (size := _doubts.effective_size(tally)):
             return math.inf
         unsteadiness = _doubts.unsteadiness(tally)
@@ -52,5 +55,11 @@ class Part:
         if self.tally.cut and not self._has_few_excursions(self.tally):
             self.tally.cut = not self._error(self.tally) <= self._rtol
 
+    @property
+    def error(self) -> float:
+        return self._error(self.tally)
+
     def doubt(self) -> str | None:
-        return None if self._has_few_excursions(self.tally) else _doubts.doubt(self.tally, self.job.pilots)
+        if not self._has_few_excursions(self.tally):
+            return _doubts.doubt(self.tally, self.job.pilots)
+        return "a few systems may outlive the early failures by far" if _still_searching(self.tally) else None

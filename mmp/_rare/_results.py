@@ -71,7 +71,7 @@ class RareLongRun(_Accelerated):
     def _ratio(self, top: np.ndarray, bottom: np.ndarray, most: float = math.inf) -> Estimate:
         """Shocks may all count alike. Then the interval must still allow for one that would have counted double."""
         figure = ratio(top, bottom, self._groups, most=most)
-        unseen = np.minimum(figure.value, most - figure.value) / self._seen
+        unseen = _estimate.UNSEEN * np.minimum(figure.value, most - figure.value) / self._seen
         return _estimate.widened(figure, unseen)
 
     @cached_property
