@@ -26,10 +26,10 @@ def test_units_that_stay_in_phase(repair, method):
 
 def test_a_plain_run_notices_that_it_drifts(monkeypatch):
     forget_after(1.0, monkeypatch)
-    life = Mixture([Exponential(mean=1), Weibull(shape=5, scale=1000)], [0.99, 0.01])  # more and more units last
-    system = System(life, Exponential(mean=0.3), units=6, required=5)
+    life = Mixture([Exponential(mean=1), Weibull(shape=5, scale=1000)], [0.99, 0.01])  # sooner or later the unit lasts
+    system = System([life, Exponential(mean=1)], Exponential(mean=0.3), required=2)
     with pytest.warns(AccuracyWarning, match="still drifts"):
-        mmp.simulate(system, cycles=6400, rng=1)
+        mmp.simulate(system, cycles=19_200, rng=1)
 
 
 def test_an_accelerated_run_that_drifts_warms_up_for_longer(monkeypatch):
