@@ -15,6 +15,7 @@ lint: .venv/test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 audit: .venv/test
 	$(BIN)/python tests/audit.py --seed $(SEED) --size $(SIZE)

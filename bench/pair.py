@@ -11,7 +11,7 @@ from scipy import stats
 
 import baselines
 import mmp
-from mmp_kernels.lanes import WIDTH
+from mmp_kernels.tools.lanes import WIDTH
 from timing import Row, at_most, in_new_process, peak_megabytes, race, ratio, seconds, speed_up
 
 LIFE = mmp.Weibull(mean=1, cv=0.5)

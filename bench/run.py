@@ -1,4 +1,4 @@
-"""Run the benchmarks and print the tables of docs/performance.md. With --write, also put them there."""
+"""Run the benchmarks and print them beside their targets. --write also puts the measurements in docs/performance.md."""
 
 import argparse
 import importlib
@@ -17,8 +17,8 @@ if __name__ == "__main__":
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(unknown)}")
     for name in arguments.sections or SECTIONS:
-        table = markdown(list(importlib.import_module(name).rows()))
-        print(f"\n## {name}\n\n{table}", flush=True)
+        rows = list(importlib.import_module(name).rows())
+        print(f"\n## {name}\n\n{markdown(rows, targets=True)}", flush=True)
         if arguments.write:
             before, mark, rest = PAGE.read_text().partition(f"<!-- {name} -->\n")
-            PAGE.write_text(f"{before}{mark}{table}\n{rest[rest.index('<!-- end -->') :]}")
+            PAGE.write_text(f"{before}{mark}{markdown(rows, targets=False)}\n{rest[rest.index('<!-- end -->') :]}")

@@ -58,7 +58,8 @@ def peak_megabytes(code: str) -> float:
     return int(in_new_process(f"import mmp\n{code}\n{report}").split()[-1]) / 1024
 
 
-def markdown(rows: list[Row]) -> str:
+def markdown(rows: list[Row], targets: bool) -> str:
     verdicts = {None: "", True: "yes", False: "**no**"}
-    lines = [f"| {row.case} | {row.measured} | {row.target} | {verdicts[row.met]} |" for row in rows]
-    return "\n".join(["| case | measured | target | met |", "| --- | --- | --- | --- |", *lines])
+    cells = [("case", "measured", "target", "met"), ("---",) * 4]
+    cells += [(row.case, row.measured, row.target, verdicts[row.met]) for row in rows]
+    return "\n".join(f"| {' | '.join(line if targets else line[:2])} |" for line in cells)

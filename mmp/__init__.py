@@ -1,20 +1,19 @@
 """Reliability of repairable redundant systems with any life and repair laws, by marked Markov processes."""
 
 from . import plot
+from ._analyses.simulate import first_failure, simulate
+from ._analyses.trace import trace
+from ._analyses.transient import transient
 from ._checks import AccuracyWarning, NeverFailsError, NoFormulaError
-from ._empirical import Deterministic, Empirical
-from ._estimate import Estimate
-from ._exact import exact
-from ._families import Exponential, Gamma, Lognormal, Uniform, Weibull
-from ._foreign import as_distribution
-from ._mixture import Mixture
-from ._process import Process
-from ._sensitivity import compare, elasticities, sobol_indices
-from ._simulate import first_failure, simulate
-from ._sweep import sweep
-from ._system import System
-from ._trace import trace
-from ._transient import transient
+from ._exact.exact import exact
+from ._laws.empirical import Deterministic, Empirical
+from ._laws.families import Exponential, Gamma, Lognormal, Uniform, Weibull
+from ._laws.foreign.convert import Mixture, as_distribution
+from ._models.process.process import Process
+from ._models.system import System
+from ._results.estimate import Estimate
+from ._studies.sensitivity import compare, elasticities, sobol_indices
+from ._studies.sweep import sweep
 
 __version__ = "0.1.0"
 __all__ = [

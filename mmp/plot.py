@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
-from ._estimate import Estimate
-from ._exact import Exact
-from ._sweep._points import label
+from ._exact.exact import Exact
+from ._results.estimate import Estimate
+from ._studies.points import label
 
 __all__ = ["availability", "reliability", "steps", "sweep", "tornado", "trace"]
 
@@ -94,8 +94,10 @@ def steps(results: Any, *, most: int | None = None, ax: Any = None) -> Any:
     figures = [result.step_probabilities for _, result in pairs]
     if most is None:
         most = max(int(np.searchsorted(np.cumsum(np.asarray(figure)), 0.99)) for figure in figures)
-    size, width = _checks.whole("most", most, least=0) + 1, 0.8 / len(pairs)
-    ax, handles = _axes(ax, "steps l in a cycle", "probability \N{GREEK SMALL LETTER PI}(l)"), []
+    size = _checks.whole("most", most, least=0) + 1
+    width = 0.8 / len(pairs)
+    ax = _axes(ax, "steps l in a cycle", "probability \N{GREEK SMALL LETTER PI}(l)")
+    handles = []
     for number, whole in enumerate(figures):
         figure = whole[:size]
         x, values = np.arange(len(figure)), np.asarray(figure)
@@ -196,7 +198,8 @@ def sweep(table: Any, x: str | None = None, y: str | None = None, *, kind: str |
         return _heatmap(table, x, others, y, ax)
 
     ax, (positions, names) = _axes(ax, x, y), _positions(table[x])
-    values, reach = table[y].to_numpy(), 1.96 * np.asarray(table.get(f"{y}_stderr", np.nan))
+    values = table[y].to_numpy()
+    reach = 1.96 * np.asarray(table.get(f"{y}_stderr", np.nan))
     keys = np.array([", ".join(map(label, row)) for row in table[others].itertuples(index=False)] or [""] * len(table))
     lines, handles = list(dict.fromkeys(keys)), []
     if len(lines) > max(len(table) / 2, 12):
@@ -260,11 +263,9 @@ def tornado(table: Any, figure: str | None = None, *, ax: Any = None) -> Any:
         outputs = list(table.index.unique(0))
         if figure is not None and figure not in outputs:
             raise ValueError(f"figure must be one of {outputs}, got {figure!r}")
-        title, table, name = (
-            f"total Sobol' index of {figure or outputs[0]}",
-            table.loc[figure or outputs[0]],
-            "total_order",
-        )
+        title = f"total Sobol' index of {figure or outputs[0]}"
+        table = table.loc[figure or outputs[0]]
+        name = "total_order"
     else:
         name = _column(table, figure, "figure")
         title = name if name.endswith("_order") else f"elasticity of {name}"

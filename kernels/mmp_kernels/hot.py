@@ -9,14 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .baton import enter_python, leave_python
-from .jit import inline, kernel, never_inline, outline
-from .lanes import WIDTH, Lanes, count, load, load_rows, recast, spread, store, store_chosen, where
-from .sampling import Tables, evaluate, locate, mend
-from .streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, word_at, wrapped
+from mmp_kernels.tally import TAGS, UP_TIMES
+
+from .sampling.draws import Tables, evaluate, locate, mend
+from .sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, word_at, wrapped
 from .tally import GROUPS, QUEUE, SLOT_BITS, SLOT_MASK, STATES, UP, UP_SQUARED, Tallies, add_lanes, flush
+from .tools.baton import enter_python, leave_python
+from .tools.jit import inline, kernel, never_inline, outline
+from .tools.lanes import WIDTH, Lanes, count, load, load_rows, recast, spread, store, store_chosen, where
 
 MOST_UNITS = 16
+"""The queue for the crews is one word, with four bits a unit."""
 TIME, NEXT, LIFE, REPAIR, LIFE_SCALE, REPAIR_SCALE, MARKS = range(0, 7 * GROUPS, GROUPS)
 TAG, START, LIFE_AT, REPAIR_AT, FAILED, WAITING, LIFE_CELL, REPAIR_CELL, LIFE_LAW, REPAIR_LAW = range(
     0, 10 * GROUPS, GROUPS
@@ -27,7 +30,7 @@ _NEXT_RUN = wrapped(GROUPS * NEXT_PATH)
 _IN_QUEUE = 1e300
 
 
-class Fleet(NamedTuple):
+class HotLanes(NamedTuple):
     """The lanes of one chunk, laid out as ``pair.Pairs``; ``reals`` ends with a row of marks for each unit."""
 
     reals: np.ndarray
@@ -41,10 +44,11 @@ class Fleet(NamedTuple):
 
 
 @inline
-def _next_transition(fleet: Fleet, j: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+def _next_transition(lanes: HotLanes, j: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """Whether the run is still being set up, and the transition's wait, kind, unit, and next unit for a crew."""
-    turn, least = load(fleet.words, TAG + j) >> SLOT_BITS, recast(load(fleet.reals, NEXT + j))
-    setting_up = turn < fleet.units
+    turn = load(lanes.words, TAG + j) >> SLOT_BITS
+    least = recast(load(lanes.reals, NEXT + j))
+    setting_up = turn < lanes.units
     least = where(setting_up, turn | _REPAIRING, least)
     failure, unit = (least & _REPAIRING) == 0, least & _UNIT
     return (
@@ -52,26 +56,30 @@ def _next_transition(fleet: Fleet, j: int) -> tuple[Lanes, Lanes, Lanes, Lanes, 
         recast(least & ~_LABEL),
         failure,
         unit,
-        where(failure, unit, load(fleet.words, WAITING + j) & _UNIT),
+        where(failure, unit, load(lanes.words, WAITING + j) & _UNIT),
     )
 
 
 @outline
-def _mend(tables: Tables, fleet: Fleet, row: int, j: int) -> None:
+def _mend(tables: Tables, lanes: HotLanes, row: int, j: int) -> None:
     never_inline()
     for i in range(row + j, row + j + WIDTH):
-        law = recast(fleet.laws[fleet.words[LIFE_LAW + i] + 3])
-        fleet.reals[LIFE + i] = mend(tables, law, fleet.words[LIFE_AT + i], fleet.reals[LIFE + i])
+        law = recast(lanes.laws[lanes.words[LIFE_LAW + i] + 3])
+        lanes.reals[LIFE + i] = mend(tables, law, lanes.words[LIFE_AT + i], lanes.reals[LIFE + i])
 
 
 @inline
-def _draw(tables: Tables, fleet: Fleet, row: int, unlike: bool) -> None:
+def _draw(tables: Tables, lanes: HotLanes, row: int, unlike: bool) -> None:
     """A life (``row`` 0) or a repair (``row`` GROUPS) for every lane."""
-    reals, words, law = fleet.reals, fleet.words, 4 * fleet.units if row else 0
-    origin, shift, scale = recast(fleet.laws[law]), spread(recast(fleet.laws[law + 1])), spread(fleet.laws[law + 2])
+    reals = lanes.reals
+    words = lanes.words
+    law = 4 * lanes.units if row else 0
+    origin = recast(lanes.laws[law])
+    shift = spread(recast(lanes.laws[law + 1]))
+    scale = spread(lanes.laws[law + 2])
     for j in range(row, row + GROUPS, WIDTH):
         if unlike:
-            origins, shifts, scale, _ = load_rows(fleet.laws, 0, words, LIFE_LAW + j)
+            origins, shifts, scale, _ = load_rows(lanes.laws, 0, words, LIFE_LAW + j)
             cell, twice = locate(word_at(load(words, LIFE_AT + j)), recast(shifts))
             cell += recast(origins) - origin
         else:
@@ -83,7 +91,7 @@ def _draw(tables: Tables, fleet: Fleet, row: int, unlike: bool) -> None:
         values = evaluate(tables.cells, origin, words, LIFE_CELL + j, load(reals, LIFE + j))
         store(reals, LIFE + j, values * load(reals, LIFE_SCALE + j))
         if count(values != values):
-            _mend(tables, fleet, row, j - row)
+            _mend(tables, lanes, row, j - row)
 
 
 @inline
@@ -92,44 +100,48 @@ def _labelled(duration: Lanes, label: Lanes) -> Lanes:
 
 
 @inline
-def _transform(fleet: Fleet, j: int, wait: Lanes, unit: Lanes, mark: Lanes, served: Lanes, repair: Lanes) -> None:
+def _transform(lanes: HotLanes, j: int, wait: Lanes, unit: Lanes, mark: Lanes, served: Lanes, repair: Lanes) -> None:
     """Take ``wait`` off every mark, give ``unit`` and ``served`` their new ones, and find the least."""
     least = spread(np.inf)
-    for u in range(fleet.units):
-        bits = recast(load(fleet.reals, MARKS + u * GROUPS + j))
+    for u in range(lanes.units):
+        bits = recast(load(lanes.reals, MARKS + u * GROUPS + j))
         left = _labelled(recast(bits & ~_LABEL) - wait, bits & _LABEL)
         left = where(served == u, repair, where(unit == u, mark, left))
-        store(fleet.reals, MARKS + u * GROUPS + j, left)
+        store(lanes.reals, MARKS + u * GROUPS + j, left)
         least = where(left < least, left, least)
-    store(fleet.reals, NEXT + j, least)
+    store(lanes.reals, NEXT + j, least)
 
 
 @kernel
-def run_fleet(tables: Tables, fleet: Fleet, unlike: bool, tallies: Tallies, turn: int, last: int) -> int:
+def run_hot(tables: Tables, lanes: HotLanes, unlike: bool, tallies: Tallies, turn: int, last: int) -> int:
     """Make a transition in every lane from ``turn`` until ``last`` or the chunk's end."""
-    reals, words, sums = fleet.reals, fleet.words, tallies.sums[0]
+    reals = lanes.reals
+    words = lanes.words
+    sums = tallies.sums[0]
     queued, busy = 0, 1
-    leave_python(fleet.baton)
+    leave_python(lanes.baton)
     while busy and turn < last:
         if unlike:
             for j in range(0, GROUPS, WIDTH):
-                _, _, _, unit, served = _next_transition(fleet, j)
+                _, _, _, unit, served = _next_transition(lanes, j)
                 store(words, LIFE_LAW + j, unit << 2)
-                store(words, REPAIR_LAW + j, (served + fleet.units) << 2)
+                store(words, REPAIR_LAW + j, (served + lanes.units) << 2)
         for row in range(0, 2 * GROUPS, GROUPS):
-            _draw(tables, fleet, row, unlike)
+            _draw(tables, lanes, row, unlike)
         busy, turn = 0, turn + 1
         for j in range(0, GROUPS, WIDTH):
-            setting_up, wait, failure, unit, served = _next_transition(fleet, j)
-            failed, waiting, tag = load(words, FAILED + j), load(words, WAITING + j), load(words, TAG + j)
-            behind = failed - fleet.crews  # units in the queue, if it is not negative
+            setting_up, wait, failure, unit, served = _next_transition(lanes, j)
+            failed = load(words, FAILED + j)
+            waiting = load(words, WAITING + j)
+            tag = load(words, TAG + j)
+            behind = failed - lanes.crews  # units in the queue, if it is not negative
             starts = (failure & (behind < 0)) | (~failure & (behind > 0))
             mark = _labelled(where(failure, _IN_QUEUE, load(reals, LIFE + j)), unit)
             repair = _labelled(load(reals, REPAIR + j), served | _REPAIRING)
-            _transform(fleet, j, wait, unit, mark, where(starts, served, -1), repair)
+            _transform(lanes, j, wait, unit, mark, where(starts, served, -1), repair)
 
-            active = (tag & SLOT_MASK) < fleet.size
-            down = failure & (failed == fleet.spares)
+            active = (tag & SLOT_MASK) < lanes.size
+            down = failure & (failed == lanes.spares)
             ended, time = down & active, load(reals, TIME + j) + wait
             waiting = where(starts & ~failure, waiting >> 4, waiting)
             waiting = where(failure & ~starts, waiting | unit << ((behind << 2) & 63), waiting)
@@ -148,12 +160,12 @@ def run_fleet(tables: Tables, fleet: Fleet, unlike: bool, tallies: Tallies, turn
             add_lanes(sums, STATES, j, where(active & (failed == 0), wait, 0.0))
             add_lanes(sums, UP, j, where(ended, time, 0.0))
             add_lanes(sums, UP_SQUARED, j, where(ended, time * time, 0.0))
-            store_chosen(tallies.queue, (0, queued), time, ended)
-            store_chosen(tallies.tags, (0, queued), tag & SLOT_MASK, ended)
+            store_chosen(tallies.queue, (UP_TIMES, queued), time, ended)
+            store_chosen(tallies.tags, (TAGS, queued), tag & SLOT_MASK, ended)
             queued += count(ended)
             busy += count(active)
         if queued > QUEUE - GROUPS or not busy or turn == last:
             flush(tallies, queued, np.int64(0), np.int64(1))
             queued = 0
-    enter_python(fleet.baton)
+    enter_python(lanes.baton)
     return turn

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .baton import enter_python, leave_python
-from .jit import inline, kernel, never_inline, outline
-from .lanes import WIDTH, Lanes, count, load, store, store_chosen, where
-from .sampling import ORIGIN, SHIFT, Tables, evaluate, locate, mend
-from .streams import NEXT_PATH, NEXT_WORD, moved, word_at, wrapped
+from mmp_kernels.tally import DOWN_TIMES, TAGS, UP_TIMES
+
+from .sampling.draws import ORIGIN, SHIFT, Tables, evaluate, locate, mend
+from .sampling.streams import NEXT_PATH, NEXT_WORD, moved, word_at, wrapped
 from .tally import (
     DOWN,
     DOWN_SQUARED,
@@ -26,6 +25,9 @@ from .tally import (
     add_lanes,
     flush,
 )
+from .tools.baton import enter_python, leave_python
+from .tools.jit import inline, kernel, never_inline, outline
+from .tools.lanes import WIDTH, Lanes, count, load, store, store_chosen, where
 
 MARK, TIME, LIFE, REPAIR = range(0, 4 * GROUPS, GROUPS)
 TAG, START, POSITION, ENDED, LIFE_CELL, REPAIR_CELL = range(0, 6 * GROUPS, GROUPS)
@@ -76,8 +78,10 @@ def _mend(tables: Tables, reals: np.ndarray, words: np.ndarray, j: int) -> None:
 @inline
 def _draw(tables: Tables, reals: np.ndarray, words: np.ndarray) -> None:
     """A life and a repair for every lane. Short loops let the processor overlap the lanes' long chains."""
-    life_shift, repair_shift = tables.laws[0, SHIFT], tables.laws[1, SHIFT]
-    life_origin, repair_origin = tables.laws[0, ORIGIN], tables.laws[1, ORIGIN]
+    life_shift = tables.laws[0, SHIFT]
+    repair_shift = tables.laws[1, SHIFT]
+    life_origin = tables.laws[0, ORIGIN]
+    repair_origin = tables.laws[1, ORIGIN]
     life_scale, repair_scale = tables.scales[0], tables.scales[1]
     for j in range(0, GROUPS, WIDTH):
         position = load(words, POSITION + j)
@@ -104,7 +108,11 @@ def _draw(tables: Tables, reals: np.ndarray, words: np.ndarray) -> None:
 @kernel
 def run_pairs(tables: Tables, pairs: Pairs, standby: float | None, tallies: Tallies, turn: int, last: int) -> int:
     """Step every lane from ``turn`` until ``last`` or the chunk's end. ``standby`` is None for a hot spare."""
-    reals, words, sums, queue, tags = pairs.reals, pairs.words, tallies.sums[0], tallies.queue, tallies.tags
+    reals = pairs.reals
+    words = pairs.words
+    sums = tallies.sums[0]
+    queue = tallies.queue
+    tags = tallies.tags
     counted = tallies.bins.size + tallies.times.size + tallies.kept.size > 0
     queued, busy = 0, 1
     leave_python(pairs.baton)
@@ -112,7 +120,9 @@ def run_pairs(tables: Tables, pairs: Pairs, standby: float | None, tallies: Tall
         _draw(tables, reals, words)
         busy, turn = 0, turn + 1
         for j in range(0, GROUPS, WIDTH):
-            x, a, b = load(reals, MARK + j), load(reals, LIFE + j), load(reals, REPAIR + j)
+            x = load(reals, MARK + j)
+            a = load(reals, LIFE + j)
+            b = load(reals, REPAIR + j)
             if standby is None:
                 t_01, t_1, x = lemma_1(x, a, b)
             else:
@@ -122,7 +132,9 @@ def run_pairs(tables: Tables, pairs: Pairs, standby: float | None, tallies: Tall
             active = slot < pairs.size
             failed = active & (x <= 0.0)
             if pairs.from_new:  # step 0 only draws the first unit's life
-                x, t_1, failed = where(tag == slot, a, x), where(tag == slot, 0.0, t_1), failed & (tag != slot)
+                x = where(tag == slot, a, x)
+                t_1 = where(tag == slot, 0.0, t_1)
+                failed = failed & (tag != slot)
             time = load(reals, TIME + j) + (t_01 + t_1)
             up, down = where(failed, time, 0.0), where(failed, 0.0 - x, 0.0)
             start = load(words, START + j)
@@ -141,9 +153,9 @@ def run_pairs(tables: Tables, pairs: Pairs, standby: float | None, tallies: Tall
             add_lanes(sums, STATES, j, where(active, t_01, 0.0))
             busy += count(active)
             if counted:
-                store_chosen(queue, (0, queued), time, failed)
-                store_chosen(queue, (1, queued), down, failed)
-                store_chosen(tags, (0, queued), tag, failed)
+                store_chosen(queue, (UP_TIMES, queued), time, failed)
+                store_chosen(queue, (DOWN_TIMES, queued), down, failed)
+                store_chosen(tags, (TAGS, queued), tag, failed)
                 queued += count(failed)
         if queued > QUEUE - GROUPS or not busy or turn == last:
             flush(tallies, queued, np.int64(0), np.int64(1))

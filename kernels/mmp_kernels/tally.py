@@ -8,14 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inline, never_inline, outline
-from .lanes import WIDTH, Lanes, count, lane_numbers, load, recast, spread, store, store_chosen, total, where
+from .tools.jit import inline, never_inline, outline
+from .tools.lanes import WIDTH, Lanes, count, lane_numbers, load, recast, spread, store, store_chosen, total, where
 
 GROUPS = 64
+"""Enough for a standard error to 9%, and for several registers of lanes to overlap in the processor."""
 COUNT, UP, DOWN, UP_SQUARED, DOWN_SQUARED, STEPS, STATES = range(7)
 """Rows of ``Tallies.sums``. From ``STATES`` on come two rows a state: the time in it, and the entries into it."""
+TIME_IN, ENTRIES = range(2)
+"""Those two rows of a state."""
+UP_TIMES, DOWN_TIMES = range(2)
+"""Rows of ``Tallies.queue``."""
+TAGS, _UP_BINS, _CYCLE_BINS = range(3)
+"""Rows of ``Tallies.tags``."""
 
 BIN_BITS, LOWEST_OCTAVE, HIGHEST_OCTAVE = 8, -32, 48
+"""Bins of 0.3% hide no figure, from 2e-10 to 3e14 lives."""
 BIN_ORIGIN = ((1023 + LOWEST_OCTAVE) << BIN_BITS) - 2
 BINS = ((HIGHEST_OCTAVE - LOWEST_OCTAVE) << BIN_BITS) + 3
 """Bin 0 holds zeros, bin 1 all else below the lowest octave, and the last bin all above the highest."""
@@ -23,6 +31,7 @@ STEP_BINS = 1 << 16
 """The last of them holds all longer cycles."""
 
 QUEUE = 448
+"""A multiple of ``GROUPS`` whose count fits the nine bits of a field in ``_count_steps``."""
 SLOT_BITS = 27
 SLOT_MASK = (1 << SLOT_BITS) - 1
 """A cycle's tag is ``steps << SLOT_BITS | slot``, where the slot is its place in the chunk."""
@@ -84,9 +93,12 @@ def _count_steps(tags: np.ndarray, size: int, scratch: np.ndarray, counts: np.nd
 def flush(tallies: Tallies, size: int, first: int, spacing: int) -> None:
     """Count the first ``size`` cycles of the queue. A cycle belongs to the path ``first + spacing * slot``."""
     never_inline()
-    up, down, tags = tallies.queue[0], tallies.queue[1], tallies.tags[0]
+    up = tallies.queue[UP_TIMES]
+    down = tallies.queue[DOWN_TIMES]
+    tags = tallies.tags[TAGS]
     if tallies.bins.size:
-        up_bins, cycle_bins = tallies.tags[1], tallies.tags[2]
+        up_bins = tallies.tags[_UP_BINS]
+        cycle_bins = tallies.tags[_CYCLE_BINS]
         for j in range(0, size, WIDTH):
             store(up_bins, j, _bin(load(up, j)))
             store(cycle_bins, j, _bin(load(up, j) + load(down, j)))
@@ -103,4 +115,6 @@ def flush(tallies: Tallies, size: int, first: int, spacing: int) -> None:
     if tallies.kept.size:
         for i in range(size):
             slot = tags[i] & SLOT_MASK
-            tallies.kept[0, slot], tallies.kept[1, slot], tallies.kept[2, slot] = up[i], down[i], tags[i] >> SLOT_BITS
+            tallies.kept[0, slot] = up[i]
+            tallies.kept[1, slot] = down[i]
+            tallies.kept[2, slot] = tags[i] >> SLOT_BITS

@@ -1,0 +1,1 @@
+"""The general kernel: any block, one path and one transition at a time."""

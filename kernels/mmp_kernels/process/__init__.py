@@ -1,0 +1,1 @@
+"""The kernel for a user's step function."""

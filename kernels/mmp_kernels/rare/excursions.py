@@ -1,0 +1,454 @@
+"""An excursion: the tree of weighted paths from a rise above the usual number of failed units until the return to it.
+
+A *window* runs from one transition to the next that is already scheduled, such as the end of a repair. In each, a
+path goes on as its marks say, and beside it branches are forced in which some unit fails. A failure that comes at the
+hazard rate h, and is forced at the rate k, takes the share h / (h + k) of the weight whichever way it came. So no
+branch outweighs its parent, and what is common stays plain. A call on a spare branches both ways. A repair is drawn
+from a stratum of its law's probabilities, so that long ones are met.
+
+Each path then falls in a *cell*, by which units have failed. Its weight and potential, times the cell's worth, say
+how many branches it deserves; if that is under one, it plays Russian roulette. Every cell is worth some branches,
+whatever has come of it so far.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmp_kernels.general.marks import (
+    NOBODY,
+    REPAIRED,
+    SHOCK,
+    Marks,
+    Rules,
+    calling,
+    first_due,
+    make_room,
+    record_type,
+    schedule,
+    step,
+)
+from mmp_kernels.sampling.draws import quantile
+from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
+from mmp_kernels.tally import times_below
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import WIDTH as LANES
+from mmp_kernels.tools.lanes import load, peek, store
+
+from .hazard import rate_at, rough_delay, rough_rate
+from .orders import order_of
+from .outlook import PICK, RISK, Prospect, ageing, needed, pick_unit, share_picks, survey
+from .policy import (
+    DEPTHS,
+    DIRECT,
+    DOWN_CREDIT,
+    FAILURE_CREDIT,
+    INDIRECT,
+    LEAST,
+    UPPER,
+    WIDTH,
+    Ledger,
+    add_flux,
+    chance_of,
+    choose,
+    credit,
+    learning,
+    note,
+    uniform,
+)
+
+PLAIN, SOUND, SPOILT = -1, -2, -3
+"""In place of a branch's unit: the marks decide; the spare that is called starts; it fails."""
+BRANCH = record_type("weight elapsed delay outer_end outer_worth", "unit slot logged mended order")
+"""A path that waits its turn: from the state saved in ``slot``, ``unit`` fails after ``delay``. A path within a longer
+window, which lasts until ``outer_end``, is worth at least as much as it was there. ``mended``: a repair has ended."""
+
+MOST_TRIES = 256
+"""Forced failures in one window, which bounds the stack."""
+LONGEST = 1 << 22
+"""An excursion with more work than this has no usual state to return to."""
+_LARGE = 1 << 16
+"""After this much work, an excursion branches no more than it must."""
+_LEAST_WANTED = 0.5
+"""Paths that deserve fewer branches play roulette. With 1, paths of the usual worth would play too."""
+_OWN, _EARLY, _ANY_SCALE = 0.35, 0.57, 0.08
+"""Where in its window a failure is forced: by the unit's own hazard; as the first of all that are needed; or evenly
+over ``_OCTAVES`` of scale, for a burst that the other units have at the start."""
+_OCTAVES = 20
+
+
+class Tree(NamedTuple):
+    marks: Marks  # of the path under way
+    path: np.ndarray  # its one BRANCH
+    branches: np.ndarray  # a stack
+    saved: np.ndarray  # [slot, word of the marks]
+    outlook: np.ndarray
+
+
+class Setting(NamedTuple):
+    """References to all that stays the same through a job."""
+
+    rules: Any
+    tables: Any
+    hazards: Any
+    policy: Any
+    ledger: Any
+    tree: Any
+    marks: Any
+
+
+@inline
+def copy_words(source: np.ndarray, target: np.ndarray) -> None:
+    for j in range(0, source.size, LANES):
+        store(target, j, load(source, j))
+
+
+@inline
+def fail_after(marks: Marks, unit: int, delay: float) -> None:
+    make_room(marks, delay)
+    marks.unit[np.uint64(unit)].due = due = marks.core[0].age + delay
+    schedule(marks.lives, unit, due)
+
+
+@inline
+def _depth(rules: Rules, marks: Marks) -> int:
+    return min(needed(rules, marks), DEPTHS) - 1
+
+
+@inline
+def stratified_repair(setting: Setting, unit: int, row: int) -> tuple[float, float, int]:
+    """A repair time by a row of ``Policy.repairs``, its weight, and its stratum."""
+    rules = setting.rules
+    policy = setting.policy
+    walk = setting.ledger.walk[0]
+    kind = unit % policy.kinds if policy.kinds > 1 else 0
+    stratum = choose(policy.repairs, row, uniform(walk))
+    width = peek(policy.strata, (kind, stratum, WIDTH))
+    tail = peek(policy.strata, (kind, stratum, LEAST)) + uniform(walk) * width
+    upper = int(peek(policy.strata, (kind, stratum, UPPER)))
+    repair = quantile(setting.tables, rules.repair + unit * rules.repair_step, upper, tail)
+    return repair, width / chance_of(policy.repairs, row, stratum), stratum
+
+
+@inline
+def _redraw_repair(setting: Setting) -> int:
+    """Draw the repair that has just begun from a stratum, and return the place of that choice."""
+    policy, marks = setting.policy, setting.marks
+    core = marks.core[0]
+    unit = core.started
+    kind = unit % policy.kinds if policy.kinds > 1 else 0
+    row = 2 * (_depth(setting.rules, marks) * policy.kinds + kind) + (core.event == REPAIRED)
+    repair, weight, stratum = stratified_repair(setting, unit, row)
+    make_room(marks, repair)
+    marks.unit[np.uint64(unit)].due = core.now + repair
+    schedule(marks.repairs, unit, core.now + repair)
+    setting.tree.path[0].weight *= weight
+    place = policy.repair_place + row * policy.strata.shape[1] + stratum
+    note(setting.ledger, place)
+    return place
+
+
+@inline
+def _flow(ledger: Ledger, rows: np.ndarray, order: int, weight: float) -> None:
+    if ledger.walk[0].start >= ledger.settled:
+        rows[rows.size - ledger.orders + order] += weight
+
+
+@inline
+def _count_order(setting: Setting, rows: np.ndarray, weight: float) -> None:
+    """Move the path's weight to the order that it now heads for."""
+    path = setting.tree.path[0]
+    order = order_of(setting.rules, setting.marks) if setting.ledger.orders else 0
+    if order != path.order:
+        _flow(setting.ledger, rows, path.order, -weight)
+        _flow(setting.ledger, rows, order, weight)
+        path.order = order
+
+
+@outline
+def count_failure(setting: Setting, rows: np.ndarray, weight: float, elapsed: float) -> None:
+    never_inline()
+    ledger, walk = setting.ledger, setting.ledger.walk[0]
+    if walk.end < np.inf:
+        time = walk.start + elapsed
+        rows[np.uint64(times_below(ledger.times, time))] += weight
+        walk.lost += weight * max(walk.horizon - time, 0.0)
+        if ledger.orders:
+            _flow(ledger, rows, setting.tree.path[0].order, -weight)
+    walk.failures += weight
+    if learning(ledger):
+        credit(ledger, np.int64(FAILURE_CREDIT), weight, elapsed)
+
+
+@outline
+def recover(setting: Setting, rows: np.ndarray, weight: float, elapsed: float) -> None:
+    """Follow a path that is down, plainly, back to the usual state. A shock ends it: those are counted apart."""
+    never_inline()
+    rules = setting.rules
+    ledger = setting.ledger
+    marks = setting.marks
+    core = marks.core[0]
+    walk = ledger.walk[0]
+    down = 0.0
+    limit = walk.work + LONGEST
+    while core.failed > setting.policy.usual and walk.work < limit:
+        state = core.failed
+        spent = weight * step(rules, setting.tables, marks)
+        rows[np.uint64(state)] += spent
+        down += spent if state > rules.spares else 0.0
+        walk.work += 1
+        if core.event == SHOCK:
+            break
+        if state <= rules.spares < core.failed:
+            count_failure(setting, rows, weight, elapsed)
+    walk.down += down
+    _count_order(setting, rows, weight)
+    if learning(ledger):
+        credit(ledger, np.int64(DOWN_CREDIT), down, elapsed)
+
+
+@outline
+def _branch(
+    setting: Setting, rows: np.ndarray, unit: int, delay: float, weight: float, rises: bool, kept: float
+) -> None:
+    """Put a branch of the path under way on the stack, with the chance ``kept``. A system failure is counted first."""
+    never_inline()
+    walk, path = setting.ledger.walk[0], setting.tree.path[0]
+    if rises and needed(setting.rules, setting.marks) == 1:
+        count_failure(setting, rows, weight, path.elapsed + delay)
+        if walk.end < np.inf:
+            return
+    if weight > 0 and (kept >= 1 or uniform(walk) < kept):
+        branch = setting.tree.branches[np.uint64(walk.pending)]
+        branch.unit = unit
+        branch.delay = delay
+        branch.weight = weight / min(kept, 1.0)
+        branch.elapsed = path.elapsed
+        branch.mended = path.mended
+        branch.logged = walk.logged
+        branch.outer_end = path.outer_end
+        branch.outer_worth = path.outer_worth
+        branch.slot, branch.order = path.slot, path.order
+        walk.pending += 1
+
+
+@inline
+def _forced_delay(setting: Setting, unit: int, window: float) -> float:
+    rules, walk = setting.rules, setting.ledger.walk[0]
+    most, u = needed(rules, setting.marks), uniform(walk)
+    way = uniform(walk) if most > 1 else 0.0
+    if way < _OWN:
+        speed, age = ageing(rules, setting.marks, unit)
+        return rough_delay(setting.hazards, unit * rules.life_step, age, window * speed, u) / speed
+    return window * (-math.expm1(math.log(u) / most) if way < _OWN + _EARLY else math.exp(-_OCTAVES * math.log(2) * u))
+
+
+@inline
+def _rates(setting: Setting, unit: int, window: float, delay: float, tries: float) -> tuple[float, float]:
+    """The rough rate at which a unit fails ``delay`` into the window, and the rate at which it is forced to."""
+    rules, outlook = setting.rules, setting.tree.outlook
+    speed, age = ageing(rules, setting.marks, unit)
+    most, x = needed(rules, setting.marks), delay / window
+    natural = speed * rough_rate(setting.hazards, unit * rules.life_step, age + speed * delay)
+    density = natural / peek(outlook, (RISK, unit))
+    if most > 1:
+        any_scale = _ANY_SCALE / (_OCTAVES * math.log(2) * x) if x > 2.0**-_OCTAVES else 0.0
+        density = _OWN * density + (_EARLY * most * (1 - x) ** (most - 1) + any_scale) / window
+    return natural, tries * peek(outlook, (PICK, unit)) * density
+
+
+@inline
+def _branch_on_failures(
+    setting: Setting, rows: np.ndarray, window: float, prospect: Prospect, tries: float, plain: float, onward: float
+) -> None:
+    """Keep the marks' own failure with the chance ``plain``, or their end of a repair with the chance ``onward``;
+    and force ``tries`` failures on average."""
+    rules = setting.rules
+    policy = setting.policy
+    marks = setting.marks
+    outlook = setting.tree.outlook
+    core = marks.core[0]
+    walk = setting.ledger.walk[0]
+    weight = setting.tree.path[0].weight
+    tries = tries if prospect.risk > 0 else 0.0
+    if tries:
+        share_picks(rules, marks, prospect, outlook)
+    # What follows a system failure matters mostly for the down time, unless another is likely.
+    followed = max(policy.followed, math.sqrt(prospect.risk)) if needed(rules, marks) == 1 else 1.0
+    failing, due = first_due(marks.lives, marks)
+    wait = due - core.age
+    if wait <= window:
+        share = 1.0
+        if tries and peek(outlook, (RISK, failing)) > 0:
+            natural, forced = _rates(setting, failing, window, wait, tries)
+            share = natural / (natural + forced) if forced > 0 else 1.0
+        _branch(setting, rows, np.int64(PLAIN), wait, weight * share, True, plain * followed)
+    elif onward:
+        _branch(setting, rows, np.int64(PLAIN), window, weight, False, onward)
+    offset = uniform(walk)
+    while offset < tries:
+        unit = pick_unit(rules, outlook, offset / tries)
+        delay = _forced_delay(setting, unit, window)
+        offset += 1
+        walk.work += 2 + rules.units / 32
+        if delay < wait:  # which weighs the branch by the chance that no unit fails before
+            speed, age = ageing(rules, marks, unit)
+            rate = speed * rate_at(setting.hazards, unit * rules.life_step, age + speed * delay)
+            natural, forced = _rates(setting, unit, window, delay, tries)
+            if forced > 0:
+                _branch(setting, rows, unit, delay, weight * (rate / (natural + forced)), True, followed)
+
+
+@inline
+def _renew_switchovers(core: Any, walk: Any) -> None:
+    """Give the path switch-over times of its own, or all branches from one state would wait alike."""
+    walk.position = moved(walk.position, NEXT_WORD)
+    core.switch_position = word_at(walk.position)
+
+
+@inline
+def _reach_a_choice(setting: Setting, rows: np.ndarray) -> int:
+    """Pass the transitions that leave nothing to force. Returns the place of the last repair drawn, or 0 if none
+    was, or -1 if the path has ended."""
+    rules = setting.rules
+    marks = setting.marks
+    path = setting.tree.path[0]
+    core = marks.core[0]
+    walk = setting.ledger.walk[0]
+    place = 0
+    while core.failed > setting.policy.usual and core.event != SHOCK and walk.start + path.elapsed <= walk.end:
+        if core.started != NOBODY:
+            place = _redraw_repair(setting)
+        if rules.coin >= 0 if calling(rules, marks) else not core.switching:
+            return place
+        state = core.failed
+        _renew_switchovers(core, walk)
+        wait = step(rules, setting.tables, marks)
+        path.elapsed += wait
+        path.mended |= core.event == REPAIRED
+        walk.work += 1
+        if walk.end == np.inf:
+            rows[np.uint64(state)] += path.weight * wait
+        if core.failed > rules.spares:  # a failure at the very instant of the last
+            count_failure(setting, rows, path.weight, path.elapsed)
+            break
+    return -1
+
+
+@outline
+def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
+    """Weigh the path under way, which is up, and put its branches on the stack."""
+    never_inline()
+    rules = setting.rules
+    policy = setting.policy
+    ledger = setting.ledger
+    tree = setting.tree
+    marks = setting.marks
+    core = marks.core[0]
+    walk = ledger.walk[0]
+    path = tree.path[0]
+    repair_place = _reach_a_choice(setting, rows)
+    _count_order(setting, rows, path.weight)
+    if repair_place < 0:
+        return
+    to_repair = first_due(marks.repairs, marks)[1] - core.now
+    called = calling(rules, marks)
+    window = max(min(to_repair, core.shock_due - core.now, walk.end - walk.start - path.elapsed), 0.0)
+    if walk.end == np.inf and not called:
+        rows[np.uint64(core.failed)] += path.weight * min(window, first_due(marks.lives, marks)[1] - core.age)
+
+    prospect = survey(rules, setting.hazards, policy, marks, window, tree.outlook)
+    walk.work += 3 + rules.units * (4 + needed(rules, marks)) / 32
+    cell = 4 * (_depth(rules, marks) * (policy.mask + 1) + prospect.pattern) + 2 * called + path.mended
+    closes = path.elapsed + window
+    within = closes < path.outer_end * (1 - 1e-9)
+    note(ledger, 2 * cell, closes, max(closes, path.outer_end))
+    add_flux(ledger, 2 * cell + DIRECT, path.weight * prospect.potential)
+    add_flux(ledger, 2 * cell + INDIRECT, path.weight)
+    if repair_place:
+        add_flux(ledger, repair_place, path.weight * prospect.potential)
+
+    later = peek(policy.worth, (cell, INDIRECT))
+    if later < 0:  # a cell not met before has one branch on average, and a forced one unless failures are common
+        tries = (1 - 0.5 / (rules.spares + 2)) / (1 + 4 * prospect.risk)
+        plain = onward = 0.5 if called else 1 - tries
+    else:
+        worth = peek(policy.worth, (cell, DIRECT)) * prospect.potential + later
+        inherited = path.outer_worth if within else 0.0
+        survival = path.weight * (worth + inherited) / _LEAST_WANTED
+        if survival < 1:
+            if uniform(walk) >= survival:
+                return
+            path.weight /= survival
+        if not within:
+            path.outer_end, path.outer_worth = closes, worth
+        tries = min(np.rint(path.weight * worth), MOST_TRIES) if path.weight * worth > 1 and not large else 1.0
+        plain = 1.0
+        onward = path.weight * (later + inherited) / _LEAST_WANTED
+    if path.slot + 1 >= len(tree.saved):  # the last slot is for plain paths
+        tries = 0.0
+
+    before = walk.pending
+    if not called:
+        goes_on = window == to_repair and core.failed > policy.usual + 1
+        _branch_on_failures(setting, rows, window, prospect, tries, plain, onward * goes_on)
+    elif tries:
+        _branch(setting, rows, np.int64(SOUND), 0.0, path.weight * (1 - policy.switch_failure), False, plain)
+        _branch(setting, rows, np.int64(SPOILT), 0.0, path.weight * policy.switch_failure, True, plain)
+    else:
+        spoilt = uniform(walk) < policy.switch_failure
+        _branch(setting, rows, SPOILT if spoilt else SOUND, 0.0, path.weight, spoilt, 1.0)
+    if walk.pending > before:
+        copy_words(marks.words, tree.saved[np.uint64(path.slot)])
+
+
+@outline
+def excursion(setting: Setting, rows: np.ndarray, weight: float) -> None:
+    """Grow the tree from ``setting.marks``, which have just risen, and add its failures and down time to the walk.
+
+    With a finite ``walk.end`` paths stop there or at a system failure, which ``rows`` counts by ``Ledger.times``.
+    Otherwise ``rows`` takes the time in each state.
+    """
+    never_inline()
+    rules = setting.rules
+    tree = setting.tree
+    marks = setting.marks
+    core = marks.core[0]
+    walk = setting.ledger.walk[0]
+    path = tree.path[0]
+    begun = setting.ledger.walk[0].work
+    path.weight = weight
+    path.elapsed = 0.0
+    path.outer_end = 0.0
+    path.outer_worth = 0.0
+    path.slot = path.mended = walk.pending = 0
+    path.order = walk.order
+    if core.failed > rules.spares:
+        count_failure(setting, rows, weight, 0.0)
+    while True:
+        if core.failed <= rules.spares:
+            _visit(setting, rows, walk.work > begun + _LARGE)
+        elif walk.end == np.inf:
+            recover(setting, rows, path.weight, path.elapsed)
+        if not walk.pending or walk.work > begun + LONGEST:
+            return
+        walk.pending -= 1
+        branch = tree.branches[np.uint64(walk.pending)]
+        copy_words(tree.saved[np.uint64(branch.slot)], marks.words)
+        if branch.unit >= 0:
+            fail_after(marks, branch.unit, branch.delay)
+        elif branch.unit != PLAIN:
+            core.verdict = branch.unit == SPOILT
+            _renew_switchovers(core, walk)
+        step(rules, setting.tables, marks)
+        walk.work += 1 + rules.units / 32
+        path.weight = branch.weight
+        path.elapsed = branch.elapsed + branch.delay
+        walk.logged = branch.logged
+        path.outer_end = branch.outer_end
+        path.outer_worth = branch.outer_worth
+        path.order = branch.order
+        path.mended = branch.mended | (core.event == REPAIRED)
+        # The last branch from a state has no more use for its slot.
+        path.slot = tree.branches[np.uint64(walk.pending - 1)].slot + 1 if walk.pending else 0

@@ -1,0 +1,93 @@
+"""The order in which unlike units take turns, where one runs at a time.
+
+That order is a ring, which changes only if a spare fails or one repair overtakes another. Such events may be too rare
+for a plain path and still far commoner than system failure. So paths start in every order, and excursions count the
+flows between orders. An order's number is the rank of the units that follow unit 0, among their permutations.
+"""
+
+import numpy as np
+
+from mmp_kernels.general.marks import IN_REPAIR, NOBODY, RUNNING, Marks, Rules
+from mmp_kernels.tools.jit import inline, never_inline, outline
+
+MOST_UNITS = 6
+"""They have 120 orders. Seven would have 720, and the chain between those would take minutes."""
+_DIGIT = 4
+"""The bits of one unit in a list of them."""
+
+
+@inline
+def _digit(units: int, place: int) -> int:
+    return units >> _DIGIT * place & (1 << _DIGIT) - 1
+
+
+@inline
+def _ring(rules: Rules, marks: Marks) -> int:
+    """The units in the order in which they will run, if none fails out of turn and no later repair overtakes."""
+    core = marks.core[0]
+    ring = 0
+    size = 0
+    for unit in range(rules.units):
+        if marks.unit[unit].role == RUNNING:
+            ring, size = unit, 1
+    unit = core.first_spare
+    while unit != NOBODY:
+        ring = ring | unit << _DIGIT * size
+        size = size + 1
+        unit = marks.unit[unit].after
+    for unit in range(rules.units):
+        if marks.unit[unit].role == IN_REPAIR:
+            place, due = size, marks.unit[unit].due
+            for other in range(rules.units):
+                sooner = marks.unit[other].due < due or (marks.unit[other].due == due and other < unit)
+                place += marks.unit[other].role == IN_REPAIR and sooner
+            ring |= unit << _DIGIT * place
+    size, unit = size + core.repairing, core.first_waiting
+    while unit != NOBODY:
+        ring = ring | unit << _DIGIT * size
+        size = size + 1
+        unit = marks.unit[unit].after
+    return ring
+
+
+@outline
+def order_of(rules: Rules, marks: Marks) -> int:
+    never_inline()
+    ring = _ring(rules, marks)
+    first = 0
+    rank = 0
+    while _digit(ring, first):
+        first += 1
+    for i in range(1, rules.units):
+        unit = _digit(ring, (first + i) % rules.units)
+        rank *= rules.units - i
+        for j in range(i + 1, rules.units):
+            rank += _digit(ring, (first + j) % rules.units) < unit
+    return rank
+
+
+@outline
+def line_up(rules: Rules, marks: Marks, order: int) -> None:
+    """Put the spares of a new system, in which unit 0 runs, in an order."""
+    never_inline()
+    core = marks.core[0]
+    orders = 1
+    taken = 0
+    last = NOBODY
+    for count in range(2, rules.units):
+        orders *= count
+    for left in range(rules.units - 1, 0, -1):
+        orders //= left
+        skipped = order // orders
+        order = order % orders
+        unit = 1
+        while skipped or taken >> unit & 1:
+            skipped -= 1 - (taken >> unit & 1)
+            unit += 1
+        taken |= 1 << unit
+        marks.unit[unit].before, marks.unit[unit].after = last, NOBODY
+        if last == NOBODY:
+            core.first_spare = unit
+        else:
+            marks.unit[np.uint64(last)].after = unit
+        last = core.last_spare = unit

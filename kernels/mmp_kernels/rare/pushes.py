@@ -1,0 +1,111 @@
+"""Early failures in a mission: those that are over before the system fails, but set the stage for it.
+
+A cold spare with a short life, say, is no danger until a failure has put it to work, and in a short mission the plain
+path hardly has one. So each path is *pushed* with one of a few strengths, the first of which is none: besides their
+own failures its units get extra ones, at random times and during repairs, and its calls on spares fail more often. The
+path's weight is that of the mixture of strengths, and so never above one over the chance of no push.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmp_kernels.general.marks import FAILURE, RUNNING, SPARE, Marks, Rules, calling, first_due, step
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import peek
+
+from .excursions import Setting, fail_after
+from .hazard import rate_at
+from .outlook import ageing
+from .policy import chance_of, choose, uniform
+
+STRENGTHS = np.array([0.0, 1.0, 3.0, 6.0])
+"""The mean number of extra failures in a mission."""
+_SPARE_SHARE = 0.25
+"""How often a spare that ages is pushed, beside a running unit: its failure changes less."""
+
+_EVENTS, _HAZARD = range(2)
+
+
+class Pushes(NamedTuple):
+    chances: np.ndarray  # [0, strength]: cumulative, after a leading 0
+    spoiling: float  # the share of sound calls that a push spoils
+    doubling: float  # about the chance that a repair has a second failure pushed into it
+    odds: np.ndarray  # [failures and calls, or the hazard of the pushes; strength]: of the path's likelihood
+
+
+@inline
+def _gap(walk: Any, course: Any) -> float:
+    return -math.log(uniform(walk)) * walk.end / course.strength if course.strength else np.inf
+
+
+@inline
+def begin_pushes(pushes: Pushes, walk: Any, course: Any) -> None:
+    course.strength = STRENGTHS[choose(pushes.chances, 0, uniform(walk))]
+    course.to_push = _gap(walk, course)
+    for i in range(STRENGTHS.size):
+        pushes.odds[_EVENTS, i], pushes.odds[_HAZARD, i] = 1.0, 0.0
+
+
+@inline
+def likelihood(pushes: Pushes, strength: int) -> float:
+    """The chance of a strength, times the path's likelihood under it over the plain one."""
+    unpushed = math.exp(-peek(pushes.odds, (_HAZARD, strength)))
+    return chance_of(pushes.chances, 0, strength) * peek(pushes.odds, (_EVENTS, strength)) * unpushed
+
+
+@inline
+def _share(rules: Rules, marks: Marks, unit: int) -> float:
+    role = marks.unit[np.uint64(unit)].role
+    return 1.0 if role == RUNNING else _SPARE_SHARE if role == SPARE and rules.standby > 0 else 0.0
+
+
+@inline
+def _toss(setting: Setting, pushes: Pushes, base: Marks, course: Any) -> None:
+    plain = setting.policy.switch_failure
+    pushed = plain + (1 - plain) * pushes.spoiling
+    base.core[0].verdict = spoilt = uniform(setting.ledger.walk[0]) < (pushed if course.strength else plain)
+    for i in range(1, STRENGTHS.size):
+        pushes.odds[_EVENTS, i] *= pushed / plain if spoilt else 1 - pushes.spoiling
+
+
+@outline
+def pushed_step(setting: Setting, pushes: Pushes, base: Marks, course: Any) -> float:
+    """``step`` for a path that is up, with the pushes and their likelihood."""
+    never_inline()
+    rules = setting.rules
+    core = base.core[0]
+    walk = setting.ledger.walk[0]
+    if calling(rules, base) or core.switching:
+        if calling(rules, base) and rules.coin >= 0:
+            _toss(setting, pushes, base, course)
+        return step(rules, setting.tables, base)
+    resting = rules.units - core.failed - core.running
+    shares = core.running + resting * (_SPARE_SHARE if rules.standby > 0 else 0.0)
+    failing, due = first_due(base.lives, base)
+    to_repair = first_due(base.repairs, base)[1] - core.now
+    delay = course.to_push
+    doubling = pushes.doubling / to_repair if 0 < core.failed < rules.spares and to_repair > 0 else 0.0
+    if doubling and course.strength:
+        delay = min(delay, -math.log(uniform(walk)) / doubling)
+    pushed = delay < min(due - core.age, to_repair)
+    if pushed:
+        u = uniform(walk) * shares
+        for unit in range(rules.units):
+            failing = unit if (_share(rules, base, unit) > 0) & (u >= 0) else failing
+            u -= _share(rules, base, unit)
+        fail_after(base, failing, delay)
+    speed, age = ageing(rules, base, failing)
+    share = _share(rules, base, failing) / shares
+    wait = step(rules, setting.tables, base)
+    course.to_push = _gap(walk, course) if pushed else course.to_push - wait
+    rate = np.inf
+    if core.event == FAILURE:
+        rate = speed * rate_at(setting.hazards, failing * rules.life_step, age + speed * wait)
+        walk.work += 1
+    for i in range(1, STRENGTHS.size):
+        extra = STRENGTHS[i] / walk.end + doubling
+        pushes.odds[_EVENTS, i] *= 1 + extra * share / rate
+        pushes.odds[_HAZARD, i] += extra * wait
+    return wait

@@ -1,0 +1,1 @@
+"""Random words, and draws from the tables of laws."""

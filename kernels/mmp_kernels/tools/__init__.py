@@ -1,0 +1,1 @@
+"""What kernels are written with: compiler options, the SIMD register, cheap calls, and the hand-over of the GIL."""

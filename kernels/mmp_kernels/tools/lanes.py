@@ -1,0 +1,285 @@
+"""A Numba type for one SIMD register, so that kernels can be written as scalar formulas.
+
+A register holds ``WIDTH`` reals, 64-bit words or truth values. The arithmetic, comparison and bit operators work
+lane by lane, and a scalar operand stands for all lanes. LLVM lowers this to whatever the processor has.
+"""
+
+import ctypes
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import llvmlite.binding
+import numpy as np
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+Lanes: TypeAlias = Any
+"""In annotations: a register. It exists only in compiled code."""
+
+
+def _features() -> list[str]:
+    if config.CPU_FEATURES is not None:
+        return str(config.CPU_FEATURES).split(",")
+    try:
+        return str(llvmlite.binding.get_host_cpu_features().flatten()).split(",") if config.ENABLE_AVX else []
+    except RuntimeError:
+        return []
+
+
+_AVX512, _AVX2 = (name in _features() for name in ("+avx512f", "+avx2"))
+WIDTH = 8 if _AVX512 else 4
+_I32, _I64, _F64 = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+
+
+def aligned(size: int, dtype: type = np.float64) -> np.ndarray:
+    """Zeros of a 64-bit type that start on a cache line."""
+    raw: np.ndarray = np.zeros(size + 8, dtype)
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64 // 8
+    return raw[start : start + size]
+
+
+class _Register(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(_Register)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Register) -> None:
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH))
+
+
+_REALS, _WORDS, _MASK = (_Register(dtype) for dtype in (types.float64, types.uint64, types.boolean))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(order)), order))
+
+
+def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: _Register) -> Any:
+    if isinstance(given, _Register):
+        return value
+    empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
+    first = builder.insert_element(empty, context.cast(builder, value, given, wanted.dtype), _I32(0))
+    return _shuffle(builder, first, empty, [0] * WIDTH)
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    kind = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
+def _common(*kinds: Any) -> Any:
+    registers = {kind for kind in kinds if isinstance(kind, _Register)}
+    return registers.pop() if len(registers) == 1 else None
+
+
+def _operator(functions: list[Any], real: Callable[..., Any] | None, word: Any, result: Any = None) -> None:
+    def typer(left: Any, right: Any) -> Any:
+        return _common(left, right) and (result or _common(left, right))
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = _common(*signature.args)
+        operands = (_spread(context, builder, *pair, kind) for pair in zip(args, signature.args, strict=True))
+        return (real if real and kind == _REALS else word)(builder, *operands)
+
+    for function in functions:
+        type_callable(function)(lambda context: typer)
+        for pair in ((_Register, _Register), (_Register, types.Number), (types.Number, _Register)):
+            lower_builtin(function, *pair)(lower)
+
+
+def _comparison(function: Any, sign: str) -> None:
+    ordered = ir.IRBuilder.fcmp_unordered if sign == "!=" else ir.IRBuilder.fcmp_ordered
+    _operator([function], lambda b, x, y: ordered(b, sign, x, y), lambda b, x, y: b.icmp_signed(sign, x, y), _MASK)
+
+
+_B = ir.IRBuilder
+_operator([operator.add, operator.iadd], _B.fadd, _B.add)
+_operator([operator.sub, operator.isub], _B.fsub, _B.sub)
+_operator([operator.mul], _B.fmul, _B.mul)
+_operator([operator.and_, operator.iand], None, _B.and_)
+_operator([operator.or_, operator.ior], None, _B.or_)
+_operator([operator.xor], None, _B.xor)
+_operator([operator.lshift], None, _B.shl)
+_operator([operator.rshift], None, _B.lshr)
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _comparison(getattr(operator, _name), _sign)
+
+type_callable(abs)(lambda context: lambda x: x if x == _REALS else None)
+lower_builtin(abs, _Register)(lambda c, b, s, args: _call(b, f"llvm.fabs.v{WIDTH}f64", args[0].type, *args))
+type_callable(operator.invert)(lambda context: lambda x: x if x == _MASK else None)
+lower_builtin(operator.invert, _Register)(lambda c, b, s, args: b.xor(args[0], args[0].type([1] * WIDTH)))
+
+
+def _address(context: Any, builder: Any, kinds: Any, args: Any) -> Any:
+    """The address of ``array[index]`` in a C-ordered array, from the first two arguments of an intrinsic."""
+    array = context.make_array(kinds[0])(context, builder, args[0])
+    index = cgutils.unpack_tuple(builder, args[1]) if isinstance(kinds[1], types.BaseTuple) else [args[1]]
+    offset = index[0]
+    for size, place in zip(cgutils.unpack_tuple(builder, array.shape)[1:], index[1:], strict=True):
+        offset = builder.add(builder.mul(offset, size), place)
+    return builder.gep(array.data, [offset])
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """The ``WIDTH`` entries from ``array[index]`` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = context.get_value_type(signature.return_type).as_pointer()
+        return builder.load(builder.bitcast(_address(context, builder, signature.args, args), kind), align=8)
+
+    return (_REALS if array.dtype == types.float64 else _WORDS)(array, index), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, values: Any) -> Any:
+    """Write the bits of a register from ``array[index]`` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, signature.args, args)
+        builder.store(args[2], builder.bitcast(address, args[2].type.as_pointer()), align=8)
+
+    return types.void(array, index, values), generate
+
+
+@intrinsic
+def peek(_: Any, array: Any, index: Any) -> Any:
+    """``array[index]``, without the test for a negative index that Numba puts before every access."""
+    return array.dtype(array, index), lambda c, builder, s, args: builder.load(_address(c, builder, s.args, args))
+
+
+def _packing_orders(builder: Any) -> Any:
+    """For each mask of four lanes, the AVX2 permutation that moves the chosen lanes to the front."""
+    row = ir.VectorType(_I32, 8)
+    chosen = [[2 * lane + half for lane in range(4) if mask >> lane & 1 for half in (0, 1)] for mask in range(16)]
+    orders = ir.Constant(ir.ArrayType(row, 16), [row((order + [0] * 8)[:8]) for order in chosen])
+    return cgutils.global_constant(builder, "packing_orders", orders)
+
+
+@intrinsic
+def store_chosen(_: Any, array: Any, index: Any, values: Any, mask: Any) -> Any:
+    """Write the lanes where ``mask`` holds side by side. Up to ``WIDTH`` entries are overwritten."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, signature.args, args)
+        values = args[2]
+        mask = args[3]
+        values = builder.bitcast(values, ir.VectorType(_I64, WIDTH))
+        if _AVX512:
+            packed = _call(builder, "llvm.x86.avx512.mask.compress.v8i64", values.type, values, values, mask)
+        elif _AVX2:
+            number = builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _I32)
+            order = builder.load(builder.gep(_packing_orders(builder), [_I32(0), number]))
+            packed = _call(builder, "llvm.x86.avx2.permd", order.type, builder.bitcast(values, order.type), order)
+        else:
+            address = builder.bitcast(address, _I64.as_pointer())
+            for lane in range(WIDTH):
+                builder.store(builder.extract_element(values, _I32(lane)), address)
+                address = builder.gep(address, [builder.zext(builder.extract_element(mask, _I32(lane)), _I64)])
+            return
+        builder.store(packed, builder.bitcast(address, packed.type.as_pointer()), align=8)
+
+    return types.void(array, index, values, mask), generate
+
+
+@intrinsic
+def load_rows(_: Any, table: Any, origin: Any, starts: Any, at: Any) -> Any:
+    """Four registers with ``table[origin + starts[at][i] :][:4]`` in lane i. Loads and a transpose beat gathers."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        base, first = (_address(context, builder, signature.args[i:], args[i:]) for i in (0, 2))
+        addresses = (builder.gep(base, [builder.load(builder.gep(first, [_I64(i)]))]) for i in range(WIDTH))
+        rows = [builder.load(builder.bitcast(at, ir.VectorType(_F64, 4).as_pointer()), align=8) for at in addresses]
+        if WIDTH == 8:
+            rows = [_shuffle(builder, rows[i], rows[i + 4], list(range(8))) for i in range(4)]
+
+        def mix(x: Any, y: Any, order: list[int]) -> Any:
+            return _shuffle(builder, x, y, [rules + i for rules in range(0, WIDTH, 4) for i in order])
+
+        pairs = [[mix(rows[i], rows[i + 1], [k, WIDTH + k, k + 2, WIDTH + k + 2]) for i in (0, 2)] for k in (0, 1)]
+        columns = [mix(x, y, [k, k + 1, WIDTH + k, WIDTH + k + 1]) for k in (0, 2) for x, y in pairs]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(_REALS, 4)(table, origin, starts, at), generate
+
+
+@intrinsic
+def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
+    """``yes`` in the lanes where ``mask`` holds, else ``no``."""
+    kind = _common(yes, no) or (_REALS if isinstance(yes, types.Float) else _WORDS)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(args[0], *(_spread(context, builder, args[i], signature.args[i], kind) for i in (1, 2)))
+
+    return kind(mask, yes, no), generate
+
+
+@intrinsic
+def only_if(_: Any, condition: Any, number: Any) -> Any:
+    """``number if condition else 0`` for scalars, marked so that LLVM does not turn it into a branch."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        chosen = builder.select(args[0], args[1], _I64(0))
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.int64(types.boolean, types.int64), generate
+
+
+@intrinsic
+def spread(_: Any, value: Any) -> Any:
+    """A scalar in every lane."""
+    kind = _REALS if isinstance(value, types.Float) else _WORDS
+    return kind(value), lambda context, builder, signature, args: _spread(context, builder, args[0], value, kind)
+
+
+@intrinsic
+def lane_numbers(_: Any) -> Any:
+    """0, 1, 2 and so on."""
+    return _WORDS(), lambda *_: ir.Constant(ir.VectorType(_I64, WIDTH), list(range(WIDTH)))
+
+
+@intrinsic
+def multiply_add(_: Any, x: Any, y: Any, z: Any) -> Any:
+    """``x * y + z``, fused where the processor can."""
+    name = f"llvm.fmuladd.v{WIDTH}f64" if x == _REALS else "llvm.fmuladd.f64"
+    return x(x, y, z), lambda context, builder, signature, args: _call(builder, name, args[0].type, *args)
+
+
+@intrinsic
+def shift_right(_: Any, x: Any, bits: Any) -> Any:
+    """``x >> bits`` with zeros shifted in, for a register or a signed scalar."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.lshr(args[0], _spread(context, builder, args[1], bits, x) if x == _WORDS else args[1])
+
+    return (x if x == _WORDS else types.int64)(x, bits), generate
+
+
+@intrinsic
+def recast(_: Any, x: Any) -> Any:
+    """The same bits, read as words if they were reals and as reals if they were words."""
+    kind: Any
+    if isinstance(x, _Register):
+        kind = _WORDS if x == _REALS else _REALS
+    else:
+        kind = types.int64 if isinstance(x, types.Float) else types.float64
+    return kind(x), lambda context, builder, signature, args: builder.bitcast(args[0], context.get_value_type(kind))
+
+
+@intrinsic
+def total(_: Any, words: Any) -> Any:
+    """The sum of a register of words."""
+    return types.int64(words), lambda c, b, s, args: _call(b, f"llvm.vector.reduce.add.v{WIDTH}i64", _I64, *args)
+
+
+@intrinsic
+def count(_: Any, mask: Any) -> Any:
+    """The number of lanes where ``mask`` holds."""
+    return types.int64(mask), lambda c, b, s, args: b.ctpop(b.zext(b.bitcast(args[0], ir.IntType(WIDTH)), _I64))

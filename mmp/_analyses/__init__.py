@@ -1,0 +1,1 @@
+"""The estimating calls and ``trace``, and the choice of job and of method."""

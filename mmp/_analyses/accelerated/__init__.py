@@ -1,0 +1,1 @@
+"""Accelerated simulation: which weighted jobs answer a call, how far they run, and when to distrust them."""

@@ -1,0 +1,70 @@
+"""One tuned job of an accelerated run, taken to its precision."""
+
+import math
+from collections.abc import Callable
+
+from mmp._jobs.rare import gauges
+from mmp._jobs.rare.job import RareJob
+from mmp._running import driver
+from mmp._running.driver import LEAST_PATHS, Watch
+from mmp._running.settings import Settings
+from mmp._running.tally import Tally
+from mmp_kernels.rare import paths as rare
+
+from . import doubts
+
+_LONGEST_SEARCH = 1e7
+"""Where most systems fail early, the few that last may make the mean. This much work goes into looking for them."""
+
+
+def _still_searching(tally: Tally) -> bool:
+    return tally.paths < LEAST_PATHS and tally.events < _LONGEST_SEARCH
+
+
+class Part:
+    """Tunes the job and runs its first round. ``error`` gives the relative half-width that ``rtol`` is about."""
+
+    def __init__(self, job: RareJob, error: Callable[[Tally], float], settings: Settings, watch: Watch) -> None:
+        assert settings.rtol is not None
+        self.job = job
+        self._error = error
+        self._rtol = settings.rtol
+        self._settings = settings
+        self._watch = watch
+        job.tune(settings, watch)
+        self.tally = driver.run_paths(job, None, job.first_round, settings, watch)
+
+    def _has_few_excursions(self, tally: Tally) -> bool:
+        return self.job.plan.mode == rare.FROM_NEW and self.job.plan.watched > 0 and gauges.hardly_any_last(tally)
+
+    def _shortfall(self, tally: Tally) -> float:
+        """The relative half-width, or more if the run should go on for its interval's sake."""
+        if self._has_few_excursions(tally):
+            return max(self._error(tally), 1.4 * self._rtol * _still_searching(tally))
+        if not (size := gauges.effective_size(tally)):
+            return math.inf
+        unsteadiness = gauges.unsteadiness(tally)
+        growth = max(doubts.WANTED_SIZE / size, 2 * (unsteadiness > doubts.UNSTEADY))
+        caution = math.sqrt(max(unsteadiness / doubts.STEADY, 1))
+        shortfall = max(self._error(tally) * caution, self._rtol * math.sqrt(growth))
+        # An outlier's share of the error falls faster than a forecast expects, so then go on in small steps.
+        return min(shortfall, 2 * self._rtol) if unsteadiness > 2 * doubts.STEADY else shortfall
+
+    def work_left(self) -> float:
+        return self.tally.events * max((self._shortfall(self.tally) / self._rtol) ** 2 - 1, 0)
+
+    def finish(self) -> None:
+        self._watch.paths = self.tally.paths
+        self.tally = driver.refine(self.job, self.tally, self._settings, self._watch, self._shortfall)
+        # If the time ran out on the extra paths alone, the doubts have the last word.
+        if self.tally.cut and not self._has_few_excursions(self.tally):
+            self.tally.cut = not self._error(self.tally) <= self._rtol
+
+    @property
+    def error(self) -> float:
+        return self._error(self.tally)
+
+    def doubt(self) -> str | None:
+        if not self._has_few_excursions(self.tally):
+            return doubts.doubt(self.tally, self.job.pilots)
+        return "a few systems may outlive the early failures by far" if _still_searching(self.tally) else None

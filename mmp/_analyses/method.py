@@ -1,0 +1,155 @@
+"""The choice between plain and accelerated simulation. It counts work, not seconds, so a seed repeats it."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from mmp import _checks
+from mmp._jobs.rare.job import Lost
+from mmp._models.plant_spec import PlantSpec
+from mmp._models.spec import Spec
+from mmp._results.result import Result
+from mmp._running import driver
+from mmp._running.driver import Chunk, Job, Watch
+from mmp._running.settings import Settings
+from mmp._running.tally import Tally
+from mmp_kernels.tally import COUNT, STEPS
+
+from .accelerated.plans import accelerate
+
+_CHEAP = 1e7
+"""Work that plain simulation does in under half a second on one core. It then wins by giving every figure."""
+_BEARABLE = 10 * _CHEAP
+"""Work that plain simulation may take without a word on why it was not accelerated."""
+_COMMON = 8.0
+"""Plain work for one failure below which no weighting can pay."""
+_UNEVEN = 4
+"""A chunk of a cheap round may take so many times its share of the work."""
+_FEW = 10
+"""Paths, fewer of which say nothing of the work that the rest will take."""
+_MOST_TIMES = 10_000
+"""Each has a row of sums in every group and chunk."""
+_Z = 1.96
+
+Error = Callable[[Tally], float]
+
+
+class _Trial(NamedTuple):
+    tally: Tally | None  # what plain simulation can go on from
+    work: float  # what it would take to finish; 0 if it has
+
+
+class _Capped:
+    """A job whose chunks break off after ``most`` work, as if the time had run out."""
+
+    def __init__(self, job: Job, most: float) -> None:
+        self._job, self._most = job, most
+        self.noun = job.noun
+        self.first_round = job.first_round
+        self.cost = job.cost
+        self.multiple = job.multiple
+
+    def chunk_count(self, count: int) -> int:
+        return self._job.chunk_count(count)
+
+    def run(self, chunk: Chunk, watch: Watch) -> Tally:
+        allowance: Any = _Allowance(watch, self._most)
+        tally = self._job.run(chunk, allowance)
+        tally.cut = tally.paths < chunk.size
+        return tally
+
+
+class _Allowance:
+    def __init__(self, watch: Watch, work: float) -> None:
+        self._watch, self._left = watch, work
+
+    def go_on(self, paths: int, events: int) -> bool:
+        self._left -= events
+        return self._watch.go_on(paths, events) and self._left > 0
+
+
+def _obstacle(spec: Spec, settings: Settings) -> str | None:
+    if not isinstance(spec, PlantSpec):
+        return "a Process does not show which of its draws lead to failure"
+    if any(law._atoms()[0].size for law in spec.block.lives):
+        return "a life law with atoms (fixed or empirical lives) has no failure rate to force; fit a continuous law"
+    if settings.times.size > _MOST_TIMES:
+        return f"it takes at most {_MOST_TIMES:,} times"
+    return None
+
+
+def _first_round(job: Job, settings: Settings, watch: Watch) -> tuple[Tally, float]:
+    """The first round of plain simulation and its work; or, if that is not cheap, a part marked cut and a forecast."""
+    number, plan = driver.chunks(job, 0, job.first_round)
+    # One chunk tells at little cost. It stops as soon as its pace is too slow, counting a 64th of the round as done.
+    watch.limit = lambda: watch.events * job.first_round > _CHEAP * (watch.paths + job.first_round / 64)
+    trial = job.run(chunk := next(plan), watch)
+    watch.limit = None
+    trial.cut = trial.paths < chunk.size or (number > 1 and trial.events * number > _CHEAP)
+    if not trial.cut and number > 1:
+        watch.paths = 0
+        capped = _Capped(job, _UNEVEN * _CHEAP / number)
+        trial = driver.run_paths(capped, None, job.first_round, settings, watch, until_cut=True)
+    return trial, trial.events * job.first_round / max(trial.paths, 1)
+
+
+def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error: Error) -> _Trial:
+    """Run plain simulation for as long as it looks cheap."""
+    assert settings.rtol is not None
+    needed = (_Z / settings.rtol) ** 2  # paths, if their cv is 1
+    first, first_work = _first_round(job, settings, watch)
+
+    def path_work(tally: Tally) -> float:
+        """Without the warm-ups, which come once a round."""
+        return (tally.events if from_new else 2 * job.cost * tally.sums[[COUNT, STEPS]].sum()) / tally.paths
+
+    def forecast(tally: Tally, reached: float) -> float:
+        # With no hit yet, one hit takes at least the work so far.
+        each = path_work(tally) * tally.paths * min(reached / _Z, 1) ** 2
+        if each <= _COMMON or each * needed + first_work <= _CHEAP:
+            return 0.0
+        return each * needed + first_work if reached < math.inf else math.inf
+
+    if first.cut and watch.expired():
+        return _Trial(first, 0.0)
+    if first.cut:
+        known = first.paths >= _FEW and not settings.times.size
+        return _Trial(None, path_work(first) * needed + 2 * first_work if known else math.inf)
+    tally = driver.refine(job, first, settings, watch, error, lambda *so_far: forecast(*so_far) > 0)
+    finished = tally.cut or (error(tally) <= settings.rtol and driver.enough(tally))
+    return _Trial(tally, 0.0 if finished else forecast(tally, error(tally)))
+
+
+def _fall_back(job: Job, trial: _Trial, obstacle: str | None, settings: Settings, watch: Watch, error: Error) -> Tally:
+    assert settings.rtol is not None
+    tally = trial.tally
+    watch.paths, watch.target = tally.paths if tally else 0, 0
+    if obstacle and tally:
+        tally = driver.refine(job, tally, settings, watch, error, lambda so_far, _: so_far.events > _BEARABLE)
+        if error(tally) <= settings.rtol:
+            return tally
+    if obstacle and trial.work > _BEARABLE:
+        _checks.warn(f"falling back to plain simulation, which may be slow here: {obstacle}")
+    return driver.refine(job, tally, settings, watch, error)
+
+
+def run_best(spec: Spec, job: Job, settings: Settings, watch: Watch, from_new: bool, error: Error) -> Tally | Result:
+    """The tally of the plain ``job``, or an accelerated result."""
+    wants_curves = settings.keep or (settings.times.size and not from_new)
+    if settings.method == "accelerated" and wants_curves:
+        raise ValueError("accelerated simulation gives no curves from a restoration; use first_failure with times=")
+    if settings.rtol is None or settings.method == "plain" or wants_curves:
+        return driver.drive(job, settings, watch, error)
+
+    trial = _try_plain(job, settings, watch, from_new, error) if settings.method == "auto" else _Trial(None, math.inf)
+    if trial.tally and not trial.work:
+        return trial.tally
+    if not (obstacle := _obstacle(spec, settings)):
+        assert isinstance(spec, PlantSpec)
+        reached = error(trial.tally) if trial.tally else math.inf
+        try:
+            if (result := accelerate(spec, settings, watch, from_new, trial.work, reached)) is not None:
+                return result
+        except Lost as lost:
+            obstacle = str(lost)
+    return _fall_back(job, trial, obstacle, settings, watch, error)

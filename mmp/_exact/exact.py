@@ -1,0 +1,128 @@
+"""``exact``: the closed forms of the papers, and of birth-and-death chains."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmp import _checks
+from mmp._checks import NoFormulaError
+from mmp._jobs.never_failing import check_can_fail
+from mmp._models.model import spec_of
+from mmp._models.plant_spec import PlantSpec
+from mmp._models.system import System
+from mmp._results.estimate import plain
+
+from . import birth_death, cold_pair, independent, one_spare
+from .formulas import Formulas
+
+_SOLVERS: list[Callable[[PlantSpec], Formulas | None]] = [
+    birth_death.recognise,
+    one_spare.recognise,
+    one_spare.recognise_two_crews,
+    cold_pair.recognise,
+    independent.recognise,
+]
+_ADVICE = "use mmp.simulate, mmp.first_failure or mmp.transient"
+
+
+def _figure(name: str, doc: str) -> Any:
+    return property(lambda self: self._find(name), doc=doc)
+
+
+class Exact:
+    """The result of ``exact``: the simulators' figures as plain numbers.
+
+    A figure with no formula for this system raises ``NoFormulaError``. ``print`` lists the scalars that have one.
+    """
+
+    def __init__(self, system: System, solvers: list[Formulas]) -> None:
+        self.system, self._solvers = system, solvers
+
+    mean_uptime = _figure("mean_uptime", "mu_R, from a restoration.")
+    mean_downtime = _figure("mean_downtime", "The mean time from a system failure to the restoration.")
+    mean_cycle = _figure("mean_cycle", "The mean time between restorations.")
+    mean_steps = _figure("mean_steps", "The mean number of repairs completed within an up time.")
+    step_probabilities = _figure("step_probabilities", "pi_l for l = 0, 1, ...")
+    uptime_variance = _figure("uptime_variance", "The variance of the up time.")
+    downtime_variance = _figure("downtime_variance", "The variance of the down time.")
+    availability = _figure("availability", "The long-run share of time up.")
+    unavailability = _figure("unavailability", "The long-run share of time down.")
+    state_probabilities = _figure("state_probabilities", "The long-run share of time with 0, 1, ... units failed.")
+    mean_sojourn = _figure("mean_sojourn", "The mean time in each state between restorations.")
+    mean_sojourn_per_return = _figure("mean_sojourn_per_return", "The same, between returns to state 0.")
+    visit_shares = _figure("visit_shares", "The share of transitions that enter each state.")
+    uptime_residual_variance = _figure("uptime_residual_variance", "Var(up time - lives used x mean life).")
+    mttf = _figure("mttf", "The mean time to the first failure, from new.")
+    mean_idle_time = _figure("mean_idle_time", "The mean time with no unit failed, before the first failure.")
+    repair_gain = _figure("repair_gain", "``mttf`` over that of the same system without repair.")
+    limit_rate = _figure("limit_rate", "The rate of the exponential law that the lifetime nears as repair gets fast.")
+
+    def reliability(self, t: ArrayLike, start: str = "restored") -> Any:
+        """R(t) from a restoration, as in ``simulate``, or with ``start="new"`` as in ``first_failure``."""
+        return _at(self._find(_start("lifetime", start)).sf, t)
+
+    def unreliability(self, t: ArrayLike, start: str = "restored") -> Any:
+        """1 - R(t), with its own digits where it is small."""
+        return _at(self._find(_start("lifetime", start)).cdf, t)
+
+    def lifetime_transform(self, s: ArrayLike, start: str = "restored") -> Any:
+        """E[exp(-s T)] for the time T to the next system failure, at real ``s`` from 0 up."""
+        return _at(self._find(_start("lifetime", start)).laplace, s, "s")
+
+    def quantile(self, p: ArrayLike) -> Any:
+        """The time by which the system, from new, has failed with probability ``p``."""
+        lifetime, mean = self._find("lifetime_from_new"), self.mttf
+        return _at(lambda share: lifetime.quantile(share, mean), _checks.reals("p", p, most=1.0), "p")
+
+    def cycle_cdf(self, t: ArrayLike) -> Any:
+        """The probability that a cycle is over by each time ``t``."""
+        return _at(self._find("cycle").cdf, t)
+
+    def idle_probability(self, t: ArrayLike) -> Any:
+        """The probability, from new, that at time ``t`` no unit is failed and the system has never been down."""
+        return _at(self._find("idle_probability"), t)
+
+    def _find(self, name: str) -> Any:
+        for solver in self._solvers:
+            with np.errstate(over="ignore", divide="ignore"):
+                if (value := getattr(solver, name, None)) is not None:
+                    return float(value) if isinstance(value, float) else value
+        raise NoFormulaError(f"there is no formula for {name.replace('_', ' ')} of {self.system!r}; {_ADVICE}")
+
+    def __repr__(self) -> str:
+        lines = [f"{self.system!r}", f"exact, from {'; '.join(solver.source for solver in self._solvers)}"]
+        for name in ("mttf", "mean_idle_time", "mean_uptime", "mean_downtime", "availability", "unavailability"):
+            with suppress(NoFormulaError):
+                lines.append(f"{name:15} {self._find(name):.9g}")
+        return "\n".join(lines)
+
+
+def _start(name: str, start: str) -> str:
+    if not (isinstance(start, str) and start in ("new", "restored")):
+        raise ValueError(f"start must be 'new' or 'restored', got {start!r}")
+    return f"{name}_from_{'new' if start == 'new' else 'a_restoration'}"
+
+
+def _at(function: Callable[[float], float], points: ArrayLike, name: str = "t") -> Any:
+    values = _checks.reals(name, points)
+    return plain(np.reshape([function(float(x)) for x in values.ravel()], values.shape).astype(float))
+
+
+def exact(system: System) -> Exact:
+    """The closed forms that hold for a system. Raises ``NoFormulaError`` if there are none.
+
+    Examples
+    --------
+    >>> system = mmp.System(mmp.Exponential(mean=1), mmp.Gamma(mean=1, cv=0.5))
+    >>> round(mmp.exact(system).mean_uptime, 6)
+    1.346883
+    """
+    spec = spec_of(system)
+    solvers = [solver for recognise in _SOLVERS if isinstance(spec, PlantSpec) and (solver := recognise(spec))]
+    if not solvers:
+        raise NoFormulaError(f"there is no formula for {system!r}; {_ADVICE}")
+    check_can_fail(spec, from_new=True)
+    return Exact(system, solvers)

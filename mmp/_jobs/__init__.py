@@ -1,0 +1,1 @@
+"""Jobs: a model as a kernel's arrays, and the kernel's output as a tally."""

@@ -1,0 +1,142 @@
+"""The jobs that follow a system one transition at a time, on the general kernel."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mmp._laws.quadrature import rule
+from mmp._models.plant_spec import PlantSpec
+from mmp._running import driver
+from mmp._running.driver import Chunk, Watch
+from mmp._running.settings import Settings
+from mmp._running.tally import Tally, add_replication_moments, collect, empty_tallies
+from mmp_kernels.general import paths
+from mmp_kernels.general.marks import Marks
+from mmp_kernels.tally import COUNT, DOWN, GROUPS, STATES, STEPS, UP
+
+from .missions import Missions
+from .packing import Packed, pack_block
+from .warm_up import warm_up_time
+
+_BUDGET = 1 << 18
+"""Transitions between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""
+
+
+def _follow(loop: Any, packed: Packed, marks: Marks, record: np.ndarray, output: Any, watch: Watch) -> int:
+    """Call a loop until its paths are done or the watch says stop, and return the transitions made."""
+    progress, events = record[0], 0
+    budget = max(_BUDGET // (1 + packed.rules.units // 64), 1024)
+    while progress["done"] < progress["size"]:
+        before, phase = int(progress["done"]), progress["phase"]
+        made = loop(*packed, marks, record, output, budget)
+        events += made
+        if phase < progress["phase"] == paths.COUNTING:  # the warm-up has just ended
+            for array in (output.sums, output.bins, output.time_counts, output.step_counts):
+                array.fill(0)
+        if not watch.go_on(int(progress["done"]) - before, made):
+            break
+    return events
+
+
+def _progress(first: int, size: int) -> np.ndarray:
+    record = np.zeros(1, paths.PROGRESS)
+    record["first"], record["size"] = first, size
+    return record
+
+
+def _gaps_under_way(spec: PlantSpec) -> tuple[np.ndarray, np.ndarray] | None:
+    """For shocks that age, and would need the longest warm-up: the law of the gap between two at a random instant.
+
+    A replication that starts in such a gap need not wait for them. Shocks that can tie with other events must.
+    """
+    shock = spec.block.shock
+    if shock is None or spec.memory < 2 * replace(spec.block, shock=None).memory:
+        return None
+    if sum(law._atoms()[0].size > 0 for law in spec.block.timed_laws) > 1 and shock._atoms()[0].size:
+        return None
+    gaps, weights = rule(shock)
+    return gaps / spec.clock.unit, gaps * weights / (gaps @ weights)
+
+
+class CycleJob:
+    """Cycles, or runs to the first failure. Where cycles depend on each other, a chunk is one replication."""
+
+    multiple, cost = 1, 1.0
+
+    def __init__(self, spec: PlantSpec, settings: Settings, times: np.ndarray, from_new: bool) -> None:
+        self._spec, self._key = spec, settings.key
+        self.noun = "runs" if from_new else "cycles"
+        self._times = times
+        self._curves = settings.curves
+        self._keep = settings.keep
+        self._mode = paths.FROM_NEW if from_new else paths.FROM_RESTORATIONS
+        self._warm_up = 0.0
+        self.first_round = 256
+        self._shocks = None
+        if not from_new and not spec.block.regenerates:
+            self._mode, self.first_round = paths.IN_ONE_PATH, 16 * GROUPS
+            self._shocks = _gaps_under_way(spec)
+            self._warm_up = warm_up_time(spec, shocks=self._shocks is None)
+
+    def chunk_count(self, count: int) -> int:
+        events = self._spec.block.rough_events + self._spec.states
+        if self._mode != paths.IN_ONE_PATH:
+            return driver.chunk_count(count, events, least=1)
+        # A warm-up lasts three times ``_warm_up``, at two transitions a unit and life; then some 8 cycles are skipped.
+        wasted = 6 * self._warm_up * self._spec.states + 8 * events
+        # A replication wastes 2% on that, takes a sixth of a second or more, and keeps its counts within 32 bits.
+        length = min(max(2**22, 50 * wasted) / events, 2**20)
+        return GROUPS * math.ceil(count / GROUPS / length)
+
+    def run(self, chunk: Chunk, watch: Watch) -> Tally:
+        replication = self._mode == paths.IN_ONE_PATH
+        record = _progress(chunk.serial if replication else chunk.first, chunk.size)
+        progress = record[0]
+        progress["mode"], progress["warm_up"] = self._mode, self._warm_up
+        progress["phase"] = paths.SETTLING if replication else paths.COUNTING
+        tallies = empty_tallies(self._spec.states, self._times, self._curves, chunk.size * self._keep)
+        if self._shocks is not None:
+            rng = np.random.default_rng([self._key % 2**64, chunk.serial])
+            gaps, chances = self._shocks
+            progress["first_shock"] = rng.choice(gaps, p=chances) * rng.random()
+        packed = pack_block(self._spec, self._key)
+        events = 0
+        first_half = np.zeros((2, GROUPS))
+        follow = partial(_follow, paths.run_cycles, packed, packed.new_marks(), record, tallies, watch)
+        if replication and chunk.size > 1:
+            progress["size"] = chunk.size // 2
+            events += follow()
+            first_half = tallies.sums[[COUNT, UP]]
+        if progress["done"] == progress["size"] or not events:
+            progress["size"] = chunk.size
+            events += follow()
+
+        cut, ages = progress["done"] < chunk.size, []
+        if progress["phase"] < paths.COUNTING and chunk.serial:
+            # A broken-off warm-up is worth something only in the first replication, as there may be nothing else.
+            tallies = empty_tallies(self._spec.states, self._times, self._curves, 0)
+        elif cut and progress["begun"]:
+            group = (progress["first"] + progress["done"] * (not replication)) % GROUPS
+            tallies.sums[[UP, DOWN, STEPS], group] += progress["up"], progress["down"], progress["steps"]
+            ages = [float(progress["up"])]
+        tally = collect(tallies, int(tallies.sums[COUNT].sum()), events, int(progress["longest"]), ages)
+        tally.cut = cut
+        if replication:
+            add_replication_moments(tally)
+            tally.reals["first half"] = first_half
+            tally.settling = events - int(tally.sums[STATES + 1 :: 2].sum())
+        return tally
+
+
+class MissionJob(Missions):
+    _spec: PlantSpec
+
+    def run(self, chunk: Chunk, watch: Watch) -> Tally:
+        mission = self._mission(chunk)
+        record = _progress(chunk.first, chunk.size)
+        packed = pack_block(self._spec, self._key)
+        events = _follow(paths.run_missions, packed, packed.new_marks(), record, mission, watch)
+        return self._tally(mission, chunk, int(record["done"][0]), events)

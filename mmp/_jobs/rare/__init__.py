@@ -1,0 +1,1 @@
+"""The job for weighted paths, its tables of hazards, and its tuning."""

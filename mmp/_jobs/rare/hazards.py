@@ -1,0 +1,104 @@
+"""From life laws to the tables of ``mmp_kernels.rare.hazard``."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from mmp._laws.law import Law
+from mmp._laws.pieces import Fit, constant_pieces, fit, join
+from mmp._laws.tables import CACHED_TABLES
+from mmp_kernels.rare.hazard import RATE, ROUGH_BITS, SLOPE, STRETCHING, TOTAL, Hazards
+from mmp_kernels.sampling import pieces
+
+_LOWER, _UPPER = np.array([1e-250, 1e-13]), np.array([1e-20])
+"""The tail probabilities at which the pieces begin, are first checked, and end."""
+_CERTAIN = 800.0
+"""A cumulative hazard that no float survives."""
+_ROUGH_OCTAVES = 160
+"""Below so small a share of the longest life, only the marks' own failures count."""
+_STEEPEST = 4
+"""The most rough hazard in a cell, over the true hazard in its first half."""
+
+
+@lru_cache(maxsize=CACHED_TABLES)
+def _pieces(law: Law) -> Fit:
+    """The cumulative hazard as a function of the time since the support begins."""
+    low, high = law._support()
+
+    def hazard(z: np.ndarray) -> np.ndarray:
+        below = law._tail(low + z, False)
+        return np.minimum(np.where(below < 0.5, -np.log1p(-below), -np.log(law._tail(low + z, True))), _CERTAIN)
+
+    edges = np.concatenate([law.ppf(_LOWER), law.isf(_UPPER)]) - low
+    edges = np.unique(np.clip(edges, max(1e-100 * law.mean(), 1e-13 * low), (high - low) * (1 - 1e-8)))
+    smooth = fit(hazard, edges[:-1], edges[1:], floor=max(1e-7 * low, float(law.ppf(1e-13)) - low))
+    return join([constant_pieces(np.array([0, edges[-1]]), np.array([0, _CERTAIN])), smooth])
+
+
+def _values(table: Fit, z: np.ndarray) -> np.ndarray:
+    """As ``mmp_kernels.pieces.piece_value``."""
+    own = table.pieces[np.searchsorted(table.pieces[:, pieces.EDGE], z, "right") - 1]
+    values = own[:, pieces.ANCHOR].copy()
+    curved = own[:, pieces.CURVE] >= 0
+    curves = table.curves[own[curved, pieces.CURVE].astype(int)].T
+    s = np.log(z[curved] / curves[pieces.CENTRE]) * curves[pieces.STRETCH]
+    values[curved] *= np.exp(np.polynomial.polynomial.polyval(s, curves[pieces.COEFFICIENTS :], tensor=False))
+    return values
+
+
+@lru_cache(maxsize=CACHED_TABLES)
+def _cells(law: Law) -> tuple[int, np.ndarray]:
+    """The number of the first cell, and the cells. The first and the last have no hazard, and reach to any age."""
+    table, shift = _pieces(law), 52 - ROUGH_BITS
+    lowest, highest = table.pieces[[1, -1], pieces.EDGE]
+    last = int(highest.view(np.int64)) >> shift
+    first = max(int(lowest.view(np.int64)) >> shift, last - (_ROUGH_OCTAVES << ROUGH_BITS))
+    edges = (np.arange(first, last + 2) << shift).view(float)
+    widths = np.diff(edges, append=2 * edges[-1])
+    at_edges, halfway = (_values(table, np.minimum(z, highest * (1 - 1e-12))) for z in (edges, edges + widths / 2))
+    # Where a support ends the hazard has no bound, and its mean over the cell would leave nobody alive in there.
+    gains = np.clip(np.diff(at_edges), 0, _STEEPEST * np.maximum(halfway - at_edges, 0)[:-1])
+    gains[0] = 0
+    return first, np.column_stack([edges, np.append(0, np.cumsum(gains)), np.append(gains, 0) / widths])
+
+
+def steepest_rate(hazards: Hazards) -> float:
+    """The highest hazard rate of a lone law, up to the age that one unit in a million reaches."""
+    slopes = hazards.cells[hazards.cells[:, TOTAL] < math.log(1e6), SLOPE]
+    return float(hazards.scales[0, RATE] or slopes.max() * hazards.scales[0, STRETCHING])
+
+
+def pack_hazards(laws: Sequence[Law], unit: float) -> Hazards:
+    fits = [constant_pieces(np.zeros(1), np.zeros(1))]
+    cells = [np.zeros((1, 3))]
+    seen: dict[Law, list[int]] = {}
+    scales = []
+    places = []
+    first_piece = 1
+    first_curve = 0
+    first_cell = 1
+    for law in laws:
+        if rate := law._rate():
+            scales.append([0, 1, rate * unit])
+            places.append([0] * 6)
+            continue
+        if (shape := law._shape()) not in seen:
+            table, (number, own) = _pieces(shape), _cells(shape)
+            seen[shape] = [first_piece, first_piece + len(table.pieces) - 1, first_curve]
+            seen[shape] += [first_cell - number, first_cell, first_cell + len(own) - 1]
+            fits.append(table)
+            cells.append(own)
+            first_piece += len(table.pieces)
+            first_curve += len(table.curves)
+            first_cell += len(own)
+        scales.append([shape._support()[0], unit / law._scale, 0])
+        places.append(seen[shape])
+    return Hazards(
+        pieces=np.concatenate([table.pieces for table in fits]),
+        curves=np.concatenate([table.curves for table in fits]),
+        cells=np.concatenate(cells),
+        scales=np.array(scales, float),
+        places=np.array(places, np.int64),
+    )

@@ -1,0 +1,25 @@
+"""When paths must start in every order of the units: see ``mmp_kernels.rare.orders``."""
+
+import math
+
+from mmp._models.plant_spec import PlantSpec
+from mmp_kernels.rare import orders
+
+_OFTEN = 0.3
+"""A spare that fails with this chance while it waits soon stands anywhere in the ring."""
+
+
+def reorders_seldom(spec: PlantSpec) -> bool:
+    """Whether the system has a ring of unlike units that can change, but too seldom for a plain path to show it."""
+    block = spec.block
+    if block.like or block.required > 1 or (block.crews == 1 and block.cold):
+        return False
+    lives = [life for life, _ in block.unit_laws]
+    turn = sum(life.mean() for life in lives)
+    steady = sum(life.cdf(block.speed * (turn - life.mean())) < _OFTEN for life in lives)
+    return not block.hot and steady > 2  # two have only one way to stand in a ring
+
+
+def order_count(spec: PlantSpec) -> int:
+    """How many orders the units have, or 0 if there are too many to tell apart."""
+    return math.factorial(spec.block.units - 1) if spec.block.units <= orders.MOST_UNITS else 0

@@ -1,0 +1,1 @@
+"""Laws: the built-in and observed ones, and their tables for the sampler."""

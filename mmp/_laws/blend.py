@@ -1,0 +1,72 @@
+"""A mixture of laws."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmp._caching import cached_property
+
+from .empirical import normalized_weights
+from .law import Law
+
+
+class Blend(Law):
+    """A mixture of mmp's own laws. ``Mixture`` also takes those of other libraries."""
+
+    def __init__(self, parts: list[Law], weights: ArrayLike) -> None:
+        if not parts:
+            raise ValueError("laws must hold at least one law, got none")
+        shares = normalized_weights(weights, len(parts), "laws")
+        self._parts = [(law, float(share)) for law, share in zip(parts, shares, strict=True) if share > 0]
+        self._discrete = all(law._discrete for law, _ in self._parts)
+
+    def mean(self) -> float:
+        return math.fsum(share * law.mean() for law, share in self._parts)
+
+    def cv(self) -> float:
+        if not (mean := self.mean()):
+            return 0.0
+        ratios = [(share, law.mean() / mean, law.cv()) for law, share in self._parts]
+        return math.sqrt(sum(share * ((ratio * cv) ** 2 + (ratio - 1) ** 2) for share, ratio, cv in ratios))
+
+    def _tail(self, t: np.ndarray, upper: bool) -> np.ndarray:
+        # Dividing by the same sum makes the total exactly 1, as ten weights of 0.1 would not.
+        # Python's sum would not do: it rounds floats in another way than arrays.
+        tail = np.zeros(t.shape)
+        total = 0.0
+        for law, share in self._parts:
+            tail += share * law._tail(t, upper)
+            total += share
+        return tail / total
+
+    def _quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
+        # Bisection on the bits of a float ends on the very float, so atoms and the edges of gaps are exact.
+        ends = np.array([law._quantile(p, upper) for law, _ in self._parts]).view(np.int64)
+        short, enough = ends.min(axis=0) - 1, ends.max(axis=0)
+        while (enough - short > 1).any():
+            middle = enough - (enough - short) // 2
+            tail = self._tail(middle.view(float), upper)
+            reached = tail <= p if upper else tail >= p
+            short = np.where(reached | (middle == enough), short, middle)
+            enough = np.where(reached, middle, enough)
+        return enough.view(float)
+
+    @cached_property
+    def _identity(self) -> tuple[str, Hashable]:
+        return "Mixture", self._parameters()
+
+    def _parameters(self) -> Hashable:
+        return tuple((law._identity, share) for law, share in self._parts)
+
+    def _support(self) -> tuple[float, float]:
+        lows, highs = zip(*(law._support() for law, _ in self._parts), strict=True)
+        return min(lows), max(highs)
+
+    def _atoms(self) -> tuple[np.ndarray, np.ndarray]:
+        values, index = np.unique(np.concatenate([law._atoms()[0] for law, _ in self._parts]), return_inverse=True)
+        return values, np.bincount(index, np.concatenate([share * law._atoms()[1] for law, share in self._parts]))
+
+    def __repr__(self) -> str:
+        return f"Mixture({[law for law, _ in self._parts]}, [{', '.join(f'{share:.6g}' for _, share in self._parts)}])"

@@ -1,0 +1,87 @@
+"""Laws made of atoms alone."""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmp._checks import real, reals
+
+from .law import Law, digest
+
+
+def normalized_weights(weights: ArrayLike, size: int, what: str) -> np.ndarray:
+    shares = reals("weights", weights)
+    if shares.shape != (size,):
+        raise ValueError(f"weights must have one entry for each of the {size} {what}, got shape {shares.shape}")
+    if not 0 < shares.sum() < math.inf:
+        raise ValueError(f"weights must be finite and not all zero, got a sum of {shares.sum()}")
+    return shares / math.fsum(shares)
+
+
+class Empirical(Law):
+    """``Empirical(values, weights=None)``: each observed time, with equal chances or in proportion to ``weights``.
+
+    ``values`` is a list, array or pandas column. They must be completed times: a censored time is not a failure time.
+    """
+
+    _discrete = True
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
+        if type(values).__name__ == "CensoredData":
+            raise TypeError(
+                "values must be completed times, and a censored time is not one; fit a law to them, "
+                "as in stats.weibull_min(*stats.weibull_min.fit(data, floc=0))"
+            )
+        times = reals("values", values)
+        if times.ndim != 1 or not times.size:
+            raise ValueError(f"values must be one non-empty list or column of times, got shape {times.shape}")
+        if np.isinf(times).any():
+            raise ValueError("values must be finite, got inf")
+        shares = np.ones(times.size) if weights is None else normalized_weights(weights, times.size, "values")
+        self._values, index = np.unique(times[shares > 0] + 0.0, return_inverse=True)
+        masses = np.bincount(index, shares[shares > 0])
+        self._masses = masses / masses.sum()
+        # Each tail is summed from its own end, in extended precision where there is any.
+        below, above = (np.cumsum(np.append(0, m), dtype=np.longdouble) for m in (masses, masses[::-1]))
+        self._below = (below / below[-1]).astype(float)
+        self._above = (above / above[-1]).astype(float)
+
+    def mean(self) -> float:
+        return float((self._values * self._masses).sum())
+
+    def cv(self) -> float:
+        mean = self.mean()
+        return math.sqrt(((self._values / mean - 1) ** 2 * self._masses).sum()) if mean else 0.0
+
+    def _tail(self, t: np.ndarray, upper: bool) -> np.ndarray:
+        reached = np.searchsorted(self._values, t, "right")
+        return self._above[self._values.size - reached] if upper else self._below[reached]
+
+    def _quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
+        if upper:
+            return self._values[self._values.size - np.searchsorted(self._above, p, "right")]
+        return self._values[np.searchsorted(self._below, p) - 1]
+
+    def _parameters(self) -> Hashable:
+        return digest(self._values, self._masses)
+
+    def _support(self) -> tuple[float, float]:
+        return float(self._values[0]), float(self._values[-1])
+
+    def _atoms(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._values, self._masses
+
+    def __repr__(self) -> str:
+        return f"Empirical({self._values.size} distinct values, mean={self.mean():.6g})"
+
+
+class Deterministic(Empirical):
+    """``Deterministic(value)``: always the same time."""
+
+    def __init__(self, value: float) -> None:
+        super().__init__([real("value", value, least=0)])
+
+    def __repr__(self) -> str:
+        return f"Deterministic({self.mean():.6g})"

@@ -1,0 +1,271 @@
+"""The parametric laws."""
+
+import math
+from collections.abc import Hashable
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from mmp._checks import positive, real
+
+from .law import Law
+
+_NEARLY_NORMAL = 1e5
+"""From this Gamma shape on, SciPy's incomplete gamma function loses its far lower tail."""
+
+
+def _first_form(family: str, first: dict[str, object], second: dict[str, object]) -> bool:
+    """Whether the first of a family's two sets of parameters was given."""
+    given = [name for name, value in (first | second).items() if value is not None]
+    if given not in (list(first), list(second)):
+        forms = (" and ".join(f"{name}=" for name in form) for form in (first, second))
+        raise TypeError(f"{family} takes either {' or '.join(forms)}, got {', '.join(given) or 'neither'}")
+    return given == list(first)
+
+
+def _finite(law: Law) -> None:
+    if not (0 < law._scale < math.inf and 0 < law.mean() < math.inf):
+        raise ValueError(f"the scale or mean of {law!r} is beyond the range of floats; use less extreme parameters")
+
+
+def _exp(x: float) -> float:
+    return math.exp(x) if x < 709 else math.inf
+
+
+class _ShapeAndScale(Law):
+    """A family whose member of shape 1 is the exponential law."""
+
+    _k: float
+    _one_peak = True
+
+    @property
+    def shape(self) -> float:
+        return self._k
+
+    @property
+    def scale(self) -> float:
+        return self._scale
+
+    def _parameters(self) -> Hashable:
+        return self._k, self._scale
+
+    def _rate(self) -> float | None:
+        return 1 / self._scale if self._k == 1 else None
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(shape={self._k:.6g}, scale={self._scale:.6g})"
+
+
+class Weibull(_ShapeAndScale):
+    """``Weibull(mean=, cv=)`` or ``Weibull(shape=, scale=)``, with ``sf(t) = exp(-(t / scale) ** shape)``."""
+
+    def __init__(
+        self,
+        *,
+        mean: float | None = None,
+        cv: float | None = None,
+        shape: float | None = None,
+        scale: float | None = None,
+    ) -> None:
+        if _first_form("Weibull", {"mean": mean, "cv": cv}, {"shape": shape, "scale": scale}):
+            self._k = _weibull_shape(real("cv", positive("cv", cv), least=1e-12, most=1e12))
+            self._scale = positive("mean", mean) / math.gamma(1 + 1 / self._k)
+        else:
+            self._k = real("shape", positive("shape", shape), least=0.01)
+            self._scale = positive("scale", scale)
+        _finite(self)
+
+    def mean(self) -> float:
+        return self._scale * math.gamma(1 + 1 / self._k)
+
+    def cv(self) -> float:
+        return _weibull_cv(self._k)
+
+    def _tail(self, t: np.ndarray, upper: bool) -> np.ndarray:
+        hazard = (t / self._scale) ** self._k
+        return np.exp(-hazard) if upper else -np.expm1(-hazard)
+
+    def _quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
+        return self._scale * (-np.log(p) if upper else -np.log1p(-p)) ** (1 / self._k)
+
+    def _shape(self) -> Law:
+        return _standard(Weibull, "shape", self._k, "scale", 1.0)
+
+
+def _weibull_cv(shape: float) -> float:
+    x = 1 / shape
+    if x < 1e-3:  # the series of the difference below, which would cancel
+        series = sum((-x) ** k * (2**k - 2) / k * float(special.zeta(k)) for k in range(2, 8))
+        return math.sqrt(math.expm1(series))
+    return math.sqrt(math.expm1(math.lgamma(1 + 2 * x) - 2 * math.lgamma(1 + x)))
+
+
+@lru_cache(maxsize=4096)
+def _weibull_shape(cv: float) -> float:
+    if cv == 1:
+        return 1.0
+    from scipy.optimize import brentq
+
+    return math.exp(brentq(lambda log_shape: math.log(_weibull_cv(math.exp(log_shape)) / cv), -4.6, 30, xtol=1e-15))
+
+
+@lru_cache(maxsize=4096)
+def _standard(family: type[Law], shape_name: str, shape: float, scale_name: str, scale: float) -> Law:
+    return family(**{shape_name: shape, scale_name: scale})
+
+
+class Exponential(Weibull):
+    """``Exponential(mean=)`` or ``Exponential(rate=)``."""
+
+    def __init__(self, *, mean: float | None = None, rate: float | None = None) -> None:
+        by_mean = _first_form("Exponential", {"mean": mean}, {"rate": rate})
+        super().__init__(shape=1.0, scale=positive("mean", mean) if by_mean else 1 / positive("rate", rate))
+
+    @property
+    def rate(self) -> float:
+        return 1 / self._scale
+
+    def cv(self) -> float:
+        return 1.0
+
+    def __repr__(self) -> str:
+        return f"Exponential(mean={self._scale:.6g})"
+
+
+class Gamma(_ShapeAndScale):
+    """``Gamma(mean=, cv=)`` or ``Gamma(shape=, scale=)``, with mean ``shape * scale``."""
+
+    def __init__(
+        self,
+        *,
+        mean: float | None = None,
+        cv: float | None = None,
+        shape: float | None = None,
+        scale: float | None = None,
+    ) -> None:
+        if _first_form("Gamma", {"mean": mean, "cv": cv}, {"shape": shape, "scale": scale}):
+            self._k = real("cv", positive("cv", cv), least=1e-12, most=1e12) ** -2
+            self._scale = positive("mean", mean) / self._k
+        else:
+            self._k = positive("shape", shape)
+            self._scale = positive("scale", scale)
+        _finite(self)
+
+    def mean(self) -> float:
+        return self._k * self._scale
+
+    def cv(self) -> float:
+        return self._k**-0.5
+
+    def _tail(self, t: np.ndarray, upper: bool) -> np.ndarray:
+        if self._k < _NEARLY_NORMAL:
+            return (special.gammaincc if upper else special.gammainc)(self._k, t / self._scale)
+        z = target = np.clip((t / self._scale - self._k) / math.sqrt(self._k), -40, 40)
+        for _ in range(16):
+            z = target - self._skew_correction(z)
+        return special.ndtr(-z if upper else z)
+
+    def _quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
+        if self._k < _NEARLY_NORMAL:
+            return self._scale * (special.gammainccinv if upper else special.gammaincinv)(self._k, p)
+        z = special.ndtri(p) * (-1 if upper else 1)
+        return self._scale * (self._k + math.sqrt(self._k) * (z + self._skew_correction(z)))
+
+    def _skew_correction(self, z: np.ndarray) -> np.ndarray:
+        """The Cornish-Fisher series: how far the standardized quantile is from the normal one, ``z``."""
+        h = self._k**-0.5
+        third = (3 * z**4 + 7 * z**2 - 16) / 810 - h * (9 * z**5 + 256 * z**3 - 433 * z) / 38880
+        return h * ((z**2 - 1) / 3 + h * ((z**3 - 7 * z) / 36 - h * third))
+
+    def _shape(self) -> Law:
+        return _standard(Gamma, "shape", self._k, "scale", 1.0)
+
+
+class Lognormal(Law):
+    """``Lognormal(mean=, cv=)``, or ``Lognormal(mu=, sigma=)`` for the mean and deviation of the logarithm."""
+
+    _one_peak = True
+
+    def __init__(
+        self,
+        *,
+        mean: float | None = None,
+        cv: float | None = None,
+        mu: float | None = None,
+        sigma: float | None = None,
+    ) -> None:
+        if _first_form("Lognormal", {"mean": mean, "cv": cv}, {"mu": mu, "sigma": sigma}):
+            self._sigma = math.sqrt(math.log1p(real("cv", positive("cv", cv), least=1e-12, most=1e12) ** 2))
+            self._mu = math.log(positive("mean", mean)) - self._sigma**2 / 2
+        else:
+            self._mu = real("mu", mu)
+            self._sigma = real("sigma", positive("sigma", sigma), most=15)
+        self._scale = _exp(self._mu)
+        _finite(self)
+
+    @property
+    def mu(self) -> float:
+        return self._mu
+
+    @property
+    def sigma(self) -> float:
+        return self._sigma
+
+    def mean(self) -> float:
+        return _exp(self._mu + self._sigma**2 / 2)
+
+    def cv(self) -> float:
+        return math.sqrt(math.expm1(self._sigma**2))
+
+    def _tail(self, t: np.ndarray, upper: bool) -> np.ndarray:
+        return special.ndtr(np.log(t / self._scale) / (-self._sigma if upper else self._sigma))
+
+    def _quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
+        return self._scale * np.exp(special.ndtri(p) * (-self._sigma if upper else self._sigma))
+
+    def _parameters(self) -> Hashable:
+        return self._mu, self._sigma
+
+    def _shape(self) -> Law:
+        return _standard(Lognormal, "sigma", self._sigma, "mu", 0.0)
+
+    def __repr__(self) -> str:
+        return f"Lognormal(mu={self._mu:.6g}, sigma={self._sigma:.6g})"
+
+
+class Uniform(Law):
+    """``Uniform(low, high)``."""
+
+    _one_peak = True
+
+    def __init__(self, low: float, high: float) -> None:
+        self._low = real("low", low, least=0)
+        self._scale = real("high", high)
+        if self._low >= self._scale:
+            raise ValueError(f"low must be below high, got {low} and {high}; for a fixed time use Deterministic")
+
+    def mean(self) -> float:
+        return (self._low + self._scale) / 2
+
+    def cv(self) -> float:
+        return (self._scale - self._low) / math.sqrt(12) / self.mean()
+
+    def _tail(self, t: np.ndarray, upper: bool) -> np.ndarray:
+        return np.clip((self._scale - t if upper else t - self._low) / (self._scale - self._low), 0, 1)
+
+    def _quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
+        reach = p * (self._scale - self._low)
+        return self._scale - reach if upper else self._low + reach
+
+    def _parameters(self) -> Hashable:
+        return self._support()
+
+    def _support(self) -> tuple[float, float]:
+        return self._low, self._scale
+
+    def _shape(self) -> Law:
+        return Uniform(self._low / self._scale, 1.0)
+
+    def __repr__(self) -> str:
+        return f"Uniform({self._low:.6g}, {self._scale:.6g})"

@@ -1,0 +1,1 @@
+"""Other libraries' laws as ours, each checked against its own library."""

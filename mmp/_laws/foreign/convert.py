@@ -1,0 +1,57 @@
+"""Turning other libraries' laws into ours, alone or in a mixture."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from mmp._laws.blend import Blend
+from mmp._laws.law import Law
+
+from .fitted import converted
+
+
+class Mixture(Blend):
+    """``Mixture(laws, weights)``: a draw from one of ``laws``, picked in proportion to ``weights``."""
+
+    def __init__(self, laws: Iterable[Any], weights: ArrayLike) -> None:
+        if not isinstance(laws, Iterable):
+            raise TypeError(f"laws must be a list of laws, got {laws!r}")
+        super().__init__([as_distribution(law) for law in laws], weights)
+
+
+def as_distribution(x: Any) -> Law:
+    """``x`` as a law. It may be one of mmp's own, a SciPy law, or a model of SurPyval, ``reliability`` or lifelines.
+
+    SciPy's may be frozen or new-style, continuous or discrete, or the result of ``scipy.stats.fit``. Mass below zero
+    is cut off if it is under 1e-6, and refused otherwise. So is a law with no finite mean.
+    """
+    if isinstance(x, Law):
+        return x
+    if isinstance(law := converted(x), Blend):
+        mixture = Mixture.__new__(Mixture)  # not built anew, which would round the weights again
+        vars(mixture).update(vars(law))
+        return mixture
+    if law is not None:
+        return law
+    raise TypeError(
+        f"expected a law, such as mmp.Weibull(mean=1, cv=0.5) or scipy.stats.gamma(2), got {x!r:.80}{_hint(x)}"
+    )
+
+
+def _hint(x: Any) -> str:
+    if isinstance(x, int | float):
+        return "; for a fixed time use Deterministic(value), and for observed times Empirical(values)"
+    if type(x).__name__ == "CensoredData":
+        return "; fit it first, as in stats.weibull_min(*stats.weibull_min.fit(data, floc=0))"
+    if isinstance(x, tuple):
+        return "; a tuple from SciPy's fit needs its family, as in stats.weibull_min(*parameters)"
+    return "; for observed times use Empirical(values)" if hasattr(x, "__array__") or isinstance(x, list) else ""
+
+
+def named_law(name: str, x: Any) -> Law:
+    """``as_distribution``, with the argument's name in any error."""
+    try:
+        return as_distribution(x)
+    except (TypeError, ValueError) as error:
+        raise (TypeError if isinstance(error, TypeError) else ValueError)(f"{name}: {error}") from None

@@ -1,0 +1,67 @@
+"""What every law can do."""
+
+import hashlib
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmp import _checks
+
+from . import tables
+from .functions import LawFunctions
+
+
+class Law(LawFunctions):
+    """The law of a time: a life, a repair or a switch-over. Laws are immutable; equal parameters make equal laws."""
+
+    @abstractmethod
+    def mean(self) -> float:
+        """The mean."""
+
+    @abstractmethod
+    def cv(self) -> float:
+        """The coefficient of variation: standard deviation over mean. Infinite if the variance is."""
+
+    def cdf(self, t: ArrayLike) -> Any:
+        """P(X <= t)."""
+        return self._at_times(t, upper=False)
+
+    def sf(self, t: ArrayLike) -> Any:
+        """P(X > t), accurate far into the tail."""
+        return self._at_times(t, upper=True)
+
+    def ppf(self, p: ArrayLike) -> Any:
+        """The least t with ``cdf(t) >= p``."""
+        return self._at_probabilities(p, upper=False)
+
+    def isf(self, p: ArrayLike) -> Any:
+        """The least t with ``sf(t) <= p``."""
+        return self._at_probabilities(p, upper=True)
+
+    def sample(self, size: int | tuple[int, ...], rng: Any = None) -> np.ndarray:
+        """Independent draws from the kernels' own sampler. ``rng`` is anything ``np.random.default_rng`` takes."""
+        shape = [_checks.whole("size", n, least=0) for n in (size if isinstance(size, tuple | list) else [size])]
+        _checks.fits_memory(f"a sample of size {size}", 8 * math.prod(shape), "draw it in parts")
+        return tables.sample(self, math.prod(shape), _checks.key_of(_checks.seed_of(rng))).reshape(shape)
+
+    def _at_times(self, t: ArrayLike, upper: bool) -> Any:
+        times = _checks.reals("t", t, least=-math.inf)
+        with np.errstate(all="ignore"):
+            tail = self._tail(np.maximum(times, 0.0).ravel(), upper).reshape(times.shape)
+        return np.where(times < 0, float(upper), tail)[()]
+
+    def _at_probabilities(self, p: ArrayLike, upper: bool) -> Any:
+        given = _checks.reals("p", p, most=1.0)
+        inside = (given > 0) & (given < 1)
+        low, high = self._support()
+        values = np.where((given == 0) == upper, high, low)
+        with np.errstate(all="ignore"):
+            values[inside] = self._quantile(given[inside], upper)
+        return values[()]
+
+
+def digest(*arrays: np.ndarray) -> str:
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:32]

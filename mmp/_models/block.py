@@ -1,0 +1,130 @@
+"""``Block``: one k-out-of-n set of units, and what follows from its laws and options."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmp._caching import cached_property
+from mmp._laws.law import Law
+from mmp._laws.settling import SPANS, forgetting_time, reach, span
+
+_MOST_EVENTS = 1e12
+"""A cycle with more is never run to its end, so counting on would only overflow."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """The fields mean what they do in ``System``, which has checked them."""
+
+    lives: tuple[Law, ...]
+    """One law, or one for each unit. So are ``repairs``."""
+    repairs: tuple[Law, ...]
+    units: int
+    required: int
+    speed: float
+    """At which a spare uses up its life."""
+    crews: int
+    switchover: Law | None
+    age_when_down: bool
+    switch_failure: float
+    shock: Law | None
+
+    @property
+    def hot(self) -> bool:
+        return self.speed == 1
+
+    @property
+    def cold(self) -> bool:
+        return self.speed == 0
+
+    @property
+    def spares(self) -> int:
+        return self.units - self.required
+
+    @property
+    def roleless(self) -> bool:
+        """Whether it makes no difference which units are the spares."""
+        return self.hot and not self.switch_failure
+
+    @property
+    def ageing(self) -> float:
+        """How many lives are being used up at once when all units are good."""
+        return self.required + self.speed * self.spares
+
+    @property
+    def like(self) -> bool:
+        return len(self.lives) == len(self.repairs) == 1
+
+    @property
+    def classic(self) -> bool:
+        """Whether the units are alike, the switch is sure and there are no shocks, as in the papers."""
+        return self.like and not self.switch_failure and self.shock is None
+
+    @property
+    def is_pair(self) -> bool:
+        """Whether Lemma 1 describes it until the first failure, and with one crew in the long run too."""
+        return self.classic and (self.units, self.required) == (2, 1) and self.switchover is None
+
+    @property
+    def unit_laws(self) -> list[tuple[Law, Law]]:
+        """(life, repair), once if the units are alike and otherwise for each."""
+        size = 1 if self.like else self.units
+        return list(zip(*(laws * (size // len(laws)) for laws in (self.lives, self.repairs)), strict=True))
+
+    @cached_property
+    def timed_laws(self) -> list[Law]:
+        return [*self.lives, *self.repairs, *(law for law in (self.switchover, self.shock) if law is not None)]
+
+    @property
+    def regenerates(self) -> bool:
+        """Whether the cycles between restorations are independent."""
+        # At a restoration one unit is new, and one repair has just begun. Any other mark must be memoryless.
+        lives_forget = self.required == 1 or self.lives[0]._rate() is not None
+        repairs_forget = self.crews == 1 or not self.spares or self.repairs[0]._rate() is not None
+        return self.like and lives_forget and repairs_forget and (self.shock is None or self.shock._rate() is not None)
+
+    @cached_property
+    def memory(self) -> float:
+        """A time after which the start is forgotten."""
+        others = [self.switchover] if self.switchover else []
+        others += [self.shock] if self.shock and self.shock._rate() is None else []
+        # A cold spare's turn comes round slowly, and so does a place in the queue for the crews.
+        turns = self.units / self.ageing
+        queue = math.ceil((self.spares + 1) / self.crews)
+        means = [life.mean() for life in self.lives]
+        average = sum(means) / len(means)
+        times = []
+        for life, repair in set(self.unit_laws):
+            if self.roleless and not others and life.mean() > min(means) and life._rate() is not None:
+                times.append(max(SPANS * self.units * span(repair), reach(repair)))  # its life has no memory
+            else:
+                repeats = [1 + (turns - 1) * average / life.mean(), queue * turns]
+                times.append(forgetting_time([life, repair, *others], repeats))
+        return max(times)
+
+    @cached_property
+    def failure_pace(self) -> float:
+        """About how many units fail in a unit of time, if repairs are short."""
+        means = np.sort(np.resize([life.mean() for life in self.lives], self.units))
+        # Long lives keep their places, and the short ones take turns in the last.
+        turning, staying = np.split(means, [self.spares + 1])
+        at_work = 1 / turning.mean() + (1 / staying).sum()
+        return float((1 - self.speed) * at_work + self.speed * (1 / means).sum())
+
+    @cached_property
+    def outage(self) -> float:
+        """The longest down time to expect. Of the repairs that are then under way, the shortest ends it."""
+        spans = sorted(map(span, self.repairs), reverse=True)
+        return spans[min(self.crews, self.spares + 1, len(spans)) - 1]
+
+    @cached_property
+    def rough_events(self) -> float:
+        """The transitions in a cycle of the birth-and-death chain with the laws' means: enough to size chunks."""
+        load = self.repairs[0].mean() / self.lives[0].mean()
+        passage, total = 0.0, 1.0
+        for failed in range(self.spares + 1):
+            births = (self.ageing - self.speed * failed) * load
+            passage = min(1 + min(failed, self.crews) * (1 + passage) / births if births else math.inf, _MOST_EVENTS)
+            total += passage
+        return total

@@ -1,0 +1,1 @@
+"""``Process``, and the compiling and fingerprinting of its step function."""

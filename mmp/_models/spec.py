@@ -1,0 +1,84 @@
+"""``Spec``: the one record through which the other parts know a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mmp._caching import cached_property
+from mmp._laws.law import Law
+from mmp._laws.tables import Clock
+
+
+class Spec(ABC):
+    """What is known of a model before it is run. Times are in the user's unit.
+
+    Entries are worked out when first read, since a short point of a sweep needs few of them. ``PlantSpec`` and
+    ``ProcessSpec`` add what their kernels need.
+    """
+
+    knows_outage = False
+    """Whether down times as long as ``outage`` do happen, however seldom."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        """As the user made it, for results and messages."""
+
+    @property
+    @abstractmethod
+    def identity(self) -> Hashable:
+        """Equal for equal models, and the same in every process. Checkpoints rely on it, so it must not change."""
+
+    @property
+    @abstractmethod
+    def laws(self) -> Sequence[Law]:
+        """Every law, in the order of the kernel's tables."""
+
+    @property
+    @abstractmethod
+    def clock(self) -> Clock:
+        """The kernels' unit of time."""
+
+    @property
+    @abstractmethod
+    def states(self) -> int:
+        """How many states the kernel can reach."""
+
+    @property
+    def shown_states(self) -> int:
+        """How many of them results list. The last stands for all further ones."""
+        return self.states
+
+    @property
+    @abstractmethod
+    def memory(self) -> float:
+        """A time after which the start is forgotten."""
+
+    @property
+    def life(self) -> float:
+        """The time in which a unit at work fails once, on average."""
+        return self.clock.unit
+
+    @property
+    @abstractmethod
+    def outage(self) -> float:
+        """A generous guess at a down time, for bounds when few were seen."""
+
+    @property
+    def lattice(self) -> bool:
+        """Whether every event falls on a tick of the clock."""
+        return False
+
+    @cached_property
+    def fixed(self) -> bool:
+        """Whether nothing is random."""
+        return all(law._discrete and law.cv() == 0 for law in self.laws)
+
+    @abstractmethod
+    def has_atoms(self, in_cycle: bool) -> bool:
+        """Whether up times, or cycle lengths, may have many atoms."""
+
+    def times_of_risk(self, times: np.ndarray) -> np.ndarray:
+        """Those of ``times`` by which a failure may have happened."""
+        return times[times > 0]

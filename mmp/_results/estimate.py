@@ -1,0 +1,272 @@
+"""Uncertain figures, and the rules that give their intervals."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mmp import _checks
+
+Rule = Callable[..., tuple[Any, Any]]
+"""Takes the probability left out on one side, then an estimate's ``_terms``, and gives the interval's two ends."""
+DRIFTING = 4.5
+"""Halves of a run that differ by more standard errors have not settled. By chance, one run in 30,000 does."""
+
+UNSEEN = 2.6
+"""The standard error, in paths, that stands for a kind of path that a run never met: as many as 11.5 of them are
+expected once in 100,000 such runs, and the interval of that level reaches 4.4 standard errors."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """A simulated figure, or an array of them, with its uncertainty.
+
+    Attributes
+    ----------
+    value, stderr
+        The estimate and its standard error.
+    low, high
+        The 95% interval, which need not be symmetric. ``interval(level)`` gives others.
+    """
+
+    value: Any
+    stderr: Any
+    _rule: Rule
+    _terms: tuple[Any, ...]
+    _influence: np.ndarray | None = None
+    """Each group's share of the error, on the last axis. Runs with one seed are paired through it."""
+
+    @property
+    def low(self) -> Any:
+        return self.interval()[0]
+
+    @property
+    def high(self) -> Any:
+        return self.interval()[1]
+
+    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
+        """The ends of an interval that covers the true value with probability ``level``."""
+        if not 0 < _checks.real("level", level) < 1:
+            raise ValueError(f"level must be between 0 and 1, such as 0.99, got {level}")
+        with np.errstate(all="ignore"):
+            low, high = self._rule((1 - level) / 2, *self._terms)
+        return plain(np.fmin(low, self.value)), plain(np.fmax(high, self.value))
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.value, dtype=dtype)
+
+    def __len__(self) -> int:
+        if not np.ndim(self.value):
+            raise TypeError("this Estimate is a single figure, not an array")
+        return len(self.value)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator["Estimate"]:
+        return (self[i] for i in range(len(self)))
+
+    def __getitem__(self, index: Any) -> "Estimate":
+        value, stderr, *terms = (
+            plain(np.broadcast_to(term, np.shape(self.value))[index])
+            for term in (self.value, self.stderr, *self._terms)
+        )
+        influence = None if self._influence is None or np.ndim(self.value) != 1 else self._influence[index]
+        return Estimate(value, stderr, self._rule, tuple(terms), influence)
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
+
+    def __str__(self) -> str:
+        if np.ndim(self.value):
+            pairs = np.vectorize(_with_error, otypes=[object])(self.value, self.stderr)
+            return np.array2string(pairs, separator=", ", threshold=20, formatter={"object": str})
+        low, high = (rounded(end, self.stderr) for end in self.interval())
+        return f"{rounded(self.value, self.stderr)} (95%: {low} to {high})"
+
+    def __repr__(self) -> str:
+        return f"Estimate({self})"
+
+
+def plain(x: Any) -> Any:
+    """A float for a scalar, else the array."""
+    return x if getattr(x, "ndim", 0) else float(x)
+
+
+def rounded(value: float, stderr: float) -> str:
+    """``value`` down to the second digit of ``stderr``."""
+    if not (value and math.isfinite(value) and 0 < stderr < math.inf):
+        return f"{value:.6g}"
+    size = math.floor(math.log10(abs(value)))
+    digits = min(max(size - math.floor(math.log10(stderr)) + 2, 2), 15)
+    return f"{value:.{max(digits - 1 - size, 0)}f}" if -5 < size < 6 else f"{value:.{digits - 1}e}"
+
+
+def _with_error(value: float, stderr: float) -> str:
+    return f"{rounded(value, stderr)} +/- {stderr:.2g}"
+
+
+def student(side: float, value: Any, stderr: Any, dof: Any, skew: Any, least: Any, most: Any) -> tuple[Any, Any]:
+    """Student's interval, stretched on the long side by Hall's (1992) correction for the estimate's skewness."""
+    t = special.stdtrit(np.maximum(dof, 1), 1 - side)
+    a = np.maximum(np.abs(skew), 1e-6) / 3
+    long = np.maximum((1 - np.cbrt(1 - 3 * a * (t + a / 2))) / a, t)
+    low = value - stderr * np.where(skew < 0, long, t)
+    high = value + stderr * np.where(skew > 0, long, t)
+    return np.fmax(low, least), np.fmin(high, most)
+
+
+def binomial(side: float, fewest: Any, most: Any, trials: Any) -> tuple[Any, Any]:
+    """Jeffreys' interval for a count between ``fewest`` and ``most``; Clopper and Pearson's where it is 0 to 1."""
+
+    def upper(hits: Any, misses: Any) -> Any:
+        prior = np.where(np.minimum(hits, misses) < 1.5, 1.0, 0.5)
+        return np.where(misses > 0, special.betainccinv(hits + prior, np.maximum(misses + 1 - prior, 1e-9), side), 1)
+
+    prior = np.where(np.minimum(fewest, trials - fewest) < 1.5, 0.0, 0.5)
+    low = special.betaincinv(np.maximum(fewest + prior, 1e-9), trials - fewest + 1 - prior, side)
+    return np.where(fewest > 0, low, 0), upper(most, trials - most)
+
+
+def exposure(side: float, time: Any, failures: Any) -> tuple[Any, Any]:
+    """The interval for a mean time between failures when ``time`` passed with that many ``failures``."""
+    high = np.where(failures > 0, time / special.gammaincinv(np.maximum(failures, 1), side), np.inf)
+    return time / special.gammainccinv(failures + 1, side), high
+
+
+def sided(side: float, value: Any, below: Any, above: Any) -> tuple[Any, Any]:
+    """A normal interval with a standard error of its own on each side."""
+    z = -special.ndtri(side)
+    return np.maximum(value - z * below, 0), value + z * above
+
+
+def from_influence(
+    value: Any,
+    influence: np.ndarray,
+    groups: Any,
+    *,
+    stderr: Any = math.nan,
+    dof: Any = 0,
+    unseen: Any = 0.0,
+    least: float = 0.0,
+    most: Any = math.inf,
+) -> Estimate:
+    """An estimate whose error is the sum of the ``groups`` independent terms on the last axis of ``influence``.
+
+    Where a better ``stderr`` or ``dof`` is given, it stands in for that of the groups. Where nothing varied,
+    ``unseen`` is the effect that one deviating path would have had. The interval then reaches as far as 3.7 of them,
+    the 97.5% bound on a count of zero.
+    """
+    with np.errstate(all="ignore"):
+        size = np.abs(influence).max(axis=-1) + 1e-300
+        scaled = influence / size[..., None]
+        second = np.einsum("...i,...i", scaled, scaled) + 1e-100
+        skew = np.einsum("...i,...i,...i", scaled, scaled, scaled) / second**1.5
+        between_groups = np.where(groups > 1, size * np.sqrt(second * np.divide(groups, groups - 1)), math.inf)
+        stderr = np.where(stderr >= 0, stderr, between_groups)
+        flat = (stderr <= 1e-14 * abs(value)) | ((value == 0) & (unseen > 0))
+        stderr = np.where(flat, 1.9 * unseen, np.fmin(stderr, math.inf))
+    value, stderr = plain(value), plain(stderr)
+    return Estimate(
+        value, stderr, student, (value, stderr, np.where(dof > 0, dof, groups - 1), skew, least, most), influence
+    )
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray, groups: Any, **options: Any) -> Estimate:
+    """The ratio of two totals, given by group on the last axis."""
+    with np.errstate(all="ignore"):
+        total = bottom.sum(axis=-1)
+        value = top.sum(axis=-1) / total
+        influence = (top - value[..., None] * bottom) / total[..., None]
+    return from_influence(value, influence, groups, **options)
+
+
+def stderr_of_mean(total: Any, squares: Any, n: Any, groups: Any) -> Any:
+    """From the totals of ``n`` independent values and their squares; NaN where the groups know better."""
+    with np.errstate(all="ignore"):
+        spread = squares / n - (total / n) ** 2
+        useless = (n < 2) | ((spread < 1e-10 * (total / n) ** 2) & (groups > 1))
+        return np.where(useless, math.nan, (abs(spread) / (n - 1)) ** 0.5)
+
+
+def unstacked(figure: Estimate, factors: np.ndarray) -> list[list[Estimate]]:
+    """Each entry of a matrix with Student's rule, times its factor. Many times faster than indexing."""
+    assert figure._influence is not None
+    value, stderr, *rest = figure._terms
+    terms = np.stack(np.broadcast_arrays(value * factors, stderr * factors, *rest), axis=-1).tolist()
+    return [
+        [Estimate(each[0], each[1], student, tuple(each), influence) for each, influence in zip(*row, strict=True)]
+        for row in zip(terms, figure._influence * factors[..., None], strict=True)
+    ]
+
+
+def scaled(figure: Estimate, factor: float, shift: float = 0.0) -> Estimate:
+    """``shift + factor * figure``, for an estimate with Student's rule."""
+    value, stderr, dof, skew, least, most = figure._terms
+    value = shift + factor * value
+    stderr = abs(factor) * stderr
+    ends = (shift + factor * least, shift + factor * most)
+    terms = (value, stderr, dof, skew, *ends) if factor > 0 else (value, stderr, dof, -skew, *ends[::-1])
+    return Estimate(value, stderr, student, terms, None if figure._influence is None else figure._influence * factor)
+
+
+def bounded_where_zero(figure: Estimate, unseen: Any) -> Estimate:
+    """A figure with Student's rule, given ``unseen`` (see ``from_influence``) only where it is 0 +/- 0."""
+    value, stderr, *rest = figure._terms
+    stderr = plain(np.where((value == 0) & (stderr == 0), 1.9 * unseen, stderr))
+    return Estimate(value, stderr, student, (value, stderr, *rest), figure._influence)
+
+
+def widened(figure: Estimate, error: Any) -> Estimate:
+    """A figure with Student's rule, with a standard error of at least ``error``."""
+    value, stderr, *rest = figure._terms
+    stderr = plain(np.fmax(stderr, error))
+    return Estimate(value, stderr, student, (value, stderr, *rest), figure._influence)
+
+
+def difference_in_errors(first: Estimate, second: Estimate) -> float:
+    """By how many standard errors two figures from the same groups differ; 0 if that cannot be told."""
+    assert first._influence is not None and second._influence is not None
+    with np.errstate(all="ignore"):
+        size = first.value + second.value
+        noise = np.sqrt((((first._influence - second._influence) / size) ** 2).sum())
+        # Figures that agree to a millionth differ by rounding or by the tables' tolerance.
+        score = float(abs(first.value - second.value) / size / (noise + 1e-6))
+    return 0.0 if math.isnan(score) else score
+
+
+def complement(figure: Estimate) -> Estimate:
+    return scaled(figure, -1.0, 1.0)
+
+
+def proportion(hits: Any, trials: Any, fewest: Any = None, most: Any = None, influence: Any = None) -> Estimate:
+    """A share of ``trials``. If the count is only known to lie from ``fewest`` to ``most``, the errors widen."""
+    fewest, most = (hits if bound is None else bound for bound in (fewest, most))
+    smoothed = (hits + 0.5) / (trials + 1)
+    doubt = np.maximum(most - hits, hits - fewest) / trials / 2
+    stderr = np.sqrt(smoothed * (1 - smoothed) / trials + doubt**2)
+    return Estimate(plain(hits / trials), plain(stderr), binomial, (fewest, most, trials), influence)
+
+
+def table(title: str, rows: Sequence[tuple[str, Estimate]]) -> str:
+    """A few figures in aligned columns."""
+    cells = [("", "value", "95% interval")]
+    for name, figure in rows:
+        value, low, high = (rounded(x, figure.stderr) for x in (figure.value, *figure.interval()))
+        cells.append((name, value, f"{low} to {high}"))
+    first, second = (max(len(row[i]) for row in cells) for i in (0, 1))
+    return "\n".join([title] + [f"{name:{first}}  {value:{second}}  {ends}" for name, value, ends in cells])
+
+
+def relative_error(figure: Estimate) -> float:
+    """The largest 95% half-width, as a share of its figure."""
+    low, high = figure.interval()
+    with np.errstate(all="ignore"):
+        error = float(np.max(np.divide(high - low, 2 * np.asarray(figure.value))))
+    return math.inf if math.isnan(error) else error

@@ -1,0 +1,288 @@
+"""The results of accelerated runs. They have the plain results' names, and explain the figures that they lack."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmp import _checks
+from mmp._caching import cached_property
+from mmp._jobs.rare.gauges import effective_size, hardly_any_last, mostly_fail_early
+from mmp._laws.quadrature import rule
+from mmp._models.plant_spec import PlantSpec
+from mmp._results import estimate
+from mmp._results.estimate import Estimate, from_influence, ratio
+from mmp._results.result import Result
+from mmp._results.up_times import FirstFailure, LongRun
+from mmp._running.tally import Tally
+from mmp_kernels.rare import paths as rare
+
+from .tails import ExponentialTail, ReorderedTail
+
+
+def _lacking(name: str, remedy: str = "") -> NoReturn:
+    raise ValueError(f"accelerated simulation does not give {name}; {remedy}run again with method='plain'")
+
+
+def _plain_only(name: str, remedy: str = "") -> Any:
+    return property(lambda self: _lacking(name, remedy))
+
+
+class _Accelerated(Result):
+    method = "accelerated"
+    _noun = "weighted paths"
+    samples = _plain_only("samples")
+
+    @property
+    def paths(self) -> int:
+        """The number of independent paths, along each of which many failures were forced."""
+        return self._tally.paths
+
+    @property
+    def effective_sample_size(self) -> float:
+        """How many equally weighted failures the weighted ones are worth. Below 100, distrust the intervals."""
+        return effective_size(self._tally)
+
+    def _title(self) -> str:
+        return f"accelerated: {super()._title()}, effective sample size {self.effective_sample_size:,.0f}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RareLongRun(_Accelerated):
+    """The accelerated result of ``simulate``."""
+
+    _length: float
+    _usual: int
+    _headline = LongRun._headline
+
+    cycles = _plain_only("a count of cycles", "see paths and effective_sample_size, or ")
+    reliability = unreliability = _plain_only("R(t) from a restoration", "use first_failure(times=...), or ")
+    step_probabilities = _plain_only("step_probabilities")
+    cycle_cdf = _plain_only("cycle_cdf")
+    uptime_variance = _plain_only("uptime_variance")
+    downtime_variance = _plain_only("downtime_variance")
+    visit_shares = _plain_only("visit_shares")
+
+    @cached_property
+    def _time(self) -> np.ndarray:
+        return self._tally.sums[rare.PATHS] * self._length
+
+    def _per_failure(self, sums: np.ndarray, factor: float) -> Estimate:
+        return self._ratio(sums * factor, self._tally.sums[rare.FAILURES])
+
+    def _ratio(self, top: np.ndarray, bottom: np.ndarray, most: float = math.inf) -> Estimate:
+        """Shocks may all count alike. Then the interval must still allow for one that would have counted double."""
+        figure = ratio(top, bottom, self._groups, most=most)
+        unseen = estimate.UNSEEN * np.minimum(figure.value, most - figure.value) / self._seen
+        return estimate.widened(figure, unseen)
+
+    @cached_property
+    def _by_state(self) -> np.ndarray:
+        sums = self._tally.sums[rare.REST :].copy()
+        shown = self._spec.shown_states
+        sums[self._usual] = self._time - sums.sum(axis=0)
+        return np.vstack([sums[: shown - 1], sums[shown - 1 :].sum(axis=0)])
+
+    @cached_property
+    def mean_uptime(self) -> Estimate:
+        return self._per_failure(self._time - self._tally.sums[rare.DOWN], self._unit)
+
+    @cached_property
+    def mean_downtime(self) -> Estimate:
+        return self._per_failure(self._tally.sums[rare.DOWN], self._unit)
+
+    @cached_property
+    def mean_cycle(self) -> Estimate:
+        return self._per_failure(self._time, self._unit)
+
+    @cached_property
+    def mean_steps(self) -> Estimate:
+        return self._per_failure(self._tally.sums[rare.STEPS], 1)
+
+    @cached_property
+    def mean_sojourn(self) -> Estimate:
+        return estimate.bounded_where_zero(
+            self._per_failure(self._by_state, self._unit), self.mean_downtime.value / self._seen
+        )
+
+    @cached_property
+    def unavailability(self) -> Estimate:
+        return self._ratio(self._tally.sums[rare.DOWN], self._time, most=1.0)
+
+    @cached_property
+    def availability(self) -> Estimate:
+        return estimate.complement(self.unavailability)
+
+    @cached_property
+    def state_probabilities(self) -> Estimate:
+        figure = self._ratio(self._by_state, self._time, most=1.0)
+        return estimate.bounded_where_zero(figure, self.unavailability.value / self._seen)
+
+    @property
+    def _seen(self) -> float:
+        return max(self.effective_sample_size, 1.0)
+
+
+def failed_by(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
+    """The chance of failure by each of a job's times, and its influence by group."""
+    paths = tally.sums[rare.PATHS]
+    failures = np.cumsum(tally.sums[rare.REST : -1], axis=0)
+    with np.errstate(all="ignore"):
+        value = failures.sum(axis=1) / paths.sum()
+        return value, (failures - value[:, None] * paths) / paths.sum()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RareFirstFailure(_Accelerated):
+    """The accelerated result of ``first_failure``.
+
+    The paths of its tally measure the hazard from ``_settled`` on, and those of ``_start`` what comes before, unless
+    that is so common that the plain paths count it. Earlier ``times`` have paths of their own, in ``_missions``. The
+    first shock is independent of all that, and enters by its law.
+    """
+
+    _spec: PlantSpec
+    _settled: float
+    _start: Tally | None
+    _missions: list[Tally]
+    _headline = FirstFailure._headline
+
+    runs = _plain_only("a count of runs", "see paths and effective_sample_size, or ")
+    idle_probability = _plain_only("idle_probability")
+
+    @property
+    def effective_sample_size(self) -> float:
+        """How many equally weighted failures the weighted ones are worth, at worst. Below 100, distrust the run."""
+        own = float(self.paths) if hardly_any_last(self._tally) else effective_size(self._tally)
+        return min([own, *map(effective_size, self._missions)])
+
+    def _ratio(
+        self, top: int | slice, bottom: int = rare.PATHS, tally: Tally | None = None
+    ) -> tuple[float, np.ndarray]:
+        sums = (tally or self._tally).sums
+        figure = ratio(np.atleast_2d(sums[top]).sum(axis=0), sums[bottom], self._groups)
+        assert figure._influence is not None
+        return figure.value, figure._influence
+
+    @cached_property
+    def _tail(self) -> ExponentialTail | ReorderedTail:
+        if "orders" in self._tally.reals and self._tally.paths:
+            return ReorderedTail(self._tally, self._settled, self._unit)
+        rate, errors = 1e300, np.zeros(self._tally.sums.shape[1])
+        if self._tally.sums[rare.LATER_ALIVE].any():
+            rate, errors = self._ratio(slice(rare.REST + 1, -1), rare.LATER_ALIVE)
+        return ExponentialTail(rate, errors, self._settled, self._unit)
+
+    @cached_property
+    def _remainder(self) -> tuple[float, np.ndarray]:
+        return self._tail.mean(self._spec.block.shock)
+
+    @cached_property
+    def _counted(self) -> bool:
+        """Whether plain paths know better than excursions how many systems fail before ``_settled``."""
+        return self._start is None or mostly_fail_early(self._start)
+
+    @cached_property
+    def _early(self) -> tuple[float, np.ndarray]:
+        """The mean time alive before ``_settled``. Where few paths end there, they cannot tell how much is lost."""
+        if self._counted:
+            return self._ratio(rare.ALIVE, tally=self._start)
+        whole = self._settled
+        lost, d_lost = self._ratio(rare.LOST, tally=self._start)
+        if self._spec.block.shock is not None:
+            values, weights = rule(self._spec.block.shock, [self._settled * self._unit])
+            whole = weights @ np.minimum(values / self._unit, self._settled)
+        return whole - lost, -d_lost
+
+    @cached_property
+    def _at_settling(self) -> tuple[float, np.ndarray]:
+        """The chance of failure by ``_settled``."""
+        if self._counted:
+            alive, d_alive = self._ratio(rare.SURVIVORS, tally=self._start)
+            return 1 - alive, -d_alive
+        pushed = self._times.size and self._times[-1] == self._settled
+        value, influence = self._ratio(rare.FAILURES, tally=self._missions[-1] if pushed else self._start)
+        return min(value, 1.0), influence
+
+    def _error_of_start(self, late: np.ndarray) -> float:
+        """About the relative half-width that ``_start`` adds to the mean and to the curve at the times ``late``."""
+        early, failed = (2 * np.linalg.norm(influence) for _, influence in (self._early, self._at_settling))
+        in_mean = (early + failed * self._remainder[0]) * self._unit / self.mttf.value
+        return float(max(in_mean, failed / self._curve(late, above=False).value.min(initial=math.inf)))
+
+    def _mean(self, early: int, later: int) -> Estimate:
+        whole, d_whole = self._early
+        part, d_part = self._ratio(early, rare.ALIVE, self._start)
+        first, d_first = whole * part, d_whole * part + whole * d_part
+        alive, d_alive = 1 - self._at_settling[0], -self._at_settling[1]
+        if self._tally.sums[rare.LATER_ALIVE].any():
+            share, d_share = self._ratio(later, rare.LATER_ALIVE)
+            left, d_left = self._remainder
+            first += alive * left * share
+            d_first = d_first + (d_alive * left + alive * d_left) * share + alive * left * d_share
+        elif alive > 0:  # the time ran out before any path measured the hazard
+            first = math.nan
+        return from_influence(first * self._unit, d_first * self._unit, self._groups)
+
+    @cached_property
+    def mttf(self) -> Estimate:
+        return self._mean(rare.ALIVE, rare.LATER_ALIVE)
+
+    @cached_property
+    def mean_idle_time(self) -> Estimate:
+        return self._mean(rare.IDLE, rare.LATER_IDLE)
+
+    def _curve(self, t: ArrayLike, above: bool) -> Estimate:
+        given = _checks.reals("t", t)
+        x = self._spec.clock.read(given).ravel()
+        late, place = x >= self._settled, np.searchsorted(self._times, x)
+        known = np.append(self._times, np.nan)[place] == x
+        at_risk = np.isin(given.ravel(), self._spec.times_of_risk(given.ravel(), False))
+        if (missing := at_risk & ~late & ~known).any():
+            remedy = f"before t={self._settled * self._unit:.4g} it needs times=: pass them, or "
+            _lacking(f"the curve at t={given.ravel()[missing][0]:g}", remedy)
+        failed = np.zeros(x.size)
+        influence = np.zeros((x.size, self._tally.sums.shape[1]))
+        if known.any():
+            values, influences = (np.concatenate(parts) for parts in zip(*map(failed_by, self._missions), strict=True))
+            failed[known] = np.minimum(values[place[known]], 1)
+            influence[known] = influences[place[known]]
+        up = 1 - failed
+        before, d_before = self._at_settling
+        with np.errstate(over="ignore", invalid="ignore"):
+            hazard, d_hazard = self._tail.hazard(np.minimum(x[late] - self._settled, 1e300))
+            kept = np.exp(-hazard)
+            failed[late] = before - (1 - before) * np.expm1(-hazard)
+            up[late] = (1 - before) * kept
+            influence[late] = kept[:, None] * d_before + np.where(kept[:, None] > 0, up[late][:, None] * d_hazard, 0)
+        if (shock := self._spec.block.shock) is not None:
+            spared = shock.sf(given.ravel())
+            failed = failed + up * shock.cdf(given.ravel())
+            up = up * spared
+            influence = influence * spared[:, None]
+        influence = (-influence if above else influence).reshape(*given.shape, influence.shape[1])
+        figure = from_influence((up if above else failed).reshape(given.shape), influence, self._groups, most=1.0)
+        # A time with no weighted failure is bounded by the times after it, and so by any later figure.
+        later = np.append(failed[failed > 0], before or 1.0).min() if above is False else 1 / max(self.paths, 1)
+        return estimate.bounded_where_zero(figure, np.where(at_risk, later / 3.7, 0).reshape(given.shape))
+
+    def reliability(self, t: ArrayLike) -> Estimate:
+        """R(t), at the run's ``times`` and at any time after the hazard has settled."""
+        return self._curve(t, above=True)
+
+    def unreliability(self, t: ArrayLike) -> Estimate:
+        """1 - R(t), with its own digits where it is small."""
+        return self._curve(t, above=False)
+
+    def quantile(self, p: ArrayLike) -> Estimate:
+        """The time by which the system has failed with probability ``p``, if the hazard has settled by then."""
+        share = _checks.reals("p", p, most=1.0)
+        before, d_before = self._at_settling
+        if self._spec.block.shock is not None or (share < before).any():
+            _lacking(f"quantiles below p={before:.3g}, nor any with shocks", "ask for unreliability at times=, or ")
+        with np.errstate(all="ignore"):
+            span, rate = self._tail.span_of(np.asarray(np.log1p(-before) - np.log1p(-share)))
+            influence = (-d_before / (1 - before) - self._tail.hazard(span)[1]) / rate[..., None]
+        return from_influence((self._settled + span) * self._unit, influence * self._unit, self._groups)

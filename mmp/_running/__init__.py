@@ -1,0 +1,1 @@
+"""Running any job: its settings, chunks, threads and executors, progress, stopping, and the merged tally."""

@@ -1,0 +1,213 @@
+"""The one driver for every kernel: chunks, threads, progress, stopping and merging.
+
+A job cuts its paths into chunks by a rule that knows nothing of threads, and chunks are merged in order. So the bits
+of a result depend on the seed and the count alone. Kernels return to Python every few milliseconds, and there a
+``Watch`` decides whether they go on.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from itertools import pairwise
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mmp import _checks
+from mmp_kernels.tally import GROUPS
+
+from . import pool
+from .progress import Bar
+from .settings import Settings
+from .tally import Tally
+
+_LONG_RUN = 3600.0
+"""Seconds. A run that promises to take longer says so."""
+_MOST_GROWTH = 256
+"""Of the paths in one round, so that a wild early forecast cannot commit a run to hours."""
+LEAST_PATHS, _LEAST_WORK = 1 << 15, 2e6
+"""A few paths can agree closely and still miss a rare kind that decides the mean. So ``rtol`` is not met before this
+many paths or this much work, under a tenth of a second, whichever comes first."""
+
+
+class Chunk(NamedTuple):
+    first: int
+    size: int
+    serial: int
+    """Unique in a run, and consecutive within a round."""
+
+
+class Job(Protocol):
+    noun: str
+    """What a path is called."""
+    first_round: int
+    """The paths to run before the precision is first looked at."""
+    cost: float
+    """The time of one transition, in those of the general kernel."""
+    multiple: int
+    """Chunks start at multiples of this."""
+
+    def chunk_count(self, count: int) -> int:
+        """Into how many chunks to cut ``count`` paths."""
+
+    def run(self, chunk: Chunk, watch: "Watch") -> Tally:
+        """Run a chunk's paths, and ask ``watch.go_on`` every few milliseconds."""
+
+
+class Watch:
+    """The time and work that a run may still use, and how far it has come."""
+
+    def __init__(self, settings: Settings, noun: str) -> None:
+        self.start = self.looked = time.monotonic()
+        self.max_time = settings.max_time
+        self.limit: Callable[[], bool] | None = None
+        """A further reason to stop."""
+        self.paths = 0
+        self.events = 0
+        self.target = 0
+        self.stopped = False
+        self._cancelled = settings.cancelled
+        self._noun = noun
+        self._owner = threading.get_ident()
+        self._bar = Bar(settings.progress, noun)
+        self._warned = settings.quiet
+        self._busy: float | None = None
+
+    def expired(self, grace: float = 0.0) -> bool:
+        """Whether to stop. Running chunks get some ``grace``, since they usually finish within it."""
+        cancelled = self.stopped or (self._cancelled is not None and self._cancelled.is_set())
+        return cancelled or bool(self.limit and self.limit()) or time.monotonic() - self.start > self.max_time + grace
+
+    def go_on(self, paths: int, events: int) -> bool:
+        """Report the progress of a kernel since its last report."""
+        if self._busy is None:  # the first report comes after compiling, which is not the run's own time
+            self._busy = self.start = time.monotonic()
+        self.paths += paths
+        self.events += events
+        if threading.get_ident() == self._owner:
+            self.look()
+        return not self.expired(grace=min(0.25, self.max_time / 4))
+
+    def look(self) -> None:
+        """Update the bar, and warn once if the end is hours away."""
+        now = time.monotonic()
+        if now - self.looked < 0.05:
+            return
+        self.looked, elapsed = now, now - self.start
+        self._bar.show(self.paths, self.target)
+        if self._warned or self._busy is None or elapsed < 3 or self.max_time < _LONG_RUN:
+            return
+        projected = elapsed * self.target / max(self.paths, 1)
+        if projected > _LONG_RUN or (not self.paths and elapsed > 10):
+            self._warned = True
+            pace = f"will take about {projected / 3600:,.1f} hours" if self.paths else "may take hours, or never end"
+            _checks.warn(
+                f"this run {pace}: {self.paths:,} of {self.target:,} {self._noun} took {elapsed:.0f} s. "
+                "Ctrl-C stops it, max_time= bounds it, and rtol= speeds up rare failures",
+                UserWarning,
+            )
+
+    def stop(self) -> None:
+        self.stopped = True
+
+    def close(self) -> None:
+        self._bar.close()
+
+
+def _run_elsewhere(job: Job, chunk: Chunk, settings: Settings) -> Tally:
+    return job.run(chunk, Watch(settings, job.noun))
+
+
+def chunks(job: Job, begin: int, count: int) -> tuple[int, Iterator[Chunk]]:
+    """How many chunks the ``count`` paths from ``begin`` on make, and the chunks."""
+    strides = -(-count // job.multiple)
+    number = min(job.chunk_count(count), strides)
+    edges = (begin + min(strides * i // number * job.multiple, count) for i in range(number + 1))
+    return number, (Chunk(first, last - first, begin + i) for i, (first, last) in enumerate(pairwise(edges)))
+
+
+def run_paths(
+    job: Job, total: Tally | None, count: int, settings: Settings, watch: Watch, until_cut: bool = False
+) -> Tally:
+    """Add ``count`` paths to ``total``, or as many as there is time for. ``until_cut`` stops at a broken-off chunk."""
+    begin, executor = total.paths if total else 0, settings.executor
+    end, (number, plan) = begin + count, chunks(job, begin, count)
+    watch.target = max(watch.target, end)
+    settings.check_room_to_keep(end, job.noun)
+
+    def tasks() -> Iterator[tuple[object, ...]]:
+        for chunk in plan:
+            if chunk.first > begin and watch.expired():
+                return
+            if executor is None:
+                yield chunk, watch
+            else:
+                left = max(watch.start + watch.max_time - time.monotonic(), 1e-3)
+                yield job, chunk, settings.for_worker(max_time=left, quiet=True, times=np.empty(0))
+
+    function = job.run if executor is None else _run_elsewhere
+    threads = min(settings.threads, number)
+    with closing(pool.results(function, tasks(), executor, threads, watch.look, watch.stop)) as parts:
+        for part in parts:
+            if executor is not None:
+                watch.go_on(part.paths, part.events)
+            if total is None:
+                total = part
+            else:
+                total.add(part)
+            if until_cut and part.cut:
+                break
+    watch.stopped = False  # the chunks that were under way have ended
+    assert total is not None
+    total.cut |= total.paths < end
+    return total
+
+
+def enough(tally: Tally) -> bool:
+    return tally.paths >= LEAST_PATHS or tally.events - tally.settling >= _LEAST_WORK
+
+
+def refine(
+    job: Job,
+    total: Tally | None,
+    settings: Settings,
+    watch: Watch,
+    error: Callable[[Tally], float],
+    give_up: Callable[[Tally, float], bool] | None = None,
+) -> Tally:
+    """Run until ``error``, a relative half-width, is within ``rtol``, the time is up, or ``give_up`` says so."""
+    assert settings.rtol is not None
+    total = total or run_paths(job, None, job.first_round, settings, watch)
+    while not total.cut:
+        reached = error(total)
+        if reached <= settings.rtol and enough(total):
+            break
+        if watch.expired():
+            total.cut = True
+        if total.cut or (give_up and give_up(total, reached)):
+            break
+        needed = total.paths * (1.04 * (reached / settings.rtol) ** 2 if math.isfinite(reached) else 8)
+        fewest = min(LEAST_PATHS, 1.1 * total.paths * _LEAST_WORK / max(total.events - total.settling, 1))
+        needed = max(needed, fewest)
+        watch.target = int(min(needed, 1e18))
+        # A forecast from few paths is rough, so approach it in steps and overshoot little.
+        step = min(needed if needed < 32 * total.paths else max(needed / 8, fewest), total.paths * _MOST_GROWTH)
+        count = -(-int(max(step - total.paths, total.paths / 16)) // GROUPS) * GROUPS
+        total = run_paths(job, total, count, settings, watch)
+    return total
+
+
+def drive(job: Job, settings: Settings, watch: Watch, error: Callable[[Tally], float]) -> Tally:
+    """Run a job to its count or its precision."""
+    if settings.count is not None:
+        return run_paths(job, None, settings.count, settings, watch)
+    return refine(job, None, settings, watch, error)
+
+
+def chunk_count(count: int, events: float, least: int = GROUPS) -> int:
+    """How many chunks keep both idle cores and overhead small, for paths of about ``events`` each."""
+    size = min(max(count / 16, 2**16 / events), 2**19 / events)
+    number = math.ceil(count / min(max(size, least, count / 1024), 2**26))
+    return number + (number > 1 and number % 2)

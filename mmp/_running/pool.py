@@ -1,0 +1,95 @@
+"""Running tasks on local threads, a ``concurrent.futures`` executor or a Dask client, a few at a time."""
+
+import concurrent.futures
+import sys
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from functools import partial
+from itertools import chain, islice
+from typing import Any
+
+from mmp import _checks
+
+from .settings import usable_cores
+
+_POLL, _STOPPING = 0.1, 0.5
+"""Seconds: between looks at the progress bar, and that an interrupted caller waits for its threads."""
+
+
+def _is_dask(executor: Any) -> bool:
+    return "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client)
+
+
+def workers(executor: Any, threads: int) -> int:
+    """How many tasks can run at once."""
+    if executor is None:
+        return threads
+    if _is_dask(executor):
+        return max(sum(executor.nthreads().values()), 1)
+    return int(getattr(executor, "_max_workers", usable_cores()))
+
+
+def results(
+    function: Callable[..., Any],
+    tasks: Iterable[tuple[Any, ...]],
+    executor: Any,
+    threads: int,
+    waiting: Callable[[], None],
+    stop: Callable[[], None],
+    ordered: bool = True,
+) -> Generator[Any, None, None]:
+    """``function(*task)`` for each task, which is taken from ``tasks`` only shortly before it is needed.
+
+    ``waiting`` is called in the caller's thread several times a second. If the caller leaves early, ``stop`` must
+    make the tasks on local threads return soon. Results that need no order always come from a pool, which leaves the
+    caller's thread free to watch. A pool is made for each call, so none is inherited by a fork.
+    """
+    if executor is None and threads == 1 and ordered:
+        yield from (function(*task) for task in tasks)
+        return
+    dask = _is_dask(executor)
+    pool = ThreadPoolExecutor(threads, "mmp") if executor is None else executor
+    window, source = 3 * workers(executor, threads), iter(tasks)
+    pending: dict[Any, tuple[Any, ...]] = {}
+    unsent: list[tuple[Any, ...]] = []
+    try:
+        while True:
+            while len(pending) < window and (unsent := list(islice(source, 1))):
+                # As one callable, so that Dask does not look into the arguments for tasks of its own.
+                pending[pool.submit(partial(function, *unsent[0]), **({"pure": False} if dask else {}))] = unsent[0]
+            unsent = []
+            if not pending:
+                return
+            watched = list(islice(pending, 1 if ordered else None))
+            _wait(watched, dask)
+            waiting()
+            for future in watched:
+                if future.done():
+                    yield future.result()
+                    del pending[future]
+    except BrokenExecutor:
+        # Dask reruns a dead worker's tasks by itself. A pool of processes is lost for good.
+        _checks.warn("a worker of the executor died, so the rest runs on local threads", UserWarning)
+        rest, pending = chain(pending.values(), unsent, source), {}
+        yield from results(function, rest, None, usable_cores(), waiting, stop, ordered)
+    finally:
+        if pending:
+            stop()
+        for future in pending:
+            future.cancel()
+        if executor is None:
+            # Kernels stop within milliseconds, but an interrupted caller must not wait for a thread that is compiling.
+            running = [future for future in pending if not future.cancelled()]
+            pool.shutdown(wait=not concurrent.futures.wait(running, _STOPPING).not_done)
+
+
+def _wait(futures: list[Any], dask: bool) -> None:
+    if any(future.done() for future in futures):
+        return
+    if not dask:
+        concurrent.futures.wait(futures, _POLL, "FIRST_COMPLETED")
+        return
+    try:
+        sys.modules["distributed"].wait(futures, _POLL, "FIRST_COMPLETED")
+    except TimeoutError:
+        return

@@ -1,0 +1,111 @@
+"""The keywords that the estimating calls share, checked once."""
+
+import math
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mmp import _checks
+
+MOST_TIMES = 1_000_000
+"""Every chunk counts at each of them, so more would swamp the simulation."""
+METHODS = ("auto", "plain", "accelerated")
+
+
+@dataclass(frozen=True)
+class Settings:
+    count: int | None
+    rtol: float | None
+    max_time: float
+    times: np.ndarray
+    """As the user gave them."""
+    keep: bool
+    seed: int
+    key: int
+    threads: int
+    progress: bool | None
+    executor: Any = None
+    method: str = "auto"
+    curves: bool = True
+    """Whether to fill the histograms, which a sweep has no use for."""
+    cancelled: Any = None
+    """An event that stops the run, for runs outside the main thread."""
+    quiet: bool = False
+    """Whether someone else warns of a long run."""
+    baton: np.ndarray | None = None
+    """Shared by the threads of a sweep: see ``mmp_kernels.tools.baton``."""
+    kept_bytes: int = 48
+    """The memory that ``keep`` takes for each path."""
+
+    def local(self) -> "Settings":
+        """These settings without what cannot be pickled."""
+        return self if self.executor is self.cancelled is None else replace(self, executor=None, cancelled=None)
+
+    def for_worker(self, **changes: Any) -> "Settings":
+        """These settings for a part of the work that runs on one core, perhaps in another process."""
+        return replace(replace(self.local(), progress=False, threads=1), **changes)
+
+    def check_room_to_keep(self, count: int, noun: str) -> None:
+        if self.keep:
+            _checks.fits_memory(f"keep=True for {count:,} {noun}", self.kept_bytes * count, f"ask for fewer {noun}")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def settings_from(
+    noun: str,
+    count: float | None = None,
+    rtol: float | None = None,
+    max_time: float | None = None,
+    times: Any = None,
+    keep: bool = False,
+    rng: Any = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
+    method: str = "auto",
+) -> Settings:
+    """Check the keywords. ``noun`` is the name of ``count``: cycles or runs."""
+    if count is not None and rtol is not None:
+        raise ValueError(f"give {noun} or rtol, not both; got {noun}={count} and rtol={rtol}")
+    if count is None and rtol is None:
+        rtol, max_time = 1e-3, 60 if max_time is None else max_time
+    if rtol is not None and not 0 < _checks.real("rtol", rtol) < 1:
+        raise ValueError(f"rtol must be between 0 and 1, such as 0.01 for 1%, got {rtol}")
+    count = None if count is None else _checks.whole(noun, count)
+    if not (isinstance(method, str) and method in METHODS):
+        raise ValueError(f"method must be one of {METHODS}, got {method!r}")
+    if method == "accelerated" and (count or keep):
+        raise ValueError(f"method='accelerated' takes rtol, and neither {noun} nor keep: those are plain simulation")
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise TypeError(f"executor must be a Dask Client or a concurrent.futures executor, got {executor!r}")
+    checked_times = _times(times)
+    seed = _checks.seed_of(rng)
+    return Settings(
+        count=count,
+        rtol=rtol,
+        max_time=math.inf if max_time is None or max_time == math.inf else _checks.positive("max_time", max_time),
+        times=checked_times,
+        keep=_checks.flag("keep", keep),
+        seed=seed,
+        key=_checks.key_of(seed),
+        threads=usable_cores() if threads is None else _checks.whole("threads", threads, most=4096),
+        progress=None if progress is None else _checks.flag("progress", progress),
+        executor=executor,
+        method=method,
+    )
+
+
+def _times(times: Any) -> np.ndarray:
+    if times is None:
+        return np.empty(0)
+    if hasattr(times, "__len__") and getattr(times, "ndim", None) != 0 and len(times) > MOST_TIMES:
+        raise ValueError(f"times may hold at most {MOST_TIMES:,} entries, got {len(times):,}")
+    checked = np.atleast_1d(_checks.reals("times", times))
+    if checked.ndim > 1 or np.isinf(checked).any():
+        raise ValueError(f"times must be one list of finite numbers, got {times!r:.80}")
+    return checked

@@ -1,0 +1,88 @@
+"""The totals of finished chunks, which is what the driver merges and the estimators read."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mmp_kernels.tally import BINS, GROUPS, QUEUE, STATES, STEP_BINS, Tallies
+from mmp_kernels.tools.lanes import WIDTH, aligned
+
+MOST_GROUPED_TIMES = 1024
+"""With more ``times`` than this, their counts are not kept by group."""
+
+
+@dataclass
+class Tally:
+    paths: int
+    """Finished cycles or runs."""
+    events: int
+    """Work done, in transitions of the general kernel or their equal in time."""
+    sums: np.ndarray
+    """[row, group]"""
+    counts: dict[str, np.ndarray] = field(default_factory=dict)
+    """Integer totals. Their first axes may differ in length from chunk to chunk."""
+    kept: list[np.ndarray] = field(default_factory=list)
+    unfinished: list[float] = field(default_factory=list)
+    """The ages of the cycles or runs that ``max_time`` cut short."""
+    cut: bool = False
+    squares: np.ndarray | None = None
+    """Further real totals, not kept by group."""
+    reals: dict[str, np.ndarray] = field(default_factory=dict)
+    """Real totals that only some jobs have."""
+    settling: int = 0
+    """The part of ``events`` that went into warm-ups."""
+
+    def add(self, other: "Tally") -> None:
+        self.paths += other.paths
+        self.events += other.events
+        self.settling += other.settling
+        self.sums += other.sums
+        self.kept += other.kept
+        self.unfinished += other.unfinished
+        self.cut |= other.cut
+        if self.squares is not None:
+            self.squares += other.squares
+        for name, reals in other.reals.items():
+            self.reals[name] += reals
+        for name, counts in other.counts.items():
+            total = self.counts[name].astype(np.int64, copy=False)
+            if len(total) < len(counts):
+                total, counts = counts.astype(np.int64), total
+            total[: len(counts)] += counts
+            self.counts[name] = total
+
+
+def empty_tallies(states: int, times: np.ndarray, curves: bool, keep: int) -> Tallies:
+    """The arrays that a kernel fills for one chunk."""
+    groups = GROUPS if times.size <= MOST_GROUPED_TIMES else 1
+    work = aligned((STATES + 2 * states) * GROUPS + 5 * (QUEUE + WIDTH))
+    queues = work[-5 * (QUEUE + WIDTH) :].reshape(5, -1)
+    return Tallies(
+        sums=work[: -queues.size].reshape(-1, GROUPS),
+        bins=np.zeros((2, BINS * curves), np.uint32),
+        step_counts=np.zeros(STEP_BINS * curves, np.uint32),
+        times=times,
+        time_counts=np.zeros((2, times.size + 1, groups), np.uint32),
+        kept=np.full((3, keep), np.nan),
+        queue=queues[:2],
+        tags=queues[2:].view(np.int64),
+    )
+
+
+def collect(tallies: Tallies, paths: int, events: int, longest: int, unfinished: list[float]) -> Tally:
+    """A kernel's arrays as a ``Tally``. No cycle had more than ``longest`` steps."""
+    counts = {"bins": tallies.bins, "steps": tallies.step_counts[: longest + 1], "times": tallies.time_counts}
+    kept = tallies.kept if paths == tallies.kept.shape[1] else tallies.kept[:, ~np.isnan(tallies.kept[0])]
+    return Tally(paths, events, tallies.sums, counts, [kept] if tallies.kept.size else [], unfinished)
+
+
+def add_replication_moments(tally: Tally) -> None:
+    """Record what ``effective_trials`` needs to see how much replications differ."""
+    counts, size = tally.counts, tally.paths
+    for name, hits in (
+        ("bins", np.cumsum(counts["bins"], axis=1, dtype=np.int64)),
+        ("times", np.cumsum(counts["times"].sum(axis=2), axis=1, dtype=np.int64)),
+        ("steps", counts["steps"].astype(np.int64)),
+    ):
+        counts[f"{name}_moments"] = np.stack([hits * hits, hits * size], axis=-1)
+    counts["replications"] = np.array([size > 0, size * size], np.int64)

@@ -1,0 +1,235 @@
+"""A sweep's finished points, on disk as JSON Lines. docs/sweeps.md describes the format."""
+
+import codecs
+import hashlib
+import json
+import math
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mmp import _checks
+from mmp._laws.law import Law
+from mmp._models.model import Model, spec_of
+from mmp._models.process.spec import ProcessSpec
+
+FORMAT, VERSION = "mmp-sweep", 1
+_OPENING = json.dumps({"format": FORMAT})[:-1].encode()
+_ROW_OPENING = b'{"point"'
+_LONGEST_HEADER = 1 << 27
+"""Bytes: room for the columns of the most ``times``. A foreign file is not read further."""
+
+
+class _Row(NamedTuple):
+    system: str
+    step: str | None
+    """The digest of a process's step in detail. A row need not have one."""
+    values: list[float]
+
+
+def _rounded(identity: Any) -> Any:
+    """Twelve digits, so that the last bits of a root found on another machine do not make it another system."""
+    if isinstance(identity, tuple):
+        return [_rounded(item) for item in identity]
+    return f"{identity:.11e}" if isinstance(identity, float) else identity
+
+
+def _digest(identity: Any) -> str:
+    return hashlib.sha256(json.dumps(_rounded(identity)).encode()).hexdigest()[:24]
+
+
+def _plain(value: Any) -> Any:
+    """A parameter as JSON. What is not a number or text is named, and never read back."""
+    if isinstance(value, float):
+        return (
+            {"name": repr(value)}
+            if not math.isfinite(value)
+            else int(value)
+            if value.is_integer() and abs(value) < 2**53
+            else value
+        )
+    if value is None or isinstance(value, int | str):
+        return value
+    if isinstance(value, Law):
+        return {"name": type(value).__name__, "digest": _digest(value._identity)}
+    name = getattr(value, "__qualname__", "<")
+    return {"type": type(value).__name__} if "<" in name else {"name": name}
+
+
+def point_key(point: Mapping[str, Any], system: Model) -> str:
+    """Text that stands for a point in any process. A value with no name of its own is told apart by its system."""
+    values = {name: _plain(value) for name, value in point.items()}
+    for value in values.values():
+        if isinstance(value, dict) and "type" in value:
+            value["system"] = _digest(spec_of(system).identity)
+    return json.dumps(values, sort_keys=True)
+
+
+def _same_step(row: _Row, system: Model) -> bool:
+    """Whether a row of this system is also known to come from a step that computes the same."""
+    if not isinstance(spec := spec_of(system), ProcessSpec):
+        return True
+    if row.step is None:
+        return spec.detail.in_fingerprint
+    return row.step == spec.detail.digest and not spec.detail.opaque
+
+
+def _torn(line: bytes, opening: bytes) -> bool:
+    """Whether an interrupted write can have left this. After a power cut, a file may end in zeros."""
+    return not line.endswith(b"\n") and opening.startswith(line[: len(opening)].rstrip(b"\0"))
+
+
+class Checkpoint:
+    """Reading never changes the file. ``begin`` does, once everything has been found to match."""
+
+    def __init__(self, path: Any) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise TypeError(f"checkpoint must be a path, got {path!r}")
+        self.path = Path(path).expanduser()
+        self.header: dict[str, Any] | None = None
+        self._rows: dict[str, _Row] = {}
+        self._warned = False
+        self._good_bytes = self._size = 0
+        self._file: int | None = None
+        if not self.path.parent.is_dir():
+            raise ValueError(f"the folder of the checkpoint {self.path} does not exist")
+        if self.path.exists():
+            self._read()
+
+    def refusal(self, reason: str) -> ValueError:
+        return ValueError(f"the checkpoint {self.path} {reason}. It was left as it is; give another path to start anew")
+
+    def _read(self) -> None:
+        if not self.path.is_file():
+            raise self.refusal("is not a file")
+        with self.path.open("rb") as file:
+            first = file.readline(_LONGEST_HEADER).removeprefix(codecs.BOM_UTF8)
+            blank = 0
+            while first.isspace() and (following := file.readline(_LONGEST_HEADER)):
+                first, blank = following, blank + 1
+            self._size = file.tell()
+            if first.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+                raise self.refusal("is in UTF-16; if it is a checkpoint, save it as UTF-8")
+            if first.startswith(_OPENING) and _ROW_OPENING in first:
+                raise self.refusal("has lost its line ends; save it with LF or CRLF after each record")
+            if not first or (first.startswith(b"{") and _torn(first, _OPENING)):
+                return  # nothing was stored yet
+            self.header, self._good_bytes = self._header(first), self._size
+            for number, line in enumerate(file, blank + 2):
+                self._size += len(line)
+                if _torn(line, _ROW_OPENING):
+                    break  # its point will be run again
+                if line.strip() and not self._take(line):
+                    raise self.refusal(f"is damaged in line {number}; delete that line to keep the rest")
+                self._good_bytes = self._size
+
+    def _header(self, line: bytes) -> dict[str, Any]:
+        try:
+            header = json.loads(line)
+        except (ValueError, RecursionError):
+            header = None
+        if not isinstance(header, dict) or header.get("format") != FORMAT:
+            raise self.refusal("is not a checkpoint of mmp.sweep")
+        if header.get("version") != VERSION:
+            raise self.refusal(f"has format version {header.get('version')!r}, and this mmp reads only {VERSION}")
+        if not (line.endswith(b"\n") and type(header.get("seed")) is int and type(header.get("columns")) is list):
+            raise self.refusal("is damaged in line 1")
+        return header
+
+    def _take(self, line: bytes) -> bool:
+        assert self.header is not None
+        try:
+            row = json.loads(line)
+            key = json.dumps(row["point"], sort_keys=True)
+            system = row["system"]
+            values = list(map(float, row["values"]))
+        except (ValueError, TypeError, KeyError):
+            return False
+        if whole := line.endswith(b"\n") and len(values) == len(self.header["columns"]):
+            self._rows[key] = _Row(system, row.get("step"), values)
+        return whole
+
+    def check(self, header: dict[str, Any]) -> None:
+        for name, value in header.items() if self.header else ():
+            assert self.header is not None
+            if self.header.get(name) != value:
+                raise self.refusal(
+                    f"is from other settings: its {name} is {self.header.get(name)!r:.80}, not {value!r:.80}"
+                )
+
+    def find(self, point: Mapping[str, Any], system: Model) -> list[float] | None:
+        """A point's stored values, if there are any that are sure to be right."""
+        if isinstance(spec := spec_of(system), ProcessSpec) and spec.detail.opaque and not self._warned:
+            self._warned = True
+            _checks.warn(
+                f"the checkpoint cannot tell whether {spec.detail.opaque!r}, which {spec.step.__name__} uses, "
+                "has changed, so such points are run anew each time; use plain or njit functions to let them resume",
+                UserWarning,
+            )
+        if not self._rows or (row := self._rows.get(key := point_key(point, system))) is None:
+            return None
+        if row.system != _digest(spec_of(system).identity):
+            raise self.refusal(f"is from other systems: at {key} it does not hold {system!r}")
+        return row.values if _same_step(row, system) else None
+
+    def old_points(self, example: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+        """The stored points that can be given to ``build`` again: what they only name, ``example`` must hold."""
+        names = {name: _plain(value) for name, value in example.items()}
+        for point in map(json.loads, self._rows):
+            named = [name for name, value in point.items() if isinstance(value, dict)]
+            if all(point[name] == names.get(name) for name in named):
+                yield point | {name: example[name] for name in named}
+
+    def begin(self, header: dict[str, Any]) -> None:
+        self._rows.clear()
+        self._file = os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0), 0o666)
+        if not _locked(self._file) or os.fstat(self._file).st_size != self._size:
+            raise self.refusal("is in use by another sweep")
+        os.ftruncate(self._file, self._good_bytes)
+        if self.header is None:
+            self._write(json.dumps({"format": FORMAT, "version": VERSION} | header))
+
+    def add(self, rows: list[tuple[Mapping[str, Any], Model, list[float]]]) -> None:
+        self._write(
+            *(
+                json.dumps(
+                    {
+                        "point": json.loads(point_key(point, system)),
+                        "system": _digest(spec_of(system).identity),
+                        **({"step": spec.detail.digest} if isinstance(spec := spec_of(system), ProcessSpec) else {}),
+                        "values": [value if math.isfinite(value) else repr(value) for value in values],
+                    }
+                )
+                for point, system, values in rows
+            )
+        )
+
+    def _write(self, *lines: str) -> None:
+        assert self._file is not None
+        data = "".join(f"{line}\n" for line in lines).encode()
+        try:
+            while data:
+                data = data[os.write(self._file, data) :]
+        except OSError as error:
+            message = f"{error.strerror} while writing the checkpoint; once that is mended, the same call resumes"
+            raise OSError(error.errno, message, str(self.path)) from None
+
+    def close(self) -> None:
+        if self._file is not None:
+            os.close(self._file)
+
+
+def _locked(file: int) -> bool:
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    try:
+        fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:
+        pass  # a file system without locks
+    return True

@@ -1,0 +1,282 @@
+"""``sweep``: one analysis at many points."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mmp import _checks
+from mmp._analyses.simulate import simulate
+from mmp._models.model import Model
+from mmp._running import pool
+from mmp._running.progress import Bar
+from mmp._running.settings import Settings
+
+from .analyses import Analysis, analysis_of
+from .batches import BATCH_SECONDS, Outcome, Task, run_batch
+from .checkpoint import Checkpoint, point_key
+from .points import Points, describe
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_KEPT_SYSTEMS = 2048
+"""Beyond this many, a system is built once to check it and again to run it, so that memory stays flat."""
+_LARGEST_BATCH = 256
+"""Points. Their tallies are held until the batch ends."""
+
+
+def sweep(
+    build: Callable[..., Model],
+    points: Any,
+    analysis: Any = simulate,
+    *,
+    checkpoint: Any = None,
+    common_numbers: bool = True,
+    errors: str = "raise",
+    **keywords: Any,
+) -> "pd.DataFrame":
+    """Run an analysis on ``build(**point)`` for every point, and return a table with a row for each.
+
+    Parameters
+    ----------
+    build
+        Makes a ``System`` or a ``Process``. It runs in the caller's process, so it may be any callable.
+    points
+        A dict of axes, whose product is taken; or a DataFrame or a list of dicts, with a point in each row.
+    analysis
+        ``simulate``, ``first_failure`` or ``transient``.
+    checkpoint
+        A file that takes each point as it finishes, and from which the same call resumes.
+    common_numbers
+        Whether all points use the same random numbers, which makes their differences precise.
+    errors
+        ``"raise"``: a point that cannot be built stops the sweep before it starts; one that fails later raises
+        at the end. ``"record"``: such points get NaN and a message in the column ``error``.
+    **keywords
+        Those of the analysis, but not ``keep``. ``times=`` adds columns such as ``reliability(0.5)``.
+
+    Returns
+    -------
+    DataFrame
+        The parameters; each figure and its ``_stderr``; the count; and with ``rtol``, the ``method``. The seed is
+        in ``attrs["seed"]``. An exception that ends a sweep carries the finished points in its ``table``.
+
+    Examples
+    --------
+    >>> def build(cv):
+    ...     return mmp.System(mmp.Exponential(mean=1), mmp.Gamma(mean=1, cv=cv))
+    >>> mmp.sweep(build, {"cv": [0.5, 5]}, cycles=1e6, rng=1)["mean_uptime"].round(1).tolist()
+    [1.3, 4.6]
+    """
+    if not callable(build):
+        raise TypeError(f"build must be a function that returns a system, got {build!r:.80}")
+    if errors not in ("raise", "record"):
+        raise ValueError(f"errors must be 'raise' or 'record', got {errors!r}")
+    kind, rows = analysis_of(analysis), Points(points)
+    with ExitStack() as stack:
+        store = None if checkpoint is None else stack.enter_context(closing(Checkpoint(checkpoint)))
+        if store and store.header and keywords.get("rng") is None:
+            keywords["rng"] = store.header["seed"]
+        run = _Sweep(build, rows, kind, kind.settings(keywords), store, _checks.flag("common_numbers", common_numbers))
+        stack.callback(run.bar.close)
+        run.prepare(errors == "raise")
+        try:
+            run.finish()
+            run.report(errors == "raise")
+        except BaseException as error:
+            error.table = run.table(errors == "record")[run.done]  # type: ignore[attr-defined]
+            raise
+    return run.table(errors == "record")
+
+
+def built(build: Callable[..., Model], point: dict[str, Any], analysis: Analysis) -> Model:
+    """The system at a point. An error names the point."""
+    try:
+        system = build(**point)
+        if not isinstance(system, Model):
+            raise TypeError(f"build must return an mmp.System or an mmp.Process, got {system!r:.80}")
+        analysis.check(system)
+    except Exception as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"at the point {describe(point)}: {type(error).__name__}: {error}") from error
+    return system
+
+
+class _Sweep:
+    def __init__(
+        self,
+        build: Callable[..., Model],
+        points: Points,
+        analysis: Analysis,
+        settings: Settings,
+        store: Checkpoint | None,
+        common: bool,
+    ) -> None:
+        self._build = build
+        self._points = points
+        self._analysis = analysis
+        self._settings = settings
+        self._store, self._common = store, common
+        figures = [name + suffix for name in analysis.names(settings.times) for suffix in ("", "_stderr")]
+        self._columns = [analysis.noun, "accelerated", *figures]
+        if clash := set(points.names) & {*self._columns, "method", "error"}:
+            raise ValueError(f"the parameter {clash.pop()!r} has the name of a column of results; rename it")
+        _checks.fits_memory(
+            "this sweep's table", 24 * points.size * len(self._columns), "ask for fewer points or times"
+        )
+        self._values = np.full((points.size, len(self._columns)), np.nan)
+        self.done = np.zeros(points.size, bool)
+        self.bar = Bar(settings.progress, "points")
+        self._errors: dict[int, str] = {}
+        self._systems: dict[int, Model] = {}
+        self._warnings: list[str] = []
+        self._finished = self._warned = 0
+        self._batch = 1
+
+    def prepare(self, strict: bool) -> None:
+        """Build every point, and hold it against the checkpoint, before any is run."""
+        settings, store = self._settings, self._store
+        header = {
+            "analysis": self._analysis.call.__name__,
+            "parameters": sorted(self._points.names),
+            "count": settings.count,
+            "rtol": settings.rtol,
+            "max_time": settings.max_time if settings.max_time < np.inf else None,
+            "times": settings.times.tolist(),
+            "method": settings.method,
+            "common_numbers": self._common,
+            "seed": settings.seed,
+            "columns": self._columns,
+        }
+        if store:
+            store.check(header)
+        for number in range(self._points.size):
+            point = self._points[number]
+            try:
+                system = built(self._build, point, self._analysis)
+            except (TypeError, ValueError) as error:
+                if strict:
+                    error.add_note("No point was run. With errors='record' the sweep skips such points.")
+                    raise
+                self._errors[number] = str(error)
+                continue
+            if store and (values := store.find(point, system)):
+                self._values[number], self.done[number] = values, True
+            elif len(self._systems) < _KEPT_SYSTEMS:
+                self._systems[number] = system
+        if store:
+            if not self.done.any():
+                self._check_an_old_point(store)
+            store.begin(header)
+
+    def _check_an_old_point(self, store: Checkpoint) -> None:
+        """With no point in common, only a stored point can tell whether the file came from this ``build``."""
+        if (point := next(store.old_points(self._points[0]), None)) is not None:
+            try:
+                system = built(self._build, point, self._analysis)
+            except (TypeError, ValueError):
+                raise store.refusal(f"is from other systems: build does not take its point {describe(point)}") from None
+            store.find(point, system)
+
+    def finish(self) -> None:
+        left = ~self.done
+        left[list(self._errors)] = False
+        todo = np.flatnonzero(left)
+        settings = self._settings
+        cancelled = threading.Event()
+        self._finished = 0
+        self._total = todo.size
+        self._start = time.monotonic()
+        workers = pool.workers(settings.executor, settings.threads)
+        each = settings.for_worker(quiet=True)
+        if settings.executor is None:
+            threads = max(workers // max(todo.size, 1), 1)  # a few points share the cores
+            workers //= threads
+            baton = np.zeros(1, np.int64) if threads == 1 < workers else None
+            each = settings.for_worker(quiet=True, cancelled=cancelled, threads=threads, baton=baton)
+        while todo.size:
+            again: list[int] = []
+            tasks = self._tasks(todo, workers, each)
+            batches = pool.results(run_batch, tasks, settings.executor, workers, self._look, cancelled.set, False)
+            with closing(batches):
+                for outcomes, skipped, seconds in batches:
+                    self._take(outcomes)
+                    again += skipped
+                    wanted = BATCH_SECONDS * len(outcomes) / max(seconds, 1e-6)
+                    self._batch = int(min(max(wanted, 1), 4 * self._batch, _LARGEST_BATCH))
+            todo = np.array(again, int)
+
+    def _tasks(self, todo: np.ndarray, workers: int, settings: Settings) -> Iterator[tuple[Any, ...]]:
+        at = 0
+        while at < todo.size:
+            size = max(min(self._batch, (todo.size - at) // (2 * workers)), 1)
+            tasks = []
+            for number in todo[at : at + size].tolist():
+                try:
+                    system = self._systems.get(number) or built(self._build, self._points[number], self._analysis)
+                except (TypeError, ValueError) as error:
+                    self._errors[number] = str(error)
+                    continue
+                self._systems[number] = system
+                tasks.append(Task(number, system, None if self._common else point_key(self._points[number], system)))
+            at += size
+            yield tasks, self._analysis, settings
+
+    def _take(self, outcomes: list[Outcome]) -> None:
+        rows: list[Any] = []
+        for number, values, notes in outcomes:
+            system = self._systems.pop(number)
+            if values is None:
+                self._errors[number] = f"at the point {describe(self._points[number])}: {notes[0]}"
+                continue
+            self._values[number], self.done[number] = values, True
+            if notes:
+                self._warned += 1
+                self._warnings += [f"at {describe(self._points[number])}: {'; '.join(notes)}"] * (self._warned <= 3)
+            if self._store:
+                rows.append((self._points[number], system, values))
+        self._finished += len(outcomes)
+        if self._store:
+            self._store.add(rows)
+        self._look()
+
+    def _look(self) -> None:
+        self.bar.show(self._finished, self._total)
+        elapsed = time.monotonic() - self._start
+        # Compiling is part of the first seconds, so the forecast waits.
+        if 30 < elapsed < np.inf and (not self._finished or elapsed * self._total / self._finished > 3600):
+            self._start = -np.inf
+            advice = "" if self._store else "; checkpoint= lets it resume"
+            _checks.warn(
+                f"this sweep may take hours: {self._finished:,} of {self._total:,} points took {elapsed:.0f} s{advice}",
+                UserWarning,
+            )
+
+    def report(self, strict: bool) -> None:
+        if self._warned:
+            _checks.warn("\n".join([f"{self._warned:,} of {self._points.size:,} points warned:", *self._warnings]))
+        if self._errors:
+            message = (
+                f"{len(self._errors):,} of {self._points.size:,} points failed, first {self._errors[min(self._errors)]}"
+            )
+            if strict:
+                raise ValueError(f"{message}. The other points are in this error's attribute 'table'")
+            _checks.warn(f"{message}. See the column 'error'", UserWarning)
+
+    def table(self, with_errors: bool) -> "pd.DataFrame":
+        import pandas as pd
+
+        count, accelerated, *figures = self._values.T
+        columns = self._points.columns() | dict(zip(self._columns[2:], figures, strict=True))
+        columns[self._analysis.noun] = np.nan_to_num(count).astype(np.int64)
+        if self._settings.rtol:
+            columns["method"] = np.array(["plain", "accelerated", None])[np.nan_to_num(accelerated, nan=2).astype(int)]
+        if with_errors:
+            columns["error"] = [self._errors.get(number) for number in range(self._points.size)]
+        table = pd.DataFrame(columns, index=self._points.index)
+        table.attrs.update(seed=self._settings.seed, parameters=self._points.names)
+        return table

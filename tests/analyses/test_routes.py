@@ -1,0 +1,154 @@
+"""Systems whose main route to failure a plain path seldom takes, and the checks that notice a missed one.
+
+Figures given as numbers were found by quadrature, or by an event simulation that shares nothing with mmp.
+"""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from numba import njit
+
+import audit
+import mmp
+from chains import Chain
+from mmp import AccuracyWarning, Exponential, Mixture, System, Weibull
+from mmp._analyses.accelerated import doubts
+from mmp._jobs.packing import pack_block
+from mmp._jobs.rare import job
+from mmp._running.tally import Tally
+from mmp_kernels.general import marks
+from mmp_kernels.rare import orders
+from mmp_kernels.rare import paths as rare
+from random_systems import draw_case
+from reference import assert_close, erlang
+
+
+def exponential(mean):
+    return Exponential(mean=mean)
+
+
+def bathtub(share, early, late):
+    return Mixture([exponential(early), late], [share, 1 - share])
+
+
+SELDOM_FIRST = System([exponential(5000), Weibull(shape=3, scale=1e5)], [exponential(10), exponential(200)])
+MISSIONS = {
+    "the unit that seldom fails goes first": (SELDOM_FIRST, 720, 8.125e-9),
+    "the warm spare goes first": (System(Weibull(shape=8, scale=1), exponential(1e-4), standby=0.2), 0.5, 2.002e-13),
+    "an earlier failure puts the spare to work": (
+        System([erlang(3, 900), erlang(8, 600)], [exponential(0.01), erlang(2, 0.01)], standby="cold"),
+        100,
+        None,
+    ),
+    "a burst at the start": (
+        System(bathtub(0.01, 100, exponential(1e5)), exponential(10), units=8, required=5),
+        3e6,
+        None,
+    ),
+    "three short switch-overs": (
+        System(erlang(4, 98), erlang(2, 0.85), units=4, standby="cold", switchover=exponential(1.9)),
+        5.5,
+        None,
+    ),
+}
+UNLIKE_RING = [erlang(2, 1), erlang(3, 5), erlang(2, 30)]
+LONG_RUNS = {
+    "the warm spare goes first": System(erlang(8, 1), exponential(1e-3), standby=0.1),
+    "a spare fails between two running units": System(erlang(3, 1), erlang(2, 1e-5), units=4, required=2, standby=0),
+    "the order of the spares changes": System(UNLIKE_RING, exponential(1e-4), standby="cold", crews=3),
+    "a failure follows a shock": System(erlang(2, 1), exponential(5e-3), units=6, standby=0, shock=erlang(2, 4e6)),
+}
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("name", MISSIONS)
+def test_missions(name, seed):
+    system, time, truth = MISSIONS[name]
+    risk = mmp.first_failure(system, times=[time], rtol=0.03, rng=seed).unreliability(time)
+    truth = truth or Chain(system).unreliability(time)
+    assert_close(risk, truth, slack=3e-4 * truth)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("name", LONG_RUNS)
+def test_long_runs(name, seed):
+    system = LONG_RUNS[name]
+    chain, run = Chain(system), mmp.simulate(system, rtol=0.02, rng=seed)
+    assert_close(run.mean_uptime, chain.mean_uptime)
+    assert_close(run.unavailability, chain.unavailability)
+    assert_close(mmp.first_failure(system, rtol=0.02, rng=seed).mttf, chain.mttf)
+
+
+def test_shocks_that_all_but_hide_the_other_failures():
+    system = System(exponential(1), exponential(1e-4), units=5, required=2, shock=exponential(1e4))
+    assert_close(mmp.first_failure(system, rtol=0.02, rng=1).mttf, 9999.988008, slack=1e-6)
+
+
+@pytest.mark.parametrize("number", range(24))
+def test_a_slice_of_the_audit(number):
+    answers = audit.answers_for(draw_case(1, number), number, seed=1, rtol=0.05, max_time=3)
+    assert answers and [str(answer) for answer in answers if answer.wrong] == []
+
+
+def test_the_audit_sees_an_error_of_a_fifth():
+    case = draw_case(1, 0)
+    answers = audit.answers_for(case._replace(truth={name: 0.8 * x for name, x in case.truth.items()}), 0, seed=1)
+    assert all(answer.wrong for answer in answers if answer.main)
+
+
+@njit
+def numbers_of_orders(rules, tables, state, count):
+    found = np.empty((count, 1 + rules.units), np.int64)
+    for order in range(count):
+        marks.start(rules, tables, state, 0, rules.units)
+        orders.line_up(rules, state, order)
+        found[order, 0], found[order, 1] = orders.order_of(rules, state), state.core[0].first_spare
+        for place in range(2, rules.units + 1):
+            found[order, place] = state.unit[found[order, place - 1]].after
+    return found
+
+
+def test_orders_are_numbered_as_permutations_are():
+    packed = pack_block(System([exponential(x) for x in range(1, 6)], exponential(1), standby="cold")._spec, key=1)
+    found = numbers_of_orders(*packed, packed.new_marks(), math.factorial(4))
+    assert found[:, :-1].tolist() == [[i, *order] for i, order in enumerate(itertools.permutations(range(1, 5)))]
+
+
+def test_too_many_orders_warn():
+    system = System([erlang(2, mean) for mean in range(1, 8)], exponential(1e-4), standby="cold", crews=2)
+    with pytest.warns(AccuracyWarning) as caught:
+        mmp.simulate(system, rtol=0.1, max_time=0.2, method="accelerated", rng=1)
+    assert any("order in which these 7 unlike units" in str(warning.message) for warning in caught)
+
+
+def test_a_run_that_misses_the_route_that_its_pilots_found_says_so(monkeypatch):
+    tune = job.RareJob.tune
+
+    def tune_and_never_force_a_first_failure(job, *arguments):
+        tune(job, *arguments)
+        job._tuner.policy.roots[:, 1] = 0
+
+    monkeypatch.setattr(job.RareJob, "tune", tune_and_never_force_a_first_failure)
+    with pytest.warns(AccuracyWarning, match="cannot be trusted"):
+        mmp.first_failure(SELDOM_FIRST, times=[720], rtol=0.03, rng=1)
+
+
+def tally_of(failures):
+    """Of paths with one window each."""
+    sums = np.zeros((rare.REST, 64))
+    sums[rare.PATHS], sums[rare.FAILURES] = failures.size / 64, failures.reshape(64, -1).sum(axis=1)
+    powers = [(failures**power).sum() for power in (2, 1, 2, 3, 4)]
+    return Tally(failures.size, 0, sums, squares=np.array([*powers, 0.0]))
+
+
+@pytest.mark.parametrize(
+    ("outlier", "pilot", "words"),
+    [(1, 1, None), (3000, 1, "effective sample size"), (300, 1, "one path makes most"), (1, 1.5, "a pilot run")],
+)
+def test_each_doubt(outlier, pilot, words):
+    failures, others = np.random.default_rng(1).exponential(size=(2, 6400))
+    failures[0] = outlier
+    doubt = doubts.doubt(tally_of(failures), [tally_of(pilot * others)])
+    assert words in doubt if words else doubt is None
