@@ -27,6 +27,9 @@ BIN_BITS, LOWEST_OCTAVE, HIGHEST_OCTAVE = 8, -32, 48
 BIN_ORIGIN = ((1023 + LOWEST_OCTAVE) << BIN_BITS) - 2
 BINS = ((HIGHEST_OCTAVE - LOWEST_OCTAVE) << BIN_BITS) + 3
 """Bin 0 holds zeros, bin 1 all else below the lowest octave, and the last bin all above the highest."""
+COARSE_BITS = 5
+COARSE_BINS = (BINS >> COARSE_BITS) + 1
+"""Replications are compared in bins of 9%, each of which joins 32."""
 STEP_BINS = 1 << 16
 """The last of them holds all longer cycles."""
 
@@ -60,6 +63,11 @@ def add_lanes(sums: np.ndarray, row: int, j: int, values: Lanes) -> None:
 def _bin(x: Lanes) -> Lanes:
     number = (recast(x) >> (52 - BIN_BITS)) - BIN_ORIGIN
     return where(x > 0.0, where(number > 1, where(number < BINS - 1, number, BINS - 1), 1), 0)
+
+
+@inline
+def coarse_bin(x: float) -> int:
+    return min(max((recast(x) >> (52 - BIN_BITS)) - BIN_ORIGIN, 0), BINS - 1) >> COARSE_BITS
 
 
 @inline

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mmp._jobs import general, lanes, packing, process
+from mmp._jobs import blocks, general, packing, pair, process
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
@@ -18,16 +18,16 @@ def cycle_job(spec: Spec, settings: Settings, times: np.ndarray, from_new: bool)
         return process.CycleJob(spec, settings, times, from_new)
     assert isinstance(spec, PlantSpec)
     if spec.block.is_pair and (from_new or spec.block.crews == 1):
-        return lanes.PairJob(spec, settings, times, from_new)
-    if from_new and lanes.HotJob.fits(spec.block):
-        return lanes.HotJob(spec, settings, times, from_new)
-    return general.CycleJob(spec, settings, times, from_new)
+        return pair.PairJob(spec, settings, times, from_new)
+    return (blocks if blocks.fits(spec.block) else general).CycleJob(spec, settings, times, from_new)
 
 
-def mission_job(spec: Spec, key: int, times: np.ndarray, absorb: bool, keep: bool) -> Job:
+def mission_job(spec: Spec, settings: Settings, times: np.ndarray, absorb: bool) -> Job:
     """For ``transient``. If ``absorb``, a run ends at its first failure."""
-    kind = process.MissionJob if isinstance(spec, ProcessSpec) else general.MissionJob
-    return kind(spec, key, times, absorb, keep)
+    if isinstance(spec, ProcessSpec):
+        return process.MissionJob(spec, settings, times, absorb)
+    assert isinstance(spec, PlantSpec)
+    return (blocks if blocks.fits(spec.block) else general).MissionJob(spec, settings, times, absorb)
 
 
 def trace_columns(spec: Spec, key: int, events: int, restored: bool) -> dict[str, Any]:

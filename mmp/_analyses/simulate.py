@@ -144,7 +144,7 @@ def _idle_probability(spec: Spec, settings: Settings, times: np.ndarray, runs: i
     finite = grid[grid < math.inf]
     done = runs
     if finite.size:
-        job = mission_job(spec, settings.key, finite, absorb=True, keep=False)
+        job = mission_job(spec, settings, finite, absorb=True)
         with closing(driver.Watch(settings, job.noun)) as watch:
             tally = driver.run_paths(job, None, runs, settings, watch)
         idle[: finite.size], done = tally.counts["states"][:, 0], tally.paths

@@ -61,7 +61,7 @@ def run_transient(spec: Spec, settings: Settings) -> Transient:
         # An availability of zero has no relative precision: there the bound itself must be within rtol.
         return float(np.max((high - low) / np.where(figure.value > 0, 2 * figure.value, 1)))
 
-    job = mission_job(spec, settings.key, grid, absorb=False, keep=settings.keep)
+    job = mission_job(spec, settings, grid, absorb=False)
     settings = replace(settings, kept_bytes=4 * (grid.size + settings.times.size))
     with closing(driver.Watch(settings, job.noun)) as watch:
         return warn_if_cut(result(driver.drive(job, settings, watch, error)), settings)

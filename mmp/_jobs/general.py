@@ -1,13 +1,11 @@
-"""The jobs that follow a system one transition at a time, on the general kernel."""
+"""The jobs that follow a block too large for the lanes, one transition at a time."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mmp._laws.quadrature import rule
 from mmp._models.plant_spec import PlantSpec
 from mmp._running import driver
 from mmp._running.driver import Chunk, Watch
@@ -19,7 +17,7 @@ from mmp_kernels.tally import COUNT, DOWN, GROUPS, STATES, STEPS, UP
 
 from .missions import Missions
 from .packing import Packed, pack_block
-from .warm_up import warm_up_time
+from .warm_up import Settling
 
 _BUDGET = 1 << 18
 """Transitions between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""
@@ -47,20 +45,6 @@ def _progress(first: int, size: int) -> np.ndarray:
     return record
 
 
-def _gaps_under_way(spec: PlantSpec) -> tuple[np.ndarray, np.ndarray] | None:
-    """For shocks that age, and would need the longest warm-up: the law of the gap between two at a random instant.
-
-    A replication that starts in such a gap need not wait for them. Shocks that can tie with other events must.
-    """
-    shock = spec.block.shock
-    if shock is None or spec.memory < 2 * replace(spec.block, shock=None).memory:
-        return None
-    if sum(law._atoms()[0].size > 0 for law in spec.block.timed_laws) > 1 and shock._atoms()[0].size:
-        return None
-    gaps, weights = rule(shock)
-    return gaps / spec.clock.unit, gaps * weights / (gaps @ weights)
-
-
 class CycleJob:
     """Cycles, or runs to the first failure. Where cycles depend on each other, a chunk is one replication."""
 
@@ -75,11 +59,11 @@ class CycleJob:
         self._mode = paths.FROM_NEW if from_new else paths.FROM_RESTORATIONS
         self._warm_up = 0.0
         self.first_round = 256
-        self._shocks = None
+        self._settling = None
         if not from_new and not spec.block.regenerates:
             self._mode, self.first_round = paths.IN_ONE_PATH, 16 * GROUPS
-            self._shocks = _gaps_under_way(spec)
-            self._warm_up = warm_up_time(spec, shocks=self._shocks is None)
+            self._settling = Settling(spec)
+            self._warm_up = self._settling.time
 
     def chunk_count(self, count: int) -> int:
         events = self._spec.block.rough_events + self._spec.states
@@ -98,10 +82,8 @@ class CycleJob:
         progress["mode"], progress["warm_up"] = self._mode, self._warm_up
         progress["phase"] = paths.SETTLING if replication else paths.COUNTING
         tallies = empty_tallies(self._spec.states, self._times, self._curves, chunk.size * self._keep)
-        if self._shocks is not None:
-            rng = np.random.default_rng([self._key % 2**64, chunk.serial])
-            gaps, chances = self._shocks
-            progress["first_shock"] = rng.choice(gaps, p=chances) * rng.random()
+        if self._settling is not None:
+            progress["first_shock"] = self._settling.first_shocks(self._key, chunk.serial, 1).sum()
         packed = pack_block(self._spec, self._key)
         events = 0
         first_half = np.zeros((2, GROUPS))

@@ -6,6 +6,7 @@ from mmp import _checks
 from mmp._models.spec import Spec
 from mmp._running import driver
 from mmp._running.driver import Chunk
+from mmp._running.settings import Settings
 from mmp._running.tally import MOST_GROUPED_TIMES, Tally
 from mmp_kernels.general import paths
 from mmp_kernels.tally import GROUPS
@@ -19,14 +20,14 @@ class Missions:
     multiple = 1
     cost = 1.0
 
-    def __init__(self, spec: Spec, key: int, times: np.ndarray, absorb: bool, keep: bool) -> None:
+    def __init__(self, spec: Spec, settings: Settings, times: np.ndarray, absorb: bool) -> None:
         cells = times.size * spec.states
         _checks.fits_memory(f"{times.size:,} times of {spec.states:,} states", 160 * cells, "ask for fewer times")
         self._spec = spec
-        self._key = key
+        self._key = settings.key
         self._times = times
         self._absorb = absorb
-        self._keep = keep
+        self._keep = settings.keep
 
     def chunk_count(self, count: int) -> int:
         states = self._spec.states

@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from mmp import _checks
+from mmp._laws.quadrature import rule
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
 
@@ -22,3 +25,33 @@ def warm_up_time(spec: Spec, shocks: bool = True) -> float:
             "its long-run figures may be off by more than their intervals say. transient() needs no warm-up"
         )
     return min(wanted, _LONGEST_WARM_UP) * spec.life / spec.clock.unit
+
+
+def _gaps_under_way(spec: PlantSpec) -> tuple[np.ndarray, np.ndarray] | None:
+    """For shocks that age, and would need the longest warm-up: the law of the gap between two at a random instant.
+
+    A replication that starts in such a gap need not wait for them. Shocks that can tie with other events must.
+    """
+    shock = spec.block.shock
+    if shock is None or spec.memory < 2 * replace(spec.block, shock=None).memory:
+        return None
+    if sum(law._atoms()[0].size > 0 for law in spec.block.timed_laws) > 1 and shock._atoms()[0].size:
+        return None
+    gaps, weights = rule(shock)
+    return gaps / spec.clock.unit, gaps * weights / (gaps @ weights)
+
+
+class Settling:
+    """How a replication of a block starts: its warm-up ``time``, and its first shock."""
+
+    def __init__(self, spec: PlantSpec) -> None:
+        self._shocks = _gaps_under_way(spec)
+        self.time = warm_up_time(spec, shocks=self._shocks is None)
+
+    def first_shocks(self, key: int, serial: int, count: int) -> np.ndarray:
+        """For the ``count`` replications of a chunk; empty if they are to be drawn as any other."""
+        if self._shocks is None:
+            return np.empty(0)
+        rng = np.random.default_rng([key % 2**64, serial])
+        gaps, chances = self._shocks
+        return rng.choice(gaps, count, p=chances) * rng.random(count)

@@ -10,7 +10,7 @@ from mmp import _checks
 from mmp._caching import cached_property
 from mmp._laws.tables import Clock
 from mmp._running.tally import Tally
-from mmp_kernels.tally import BIN_BITS, BIN_ORIGIN, BINS, COUNT
+from mmp_kernels.tally import BIN_BITS, BIN_ORIGIN, BINS, COARSE_BITS, COUNT
 
 from .estimate import Estimate, plain, proportion, sided
 from .unknown import unknown
@@ -27,15 +27,20 @@ def _sided_or_past(side: float, value: Any, below: Any, above: Any, least: Any) 
     return np.where(np.isnan(value), least, low), np.where(np.isnan(value), np.inf, high)
 
 
-def effective_trials(hits: np.ndarray, moments: np.ndarray, tally: Tally) -> np.ndarray:
+def _bin_of(x: np.ndarray) -> np.ndarray:
+    return np.minimum(np.searchsorted(_EDGES, x, "right") - 1, BINS - 1)
+
+
+def effective_trials(moments: np.ndarray, tally: Tally) -> np.ndarray:
     """How many independent cycles would tell as much as these, which depend on each other within a replication.
 
-    ``moments`` holds the totals over replications of hits squared and of hits times cycles, on its last axis.
+    ``moments`` holds the totals over replications of hits, hits squared and hits times cycles, on its last axis.
     """
     n = tally.paths
     replications, size_squares = tally.counts["replications"]
+    hits, squares, products = moments.T
     p = hits / n
-    spread = moments[..., 0] - 2 * p * moments[..., 1] + p * p * float(size_squares)
+    spread = squares - 2 * p * products + p * p * float(size_squares)
     with np.errstate(all="ignore"):
         inflation = spread * (replications + 1) / (replications - 1) / (n * p * (1 - p))
     # Where few replications have a hit, their spread says little: assume the clustering seen elsewhere.
@@ -74,16 +79,23 @@ class Curve:
         doubt[[0, 1, -1]] = counts[[0, 1, -1]]
         return counts, below, counts if self._atoms else doubt
 
-    def _trials(self, name: str, cumulative: np.ndarray, index: np.ndarray) -> Any:
-        if "replications" not in self._tally.counts or not self._tally.paths:
+    def _trials(self, x: np.ndarray, place: np.ndarray | None = None) -> Any:
+        """The effective number of trials at ``x``, which may be the run's times at ``place``."""
+        counts = self._tally.counts
+        if "replications" not in counts or not self._tally.paths:
             return self._total
-        moments = self._tally.counts[f"{name}_moments"][self._row]
-        return effective_trials(cumulative, moments, self._tally)[index] + len(self._tally.unfinished)
+        if place is not None and "times_moments" in counts:
+            trials = effective_trials(counts["times_moments"][self._row], self._tally)[place]
+        else:
+            at_ends = effective_trials(counts["bins_moments"][self._row], self._tally)
+            coarse = _bin_of(x) >> COARSE_BITS
+            trials = np.minimum(at_ends[coarse], at_ends[np.maximum(coarse - 1, 0)])
+        return trials + len(self._tally.unfinished)
 
     def _interpolate(self, x: np.ndarray) -> np.ndarray:
         """The likeliest, fewest and most paths at or below ``x``, and the effective number of trials."""
         counts, below, doubts = self._bins
-        index = np.minimum(np.searchsorted(_EDGES, x, "right") - 1, BINS - 1)
+        index = _bin_of(x)
         left = _EDGES[index]
         right = _EDGES[index + 1]
         doubt = doubts[index]
@@ -97,7 +109,7 @@ class Curve:
             doubt = np.where(share == 0, 0, doubt)
         hits, doubt = share * counts[index], np.where(share == 1, 0, doubt)
         rows = hits, np.maximum(hits - doubt, 0), np.minimum(hits + doubt, counts[index])
-        return np.stack(np.broadcast_arrays(*(below[index] + rows), self._trials("bins", below + counts, index)))
+        return np.stack(np.broadcast_arrays(*(below[index] + rows), self._trials(x)))
 
     def probability(self, t: ArrayLike, above: bool, mean: float) -> Estimate:
         """P(X > t) if ``above``, else P(X <= t). ``mean`` serves to continue unfinished paths."""
@@ -113,7 +125,7 @@ class Curve:
         by_group = np.cumsum(self._tally.counts["times"][self._row], axis=0, dtype=np.int64)
         if counted.any():
             hits[counted] = fewest[counted] = most[counted] = by_group.sum(axis=1)[place[counted]]
-            trials[counted] = self._trials("times", by_group.sum(axis=1), place[counted])
+            trials[counted] = self._trials(x[counted], place[counted])
         for age in self._tally.unfinished:
             hits -= np.expm1(-np.clip(x - age, 0, 1e300) / (mean / self._clock.unit))
             most += x > age

@@ -213,7 +213,7 @@ class LongRun(_UpTimes):
         if self._independent or not self.cycles:
             unfinished = len(self._tally.unfinished)
             return proportion(hits, max(self.cycles + unfinished, 1), most=hits + unfinished)
-        trials = effective_trials(hits, _resized(self._tally.counts["steps_moments"], size), self._tally)
+        trials = effective_trials(_resized(self._tally.counts["steps_moments"], size), self._tally)
         return proportion(hits * trials / n, trials)
 
     def cycle_cdf(self, t: ArrayLike) -> Estimate:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mmp_kernels.tally import BINS, GROUPS, QUEUE, STATES, STEP_BINS, Tallies
+from mmp_kernels.tally import BINS, COARSE_BINS, COARSE_BITS, COUNT, GROUPS, QUEUE, STATES, STEP_BINS, Tallies
 from mmp_kernels.tools.lanes import WIDTH, aligned
 
 MOST_GROUPED_TIMES = 1024
@@ -76,13 +76,30 @@ def collect(tallies: Tallies, paths: int, events: int, longest: int, unfinished:
     return Tally(paths, events, tallies.sums, counts, [kept] if tallies.kept.size else [], unfinished)
 
 
+def _add_moments(tally: Tally, sizes: np.ndarray, hits: dict[str, np.ndarray]) -> None:
+    """Record what ``effective_trials`` needs, from each replication's cycles and, on the last axis, its hits."""
+    for name, own in hits.items():
+        tally.counts[f"{name}_moments"] = np.stack([own.sum(axis=-1), (own * own).sum(axis=-1), own @ sizes], axis=-1)
+    tally.counts["replications"] = np.array([np.count_nonzero(sizes), sizes @ sizes], np.int64)
+
+
 def add_replication_moments(tally: Tally) -> None:
-    """Record what ``effective_trials`` needs to see how much replications differ."""
-    counts, size = tally.counts, tally.paths
-    for name, hits in (
-        ("bins", np.cumsum(counts["bins"], axis=1, dtype=np.int64)),
-        ("times", np.cumsum(counts["times"].sum(axis=2), axis=1, dtype=np.int64)),
-        ("steps", counts["steps"].astype(np.int64)),
-    ):
-        counts[f"{name}_moments"] = np.stack([hits * hits, hits * size], axis=-1)
-    counts["replications"] = np.array([size > 0, size * size], np.int64)
+    """For a chunk that is one replication."""
+    counts = tally.counts
+    ends = np.minimum(np.arange(1, COARSE_BINS + 1) << COARSE_BITS, BINS) - 1 if counts["bins"].size else []
+    hits = {
+        "bins": np.cumsum(counts["bins"], axis=1, dtype=np.int64)[:, ends],
+        "times": np.cumsum(counts["times"].sum(axis=2), axis=1, dtype=np.int64),
+        "steps": counts["steps"].astype(np.int64),
+    }
+    _add_moments(tally, np.array([tally.paths]), {name: own[..., None] for name, own in hits.items()})
+
+
+def add_lane_moments(tally: Tally, by_lane: np.ndarray) -> None:
+    """For a replication in each lane. ``by_lane`` is [up time, cycle length or steps; coarse bin; lane]."""
+    hits = {}
+    if by_lane.size:  # the last of the steps stands for all further ones
+        hits = {"bins": np.cumsum(by_lane[:-1], axis=1, dtype=np.int64), "steps": by_lane[-1, :-1].astype(np.int64)}
+    if (times := tally.counts["times"]).shape[1] > 1 and times.shape[2] == GROUPS:
+        hits["times"] = np.cumsum(times, axis=1, dtype=np.int64)
+    _add_moments(tally, tally.sums[COUNT].astype(np.int64), hits)

@@ -16,6 +16,8 @@ from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from .jit import inline
+
 Lanes: TypeAlias = Any
 """In annotations: a register. It exists only in compiled code."""
 
@@ -154,6 +156,16 @@ def peek(_: Any, array: Any, index: Any) -> Any:
     return array.dtype(array, index), lambda c, builder, s, args: builder.load(_address(c, builder, s.args, args))
 
 
+@intrinsic
+def poke(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """``array[index] = value``, likewise."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature.args, args))
+
+    return types.void(array, index, array.dtype), generate
+
+
 def _packing_orders(builder: Any) -> Any:
     """For each mask of four lanes, the AVX2 permutation that moves the chosen lanes to the front."""
     row = ir.VectorType(_I32, 8)
@@ -283,3 +295,21 @@ def total(_: Any, words: Any) -> Any:
 def count(_: Any, mask: Any) -> Any:
     """The number of lanes where ``mask`` holds."""
     return types.int64(mask), lambda c, b, s, args: b.ctpop(b.zext(b.bitcast(args[0], ir.IntType(WIDTH)), _I64))
+
+
+@intrinsic
+def mask_bits(_: Any, mask: Any) -> Any:
+    """A number with a bit for each lane where ``mask`` holds."""
+    return types.int64(mask), lambda c, b, s, args: b.zext(b.bitcast(args[0], ir.IntType(WIDTH)), _I64)
+
+
+@intrinsic
+def trailing_zeros(_: Any, x: Any) -> Any:
+    """The place of the lowest bit of a word, or of each word in a register."""
+    name = f"llvm.cttz.v{WIDTH}i64" if x == _WORDS else "llvm.cttz.i64"
+    return x(x), lambda c, b, s, args: _call(b, name, args[0].type, args[0], ir.IntType(1)(0))
+
+
+@inline
+def least_of(x: Lanes, y: Lanes) -> Lanes:
+    return where(x < y, x, y)

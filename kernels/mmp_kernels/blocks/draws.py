@@ -1,0 +1,80 @@
+"""The draws of one turn. Short loops let the processor overlap the lanes' long chains."""
+
+from typing import Any
+
+import numpy as np
+
+from mmp_kernels.sampling.draws import ORIGIN, SHIFT, Tables, evaluate, locate, mend
+from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import WIDTH, count, load, load_rows, peek, poke, recast, store, where
+
+from .state import BIT, CELL, DRAW, GOOD, LAW, PLACE, POSITION, SCALE, SWITCH_AT, SWITCH_DRAW, UNITS_AT
+
+
+@outline
+def _mend_marks(paths: Any, tables: Tables) -> None:
+    never_inline()
+    rules = paths.rules
+    reals, words = paths.reals, paths.words
+    for j in range(0, paths.lanes, WIDTH):
+        if count(load(reals, DRAW + j) != load(reals, DRAW + j)):
+            for lane in range(j, j + WIDTH):
+                unit = (words[PLACE + lane] >> 6) % rules.units
+                failure = words[GOOD + lane] & words[BIT + lane]
+                law = rules.repair + unit * rules.repair_step if failure else unit * rules.life_step
+                reals[DRAW + lane] = mend(tables, law, words[POSITION + lane], reals[DRAW + lane])
+
+
+@inline
+def draw_marks(paths: Any, tables: Tables) -> None:
+    """For the unit of each lane's next transition: a repair if it is good, and otherwise a life."""
+    reals, words = paths.reals, paths.words
+    lanes, repair = paths.lanes, paths.rules.repair
+    for j in range(0, lanes, WIDTH):
+        for lane in range(j, j + WIDTH):
+            place = UNITS_AT + peek(words, PLACE + lane)
+            position = peek(words, place)
+            poke(words, POSITION + lane, position)
+            poke(words, place, moved(position, NEXT_WORD))
+    life_origin, repair_origin = peek(tables.laws, (0, ORIGIN)), peek(tables.laws, (repair, ORIGIN))
+    life_shift, repair_shift = peek(tables.laws, (0, SHIFT)), peek(tables.laws, (repair, SHIFT))
+    life_scale, repair_scale = peek(tables.scales, 0), peek(tables.scales, repair)
+    laws, cells = paths.laws, tables.cells
+    for j in range(0, lanes, WIDTH):
+        if laws.size:
+            origins, shifts, scale, _ = load_rows(laws, 0, words, LAW + j)
+            origin, shift = recast(origins), recast(shifts)
+        else:
+            failure = (load(words, GOOD + j) & load(words, BIT + j)) != 0
+            origin, shift = where(failure, repair_origin, life_origin), where(failure, repair_shift, life_shift)
+            scale = where(failure, repair_scale, life_scale)
+        cell, twice = locate(word_at(load(words, POSITION + j)), shift)
+        store(words, CELL + j, cell + origin)
+        store(reals, DRAW + j, twice)
+        store(reals, SCALE + j, scale)
+    missing = 0
+    for j in range(0, lanes, WIDTH):
+        values = evaluate(cells, 0, words, CELL + j, load(reals, DRAW + j)) * load(reals, SCALE + j)
+        store(reals, DRAW + j, values)
+        missing += count(values != values)
+    if missing:
+        _mend_marks(paths, tables)
+
+
+@inline
+def draw_switchovers(paths: Any, tables: Tables) -> None:
+    """The time that each lane's next switch-over will take."""
+    reals, words = paths.reals, paths.words
+    law = np.int64(paths.rules.switchover)
+    origin, shift = peek(tables.laws, (law, ORIGIN)), peek(tables.laws, (law, SHIFT))
+    for j in range(0, paths.lanes, WIDTH):
+        cell, twice = locate(word_at(load(words, SWITCH_AT + j)), shift)
+        store(words, CELL + j, cell)
+        store(reals, SWITCH_DRAW + j, twice)
+    for j in range(0, paths.lanes, WIDTH):
+        values = evaluate(tables.cells, origin, words, CELL + j, load(reals, SWITCH_DRAW + j))
+        store(reals, SWITCH_DRAW + j, values * peek(tables.scales, law))
+        if count(values != values):
+            for lane in range(j, j + WIDTH):
+                reals[SWITCH_DRAW + lane] = mend(tables, law, words[SWITCH_AT + lane], reals[SWITCH_DRAW + lane])
