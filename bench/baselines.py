@@ -46,34 +46,74 @@ def numpy_pair(rng: np.random.Generator, life: Pair, repair: Pair, cycles: int) 
     return total / cycles, steps
 
 
+LONG_RUN, FROM_NEW, MISSION = range(3)
+_RUNNING, _SPARE, _WAITING, _IN_REPAIR = range(4)
+
+
 @njit(fastmath=True)
-def numba_events(rng: Any, life: Pair, repair: Pair, units: int, required: int, crews: int, runs: int) -> tuple:
-    """Hot units from new to the first failure, by scanning for the next event. Returns the MTTF and the events."""
-    due, in_repair, queue = np.empty(units), np.zeros(units, np.bool_), np.empty(units, np.int64)
-    total, events = 0.0, 0
-    for _ in range(runs):
+def numba_events(
+    rng: Any, life: Pair, repair: Pair, layout: tuple[int, int, int, float], call: int, count: int, end: float
+) -> tuple[float, int]:
+    """A k-out-of-n system, by scanning for the next event. ``layout`` is units, required, crews and standby speed.
+
+    Returns the events, after the mean up time of ``count`` cycles, the MTTF, or the mean failures up to ``end``.
+    """
+    units, required, crews, speed = layout
+    spares, places = units - required, units if speed == 1 else required
+    due, role = np.empty(units), np.empty(units, np.int64)
+    left, since = np.empty(units), np.empty(units)  # a spare's life, and when it became one
+    queue = np.empty(units, np.int64)
+    total, events, cycles = 0.0, 0, 0
+    for _ in range(1 if call == LONG_RUN else count):
         for unit in range(units):
-            due[unit], in_repair[unit] = _weibull(rng, life), False
-        failed, head, now = 0, 0, 0.0
-        while failed <= units - required:
-            unit = 0
-            for other in range(1, units):
-                if due[other] < due[unit]:
-                    unit = other
-            now, events = due[unit], events + 1
-            if in_repair[unit]:
-                due[unit], in_repair[unit], failed = now + _weibull(rng, life), False, failed - 1
+            due[unit] = left[unit] = _weibull(rng, life)
+            role[unit], since[unit] = _RUNNING, 0.0
+            if unit >= places:
+                role[unit], due[unit] = _SPARE, left[unit] / speed if speed else 1e300
+        failed = head = 0
+        now = restored = 0.0
+        while True:
+            unit, first, down = 0, 1e301, failed > spares
+            for other in range(units):
+                if due[other] < first and (not down or role[other] == _IN_REPAIR):
+                    unit, first = other, due[other]
+            if call == MISSION and first > end:
+                break
+            if down:  # the good units have not aged
+                for other in range(units):
+                    if role[other] == _RUNNING:
+                        due[other] += first - now
+            now, events = first, events + 1
+            if role[unit] == _IN_REPAIR:
+                failed -= 1
+                left[unit] = _weibull(rng, life)
+                role[unit], due[unit] = _RUNNING, now + left[unit]
+                if units - failed > places:
+                    role[unit], since[unit] = _SPARE, now
+                    due[unit] = now + left[unit] / speed if speed else 1e300
                 if failed >= crews:
                     unit, head = queue[head], (head + 1) % units
-                    due[unit], in_repair[unit] = now + _gamma(rng, repair), True
+                    role[unit], due[unit] = _IN_REPAIR, now + _gamma(rng, repair)
+                restored = now if down else restored
+                continue
+            if role[unit] == _RUNNING and units - failed > places:
+                spare = -1
+                for other in range(units):
+                    if role[other] == _SPARE and (spare < 0 or since[other] < since[spare]):
+                        spare = other
+                role[spare], due[spare] = _RUNNING, now + left[spare] - (now - since[spare]) * speed
+            if failed < crews:
+                role[unit], due[unit] = _IN_REPAIR, now + _gamma(rng, repair)
             else:
-                if failed < crews:
-                    due[unit], in_repair[unit] = now + _gamma(rng, repair), True
-                else:
-                    due[unit], queue[(head + failed - crews) % units] = 1e300, unit
-                failed += 1
-        total += now
-    return total / runs, events
+                role[unit], due[unit] = _WAITING, 1e300
+                queue[(head + failed - crews) % units] = unit
+            failed += 1
+            if failed > spares:
+                total += 1.0 if call == MISSION else now - restored
+                cycles += 1
+                if call == FROM_NEW or (call == LONG_RUN and cycles == count):
+                    break
+    return total / count, events
 
 
 def simpy_events(life: Pair, repair: Pair, units: int, required: int, crews: int, runs: int) -> tuple[float, int]:

@@ -1,6 +1,5 @@
 """The hot pair of Rykov and Ivanova. A step is one life drawn against one repair, or two events."""
 
-import json
 import os
 import random
 import tempfile
@@ -12,7 +11,7 @@ from scipy import stats
 import baselines
 import mmp
 from mmp_kernels.tools.lanes import WIDTH
-from timing import Row, at_most, in_new_process, peak_megabytes, race, ratio, seconds, speed_up
+from timing import Row, at_most, in_new_process, peak_megabytes, race, ratio, seconds, speed_up, with_avx2
 
 LIFE = mmp.Weibull(mean=1, cv=0.5)
 SYSTEM = "mmp.System(mmp.Weibull(mean=1, cv=0.5), mmp.Gamma(mean=1, cv=0.5))"
@@ -40,17 +39,13 @@ def against_the_loop() -> Iterator[Row]:
     for mean, cycles in ((1, 20_000_000), (0.05, 4_000_000)):
         system = mmp.System(LIFE, mmp.Gamma(mean=mean, cv=0.5))
         costs = race(loop(baselines.numba_pair, system, cycles // 20), ours(system, cycles))
-        yield speed_up(f"mean repair {mean}, against a plain Numba loop", *costs, "a step", 15 if WIDTH == 8 else 9)
+        yield speed_up(f"mean repair {mean}, against a plain Numba loop", *costs, "a step", 20 if WIDTH == 8 else 12)
 
 
 def rows() -> Iterator[Row]:
     paper = mmp.System(LIFE, mmp.Gamma(mean=1, cv=0.5))
     yield from against_the_loop()
-    if WIDTH == 8:
-        env = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt"}
-        code = "import json, pair; print(json.dumps(list(pair.against_the_loop())))"
-        for case, *rest in json.loads(in_new_process(code, env | {"PYTHONPATH": os.path.dirname(__file__)})):
-            yield Row(f"{case}, both compiled for AVX2", *rest)
+    yield from with_avx2("pair")
     system = mmp.System(mmp.Exponential(mean=1), mmp.Exponential(mean=1))
     costs = race(loop(baselines.numba_exponential_pair, system, 3_000_000), ours(system, 2e7))
     yield speed_up("exponential laws, against the same loop", *costs, "a step", 4)

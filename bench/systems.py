@@ -1,64 +1,142 @@
-"""k-out-of-n systems. An event is one failure or one completed repair."""
+"""k-out-of-n systems under all three calls. An event is one failure or one completed repair."""
 
+import math
+import os
+import tempfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 import baselines
 import mmp
+from baselines import FROM_NEW, LONG_RUN, MISSION
+from mmp_kernels.tools.lanes import WIDTH
 from pair import LIFE, parameters
-from timing import Row, at_most, peak_megabytes, race, ratio, speed_up
+from timing import Row, at_most, in_new_process, peak_megabytes, race, ratio, speed_up, with_avx2
 
-REPAIR = mmp.Gamma(mean=0.1, cv=0.5)
-LAYOUT = {"units": 6, "required": 4, "crews": 2}
-LAWS = parameters(LIFE), parameters(REPAIR)
+
+def system(repair: float, **options: object) -> mmp.System:
+    return mmp.System(LIFE, mmp.Gamma(mean=repair, cv=0.5), **options)
+
+
+SMALL = {
+    "a pair with two crews": system(0.1, crews=2),
+    "2-of-3 cold": system(0.3, units=3, required=2, standby="cold"),
+    "4-of-6 warm": system(0.1, units=6, required=4, crews=2, standby=0.5),
+    "13-of-16 cold": system(0.1, units=16, required=13, crews=3, standby="cold"),
+}
+WIDE = system(0.05, units=48, required=42, crews=4)
+CALLS = {LONG_RUN: "simulate", FROM_NEW: "first_failure", MISSION: "transient"}
+END, TIMES = 10.0, [0.5, 1, 2]
 rng = np.random.default_rng(1)
 
 
-def from_new(system: mmp.System, runs: float, events: float = 1, threads: int = 1) -> Callable[[], float]:
-    def run() -> float:
-        result = mmp.first_failure(system, runs=runs, rng=1, threads=threads, progress=False)
-        result.mttf, result.reliability([0.5, 1, 2])
-        return runs * events
+def call(model: mmp.System, kind: int, count: int, threads: int = 1) -> mmp.Estimate:
+    """The public call and its estimators. Returns the figure that the baseline gives."""
+    keywords = {"rng": 1, "threads": threads, "progress": False}
+    if kind == MISSION:
+        mission = mmp.transient(model, [END / 2, END], runs=count, **keywords)
+        _ = mission.availability, mission.mean_availability, mission.state_probabilities
+        return mission.mean_failures[-1]
+    if kind == FROM_NEW:
+        first = mmp.first_failure(model, runs=count, **keywords)
+        first.reliability(TIMES)
+        return first.mttf
+    run = mmp.simulate(model, cycles=count, **keywords)
+    run.reliability(TIMES), run.step_probabilities, run.state_probabilities
+    return run.mean_uptime
 
-    return run
+
+def loop(model: mmp.System, kind: int, count: int) -> tuple[float, int]:
+    speed = float({"hot": 1, "cold": 0}.get(model.standby, model.standby))
+    layout = model.units, model.required, model.crews, speed
+    return baselines.numba_events(rng, parameters(model.life), parameters(model.repair), layout, kind, count, END)
 
 
-def over_a_mission(system: mmp.System, length: float, runs: int) -> Callable[[], float]:
-    events = 2 * system.units / (LIFE.mean() + REPAIR.mean()) * length * runs
-    return lambda: mmp.transient(system, [length], runs=runs, rng=1, threads=1, progress=False) and events
+def ours(model: mmp.System, kind: int, each: float, events: float = 2e7, threads: int = 1) -> Callable[[], float]:
+    """A run of about so many ``events``, for paths of ``each``."""
+    count = math.ceil(events / each)
+    return lambda: call(model, kind, count, threads) and count * each
+
+
+def events_a_path(model: mmp.System, kind: int) -> float:
+    if kind == MISSION:
+        count = 2000
+    elif kind == FROM_NEW:
+        count = 20_000
+    else:
+        return 2 * (1 + mmp.simulate(model, cycles=1e5, rng=1).mean_steps.value)
+    return loop(model, kind, count)[1] / count
+
+
+def against_the_loop() -> Iterator[Row]:
+    for name, model in [*SMALL.items(), ("42-of-48 hot", WIDE)]:
+        target = (12 if WIDTH == 8 else 8) if model is WIDE else (7 if WIDTH == 8 else 5)
+        for kind, title in CALLS.items():
+            each = events_a_path(model, kind)
+            count = math.ceil(1e6 / each)
+            figure = call(model, kind, count)
+            assert abs(loop(model, kind, count)[0] - figure.value) < 7 * figure.stderr, "the baseline is another system"
+            costs = race(lambda m=model, k=kind, n=count: loop(m, k, n)[1], ours(model, kind, each), rounds=7)
+            yield speed_up(f"{name}, `{title}`", *costs, "an event", target)
+
+
+def unlike(law: mmp.Weibull | mmp.Gamma, units: int) -> list:
+    """Each with a table of its own, yet so close to ``law`` that the events are as many."""
+    return [type(law)(mean=law.mean(), cv=law.cv() * (1 + 1e-6 * unit)) for unit in range(units)]
+
+
+def with_extras(model: mmp.System) -> mmp.System:
+    switchover = None if model.standby == "hot" else mmp.Gamma(mean=0.01, cv=0.5)
+    return replace(model, switch_failure=0.02, switchover=switchover, shock=mmp.Exponential(mean=100))
+
+
+def cost_of_options() -> Iterator[Row]:
+    for name, model in SMALL.items():
+        others = replace(model, life=unlike(LIFE, model.units), repair=unlike(model.repair, model.units))
+        runs = [ours(x, LONG_RUN, events_a_path(x, LONG_RUN), 1e7) for x in (model, others, with_extras(model))]
+        plain, *costs = race(*runs, rounds=7)
+        yield at_most(f"{name}, `simulate`: time an event with unlike units", ratio(costs[0], plain), 1.3)
+        yield at_most("the same with switch failures, a switch-over and shocks", ratio(costs[1], plain), 2)
 
 
 def rows() -> Iterator[Row]:
-    system = mmp.System(LIFE, REPAIR, **LAYOUT)
-    mttf, events = baselines.numba_events(rng, *LAWS, *LAYOUT.values(), 1_000_000)
-    assert abs(mttf / mmp.first_failure(system, runs=1e6, rng=1).mttf.value - 1) < 0.01, (
-        "the baseline is another system"
-    )
-    ours = from_new(system, 5e5, events / 1e6)
-    costs = race(lambda: baselines.numba_events(rng, *LAWS, *LAYOUT.values(), 100_000)[1], ours)
-    yield speed_up("4-out-of-6 hot from new, against a plain Numba event loop", *costs, "an event", 4)
-    costs = race(from_new(system, 2e6, events / 1e6), from_new(system, 2e6, events / 1e6, threads=2))
-    yield speed_up("two threads against one", *costs, "an event", 1.8)
+    yield from against_the_loop()
+    yield from with_avx2("systems")
+    yield from cost_of_options()
+    model = system(0.1, units=6, required=4, crews=2)
+    for kind, title in CALLS.items():
+        each = events_a_path(model, kind)
+        costs = race(ours(model, kind, each, 1e8), ours(model, kind, each, 1e8, threads=2), rounds=5)
+        yield speed_up(f"4-of-6 hot, `{title}`: two threads against one", *costs, "an event", 1.8)
+    laws, from_new = (parameters(LIFE), parameters(model.repair)), ours(model, FROM_NEW, events_a_path(model, FROM_NEW))
     for name, run in (
-        ("SimPy", lambda: baselines.simpy_events(*LAWS, *LAYOUT.values(), 500)[1]),
-        ("RePyability's Numba engine", baselines.repyability_events(*LAWS, *LAYOUT.values())),
+        ("SimPy", lambda: baselines.simpy_events(*laws, 6, 4, 2, 500)[1]),
+        ("RePyability's Numba engine", baselines.repyability_events(*laws, 6, 4, 2)),
     ):
-        yield speed_up(f"against {name}", *race(run, ours, rounds=3), "an event")
-
-    def loop() -> float:
-        return baselines.numba_events(rng, *LAWS, *LAYOUT.values(), 100_000)[1]
-
-    def long_run() -> float:
-        return 2e5 * 2 * (1 + mmp.simulate(system, cycles=2e5, rng=1, threads=1).mean_steps.value)
-
-    yield speed_up("the long run of that system (general kernel), against the loop", *race(loop, long_run), "an event")
-    large = [mmp.System(LIFE, REPAIR, units=n, required=n // 2, crews=n) for n in (1000, 100)]
-    costs = race(*(over_a_mission(each, 100, 20_000 // each.units) for each in large), rounds=7)
+        yield speed_up(f"4-of-6 hot from new, against {name}", *race(run, from_new, rounds=3), "an event")
+    large = [system(0.1, units=n, required=n // 2, crews=n) for n in (1000, 100)]
+    costs = race(*(ours(each, MISSION, 2 * each.units * END / 1.1, 4e6) for each in large), rounds=7)
+    yield Row("an event at 100 units, on the general kernel", f"{np.median(costs[1]) * 1e9:.0f} ns")
     yield at_most("an event at 1,000 units, time over 100 units", ratio(*costs), 3)
 
     code = "mmp.System(mmp.Weibull(mean=1, cv=0.5), mmp.Gamma(mean=0.1, cv=0.5), units=6, required=4, crews=2)"
-    for call, counts in (("simulate({}, cycles={})", (1e5, 3e7)), ("first_failure({}, runs={})", (1e5, 1e8))):
-        small, big = (peak_megabytes(f"print(mmp.{call.format(code, count)})") for count in counts)
-        case = f"peak memory of `{call.split('(')[0]}`, {counts[0]:.0e} and {counts[1]:.0e} paths"
-        yield Row(case, f"{small:.0f} and {big:.0f} MB", "within 20 MB", abs(big - small) <= 20)
+    for text in ("simulate({}, cycles={})", "first_failure({}, runs={})", "transient({}, [5], runs={})"):
+        small, big = (peak_megabytes(f"print(mmp.{text.format(code, count)})") for count in (1e5, 3e7))
+        case, met = f"peak memory of `{text.split('(')[0]}`, 1e5 and 3e7 paths", abs(big - small) <= 20 and big < 300
+        yield Row(case, f"{small:.0f} and {big:.0f} MB", "within 20, under 300 MB", met)
+    script = f"""
+import time
+start = time.perf_counter()
+import mmp
+print(mmp.simulate({code}, cycles=1e4).mean_uptime.value, time.perf_counter() - start)
+other = mmp.System([mmp.Gamma(mean=x, cv=1) for x in (1, 2, 3)], mmp.Deterministic(1), standby=0.3, switch_failure=0.1)
+start = time.perf_counter()
+print(mmp.first_failure(other, runs=1e4).mttf.value, time.perf_counter() - start)
+"""
+    with tempfile.TemporaryDirectory() as cache:
+        first, *later = (in_new_process(script, os.environ | {"NUMBA_CACHE_DIR": cache}).split() for _ in range(4))
+    yield at_most("first result in a new process, compiling", float(first[1]), 20, " s")
+    yield at_most("then another system, with other options", float(first[3]), 0.2, " s")
+    yield at_most("first result in a new process, compiled", sorted(float(x[1]) for x in later)[1], 2, " s")

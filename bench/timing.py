@@ -1,11 +1,15 @@
 """Side-by-side timing on a noisy machine, and the table it fills."""
 
+import json
+import os
 import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from typing import NamedTuple
+
+from mmp_kernels.tools.lanes import WIDTH
 
 
 class Row(NamedTuple):
@@ -50,6 +54,16 @@ def at_most(case: str, value: float, most: float, unit: str = "x", note: str = "
 
 def in_new_process(code: str, env: dict[str, str] | None = None) -> str:
     return subprocess.run([sys.executable, "-c", code], env=env, check=True, capture_output=True, text=True).stdout
+
+
+def with_avx2(section: str) -> list[Row]:
+    """A section's ``against_the_loop`` again, with both sides compiled for AVX2, if this processor has more."""
+    if WIDTH < 8:
+        return []
+    flags = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt"}
+    code = f"import json, {section}; print(json.dumps(list({section}.against_the_loop())))"
+    printed = in_new_process(code, os.environ | flags | {"PYTHONPATH": os.path.dirname(__file__)})
+    return [Row(f"{case}, with AVX2", *rest) for case, *rest in json.loads(printed)]
 
 
 def peak_megabytes(code: str) -> float:

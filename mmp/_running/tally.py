@@ -79,7 +79,9 @@ def collect(tallies: Tallies, paths: int, events: int, longest: int, unfinished:
 def _add_moments(tally: Tally, sizes: np.ndarray, hits: dict[str, np.ndarray]) -> None:
     """Record what ``effective_trials`` needs, from each replication's cycles and, on the last axis, its hits."""
     for name, own in hits.items():
-        tally.counts[f"{name}_moments"] = np.stack([own.sum(axis=-1), (own * own).sum(axis=-1), own @ sizes], axis=-1)
+        tally.counts[f"{name}_moments"] = np.stack(
+            [own.sum(axis=-1), np.einsum("...i,...i", own, own), own @ sizes], axis=-1
+        )
     tally.counts["replications"] = np.array([np.count_nonzero(sizes), sizes @ sizes], np.int64)
 
 
@@ -99,7 +101,8 @@ def add_lane_moments(tally: Tally, by_lane: np.ndarray) -> None:
     """For a replication in each lane. ``by_lane`` is [up time, cycle length or steps; coarse bin; lane]."""
     hits = {}
     if by_lane.size:  # the last of the steps stands for all further ones
-        hits = {"bins": np.cumsum(by_lane[:-1], axis=1, dtype=np.int64), "steps": by_lane[-1, :-1].astype(np.int64)}
+        steps = by_lane[-1, : min(len(tally.counts["steps"]), COARSE_BINS - 1)]
+        hits = {"bins": np.cumsum(by_lane[:-1], axis=1, dtype=np.int64), "steps": steps.astype(np.int64)}
     if (times := tally.counts["times"]).shape[1] > 1 and times.shape[2] == GROUPS:
         hits["times"] = np.cumsum(times, axis=1, dtype=np.int64)
     _add_moments(tally, tally.sums[COUNT].astype(np.int64), hits)

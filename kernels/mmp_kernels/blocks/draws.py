@@ -27,7 +27,7 @@ def _mend_marks(paths: Any, tables: Tables) -> None:
 
 
 @inline
-def draw_marks(paths: Any, tables: Tables) -> None:
+def draw_marks(paths: Any, reference: Any, tables: Tables) -> None:
     """For the unit of each lane's next transition: a repair if it is good, and otherwise a life."""
     reals, words = paths.reals, paths.words
     lanes, repair = paths.lanes, paths.rules.repair
@@ -59,7 +59,7 @@ def draw_marks(paths: Any, tables: Tables) -> None:
         store(reals, DRAW + j, values)
         missing += count(values != values)
     if missing:
-        _mend_marks(paths, tables)
+        _mend_marks(reference, tables)
 
 
 @inline

@@ -6,6 +6,8 @@ spoiled spare and failures that tie put their units in ``FORCED``, from where th
 
 from typing import Any
 
+import numpy as np
+
 from mmp_kernels.sampling.streams import NEXT_WORD, word_at
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline
@@ -15,6 +17,7 @@ from mmp_kernels.tools.lanes import (
     least_of,
     load,
     mask_bits,
+    peek,
     recast,
     spread,
     store,
@@ -34,11 +37,11 @@ from .state import (
     LAW,
     MARKS,
     MOST_UNITS,
-    MOVING,
     NEVER,
     PLACE,
     RESTING,
     SHOCK_LEFT,
+    STILL,
     STRUCK,
     SWITCH_AT,
     SWITCH_DRAW,
@@ -50,6 +53,9 @@ from .state import (
 
 _LABEL = MOST_UNITS - 1
 """The last bits of a mark or a ticket name its unit, so that the least one tells both."""
+_UNITS = np.arange(MOST_UNITS)
+_BITS = 1 << _UNITS
+"""Read from memory, these cost a scan no arithmetic."""
 
 
 @inline
@@ -57,11 +63,11 @@ def _first_in_line(paths: Any, j: int, line: Lanes) -> Lanes:
     """The one of a set of units that has been in it longest; or any, where that cannot matter."""
     if not paths.tickets.size:
         return line & (0 - line)
-    least, own = spread(1 << 62), spread(1)
-    for row in range(j, paths.rules.units * GROUPS, GROUPS):
-        least = where((line & own) != 0, least_of(load(paths.tickets, row), least), least)
-        own += own
-    return line & (1 << (least & _LABEL))
+    least, others = spread(NEVER), line ^ -1
+    for unit in range(paths.rules.units):
+        ticket = recast(load(paths.tickets, unit * GROUPS + j))
+        least = least_of(where((others & peek(_BITS, unit)) == 0, ticket, NEVER), least)
+    return line & (1 << (recast(least) & _LABEL))
 
 
 @inline
@@ -126,24 +132,24 @@ def make_transition(paths: Any, j: int, extras: bool) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _run_down(paths: Any, j: int, moving: Lanes, warm: bool) -> Lanes:
-    """Take the last wait off the marks that moved, and put in the new one. Returns the least that is ``moving``."""
+def _run_down(paths: Any, j: int, still: Lanes, warm: bool) -> Lanes:
+    """Take the last wait off the marks that moved, and put in the new one. Returns the least that is not ``still``."""
     reals, words = paths.reals, paths.words
     wait, drawn = load(reals, WAIT + j), load(reals, DRAW + j)
-    bit, moved = load(words, BIT + j), load(words, MOVING + j)
+    bit, stood = load(words, BIT + j), load(words, STILL + j)
     called = load(words, CALLED + j) if warm else spread(0)
     speed, least = paths.rules.standby, spread(NEVER)
-    own, label = spread(1), spread(0)
-    for row in range(MARKS + j, MARKS + paths.rules.units * GROUPS, GROUPS):
+    for unit in range(paths.rules.units):
+        own, row = peek(_BITS, unit), MARKS + unit * GROUPS + j
         mark = load(reals, row)
-        mark = where(bit == own, drawn, where((moved & own) != 0, mark - wait, mark))
+        # LLVM makes one masked instruction of a test for zero, and two of a test for anything else.
+        mark = where(bit == own, drawn, where((stood & own) == 0, mark - wait, mark))
         if warm:
             mark = where(called == own, mark * speed, mark)
         store(reals, row, mark)
-        least = where((moving & own) != 0, least_of(recast(recast(mark) & ~_LABEL | label), least), least)
-        own += own
-        label += 1
-    store(words, MOVING + j, moving)
+        labelled = recast(recast(mark) & ~_LABEL | peek(_UNITS, unit))
+        least = least_of(where((still & own) == 0, labelled, NEVER), least)
+    store(words, STILL + j, still)
     return least
 
 
@@ -193,11 +199,11 @@ def find_next(paths: Any, j: int, extras: bool) -> int:
     frozen = load(words, FAILED + j) > (rules.units if rules.age_when_down else rules.spares)
     if extras:
         frozen |= load(paths.reals, SWITCH_LEFT + j) < NEVER
-    moving = where(frozen, idle | good, idle) ^ -1
+    still = where(frozen, idle | good, idle)
     if 0 < rules.standby < 1:
-        least = recast(_run_down(paths, j, moving, True))
+        least = recast(_run_down(paths, j, still, True))
     else:
-        least = recast(_run_down(paths, j, moving, False))
+        least = recast(_run_down(paths, j, still, False))
     wait, unit = recast(least & ~_LABEL), least & _LABEL
     bit, struck = 1 << unit, 0
     if extras:

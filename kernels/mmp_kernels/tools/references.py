@@ -46,3 +46,9 @@ def _field(context: Any, builder: Any, kind: _Reference, pointer: Any, name: str
 def by_reference(_: Any, fields: Any) -> Any:
     """A reference to a copy of a named tuple. It is good until the function that made it returns."""
     return _Reference(fields)(fields), lambda context, builder, s, args: cgutils.alloca_once_value(builder, args[0])
+
+
+@intrinsic
+def by_value(_: Any, reference: Any) -> Any:
+    """A copy of the tuple, for a hot loop. Through the reference, every store makes LLVM read the fields again."""
+    return reference.target(reference), lambda context, builder, signature, args: builder.load(args[0])

@@ -1,0 +1,227 @@
+"""Following the lanes cycle by cycle, or to the first failure."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmp_kernels import tally
+from mmp_kernels.sampling.draws import Tables
+from mmp_kernels.tally import GROUPS, QUEUE, SLOT_BITS, Tallies, add_lanes, flush
+from mmp_kernels.tools.baton import enter_python, leave_python
+from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
+from mmp_kernels.tools.lanes import (
+    WIDTH,
+    count,
+    lane_numbers,
+    load,
+    mask_bits,
+    peek,
+    poke,
+    store,
+    trailing_zeros,
+    where,
+)
+from mmp_kernels.tools.references import by_reference, by_value
+
+from .starts import start
+from .state import (
+    DOWN_TIME,
+    DUE,
+    ENTERED,
+    FAILED,
+    SHOCK_LEFT,
+    SLOT,
+    STATE_ROW,
+    STEPS,
+    UP_TIME,
+    WAIT,
+    Paths,
+    has_extras,
+)
+from .transition import make_transition
+from .turns import IDLE, move_on, prepare, start_chunk
+
+FROM_NEW, FROM_RESTORATIONS, IN_REPLICATIONS = range(3)
+"""Ways to run cycles. In the first two, lane j runs the paths j, j + GROUPS, ... of its chunk, each to its end.
+
+In the third each lane is one long path. Once all have passed the warm-up, the next cycles that *begin* in any lane
+are counted, each to its end. So all lanes count over one span of turns, and the cycle that spans either end of it,
+which tends to be a long one, is left out at the start as often as it is taken in at the end.
+"""
+
+
+class Spread(NamedTuple):
+    """What replications keep by lane, to show how much they differ. An array without entries is not wanted."""
+
+    counts: np.ndarray  # flat: [up time, cycle length or steps; coarse bin or steps; lane]
+    kept: np.ndarray  # [up time, down time, steps or lane; cycle in the order in which they ended]
+    first_shocks: np.ndarray  # by lane, in place of the draws
+
+
+@inline
+def _add(sums: np.ndarray, at: int, value: float) -> None:
+    poke(sums, at, peek(sums, at) + value)
+
+
+@inline
+def _count_states(paths: Any, sums: np.ndarray) -> None:
+    """Add the coming wait, and the entry before it, to the state's sums. Idle lanes have a further state."""
+    reals, words = paths.reals, paths.words
+    for j in range(0, paths.lanes, WIDTH):
+        state = where(load(words, SLOT + j) == IDLE, paths.rules.units + 1, load(words, FAILED + j))
+        store(words, STATE_ROW + j, (state << 7) + lane_numbers() + (tally.STATES * GROUPS + j))
+    for j in range(0, paths.lanes, WIDTH):
+        for lane in range(j, j + WIDTH):
+            row = peek(words, STATE_ROW + lane)
+            _add(sums, row, peek(reals, WAIT + lane))
+            _add(sums, row + GROUPS, peek(reals, ENTERED + lane))
+
+
+@inline
+def _turn_of_cycles(paths: Any, sums: np.ndarray, from_new: bool, extras: bool) -> int:
+    """Returns the lanes whose cycle or run is over."""
+    reals, words = paths.reals, paths.words
+    spares, over = paths.rules.spares, 0
+    for j in range(0, paths.lanes, WIDTH):
+        before, after = make_transition(paths, j, extras)
+        wait, was_up = load(reals, WAIT + j), before <= spares
+        store(reals, UP_TIME + j, load(reals, UP_TIME + j) + where(was_up, wait, 0.0))
+        if from_new:
+            add_lanes(sums, tally.STATES, j, where((before == 0) & (load(words, SLOT + j) != IDLE), wait, 0.0))
+            over |= mask_bits(after > spares) << j
+        else:
+            store(reals, DOWN_TIME + j, load(reals, DOWN_TIME + j) + where(was_up, 0.0, wait))
+            store(words, STEPS + j, load(words, STEPS + j) + where(was_up & (after < before), 1, 0))
+            over |= mask_bits(~was_up & (after <= spares)) << j
+    return over
+
+
+@outline
+def _turn(reference: Any, sums: np.ndarray, from_new: bool, by_state: bool) -> int:
+    never_inline()
+    paths = by_value(reference)
+    if by_state:
+        _count_states(paths, sums)
+    if has_extras(paths):
+        return _turn_of_cycles(paths, sums, from_new, True)
+    return _turn_of_cycles(paths, sums, True, False) if from_new else _turn_of_cycles(paths, sums, False, False)
+
+
+@inline
+def _queue_cycles(paths: Any, course: Any, tallies: Any, over: int) -> int:
+    """Queue the cycles that are ``over`` and counted, and clear the lanes' own sums. Returns the lanes that were."""
+    reals, words = paths.reals, paths.words
+    queue, tags = tallies.queue, tallies.tags
+    queued, counted = course.queued, 0
+    while over:
+        lane = trailing_zeros(over)
+        over &= over - 1
+        slot = peek(words, SLOT + lane)
+        poke(queue, (tally.UP_TIMES, queued), peek(reals, UP_TIME + lane))
+        poke(queue, (tally.DOWN_TIMES, queued), peek(reals, DOWN_TIME + lane))
+        poke(tags, (tally.TAGS, queued), peek(words, STEPS + lane) << SLOT_BITS | slot)
+        queued += slot != IDLE
+        counted |= np.int64(slot != IDLE) << lane
+        poke(words, STEPS + lane, 0)
+        poke(reals, UP_TIME + lane, 0.0)
+        poke(reals, DOWN_TIME + lane, 0.0)
+    course.done += queued - course.queued
+    course.queued = queued
+    return counted
+
+
+@outline
+def _count_queue(course: Any, tallies: Any, spread: Any) -> None:
+    never_inline()
+    sums, counts = tallies.sums[0], spread.counts
+    queue, tags = tallies.queue, tallies.tags
+    longest, size = course.longest, course.queued
+    for i in range(size):
+        up, down = peek(queue, (tally.UP_TIMES, i)), peek(queue, (tally.DOWN_TIMES, i))
+        steps, lane = peek(tags, (tally.TAGS, i)) >> SLOT_BITS, peek(tags, (tally.TAGS, i)) & (GROUPS - 1)
+        _add(sums, tally.COUNT * GROUPS + lane, 1.0)
+        _add(sums, tally.UP * GROUPS + lane, up)
+        _add(sums, tally.UP_SQUARED * GROUPS + lane, up * up)
+        if course.mode != FROM_NEW:
+            _add(sums, tally.DOWN * GROUPS + lane, down)
+            _add(sums, tally.DOWN_SQUARED * GROUPS + lane, down * down)
+            _add(sums, tally.STEPS * GROUPS + lane, np.float64(steps))
+            longest = max(longest, steps)
+        if counts.size:
+            _tick(counts, 0, tally.coarse_bin(up), lane)
+            _tick(counts, 1, tally.coarse_bin(up + down), lane)
+            _tick(counts, 2, min(steps, tally.COARSE_BINS - 1), lane)
+        if spread.kept.size:
+            for row, value in enumerate((up, down, np.float64(steps), np.float64(lane))):
+                spread.kept[row, course.done - size + i] = value
+    flush(tallies, size, np.int64(0), np.int64(1))
+    course.longest, course.queued = longest, 0
+
+
+@inline
+def _tick(counts: np.ndarray, row: int, column: int, lane: int) -> None:
+    counts[np.uint64((row * tally.COARSE_BINS + column) * GROUPS + lane)] += 1
+
+
+@inline
+def _open_cycles(paths: Any, course: Any, lanes: int) -> int:
+    """In replications, let the next cycles of these lanes count while any are left. Returns those that do."""
+    words, begun = paths.words, 0
+    left = 0 if course.warming else course.left
+    while lanes:
+        lane = trailing_zeros(lanes)
+        lanes &= lanes - 1
+        poke(words, SLOT + lane, lane if left else IDLE)
+        begun |= np.int64(left > 0) << lane
+        left -= left > 0
+    course.left = course.left if course.warming else left
+    return begun
+
+
+@inline
+def _is_warming(paths: Any, warm_up: float) -> bool:
+    """Count the coming wait toward each lane's warm-up."""
+    short = 0
+    for j in range(0, paths.lanes, WIDTH):
+        elapsed = load(paths.reals, DUE + j) + load(paths.reals, WAIT + j)
+        store(paths.reals, DUE + j, elapsed)
+        short += count(elapsed < warm_up)
+    return short > 0
+
+
+@inline
+def _cycles(paths: Any, tables: Any, course: Any, tallies: Any, spread: Any, last: int) -> None:
+    from_new, replications = course.mode == FROM_NEW, course.mode == IN_REPLICATIONS
+    good = paths.rules.units - paths.rules.spares * (course.mode == FROM_RESTORATIONS)
+    if not course.turn:
+        lanes = start_chunk(paths, tables, course.first, good)
+        course.busy = _open_cycles(paths, course, lanes) if replications else move_on(paths, course, lanes, 0)
+        for lane in range(min(spread.first_shocks.size, paths.lanes)):
+            paths.reals[SHOCK_LEFT + lane] = spread.first_shocks[lane]
+    while (course.busy or course.left) and course.turn < last:
+        prepare(paths, tables, course.turn)
+        course.turn += 1
+        if course.warming:
+            course.warming = _is_warming(paths, course.warm_up)
+            course.warmed = course.turn
+        over = _turn(paths, tallies.sums[0], from_new, tallies.bins.size > 0 and not (from_new or course.warming))
+        course.restored |= over
+        course.busy &= ~_queue_cycles(paths, course, tallies, over)
+        if replications:
+            course.busy |= _open_cycles(paths, course, over)
+        elif over:
+            course.busy |= move_on(paths, course, over, GROUPS)
+            start(paths, tables, over, course.first, good)
+        if course.queued > QUEUE - GROUPS:
+            _count_queue(course, tallies, spread)
+    _count_queue(course, tallies, spread)
+
+
+@kernel
+def run_cycles(
+    paths: Paths, tables: Tables, record: np.ndarray, tallies: Tallies, spread: Spread, baton: np.ndarray, last: int
+) -> None:
+    """Make turns until ``last``, or until no lane counts and no cycle is left to begin."""
+    leave_python(baton)
+    _cycles(by_reference(paths), by_reference(tables), record[0], by_reference(tallies), by_reference(spread), last)
+    enter_python(baton)
