@@ -6,7 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+import baselines
 import mmp
+from pair import loop
 from timing import Row, at_most, in_new_process, race, ratio, seconds
 
 _fresh = itertools.count(1)
@@ -48,7 +50,36 @@ def new_tables(family: type) -> float:
     return 30
 
 
+def short_points() -> Iterator[Row]:
+    def two_of_three(repair: float) -> mmp.System:
+        return mmp.System(mmp.Weibull(mean=1, cv=0.5), mmp.Gamma(mean=repair, cv=0.5), units=3, required=2)
+
+    quiet = {"rng": 1, "threads": 1, "progress": False}
+    for mean in (0.1, 1):
+        points = {"repair": mean * np.linspace(0.99, 1.01, 200)}
+        costs = race(
+            lambda points=points: mmp.sweep(two_of_three, points, cycles=1e4, **quiet).size and 1,
+            lambda mean=mean: mmp.simulate(two_of_three(mean), cycles=2e6, **quiet).cycles and 1,
+            rounds=7,
+        )
+        case = f"200 points of 1e4 cycles of a hot 2-of-3 with mean repair {mean}, over one run of 2e6"
+        yield at_most(case, ratio(*costs), 3)
+    points = {"life_cv": [0.5], "repair_cv": [0.5], "repair_mean": np.linspace(0.9, 1.1, 2000)}
+    plain = loop(baselines.numba_pair, build(0.5, 0.5), 200_000)
+    costs = race(lambda: len(mmp.sweep(build, points, cycles=64, **quiet)), lambda: plain() and 200)
+    case = "a pair's point of 64 cycles, `build` included, over 1,000 cycles of the plain loop"
+    yield at_most(case, ratio(*costs), 1, note=f"{np.median(costs[0]) * 1e6:.0f} µs")
+    for mean in (0.303, 0.3003):
+        both = mmp.compare(two_of_three(0.3), two_of_three(mean), cycles=1e6, rng=1)
+        share = both.mean_uptime.stderr / np.hypot(both.a.mean_uptime.stderr, both.b.mean_uptime.stderr)
+        yield Row(
+            f"a hot 2-of-3 with mean repair 0.3 and {mean}: noise of the difference over independent runs",
+            f"{share:.2f}",
+        )
+
+
 def rows() -> Iterator[Row]:
+    yield from short_points()
     cold, warm, run = race(lambda: grid(unseen()), grid, lambda: one_run(1e8), rounds=9)
     yield at_most("40 x 25 shapes at 1e5 cycles, time over one run of 1e8", ratio(cold, run), 2)
     yield at_most("the same with its 65 tables already built", ratio(warm, run), 2)

@@ -3,15 +3,19 @@
 Lane j runs cycles j, j + GROUPS, ... of its chunk, each to its end, so long cycles count as fully as short ones.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmp_kernels.sampling.draws import draw_from_half
 from mmp_kernels.tally import DOWN_TIMES, TAGS, UP_TIMES
+from mmp_kernels.tools.lanes import halves_swapped, recast
+from mmp_kernels.tools.references import by_reference
 
-from .sampling.draws import ORIGIN, SHIFT, Tables, evaluate, locate, mend
-from .sampling.streams import NEXT_PATH, NEXT_WORD, moved, word_at, wrapped
+from .sampling.draws import ORIGIN, SHIFT, Tables, evaluate, locate
+from .sampling.streams import NEXT_PATH, NEXT_WORD, word_at
 from .tally import (
+    COUNT,
     DOWN,
     DOWN_SQUARED,
     GROUPS,
@@ -19,6 +23,7 @@ from .tally import (
     SLOT_BITS,
     SLOT_MASK,
     STATES,
+    STEPS,
     UP,
     UP_SQUARED,
     Tallies,
@@ -29,17 +34,17 @@ from .tools.baton import enter_python, leave_python
 from .tools.jit import inline, kernel, never_inline, outline
 from .tools.lanes import WIDTH, Lanes, count, load, store, store_chosen, where
 
-MARK, TIME, LIFE, REPAIR = range(0, 4 * GROUPS, GROUPS)
-TAG, START, POSITION, ENDED, LIFE_CELL, REPAIR_CELL = range(0, 6 * GROUPS, GROUPS)
-_NEXT_STEP, _NEXT_CYCLE = wrapped(2 * NEXT_WORD), wrapped(GROUPS * NEXT_PATH)
+MARK, TIME, LIFE, REPAIR, TAG, ENDED, LIFE_CELL, REPAIR_CELL, ROOM = range(0, 9 * GROUPS, GROUPS)
+"""Rows of ``Pairs.lanes``, and its size. From ``TAG`` on they hold words. ``ENDED`` is a lane's last turn."""
 
 
 class Pairs(NamedTuple):
-    """The lanes of one chunk. Each array is rows of ``GROUPS`` entries, laid end to end at the offsets above."""
+    """The lanes of one chunk, in rows of ``GROUPS`` entries. They start as zeros."""
 
-    reals: np.ndarray
-    words: np.ndarray  # ENDED is the turn after the lane's latest failure
+    lanes: np.ndarray
+    words: np.ndarray  # the same memory
     baton: np.ndarray
+    position: int  # of the chunk's first path
     size: int
     from_new: bool
 
@@ -66,99 +71,145 @@ def standby_step(x: Lanes, a: Lanes, b: Lanes, standby: float) -> tuple[Lanes, L
     return t_01, where(w < b, w, b), w - b
 
 
+@inline
+def _position(pairs: Pairs, tag: Lanes) -> Lanes:
+    """Of the word for a cycle's next step. Its halves give the life and the repair."""
+    return (tag & SLOT_MASK) * NEXT_PATH + (tag >> SLOT_BITS) * NEXT_WORD + pairs.position
+
+
 @outline
-def _mend(tables: Tables, reals: np.ndarray, words: np.ndarray, j: int) -> None:
+def _mend(tables: Any, lanes: np.ndarray, j: int) -> None:
+    """Draw those of a register's lives and repairs that are NaN. ``LIFE_CELL`` holds their positions."""
     never_inline()
-    for i in range(j, j + WIDTH):
+    for lane in range(j, j + WIDTH):
         for law in range(2):
-            at = LIFE + law * GROUPS + i
-            reals[at] = mend(tables, law, moved(words[POSITION + i], law * NEXT_WORD), reals[at])
+            at = LIFE + law * GROUPS + lane
+            if lanes[at] != lanes[at]:
+                lanes[at] = draw_from_half(tables, law, recast(lanes[LIFE_CELL + lane]), law)
 
 
 @inline
-def _draw(tables: Tables, reals: np.ndarray, words: np.ndarray) -> None:
-    """A life and a repair for every lane. Short loops let the processor overlap the lanes' long chains."""
-    life_shift = tables.laws[0, SHIFT]
-    repair_shift = tables.laws[1, SHIFT]
-    life_origin = tables.laws[0, ORIGIN]
-    repair_origin = tables.laws[1, ORIGIN]
-    life_scale, repair_scale = tables.scales[0], tables.scales[1]
+def _locate(tables: Tables, pairs: Pairs, words: np.ndarray) -> None:
+    """The cells of every lane's draws. A loop of its own lets the processor overlap the lanes' long chains."""
+    life_shift, repair_shift = tables.laws[0, SHIFT], tables.laws[1, SHIFT]
     for j in range(0, GROUPS, WIDTH):
-        position = load(words, POSITION + j)
-        life_cell, life_p = locate(word_at(position), life_shift)
-        repair_cell, repair_p = locate(word_at(position + NEXT_WORD), repair_shift)
+        word = word_at(_position(pairs, load(words, TAG + j)))
+        life_cell, life_p = locate(word, life_shift)
+        repair_cell, repair_p = locate(halves_swapped(word), repair_shift)
         store(words, LIFE_CELL + j, life_cell)
         store(words, REPAIR_CELL + j, repair_cell)
-        store(reals, LIFE + j, life_p)
-        store(reals, REPAIR + j, repair_p)
-    missing = 0
+        store(words, LIFE + j, life_p)
+        store(words, REPAIR + j, repair_p)
+
+
+@inline
+def _turn(
+    tables: Tables,
+    slow: Any,
+    pairs: Pairs,
+    standby: float | None,
+    tallies: Tallies,
+    queued: int,
+    turn: int,
+    from_new: bool,
+    counted: bool,
+) -> tuple[int, int]:
+    """One step in every lane. Returns the cycles in the queue, and how many lanes have ended their last."""
+    lanes, words, sums = pairs.lanes, pairs.words, tallies.sums[0]
+    life_origin, repair_origin = tables.laws[0, ORIGIN], tables.laws[1, ORIGIN]
+    life_scale, repair_scale = tables.scales[0], tables.scales[1]
+    retired = 0
     for j in range(0, GROUPS, WIDTH):
-        a = evaluate(tables.cells, life_origin, words, LIFE_CELL + j, load(reals, LIFE + j)) * life_scale
-        b = evaluate(tables.cells, repair_origin, words, REPAIR_CELL + j, load(reals, REPAIR + j)) * repair_scale
-        store(reals, LIFE + j, a)
-        store(reals, REPAIR + j, b)
-        missing += count((a != a) | (b != b))
-    if missing:
-        for j in range(0, GROUPS, WIDTH):
-            both = load(reals, LIFE + j) + load(reals, REPAIR + j)
-            if count(both != both):
-                _mend(tables, reals, words, j)
+        a = evaluate(tables.cells, life_origin, words, LIFE_CELL + j, load(lanes, LIFE + j)) * life_scale
+        b = evaluate(tables.cells, repair_origin, words, REPAIR_CELL + j, load(lanes, REPAIR + j)) * repair_scale
+        tag = load(words, TAG + j)
+        if count((a != a) | (b != b)):
+            store(lanes, LIFE + j, a)
+            store(lanes, REPAIR + j, b)
+            store(words, LIFE_CELL + j, _position(pairs, tag))
+            _mend(slow, lanes, j)
+            a, b = load(lanes, LIFE + j), load(lanes, REPAIR + j)
+        if standby is None:
+            t_01, t_1, x = lemma_1(load(lanes, MARK + j), a, b)
+        else:
+            t_01, t_1, x = standby_step(load(lanes, MARK + j), a, b, standby)
+        slot = tag & SLOT_MASK
+        active = slot < pairs.size
+        failed = active & (x <= 0.0)
+        if from_new:  # step 0 only draws the first unit's life
+            x = where(tag == slot, a, x)
+            t_1 = where(tag == slot, 0.0, t_1)
+            failed = failed & (tag != slot)
+        time = load(lanes, TIME + j) + (t_01 + t_1)
+        up, down = where(failed, time, 0.0), where(failed, 0.0 - x, 0.0)
+
+        store(lanes, MARK + j, where(failed, 0.0, x))
+        store(lanes, TIME + j, where(failed, 0.0, time))
+        store(words, TAG + j, where(failed, slot + GROUPS, tag + (1 << SLOT_BITS)))
+        add_lanes(sums, UP, j, up)
+        add_lanes(sums, UP_SQUARED, j, up * up)
+        add_lanes(sums, STATES, j, where(active, t_01, 0.0))
+        if not from_new:
+            add_lanes(sums, DOWN, j, down)
+            add_lanes(sums, DOWN_SQUARED, j, down * down)
+        if counted:
+            store_chosen(tallies.queue, (UP_TIMES, queued), time, failed)
+            store_chosen(tallies.queue, (DOWN_TIMES, queued), down, failed)
+            store_chosen(tallies.tags, (TAGS, queued), tag, failed)
+            queued += count(failed)
+        last = failed & (slot >= pairs.size - GROUPS)
+        if count(last):
+            store(words, ENDED + j, where(last, turn, load(words, ENDED + j)))
+            retired += count(last)
+    return queued, retired
+
+
+@inline
+def _complete_sums(pairs: Pairs, sums: np.ndarray, turn: int) -> int:
+    """The turns sum only what they must. Each step enters states 0 and 1, and each failure states 2 and 1."""
+    words, done = pairs.words, 0
+    for lane in range(GROUPS):
+        slot = words[TAG + lane] & SLOT_MASK
+        cycles = slot // GROUPS
+        steps = (turn if slot < pairs.size else words[ENDED + lane]) - cycles
+        sums[COUNT, lane], sums[STEPS, lane] = cycles, steps
+        for row, value in enumerate(
+            (
+                np.float64(steps),
+                sums[UP, lane] - sums[STATES, lane],
+                np.float64(steps + cycles),
+                sums[DOWN, lane],
+                np.float64(cycles),
+            )
+        ):
+            sums[STATES + 1 + row, lane] = value
+        done += cycles
+    return done
 
 
 @kernel
-def run_pairs(tables: Tables, pairs: Pairs, standby: float | None, tallies: Tallies, turn: int, last: int) -> int:
-    """Step every lane from ``turn`` until ``last`` or the chunk's end. ``standby`` is None for a hot spare."""
-    reals = pairs.reals
-    words = pairs.words
-    sums = tallies.sums[0]
-    queue = tallies.queue
-    tags = tallies.tags
-    counted = tallies.bins.size + tallies.times.size + tallies.kept.size > 0
-    queued, busy = 0, 1
-    leave_python(pairs.baton)
-    while busy and turn < last:
-        _draw(tables, reals, words)
-        busy, turn = 0, turn + 1
-        for j in range(0, GROUPS, WIDTH):
-            x = load(reals, MARK + j)
-            a = load(reals, LIFE + j)
-            b = load(reals, REPAIR + j)
-            if standby is None:
-                t_01, t_1, x = lemma_1(x, a, b)
-            else:
-                t_01, t_1, x = standby_step(x, a, b, standby)
-            tag = load(words, TAG + j)
-            slot = tag & SLOT_MASK
-            active = slot < pairs.size
-            failed = active & (x <= 0.0)
-            if pairs.from_new:  # step 0 only draws the first unit's life
-                x = where(tag == slot, a, x)
-                t_1 = where(tag == slot, 0.0, t_1)
-                failed = failed & (tag != slot)
-            time = load(reals, TIME + j) + (t_01 + t_1)
-            up, down = where(failed, time, 0.0), where(failed, 0.0 - x, 0.0)
-            start = load(words, START + j)
-            start = where(failed, start + _NEXT_CYCLE, start)
+def run_pairs(
+    tables: Tables, pairs: Pairs, standby: float | None, tallies: Tallies, turn: int, last: int
+) -> tuple[int, int]:
+    """Step every lane from ``turn`` until ``last`` or the chunk's end. ``standby`` is None for a hot spare.
 
-            store(reals, MARK + j, where(failed, 0.0, x))
-            store(reals, TIME + j, where(failed, 0.0, time))
-            store(words, TAG + j, where(failed, slot + GROUPS, tag + (1 << SLOT_BITS)))
-            store(words, START + j, start)
-            store(words, POSITION + j, where(failed, start, load(words, POSITION + j) + _NEXT_STEP))
-            store(words, ENDED + j, where(failed, turn, load(words, ENDED + j)))
-            add_lanes(sums, UP, j, up)
-            add_lanes(sums, DOWN, j, down)
-            add_lanes(sums, UP_SQUARED, j, up * up)
-            add_lanes(sums, DOWN_SQUARED, j, down * down)
-            add_lanes(sums, STATES, j, where(active, t_01, 0.0))
-            busy += count(active)
-            if counted:
-                store_chosen(queue, (UP_TIMES, queued), time, failed)
-                store_chosen(queue, (DOWN_TIMES, queued), down, failed)
-                store_chosen(tags, (TAGS, queued), tag, failed)
-                queued += count(failed)
+    Returns the turn that it has reached, and the cycles that have ended.
+    """
+    leave_python(pairs.baton)
+    words, slow, output = pairs.words, by_reference(tables), by_reference(tallies)
+    counted = tallies.bins.size + tallies.times.size + tallies.kept.size > 0
+    queued = busy = 0
+    for lane in range(GROUPS):
+        words[TAG + lane] = words[TAG + lane] if turn else lane
+        busy += (words[TAG + lane] & SLOT_MASK) < pairs.size
+    while busy and turn < last:
+        turn += 1
+        _locate(tables, pairs, words)
+        queued, retired = _turn(tables, slow, pairs, standby, tallies, queued, turn, pairs.from_new, counted)
+        busy -= retired
         if queued > QUEUE - GROUPS or not busy or turn == last:
-            flush(tallies, queued, np.int64(0), np.int64(1))
+            flush(output, queued, np.int64(0), np.int64(1))
             queued = 0
+    done = _complete_sums(pairs, tallies.sums, turn)
     enter_python(pairs.baton)
-    return turn
+    return turn, done

@@ -19,7 +19,11 @@ def cycle_job(spec: Spec, settings: Settings, times: np.ndarray, from_new: bool)
     assert isinstance(spec, PlantSpec)
     if spec.block.is_pair and (from_new or spec.block.crews == 1):
         return pair.PairJob(spec, settings, times, from_new)
-    return (blocks if blocks.fits(spec.block) else general).CycleJob(spec, settings, times, from_new)
+    if not blocks.fits(spec.block):
+        return general.CycleJob(spec, settings, times, from_new)
+    if from_new or spec.block.regenerates:
+        return blocks.CycleJob(spec, settings, times, from_new)
+    return blocks.ReplicationJob(spec, settings, times)
 
 
 def mission_job(spec: Spec, settings: Settings, times: np.ndarray, absorb: bool) -> Job:

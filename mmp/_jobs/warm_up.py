@@ -48,10 +48,10 @@ class Settling:
         self._shocks = _gaps_under_way(spec)
         self.time = warm_up_time(spec, shocks=self._shocks is None)
 
-    def first_shocks(self, key: int, serial: int, count: int) -> np.ndarray:
-        """For the ``count`` replications of a chunk; empty if they are to be drawn as any other."""
+    def first_shocks(self, key: int, number: int, count: int) -> np.ndarray:
+        """For the ``count`` replications with one ``number``; empty if they are to be drawn as any other."""
         if self._shocks is None:
             return np.empty(0)
-        rng = np.random.default_rng([key % 2**64, serial])
+        rng = np.random.default_rng([key % 2**64, number])
         gaps, chances = self._shocks
         return rng.choice(gaps, count, p=chances) * rng.random(count)

@@ -20,6 +20,8 @@ from .pieces import Fit, constant_pieces, fit, join
 
 CACHED_TABLES = 512
 """Enough for a grid of shapes. A usual table takes 20 to 60 kB."""
+_CACHED_SETS = 4
+"""The points of a sweep mostly share their shapes with the one before, and a set can be large."""
 DEEPEST = 2.0**-129
 """The least tail probability in a table. Plain draws reach 2**-65; importance sampling goes further."""
 _FIRST_EDGES = 2.0 ** -np.array([129, 65, 33, 17, 9, 5, 3, 2, 1])
@@ -133,36 +135,37 @@ def table_of(law: LawFunctions, clock: Clock | None = None) -> Table:
     return Table(cells.ravel(), pieces, curves, split, bits)
 
 
-def pack(laws: Sequence[LawFunctions], clock: Clock | None = None) -> Tables:
-    """The tables of several laws in one set of arrays. Laws of one shape share their cells."""
-    unit = clock.unit if clock else 1.0
+@lru_cache(maxsize=_CACHED_SETS)
+def _joined(shapes: tuple[tuple[LawFunctions, Clock | None], ...]) -> tuple[np.ndarray, ...]:
+    """All of ``Tables`` but the scales. Laws of one shape share their cells."""
     tables: list[Table] = []
-    seen: dict[LawFunctions, list[int]] = {}
-    rows = []
-    scales = []
-    cells = 0
-    pieces = 0
-    curves = 0
-    for law in laws:
-        on_ticks = clock is not None and clock.tick is not None and law._atoms()[0].size > 0
-        shape = law if on_ticks else law._shape()
-        if shape not in seen:
-            table = table_of(shape, clock) if on_ticks else table_of(shape)
-            origin = cells - 8 * draws.first_cell(table.bits)
-            seen[shape] = [origin, 49 - table.bits, pieces, pieces + table.split, pieces + len(table.pieces), curves]
-            cells = cells + table.cells.size
-            pieces = pieces + len(table.pieces)
-            curves = curves + len(table.curves)
-            tables.append(table)
-        rows.append(seen[shape])
-        scales.append(1.0 if on_ticks else law._scale / unit)
-    return Tables(
+    rows: dict[tuple[LawFunctions, Clock | None], list[int]] = {}
+    cells = pieces = curves = 0
+    for shape, clock in dict.fromkeys(shapes):
+        table = table_of(shape, clock) if clock else table_of(shape)
+        origin = cells - 8 * draws.first_cell(table.bits)
+        rows[shape, clock] = [origin, 49 - table.bits, pieces, pieces + table.split, pieces + len(table.pieces), curves]
+        cells += table.cells.size
+        pieces += len(table.pieces)
+        curves += len(table.curves)
+        tables.append(table)
+    return (
         np.concatenate([table.cells for table in tables], out=aligned(cells)),
         np.concatenate([table.pieces for table in tables]),
         np.concatenate([table.curves for table in tables]),
-        np.array(rows, np.int64),
-        np.array(scales),
+        np.array([rows[shape] for shape in shapes], np.int64),
     )
+
+
+def pack(laws: Sequence[LawFunctions], clock: Clock | None = None) -> Tables:
+    """The tables of several laws in one set of arrays."""
+    unit, shapes, scales = clock.unit if clock else 1.0, [], []
+    for law in laws:
+        on_ticks = clock is not None and clock.tick is not None and law._atoms()[0].size > 0
+        shapes.append((law, clock) if on_ticks else (law._shape(), None))
+        scales.append(1.0 if on_ticks else law._scale / unit)
+    cells, pieces, curves, rows = _joined(tuple(shapes))
+    return Tables(cells, pieces, curves, rows, np.array(scales))
 
 
 def sample(law: LawFunctions, size: int, key: int) -> np.ndarray:

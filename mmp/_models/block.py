@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from mmp._caching import cached_property
 from mmp._laws.law import Law
 from mmp._laws.settling import SPANS, forgetting_time, reach, span
@@ -13,7 +11,7 @@ _MOST_EVENTS = 1e12
 """A cycle with more is never run to its end, so counting on would only overflow."""
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Block:
     """The fields mean what they do in ``System``, which has checked them."""
 
@@ -106,11 +104,11 @@ class Block:
     @cached_property
     def failure_pace(self) -> float:
         """About how many units fail in a unit of time, if repairs are short."""
-        means = np.sort(np.resize([life.mean() for life in self.lives], self.units))
+        means = sorted([life.mean() for life in self.lives] * (self.units // len(self.lives)))
         # Long lives keep their places, and the short ones take turns in the last.
-        turning, staying = np.split(means, [self.spares + 1])
-        at_work = 1 / turning.mean() + (1 / staying).sum()
-        return float((1 - self.speed) * at_work + self.speed * (1 / means).sum())
+        turning = self.spares + 1
+        at_work = turning / sum(means[:turning]) + sum(1 / mean for mean in means[turning:])
+        return (1 - self.speed) * at_work + self.speed * sum(1 / mean for mean in means)
 
     @cached_property
     def outage(self) -> float:

@@ -230,15 +230,16 @@ def widened(figure: Estimate, error: Any) -> Estimate:
     return Estimate(value, stderr, student, (value, stderr, *rest), figure._influence)
 
 
-def difference_in_errors(first: Estimate, second: Estimate) -> float:
-    """By how many standard errors two figures from the same groups differ; 0 if that cannot be told."""
-    assert first._influence is not None and second._influence is not None
-    with np.errstate(all="ignore"):
-        size = first.value + second.value
-        noise = np.sqrt((((first._influence - second._influence) / size) ** 2).sum())
-        # Figures that agree to a millionth differ by rounding or by the tables' tolerance.
-        score = float(abs(first.value - second.value) / size / (noise + 1e-6))
-    return 0.0 if math.isnan(score) else score
+def difference_in_errors(tops: np.ndarray, bottoms: np.ndarray) -> float:
+    """By how many standard errors two ratios of totals differ, given as [ratio, group]; 0 if that cannot be told."""
+    top, bottom = tops.sum(axis=1, keepdims=True), bottoms.sum(axis=1, keepdims=True)
+    if not (bottom.all() and top.any()):
+        return 0.0
+    values = top / bottom
+    size = values.sum()
+    first, second = (tops - values * bottoms) / (bottom * size)
+    # Figures that agree to a millionth differ by rounding or by the tables' tolerance.
+    return abs(values[0, 0] - values[1, 0]) / size / (math.sqrt((first - second) @ (first - second)) + 1e-6)
 
 
 def complement(figure: Estimate) -> Estimate:

@@ -36,11 +36,11 @@ class _UpTimes(Result):
 
     @cached_property
     def _main(self) -> list[Estimate]:
-        return self._main_figures([self])[0]
+        return estimate.unstacked(*self._main_figures([self]))[0]
 
     @classmethod
-    def _main_figures(cls, results: Sequence["_UpTimes"]) -> list[list[Estimate]]:
-        """The scalar figures of many results at once, which saves a sweep a third of its Python."""
+    def _main_figures(cls, results: Sequence["_UpTimes"]) -> tuple[Estimate, np.ndarray]:
+        """The scalar figures of many results at once, as [result, figure], and their factors to the user's unit."""
         raise NotImplementedError
 
     def _with_exposure(self, mean: Estimate, rows: list[int], unit: float) -> Estimate:
@@ -75,25 +75,30 @@ class _UpTimes(Result):
 
 def _stacked(results: Sequence[_UpTimes]) -> tuple[np.ndarray, ...]:
     """The results' sums; then, as columns, their units, ``_share_of_one``, groups, independent paths and outages."""
+    sums = np.array([x._tally.sums[: STATES + 1] for x in results])
     facts = [
-        (
-            x._unit,
-            x._share_of_one,
-            x._groups,
-            x._tally.paths * (x._independent and not x._tally.unfinished),
-            x._spec.outage / x._unit,
-        )
+        (x._spec.clock.unit, x._spec.fixed, x._tally.paths, x._independent and not x._tally.unfinished, x._spec.outage)
         for x in results
     ]
-    return np.array([x._tally.sums[: STATES + 1] for x in results]), *np.array(facts).T[..., None]
+    unit, fixed, paths, independent, outage = np.array(facts).T[..., None]
+    groups = np.count_nonzero(sums[:, COUNT] + sums[:, UP], axis=1, keepdims=True).astype(float)
+    return sums, unit, (1 - fixed) / np.maximum(paths, 1), groups, paths * independent, outage / unit
 
 
-def estimate_together(results: Sequence[Result]) -> None:
-    """Work out the scalar figures of the plain ones among ``results``."""
+def headlines_together(results: Sequence[Result | None]) -> dict[int, list[float]]:
+    """By place, each headline figure and its standard error for the plain and whole ones among ``results``.
+
+    One result at a time, this would be most of the time of a sweep's short point.
+    """
+    rows: dict[int, list[float]] = {}
     for kind in (LongRun, FirstFailure):
-        if alike := [result for result in results if isinstance(result, kind)]:
-            for result, figures in zip(alike, kind._main_figures(alike), strict=True):
-                result.__dict__["_main"] = figures
+        if alike := {i: x for i, x in enumerate(results) if isinstance(x, kind) and not x._tally.unfinished}:
+            figures, factors = kind._main_figures(list(alike.values()))
+            pairs = np.stack([figures.value * factors, figures.stderr * factors], axis=-1)
+            if kind is LongRun:
+                pairs = np.insert(pairs, _UNAVAILABILITY, pairs[:, _UNAVAILABILITY] * [-1, 1] + [1, 0], axis=1)
+            rows |= zip(alike, pairs.reshape(len(alike), -1).tolist(), strict=True)
+    return rows
 
 
 def _dof_of_shares(groups: Any) -> Any:
@@ -119,7 +124,7 @@ class LongRun(_UpTimes):
         return SimpleNamespace(uptime=up * self._unit, downtime=down * self._unit, steps=steps.astype(np.int64))
 
     @classmethod
-    def _main_figures(cls, results: Sequence[_UpTimes]) -> list[list[Estimate]]:
+    def _main_figures(cls, results: Sequence[_UpTimes]) -> tuple[Estimate, np.ndarray]:
         sums, unit, one, groups, iid, outage = _stacked(results)
         top = sums[:, [UP, DOWN, UP, STEPS, DOWN]]
         bottom = sums[:, [COUNT] * 5]
@@ -139,7 +144,7 @@ class LongRun(_UpTimes):
         with np.errstate(all="ignore"):
             excess = known * np.fmax(1 - _FAR_LONGER * figures.value[:, [_DOWNTIME]] / outage, 0)
         figures = estimate.widened(figures, estimate.UNSEEN * excess * unseen * [0, 1, 0, 0, 1])
-        return estimate.unstacked(figures, np.where([True, True, True, False, False], unit, 1.0))
+        return figures, np.where([True, True, True, False, False], unit, 1.0)
 
     @property
     def mean_uptime(self) -> Estimate:
@@ -268,13 +273,13 @@ class FirstFailure(_UpTimes):
         return SimpleNamespace(lifetime=self._kept()[0] * self._unit)
 
     @classmethod
-    def _main_figures(cls, results: Sequence[_UpTimes]) -> list[list[Estimate]]:
+    def _main_figures(cls, results: Sequence[_UpTimes]) -> tuple[Estimate, np.ndarray]:
         sums, unit, one, groups, iid, _ = _stacked(results)
         totals = sums.sum(axis=2)
         stderr = np.full((len(results), 2), math.nan)
         stderr[:, [_MTTF]] = stderr_of_mean(totals[:, [UP]], totals[:, [UP_SQUARED]], iid, groups)
         options = {"stderr": stderr, "dof": (stderr >= 0) * (iid - 1), "unseen": totals[:, [UP]] * one * one}
-        return estimate.unstacked(ratio(sums[:, [UP, STATES]], sums[:, [COUNT]], groups, **options), unit)
+        return ratio(sums[:, [UP, STATES]], sums[:, [COUNT]], groups, **options), unit
 
     @property
     def mttf(self) -> Estimate:
@@ -303,12 +308,10 @@ def warn_if_drifting(tally: Tally) -> None:
     if "first half" not in tally.reals or tally.cut:
         return
     count, up = tally.reals["first half"]
-    all_count, all_up = tally.sums[[COUNT, UP]]
-    groups = np.count_nonzero(count)
-    first = ratio(up, count, groups)
-    second = ratio(all_up - up, all_count - count, groups)
-    if groups == count.size and estimate.difference_in_errors(first, second) > estimate.DRIFTING:
+    counts, ups = np.array([count, tally.sums[COUNT] - count]), np.array([up, tally.sums[UP] - up])
+    if counts.all() and estimate.difference_in_errors(ups, counts) > estimate.DRIFTING:
+        first, second = ups.sum(axis=1) / counts.sum(axis=1)
         _checks.warn(
-            f"the mean up time still drifts after the warm-up, by {second.value / first.value - 1:+.1%} from the first "
+            f"the mean up time still drifts after the warm-up, by {second / first - 1:+.1%} from the first "
             "half of the run to the second, so the intervals cannot be trusted; ask for more cycles, or use transient()"
         )

@@ -137,6 +137,11 @@ def run_paths(
     watch.target = max(watch.target, end)
     settings.check_room_to_keep(end, job.noun)
 
+    if number == 1 and executor is None and total is None:  # as for a short point of a sweep
+        total = job.run(Chunk(0, count, 0), watch)
+        total.cut |= total.paths < end
+        return total
+
     def tasks() -> Iterator[tuple[object, ...]]:
         for chunk in plan:
             if chunk.first > begin and watch.expired():

@@ -9,6 +9,8 @@ from mmp_kernels.tools.lanes import WIDTH, aligned
 
 MOST_GROUPED_TIMES = 1024
 """With more ``times`` than this, their counts are not kept by group."""
+_NO_BINS, _NO_STEPS = np.zeros((2, 0), np.uint32), np.zeros(0, np.uint32)
+_NOT_KEPT = np.zeros((3, 0))
 
 
 @dataclass
@@ -54,26 +56,29 @@ class Tally:
 
 def empty_tallies(states: int, times: np.ndarray, curves: bool, keep: int) -> Tallies:
     """The arrays that a kernel fills for one chunk."""
+    size = (STATES + 2 * states) * GROUPS
+    work = aligned(size + 5 * (QUEUE + WIDTH))
+    queues = work[size:].reshape(5, -1)
     groups = GROUPS if times.size <= MOST_GROUPED_TIMES else 1
-    work = aligned((STATES + 2 * states) * GROUPS + 5 * (QUEUE + WIDTH))
-    queues = work[-5 * (QUEUE + WIDTH) :].reshape(5, -1)
     return Tallies(
-        sums=work[: -queues.size].reshape(-1, GROUPS),
-        bins=np.zeros((2, BINS * curves), np.uint32),
-        step_counts=np.zeros(STEP_BINS * curves, np.uint32),
-        times=times,
-        time_counts=np.zeros((2, times.size + 1, groups), np.uint32),
-        kept=np.full((3, keep), np.nan),
-        queue=queues[:2],
-        tags=queues[2:].view(np.int64),
+        work[:size].reshape(-1, GROUPS),
+        np.zeros((2, BINS), np.uint32) if curves else _NO_BINS,
+        np.zeros(STEP_BINS, np.uint32) if curves else _NO_STEPS,
+        times,
+        np.zeros((2, times.size + 1, groups), np.uint32),
+        np.full((3, keep), np.nan) if keep else _NOT_KEPT,
+        queues[:2],
+        queues[2:].view(np.int64),
     )
 
 
 def collect(tallies: Tallies, paths: int, events: int, longest: int, unfinished: list[float]) -> Tally:
-    """A kernel's arrays as a ``Tally``. No cycle had more than ``longest`` steps."""
+    """A kernel's arrays as a ``Tally``. No cycle had more than ``longest`` steps. The queues are let go."""
     counts = {"bins": tallies.bins, "steps": tallies.step_counts[: longest + 1], "times": tallies.time_counts}
-    kept = tallies.kept if paths == tallies.kept.shape[1] else tallies.kept[:, ~np.isnan(tallies.kept[0])]
-    return Tally(paths, events, tallies.sums, counts, [kept] if tallies.kept.size else [], unfinished)
+    kept = [tallies.kept] if tallies.kept.size else []
+    if kept and paths < tallies.kept.shape[1]:
+        kept = [tallies.kept[:, ~np.isnan(tallies.kept[0])]]
+    return Tally(paths, events, tallies.sums.copy(), counts, kept, unfinished)
 
 
 def _add_moments(tally: Tally, sizes: np.ndarray, hits: dict[str, np.ndarray]) -> None:

@@ -49,8 +49,11 @@ class Analysis:
 
     def figures(self, result: Any, times: np.ndarray) -> list[Estimate]:
         """The scalars and then the curves: flattened, they follow ``names``."""
-        curves = (getattr(result, name) for name in self.curves * bool(times.size))
-        return [*(getattr(result, name) for name in self.scalars), *(f(times) if callable(f) else f for f in curves)]
+        return [*(getattr(result, name) for name in self.scalars), *self.curves_of(result, times)]
+
+    def curves_of(self, result: Any, times: np.ndarray) -> list[Estimate]:
+        curves = [getattr(result, name) for name in self.curves] if times.size else []
+        return [curve(times) if callable(curve) else curve for curve in curves]
 
 
 def _text(time: float) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mmp import _checks
 from mmp._models.model import Model, spec_of
-from mmp._results.up_times import estimate_together
+from mmp._results.up_times import headlines_together
 from mmp._running.settings import Settings
 
 from .analyses import Analysis
@@ -43,10 +43,10 @@ def run_batch(tasks: list[Task], analysis: Analysis, settings: Settings) -> tupl
         runs.append(run)
         if time.monotonic() - start > 5 * BATCH_SECONDS:
             break
-    estimate_together([result for result, _ in runs])
+    headlines = headlines_together([result for result, _ in runs])
     outcomes = [
-        Outcome(task.number, result and _values(result, analysis, settings), notes)
-        for task, (result, notes) in zip(tasks, runs, strict=False)
+        Outcome(task.number, result and _values(result, headlines.get(i), analysis, settings), notes)
+        for i, (task, (result, notes)) in enumerate(zip(tasks, runs, strict=False))
     ]
     return outcomes, [task.number for task in tasks[len(runs) :]], time.monotonic() - start
 
@@ -62,9 +62,9 @@ def _run(task: Task, analysis: Analysis, settings: Settings) -> tuple[Any, list[
         return None, [f"{type(error).__name__}: {error}"]
 
 
-def _values(result: Any, analysis: Analysis, settings: Settings) -> list[float]:
-    values = [float(result._tally.paths), float(result.method == "accelerated")]
-    for figure in analysis.figures(result, settings.times):
+def _values(result: Any, headline: list[float] | None, analysis: Analysis, settings: Settings) -> list[float]:
+    values = [float(result._tally.paths), float(result.method == "accelerated"), *(headline or ())]
+    for figure in (analysis.curves_of if headline else analysis.figures)(result, settings.times):
         pairs = figure.value, figure.stderr
         values += pairs if isinstance(figure.value, float) else np.column_stack(pairs).ravel().tolist()
     return values

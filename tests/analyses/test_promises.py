@@ -469,7 +469,18 @@ def kept_by_the_lane_kernels():
     life = mmp.Mixture([LIFE, Deterministic(1), Uniform(5, 6)], [8, 1, 1])
     pair = mmp.simulate(System(life, REPAIR), cycles=20_001, keep=True, rng=1)
     fleet = mmp.first_failure(System([life, LIFE, LIFE], REPAIR), runs=20_001, keep=True, rng=1)
-    curves = pair.reliability(0.77), pair.step_probabilities, pair.state_probabilities, fleet.reliability(0.77)
+    options = {"standby": 0.3, "switch_failure": 0.1, "switchover": REPAIR, "shock": Uniform(1, 9)}
+    every = System([life, LIFE, LIFE, life], REPAIR, **options)
+    cycles = mmp.simulate(every, cycles=100, keep=True, rng=1).samples.steps
+    states = mmp.transient(every, [1, 5], runs=1001, keep=True, rng=1).samples.state
+    curves = (
+        cycles,
+        states,
+        pair.reliability(0.77),
+        pair.step_probabilities,
+        pair.state_probabilities,
+        fleet.reliability(0.77),
+    )
     return [life.sample(1001, rng=1), *vars(pair.samples).values(), fleet.samples.lifetime, *map(np.asarray, curves)]
 
 

@@ -35,10 +35,12 @@ def test_a_plain_run_notices_that_it_drifts(monkeypatch):
 def test_an_accelerated_run_that_drifts_warms_up_for_longer(monkeypatch):
     forget_after(10.0, monkeypatch)
     system = in_phase(1e-4)
-    assert_close(mmp.simulate(system, rtol=0.02, rng=1).mean_uptime, mmp.exact(system).mean_uptime)
+    assert_close(
+        mmp.simulate(system, rtol=0.02, method="accelerated", rng=1).mean_uptime, mmp.exact(system).mean_uptime
+    )
     monkeypatch.setattr(mmp._analyses.accelerated.plans, "_STRETCHES", (1,))
     with pytest.warns(AccuracyWarning, match="still drifts"):
-        mmp.simulate(system, rtol=0.02, rng=1)
+        mmp.simulate(system, rtol=0.02, method="accelerated", rng=1)
 
 
 @pytest.mark.parametrize("seed", [0, 1])

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmp_kernels import tally
 from mmp_kernels.sampling.draws import Tables
+from mmp_kernels.sampling.streams import NEXT_PATH, moved, word_at
 from mmp_kernels.tally import GROUPS, QUEUE, SLOT_BITS, Tallies, add_lanes, flush
 from mmp_kernels.tools.baton import enter_python, leave_python
 from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
@@ -48,6 +49,8 @@ In the third each lane is one long path. Once all have passed the warm-up, the n
 are counted, each to its end. So all lanes count over one span of turns, and the cycle that spans either end of it,
 which tends to be a long one, is left out at the start as often as it is taken in at the end.
 """
+STAGGER = 16 * GROUPS
+"""The turns over which lanes with atoms start: longer than the period of most systems of fixed lives."""
 
 
 class Spread(NamedTuple):
@@ -55,6 +58,7 @@ class Spread(NamedTuple):
 
     counts: np.ndarray  # flat: [up time, cycle length or steps; coarse bin or steps; lane]
     kept: np.ndarray  # [up time, down time, steps or lane; cycle in the order in which they ended]
+    first_half: np.ndarray  # flat: [cycles or up time; lane]
     first_shocks: np.ndarray  # by lane, in place of the draws
 
 
@@ -147,6 +151,10 @@ def _count_queue(course: Any, tallies: Any, spread: Any) -> None:
             _add(sums, tally.DOWN_SQUARED * GROUPS + lane, down * down)
             _add(sums, tally.STEPS * GROUPS + lane, np.float64(steps))
             longest = max(longest, steps)
+        if course.mode == IN_REPLICATIONS:
+            early = (peek(tags, (tally.TAGS, i)) & GROUPS) == 0
+            _add(spread.first_half, lane, np.float64(early))
+            _add(spread.first_half, GROUPS + lane, up if early else 0.0)
         if counts.size:
             _tick(counts, 0, tally.coarse_bin(up), lane)
             _tick(counts, 1, tally.coarse_bin(up + down), lane)
@@ -171,7 +179,7 @@ def _open_cycles(paths: Any, course: Any, lanes: int) -> int:
     while lanes:
         lane = trailing_zeros(lanes)
         lanes &= lanes - 1
-        poke(words, SLOT + lane, lane if left else IDLE)
+        poke(words, SLOT + lane, lane + GROUPS * (left <= course.half) if left else IDLE)
         begun |= np.int64(left > 0) << lane
         left -= left > 0
     course.left = course.left if course.warming else left
@@ -189,6 +197,22 @@ def _is_warming(paths: Any, warm_up: float) -> bool:
     return short > 0
 
 
+@outline
+def _stagger(paths: Any, tables: Any, course: Any, spread: Any) -> None:
+    """Start a lane anew at one of every 16 turns. With fixed lives all would keep one phase, and share one error."""
+    never_inline()
+    lane = course.turn >> 4
+    if lane < paths.lanes and (course.turn & 15) == (
+        word_at(moved(paths.rules.key, ~(course.first + lane) * NEXT_PATH)) & 15
+    ):
+        paths.words[SLOT + lane] = lane
+        start(paths, tables, 1 << lane, course.first, paths.rules.units)
+        paths.words[SLOT + lane], paths.reals[DUE + lane] = IDLE, 0.0
+        paths.reals[UP_TIME + lane] = paths.reals[DOWN_TIME + lane] = 0.0
+        if spread.first_shocks.size:
+            paths.reals[SHOCK_LEFT + lane] = spread.first_shocks[lane]
+
+
 @inline
 def _cycles(paths: Any, tables: Any, course: Any, tallies: Any, spread: Any, last: int) -> None:
     from_new, replications = course.mode == FROM_NEW, course.mode == IN_REPLICATIONS
@@ -198,11 +222,15 @@ def _cycles(paths: Any, tables: Any, course: Any, tallies: Any, spread: Any, las
         course.busy = _open_cycles(paths, course, lanes) if replications else move_on(paths, course, lanes, 0)
         for lane in range(min(spread.first_shocks.size, paths.lanes)):
             paths.reals[SHOCK_LEFT + lane] = spread.first_shocks[lane]
+        paths.reals[DUE : DUE + GROUPS] = 0.0
     while (course.busy or course.left) and course.turn < last:
+        staggering = replications and paths.tying != 0 and course.turn < STAGGER
+        if staggering:
+            _stagger(paths, tables, course, spread)
         prepare(paths, tables, course.turn)
         course.turn += 1
         if course.warming:
-            course.warming = _is_warming(paths, course.warm_up)
+            course.warming = _is_warming(paths, course.warm_up) or staggering
             course.warmed = course.turn
         over = _turn(paths, tallies.sums[0], from_new, tallies.bins.size > 0 and not (from_new or course.warming))
         course.restored |= over

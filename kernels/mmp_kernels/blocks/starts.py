@@ -20,7 +20,6 @@ from .state import (
     FIRST_TICKET,
     FORCED,
     GOOD,
-    MARKS,
     NEVER,
     RESTING,
     SHOCK_AT,
@@ -34,6 +33,7 @@ from .state import (
     WANTED,
     has_extras,
     lowest_units,
+    marks_of,
 )
 
 _ROOM = 128
@@ -57,7 +57,7 @@ def _list_marks(paths: Any, lane: int, position: int, good: int, size: int) -> N
         own = position if unit < good else moved(position, NEXT_WORD)
         poke(births, _POSITION + size + unit, own)
         poke(births, _LAW + size + unit, unit << 2)
-        poke(births, _PLACE + size + unit, unit * GROUPS + lane)
+        poke(births, _PLACE + size + unit, marks_of(paths, lane) + unit * WIDTH)
         poke(paths.words, UNITS_AT + unit * GROUPS + lane, moved(own, NEXT_WORD))
         position = moved(position, NEXT_STREAM)
 
@@ -85,7 +85,7 @@ def _draw_marks(paths: Any, tables: Any, size: int) -> None:
         mark = recast(peek(births, _MARK + i))
         if mark != mark:
             mark = _exact_mark(tables, paths.first_laws, births[_LAW + i], births[_POSITION + i])
-        poke(paths.reals, MARKS + peek(births, _PLACE + i), mark)
+        poke(paths.reals, peek(births, _PLACE + i), mark)
 
 
 @inline

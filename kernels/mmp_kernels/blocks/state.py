@@ -12,6 +12,7 @@ import numpy as np
 from mmp_kernels.general.marks import Rules
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline
+from mmp_kernels.tools.lanes import WIDTH
 
 MOST_UNITS = 64
 """The bits of a word."""
@@ -29,7 +30,7 @@ def _rows(first: int, count: int) -> range:
 WAIT, DRAW, SCALE, ENTERED, SHOCK_LEFT, SWITCH_LEFT, SWITCH_DRAW = _rows(0, 7)
 """Reals: the time to the next transition, and its unit's new mark; 1 if the last one entered a state; the timers."""
 UP_TIME, DOWN_TIME, DUE, FAILURES, MARKS = _rows(7, 5)
-"""Reals of a path's own: ``DUE`` is the next time of a mission. A row for each unit follows from ``MARKS`` on."""
+"""Reals of a path's own: ``DUE`` is the next time of a mission. ``marks_of`` tells how ``MARKS`` go on."""
 GOOD, RESTING, WAITING, STILL, FORCED, CALLED, BIT = _rows(0, 7)
 """Words that are sets: good units; spares; the queue for the crews; units whose marks stand still; units that must fail
 at this instant; the spare that has just taken over; and the unit of the next transition, if it has one."""
@@ -52,6 +53,7 @@ class Paths(NamedTuple):
     births: np.ndarray  # scratch for the first marks
     lanes: int  # how many are in use, in whole registers
     tie: float  # events this close are one instant; 0 if no failure can tie with anything
+    tying: int  # the units whose lives have atoms
     spoiling: int  # a call fails if half its random word is below this
 
 
@@ -65,3 +67,9 @@ def has_extras(paths: Any) -> bool:
 @inline
 def lowest_units(count: int) -> int:
     return -1 if count >= MOST_UNITS else ~(-1 << count)
+
+
+@inline
+def marks_of(paths: Any, lane: int) -> int:
+    """Where a lane's first mark is. The next is ``WIDTH`` further: a scan over whole rows would thrash the cache."""
+    return MARKS + (lane & -WIDTH) * paths.rules.units + (lane & (WIDTH - 1))

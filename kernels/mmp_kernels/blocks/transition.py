@@ -12,6 +12,7 @@ from mmp_kernels.sampling.streams import NEXT_WORD, word_at
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import (
+    WIDTH,
     Lanes,
     lane_numbers,
     least_of,
@@ -35,7 +36,6 @@ from .state import (
     FORCED,
     GOOD,
     LAW,
-    MARKS,
     MOST_UNITS,
     NEVER,
     PLACE,
@@ -49,6 +49,7 @@ from .state import (
     WAIT,
     WAITING,
     WANTED,
+    marks_of,
 )
 
 _LABEL = MOST_UNITS - 1
@@ -140,7 +141,7 @@ def _run_down(paths: Any, j: int, still: Lanes, warm: bool) -> Lanes:
     called = load(words, CALLED + j) if warm else spread(0)
     speed, least = paths.rules.standby, spread(NEVER)
     for unit in range(paths.rules.units):
-        own, row = peek(_BITS, unit), MARKS + unit * GROUPS + j
+        own, row = peek(_BITS, unit), marks_of(paths, j) + unit * WIDTH
         mark = load(reals, row)
         # LLVM makes one masked instruction of a test for zero, and two of a test for anything else.
         mark = where(bit == own, drawn, where((stood & own) == 0, mark - wait, mark))
@@ -155,10 +156,9 @@ def _run_down(paths: Any, j: int, still: Lanes, warm: bool) -> Lanes:
 
 @inline
 def _due_by(paths: Any, j: int, limit: Lanes) -> Lanes:
-    due, own = spread(0), spread(1)
-    for row in range(MARKS + j, MARKS + paths.rules.units * GROUPS, GROUPS):
-        due = where(load(paths.reals, row) <= limit, due | own, due)
-        own += own
+    due = spread(0)
+    for unit in range(paths.rules.units):
+        due = where(load(paths.reals, marks_of(paths, j) + unit * WIDTH) <= limit, due | peek(_BITS, unit), due)
     return due
 
 
@@ -174,7 +174,7 @@ def _among_extras(
     calling = (load(words, WANTED + j) > 0) & (load(words, RESTING + j) != 0)
     wait = where(free & ~calling, least_of(wait, least_of(shock, switch)), 0.0)
     if paths.tie > 0:
-        due = _due_by(paths, j, where(frozen, 0.0, wait) + paths.tie) & ageing
+        due = _due_by(paths, j, where(frozen, 0.0, wait) + paths.tie) & ageing & paths.tying
         forced = where(free & (switch == NEVER), due, forced)
         wait = where(frozen & (forced != 0), 0.0, wait)
     struck = (forced == 0) & (shock <= wait + paths.tie)

@@ -33,9 +33,10 @@ from .transition import find_next
 
 IDLE = SLOT_MASK
 """The slot of a lane that counts nothing."""
-COURSE = record_type("warm_up", "mode first size turn busy done left warming warmed restored longest queued")
+COURSE = record_type("warm_up", "mode first size turn busy done left half warming warmed restored longest queued")
 """``busy`` and ``restored`` are the sets of lanes that have a path that counts, and that have ever ended one. In
-replications ``left`` cycles may still begin, and the warm-up took ``warmed`` turns."""
+replications ``left`` cycles may still begin, of which the last ``half`` make the second half, and the warm-up took
+``warmed`` turns."""
 
 
 @inline

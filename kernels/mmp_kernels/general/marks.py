@@ -339,7 +339,8 @@ def advance(rules: Rules, tables: Tables, marks: Marks) -> float:
     to_repair = repair_due - core.now
     tie = core.now * _TIE
     ageing = core.failed <= rules.spares or rules.age_when_down
-    if not ageing and to_failure > tie:
+    # While units do not age, only a failure that ties with the last one is due. A tiny new life must wait.
+    if not ageing and to_failure > (0.0 if core.event == REPAIRED else tie):
         to_failure = np.inf
     core.started = NOBODY
 

@@ -14,7 +14,7 @@ from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH, Lanes, load, load_rows, multiply_add, peek, recast, shift_right, store, where
 
 from .pieces import ANCHOR, CURVE, find_piece, piece_value
-from .streams import NEXT_WORD, moved, word_at
+from .streams import NEXT_STREAM, NEXT_WORD, moved, word_at
 
 OCTAVES = 14
 """One draw in 16,000 lies beyond them and takes the slow path."""
@@ -26,6 +26,7 @@ ORIGIN, SHIFT, LOWER, UPPER, END, CURVES = range(6)
 _ONE = 0x3FF << 52
 UPPER_TAIL = 4
 """The bit of a word that picks the tail. It is also the distance between the two tails' cubics in a cell."""
+_OWN_BITS = -1 << 35 | UPPER_TAIL
 _FLOOR = 2.0**-OCTAVES * (1 - 2.0**-53)
 _NODES = 0.5 - 0.5 * np.cos((2 * np.arange(4) + 1) * np.pi / 8)
 _CHECKS = np.array([0.0, 0.146, 0.5, 0.854, 1.0 - 1e-9])
@@ -102,6 +103,19 @@ def quantile(tables: Tables, law: int, upper: int, p: float) -> float:
 def mend(tables: Tables, law: int, position: int, value: float) -> float:
     """``value``, or the draw at ``position`` if it is NaN."""
     return draw(tables, law, word_at(position)) if math.isnan(value) else value
+
+
+@inline
+def draw_from_half(tables: Tables, law: int, position: int, half: int) -> float:
+    """The slow path for a word that serves two draws, the second with its halves swapped.
+
+    Each draw sees 64 uniform bits, of which the first 29 and its tail are its own. That is plenty within a cubic's
+    cell. Beyond ``OCTAVES`` it is not, so here the rest come from another stream.
+    """
+    word = word_at(position)
+    word = word << 32 | shift_right(word, 32) if half else word
+    fresh = word_at(moved(position, moved(NEXT_STREAM, NEXT_STREAM if half else 0)))
+    return draw(tables, law, word & _OWN_BITS | fresh & ~_OWN_BITS)
 
 
 @kernel

@@ -313,3 +313,14 @@ def trailing_zeros(_: Any, x: Any) -> Any:
 @inline
 def least_of(x: Lanes, y: Lanes) -> Lanes:
     return where(x < y, x, y)
+
+
+@intrinsic
+def halves_swapped(_: Any, words: Any) -> Any:
+    """Each word of a register, turned by 32 bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        halves = builder.bitcast(args[0], ir.VectorType(_I32, 2 * WIDTH))
+        return builder.bitcast(_shuffle(builder, halves, halves, [i ^ 1 for i in range(2 * WIDTH)]), args[0].type)
+
+    return words(words), generate

@@ -38,12 +38,11 @@ def doubt(tally: Tally, pilots: list[Tally]) -> str | None:
 
 def drifts(tally: Tally, from_new: bool) -> bool:
     """Whether the failure rate differs between the two halves of the time in which it was measured."""
-    sums, groups = tally.sums, np.count_nonzero(tally.sums[rare.PATHS])
+    sums = tally.sums
     if from_new:
         failures = sums[rare.REST + 1], sums[rare.REST + 2]
         times = sums[rare.HALF_ALIVE], sums[rare.LATER_ALIVE] - sums[rare.HALF_ALIVE]
     else:
         failures = sums[rare.HALF_FAILURES], sums[rare.FAILURES] - sums[rare.HALF_FAILURES]
         times = sums[rare.PATHS], sums[rare.PATHS]
-    first, second = (ratio(top, bottom, groups) for top, bottom in zip(failures, times, strict=True))
-    return not tally.cut and difference_in_errors(first, second) > DRIFTING
+    return not tally.cut and difference_in_errors(np.array(failures), np.array(times)) > DRIFTING
