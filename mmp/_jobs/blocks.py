@@ -13,7 +13,7 @@ from mmp._running.driver import Chunk, Watch
 from mmp._running.settings import Settings
 from mmp._running.tally import MOST_GROUPED_TIMES, Tally, add_lane_moments, collect, empty_tallies
 from mmp_kernels.blocks import cycles, missions, state, turns
-from mmp_kernels.tally import COARSE_BINS, DOWN, GROUPS, STATES, STEPS, UP, Tallies
+from mmp_kernels.tally import COARSE_BINS, COUNT, DOWN, GROUPS, STATES, STEPS, UP, Tallies
 from mmp_kernels.tools.baton import NO_BATON
 
 from .lanes import Lanes
@@ -23,6 +23,8 @@ from .warm_up import Settling
 _CALLS_TO_DRAW_LEVEL = 8
 """What a mission may overrun ``max_time`` by. The lanes of even the largest chunk are closer than that."""
 _NO_SPREAD = cycles.Spread(np.empty(0, np.uint32), np.empty((4, 0)), np.empty(0), np.empty(0))
+_LARGER = 4
+"""Than other jobs' chunks: merging one's histograms takes as long as 100,000 transitions in lanes."""
 _LEG = 16
 """A replication counts for about so many times what it wastes. Longer ones would be 6% faster at best, and two close
 systems on common random numbers would drift apart in them."""
@@ -48,15 +50,18 @@ class CycleJob:
     def chunk_count(self, count: int) -> int:
         # Lanes that finish early wait for the last, so a lane should have many paths if there are enough.
         events = (self._spec.block.rough_events + self._spec.block.units) * self.cost
-        return driver.chunk_count(count, events, least=min(GROUPS * 512, max(count // 2, GROUPS * 16)))
+        return driver.chunk_count(count, events / _LARGER, least=min(GROUPS * 512, max(count // 2, GROUPS * 16)))
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         paths, record = self._lanes.new(chunk)
         course = record[0]
         course["mode"] = cycles.FROM_NEW if self._from_new else cycles.FROM_RESTORATIONS
         tallies = self._tallies(self._settings.curves, chunk.size * self._settings.keep)
-        kernel = partial(cycles.run_cycles, paths, self._lanes.tables, record, tallies, _NO_SPREAD, self._baton)
+        course["states"] = self._spec.shown_states * (self._settings.curves and not self._from_new)
+        spread = _NO_SPREAD._replace(halves=np.zeros(4 * GROUPS))
+        kernel = partial(cycles.run_cycles, paths, self._lanes.tables, record, tallies, spread, self._baton)
         whole = self._lanes.turn(kernel, paths, course, watch)
+        tallies.sums[[COUNT, UP]] = spread.halves.reshape(2, 2, GROUPS).sum(axis=1)
         return _tally(
             paths, course, tallies, self._lanes.work(paths, int(course["turn"])), None if whole else _counting(paths)
         )
@@ -97,9 +102,7 @@ class ReplicationJob(CycleJob):
         self.multiple = 2 ** min(round(math.log2(events / self._events)), 26)
 
     def chunk_count(self, count: int) -> int:
-        return driver.chunk_count(
-            count, self._events * self.cost / 2, least=max(self.multiple, 2**17 // int(self._events))
-        )
+        return driver.chunk_count(count, self._events * self.cost / _LARGER, least=self.multiple)
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         settings, lanes = self._settings, self._lanes
@@ -108,14 +111,17 @@ class ReplicationJob(CycleJob):
         course["mode"], course["warm_up"] = cycles.IN_REPLICATIONS, self._settling.time
         curves = settings.curves or self._times.size > MOST_GROUPED_TIMES
         tallies = self._tallies(curves, kept=0)
-        counts, first_half = np.zeros(3 * COARSE_BINS * GROUPS * curves, np.uint32), np.zeros(2 * GROUPS)
+        course["states"] = self._spec.shown_states * settings.curves
+        counts, halves = np.zeros(3 * COARSE_BINS * GROUPS * curves, np.uint32), np.zeros((2, 2, GROUPS))
         kept, end = np.empty((4, chunk.size * settings.keep)), chunk.first + chunk.size
         made = warmed = 0
         for first in range(chunk.first, end, self.multiple):
             size, done = min(self.multiple, end - first), int(course["done"])
             course["first"], course["turn"] = first * GROUPS, 0
             course["left"], course["half"], course["warming"] = size, size // 2, True
-            spread = cycles.Spread(counts, kept, first_half, self._settling.first_shocks(settings.key, first, GROUPS))
+            spread = cycles.Spread(
+                counts, kept, halves.ravel(), self._settling.first_shocks(settings.key, first, GROUPS)
+            )
             kernel = partial(cycles.run_cycles, paths, lanes.tables, record, tallies, spread, self._baton)
             whole = lanes.turn(kernel, paths, course, watch)
             made, warmed = made + int(course["turn"]), warmed + int(course["warmed"])
@@ -125,6 +131,7 @@ class ReplicationJob(CycleJob):
             if not whole or not watch.go_on(0, 0):
                 break
 
+        tallies.sums[[COUNT, UP]] = halves.sum(axis=1)
         unfinished = None if whole else _counting(paths)
         if not (whole or course["restored"] or chunk.serial):
             # Lanes that have never failed tell that much. One chunk is enough, as there may be nothing else.
@@ -132,7 +139,7 @@ class ReplicationJob(CycleJob):
             tallies.sums[STATES] = paths.reals[state.UP_TIME :][:GROUPS]
         tally = _tally(paths, course, tallies, lanes.work(paths, made), unfinished)
         tally.kept = [kept[:-1, : tally.paths]] * settings.keep
-        tally.reals["first half"], tally.settling = first_half.reshape(2, GROUPS), lanes.work(paths, warmed)
+        tally.reals["first half"], tally.settling = halves[:, 0], lanes.work(paths, warmed)
         add_lane_moments(tally, counts.reshape(3, -1, GROUPS))
         return tally
 

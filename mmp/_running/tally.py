@@ -105,9 +105,18 @@ def add_replication_moments(tally: Tally) -> None:
 def add_lane_moments(tally: Tally, by_lane: np.ndarray) -> None:
     """For a replication in each lane. ``by_lane`` is [up time, cycle length or steps; coarse bin; lane]."""
     hits = {}
-    if by_lane.size:  # the last of the steps stands for all further ones
+    if by_lane.size:
+        # Only the bins in use are read. The last of the steps stands for all further ones.
+        used = np.flatnonzero(tally.counts["bins"].any(axis=0)) >> COARSE_BITS
+        first, last = used[[0, -1]] if used.size else (0, 0)
         steps = by_lane[-1, : min(len(tally.counts["steps"]), COARSE_BINS - 1)]
-        hits = {"bins": np.cumsum(by_lane[:-1], axis=1, dtype=np.int64), "steps": steps.astype(np.int64)}
+        hits["bins"] = np.cumsum(by_lane[:-1, first : last + 1], axis=1, dtype=np.int64)
+        hits["steps"] = steps.astype(np.int64)
     if (times := tally.counts["times"]).shape[1] > 1 and times.shape[2] == GROUPS:
         hits["times"] = np.cumsum(times, axis=1, dtype=np.int64)
     _add_moments(tally, tally.sums[COUNT].astype(np.int64), hits)
+    if by_lane.size:
+        moments = np.zeros((2, COARSE_BINS, 3), np.int64)
+        moments[:, first : last + 1] = tally.counts["bins_moments"]
+        moments[:, last + 1 :] = moments[:, [last]]
+        tally.counts["bins_moments"] = moments

@@ -49,6 +49,8 @@ In the third each lane is one long path. Once all have passed the warm-up, the n
 are counted, each to its end. So all lanes count over one span of turns, and the cycle that spans either end of it,
 which tends to be a long one, is left out at the start as often as it is taken in at the end.
 """
+_FEW_STATES = WIDTH - 2
+"""Up to so many, a vector addition for each state beats a scalar one for each lane."""
 STAGGER = 16 * GROUPS
 """The turns over which lanes with atoms start: longer than the period of most systems of fixed lives."""
 
@@ -58,13 +60,24 @@ class Spread(NamedTuple):
 
     counts: np.ndarray  # flat: [up time, cycle length or steps; coarse bin or steps; lane]
     kept: np.ndarray  # [up time, down time, steps or lane; cycle in the order in which they ended]
-    first_half: np.ndarray  # flat: [cycles or up time; lane]
+    halves: np.ndarray  # flat: [cycles or up time; half; lane]. Other modes use it too, in place of those sums
     first_shocks: np.ndarray  # by lane, in place of the draws
 
 
 @inline
 def _add(sums: np.ndarray, at: int, value: float) -> None:
     poke(sums, at, peek(sums, at) + value)
+
+
+@inline
+def _count_few_states(paths: Any, sums: np.ndarray, states: int) -> None:
+    """``_count_states`` in vectors."""
+    for j in range(0, paths.lanes, WIDTH):
+        state = where(load(paths.words, SLOT + j) == IDLE, -1, load(paths.words, FAILED + j))
+        wait, entered = load(paths.reals, WAIT + j), load(paths.reals, ENTERED + j)
+        for each in range(states):
+            add_lanes(sums, tally.STATES + 2 * each + tally.TIME_IN, j, where(state == each, wait, 0.0))
+            add_lanes(sums, tally.STATES + 2 * each + tally.ENTRIES, j, where(state == each, entered, 0.0))
 
 
 @inline
@@ -101,11 +114,14 @@ def _turn_of_cycles(paths: Any, sums: np.ndarray, from_new: bool, extras: bool) 
 
 
 @outline
-def _turn(reference: Any, sums: np.ndarray, from_new: bool, by_state: bool) -> int:
+def _turn(reference: Any, sums: np.ndarray, from_new: bool, states: int) -> int:
+    """Make the transitions. The time in each state is counted if there are ``states``."""
     never_inline()
     paths = by_value(reference)
-    if by_state:
+    if states > _FEW_STATES:
         _count_states(paths, sums)
+    elif states:
+        _count_few_states(paths, sums, states)
     if has_extras(paths):
         return _turn_of_cycles(paths, sums, from_new, True)
     return _turn_of_cycles(paths, sums, True, False) if from_new else _turn_of_cycles(paths, sums, False, False)
@@ -137,24 +153,22 @@ def _queue_cycles(paths: Any, course: Any, tallies: Any, over: int) -> int:
 @outline
 def _count_queue(course: Any, tallies: Any, spread: Any) -> None:
     never_inline()
-    sums, counts = tallies.sums[0], spread.counts
+    sums = tallies.sums[0]
+    counts, halves = spread.counts, spread.halves
     queue, tags = tallies.queue, tallies.tags
     longest, size = course.longest, course.queued
     for i in range(size):
         up, down = peek(queue, (tally.UP_TIMES, i)), peek(queue, (tally.DOWN_TIMES, i))
         steps, lane = peek(tags, (tally.TAGS, i)) >> SLOT_BITS, peek(tags, (tally.TAGS, i)) & (GROUPS - 1)
-        _add(sums, tally.COUNT * GROUPS + lane, 1.0)
-        _add(sums, tally.UP * GROUPS + lane, up)
+        half = peek(tags, (tally.TAGS, i)) & (2 * GROUPS - 1)
+        _add(halves, half, 1.0)
+        _add(halves, 2 * GROUPS + half, up)
         _add(sums, tally.UP_SQUARED * GROUPS + lane, up * up)
         if course.mode != FROM_NEW:
             _add(sums, tally.DOWN * GROUPS + lane, down)
             _add(sums, tally.DOWN_SQUARED * GROUPS + lane, down * down)
             _add(sums, tally.STEPS * GROUPS + lane, np.float64(steps))
             longest = max(longest, steps)
-        if course.mode == IN_REPLICATIONS:
-            early = (peek(tags, (tally.TAGS, i)) & GROUPS) == 0
-            _add(spread.first_half, lane, np.float64(early))
-            _add(spread.first_half, GROUPS + lane, up if early else 0.0)
         if counts.size:
             _tick(counts, 0, tally.coarse_bin(up), lane)
             _tick(counts, 1, tally.coarse_bin(up + down), lane)
@@ -232,7 +246,7 @@ def _cycles(paths: Any, tables: Any, course: Any, tallies: Any, spread: Any, las
         if course.warming:
             course.warming = _is_warming(paths, course.warm_up) or staggering
             course.warmed = course.turn
-        over = _turn(paths, tallies.sums[0], from_new, tallies.bins.size > 0 and not (from_new or course.warming))
+        over = _turn(paths, tallies.sums[0], from_new, 0 if course.warming else course.states)
         course.restored |= over
         course.busy &= ~_queue_cycles(paths, course, tallies, over)
         if replications:

@@ -14,6 +14,7 @@ from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import (
     WIDTH,
     Lanes,
+    count,
     lane_numbers,
     least_of,
     load,
@@ -174,8 +175,11 @@ def _among_extras(
     calling = (load(words, WANTED + j) > 0) & (load(words, RESTING + j) != 0)
     wait = where(free & ~calling, least_of(wait, least_of(shock, switch)), 0.0)
     if paths.tie > 0:
-        due = _due_by(paths, j, where(frozen, 0.0, wait) + paths.tie) & ageing & paths.tying
-        forced = where(free & (switch == NEVER), due, forced)
+        due = _due_by(paths, j, wait + paths.tie)
+        failing = where(frozen, _due_by(paths, j, spread(paths.tie)), due) if count(frozen) else due
+        forced = where(free & (switch == NEVER), failing & ageing & paths.tying, forced)
+        mending = due & ((load(words, GOOD + j) | load(words, WAITING + j)) ^ -1)
+        bit = where((bit & mending) != 0, mending & (0 - mending), bit)  # the lowest, however their marks were rounded
         wait = where(frozen & (forced != 0), 0.0, wait)
     struck = (forced == 0) & (shock <= wait + paths.tie)
     forced = where(struck, load(words, GOOD + j), forced)

@@ -33,10 +33,12 @@ from .transition import find_next
 
 IDLE = SLOT_MASK
 """The slot of a lane that counts nothing."""
-COURSE = record_type("warm_up", "mode first size turn busy done left half warming warmed restored longest queued")
+COURSE = record_type(
+    "warm_up", "mode states first size turn busy done left half warming warmed restored longest queued"
+)
 """``busy`` and ``restored`` are the sets of lanes that have a path that counts, and that have ever ended one. In
 replications ``left`` cycles may still begin, of which the last ``half`` make the second half, and the warm-up took
-``warmed`` turns."""
+``warmed`` turns. ``states`` is how many can be reached, or 0 if their times are not wanted."""
 
 
 @inline
