@@ -62,9 +62,8 @@ class CycleJob:
         kernel = partial(cycles.run_cycles, paths, self._lanes.tables, record, tallies, spread, self._baton)
         whole = self._lanes.turn(kernel, paths, course, watch)
         tallies.sums[[COUNT, UP]] = spread.halves.reshape(2, 2, GROUPS).sum(axis=1)
-        return _tally(
-            paths, course, tallies, self._lanes.work(paths, int(course["turn"])), None if whole else _counting(paths)
-        )
+        work = self._lanes.work(paths, int(course["turn"]))
+        return _tally(paths, course, tallies, work, None if whole else _counting(paths))
 
     def _tallies(self, curves: bool, kept: int) -> Tallies:
         """With a further state, for lanes that count nothing."""

@@ -119,7 +119,8 @@ class Block:
     @cached_property
     def rough_events(self) -> float:
         """The transitions in a cycle of the birth-and-death chain with the laws' means: enough to size chunks."""
-        load = self.repairs[0].mean() / self.lives[0].mean()
+        load = sum(law.mean() for law in self.repairs) / len(self.repairs)
+        load *= sum(1 / law.mean() for law in self.lives) / len(self.lives)
         passage, total = 0.0, 1.0
         for failed in range(self.spares + 1):
             births = (self.ageing - self.speed * failed) * load

@@ -13,7 +13,7 @@ from reference import assert_close, covers, erlang
 
 SMOOTH = [Weibull(mean=1, cv=0.5), Gamma(mean=0.7, cv=3), Uniform(0.2, 1), Exponential(mean=2)]
 MODERATE = [Weibull(mean=1, cv=0.5), Gamma(mean=0.7, cv=1.2), Uniform(0.2, 1)]
-"""To go with atoms. With a cv of 3 some times are under 1e-13, where each kernel has its own width of a tie."""
+"""For lives, and beside atoms. A cv of 3 gives times under 1e-13, where each kernel has its own width of a tie."""
 ON_TICKS = [Empirical([0.5, 1, 1.5]), Empirical([0, 0.5, 2]), Deterministic(1)]
 OFF_TICKS = [Empirical([2**0.5, 3**0.5]), Mixture([Deterministic(2**0.5), Uniform(0, 2)], [3, 1])]
 
@@ -31,8 +31,9 @@ def systems(draw):
     law = st.sampled_from(laws)
     units = draw(st.integers(3, 7) | st.sampled_from([17, 63, 64]))
     # Among like units the lanes serve any that waits, which is another path with the same law.
+    life = st.sampled_from(MODERATE) if laws is SMOOTH else law
     lives = [
-        *draw(st.lists(law, min_size=units - 1, max_size=units - 1)),
+        *draw(st.lists(life, min_size=units - 1, max_size=units - 1)),
         Deterministic(2) if laws is ON_TICKS else Uniform(0.1, 3),
     ]
     repairs = draw(law | st.lists(law, min_size=units, max_size=units))

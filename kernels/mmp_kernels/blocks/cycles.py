@@ -216,9 +216,8 @@ def _stagger(paths: Any, tables: Any, course: Any, spread: Any) -> None:
     """Start a lane anew at one of every 16 turns. With fixed lives all would keep one phase, and share one error."""
     never_inline()
     lane = course.turn >> 4
-    if lane < paths.lanes and (course.turn & 15) == (
-        word_at(moved(paths.rules.key, ~(course.first + lane) * NEXT_PATH)) & 15
-    ):
+    chosen = word_at(moved(paths.rules.key, ~(course.first + lane) * NEXT_PATH)) & 15
+    if lane < paths.lanes and (course.turn & 15) == chosen:
         paths.words[SLOT + lane] = lane
         start(paths, tables, 1 << lane, course.first, paths.rules.units)
         paths.words[SLOT + lane], paths.reals[DUE + lane] = IDLE, 0.0

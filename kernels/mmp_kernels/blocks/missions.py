@@ -99,13 +99,16 @@ def _missions(reference: Any, tables: Any, course: Any, mission: Mission, last: 
             seen = _turn_of_missions(paths, mission.absorb, has_extras(paths))
         else:
             seen = _turn_of_missions(paths, False, False)
-        over = 0
+        over = passed = 0
         while seen:
             lane = trailing_zeros(seen)
             seen &= seen - 1
+            passed -= peek(paths.words, AT + lane)
             ended = _observe(paths, mission, lane, peek(paths.words, STATE_ROW + lane))
+            passed += peek(paths.words, AT + lane)
             over |= np.int64(ended) << lane
             course.done += ended
+        course.turn += passed // GROUPS  # as much work as a turn, so that many times do not hold up Ctrl-C
         if over:
             _begin_runs(paths, course, mission, over, GROUPS)
             start(reference, tables, over, course.first, paths.rules.units)
