@@ -4,6 +4,7 @@ import json
 import shutil
 import sys
 
+import numpy as np
 import pytest
 
 import released
@@ -62,13 +63,16 @@ class Unusable:
 def test_a_checkpoint_opens_whole_and_resumes(folder, name, tmp_path):
     if name == "process" and sys.version_info[:2] != (3, 11):
         pytest.skip("a step is known by its bytecode")
-    path = shutil.copy(folder / f"{name}.jsonl", tmp_path / "sweep.jsonl")
+    # A release knows a discrete SciPy law by the bits of its masses, and NumPy's exp rounds otherwise with AVX-512.
+    narrow = name == "laws" and not np._core._multiarray_umath.__cpu_features__.get("AVX512_SKX")
+    original = folder / f"{name}{'.avx2' * narrow}.jsonl"
+    path = shutil.copy(original, tmp_path / "sweep.jsonl")
     header, *rows = map(json.loads, path.read_text().splitlines())
     table = released.run_sweep(name, path, executor=Unusable())
     figures = [column for column in header["columns"] if column != "accelerated"]
     stored = [[float(dict(zip(header["columns"], row["values"], strict=True))[x]) for x in figures] for row in rows]
     assert sorted(table[figures].to_numpy(float).tolist()) == sorted(stored)
-    assert path.read_bytes() == (folder / f"{name}.jsonl").read_bytes()
+    assert path.read_bytes() == original.read_bytes()
 
     lines = path.read_bytes().splitlines(keepends=True)
     path.write_bytes(b"".join(lines[:-1]))

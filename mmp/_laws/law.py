@@ -3,6 +3,7 @@
 import hashlib
 import math
 from abc import abstractmethod
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -63,5 +64,16 @@ class Law(LawFunctions):
         return values[()]
 
 
-def digest(*arrays: np.ndarray) -> str:
-    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:32]
+class Digest(str):
+    """Stands for arrays. ``rough`` does so without their last bits, which differ between processors."""
+
+    rough: str
+
+
+def digest(*arrays: np.ndarray) -> Digest:
+    def of(parts: Iterable[np.ndarray]) -> str:
+        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()[:32]
+
+    whole = Digest(of(arrays))
+    whole.rough = of((array.view(np.int64) + (1 << 19)) >> 20 for array in map(np.ascontiguousarray, arrays))
+    return whole

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mmp import _checks
-from mmp._laws.law import Law
+from mmp._laws.law import Digest, Law
 from mmp._models.model import Model, spec_of
 from mmp._models.process.spec import ProcessSpec
 
@@ -24,20 +24,24 @@ _LONGEST_HEADER = 1 << 27
 
 class _Row(NamedTuple):
     system: str
+    portable: str | None
+    """The same without the last bits of laws that are known by their values, if it has any."""
     step: str | None
     """The digest of a process's step in detail. A row need not have one."""
     values: list[float]
 
 
-def _rounded(identity: Any) -> Any:
+def _rounded(identity: Any, portable: bool) -> Any:
     """Twelve digits, so that the last bits of a root found on another machine do not make it another system."""
     if isinstance(identity, tuple):
-        return [_rounded(item) for item in identity]
+        return [_rounded(item, portable) for item in identity]
+    if portable and isinstance(identity, Digest):
+        return identity.rough
     return f"{identity:.11e}" if isinstance(identity, float) else identity
 
 
-def _digest(identity: Any) -> str:
-    return hashlib.sha256(json.dumps(_rounded(identity)).encode()).hexdigest()[:24]
+def _digest(identity: Any, portable: bool = False) -> str:
+    return hashlib.sha256(json.dumps(_rounded(identity, portable)).encode()).hexdigest()[:24]
 
 
 def _plain(value: Any) -> Any:
@@ -74,6 +78,16 @@ def _same_step(row: _Row, system: Model) -> bool:
     if row.step is None:
         return spec.detail.in_fingerprint
     return row.step == spec.detail.digest and not spec.detail.opaque
+
+
+def _line(point: Mapping[str, Any], system: Model, values: list[float]) -> str:
+    spec = spec_of(system)
+    row = {"point": json.loads(point_key(point, system)), "system": _digest(spec.identity)}
+    if (portable := _digest(spec.identity, portable=True)) != row["system"]:
+        row["portable"] = portable
+    if isinstance(spec, ProcessSpec):
+        row["step"] = spec.detail.digest
+    return json.dumps(row | {"values": [value if math.isfinite(value) else repr(value) for value in values]})
 
 
 def _torn(line: bytes, opening: bytes) -> bool:
@@ -148,7 +162,7 @@ class Checkpoint:
         except (ValueError, TypeError, KeyError):
             return False
         if whole := line.endswith(b"\n") and len(values) == len(self.header["columns"]):
-            self._rows[key] = _Row(system, row.get("step"), values)
+            self._rows[key] = _Row(system, row.get("portable"), row.get("step"), values)
         return whole
 
     def check(self, header: dict[str, Any]) -> None:
@@ -170,7 +184,7 @@ class Checkpoint:
             )
         if not self._rows or (row := self._rows.get(key := point_key(point, system))) is None:
             return None
-        if row.system != _digest(spec_of(system).identity):
+        if row.system != _digest(spec.identity) and row.portable != _digest(spec.identity, portable=True):
             raise self.refusal(f"is from other systems: at {key} it does not hold {system!r}")
         return row.values if _same_step(row, system) else None
 
@@ -192,19 +206,7 @@ class Checkpoint:
             self._write(json.dumps({"format": FORMAT, "version": VERSION} | header))
 
     def add(self, rows: list[tuple[Mapping[str, Any], Model, list[float]]]) -> None:
-        self._write(
-            *(
-                json.dumps(
-                    {
-                        "point": json.loads(point_key(point, system)),
-                        "system": _digest(spec_of(system).identity),
-                        **({"step": spec.detail.digest} if isinstance(spec := spec_of(system), ProcessSpec) else {}),
-                        "values": [value if math.isfinite(value) else repr(value) for value in values],
-                    }
-                )
-                for point, system, values in rows
-            )
-        )
+        self._write(*(_line(*row) for row in rows))
 
     def _write(self, *lines: str) -> None:
         assert self._file is not None

@@ -264,6 +264,17 @@ def test_scipy_laws_keep_the_digests_that_released_checkpoints_hold():
     assert _digest(tuple(mmp.as_distribution(law)._identity for law in laws)) == "75ab91a63753ee58bc548b37"
 
 
+def test_a_law_whose_last_bits_differ_as_on_another_processor_resumes(path):
+    def run(error):
+        life = mmp.Empirical([1, 2.1, 3], [0.3, 0.3 + error, 0.4])
+        return mmp.sweep(lambda n: mmp.System(life, life, units=n), {"n": [3]}, cycles=64, rng=1, checkpoint=path)
+
+    assert_frame_equal(run(0), run(1e-16))
+    assert len(path.read_text().splitlines()) == 2
+    with pytest.raises(ValueError, match="other systems"):
+        run(1e-8)
+
+
 def test_paths_that_cannot_be_used(tmp_path):
     with pytest.raises(ValueError, match="is not a file"):
         run(tmp_path)
