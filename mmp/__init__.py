@@ -9,7 +9,10 @@ from ._exact.exact import exact
 from ._laws.empirical import Deterministic, Empirical
 from ._laws.families import Exponential, Gamma, Lognormal, Uniform, Weibull
 from ._laws.foreign.convert import Mixture, as_distribution
+from ._models.maintenance import Costs, Failed, Inspection, Kijima, Replacement, Stock
+from ._models.plant import Crews, Plant
 from ._models.process.process import Process
+from ._models.structure import k_of_n, network, parallel, series
 from ._models.system import System
 from ._results.estimate import Estimate
 from ._studies.sensitivity import compare, elasticities, sobol_indices
@@ -18,16 +21,24 @@ from ._studies.sweep import sweep
 __version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
+    "Costs",
+    "Crews",
     "Deterministic",
     "Empirical",
     "Estimate",
     "Exponential",
+    "Failed",
     "Gamma",
+    "Inspection",
+    "Kijima",
     "Lognormal",
     "Mixture",
     "NeverFailsError",
     "NoFormulaError",
+    "Plant",
     "Process",
+    "Replacement",
+    "Stock",
     "System",
     "Uniform",
     "Weibull",
@@ -36,7 +47,11 @@ __all__ = [
     "elasticities",
     "exact",
     "first_failure",
+    "k_of_n",
+    "network",
+    "parallel",
     "plot",
+    "series",
     "simulate",
     "sobol_indices",
     "sweep",

@@ -1,29 +1,34 @@
 """A slow, obvious simulator: each unit has a residual time, and every event subtracts from them all.
 
-It reads only a system's public attributes. With ``draw=fixed`` all arithmetic is in fractions, so ties are exact.
+It reads only what the user gave. With ``draw=fixed`` all arithmetic is in fractions, so ties are exact.
 """
 
 import itertools
+import math
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+
+import mmp
 
 
 def fraction(x):
     return Fraction(f"{x:.12g}")
 
 
-def fixed(law):
-    """The only value of a deterministic law, as the decimal that was written."""
-    return fraction(law.mean())
+def fixed(law, age=0):
+    """The only value of a deterministic law, as the decimal that was written; or what is left of it at an age."""
+    return max(fraction(law.mean()) - age, 0)
 
 
 def sampler(rng):
     """A ``draw`` that inverts NumPy's uniforms with the law's ``ppf``, and so shares nothing with the kernels."""
     stock = {}
 
-    def draw(law):
+    def draw(law, age=0):
+        if age:
+            return max(float(law.isf(rng.random() * law.sf(age))) - age, 0)
         if not stock.get(law):
             stock[law] = law.ppf(rng.random(4096)).tolist()
         return stock[law].pop()
@@ -39,6 +44,47 @@ def spare_speed(system):
     return {"cold": 0, "hot": 1}.get(system.standby, system.standby)
 
 
+def as_plant(model):
+    return model if isinstance(model, mmp.Plant) else mmp.Plant({"": model}, age_when_down=model.age_when_down)
+
+
+def pools_of(plant):
+    """(crews, their blocks in the order of service or as a set, delay) for each pool."""
+    given = plant.crews if isinstance(plant.crews, tuple) else [plant.crews] * (plant.crews is not None)
+    pools = []
+    for crews in (x if isinstance(x, mmp.Crews) else mmp.Crews(x) for x in given):
+        names = crews.serves or plant.blocks
+        pools.append((crews.count, list(names) if crews.order == "listed" else set(names), crews.delay))
+    own = [name for name in plant.blocks if not any(name in names for _, names, _ in pools)]
+    return pools + [(plant.blocks[name].crews, {name}, None) for name in own]
+
+
+def output_of(part, outputs):
+    """What a structure delivers, or 0 if it is down."""
+    if isinstance(part, str):
+        return outputs[part]
+    parts = [output_of(each, outputs) for each in part._parts]
+    if part._kind == "series":
+        return min(parts)
+    if part._kind != "network":
+        return sum(parts) if sum(x > 0 for x in parts) >= part._needed else 0
+    links = [ends for ends, x in zip(part._network.ends, parts, strict=True) if x]
+    links += [] if part._network.directed else [(b, a) for a, b in links]
+    reached = {0}
+    for _ in links:
+        reached |= {b for a, b in links if a in reached}
+    return math.inf if 1 in reached else 0
+
+
+def state_of(plant, good):
+    """From each block's good units: the blocks that are down, whether the structure is up, and the unmet share."""
+    down = frozenset(name for name, system in plant.blocks.items() if good[name] < system.required)
+    capacity = {name: fraction(amount) for name, amount in (plant.capacity or {}).items()}
+    outputs = {name: 0 if name in down else good[name] * capacity.get(name, math.inf) for name in plant.blocks}
+    output, demand = output_of(plant.structure, outputs), fraction(plant.demand or 1)
+    return down, output > 0, 1 - min(output, demand) / demand
+
+
 class Event(NamedTuple):
     """A stay of ``duration`` in ``state`` from ``time`` on, the marks at its start, and what ends it."""
 
@@ -47,117 +93,242 @@ class Event(NamedTuple):
     up: bool
     lives: dict
     repairs: dict
+    down_blocks: frozenset
+    shortfall: float
+    cost: float  # so far, without inspections
+    cost_rate: float
     duration: float
     kind: str
+    block: str
     unit: int
     next_state: int
     next_up: bool
 
 
-class Plant:
-    """One path. Iterating gives its events, without the calls on spares that succeed."""
+ORDER = ["failure", "shock", "calendar", "replacement", "call", "switchover", "part", "inspection", "repair"]
+"""Of what is due at one instant."""
 
-    def __init__(self, system, draw=fixed, rng=None, restored=False):
-        self.system, self.draw, self.rng = system, draw, rng or np.random.default_rng(0)
-        self.speed = fraction(spare_speed(system)) if draw is fixed else spare_speed(system)
-        self.time, self.switchover = 0, None
-        self.shock = draw(system.shock) if system.shock else None
-        self.lives, self.repairs, self.spares, self.queue = {}, {}, [], []
-        for unit in range(system.units):
-            self.renew(unit)
-        if restored:
-            for unit in range(system.required, system.units):
-                self.fail(unit)
 
-    @property
-    def state(self):
-        return self.system.units - len(self.lives)
+class Path:
+    """Iterating gives its events, without the calls on spares that succeed. Units are numbered through the blocks."""
 
-    @property
-    def up(self):
-        return len(self.lives) >= self.system.required
+    def __init__(self, model, draw=fixed, rng=None, restored=False):
+        self.plant, self.draw, self.rng = as_plant(model), draw, rng or np.random.default_rng(0)
+        self.number = fraction if draw is fixed else float
+        self.systems, self.pools = self.plant.blocks, pools_of(self.plant)
+        self.units = [(name, u) for name, system in self.systems.items() for u in range(system.units)]
+        self.time = self.cost = 0
+        self.shocks = {name: draw(system.shock) for name, system in self.systems.items() if system.shock}
+        self.shelves = {name: system.stock.size for name, system in self.systems.items() if system.stock}
+        self.lives, self.repairs, self.unseen, self.switchovers, self.ages, self.began = {}, {}, {}, {}, {}, {}
+        self.spares, self.queue, self.needy, self.orders, self.planned = [], [], [], [], set()
+        self.calendars = {}
+        failed = []
+        for unit in range(len(self.units)):
+            start, plan = self.option("start", unit), self.option("replacement", unit)
+            if plan and plan.every:
+                self.calendars[unit] = self.number(plan.every if plan.first is None else plan.first)
+            self.began[unit] = 0
+            if isinstance(start, mmp.Failed):
+                failed += [(unit, self.number(start.since))] * (self.option("repair", unit) is not None)
+            else:
+                self.began[unit] = self.number(start or 0)
+                self.renew(unit)
+        for unit, since in sorted(failed, key=lambda x: (not x[1], self.rank(x[0]))):
+            if self.crew_is_free(unit):
+                self.repairs[unit] = draw(self.option("repair", unit), since)
+            else:
+                self.queue.append(unit)
+        for unit in range(model.required, model.units) if restored else ():
+            self.go_out(unit)
 
-    @property
-    def short_handed(self):
-        return len(self.lives) - len(self.spares) < self.system.required
+    def block(self, unit):
+        return self.units[unit][0]
+
+    def option(self, name, unit):
+        return of_unit(getattr(self.systems[self.block(unit)], name), self.units[unit][1])
+
+    def those_of(self, name, units):
+        return [unit for unit in units if self.block(unit) == name]
+
+    def pool(self, unit):
+        return next(pool for pool in self.pools if self.block(unit) in pool[1])
+
+    def rank(self, unit):
+        names = self.pool(unit)[1]
+        return names.index(self.block(unit)) if isinstance(names, list) else 0
+
+    def crew_is_free(self, unit):
+        return sum(self.pool(other) is self.pool(unit) for other in self.repairs) < self.pool(unit)[0]
+
+    def short_handed(self, name):
+        return (
+            len(self.those_of(name, self.lives)) - len(self.those_of(name, self.spares)) < self.systems[name].required
+        )
+
+    def standing(self):
+        return state_of(self.plant, {name: len(self.those_of(name, self.lives)) for name in self.systems})
 
     def renew(self, unit):
-        if not self.short_handed:
+        if unit in self.spares:
+            self.spares.remove(unit)
             self.spares.append(unit)
-        self.lives[unit] = self.draw(of_unit(self.system.life, unit))
+        elif unit not in self.lives and not self.short_handed(self.block(unit)):
+            self.spares.append(unit)
+        self.ages[unit] = age = self.began[unit]
+        life, plan = self.draw(self.option("life", unit), age), self.option("replacement", unit)
+        limit = self.number(plan.age) if plan and plan.age else math.inf
+        (self.planned.add if age + life > limit else self.planned.discard)(unit)
+        self.lives[unit] = max(min(life, limit - age), 0)
 
-    def fail(self, unit):
+    def go_out(self, unit, planned=False):
+        name, kijima, test = self.block(unit), self.option("imperfect", unit), self.option("inspection", unit)
         del self.lives[unit]
         if unit in self.spares:
             self.spares.remove(unit)
+        if name in self.standing()[0]:
+            self.switchovers.pop(name, None)
+        (self.planned.add if planned else self.planned.discard)(unit)
+        q, kept = (self.number(kijima.q), self.began[unit] * (kijima.kind == 1)) if kijima and not planned else (0, 0)
+        self.began[unit] = kept + q * (self.ages[unit] - kept)
+        if not planned and self.option("repair", unit) is None:
+            return
+        if not planned and test and self.rng.random() < test.hidden:
+            first, every = self.number(test.every if test.first is None else test.first), self.number(test.every)
+            self.unseen[unit] = first + max(math.ceil((self.time - first) / every), 0) * every - self.time
+        elif self.gets_part(unit):
+            self.join_queue(unit)
+
+    def gets_part(self, unit):
+        name, kind = self.block(unit), "replacement" if unit in self.planned else "repair"
+        self.cost += sum(self.number(getattr(x, kind)) for x in (self.option("costs", unit), self.plant.costs) if x)
+        if name not in self.shelves:
+            return True
+        self.orders.append([self.draw(self.systems[name].stock.lead_time), name])
+        if self.shelves[name]:
+            self.shelves[name] -= 1
+            return True
+        self.needy.append(unit)
+        return False
+
+    def replace(self, unit):
+        if self.option("replacement", unit).duration or self.shelves.get(self.block(unit)) == 0:
+            return self.go_out(unit, planned=True)
+        self.planned.add(unit)
+        self.gets_part(unit)
+        self.began[unit] = 0
+        self.renew(unit)
+
+    def join_queue(self, unit):
         self.queue.append(unit)
         self.put_crews_to_work()
-        if not self.up:
-            self.switchover = None
 
     def put_crews_to_work(self):
-        while self.queue and len(self.repairs) < self.system.crews:
-            unit = self.queue.pop(0)
-            self.repairs[unit] = self.draw(of_unit(self.system.repair, unit))
+        for unit in sorted(self.queue, key=self.rank):
+            if self.crew_is_free(unit):
+                self.queue.remove(unit)
+                job = self.option("replacement", unit).duration if unit in self.planned else self.option("repair", unit)
+                self.repairs[unit] = sum(self.draw(law) for law in (job, self.pool(unit)[2]) if law)
 
     def speed_of(self, unit):
-        return self.speed if unit in self.spares else 1
+        system = self.systems[self.block(unit)]
+        if system.load_sharing:
+            failed = system.units - len(self.those_of(self.block(unit), self.lives))
+            return self.number(system.load_sharing[min(failed, len(system.load_sharing) - 1)])
+        return self.number(spare_speed(system)) if unit in self.spares else 1
 
     def pending(self, ageing):
-        """(wait, rank at one instant, unit, kind) of everything that is due."""
-        if self.switchover is None:
-            for unit, life in self.lives.items():
-                if self.speed_of(unit) and (ageing or life == 0):
-                    yield life / self.speed_of(unit), 0, unit, "failure"
-        if self.shock is not None:
-            yield self.shock, 1, -1, "shock"
-        if self.spares and self.short_handed:
-            yield 0, 2, self.spares[0], "call"
-        if self.switchover is not None:
-            yield self.switchover, 3, -1, "switchover"
-        for unit, repair in self.repairs.items():
-            yield repair, 4, unit, "repair"
+        """(wait, kind, the block or unit) of everything that is due."""
+        for unit, life in self.lives.items():
+            name = self.block(unit)
+            if (
+                name not in self.switchovers
+                and self.speed_of(unit)
+                and (name in ageing or life == 0)
+                and life < math.inf
+            ):
+                yield life / self.speed_of(unit), "replacement" if unit in self.planned else "failure", unit
+        for unit in (self.those_of(name, self.spares)[:1] for name in self.systems if self.short_handed(name)):
+            yield from [(0, "call", *unit)] * len(unit)
+        for kind, timers in (("shock", self.shocks), ("switchover", self.switchovers)):
+            yield from ((wait, kind, name) for name, wait in timers.items())
+        for kind, timers in (("calendar", self.calendars), ("inspection", self.unseen), ("repair", self.repairs)):
+            yield from ((wait, kind, unit) for unit, wait in timers.items())
+        yield from ((wait, "part", name) for wait, name in self.orders)
 
     def pass_time(self, wait, ageing):
         self.time += wait
-        if ageing:
-            self.lives = {unit: life - wait * self.speed_of(unit) for unit, life in self.lives.items()}
-        self.repairs = {unit: repair - wait for unit, repair in self.repairs.items()}
-        if self.shock is not None:
-            self.shock -= wait
-        if self.switchover is not None:
-            self.switchover -= wait
+        for unit in self.lives:
+            used = wait * self.speed_of(unit) * (self.block(unit) in ageing)
+            self.lives[unit] -= used
+            self.ages[unit] += used
+        for timers in (self.repairs, self.unseen, self.calendars, self.shocks, self.switchovers):
+            timers.update({key: left - wait for key, left in timers.items()})
+        for order in self.orders:
+            order[0] -= wait
 
-    def happen(self, kind, unit):
-        system = self.system
+    def happen(self, kind, whom):
+        """Returns the event's name and its unit."""
+        if kind == "call" and self.rng.random() < self.systems[self.block(whom)].switch_failure:
+            kind = "switch_failure"
         if kind in ("failure", "switch_failure"):
-            self.fail(unit)
+            self.go_out(whom)
         elif kind == "shock":
-            for good in sorted(self.lives):
-                self.fail(good)
-            self.shock = self.draw(system.shock)
+            for good in sorted(self.those_of(whom, self.lives)):
+                self.go_out(good)
+            self.shocks[whom] = self.draw(self.systems[whom].shock)
+        elif kind in ("calendar", "replacement"):
+            if kind == "calendar":
+                self.calendars[whom] = self.number(self.option("replacement", whom).every)
+            kind = "replacement" if whom in self.lives else "none"
+            if whom in self.lives:
+                self.replace(whom)
         elif kind == "call":
-            self.spares.remove(unit)
-            if system.switchover and self.up:
-                self.switchover = max(self.switchover or 0, self.draw(system.switchover))
+            self.spares.remove(whom)
+            name = self.block(whom)
+            if self.systems[name].switchover and name not in self.standing()[0]:
+                self.switchovers[name] = max(self.switchovers.get(name, 0), self.draw(self.systems[name].switchover))
         elif kind == "switchover":
-            self.switchover = None
+            del self.switchovers[whom]
+        elif kind == "part":
+            self.orders.remove(min(order for order in self.orders if order[1] == whom))
+            if not (needy := self.those_of(whom, self.needy)):
+                self.shelves[whom] += 1
+                return kind, -1
+            self.needy.remove(whom := needy[0])
+            self.join_queue(whom)
+        elif kind == "inspection":
+            del self.unseen[whom]
+            if self.gets_part(whom):
+                self.join_queue(whom)
         else:
-            del self.repairs[unit]
-            self.renew(unit)
+            del self.repairs[whom]
+            self.renew(whom)
             self.put_crews_to_work()
+        return kind, -1 if isinstance(whom, str) else self.units[whom][1]
+
+    def cost_rate(self, down, shortfall):
+        costs = [max((x.downtime for x in np.ravel(self.systems[name].costs) if x), default=0) for name in down]
+        return sum(map(self.number, [*costs, self.plant.costs.downtime if self.plant.costs and shortfall else 0]))
 
     def __iter__(self):
+        places = {name: place for place, name in enumerate(self.systems)}
         while True:
-            before = self.time, self.state, self.up, dict(self.lives), dict(self.repairs)
-            ageing = self.switchover is None and (self.up or self.system.age_when_down)
-            wait, _, unit, kind = min(self.pending(ageing))
-            if kind == "call" and self.rng.random() < self.system.switch_failure:
-                kind = "switch_failure"
+            down, whole, shortfall = self.standing()
+            before = self.time, len(self.units) - len(self.lives), not shortfall, dict(self.lives), dict(self.repairs)
+            before += down, shortfall, self.cost, self.cost_rate(down, shortfall)
+            ageing = {name for name, x in self.systems.items() if name not in down or x.age_when_down}
+            ageing = ageing - set(self.switchovers) if whole or self.plant.age_when_down else set()
+            due = sorted(self.pending(ageing), key=lambda x: (x[0], ORDER.index(x[1]), places.get(x[2], x[2])))
+            if not due:
+                yield Event(*before, math.inf, "end", "", -1, *before[1:3])
+                return
+            wait, kind, whom = due[0]
             self.pass_time(wait, ageing)
-            self.happen(kind, unit)
+            self.cost += wait * before[-1]
+            block, (kind, unit) = whom if isinstance(whom, str) else self.block(whom), self.happen(kind, whom)
             if kind != "call":
-                yield Event(*before, wait, kind, unit, self.state, self.up)
+                yield Event(*before, wait, kind, block, unit, len(self.units) - len(self.lives), not self.standing()[2])
 
 
 def first_failure(events):
@@ -191,6 +362,17 @@ def mission(events, time):
             return event.state, down + (time - event.time) * (not event.up), failures
         down += event.duration * (not event.up)
         failures += event.up and not event.next_up
+    raise ValueError(f"the events end before {time}")
+
+
+def books(events, time):
+    """The mean share of the demand that was met until ``time``, and the cost without inspections."""
+    short = 0
+    for event in events:
+        if event.time + event.duration > time:
+            left = time - event.time
+            return 1 - (short + left * event.shortfall) / time, event.cost + left * event.cost_rate
+        short += event.duration * event.shortfall
     raise ValueError(f"the events end before {time}")
 
 

@@ -7,8 +7,10 @@ Erlang laws, and were solved as exact Markov chains on the units' phases. None o
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 from mmp import Gamma, System, Weibull
+from mmp._jobs import lanes
 
 
 def assert_close(estimate, truth, slack=0.0):
@@ -30,6 +32,12 @@ def assert_agrees(estimate, sample):
 def covers(estimate, truth):
     low, high = estimate.interval()
     return (low <= truth) & (truth <= high)
+
+
+def on_the_general_kernel(call):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(lanes, "fits", lambda spec: False)
+        return call()
 
 
 def erlang(phases, mean):

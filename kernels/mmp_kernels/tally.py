@@ -22,6 +22,14 @@ UP_TIMES, DOWN_TIMES = range(2)
 TAGS, _UP_BINS, _CYCLE_BINS = range(3)
 """Rows of ``Tallies.tags``."""
 
+BLOCK_DOWN, BOTH_DOWN, FALLS, SET_OFF, BUSY, QUEUED, JOBS, ACCOUNTS = 0, 1, 2, 3, 4, 5, 6, 8
+"""Columns of ``Books.ledger``: a block's down time, and that with the plant down too; its failures, and those that took
+the plant down; what it adds to its pool's time at work and in the queue, and to its jobs; and their number.
+
+A time is kept by taking off the clock when it begins and adding the clock when it ends."""
+SHORTFALL, COST, CLOCK, DOWN_CLOCK = range(4)
+"""Rows of ``Books.totals``: the integral of the unmet share of the demand; the cost; and the ledger's two clocks."""
+
 BIN_BITS, LOWEST_OCTAVE, HIGHEST_OCTAVE = 8, -32, 48
 """Bins of 0.3% hide no figure, from 2e-10 to 3e14 lives."""
 BIN_ORIGIN = ((1023 + LOWEST_OCTAVE) << BIN_BITS) - 2
@@ -51,6 +59,13 @@ class Tallies(NamedTuple):
     kept: np.ndarray  # [up time, down time or steps, slot]
     queue: np.ndarray  # [up time or down time, place]
     tags: np.ndarray  # [tag or two rows of scratch, place]
+
+
+class Books(NamedTuple):
+    """The further output for plants and for maintenance. An array without entries is not wanted."""
+
+    ledger: np.ndarray  # flat: [block, group, column]
+    totals: np.ndarray  # flat: [row, group]
 
 
 @inline

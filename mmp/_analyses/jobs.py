@@ -1,10 +1,12 @@
 """Which job answers a question about a model: the fastest that fits."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from mmp._jobs import blocks, general, packing, pair, process
+from mmp._jobs import blocks, general, lanes, pair, process, tracing
+from mmp._jobs.warm_up import regenerates
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
@@ -12,17 +14,19 @@ from mmp._running.driver import Job
 from mmp._running.settings import Settings
 
 
-def cycle_job(spec: Spec, settings: Settings, times: np.ndarray, from_new: bool) -> Job:
-    """For ``simulate``, or ``first_failure`` if ``from_new``."""
+def cycle_job(spec: Spec, settings: Settings, times: np.ndarray, from_new: bool, horizon: float = math.inf) -> Job:
+    """For ``simulate``, or ``first_failure`` if ``from_new``. ``times`` and ``horizon`` are in the kernels' unit."""
+    if spec.lenience != 1:
+        times, horizon = times * spec.lenience, horizon * spec.lenience
     if isinstance(spec, ProcessSpec):
-        return process.CycleJob(spec, settings, times, from_new)
+        return process.CycleJob(spec, settings, times, from_new, horizon)
     assert isinstance(spec, PlantSpec)
-    if spec.block.is_pair and (from_new or spec.block.crews == 1):
+    if spec.simple and spec.block.is_pair and (from_new or spec.block.crews == 1) and horizon == math.inf:
         return pair.PairJob(spec, settings, times, from_new)
-    if not blocks.fits(spec.block):
-        return general.CycleJob(spec, settings, times, from_new)
-    if from_new or spec.block.regenerates:
-        return blocks.CycleJob(spec, settings, times, from_new)
+    if not lanes.fits(spec):
+        return general.CycleJob(spec, settings, times, from_new, horizon)
+    if from_new or regenerates(spec):
+        return blocks.CycleJob(spec, settings, times, from_new, horizon)
     return blocks.ReplicationJob(spec, settings, times)
 
 
@@ -31,13 +35,13 @@ def mission_job(spec: Spec, settings: Settings, times: np.ndarray, absorb: bool)
     if isinstance(spec, ProcessSpec):
         return process.MissionJob(spec, settings, times, absorb)
     assert isinstance(spec, PlantSpec)
-    return (blocks if blocks.fits(spec.block) else general).MissionJob(spec, settings, times, absorb)
+    return (blocks if lanes.fits(spec) else general).MissionJob(spec, settings, times, absorb)
 
 
 def trace_columns(spec: Spec, key: int, events: int, restored: bool) -> dict[str, Any]:
     """For ``trace``. Durations are in the kernels' unit, and ``stepped`` tells what counts as a step."""
     if isinstance(spec, PlantSpec):
-        return packing.trace_columns(spec, key, events, restored)
+        return tracing.trace_columns(spec, key, events, restored)
     if restored:
         raise ValueError("a Process is traced from its start; take the rows where cycle > 0 for a restoration")
     assert isinstance(spec, ProcessSpec)

@@ -16,6 +16,7 @@ from mmp._running.tally import Tally
 from mmp_kernels.tally import COUNT, STEPS
 
 from .accelerated.plans import accelerate
+from .targets import VARIANCES
 
 _CHEAP = 1e7
 """Work that plain simulation does in under half a second on one core. It then wins by giving every figure."""
@@ -71,6 +72,8 @@ class _Allowance:
 def _obstacle(spec: Spec, settings: Settings) -> str | None:
     if not isinstance(spec, PlantSpec):
         return "a Process does not show which of its draws lead to failure"
+    if not spec.simple:
+        return "plants and maintenance are not accelerated"
     if any(law._atoms()[0].size for law in spec.block.lives):
         return "a life law with atoms (fixed or empirical lives) has no failure rate to force; fit a continuous law"
     if settings.times.size > _MOST_TIMES:
@@ -135,7 +138,7 @@ def _fall_back(job: Job, trial: _Trial, obstacle: str | None, settings: Settings
 
 def run_best(spec: Spec, job: Job, settings: Settings, watch: Watch, from_new: bool, error: Error) -> Tally | Result:
     """The tally of the plain ``job``, or an accelerated result."""
-    wants_curves = settings.keep or (settings.times.size and not from_new)
+    wants_curves = settings.keep or (settings.times.size and not from_new) or settings.target in VARIANCES
     if settings.method == "accelerated" and wants_curves:
         raise ValueError("accelerated simulation gives no curves from a restoration; use first_failure with times=")
     if settings.rtol is None or settings.method == "plain" or wants_curves:

@@ -10,18 +10,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmp import _checks
-from mmp._jobs.never_failing import check_can_fail
+from mmp._jobs.unanswerable import check_question, may_last_for_ever
+from mmp._jobs.warm_up import rough_events
 from mmp._models.model import Model, spec_of
+from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
-from mmp._results.estimate import Estimate, proportion, relative_error
+from mmp._results.estimate import Estimate, proportion
+from mmp._results.first_failure import FirstFailure
+from mmp._results.long_run import LongRun, warn_if_drifting
 from mmp._results.result import warn_if_cut
-from mmp._results.up_times import FirstFailure, LongRun, warn_if_drifting
 from mmp._running import driver
 from mmp._running.settings import Settings, settings_from
 from mmp._running.tally import Tally
 
 from .jobs import cycle_job, mission_job
 from .method import run_best
+from .targets import CURVES, error_of, target_of
+
+_WORTH_STOPPING = 4
+"""Runs stop at the last of ``times`` if they would otherwise take so many times as long."""
 
 
 def simulate(
@@ -37,6 +44,7 @@ def simulate(
     progress: bool | None = None,
     executor: Any = None,
     method: str = "auto",
+    target: str | None = None,
 ) -> LongRun:
     """Simulate a system's long run, in cycles from one restoration to the next.
 
@@ -65,6 +73,8 @@ def simulate(
         A Dask ``Client`` or a ``concurrent.futures`` executor to use in place of local threads.
     method
         With ``rtol``: ``"plain"``, ``"accelerated"`` for rare failures, or ``"auto"`` to choose.
+    target
+        The name of another figure for ``rtol`` to be about, such as ``"unavailability"`` or ``"cost_rate"``.
 
     References
     ----------
@@ -77,7 +87,9 @@ def simulate(
     1.4
     """
     spec = spec_of(system)
-    settings = settings_from("cycles", cycles, rtol, max_time, times, keep, rng, threads, progress, executor, method)
+    settings = settings_from(
+        "cycles", cycles, rtol, max_time, times, keep, rng, threads, progress, executor, method, target
+    )
     return run_up_times(spec, settings, from_new=False)
 
 
@@ -94,11 +106,14 @@ def first_failure(
     progress: bool | None = None,
     executor: Any = None,
     method: str = "auto",
+    target: str | None = None,
+    horizon: float | None = None,
 ) -> FirstFailure:
     """Simulate a system from new until its first failure.
 
     The keywords are those of ``simulate``. ``rtol`` applies to ``mttf``, or to ``unreliability`` at each of
-    ``times`` if they are given.
+    ``times`` if they are given. Runs may then stop at the last of those, and what lies further, such as ``mttf``, is
+    simulated when it is first read. With a ``horizon`` runs stop there, and figures beyond it raise an error.
 
     Examples
     --------
@@ -107,33 +122,66 @@ def first_failure(
     2.0
     """
     spec = spec_of(system)
-    settings = settings_from("runs", runs, rtol, max_time, times, keep, rng, threads, progress, executor, method)
+    settings = settings_from(
+        "runs", runs, rtol, max_time, times, keep, rng, threads, progress, executor, method, target, horizon
+    )
     return run_up_times(spec, settings, from_new=True)
 
 
+def settle(spec: Spec, settings: Settings, from_new: bool) -> tuple[Spec, Settings]:
+    """Check a question, and return the model and the settings that answer it."""
+    if from_new and settings.horizon == math.inf and settings.times.any() and may_last_for_ever(spec):
+        settings = replace(settings, horizon=float(settings.times.max()))
+    check_question(spec, from_new, settings.horizon)
+    if settings.target is not None:
+        target_of(FirstFailure if from_new else LongRun, spec, settings)
+    return spec if from_new else spec.long_run, settings
+
+
+def _stop_of_runs(spec: Spec, settings: Settings, target: str) -> float:
+    """The user's horizon; or the last of ``times``, if ``rtol`` is about those and runs would go on far longer."""
+    if settings.horizon < math.inf or settings.rtol is None or settings.keep or target not in CURVES:
+        return settings.horizon
+    last = float(settings.times.max())
+    if isinstance(spec, PlantSpec) and spec.simple:
+        short, whole = (rough_events(spec, end) + spec.states / 2 for end in (last / spec.clock.unit, math.inf))
+        return last if whole > _WORTH_STOPPING * short else math.inf
+    return last or math.inf
+
+
 def run_up_times(spec: Spec, settings: Settings, from_new: bool) -> Any:
-    check_can_fail(spec, from_new)
-    if heavy := [law for law in spec.laws if law.cv() == math.inf]:
+    spec, settings = settle(spec, settings, from_new)
+    target = target_of(FirstFailure if from_new else LongRun, spec, settings) if settings.rtol else ""
+    stop = _stop_of_runs(spec, settings, target) if from_new else math.inf
+    if stop == math.inf and (heavy := [law for law in spec.laws if law.cv() == math.inf]):
         _checks.warn(f"{heavy[0]!r} has infinite variance, so the intervals of means are unreliable")
+    if settings.horizon < math.inf:
+        settings = replace(settings, times=np.union1d(settings.times, [stop]))
     grid = np.unique(spec.clock.read(settings.times)) if settings.times.size else settings.times
 
     def result(tally: Tally) -> LongRun | FirstFailure:
-        if from_new:
-            return FirstFailure(spec, settings.seed, tally, grid, partial(_idle_probability, spec, settings.local()))
-        return LongRun(spec, settings.seed, tally, grid)
+        if not from_new:
+            return LongRun(spec, settings.seed, tally, grid)
+        onward = None
+        if stop < settings.horizon:
+            onward = partial(run_up_times, spec, replace(settings.local(), times=np.empty(0), target=None), True)
+        replay = partial(_idle_probability, spec, settings.local())
+        return FirstFailure(spec, settings.seed, tally, grid, replay, stop, onward)
 
     def error(tally: Tally) -> float:
-        run = result(tally)
-        if from_new and (times := spec.times_of_risk(settings.times)).size:
-            return relative_error(run.unreliability(times))
-        return relative_error(getattr(run, run._headline[0]))
+        return error_of(result(tally), target, settings.times if target in CURVES else np.empty(0))
 
-    job = cycle_job(spec, settings, grid, from_new)
+    job = cycle_job(spec, settings, grid, from_new, float(grid[-1]) if stop < math.inf else stop)
     with closing(driver.Watch(settings, job.noun)) as watch:
-        outcome = run_best(spec, job, settings, watch, from_new, error)
+        outcome: Any = run_best(spec, job, settings, watch, from_new, error)
     if isinstance(outcome, Tally):
         warn_if_drifting(outcome)
         outcome = result(outcome)
+    elif settings.horizon < math.inf:
+        outcome = replace(outcome, _horizon=settings.horizon)
+    if isinstance(outcome, FirstFailure) and outcome._onward and not settings.curves:
+        # A sweep reads the means at once, and must be able to cancel their runs.
+        outcome.__dict__["_lasting"] = run_up_times(spec, replace(settings, times=np.empty(0), target=None), True)
     return warn_if_cut(outcome, settings)
 
 

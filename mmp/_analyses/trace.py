@@ -21,6 +21,9 @@ def trace(system: Model, events: int = 100, *, start: str = "new", rng: Any = No
     which is T_ij of Theorem 1, the ``event`` that befalls ``unit`` leads to ``next_state``. ``up`` tells whether
     the system is up, ``cycle`` counts restorations, and ``step`` the repairs completed in this up time.
 
+    A plant's rows also name the ``block``, within which ``unit`` is counted, and its marks are called ``life_pumps_0``
+    and so on. A path in which nothing more can happen has fewer rows.
+
     ``start`` is ``"new"``, or ``"restored"``: ``required`` units are new, and the others have just failed. The seed
     is in ``attrs["seed"]``.
 
@@ -39,12 +42,12 @@ def trace(system: Model, events: int = 100, *, start: str = "new", rng: Any = No
     _checks.fits_memory(f"a trace of {events:,} events", 48 * events * (spec.states + 5), "ask for fewer")
     columns = trace_columns(spec, _checks.key_of(seed), events, start == "restored")
     up, stepped = columns["up"], columns.pop("stepped")
-    restored = np.append(False, up[1:] & ~up[:-1])
-    steps = np.append(0, np.cumsum(stepped & up)[:-1])
+    restored = np.append(False, up[1:] & ~up[:-1])[: up.size]
+    steps = np.cumsum(stepped & up) - (stepped & up)
     unit = spec.clock.unit
     frame = pd.DataFrame(
         {
-            "time": np.append(0, np.cumsum(columns["duration"])[:-1]) * unit,
+            "time": np.append(0, np.cumsum(columns["duration"]))[:-1] * unit,
             "cycle": np.cumsum(restored),
             "step": steps - np.maximum.accumulate(steps * restored),
             **columns,

@@ -121,7 +121,9 @@ def exact(system: System) -> Exact:
     1.346883
     """
     spec = spec_of(system)
-    solvers = [solver for recognise in _SOLVERS if isinstance(spec, PlantSpec) and (solver := recognise(spec))]
+    solvers = [
+        solver for recognise in _SOLVERS if isinstance(spec, PlantSpec) and spec.simple and (solver := recognise(spec))
+    ]
     if not solvers:
         raise NoFormulaError(f"there is no formula for {system!r}; {_ADVICE}")
     check_can_fail(spec, from_new=True)

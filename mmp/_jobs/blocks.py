@@ -1,4 +1,4 @@
-"""The jobs of the lane kernel, for a block of up to 64 units."""
+"""The jobs of the lane kernel, for a plant of up to 64 units."""
 
 import math
 from functools import partial
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmp._models.block import Block
+from mmp._caching import cached_property
 from mmp._models.plant_spec import PlantSpec
 from mmp._running import driver
 from mmp._running.driver import Chunk, Watch
@@ -16,22 +16,22 @@ from mmp_kernels.blocks import cycles, missions, state, turns
 from mmp_kernels.tally import COARSE_BINS, COUNT, DOWN, GROUPS, STATES, STEPS, UP, Tallies
 from mmp_kernels.tools.baton import NO_BATON
 
+from .books import close_accounts, empty_books, with_books
 from .lanes import Lanes
 from .missions import Missions
-from .warm_up import Settling
+from .packing import ANY_PHASE, NEW, RESTORED
+from .warm_up import Settling, regenerates, rough_events
 
 _CALLS_TO_DRAW_LEVEL = 8
 """What a mission may overrun ``max_time`` by. The lanes of even the largest chunk are closer than that."""
 _NO_SPREAD = cycles.Spread(np.empty(0, np.uint32), np.empty((4, 0)), np.empty(0), np.empty(0))
 _LARGER = 4
 """Than other jobs' chunks: merging one's histograms takes as long as 100,000 transitions in lanes."""
+_PILOT = 256
+"""Turns: a third of a millisecond."""
 _LEG = 16
 """A replication counts for about so many times what it wastes. Longer ones would be 6% faster at best, and two close
 systems on common random numbers would drift apart in them."""
-
-
-def fits(block: Block) -> bool:
-    return block.units <= state.MOST_UNITS
 
 
 class CycleJob:
@@ -39,31 +39,55 @@ class CycleJob:
 
     first_round, multiple = 256, GROUPS
 
-    def __init__(self, spec: PlantSpec, settings: Settings, times: np.ndarray, from_new: bool) -> None:
+    def __init__(
+        self, spec: PlantSpec, settings: Settings, times: np.ndarray, from_new: bool, horizon: float = math.inf
+    ) -> None:
         self.noun = "runs" if from_new else "cycles"
         self._spec, self._settings = spec, settings.local()
-        self._times, self._from_new = times, from_new
-        self._lanes = Lanes(spec, settings.key, restored=not from_new and spec.block.regenerates)
+        self._times, self._from_new, self._horizon = times, from_new, horizon
+        self._start = NEW if from_new else RESTORED if regenerates(spec) else ANY_PHASE
+        self._lanes = Lanes(spec, settings.key, self._start)
         self._baton = NO_BATON if settings.baton is None else settings.baton
         self.cost = self._lanes.cost
 
+    @cached_property
+    def _events(self) -> float:
+        """About the transitions of a path. Where no formula tells, a few turns do, on random numbers of their own."""
+        if self._spec.simple:
+            return rough_events(self._spec, self._horizon)
+        lanes = Lanes(self._spec, 0, self._start)
+        paths, record = lanes.new(Chunk(0, 1 << 20, 0))
+        record["mode"], record["horizon"] = (
+            cycles.FROM_NEW if self._from_new else cycles.FROM_RESTORATIONS,
+            self._horizon,
+        )
+        output = (
+            self._tallies(False, 0),
+            empty_books(self._spec, False),
+            _NO_SPREAD._replace(halves=np.zeros(4 * GROUPS)),
+        )
+        cycles.run_cycles(paths, lanes.tables, record, *output, NO_BATON, _PILOT)
+        return GROUPS * _PILOT / (int(record["done"][0]) + 0.5)
+
     def chunk_count(self, count: int) -> int:
         # Lanes that finish early wait for the last, so a lane should have many paths if there are enough.
-        events = (self._spec.block.rough_events + self._spec.block.units) * self.cost
+        events = (self._events + self._spec.states - 1) * self.cost
         return driver.chunk_count(count, events / _LARGER, least=min(GROUPS * 512, max(count // 2, GROUPS * 16)))
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         paths, record = self._lanes.new(chunk)
         course = record[0]
         course["mode"] = cycles.FROM_NEW if self._from_new else cycles.FROM_RESTORATIONS
+        course["horizon"] = self._horizon
         tallies = self._tallies(self._settings.curves, chunk.size * self._settings.keep)
+        books = empty_books(self._spec, self._settings.curves)
         course["states"] = self._spec.shown_states * (self._settings.curves and not self._from_new)
         spread = _NO_SPREAD._replace(halves=np.zeros(4 * GROUPS))
-        kernel = partial(cycles.run_cycles, paths, self._lanes.tables, record, tallies, spread, self._baton)
+        kernel = partial(cycles.run_cycles, paths, self._lanes.tables, record, tallies, books, spread, self._baton)
         whole = self._lanes.turn(kernel, paths, course, watch)
         tallies.sums[[COUNT, UP]] = spread.halves.reshape(2, 2, GROUPS).sum(axis=1)
         work = self._lanes.work(paths, int(course["turn"]))
-        return _tally(paths, course, tallies, work, None if whole else _counting(paths))
+        return with_books(_tally(paths, course, tallies, work, None if whole else _counting(paths)), books)
 
     def _tallies(self, curves: bool, kept: int) -> Tallies:
         """With a further state, for lanes that count nothing."""
@@ -91,10 +115,11 @@ class ReplicationJob(CycleJob):
     def __init__(self, spec: PlantSpec, settings: Settings, times: np.ndarray) -> None:
         super().__init__(spec, settings, times, from_new=False)
         self._settling = Settling(spec)
-        self._events = spec.block.rough_events + 2
+        self._events += 2
+        self._stagger = cycles.STAGGER * spec.has_atoms(in_cycle=False)
         # Each lane warms up, and at the end waits some five cycles for the others.
-        warm_up = 2 * spec.block.failure_pace * self._settling.time * spec.clock.unit
-        wasted = GROUPS * (warm_up + cycles.STAGGER * spec.has_atoms(False) + 5 * self._events)
+        warm_up = 2 * spec.failure_pace * self._settling.time * spec.clock.unit
+        wasted = GROUPS * (warm_up + self._stagger + 5 * self._events)
         # A leg of seconds may waste more, so that there are enough for the threads.
         events = min(_LEG * wasted, max(2 * wasted, 2**28))
         # A power of two, so that close systems have the same legs.
@@ -108,6 +133,8 @@ class ReplicationJob(CycleJob):
         paths, record = lanes.new(chunk)
         course = record[0]
         course["mode"], course["warm_up"] = cycles.IN_REPLICATIONS, self._settling.time
+        course["stagger"] = self._stagger
+        books = empty_books(self._spec, settings.curves)
         curves = settings.curves or self._times.size > MOST_GROUPED_TIMES
         tallies = self._tallies(curves, kept=0)
         course["states"] = self._spec.shown_states * settings.curves
@@ -121,9 +148,11 @@ class ReplicationJob(CycleJob):
             spread = cycles.Spread(
                 counts, kept, halves.ravel(), self._settling.first_shocks(settings.key, first, GROUPS)
             )
-            kernel = partial(cycles.run_cycles, paths, lanes.tables, record, tallies, spread, self._baton)
+            kernel = partial(cycles.run_cycles, paths, lanes.tables, record, tallies, books, spread, self._baton)
             whole = lanes.turn(kernel, paths, course, watch)
             made, warmed = made + int(course["turn"]), warmed + int(course["warmed"])
+            if books.ledger.size:
+                close_accounts(self._spec, books, *lanes.accounts(paths))
             if settings.keep:  # by lane, so that the cycles of a replication follow each other
                 own = kept[:, done : course["done"]]
                 own[:] = own[:, np.argsort(own[-1], kind="stable")]
@@ -140,7 +169,7 @@ class ReplicationJob(CycleJob):
         tally.kept = [kept[:-1, : tally.paths]] * settings.keep
         tally.reals["first half"], tally.settling = halves[:, 0], lanes.work(paths, warmed)
         add_lane_moments(tally, counts.reshape(3, -1, GROUPS))
-        return tally
+        return with_books(tally, books)
 
 
 class MissionJob(Missions):

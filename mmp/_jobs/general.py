@@ -1,11 +1,13 @@
-"""The jobs that follow a block too large for the lanes, one transition at a time."""
+"""The jobs that follow a plant too large for the lanes, one transition at a time."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from mmp._caching import cached_property
 from mmp._models.plant_spec import PlantSpec
 from mmp._running import driver
 from mmp._running.driver import Chunk, Watch
@@ -13,26 +15,28 @@ from mmp._running.settings import Settings
 from mmp._running.tally import Tally, add_replication_moments, collect, empty_tallies
 from mmp_kernels.general import paths
 from mmp_kernels.general.marks import Marks
-from mmp_kernels.tally import COUNT, DOWN, GROUPS, STATES, STEPS, UP
+from mmp_kernels.tally import COUNT, DOWN, GROUPS, STATES, STEPS, UP, Books, Tallies
 
+from .books import close_accounts, empty_books, with_books
 from .missions import Missions
-from .packing import Packed, pack_block
-from .warm_up import Settling
+from .packing import ANY_PHASE, NEW, RESTORED, pack_plant
+from .warm_up import Settling, regenerates, rough_events
 
 _BUDGET = 1 << 18
 """Transitions between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""
+_PILOT = 1 << 14
+"""Transitions: under a millisecond."""
 
 
-def _follow(loop: Any, packed: Packed, marks: Marks, record: np.ndarray, output: Any, watch: Watch) -> int:
+def _follow(loop: Callable[[int], int], units: int, progress: Any, output: list[np.ndarray], watch: Watch) -> int:
     """Call a loop until its paths are done or the watch says stop, and return the transitions made."""
-    progress, events = record[0], 0
-    budget = max(_BUDGET // (1 + packed.rules.units // 64), 1024)
+    events, budget = 0, max(_BUDGET // (1 + units // 64), 1024)
     while progress["done"] < progress["size"]:
         before, phase = int(progress["done"]), progress["phase"]
-        made = loop(*packed, marks, record, output, budget)
+        made = loop(budget)
         events += made
         if phase < progress["phase"] == paths.COUNTING:  # the warm-up has just ended
-            for array in (output.sums, output.bins, output.time_counts, output.step_counts):
+            for array in output:
                 array.fill(0)
         if not watch.go_on(int(progress["done"]) - before, made):
             break
@@ -50,27 +54,45 @@ class CycleJob:
 
     multiple, cost = 1, 1.0
 
-    def __init__(self, spec: PlantSpec, settings: Settings, times: np.ndarray, from_new: bool) -> None:
+    def __init__(
+        self, spec: PlantSpec, settings: Settings, times: np.ndarray, from_new: bool, horizon: float = math.inf
+    ) -> None:
         self._spec, self._key = spec, settings.key
         self.noun = "runs" if from_new else "cycles"
-        self._times = times
+        self._times, self._horizon = times, horizon
         self._curves = settings.curves
         self._keep = settings.keep
-        self._mode = paths.FROM_NEW if from_new else paths.FROM_RESTORATIONS
+        self._mode, self._start = (paths.FROM_NEW, NEW) if from_new else (paths.FROM_RESTORATIONS, RESTORED)
         self._warm_up = 0.0
         self.first_round = 256
         self._settling = None
-        if not from_new and not spec.block.regenerates:
-            self._mode, self.first_round = paths.IN_ONE_PATH, 16 * GROUPS
+        if not from_new and not regenerates(spec):
+            self._mode, self._start, self.first_round = paths.IN_ONE_PATH, ANY_PHASE, 16 * GROUPS
             self._settling = Settling(spec)
             self._warm_up = self._settling.time
 
+    def _loop(self, key: int, record: np.ndarray, tallies: Tallies, books: Books) -> tuple[Callable[[int], int], Marks]:
+        packed = pack_plant(self._spec, key, self._start)
+        record["mode"], record["warm_up"], record["horizon"] = self._mode, self._warm_up, self._horizon
+        marks, known = packed.new_marks(), np.zeros(packed.rules.block.size + 3 * packed.rules.crews.size, np.int64)
+        return partial(paths.run_cycles, *packed, marks, record, tallies, books, known), marks
+
+    @cached_property
+    def _events(self) -> float:
+        """About the transitions of a path. Where no formula tells, a pilot does, on random numbers of its own."""
+        if self._spec.simple:
+            return rough_events(self._spec, self._horizon)
+        record = _progress(0, 1 << 20)
+        record["phase"] = paths.COUNTING
+        output = empty_tallies(self._spec.states, np.empty(0), False, 0), empty_books(self._spec, False)
+        return self._loop(0, record, *output)[0](_PILOT + 8 * self._spec.states) / (int(record["done"][0]) + 0.5)
+
     def chunk_count(self, count: int) -> int:
-        events = self._spec.block.rough_events + self._spec.states
+        events = self._events + self._spec.states * (self._mode != paths.IN_ONE_PATH)
         if self._mode != paths.IN_ONE_PATH:
             return driver.chunk_count(count, events, least=1)
-        # A warm-up lasts three times ``_warm_up``, at two transitions a unit and life; then some 8 cycles are skipped.
-        wasted = 6 * self._warm_up * self._spec.states + 8 * events
+        # A warm-up lasts three times ``_warm_up``, at two transitions a failure; then some 8 cycles are skipped.
+        wasted = 6 * self._warm_up * self._spec.clock.unit * self._spec.failure_pace + 8 * events
         # A replication wastes 2% on that, takes a sixth of a second or more, and keeps its counts within 32 bits.
         length = min(max(2**22, 50 * wasted) / events, 2**20)
         return GROUPS * math.ceil(count / GROUPS / length)
@@ -79,15 +101,16 @@ class CycleJob:
         replication = self._mode == paths.IN_ONE_PATH
         record = _progress(chunk.serial if replication else chunk.first, chunk.size)
         progress = record[0]
-        progress["mode"], progress["warm_up"] = self._mode, self._warm_up
         progress["phase"] = paths.SETTLING if replication else paths.COUNTING
         tallies = empty_tallies(self._spec.states, self._times, self._curves, chunk.size * self._keep)
         if self._settling is not None:
             progress["first_shock"] = self._settling.first_shocks(self._key, chunk.serial, 1).sum()
-        packed = pack_block(self._spec, self._key)
+        books = empty_books(self._spec, self._curves)
+        loop, marks = self._loop(self._key, record, tallies, books)
+        output = [tallies.sums, tallies.bins, tallies.time_counts, tallies.step_counts, *books]
         events = 0
         first_half = np.zeros((2, GROUPS))
-        follow = partial(_follow, paths.run_cycles, packed, packed.new_marks(), record, tallies, watch)
+        follow = partial(_follow, loop, self._spec.states, progress, output, watch)
         if replication and chunk.size > 1:
             progress["size"] = chunk.size // 2
             events += follow()
@@ -97,9 +120,13 @@ class CycleJob:
             events += follow()
 
         cut, ages = progress["done"] < chunk.size, []
+        if replication and books.ledger.size:
+            down = 1 - marks.node["up"][: len(self._spec.blocks), None]
+            close_accounts(self._spec, books, down, marks.pool["busy"][:, None], marks.pool["waiting"][:, None])
         if progress["phase"] < paths.COUNTING and chunk.serial:
             # A broken-off warm-up is worth something only in the first replication, as there may be nothing else.
             tallies = empty_tallies(self._spec.states, self._times, self._curves, 0)
+            books = empty_books(self._spec, self._curves)
         elif cut and progress["begun"]:
             group = (progress["first"] + progress["done"] * (not replication)) % GROUPS
             tallies.sums[[UP, DOWN, STEPS], group] += progress["up"], progress["down"], progress["steps"]
@@ -110,7 +137,7 @@ class CycleJob:
             add_replication_moments(tally)
             tally.reals["first half"] = first_half
             tally.settling = events - int(tally.sums[STATES + 1 :: 2].sum())
-        return tally
+        return with_books(tally, books)
 
 
 class MissionJob(Missions):
@@ -119,6 +146,7 @@ class MissionJob(Missions):
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         mission = self._mission(chunk)
         record = _progress(chunk.first, chunk.size)
-        packed = pack_block(self._spec, self._key)
-        events = _follow(paths.run_missions, packed, packed.new_marks(), record, mission, watch)
+        packed = pack_plant(self._spec, self._key)
+        loop = partial(paths.run_missions, *packed, packed.new_marks(), record, mission)
+        events = _follow(loop, self._spec.states, record[0], [], watch)
         return self._tally(mission, chunk, int(record["done"][0]), events)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mmp import _checks
+from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
 from mmp._running import driver
 from mmp._running.driver import Chunk
@@ -13,7 +14,7 @@ from mmp_kernels.tally import GROUPS
 
 
 class Missions:
-    """A job for missions. The rows of its sums are the runs, and then three for each time."""
+    """A job for missions. The rows of its sums are the runs, and then the figures of each time."""
 
     noun = "runs"
     first_round = 256
@@ -25,29 +26,30 @@ class Missions:
         _checks.fits_memory(f"{times.size:,} times of {spec.states:,} states", 160 * cells, "ask for fewer times")
         self._spec = spec
         self._key = settings.key
-        self._times = times
+        self._times = times * spec.lenience
         self._absorb = absorb
         self._keep = settings.keep
 
     def chunk_count(self, count: int) -> int:
-        states = self._spec.states
-        events = states * (1 + 2 * self._times[-1]) * self.cost + self._times.size / 8
+        spec = self._spec
+        pace = spec.failure_pace * spec.clock.unit if isinstance(spec, PlantSpec) else spec.states
+        events = (spec.states + 2 * pace * self._times[-1]) * self.cost + self._times.size / 8
         return driver.chunk_count(count, events, least=1 if self._times.size < 1000 and self.cost == 1 else GROUPS)
 
     def _mission(self, chunk: Chunk) -> paths.Mission:
         size = self._times.size
         groups = GROUPS if self._times.size <= MOST_GROUPED_TIMES else 1
         states = np.zeros((size, self._spec.states), np.uint32)
-        kept = np.zeros((size, chunk.size * self._keep), np.int16)
-        sums = np.zeros((groups, size, 3))
-        squares, seen = np.zeros((2, size, 3))
+        kept = np.zeros((3, size, chunk.size * self._keep))
+        sums = np.zeros((groups, size, paths.FIGURES))
+        squares, seen = np.zeros((2, size, paths.FIGURES))
         return paths.Mission(self._times, states, sums, squares, kept, seen, self._absorb)
 
     def _tally(self, mission: paths.Mission, chunk: Chunk, done: int, events: int) -> Tally:
         groups = len(mission.sums)
         runs = (done + groups - 1 - (np.arange(groups) - chunk.first) % groups) // groups
         rows = np.vstack([runs, mission.sums.reshape(groups, -1).T])
-        kept = [mission.kept[:, :done]] * self._keep
+        kept = [mission.kept.reshape(3 * self._times.size, -1)[:, :done]] if self._keep else []
         return Tally(
             done, events, rows, {"states": mission.states}, kept, cut=done < chunk.size, squares=mission.squares
         )

@@ -5,12 +5,16 @@ import math
 import numpy as np
 
 from mmp._checks import NeverFailsError
-from mmp._models.plant_spec import PlantSpec
+from mmp._laws.law import Law
+from mmp._models.block import Block
+from mmp._models.care import Care
+from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
-from mmp_kernels.general import marks, paths
+from mmp_kernels.general import paths, transition
 
-from .packing import record
+from .tracing import record
+from .warm_up import regenerates
 
 _MOST_MARKS = 1 << 22
 """In the trace of a fixed path: 64 MB, and a fraction of a second."""
@@ -26,24 +30,45 @@ def check_can_fail(spec: Spec, from_new: bool) -> None:
 
 
 def _check_blocks(spec: PlantSpec, from_new: bool) -> None:
-    block = spec.block
-    worsens = block.age_when_down or block.shock is not None
-    if spec.fixed and not from_new and worsens and _circles_while_down(spec):
-        raise ValueError(f"{spec.model!r} is never restored, so it has no cycles; use first_failure() or transient()")
-    if not block.spares or block.switch_failure or block.shock is not None:
-        return
-    if spec.fixed:
-        circles = _circles_without_failing(spec, from_new)
-        reason = "its fixed times settle into a round with no failure" if circles else None
+    if spec.fixed and not (spec.calendars or any(block.stock for block in spec.blocks) or any(x.q for x in spec.cares)):
+        reason = _why_fixed_times_never_fail(spec, from_new)
     else:
-        reason = _why_never_failing(spec)
+        reason = _why_never_down(spec.block) if spec.simple else _why_the_whole_never_fails(spec)
     if reason:
         raise NeverFailsError(f"{spec.model!r} never fails: {reason}. {_ADVICE}")
 
 
-def _why_never_failing(spec: PlantSpec) -> str | None:
+def _why_the_whole_never_fails(spec: PlantSpec) -> str | None:
+    shared = {number for pool in spec.layout.pools if len(pool.blocks) > 1 or pool.delay for number in pool.blocks}
+    most, reasons = [], []
+    for number, (name, block) in enumerate(zip(spec.layout.names, spec.blocks, strict=True)):
+        reason = None if number in shared or block.maintained else _why_never_down(block)
+        out = sum(not _is_always_good(block, life, care) for life, _, care in block.each_unit)
+        if out <= block.spares and not block.switch_failure:
+            reason = "its units are replaced before they can fail"
+        most.append(min(out, block.spares) if reason else block.units)
+        reasons += [f"{name!r} cannot, as {reason}" if spec.is_plant else reason] if reason else []
+    if spec.is_up(most):
+        return "; ".join(reasons[:3])
+    at_once = all(law._support()[1] == 0 for law in spec.laws if law not in spec.causes())
+    if at_once and not spec.maintained and not any_atoms(spec.causes()):
+        lost = [block.units if block.shock or block.switch_failure else 1 for block in spec.blocks]
+        if all(spec.is_up([own * (b == number) for b, own in enumerate(lost)]) for number in range(len(lost))):
+            return "repairs take no time, and no one failure takes it down"
+    return None
+
+
+def _is_always_good(block: Block, life: Law, care: Care) -> bool:
+    if care.failed or care.duration or block.stock or block.shock or not care.replacement:
+        return False
+    first, gap = (time * max(block.loads, default=1) for time in care.replacements or (math.inf, math.inf))
+    return not life.cdf(min(care.age_limit, max(care.age + first, gap))) > 0
+
+
+def _why_never_down(block: Block) -> str | None:
     """A proof from the laws' supports, if there is a simple one."""
-    block = spec.block
+    if not block.spares or block.switch_failure or block.shock is not None:
+        return None
     slowest = max(law._support()[1] for law in block.repairs)
     if slowest == math.inf:
         return None
@@ -67,29 +92,25 @@ def _why_never_failing(spec: PlantSpec) -> str | None:
     return None
 
 
-def _circles_without_failing(spec: PlantSpec, from_new: bool) -> bool:
-    """For a system of fixed times: whether its path, from some point on, repeats itself with no failure."""
-    down, settled = _fixed_path(spec, restored=not from_new and spec.block.regenerates)
-    if down.any() and (from_new or spec.block.regenerates):
-        return False
-    return settled is not None and not down[settled:].any()
-
-
-def _circles_while_down(spec: PlantSpec) -> bool:
-    """For a system of fixed times: whether its path, from some point on, repeats itself with no restoration."""
-    down, settled = _fixed_path(spec, restored=spec.block.regenerates)
-    return settled is not None and bool(down[settled:].all())
+def _why_fixed_times_never_fail(spec: PlantSpec, from_new: bool) -> str | None:
+    """Raises if the path settles into a round with no restoration instead."""
+    restored = not from_new and regenerates(spec)
+    down, settled = _fixed_path(spec, restored)
+    if settled is None:
+        return None
+    if not from_new and down[settled:].all():
+        raise ValueError(f"{spec.model!r} is never restored, so it has no cycles; use first_failure() or transient()")
+    fails = down.any() if from_new or restored else down[settled:].any()
+    return None if fails else "its fixed times settle into a round with no failure"
 
 
 def _fixed_path(spec: PlantSpec, restored: bool) -> tuple[np.ndarray, int | None]:
     """Whether the system is down after each transition, and from which one on the path is seen to repeat itself."""
-    block = spec.block
-    events = max(min(2000 * block.units, _MOST_MARKS // block.units), 100)
-    log, residuals = record(spec, 0, events, restored)
-    down = log[:, paths.NEXT_STATE] > block.spares
+    units, shocked = spec.states - 1, sum(block.shock is not None for block in spec.blocks)
+    log, residuals = record(spec, 0, max(min(2000 * units, _MOST_MARKS // units), 100), restored)
     rows = np.column_stack([log, np.nan_to_num(residuals, nan=-math.pi).reshape(len(log), -1)])
-    # Marks do not show the time to the next shock, so compare at shocks if there are any.
-    looks = np.flatnonzero((log[:, paths.EVENT] == marks.SHOCK) | (block.shock is None))
+    # Marks do not show the time to the next shock, so compare at shocks if one block has any.
+    looks = np.flatnonzero((log[:, paths.EVENT] == transition.SHOCK) | (not shocked))
     repeats = looks[np.abs(rows[looks] - rows[looks[-1:]]).max(axis=1) <= 1e-10]
     # Nor do they show the order of the queues, so ask for a stretch of many turns.
-    return down, int(repeats[repeats.size // 2]) if repeats.size > 8 else None
+    return log[:, paths.NEXT_DOWN] > 0, int(repeats[repeats.size // 2]) if repeats.size > 8 and shocked < 2 else None

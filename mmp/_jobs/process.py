@@ -116,11 +116,13 @@ class CycleJob:
 
     multiple, cost = 1, _COST
 
-    def __init__(self, spec: ProcessSpec, settings: Settings, times: np.ndarray, from_new: bool) -> None:
+    def __init__(
+        self, spec: ProcessSpec, settings: Settings, times: np.ndarray, from_new: bool, horizon: float = math.inf
+    ) -> None:
         self.noun, self.first_round = ("runs", 256) if from_new else ("cycles", _REPLICATIONS * GROUPS)
         self._spec = spec
         self._times = times
-        self._from_new = from_new
+        self._from_new, self._horizon = from_new, horizon
         self._key = settings.key
         self._curves = settings.curves
         self._keep = settings.keep
@@ -134,7 +136,16 @@ class CycleJob:
         lanes = _Lanes(self._spec, self._key, chunk, own_paths=not self._from_new)
 
         def kernel(tallies: Tallies, until: float = math.inf) -> Callable[[int], int]:
-            return partial(loops.run_cycles, lanes.tables, lanes.walkers, chunk.first, self._from_new, until, tallies)
+            return partial(
+                loops.run_cycles,
+                lanes.tables,
+                lanes.walkers,
+                chunk.first,
+                self._from_new,
+                until,
+                self._horizon,
+                tallies,
+            )
 
         tallies = empty_tallies(self._spec.states, self._times, self._curves, chunk.size * self._keep)
         ready = True

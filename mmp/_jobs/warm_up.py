@@ -13,9 +13,19 @@ _LONGEST_WARM_UP = 1e5
 """In lives."""
 
 
+def regenerates(spec: PlantSpec) -> bool:
+    """Whether cycles are known to be independent, and so need no warm-up."""
+    return spec.simple and spec.block.regenerates
+
+
+def rough_events(spec: PlantSpec, horizon: float) -> float:
+    """The transitions of a simple system's cycle, or of its run until ``horizon``."""
+    return min(spec.block.rough_events, 1 + 2 * spec.failure_pace * horizon * spec.clock.unit)
+
+
 def warm_up_time(spec: Spec, shocks: bool = True) -> float:
     """In the kernels' unit. Without ``shocks``, for a path that need not wait for those."""
-    if not shocks and isinstance(spec, PlantSpec) and spec.block.shock is not None:
+    if not shocks and isinstance(spec, PlantSpec) and spec.simple and spec.block.shock is not None:
         wanted = replace(spec.block, shock=None).memory / spec.life
     else:
         wanted = spec.memory / spec.life
@@ -32,7 +42,7 @@ def _gaps_under_way(spec: PlantSpec) -> tuple[np.ndarray, np.ndarray] | None:
 
     A replication that starts in such a gap need not wait for them. Shocks that can tie with other events must.
     """
-    shock = spec.block.shock
+    shock = spec.block.shock if spec.simple else None
     if shock is None or spec.memory < 2 * replace(spec.block, shock=None).memory:
         return None
     if sum(law._atoms()[0].size > 0 for law in spec.block.timed_laws) > 1 and shock._atoms()[0].size:

@@ -28,6 +28,8 @@ class Blend(Law):
     def cv(self) -> float:
         if not (mean := self.mean()):
             return 0.0
+        if mean == math.inf:
+            return math.inf
         ratios = [(share, law.mean() / mean, law.cv()) for law, share in self._parts]
         return math.sqrt(sum(share * ((ratio * cv) ** 2 + (ratio - 1) ** 2) for share, ratio, cv in ratios))
 
@@ -59,6 +61,14 @@ class Blend(Law):
 
     def _parameters(self) -> Hashable:
         return tuple((law._identity, share) for law, share in self._parts)
+
+    def _ending(self) -> tuple[Law | None, float]:
+        parts = [(*law._ending(), share) for law, share in self._parts]
+        if not (endless := math.fsum(never * share for _, never, share in parts)):
+            return self, 0.0
+        laws = [law for law, _, _ in parts if law]
+        shares = [(1 - never) * share for law, never, share in parts if law]
+        return Blend(laws, shares) if len(laws) > 1 else laws[0] if laws else None, endless
 
     def _support(self) -> tuple[float, float]:
         lows, highs = zip(*(law._support() for law, _ in self._parts), strict=True)

@@ -78,10 +78,18 @@ class Empirical(Law):
 
 
 class Deterministic(Empirical):
-    """``Deterministic(value)``: always the same time."""
+    """``Deterministic(value)``: always the same time. In a ``Mixture``, infinity is a life that never ends."""
 
     def __init__(self, value: float) -> None:
-        super().__init__([real("value", value, least=0)])
+        endless = isinstance(value, float) and value == math.inf
+        super().__init__([0 if endless else real("value", value, least=0)])
+        self._values += math.inf if endless else 0.0
+
+    def cv(self) -> float:
+        return 0.0
+
+    def _ending(self) -> tuple[Law | None, float]:
+        return (self, 0.0) if self._values[0] < math.inf else (None, 1.0)
 
     def __repr__(self) -> str:
         return f"Deterministic({self.mean():.6g})"

@@ -42,6 +42,10 @@ class LawFunctions(ABC):
     def _shape(self) -> Any:
         return self
 
+    def _ending(self) -> tuple[Any, float]:
+        """The law of the times that are finite, or None if none is; and the chance of one that is not."""
+        return self, 0.0
+
     def _rate(self) -> float | None:
         """The rate, if the law is exponential."""
         return None

@@ -46,7 +46,11 @@ class Law(LawFunctions):
         """Independent draws from the kernels' own sampler. ``rng`` is anything ``np.random.default_rng`` takes."""
         shape = [_checks.whole("size", n, least=0) for n in (size if isinstance(size, tuple | list) else [size])]
         _checks.fits_memory(f"a sample of size {size}", 8 * math.prod(shape), "draw it in parts")
-        return tables.sample(self, math.prod(shape), _checks.key_of(_checks.seed_of(rng))).reshape(shape)
+        (ending, endless), seed = self._ending(), _checks.seed_of(rng)
+        values = tables.sample(ending, math.prod(shape), _checks.key_of(seed)) if ending else np.zeros(math.prod(shape))
+        if endless:
+            values[np.random.default_rng(seed).random(values.size) < endless] = math.inf
+        return values.reshape(shape)
 
     def _at_times(self, t: ArrayLike, upper: bool) -> Any:
         times = _checks.reals("t", t, least=-math.inf)

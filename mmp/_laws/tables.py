@@ -65,11 +65,11 @@ class Clock(NamedTuple):
 
 def clock_for(laws: Sequence[LawFunctions], typical: float) -> Clock:
     atoms = [values for law in laws if (values := law._atoms()[0]).size]
-    tick = _common_tick(np.unique(np.concatenate(atoms))) if atoms else None
+    tick = common_tick(np.unique(np.concatenate(atoms))) if atoms else None
     return Clock(math.ldexp(tick or 1.0, math.frexp(typical / (tick or 1.0))[1] - 1), tick)
 
 
-def _common_tick(values: np.ndarray) -> float | None:
+def common_tick(values: np.ndarray) -> float | None:
     values = values[values > 0]
     divisions = 1
     while values.size and values[-1] / values[0] * divisions < 2**32:

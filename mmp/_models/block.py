@@ -1,11 +1,15 @@
 """``Block``: one k-out-of-n set of units, and what follows from its laws and options."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 from mmp._caching import cached_property
 from mmp._laws.law import Law
 from mmp._laws.settling import SPANS, forgetting_time, reach, span
+
+from .care import NO_CARE, Care
+from .maintenance import Stock
 
 _MOST_EVENTS = 1e12
 """A cycle with more is never run to its end, so counting on would only overflow."""
@@ -16,7 +20,7 @@ class Block:
     """The fields mean what they do in ``System``, which has checked them."""
 
     lives: tuple[Law, ...]
-    """One law, or one for each unit. So are ``repairs``."""
+    """One law, or one for each unit. So are ``repairs``, which hold a stand-in for a unit that has none."""
     repairs: tuple[Law, ...]
     units: int
     required: int
@@ -27,6 +31,42 @@ class Block:
     age_when_down: bool
     switch_failure: float
     shock: Law | None
+    cares: tuple[Care, ...] = (NO_CARE,)
+    """One, or one for each unit."""
+    loads: tuple[float, ...] = ()
+    """The speeds of ``load_sharing``."""
+    stock: Stock | None = None
+
+    @property
+    def identity(self) -> tuple[Hashable, ...]:
+        laws = tuple(tuple(law._identity for law in laws) for laws in (self.lives, self.repairs))
+        standby = "hot" if self.hot else "cold" if self.cold else self.speed
+        switchover, shock = (law and law._identity for law in (self.switchover, self.shock))
+        options = self.crews, switchover, self.age_when_down, self.switch_failure, shock
+        care = tuple(care.identity for care in self.cares), self.loads, self.stock and self.stock._identity
+        return laws, self.units, self.required, standby, *options, *(care if self.maintained else ())
+
+    @cached_property
+    def maintained(self) -> bool:
+        """Whether it has any option that only some kernels know."""
+        return bool(self.loads or self.stock) or any(care is not NO_CARE and care != NO_CARE for care in self.cares)
+
+    @cached_property
+    def each_unit(self) -> list[tuple[Law, Law, Care]]:
+        parts = self.lives, self.repairs, self.cares
+        return list(zip(*(part * (self.units // len(part)) for part in parts), strict=True))
+
+    @cached_property
+    def kinds(self) -> list[tuple[Law, Law, Care]]:
+        """``each_unit`` without repeats."""
+        return list(dict.fromkeys(self.each_unit[: max(len(self.lives), len(self.repairs), len(self.cares))]))
+
+    @property
+    def down_cost(self) -> float:
+        return max((care.costs.downtime for care in self.cares if care.costs), default=0.0)
+
+    def speed_with(self, failed: int) -> float:
+        return self.loads[min(failed, len(self.loads) - 1)] if self.loads else 1.0
 
     @property
     def hot(self) -> bool:
@@ -72,7 +112,8 @@ class Block:
 
     @cached_property
     def timed_laws(self) -> list[Law]:
-        return [*self.lives, *self.repairs, *(law for law in (self.switchover, self.shock) if law is not None)]
+        others = self.switchover, self.shock, self.stock and self.stock.lead_time, *(x.duration for x in self.cares)
+        return [*self.lives, *self.repairs, *(law for law in others if isinstance(law, Law))]
 
     @property
     def regenerates(self) -> bool:
@@ -93,18 +134,24 @@ class Block:
         means = [life.mean() for life in self.lives]
         average = sum(means) / len(means)
         times = []
-        for life, repair in set(self.unit_laws):
+        others += [self.stock.lead_time] if self.stock else []
+        for life, repair, care in self.kinds:
             if self.roleless and not others and life.mean() > min(means) and life._rate() is not None:
                 times.append(max(SPANS * self.units * span(repair), reach(repair)))  # its life has no memory
             else:
                 repeats = [1 + (turns - 1) * average / life.mean(), queue * turns]
                 times.append(forgetting_time([life, repair, *others], repeats))
+            if self.maintained:
+                times[-1] = care.memory(life, repair, times[-1] / min(*self.loads, 1, 1)) + sum(map(reach, others))
+                times[-1] += SPANS * (sum(map(span, others)) + queue * span(repair))
         return max(times)
 
     @cached_property
     def failure_pace(self) -> float:
-        """About how many units fail in a unit of time, if repairs are short."""
+        """About how many units fail or are replaced in a unit of time, if repairs are short."""
         means = sorted([life.mean() for life in self.lives] * (self.units // len(self.lives)))
+        if self.maintained:
+            means = sorted(min(life.mean(), care.longest_use) for life, _, care in self.each_unit)
         # Long lives keep their places, and the short ones take turns in the last.
         turning = self.spares + 1
         at_work = turning / sum(means[:turning]) + sum(1 / mean for mean in means[turning:])
@@ -114,7 +161,14 @@ class Block:
     def outage(self) -> float:
         """The longest down time to expect. Of the repairs that are then under way, the shortest ends it."""
         spans = sorted(map(span, self.repairs), reverse=True)
-        return spans[min(self.crews, self.spares + 1, len(spans)) - 1]
+        outage = spans[min(self.crews, self.spares + 1, len(spans)) - 1]
+        if not self.maintained:
+            return outage
+        if any(not (care.repaired or care.failed) for care in self.cares):
+            return math.inf
+        planned = max(span(care.duration) if care.duration else 0.0 for care in self.cares)
+        unseen = max(max(care.inspections) if care.inspections and care.hidden else 0.0 for care in self.cares)
+        return max(spans[0], planned) + unseen + (span(self.stock.lead_time) if self.stock else 0.0)
 
     @cached_property
     def rough_events(self) -> float:

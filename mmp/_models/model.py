@@ -13,5 +13,5 @@ class Model:
 
 def spec_of(system: Any) -> Spec:
     if not isinstance(system, Model):
-        raise TypeError(f"system must be an mmp.System or an mmp.Process, got {system!r:.80}")
+        raise TypeError(f"system must be an mmp.System, mmp.Plant or mmp.Process, got {system!r:.80}")
     return system._spec

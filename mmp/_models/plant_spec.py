@@ -1,6 +1,8 @@
 """The ``Spec`` of anything that is made of blocks."""
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,24 +10,33 @@ import numpy as np
 from mmp._caching import cached_property
 from mmp._laws.empirical import Empirical
 from mmp._laws.law import Law
+from mmp._laws.settling import SPANS, reach, span
 from mmp._laws.tables import Clock, clock_for
 
 from .block import Block
+from .care import Care, Dates
+from .layout import Layout, Pool
 from .spec import Spec
 
 
-def _has_atoms(laws: Sequence[Law]) -> bool:
+def any_atoms(laws: Sequence[Law]) -> bool:
     return any(law._atoms()[0].size for law in laws)
 
 
 class PlantSpec(Spec):
-    """A plant's state is its number of failed units. A ``System`` is a plant of one block."""
+    """A plant's state is its number of failed units. A ``System`` is a plant of one block, with no layout given."""
 
     knows_outage = True
 
-    def __init__(self, model: Any, blocks: tuple[Block, ...]) -> None:
+    def __init__(self, model: Any, blocks: tuple[Block, ...], layout: Layout | None = None) -> None:
         super().__init__(model)
         self.blocks = blocks
+        self.is_plant = layout is not None
+        self.maintained = any(block.maintained for block in blocks)
+        self.simple = not (self.is_plant or self.maintained)
+        """Whether the formulas and short cuts of one ``block`` apply."""
+        if layout is not None:
+            self.__dict__["layout"] = layout
 
     @cached_property
     def block(self) -> Block:
@@ -33,61 +44,201 @@ class PlantSpec(Spec):
         (block,) = self.blocks
         return block
 
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(
+            ("",), (), (Pool("", self.block.crews, (0,), False, None),), self.block.age_when_down, (math.inf,)
+        )
+
     @property
     def identity(self) -> Hashable:
-        block = self.block
-        laws = tuple(tuple(law._identity for law in laws) for laws in (block.lives, block.repairs))
-        standby = "hot" if block.hot else "cold" if block.cold else block.speed
-        switchover, shock = (law and law._identity for law in (block.switchover, block.shock))
-        options = block.crews, switchover, block.age_when_down, block.switch_failure, shock
-        return laws, block.units, block.required, standby, *options
+        if not self.is_plant:
+            return self.block.identity
+        return tuple(block.identity for block in self.blocks), self.layout.identity
 
     @cached_property
-    def _timed_laws(self) -> list[Law]:
-        return [law for block in self.blocks for law in block.timed_laws]
+    def cares(self) -> list[Care]:
+        """Each once."""
+        return list(dict.fromkeys(care for block in self.blocks for care in block.cares))
+
+    def with_cares(self, change: Any) -> "PlantSpec":
+        """With ``change(life, care)`` in place of each care."""
+
+        def changed(block: Block) -> Block:
+            new = {kind: change(kind[0], kind[2]) for kind in block.kinds}
+            cares = tuple(new[kind] for kind in block.each_unit)
+            return replace(block, cares=cares[:1] if len(set(new.values())) == 1 else cares)
+
+        return PlantSpec(self.model, tuple(map(changed, self.blocks)), self.layout if self.is_plant else None)
+
+    @cached_property
+    def long_run(self) -> "PlantSpec":
+        if not self.maintained or all(care.repaired and not (care.failed or care.age) for care in self.cares):
+            return self
+        return self.with_cares(lambda _, care: replace(care, failed=not care.repaired, age=0.0))
 
     @cached_property
     def laws(self) -> Sequence[Law]:
-        """The laws of times, and then a coin for each switch that can fail."""
-        chances = [block.switch_failure for block in self.blocks if block.switch_failure]
-        return self._timed_laws + [Empirical([0, self.clock.unit], [1 - p, p]) for p in chances]
+        """Of a lone block, first its lives and then its repairs."""
+        if not self.is_plant:
+            return self.block.timed_laws
+        delays = [pool.delay for pool in self.layout.pools if pool.delay]
+        return list(dict.fromkeys([*(law for block in self.blocks for law in block.timed_laws), *delays]))
+
+    @cached_property
+    def calendars(self) -> list[Dates]:
+        return list(dict.fromkeys(dates for care in self.cares for dates in care.calendars)) if self.maintained else []
 
     @cached_property
     def clock(self) -> Clock:
-        return clock_for(self._timed_laws, min(law.mean() for block in self.blocks for law in block.lives))
+        laws = self.laws
+        if self.maintained:
+            times = [time for dates in self.calendars for time in dates]
+            times += [care.age_limit for care in self.cares if care.age_limit < math.inf]
+            times += [care.age for care in self.cares] * any_atoms(self.causes())
+            laws = [*laws, Empirical([0, *times])]
+        return clock_for(laws, min(law.mean() for block in self.blocks for law in block.lives))
 
     @cached_property
     def states(self) -> int:
         return sum(block.units for block in self.blocks) + 1
 
-    @property
+    @cached_property
     def shown_states(self) -> int:
+        if len(self.blocks) > 1 or self.layout.demand:
+            return self.states
         block = self.block
-        deeper = block.age_when_down or block.shock is not None or _has_atoms(block.lives)
+        deeper = (
+            (block.age_when_down and self.layout.age_when_down) or block.shock is not None or any_atoms(block.lives)
+        )
+        deeper = deeper or any(
+            care.failed or (care.replacement and (care.duration or block.stock)) for care in block.cares
+        )
         return self.states if deeper else block.spares + 2
 
-    @property
+    @cached_property
     def memory(self) -> float:
-        return max(block.memory for block in self.blocks)
+        if not self.is_plant:
+            return self.block.memory
+        times = []
+        for pool in self.layout.pools:
+            blocks = [self.blocks[number] for number in pool.blocks]
+            travel = max(SPANS * span(pool.delay), reach(pool.delay)) if pool.delay else 0.0
+            # One block's long repair holds up the others', and the queue may hold all their units.
+            repairs = max(max(SPANS * span(law), reach(law)) for block in blocks for law in set(block.repairs))
+            rounds = math.ceil(sum(block.units for block in blocks) / pool.crews)
+            times.append(max(map(_memory_in_a_plant, blocks)) + rounds * (travel + repairs * (len(blocks) > 1)))
+        return max(times)
+
+    @cached_property
+    def failure_pace(self) -> float:
+        return sum(block.failure_pace for block in self.blocks)
 
     @property
     def life(self) -> float:
-        return sum(block.ageing for block in self.blocks) / sum(block.failure_pace for block in self.blocks)
+        return sum(block.ageing for block in self.blocks) / self.failure_pace
+
+    def longest_job(self, pool: Pool) -> float:
+        """A generous guess at the time that a job keeps one of its crews."""
+        laws = {
+            law for b in pool.blocks for law in (*self.blocks[b].repairs, *(x.duration for x in self.blocks[b].cares))
+        }
+        return max(span(law) for law in laws if law) + (span(pool.delay) if pool.delay else 0.0)
+
+    @cached_property
+    def outages(self) -> list[float]:
+        """``outage`` for each block."""
+        waits: dict[int, float] = {}
+        for pool in self.layout.pools:
+            waits |= dict.fromkeys(pool.blocks, self.longest_job(pool) if pool.delay or len(pool.blocks) > 1 else 0.0)
+        return [max(block.outage, waits[number]) for number, block in enumerate(self.blocks)]
 
     @cached_property
     def outage(self) -> float:
-        return max(block.outage for block in self.blocks)
+        return max(self.outages) if self.is_plant else self.block.outage
 
     @property
     def lattice(self) -> bool:
-        return all(block.hot or block.cold for block in self.blocks) and all(law._discrete for law in self._timed_laws)
+        even = all(block.hot or block.cold for block in self.blocks)
+        return even and not self.maintained and all(law._discrete for law in self.laws)
 
-    def _causes(self, shocks: bool = True) -> list[Law]:
+    @cached_property
+    def fixed(self) -> bool:
+        if not all(law._discrete and law.cv() == 0 for law in self.laws):
+            return False
+        chances = [block.switch_failure for block in self.blocks] + [
+            x for c in self.cares for x in (c.hidden, c.endless)
+        ]
+        return all(chance in (0, 1) for chance in chances)
+
+    @cached_property
+    def further(self) -> tuple[str, ...]:
+        if self.simple:
+            return ()
+        costed = self.layout.costs or any(care.costs for care in self.cares)
+        return ("production",) * bool(self.layout.demand) + ("cost",) * bool(costed)
+
+    @property
+    def lenience(self) -> float:
+        return 1 + 2.0**-40 if self.maintained else 1.0
+
+    def causes(self, shocks: bool = True) -> list[Law]:
         """The laws whose ends are failures."""
         return [law for block in self.blocks for law in (*block.lives, shocks and block.shock) if isinstance(law, Law)]
 
     def has_atoms(self, in_cycle: bool) -> bool:
-        return _has_atoms(self._timed_laws if in_cycle else self._causes())
+        planned = self.maintained and any(care.calendars or care.replacement for care in self.cares)
+        return planned or any_atoms(self.laws if in_cycle else self.causes())
 
     def times_of_risk(self, times: np.ndarray, shocks: bool = True) -> np.ndarray:
-        return times[np.any([law.cdf(times) > 0 for law in self._causes(shocks)], axis=0)] if times.size else times
+        if not times.size:
+            return times
+        if not self.maintained:
+            return times[np.any([law.cdf(times) > 0 for law in self.causes(shocks)], axis=0)]
+        return times[np.any([risky for block in self.blocks for risky in _risks(block, times, shocks)], axis=0)]
+
+    def is_up(self, failed: Sequence[int]) -> bool:
+        """With so many failed units in each block."""
+        return self.layout.is_up([(b.units - n) * (n <= b.spares) for b, n in zip(self.blocks, failed, strict=True)])
+
+    @property
+    def failed_at_first(self) -> list[int]:
+        return [sum(care.failed for _, _, care in block.each_unit) for block in self.blocks]
+
+    def check_start(self) -> None:
+        for pool in self.layout.pools if self.maintained else ():
+            cares = (care for number in pool.blocks for _, _, care in self.blocks[number].each_unit)
+            if (count := sum(care.failed and care.repaired and care.age > 0 for care in cares)) > pool.crews:
+                whose = f" for {pool.name!r}" * self.is_plant
+                raise ValueError(
+                    f"start has {count} repairs under way, but crews={pool.crews}{whose}; "
+                    "a unit that still waits for a crew is Failed(since=0)"
+                )
+
+
+def _memory_in_a_plant(block: Block) -> float:
+    """A block that is far longer lived than the others need not hold up the warm-up, if its lives have no memory."""
+    if (
+        block.maintained
+        or block.shock
+        or not all(life._rate() for life in block.lives)
+        or not (block.like or block.roleless)
+    ):
+        return block.memory
+    others = [*block.repairs, *filter(None, [block.switchover])]
+    return max(max(SPANS * block.units * span(law), reach(law)) for law in others)
+
+
+def _risks(block: Block, times: np.ndarray, shocks: bool) -> Iterator[np.ndarray]:
+    """For each way in which a unit may be out, whether it can be by each time."""
+    if shocks and block.shock:
+        yield block.shock.cdf(times) > 0
+    used = times * max(block.loads, default=1.0)
+    for life, _, care in block.kinds:
+        yield np.full(times.shape, care.failed)
+        yield life.sf(np.minimum(care.age + used, care.age_limit)) < life.sf(care.age)
+        yield life.cdf(np.minimum(care.age + used, care.age_limit)) > (life.cdf(care.age) if care.age else 0.0)
+        if care.replacement:
+            first = care.replacements[0] if care.replacements else math.inf
+            replaced = (care.age + used >= care.age_limit) | (times >= first)
+            yield replaced & (bool(care.duration or block.stock) | (life.cdf(np.minimum(used, care.age_limit)) > 0))

@@ -21,6 +21,9 @@ class Spec(ABC):
     knows_outage = False
     """Whether down times as long as ``outage`` do happen, however seldom."""
 
+    is_plant = False
+    """Whether it has named blocks."""
+
     def __init__(self, model: Any) -> None:
         self.model = model
         """As the user made it, for results and messages."""
@@ -78,6 +81,21 @@ class Spec(ABC):
     @abstractmethod
     def has_atoms(self, in_cycle: bool) -> bool:
         """Whether up times, or cycle lengths, may have many atoms."""
+
+    @property
+    def long_run(self) -> "Spec":
+        """The same model without what it forgets in the long run, such as its start."""
+        return self
+
+    @property
+    def further(self) -> tuple[str, ...]:
+        """Which of ``"production"`` and ``"cost"`` it has."""
+        return ()
+
+    @property
+    def lenience(self) -> float:
+        """The factor by which an event may come after a time, through rounding, and still count as due at it."""
+        return 1.0
 
     def times_of_risk(self, times: np.ndarray) -> np.ndarray:
         """Those of ``times`` by which a failure may have happened."""

@@ -64,6 +64,12 @@ class Curve:
         self._atoms = atoms
         self._tick = clock.tick / clock.unit if lattice and clock.tick else None
         self._total = tally.paths + len(tally.unfinished)
+        self._end = np.inf
+
+    def ending_at(self, horizon: float) -> "Curve":
+        """For paths that stopped there, which fill only a part of that bin."""
+        self._end = horizon / self._clock.unit * (1 + 1e-9)
+        return self
 
     @cached_property
     def _bins(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -97,7 +103,7 @@ class Curve:
         counts, below, doubts = self._bins
         index = _bin_of(x)
         left = _EDGES[index]
-        right = _EDGES[index + 1]
+        right = np.minimum(_EDGES[index + 1], self._end)
         doubt = doubts[index]
         share = np.where((index == 0) | np.isinf(x), 1.0, (np.minimum(x, 1e300) - left) / (right - left))
         if self._tick:  # a bin with one tick in it, or with all its ticks on one side of x, is no mystery

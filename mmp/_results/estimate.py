@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -228,6 +229,22 @@ def widened(figure: Estimate, error: Any) -> Estimate:
     value, stderr, *rest = figure._terms
     stderr = plain(np.fmax(stderr, error))
     return Estimate(value, stderr, student, (value, stderr, *rest), figure._influence)
+
+
+def _either(first: Rule, second: Rule, size: int, side: float, chosen: Any, *terms: Any) -> tuple[Any, Any]:
+    low, high = (
+        np.where(chosen, *ends) for ends in zip(first(side, *terms[:size]), second(side, *terms[size:]), strict=True)
+    )
+    return low, high
+
+
+def either(chosen: np.ndarray, first: Estimate, second: Estimate) -> Estimate:
+    """The entries of ``first`` where ``chosen`` holds, and elsewhere those of ``second``."""
+    value, stderr = (
+        plain(np.where(chosen, *pair)) for pair in ((first.value, second.value), (first.stderr, second.stderr))
+    )
+    rule = partial(_either, first._rule, second._rule, len(first._terms))
+    return Estimate(value, stderr, rule, (chosen, *first._terms, *second._terms))
 
 
 def difference_in_errors(tops: np.ndarray, bottoms: np.ndarray) -> float:

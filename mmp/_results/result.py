@@ -40,6 +40,8 @@ class Result:
     method: ClassVar[str] = "plain"
     _headline: ClassVar[tuple[str, ...]]
     """The scalar figures that are printed, and that make a sweep's columns. The first is the main one."""
+    _further_names: ClassVar[dict[str, str]] = {}
+    """By what ``Spec.further`` calls them."""
     _noun: ClassVar[str]
 
     @property
@@ -69,8 +71,13 @@ class Result:
     def _title(self) -> str:
         return f"{self._tally.paths:,} {self._noun}, seed {self.seed}"
 
+    @property
+    def _further(self) -> list[str]:
+        """The figures that only some models have."""
+        return [self._further_names[kind] for kind in self._spec.further if kind in self._further_names]
+
     def _rows(self) -> list[tuple[str, Estimate]]:
-        return [(name, getattr(self, name)) for name in self._headline]
+        return [(name, getattr(self, name)) for name in (*self._headline, *self._further)]
 
     def __repr__(self) -> str:
         return estimate.table(f"{self.system!r}\n{self._title()}", self._rows())

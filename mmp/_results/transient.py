@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from mmp._caching import cached_property
-from mmp._results import estimate
+from mmp._results import books, estimate
 from mmp._results.estimate import Estimate, proportion, ratio
 from mmp._results.result import Result
 from mmp._results.unknown import unknown
-from mmp_kernels.general.paths import FAILURES, IS_DOWN, SHARE_DOWN
+from mmp_kernels.general.paths import COST, FAILURES, FIGURES, IS_DOWN, SHARE_DOWN, SHARE_SHORT
 from mmp_kernels.tally import COUNT
 
 
@@ -25,6 +25,7 @@ class Transient(Result):
     times: np.ndarray
     _noun = "runs"
     _headline = ()
+    _further_names: ClassVar = {"production": "production", "cost": "mean_cost"}
 
     @property
     def runs(self) -> int:
@@ -33,18 +34,29 @@ class Transient(Result):
 
     @cached_property
     def samples(self) -> SimpleNamespace:
-        """With ``keep=True``: ``state``, as [run, time]."""
-        return SimpleNamespace(state=self._kept()[self._order].T)
+        """With ``keep=True``, as [run, time]: ``state``, and the ``downtime`` and ``failures`` until then."""
+        state, share, failures = self._kept().reshape(3, self._times.size, -1)[:, self._order]
+        return SimpleNamespace(
+            state=state.T.astype(np.int16), downtime=share.T * self.times, failures=failures.T.astype(np.int64)
+        )
+
+    def _chance(self, down: bool) -> Estimate:
+        if not self.runs:
+            return unknown(self.times.shape, most=1.0)
+        runs, sums = self._tally.sums[COUNT], self._sums(IS_DOWN)
+        n, total = self.runs, sums.sum(axis=1)
+        influence = (sums - total[:, None] / n * runs) / (n if down else -n) if runs.size > 1 else None
+        return proportion(total if down else n - total, n, influence=influence)
 
     @cached_property
     def availability(self) -> Estimate:
         """The probability that the system is up."""
-        if not self.runs:
-            return unknown(self.times.shape, most=1.0)
-        runs, down = self._tally.sums[COUNT], self._sums(IS_DOWN)
-        n, total = self.runs, down.sum(axis=1)
-        influence = (total[:, None] / n * runs - down) / n if runs.size > 1 else None
-        return proportion(n - total, n, influence=influence)
+        return self._chance(down=False)
+
+    @cached_property
+    def unavailability(self) -> Estimate:
+        """The probability that the system is down."""
+        return self._chance(down=True)
 
     @cached_property
     def state_probabilities(self) -> Estimate:
@@ -55,14 +67,40 @@ class Transient(Result):
         return proportion(hits, self.runs) if self.runs else unknown(hits.shape, most=1.0)
 
     @cached_property
-    def mean_availability(self) -> Estimate:
-        """The mean share of [0, t] in which the system is up."""
-        # A few outages say little of how long the others would be.
-        outage = self._spec.outage
+    def _outage_share(self) -> np.ndarray:
+        """A few outages say little of how long the others would be."""
+        outage: Any = self._spec.outage
         if not self._spec.knows_outage:
             outage = outage / (1 + self._sums(FAILURES).sum(axis=1))
         with np.errstate(all="ignore"):
-            return estimate.complement(self._mean(SHARE_DOWN, np.fmin(outage / self.times, 1), most=1.0))
+            return np.fmin(outage / self.times, 1)
+
+    @cached_property
+    def mean_unavailability(self) -> Estimate:
+        """The mean share of [0, t] in which the system is down. For a safety function, PFDavg."""
+        return self._mean(SHARE_DOWN, self._outage_share, most=1.0)
+
+    @cached_property
+    def mean_availability(self) -> Estimate:
+        """The mean share of [0, t] in which the system is up."""
+        return estimate.complement(self.mean_unavailability)
+
+    @cached_property
+    def production(self) -> Estimate:
+        """The mean of min(output, demand) / demand over [0, t], for a plant with capacities."""
+        books.having(self._spec, "production")
+        return estimate.complement(self._mean(SHARE_SHORT, self._outage_share, most=1.0))
+
+    @cached_property
+    def mean_cost(self) -> Estimate:
+        """The mean cost in [0, t], for a model with ``costs``."""
+        spec = books.having(self._spec, "mean_cost")
+        dearest = books.dearest_event(spec, self._outage_share * self.times)
+        tests = sum(
+            cost * np.floor((self.times * spec.lenience - first) / gap + 1).clip(0)
+            for cost, first, gap in books.inspections(spec)
+        )
+        return estimate.scaled(self._mean(COST, dearest, one=dearest), 1.0, tests)
 
     @cached_property
     def mean_failures(self) -> Estimate:
@@ -74,10 +112,11 @@ class Transient(Result):
         return np.searchsorted(self._times, self._spec.clock.read(self.times))
 
     def _sums(self, figure: int) -> np.ndarray:
-        return self._tally.sums[1 + figure :: 3][self._order]
+        return self._tally.sums[1 + figure :: FIGURES][self._order]
 
-    def _mean(self, figure: int, deviation: Any, **limits: float) -> Estimate:
-        """The interval allows for a kind of run that was never met, and that differs by ``deviation``."""
+    def _mean(self, figure: int, deviation: Any, one: Any = 1.0, **limits: float) -> Estimate:
+        """The interval allows for a kind of run that was never met, and that differs by ``deviation``; or by ``one``,
+        where all runs were alike."""
         if not self.runs:
             return unknown(self.times.shape, **limits)
         assert self._tally.squares is not None
@@ -86,13 +125,15 @@ class Transient(Result):
         runs = self._tally.sums[COUNT]
         stderr = estimate.stderr_of_mean(sums.sum(axis=1), squares, self.runs, self._groups)
         dof = (stderr >= 0) * (self.runs - 1)
-        mean = ratio(sums, runs, self._groups, stderr=stderr, dof=dof, unseen=self._share_of_one, **limits)
+        mean = ratio(sums, runs, self._groups, stderr=stderr, dof=dof, unseen=one * self._share_of_one, **limits)
         return estimate.widened(mean, estimate.UNSEEN * deviation * self._share_of_one * (mean.value > 0))
 
     def _rows(self) -> list[tuple[str, Estimate]]:
         order = np.argsort(self.times)
         shown = order[np.unique(np.linspace(0, order.size - 1, 6).round().astype(int))]
-        rows = [(f"availability at {self.times[i]:.4g}", self.availability[i]) for i in shown]
+        # Near 1, an availability hides its digits.
+        name = "unavailability" if np.min(self.availability.value) > 0.999 else "availability"
+        rows = [(f"{name} at {self.times[i]:.4g}", getattr(self, name)[i]) for i in shown]
         end = order[-1]
-        last = ("mean_availability", "mean_failures")
+        last = (f"mean_{name}", "mean_failures", *self._further)
         return rows + [(f"{name} to {self.times[end]:.4g}", getattr(self, name)[end]) for name in last]

@@ -28,6 +28,11 @@ class Settings:
     progress: bool | None
     executor: Any = None
     method: str = "auto"
+    target: str | None = None
+    """The figure that ``rtol`` is about, if the user has named one."""
+    horizon: float = math.inf
+    by_default: bool = False
+    """Whether the user gave no count, no ``rtol`` and no ``target``."""
     curves: bool = True
     """Whether to fill the histograms, which a sweep has no use for."""
     cancelled: Any = None
@@ -68,11 +73,15 @@ def settings_from(
     progress: bool | None = None,
     executor: Any = None,
     method: str = "auto",
+    target: str | None = None,
+    horizon: float | None = None,
 ) -> Settings:
     """Check the keywords. ``noun`` is the name of ``count``: cycles or runs."""
     if count is not None and rtol is not None:
         raise ValueError(f"give {noun} or rtol, not both; got {noun}={count} and rtol={rtol}")
-    if count is None and rtol is None:
+    if count is not None and target is not None:
+        raise ValueError(f"target names the figure that rtol is about, so it does not go with {noun}={count}")
+    if by_default := count is None and rtol is None:
         rtol, max_time = 1e-3, 60 if max_time is None else max_time
     if rtol is not None and not 0 < _checks.real("rtol", rtol) < 1:
         raise ValueError(f"rtol must be between 0 and 1, such as 0.01 for 1%, got {rtol}")
@@ -84,12 +93,15 @@ def settings_from(
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise TypeError(f"executor must be a Dask Client or a concurrent.futures executor, got {executor!r}")
     checked_times = _times(times)
+    horizon = math.inf if horizon is None or horizon == math.inf else _checks.positive("horizon", horizon)
+    if checked_times.max(initial=0) > horizon:
+        raise ValueError(f"times must not lie beyond horizon={horizon:g}, got {checked_times.max():g}")
     seed = _checks.seed_of(rng)
     return Settings(
         count=count,
         rtol=rtol,
         max_time=math.inf if max_time is None or max_time == math.inf else _checks.positive("max_time", max_time),
-        times=checked_times,
+        times=checked_times if checked_times.size or horizon == math.inf else np.array([horizon]),
         keep=_checks.flag("keep", keep),
         seed=seed,
         key=_checks.key_of(seed),
@@ -97,6 +109,9 @@ def settings_from(
         progress=None if progress is None else _checks.flag("progress", progress),
         executor=executor,
         method=method,
+        target=target,
+        horizon=horizon,
+        by_default=by_default and target is None,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from mmp import _checks
 from mmp._models.model import Model, spec_of
+from mmp._results.estimate import Estimate
 from mmp._results.up_times import headlines_together
 from mmp._running.settings import Settings
 
@@ -62,9 +63,15 @@ def _run(task: Task, analysis: Analysis, settings: Settings) -> tuple[Any, list[
         return None, [f"{type(error).__name__}: {error}"]
 
 
-def _values(result: Any, headline: list[float] | None, analysis: Analysis, settings: Settings) -> list[float]:
-    values = [float(result._tally.paths), float(result.method == "accelerated"), *(headline or ())]
-    for figure in (analysis.curves_of if headline else analysis.figures)(result, settings.times):
+def _flat(figures: list[Estimate]) -> list[float]:
+    values: list[float] = []
+    for figure in figures:
         pairs = figure.value, figure.stderr
         values += pairs if isinstance(figure.value, float) else np.column_stack(pairs).ravel().tolist()
     return values
+
+
+def _values(result: Any, headline: list[float] | None, analysis: Analysis, settings: Settings) -> list[float]:
+    figures = analysis.curves_of(result, settings.times) if headline else analysis.figures(result, settings)
+    values = [float(result._tally.paths), float(result.method == "accelerated"), *(headline or ())]
+    return values + _flat(figures + analysis.further_figures(result))

@@ -29,6 +29,7 @@ class _Row(NamedTuple):
     step: str | None
     """The digest of a process's step in detail. A row need not have one."""
     values: list[float]
+    further: dict[str, float]
 
 
 def _rounded(identity: Any, portable: bool) -> Any:
@@ -80,14 +81,21 @@ def _same_step(row: _Row, system: Model) -> bool:
     return row.step == spec.detail.digest and not spec.detail.opaque
 
 
-def _line(point: Mapping[str, Any], system: Model, values: list[float]) -> str:
+def _line(point: Mapping[str, Any], system: Model, values: list[float], further: dict[str, float]) -> str:
     spec = spec_of(system)
-    row = {"point": json.loads(point_key(point, system)), "system": _digest(spec.identity)}
+    row: dict[str, Any] = {"point": json.loads(point_key(point, system)), "system": _digest(spec.identity)}
     if (portable := _digest(spec.identity, portable=True)) != row["system"]:
         row["portable"] = portable
     if isinstance(spec, ProcessSpec):
         row["step"] = spec.detail.digest
-    return json.dumps(row | {"values": [value if math.isfinite(value) else repr(value) for value in values]})
+    row["values"] = list(map(_number, values))
+    if further:
+        row["further"] = {name: _number(value) for name, value in further.items()}
+    return json.dumps(row)
+
+
+def _number(value: float) -> float | str:
+    return value if math.isfinite(value) else repr(value)
 
 
 def _torn(line: bytes, opening: bytes) -> bool:
@@ -159,10 +167,11 @@ class Checkpoint:
             key = json.dumps(row["point"], sort_keys=True)
             system = row["system"]
             values = list(map(float, row["values"]))
-        except (ValueError, TypeError, KeyError):
+            further = {name: float(value) for name, value in row.get("further", {}).items()}
+        except (ValueError, TypeError, KeyError, AttributeError):
             return False
         if whole := line.endswith(b"\n") and len(values) == len(self.header["columns"]):
-            self._rows[key] = _Row(system, row.get("portable"), row.get("step"), values)
+            self._rows[key] = _Row(system, row.get("portable"), row.get("step"), values, further)
         return whole
 
     def check(self, header: dict[str, Any]) -> None:
@@ -173,8 +182,10 @@ class Checkpoint:
                     f"is from other settings: its {name} is {self.header.get(name)!r:.80}, not {value!r:.80}"
                 )
 
-    def find(self, point: Mapping[str, Any], system: Model) -> list[float] | None:
-        """A point's stored values, if there are any that are sure to be right."""
+    def find(
+        self, point: Mapping[str, Any], system: Model, further: list[str]
+    ) -> tuple[list[float], dict[str, float]] | None:
+        """A point's stored values and those of the ``further`` columns, if there are any that are sure to be right."""
         if isinstance(spec := spec_of(system), ProcessSpec) and spec.detail.opaque and not self._warned:
             self._warned = True
             _checks.warn(
@@ -186,7 +197,15 @@ class Checkpoint:
             return None
         if row.system != _digest(spec.identity) and row.portable != _digest(spec.identity, portable=True):
             raise self.refusal(f"is from other systems: at {key} it does not hold {system!r}")
-        return row.values if _same_step(row, system) else None
+        return (row.values, {name: self._further(row, name) for name in further}) if _same_step(row, system) else None
+
+    def _further(self, row: _Row, name: str) -> float:
+        """Rows from before ``transient`` gave unavailabilities have them as one minus the availabilities."""
+        assert self.header is not None
+        if name in row.further or (other := name.replace("unavail", "avail")) not in self.header["columns"]:
+            return row.further.get(name, math.nan)
+        value = row.values[self.header["columns"].index(other)]
+        return value if name.endswith("_stderr") else 1 - value
 
     def old_points(self, example: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         """The stored points that can be given to ``build`` again: what they only name, ``example`` must hold."""
@@ -205,7 +224,7 @@ class Checkpoint:
         if self.header is None:
             self._write(json.dumps({"format": FORMAT, "version": VERSION} | header))
 
-    def add(self, rows: list[tuple[Mapping[str, Any], Model, list[float]]]) -> None:
+    def add(self, rows: list[tuple[Mapping[str, Any], Model, list[float], dict[str, float]]]) -> None:
         self._write(*(_line(*row) for row in rows))
 
     def _write(self, *lines: str) -> None:

@@ -15,7 +15,7 @@ from mmp._results import estimate
 from mmp._results.estimate import Estimate, from_influence, student
 
 from .analyses import analysis_of
-from .points import check_size
+from .points import Points, check_size
 from .sweep import built, sweep
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ def compare(a: Model, b: Model, analysis: Any = simulate, **keywords: Any) -> Co
     kind = analysis_of(analysis)
     settings = replace(kind.settings(keywords), curves=True)
     for system in (a, b):
-        kind.check(system)
+        kind.check(system, settings)
     return Comparison(kind.run(spec_of(a), settings), kind.run(spec_of(b), settings))
 
 
@@ -125,7 +125,7 @@ def elasticities(
     kind = analysis_of(analysis)
     step = _checks.real("step", _checks.positive("step", step), most=1)
     settings, pairs = kind.settings(keywords), {}
-    built(build, dict(at), kind)
+    names = kind.names(settings) + kind.further_names(built(build, dict(at), kind, settings), settings)
     numeric = [name for name, x in at.items() if isinstance(x, numbers.Real) and not isinstance(x, bool) and x != 0]
     for name in numeric if vary is None else [vary] if isinstance(vary, str) else vary:
         if name not in numeric:
@@ -133,7 +133,7 @@ def elasticities(
                 f"vary must name parameters that are nonzero numbers in at, one of {numeric}; got {name!r}"
             )
         try:
-            pairs[name] = [built(build, {**at, name: at[name] * math.exp(h)}, kind) for h in (step, -step)]
+            pairs[name] = [built(build, {**at, name: at[name] * math.exp(h)}, kind, settings) for h in (step, -step)]
         except (TypeError, ValueError):
             if vary is not None or not isinstance(at[name], numbers.Integral):
                 raise
@@ -143,14 +143,14 @@ def elasticities(
     for name, systems in pairs.items():
         cells = []
         runs = [kind.run(spec_of(system), settings) for system in systems]
-        for up, down in zip(*(kind.figures(run, settings.times) for run in runs), strict=True):
+        for up, down in zip(*(kind.figures(run, settings) + kind.further_figures(run) for run in runs), strict=True):
             with np.errstate(all="ignore"):
                 above, below = np.asarray(up.value), np.asarray(down.value)
                 value = np.log(above / below) / (2 * step)
                 slope = _combined(value, up, 0.5 / step / above, down, -0.5 / step / below, _paths(*runs))
             cells.append(np.column_stack([slope.value, slope.stderr, *slope.interval()]).ravel())
         rows[name] = np.concatenate(cells)
-    columns = [name + suffix for name in kind.names(settings.times) for suffix in ("", "_stderr", "_low", "_high")]
+    columns = [name + suffix for name in names for suffix in ("", "_stderr", "_low", "_high")]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
     table.attrs["seed"] = settings.seed
     return table
@@ -190,10 +190,6 @@ def sobol_indices(
         raise ValueError(f"n must be a power of two, got {n}")
     kind, d = analysis_of(analysis), len(ranges)
     check_size(n * (d + 2))
-    known = kind.names(kind.settings({"times": keywords.get("times")}).times)
-    wanted = known if outputs is None else [outputs] if isinstance(outputs, str) else list(outputs)
-    if not wanted or not set(wanted) <= set(known):
-        raise ValueError(f"outputs must be among {known}, got {wanted}")
     if keywords.get("checkpoint") is not None and keywords.get("rng") is None:
         raise ValueError("a checkpoint needs rng= here, so that the same design is drawn again")
     keywords["rng"] = seed = _checks.seed_of(keywords.get("rng"))
@@ -203,6 +199,11 @@ def sobol_indices(
     points = pd.DataFrame(
         {name: _spread(name, law, p) for (name, law), p in zip(ranges.items(), design.T, strict=True)}
     )
+    settings = kind.settings({name: keywords[name] for name in ("times", "horizon") if name in keywords})
+    known = kind.names(settings) + kind.further_names(built(build, Points(points)[0], kind, settings), settings)
+    wanted = known if outputs is None else [outputs] if isinstance(outputs, str) else list(outputs)
+    if not wanted or not set(wanted) <= set(known):
+        raise ValueError(f"outputs must be among {known}, got {wanted}")
     results = sweep(build, points, analysis, **keywords)[wanted].to_numpy()
     if not np.isfinite(results).all():
         raise ValueError(f"{(~np.isfinite(results)).any(axis=1).sum()} points gave no finite figure; narrow the ranges")

@@ -44,7 +44,7 @@ def sweep(
     Parameters
     ----------
     build
-        Makes a ``System`` or a ``Process``. It runs in the caller's process, so it may be any callable.
+        Makes a ``System``, a ``Plant`` or a ``Process``. It runs in the caller's process, so it may be any callable.
     points
         A dict of axes, whose product is taken; or a DataFrame or a list of dicts, with a point in each row.
     analysis
@@ -93,17 +93,21 @@ def sweep(
     return run.table(errors == "record")
 
 
-def built(build: Callable[..., Model], point: dict[str, Any], analysis: Analysis) -> Model:
+def built(build: Callable[..., Model], point: dict[str, Any], analysis: Analysis, settings: Settings) -> Model:
     """The system at a point. An error names the point."""
     try:
         system = build(**point)
         if not isinstance(system, Model):
-            raise TypeError(f"build must return an mmp.System or an mmp.Process, got {system!r:.80}")
-        analysis.check(system)
+            raise TypeError(f"build must return an mmp.System, mmp.Plant or mmp.Process, got {system!r:.80}")
+        analysis.check(system, settings)
     except Exception as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"at the point {describe(point)}: {type(error).__name__}: {error}") from error
     return system
+
+
+def _with_errors(names: list[str]) -> list[str]:
+    return [name + suffix for name in names for suffix in ("", "_stderr")]
 
 
 class _Sweep:
@@ -121,10 +125,9 @@ class _Sweep:
         self._analysis = analysis
         self._settings = settings
         self._store, self._common = store, common
-        figures = [name + suffix for name in analysis.names(settings.times) for suffix in ("", "_stderr")]
-        self._columns = [analysis.noun, "accelerated", *figures]
-        if clash := set(points.names) & {*self._columns, "method", "error"}:
-            raise ValueError(f"the parameter {clash.pop()!r} has the name of a column of results; rename it")
+        self._columns = [analysis.noun, "accelerated", *_with_errors(analysis.names(settings))]
+        self._further: dict[str, np.ndarray] = {}
+        self._check_names([*self._columns, "method", "error"])
         _checks.fits_memory(
             "this sweep's table", 24 * points.size * len(self._columns), "ask for fewer points or times"
         )
@@ -136,6 +139,26 @@ class _Sweep:
         self._warnings: list[str] = []
         self._finished = self._warned = 0
         self._batch = 1
+
+    def _check_names(self, columns: list[str]) -> None:
+        if clash := set(self._points.names) & set(columns):
+            raise ValueError(f"the parameter {clash.pop()!r} has the name of a column of results; rename it")
+
+    def _built(self, point: dict[str, Any]) -> Model:
+        return built(self._build, point, self._analysis, self._settings)
+
+    def _further_columns(self, system: Model) -> list[str]:
+        names = _with_errors(self._analysis.further_names(system, self._settings))
+        for name in names:
+            if name not in self._further:
+                self._check_names([name])
+                self._further[name] = np.full(self._points.size, np.nan)
+        return names
+
+    def _enter(self, number: int, values: list[float], further: dict[str, float]) -> None:
+        self._values[number], self.done[number] = values, True
+        for name, value in further.items():
+            self._further[name][number] = value
 
     def prepare(self, strict: bool) -> None:
         """Build every point, and hold it against the checkpoint, before any is run."""
@@ -151,21 +174,24 @@ class _Sweep:
             "common_numbers": self._common,
             "seed": settings.seed,
             "columns": self._columns,
+            "target": settings.target,
+            "horizon": settings.horizon if settings.horizon < np.inf else None,
         }
         if store:
             store.check(header)
         for number in range(self._points.size):
             point = self._points[number]
             try:
-                system = built(self._build, point, self._analysis)
+                system = self._built(point)
             except (TypeError, ValueError) as error:
                 if strict:
                     error.add_note("No point was run. With errors='record' the sweep skips such points.")
                     raise
                 self._errors[number] = str(error)
                 continue
-            if store and (values := store.find(point, system)):
-                self._values[number], self.done[number] = values, True
+            further = self._further_columns(system)
+            if store and (found := store.find(point, system, further)):
+                self._enter(number, *found)
             elif len(self._systems) < _KEPT_SYSTEMS:
                 self._systems[number] = system
         if store:
@@ -177,10 +203,10 @@ class _Sweep:
         """With no point in common, only a stored point can tell whether the file came from this ``build``."""
         if (point := next(store.old_points(self._points[0]), None)) is not None:
             try:
-                system = built(self._build, point, self._analysis)
+                system = self._built(point)
             except (TypeError, ValueError):
                 raise store.refusal(f"is from other systems: build does not take its point {describe(point)}") from None
-            store.find(point, system)
+            store.find(point, system, [])
 
     def finish(self) -> None:
         left = ~self.done
@@ -217,7 +243,7 @@ class _Sweep:
             tasks = []
             for number in todo[at : at + size].tolist():
                 try:
-                    system = self._systems.get(number) or built(self._build, self._points[number], self._analysis)
+                    system = self._systems.get(number) or self._built(self._points[number])
                 except (TypeError, ValueError) as error:
                     self._errors[number] = str(error)
                     continue
@@ -233,12 +259,13 @@ class _Sweep:
             if values is None:
                 self._errors[number] = f"at the point {describe(self._points[number])}: {notes[0]}"
                 continue
-            self._values[number], self.done[number] = values, True
+            further = dict(zip(self._further_columns(system), values[len(self._columns) :], strict=True))
+            self._enter(number, values := values[: len(self._columns)], further)
             if notes:
                 self._warned += 1
                 self._warnings += [f"at {describe(self._points[number])}: {'; '.join(notes)}"] * (self._warned <= 3)
             if self._store:
-                rows.append((self._points[number], system, values))
+                rows.append((self._points[number], system, values, further))
         self._finished += len(outcomes)
         if self._store:
             self._store.add(rows)
@@ -271,7 +298,7 @@ class _Sweep:
         import pandas as pd
 
         count, accelerated, *figures = self._values.T
-        columns = self._points.columns() | dict(zip(self._columns[2:], figures, strict=True))
+        columns = self._points.columns() | dict(zip(self._columns[2:], figures, strict=True)) | self._further
         columns[self._analysis.noun] = np.nan_to_num(count).astype(np.int64)
         if self._settings.rtol:
             columns["method"] = np.array(["plain", "accelerated", None])[np.nan_to_num(accelerated, nan=2).astype(int)]

@@ -15,10 +15,10 @@ import mmp
 from chains import Chain
 from mmp import AccuracyWarning, Exponential, Mixture, System, Weibull
 from mmp._analyses.accelerated import doubts
-from mmp._jobs.packing import pack_block
+from mmp._jobs.packing import pack_plant
 from mmp._jobs.rare import job
 from mmp._running.tally import Tally
-from mmp_kernels.general import marks
+from mmp_kernels.general import transition
 from mmp_kernels.rare import orders
 from mmp_kernels.rare import paths as rare
 from random_systems import draw_case
@@ -102,16 +102,16 @@ def test_the_audit_sees_an_error_of_a_fifth():
 def numbers_of_orders(rules, tables, state, count):
     found = np.empty((count, 1 + rules.units), np.int64)
     for order in range(count):
-        marks.start(rules, tables, state, 0, rules.units)
+        transition.start(rules, tables, state, 0)
         orders.line_up(rules, state, order)
-        found[order, 0], found[order, 1] = orders.order_of(rules, state), state.core[0].first_spare
+        found[order, 0], found[order, 1] = orders.order_of(rules, state), state.line[0].first
         for place in range(2, rules.units + 1):
             found[order, place] = state.unit[found[order, place - 1]].after
     return found
 
 
 def test_orders_are_numbered_as_permutations_are():
-    packed = pack_block(System([exponential(x) for x in range(1, 6)], exponential(1), standby="cold")._spec, key=1)
+    packed = pack_plant(System([exponential(x) for x in range(1, 6)], exponential(1), standby="cold")._spec, key=1)
     found = numbers_of_orders(*packed, packed.new_marks(), math.factorial(4))
     assert found[:, :-1].tolist() == [[i, *order] for i, order in enumerate(itertools.permutations(range(1, 5)))]
 

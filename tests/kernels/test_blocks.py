@@ -8,20 +8,13 @@ from hypothesis import strategies as st
 import mmp
 from chains import Chain
 from mmp import Deterministic, Empirical, Exponential, Gamma, Mixture, System, Uniform, Weibull
-from mmp._jobs import blocks
-from reference import assert_close, covers, erlang
+from reference import assert_close, covers, erlang, on_the_general_kernel
 
 SMOOTH = [Weibull(mean=1, cv=0.5), Gamma(mean=0.7, cv=3), Uniform(0.2, 1), Exponential(mean=2)]
 MODERATE = [Weibull(mean=1, cv=0.5), Gamma(mean=0.7, cv=1.2), Uniform(0.2, 1)]
 """For lives, and beside atoms. A cv of 3 gives times under 1e-13, where each kernel has its own width of a tie."""
 ON_TICKS = [Empirical([0.5, 1, 1.5]), Empirical([0, 0.5, 2]), Deterministic(1)]
 OFF_TICKS = [Empirical([2**0.5, 3**0.5]), Mixture([Deterministic(2**0.5), Uniform(0, 2)], [3, 1])]
-
-
-def on_the_general_kernel(call):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(blocks, "fits", lambda block: False)
-        return call()
 
 
 @st.composite

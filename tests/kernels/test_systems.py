@@ -151,7 +151,7 @@ def has_come_round(path):
 @quick(200)
 @given(fixed_systems(), st.sampled_from(["new", "restored"]))
 def test_trace_is_the_slow_simulators_path(system, start):
-    frame, events = mmp.trace(system, 40, start=start), naive.take(naive.Plant(system, restored=start != "new"), 40)
+    frame, events = mmp.trace(system, 40, start=start), naive.take(naive.Path(system, restored=start != "new"), 40)
     columns = ["state", "up", "event", "unit", "next_state"]
     assert frame[columns].values.tolist() == [[e.state, e.up, e.kind, e.unit, e.next_state] for e in events]
     assert_same(frame[["time", "duration"]], [(e.time, e.duration) for e in events])
@@ -164,7 +164,7 @@ def test_trace_is_the_slow_simulators_path(system, start):
 @given(fixed_systems(tick=10))
 def test_transient_is_the_slow_simulators_path(system):
     times = [Fraction(t, 20) for t in (60, 0, 2, 5, 6, 12, 14, 24, 33)]
-    states, down, failures = zip(*(naive.mission(naive.Plant(system), t) for t in times), strict=True)
+    states, down, failures = zip(*(naive.mission(naive.Path(system), t) for t in times), strict=True)
     run = mmp.transient(system, [float(t) for t in times], runs=3, keep=True)
     assert run.samples.state.tolist() == [list(states)] * 3
     assert_same(run.state_probabilities.value[range(len(times)), states], 1)
@@ -176,7 +176,7 @@ def test_transient_is_the_slow_simulators_path(system):
 @quick(200)
 @given(fixed_systems())
 def test_first_failure_is_the_slow_simulators_or_is_refused(system):
-    path = naive.take(naive.Plant(system), 300)
+    path = naive.take(naive.Path(system), 300)
     if (truth := naive.first_failure(path)) is None:
         assume(has_come_round(path))  # a warm spare's margin may instead shrink for ever, until floats call it a tie
         with pytest.raises(NeverFailsError):
@@ -193,7 +193,7 @@ def test_first_failure_is_the_slow_simulators_or_is_refused(system):
 @given(fixed_systems())
 def test_simulate_gives_the_slow_simulators_cycles_or_is_refused(system):
     """Fixed times never forget their start, so the cycles may be those from new or those from a restoration."""
-    paths = [naive.take(naive.Plant(system, restored=restored), 400) for restored in (False, True)]
+    paths = [naive.take(naive.Path(system, restored=restored), 400) for restored in (False, True)]
     assume(all(map(has_come_round, paths)))
     failing = [any(not event.up for event in path[200:]) for path in paths]
     assume(failing[0] == failing[1] and all(any(event.up for event in path[200:]) for path in paths))
@@ -227,17 +227,17 @@ def test_random_laws_agree_with_the_slow_simulator(name):
     draw = (lambda law: round(10 * sample(law))) if "ties" in name else sample  # whole tenths tie exactly
     unit = 0.1 if "ties" in name else 1
 
-    lifetimes, idle = np.transpose([naive.first_failure(naive.Plant(system, draw, rng)) for _ in range(3000)]) * unit
+    lifetimes, idle = np.transpose([naive.first_failure(naive.Path(system, draw, rng)) for _ in range(3000)]) * unit
     new = mmp.first_failure(system, runs=1e5, rng=1)
     assert_agrees(new.mttf, lifetimes)
     assert_agrees(new.mean_idle_time, idle)
 
-    _, down, failures = np.transpose([naive.mission(naive.Plant(system, draw, rng), 2 / unit) for _ in range(1000)])
+    _, down, failures = np.transpose([naive.mission(naive.Path(system, draw, rng), 2 / unit) for _ in range(1000)])
     mission = mmp.transient(system, [2], runs=1e5, rng=2)
     assert_agrees(mission.mean_availability[0], 1 - down * unit / 2)
     assert_agrees(mission.mean_failures[0], failures)
 
-    cycles = naive.take(naive.cycles(naive.Plant(system, draw, rng)), 4100)[100:]
+    cycles = naive.take(naive.cycles(naive.Path(system, draw, rng)), 4100)[100:]
     up, down, steps = np.reshape(cycles, (50, -1, 3)).mean(axis=1).T
     run = mmp.simulate(system, cycles=1e5, rng=3)
     assert_agrees(run.mean_uptime, up * unit)
@@ -278,7 +278,7 @@ def test_a_system_that_never_fails_is_told_so(system):
 def test_a_system_that_is_never_restored_is_told_so(options):
     """Good units age while it is down, and fail again before enough others are back. So no cycle ever ends."""
     system = System(Deterministic(3), Deterministic(7), **{"required": 2, "age_when_down": True} | options)
-    assert not any(event.up for event in naive.take(naive.Plant(system), 300)[20:])
+    assert not any(event.up for event in naive.take(naive.Path(system), 300)[20:])
     assert mmp.first_failure(system, runs=1).mttf.value == 3
     with pytest.raises(ValueError, match="never restored"):
         mmp.simulate(system, cycles=10, max_time=0.1)

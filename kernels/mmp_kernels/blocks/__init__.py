@@ -1,1 +1,1 @@
-"""The lane kernel: any block of up to 64 units, with a path in each of ``GROUPS`` lanes."""
+"""Any plant of up to 64 units, with a path in each of 64 lanes."""

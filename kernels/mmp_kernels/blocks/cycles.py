@@ -7,7 +7,7 @@ import numpy as np
 from mmp_kernels import tally
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.sampling.streams import NEXT_PATH, moved, word_at
-from mmp_kernels.tally import GROUPS, QUEUE, SLOT_BITS, Tallies, add_lanes, flush
+from mmp_kernels.tally import GROUPS, QUEUE, SLOT_BITS, Books, Tallies, add_lanes, flush
 from mmp_kernels.tools.baton import enter_python, leave_python
 from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
 from mmp_kernels.tools.lanes import (
@@ -24,15 +24,18 @@ from mmp_kernels.tools.lanes import (
 )
 from mmp_kernels.tools.references import by_reference, by_value
 
+from .books import book_change, book_wait
+from .plants import is_down, look_up
 from .starts import start
 from .state import (
     DOWN_TIME,
     DUE,
     ENTERED,
     FAILED,
-    SHOCK_LEFT,
+    FROZEN,
+    PLACE,
+    SCRATCH,
     SLOT,
-    STATE_ROW,
     STEPS,
     UP_TIME,
     WAIT,
@@ -86,45 +89,74 @@ def _count_states(paths: Any, sums: np.ndarray) -> None:
     reals, words = paths.reals, paths.words
     for j in range(0, paths.lanes, WIDTH):
         state = where(load(words, SLOT + j) == IDLE, paths.rules.units + 1, load(words, FAILED + j))
-        store(words, STATE_ROW + j, (state << 7) + lane_numbers() + (tally.STATES * GROUPS + j))
+        store(words, SCRATCH + j, (state << 7) + lane_numbers() + (tally.STATES * GROUPS + j))
     for j in range(0, paths.lanes, WIDTH):
         for lane in range(j, j + WIDTH):
-            row = peek(words, STATE_ROW + lane)
+            row = peek(words, SCRATCH + lane)
             _add(sums, row, peek(reals, WAIT + lane))
             _add(sums, row + GROUPS, peek(reals, ENTERED + lane))
 
 
 @inline
-def _turn_of_cycles(paths: Any, sums: np.ndarray, from_new: bool, extras: bool) -> int:
-    """Returns the lanes whose cycle or run is over."""
+def _turn_of_cycles(
+    reference: Any, paths: Any, plant: Any, care: Any, sums: Any, books: Any, horizon: float, extras: bool
+) -> int:
+    """Returns the lanes whose cycle or run is over. ``horizon`` is 0 in the long run."""
     reals, words = paths.reals, paths.words
-    spares, over = paths.rules.spares, 0
+    over = 0
     for j in range(0, paths.lanes, WIDTH):
-        before, after = make_transition(paths, j, extras)
-        wait, was_up = load(reals, WAIT + j), before <= spares
-        store(reals, UP_TIME + j, load(reals, UP_TIME + j) + where(was_up, wait, 0.0))
-        if from_new:
-            add_lanes(sums, tally.STATES, j, where((before == 0) & (load(words, SLOT + j) != IDLE), wait, 0.0))
-            over |= mask_bits(after > spares) << j
+        wait, was_down, idle = load(reals, WAIT + j), is_down(paths, plant, j), load(words, FAILED + j) == 0
+        counts = load(words, SLOT + j) != IDLE
+        if (plant is not None or care is not None) and not horizon:
+            book_wait(paths, care, books, j, counts, was_down)
+        change = make_transition(paths, plant, care, j, extras)
+        if plant is not None:
+            look_up(reference, paths, plant, j)
+        down, up_time = is_down(paths, plant, j), load(reals, UP_TIME + j) + where(was_down, 0.0, wait)
+        if horizon:
+            add_lanes(sums, tally.STATES, j, where(idle & counts, wait, 0.0))
+            over |= mask_bits(down | (up_time > horizon)) << j
+            up_time = where(up_time > horizon, 2 * horizon, up_time)
         else:
-            store(reals, DOWN_TIME + j, load(reals, DOWN_TIME + j) + where(was_up, 0.0, wait))
-            store(words, STEPS + j, load(words, STEPS + j) + where(was_up & (after < before), 1, 0))
-            over |= mask_bits(~was_up & (after <= spares)) << j
+            store(reals, DOWN_TIME + j, load(reals, DOWN_TIME + j) + where(was_down, wait, 0.0))
+            store(words, STEPS + j, load(words, STEPS + j) + where(change.mended & ~was_down, 1, 0))
+            over |= mask_bits(was_down & ~down) << j
+            if plant is not None and books.ledger.size:
+                book_change(paths, books, j, change, counts, down & ~was_down)
+        store(reals, UP_TIME + j, up_time)
     return over
 
 
+@inline
+def _blame(paths: Any, plant: Any, ledger: np.ndarray, lanes: int, horizon: float) -> None:
+    """Count the blocks that have ended the runs in these lanes."""
+    if plant is not None:
+        while lanes and ledger.size:
+            lane = trailing_zeros(lanes)
+            lanes &= lanes - 1
+            if peek(paths.words, SLOT + lane) != IDLE and peek(paths.reals, UP_TIME + lane) <= horizon:
+                block = plant.unit[peek(paths.words, PLACE + lane) >> 6].block
+                _add(ledger, (block * GROUPS + lane) * tally.ACCOUNTS + tally.SET_OFF, 1.0)
+
+
 @outline
-def _turn(reference: Any, sums: np.ndarray, from_new: bool, states: int) -> int:
+def _turn(reference: Any, sums: np.ndarray, accounts: Any, horizon: float, states: int) -> int:
     """Make the transitions. The time in each state is counted if there are ``states``."""
     never_inline()
-    paths = by_value(reference)
+    paths, books = by_value(reference), by_value(accounts)
     if states > _FEW_STATES:
         _count_states(paths, sums)
     elif states:
         _count_few_states(paths, sums, states)
     if has_extras(paths):
-        return _turn_of_cycles(paths, sums, from_new, True)
-    return _turn_of_cycles(paths, sums, True, False) if from_new else _turn_of_cycles(paths, sums, False, False)
+        over = _turn_of_cycles(reference, paths, paths.plant, paths.care, sums, books, horizon, True)
+    elif horizon:
+        over = _turn_of_cycles(reference, paths, paths.plant, paths.care, sums, books, horizon, False)
+    else:
+        over = _turn_of_cycles(reference, paths, paths.plant, paths.care, sums, books, 0.0, False)
+    if horizon:
+        _blame(paths, paths.plant, books.ledger, over, horizon)
+    return over
 
 
 @inline
@@ -201,11 +233,14 @@ def _open_cycles(paths: Any, course: Any, lanes: int) -> int:
 
 
 @inline
-def _is_warming(paths: Any, warm_up: float) -> bool:
-    """Count the coming wait toward each lane's warm-up."""
+def _is_warming(paths: Any, plant: Any, warm_up: float) -> bool:
+    """Count the coming wait toward each lane's warm-up, unless a whole plant stands still."""
     short = 0
     for j in range(0, paths.lanes, WIDTH):
-        elapsed = load(paths.reals, DUE + j) + load(paths.reals, WAIT + j)
+        wait = load(paths.reals, WAIT + j)
+        if plant is not None:
+            wait = where(load(paths.words, FROZEN + j) == -1, 0.0, wait)
+        elapsed = load(paths.reals, DUE + j) + wait
         store(paths.reals, DUE + j, elapsed)
         short += count(elapsed < warm_up)
     return short > 0
@@ -219,40 +254,39 @@ def _stagger(paths: Any, tables: Any, course: Any, spread: Any) -> None:
     chosen = word_at(moved(paths.rules.key, ~(course.first + lane) * NEXT_PATH)) & 15
     if lane < paths.lanes and (course.turn & 15) == chosen:
         paths.words[SLOT + lane] = lane
-        start(paths, tables, 1 << lane, course.first, paths.rules.units)
+        start(paths, tables, 1 << lane, course.first)
         paths.words[SLOT + lane], paths.reals[DUE + lane] = IDLE, 0.0
         paths.reals[UP_TIME + lane] = paths.reals[DOWN_TIME + lane] = 0.0
         if spread.first_shocks.size:
-            paths.reals[SHOCK_LEFT + lane] = spread.first_shocks[lane]
+            paths.timers[lane] = spread.first_shocks[lane]
 
 
 @inline
-def _cycles(paths: Any, tables: Any, course: Any, tallies: Any, spread: Any, last: int) -> None:
-    from_new, replications = course.mode == FROM_NEW, course.mode == IN_REPLICATIONS
-    good = paths.rules.units - paths.rules.spares * (course.mode == FROM_RESTORATIONS)
+def _cycles(paths: Any, tables: Any, course: Any, tallies: Any, books: Any, spread: Any, last: int) -> None:
+    horizon, replications = course.horizon if course.mode == FROM_NEW else 0.0, course.mode == IN_REPLICATIONS
     if not course.turn:
-        lanes = start_chunk(paths, tables, course.first, good)
+        lanes = start_chunk(paths, tables, course.first)
         course.busy = _open_cycles(paths, course, lanes) if replications else move_on(paths, course, lanes, 0)
         for lane in range(min(spread.first_shocks.size, paths.lanes)):
-            paths.reals[SHOCK_LEFT + lane] = spread.first_shocks[lane]
+            paths.timers[lane] = spread.first_shocks[lane]
         paths.reals[DUE : DUE + GROUPS] = 0.0
     while (course.busy or course.left) and course.turn < last:
-        staggering = replications and paths.tying != 0 and course.turn < STAGGER
+        staggering = course.turn < course.stagger
         if staggering:
             _stagger(paths, tables, course, spread)
         prepare(paths, tables, course.turn)
         course.turn += 1
         if course.warming:
-            course.warming = _is_warming(paths, course.warm_up) or staggering
+            course.warming = _is_warming(paths, paths.plant, course.warm_up) or staggering
             course.warmed = course.turn
-        over = _turn(paths, tallies.sums[0], from_new, 0 if course.warming else course.states)
+        over = _turn(paths, tallies.sums[0], books, horizon, 0 if course.warming else course.states)
         course.restored |= over
         course.busy &= ~_queue_cycles(paths, course, tallies, over)
         if replications:
             course.busy |= _open_cycles(paths, course, over)
         elif over:
             course.busy |= move_on(paths, course, over, GROUPS)
-            start(paths, tables, over, course.first, good)
+            start(paths, tables, over, course.first)
         if course.queued > QUEUE - GROUPS:
             _count_queue(course, tallies, spread)
     _count_queue(course, tallies, spread)
@@ -260,9 +294,17 @@ def _cycles(paths: Any, tables: Any, course: Any, tallies: Any, spread: Any, las
 
 @kernel
 def run_cycles(
-    paths: Paths, tables: Tables, record: np.ndarray, tallies: Tallies, spread: Spread, baton: np.ndarray, last: int
+    paths: Paths,
+    tables: Tables,
+    record: np.ndarray,
+    tallies: Tallies,
+    books: Books,
+    spread: Spread,
+    baton: np.ndarray,
+    last: int,
 ) -> None:
     """Make turns until ``last``, or until no lane counts and no cycle is left to begin."""
     leave_python(baton)
-    _cycles(by_reference(paths), by_reference(tables), record[0], by_reference(tallies), by_reference(spread), last)
+    output = by_reference(tallies), by_reference(books), by_reference(spread)
+    _cycles(by_reference(paths), by_reference(tables), record[0], *output, last)
     enter_python(baton)

@@ -4,12 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from mmp_kernels.sampling.draws import ORIGIN, SHIFT, Tables, evaluate, locate, mend
+from mmp_kernels.sampling.draws import ORIGIN, SHIFT, Tables, draw, evaluate, locate, mend
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
+from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH, count, load, load_rows, peek, poke, recast, store, where
 
-from .state import BIT, CELL, DRAW, GOOD, LAW, PLACE, POSITION, SCALE, SWITCH_AT, SWITCH_DRAW, UNITS_AT
+from .state import BIT, CELL, DRAW, GOOD, LAW, PLACE, POSITION, SCALE, SWITCH_AT, TIMED_LAW, UNITS_AT
+
+
+@outline
+def exact_mark(tables: Any, laws: np.ndarray, row: int, position: int) -> float:
+    """The draw that has no cubic, for a row of ``Paths.laws`` or ``Paths.first_laws``."""
+    never_inline()
+    law = recast(laws[row + 3])
+    return draw(tables, law, word_at(position)) * (laws[row + 2] / tables.scales[law])
 
 
 @outline
@@ -20,10 +29,11 @@ def _mend_marks(paths: Any, tables: Tables) -> None:
     for j in range(0, paths.lanes, WIDTH):
         if count(load(reals, DRAW + j) != load(reals, DRAW + j)):
             for lane in range(j, j + WIDTH):
-                unit = (words[PLACE + lane] >> 6) % rules.units
-                failure = words[GOOD + lane] & words[BIT + lane]
-                law = rules.repair + unit * rules.repair_step if failure else unit * rules.life_step
-                reals[DRAW + lane] = mend(tables, law, words[POSITION + lane], reals[DRAW + lane])
+                if not paths.laws.size:
+                    law = rules.repair if words[GOOD + lane] & words[BIT + lane] else 0
+                    reals[DRAW + lane] = mend(tables, law, words[POSITION + lane], reals[DRAW + lane])
+                elif reals[DRAW + lane] != reals[DRAW + lane]:
+                    reals[DRAW + lane] = exact_mark(tables, paths.laws, words[LAW + lane], words[POSITION + lane])
 
 
 @inline
@@ -63,18 +73,18 @@ def draw_marks(paths: Any, reference: Any, tables: Tables) -> None:
 
 
 @inline
-def draw_switchovers(paths: Any, tables: Tables) -> None:
-    """The time that each lane's next switch-over will take."""
-    reals, words = paths.reals, paths.words
-    law = np.int64(paths.rules.switchover)
+def draw_switchovers(paths: Any, tables: Tables, timer: int) -> None:
+    """The time that each lane's next switch-over will take, if it is in the block of this timer."""
+    timers, words = paths.timers, paths.words
+    law, row = peek(paths.timing, (timer, TIMED_LAW)), (len(paths.timing) + timer - paths.rules.switches_at) * GROUPS
     origin, shift = peek(tables.laws, (law, ORIGIN)), peek(tables.laws, (law, SHIFT))
     for j in range(0, paths.lanes, WIDTH):
         cell, twice = locate(word_at(load(words, SWITCH_AT + j)), shift)
         store(words, CELL + j, cell)
-        store(reals, SWITCH_DRAW + j, twice)
+        store(timers, row + j, twice)
     for j in range(0, paths.lanes, WIDTH):
-        values = evaluate(tables.cells, origin, words, CELL + j, load(reals, SWITCH_DRAW + j))
-        store(reals, SWITCH_DRAW + j, values * peek(tables.scales, law))
+        values = evaluate(tables.cells, origin, words, CELL + j, load(timers, row + j))
+        store(timers, row + j, values * peek(tables.scales, law))
         if count(values != values):
             for lane in range(j, j + WIDTH):
-                reals[SWITCH_DRAW + lane] = mend(tables, law, words[SWITCH_AT + lane], reals[SWITCH_DRAW + lane])
+                timers[row + lane] = mend(tables, law, words[SWITCH_AT + lane], timers[row + lane])

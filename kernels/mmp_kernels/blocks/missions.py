@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mmp_kernels.general.paths import Mission, count_moment
+from mmp_kernels.general.paths import Mission, count_books, count_moment, mean_until
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.baton import enter_python, leave_python
@@ -21,20 +21,26 @@ from mmp_kernels.tools.lanes import (
 )
 from mmp_kernels.tools.references import by_reference, by_value
 
+from .plants import is_down, is_lane_down, look_up
 from .starts import start
 from .state import (
     AT,
+    CHARGE,
+    COST,
+    COST_RATE,
     DOWN_TIME,
     DUE,
     FAILED,
     FAILURES,
     NEVER,
+    SHORT_TIME,
+    SHORTFALL,
     SLOT,
-    STATE_ROW,
     UP_TIME,
     WAIT,
     Paths,
     has_extras,
+    ones,
 )
 from .transition import make_transition
 from .turns import move_on, prepare, start_chunk
@@ -48,70 +54,79 @@ def _begin_runs(paths: Any, course: Any, mission: Mission, lanes: int, step: int
         lanes &= lanes - 1
         poke(paths.words, AT + lane, 0)
         poke(paths.reals, DUE + lane, peek(mission.times, 0) if course.busy >> lane & 1 else NEVER)
-        for row in (UP_TIME, DOWN_TIME, FAILURES):
+        for row in (UP_TIME, DOWN_TIME, FAILURES, SHORT_TIME, COST):
             poke(paths.reals, row + lane, 0.0)
 
 
 @inline
-def _observe(paths: Any, mission: Mission, lane: int, state: int) -> bool:
-    """Count a run at the times that its last wait has passed, and say whether it is over. ``UP_TIME`` is its clock."""
-    reals, words = paths.reals, paths.words
-    at, slot = peek(words, AT + lane), peek(words, SLOT + lane)
-    now, down = peek(reals, UP_TIME + lane), state > paths.rules.spares
-    falls = peek(words, FAILED + lane) > paths.rules.spares and not down
-    failures = peek(reals, FAILURES + lane) - falls
-    while at < mission.times.size and peek(mission.times, at) < now:
-        time = peek(mission.times, at)
-        share = (peek(reals, DOWN_TIME + lane) - down * (now - time)) / time if time > 0 else np.float64(down)
-        count_moment(mission, at, lane, slot, state, down, min(max(share, 0.0), 1.0), failures)
+def _observe(paths: Any, plant: Any, care: Any, mission: Mission, lane: int) -> int:
+    """Count a run at the times that its coming wait passes, and return how many. ``UP_TIME`` is its clock."""
+    reals, words, times = paths.reals, paths.words, mission.times
+    at = first = peek(words, AT + lane)
+    now, down = peek(reals, UP_TIME + lane), is_lane_down(paths, plant, lane)
+    slot, state, failures = peek(words, SLOT + lane), peek(words, FAILED + lane), peek(reals, FAILURES + lane)
+    while at < times.size and peek(times, at) < now + peek(reals, WAIT + lane):
+        time = peek(times, at)
+        share = mean_until(time, now, peek(reals, DOWN_TIME + lane), np.float64(down))
+        count_moment(mission, at, lane, slot, state, down, share, failures)
+        if plant is not None or care is not None:
+            short = mean_until(time, now, peek(reals, SHORT_TIME + lane), peek(reals, SHORTFALL + lane))
+            count_books(
+                mission, at, lane, short, peek(reals, COST + lane) + peek(reals, COST_RATE + lane) * (time - now)
+            )
         at += 1
     poke(words, AT + lane, at)
-    poke(reals, DUE + lane, peek(mission.times, min(at, mission.times.size - 1)))
-    return at == mission.times.size or (falls and mission.absorb)
+    poke(reals, DUE + lane, peek(times, at) if at < times.size else NEVER)
+    return at - first
 
 
 @inline
-def _turn_of_missions(paths: Any, absorb: bool, extras: bool) -> int:
-    """Returns the lanes that have passed a time, or whose run has ended at a failure."""
-    reals, spares = paths.reals, paths.rules.spares
-    seen = 0
+def _turn_of_missions(reference: Any, paths: Any, plant: Any, care: Any, extras: bool) -> int:
+    """Returns the lanes that are down."""
+    reals, lanes = paths.reals, 0
     for j in range(0, paths.lanes, WIDTH):
-        before, after = make_transition(paths, j, extras)
-        wait, due = load(reals, WAIT + j), load(reals, DUE + j)
-        now, falls = load(reals, UP_TIME + j) + wait, (before <= spares) & (after > spares)
-        store(reals, UP_TIME + j, now)
-        store(reals, DOWN_TIME + j, load(reals, DOWN_TIME + j) + where(before > spares, wait, 0.0))
-        store(reals, FAILURES + j, load(reals, FAILURES + j) + where(falls, 1.0, 0.0))
-        store(paths.words, STATE_ROW + j, before)
-        seen |= mask_bits((due < now) | (falls & (due < NEVER)) if absorb else due < now) << j
-    return seen
+        wait, was_down = load(reals, WAIT + j), is_down(paths, plant, j)
+        if plant is not None or care is not None:
+            cost = load(reals, COST + j) + wait * load(reals, COST_RATE + j)
+            store(reals, COST + j, cost if care is None else cost + load(reals, CHARGE + j))
+            store(reals, SHORT_TIME + j, load(reals, SHORT_TIME + j) + wait * load(reals, SHORTFALL + j))
+        make_transition(paths, plant, care, j, extras)
+        if plant is not None:
+            look_up(reference, paths, plant, j)
+        down = is_down(paths, plant, j)
+        store(reals, UP_TIME + j, load(reals, UP_TIME + j) + wait)
+        store(reals, DOWN_TIME + j, load(reals, DOWN_TIME + j) + where(was_down, wait, 0.0))
+        store(reals, FAILURES + j, load(reals, FAILURES + j) + where(down & ~was_down, 1.0, 0.0))
+        lanes |= mask_bits(down) << j
+    return lanes
 
 
 @inline
 def _missions(reference: Any, tables: Any, course: Any, mission: Mission, last: int) -> None:
     paths = by_value(reference)
+    reals = paths.reals
     if not course.turn:
-        _begin_runs(paths, course, mission, start_chunk(reference, tables, course.first, paths.rules.units), 0)
+        _begin_runs(paths, course, mission, start_chunk(reference, tables, course.first), 0)
     while course.busy and course.turn < last:
         prepare(reference, tables, course.turn)
-        course.turn += 1
-        if has_extras(paths) or mission.absorb:
-            seen = _turn_of_missions(paths, mission.absorb, has_extras(paths))
-        else:
-            seen = _turn_of_missions(paths, False, False)
-        over = passed = 0
+        seen = over = passed = 0
+        for j in range(0, paths.lanes, WIDTH):
+            seen |= mask_bits(load(reals, DUE + j) < load(reals, UP_TIME + j) + load(reals, WAIT + j)) << j
         while seen:
             lane = trailing_zeros(seen)
             seen &= seen - 1
-            passed -= peek(paths.words, AT + lane)
-            ended = _observe(paths, mission, lane, peek(paths.words, STATE_ROW + lane))
-            passed += peek(paths.words, AT + lane)
-            over |= np.int64(ended) << lane
-            course.done += ended
-        course.turn += passed // GROUPS  # as much work as a turn, so that many times do not hold up Ctrl-C
+            passed += _observe(paths, paths.plant, paths.care, mission, lane)
+            over |= np.int64(peek(paths.words, AT + lane) == mission.times.size) << lane
+        course.turn += 1 + passed // GROUPS  # as much work as a turn, so that many times do not hold up Ctrl-C
+        if has_extras(paths):
+            down = _turn_of_missions(reference, paths, paths.plant, paths.care, True)
+        else:
+            down = _turn_of_missions(reference, paths, paths.plant, paths.care, False)
+        over |= down & course.busy if mission.absorb else 0
         if over:
+            course.done += ones(over)
             _begin_runs(paths, course, mission, over, GROUPS)
-            start(reference, tables, over, course.first, paths.rules.units)
+            start(reference, tables, over, course.first)
 
 
 @kernel

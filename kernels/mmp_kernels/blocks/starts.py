@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from mmp_kernels.sampling.draws import Tables, draw, evaluate, locate
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
 from mmp_kernels.tally import GROUPS
@@ -11,28 +9,23 @@ from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH, load, load_rows, peek, poke, recast, store, trailing_zeros
 from mmp_kernels.tools.references import by_value
 
+from .care import begin_care
+from .draws import exact_mark
+from .plants import look_up_lanes
 from .state import (
-    BIT,
-    CALLED,
     COIN_AT,
     ENTERED,
-    FAILED,
     FIRST_TICKET,
-    FORCED,
     GOOD,
     NEVER,
-    RESTING,
     SHOCK_AT,
-    SHOCK_LEFT,
     SLOT,
+    STRUCK,
     SWITCH_AT,
-    SWITCH_LEFT,
+    TIMED_LAW,
     UNITS_AT,
     WAIT,
-    WAITING,
-    WANTED,
     has_extras,
-    lowest_units,
     marks_of,
 )
 
@@ -43,30 +36,23 @@ _POSITION, _LAW, _PLACE, _CELL, _MARK, _SCALE, BIRTHS = range(0, 7 * _ROOM, _ROO
 
 
 @inline
-def next_shock(paths: Any, tables: Tables, lane: int) -> None:
+def next_shock(paths: Any, tables: Tables, lane: int, timer: int) -> None:
     position = peek(paths.words, SHOCK_AT + lane)
-    poke(paths.reals, SHOCK_LEFT + lane, draw(tables, paths.rules.shock, word_at(position)))
+    poke(paths.timers, timer * GROUPS + lane, draw(tables, peek(paths.timing, (timer, TIMED_LAW)), word_at(position)))
     poke(paths.words, SHOCK_AT + lane, moved(position, NEXT_WORD))
 
 
 @inline
-def _list_marks(paths: Any, lane: int, position: int, good: int, size: int) -> None:
+def _list_marks(paths: Any, lane: int, position: int, size: int) -> None:
     """Put a lane's first marks on the list of births, which has ``size`` entries."""
-    births = paths.births
+    births, good = paths.births, peek(paths.first_words, GOOD // GROUPS)
     for unit in range(paths.rules.units):
-        own = position if unit < good else moved(position, NEXT_WORD)
+        own = position if good >> unit & 1 else moved(position, NEXT_WORD)
         poke(births, _POSITION + size + unit, own)
         poke(births, _LAW + size + unit, unit << 2)
         poke(births, _PLACE + size + unit, marks_of(paths, lane) + unit * WIDTH)
         poke(paths.words, UNITS_AT + unit * GROUPS + lane, moved(own, NEXT_WORD))
         position = moved(position, NEXT_STREAM)
-
-
-@outline
-def _exact_mark(tables: Any, laws: np.ndarray, row: int, position: int) -> float:
-    never_inline()
-    law = recast(laws[row + 3])
-    return draw(tables, law, word_at(position)) * (laws[row + 2] / tables.scales[law])
 
 
 @inline
@@ -84,48 +70,56 @@ def _draw_marks(paths: Any, tables: Any, size: int) -> None:
     for i in range(size):
         mark = recast(peek(births, _MARK + i))
         if mark != mark:
-            mark = _exact_mark(tables, paths.first_laws, births[_LAW + i], births[_POSITION + i])
+            mark = exact_mark(tables, paths.first_laws, births[_LAW + i], births[_POSITION + i])
         poke(paths.reals, peek(births, _PLACE + i), mark)
 
 
 @inline
-def _reset(paths: Any, tables: Any, lane: int, first: int, good: int) -> None:
-    rules = paths.rules
-    reals, words = paths.reals, paths.words
+def _reset(paths: Any, plant: Any, tables: Any, lane: int, first: int) -> None:
+    rules, reals, words = paths.rules, paths.reals, paths.words
     for unit in range(rules.units if paths.tickets.size else 0):
-        poke(paths.tickets, unit * GROUPS + lane, FIRST_TICKET + unit)
-    poke(words, GOOD + lane, lowest_units(good))
-    poke(words, RESTING + lane, lowest_units(good) & ~lowest_units(rules.running))
-    poke(words, WAITING + lane, lowest_units(rules.units) & ~lowest_units(good + rules.crews))
-    poke(words, FAILED + lane, rules.units - good)
-    poke(words, WANTED + lane, max(rules.running - good, 0))
-    poke(words, CALLED + lane, 0)
-    poke(words, BIT + lane, 0)
+        poke(paths.tickets, unit * GROUPS + lane, (FIRST_TICKET if plant is None else peek(plant.ranks, unit)) + unit)
+    for row in range(paths.first_words.size):
+        poke(words, row * GROUPS + lane, peek(paths.first_words, row))
     poke(reals, WAIT + lane, 0.0)
     if has_extras(paths):
-        poke(words, FORCED + lane, 0)
-        poke(words, SWITCH_AT + lane, moved(moved(first, (STREAMS - 1) * NEXT_STREAM), NEXT_WORD))
+        poke(words, SWITCH_AT + lane, moved(first, (STREAMS - 1) * NEXT_STREAM))
         poke(words, SHOCK_AT + lane, moved(first, (STREAMS - 2) * NEXT_STREAM))
         poke(words, COIN_AT + lane, moved(first, (STREAMS - 3) * NEXT_STREAM))
-        poke(reals, SWITCH_LEFT + lane, NEVER)
-        poke(reals, SHOCK_LEFT + lane, NEVER)
+        poke(words, STRUCK + lane, 0)
         poke(reals, ENTERED + lane, 1.0)
-        if rules.shock >= 0:
-            next_shock(paths, tables, lane)
+        for timer in range(len(paths.timing)):
+            poke(paths.timers, timer * GROUPS + lane, NEVER)
+            if timer < rules.calendars_at:
+                next_shock(paths, tables, lane, timer)
 
 
-@outline
-def start(paths: Any, tables: Any, lanes: int, first: int, good: int) -> None:
-    """Begin the path ``first + SLOT`` in each of a set of lanes, with ``good`` new units and the others just failed."""
-    never_inline()
-    own, size = by_value(paths), 0
+@inline
+def _start(reference: Any, paths: Any, plant: Any, care: Any, tables: Any, lanes: int, first: int) -> None:
+    left, size = lanes, 0
+    while left:
+        lane = trailing_zeros(left)
+        left &= left - 1
+        position = moved(paths.rules.key, (first + peek(paths.words, SLOT + lane)) * NEXT_PATH)
+        _reset(paths, plant, tables, lane, position)
+        _list_marks(paths, lane, position, size)
+        size += paths.rules.units
+        if not left or size + paths.rules.units > _ROOM:
+            _draw_marks(paths, tables, size)
+            size = 0
     while lanes:
         lane = trailing_zeros(lanes)
         lanes &= lanes - 1
-        position = moved(own.rules.key, (first + peek(own.words, SLOT + lane)) * NEXT_PATH)
-        _reset(own, tables, lane, position, good)
-        _list_marks(own, lane, position, good, size)
-        size += own.rules.units
-        if not lanes or size + own.rules.units > _ROOM:
-            _draw_marks(own, tables, size)
-            size = 0
+        if care is not None:
+            position = moved(paths.rules.key, (first + peek(paths.words, SLOT + lane)) * NEXT_PATH)
+            begin_care(reference, tables, lane, position)
+        if plant is not None:
+            look_up_lanes(reference, lane, lane + 1)
+
+
+@outline
+def start(reference: Any, tables: Any, lanes: int, first: int) -> None:
+    """Begin the path ``first + SLOT`` in each of a set of lanes."""
+    never_inline()
+    paths = by_value(reference)
+    _start(reference, paths, paths.plant, paths.care, tables, lanes, first)

@@ -1,10 +1,10 @@
-"""The rules of a transition, for one register of lanes: what comes next, and what it does to the sets of units.
+"""What a transition does to the sets of units, for one register of lanes.
 
-They are those of ``general.marks``. A spare is called in the same turn as the failure that it answers. A shock, a
-spoiled spare and failures that tie put their units in ``FORCED``, from where they fail one a turn in no time.
+The rules are those of ``general.transition``. A spare is called in the same turn as the failure that it answers. A
+spoiled spare goes into ``FORCED``, from where units go out one a turn in no time.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,210 +12,189 @@ from mmp_kernels.sampling.streams import NEXT_WORD, word_at
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import (
-    WIDTH,
     Lanes,
     count,
-    lane_numbers,
     least_of,
     load,
-    mask_bits,
+    lowest_of,
     peek,
     recast,
+    size_of,
     spread,
     store,
-    trailing_zeros,
     where,
+    without,
 )
 
+from .care import ENDS, JOINS, RENEWS, share_load, sort_units
+from .plants import Block, block_of, move_key, spares_of
 from .state import (
     BIT,
-    CALLED,
+    CALLING,
     COIN_AT,
+    COST_RATE,
     DRAW,
+    EARLY,
     ENTERED,
+    FACTOR,
     FAILED,
     FORCED,
     GOOD,
-    LAW,
+    HELD,
+    KIND,
+    MEMBERS,
     MOST_UNITS,
     NEVER,
-    PLACE,
+    PLANNED,
+    RESCALED,
     RESTING,
-    SHOCK_LEFT,
-    STILL,
+    SHORTFALL,
     STRUCK,
     SWITCH_AT,
-    SWITCH_DRAW,
-    SWITCH_LEFT,
-    WAIT,
+    UNSEEN,
     WAITING,
     WANTED,
-    marks_of,
 )
 
-_LABEL = MOST_UNITS - 1
+LABEL = MOST_UNITS - 1
 """The last bits of a mark or a ticket name its unit, so that the least one tells both."""
-_UNITS = np.arange(MOST_UNITS)
-_BITS = 1 << _UNITS
+BITS = 1 << np.arange(MOST_UNITS)
 """Read from memory, these cost a scan no arithmetic."""
+
+
+class Change(NamedTuple):
+    """What a transition did in its block."""
+
+    block: Block
+    lost: Lanes  # its failed units, afterwards
+    leaving: Lanes
+    mended: Lanes
+    joins: Lanes  # whether the unit came to the crews
+    waits: Lanes  # and found none free
+    relieved: Lanes  # whether a crew took a unit from the queue
 
 
 @inline
 def _first_in_line(paths: Any, j: int, line: Lanes) -> Lanes:
     """The one of a set of units that has been in it longest; or any, where that cannot matter."""
-    if not paths.tickets.size:
-        return line & (0 - line)
+    lowest = lowest_of(line)
+    if not (paths.tickets.size and count(lowest != line)):
+        return lowest
     least, others = spread(NEVER), line ^ -1
     for unit in range(paths.rules.units):
         ticket = recast(load(paths.tickets, unit * GROUPS + j))
-        least = least_of(where((others & peek(_BITS, unit)) == 0, ticket, NEVER), least)
-    return line & (1 << (recast(least) & _LABEL))
+        least = least_of(where((others & peek(BITS, unit)) == 0, ticket, NEVER), least)
+    return line & (1 << (recast(least) & LABEL))
 
 
 @inline
-def _try_spare(paths: Any, j: int, spare: Lanes, forced: Lanes, up: Lanes) -> Lanes:
-    """Call on ``spare``, unless a failure or a shock comes first. Returns the one that takes over."""
-    rules = paths.rules
-    reals, words = paths.reals, paths.words
-    spare = where((forced == 0) & (load(reals, SHOCK_LEFT + j) > paths.tie), spare, 0)
-    if rules.coin >= 0:
-        position = load(words, COIN_AT + j)
-        spoilt = where((word_at(position) >> 1) <= paths.spoiling, spare, 0)
-        store(words, COIN_AT + j, where(spare != 0, position + NEXT_WORD, position))
+def _try_spare(paths: Any, plant: Any, care: Any, j: int, block: Block, spare: Lanes, up: Lanes) -> Lanes:
+    """Call on ``spare``, unless something else comes first at this instant. Returns the one that takes over."""
+    rules, words, timers = paths.rules, paths.words, paths.timers
+    forced = load(words, FORCED + j)
+    at_once = (forced == 0) & (load(paths.reals, EARLY + j) > rules.tie)
+    if plant is not None:
+        at_once &= without(load(words, CALLING + j), block.members) == 0
+    own_turn = (load(words, BIT + j) == 0) & (load(words, STRUCK + j) == 0)
+    # With maintenance, a replacement may be due at this instant too.
+    spare = where(own_turn if care is not None and rules.tie > 0 else own_turn | at_once, spare, 0)
+    if rules.has_coins:
+        position, spoiling = load(words, COIN_AT + j), spares_of(paths, plant, j)[2]
+        spoilt = where((word_at(position) >> 1) <= spoiling, spare, 0)
+        store(words, COIN_AT + j, where((spare != 0) & (spoiling >= 0), position + NEXT_WORD, position))
         store(words, FORCED + j, forced | spoilt)
+        if care is not None:
+            store(words, PLANNED + j, without(load(words, PLANNED + j), spoilt))
         spare = spare ^ spoilt
-    if rules.switchover >= 0:
-        left, drawn = load(reals, SWITCH_LEFT + j), load(reals, SWITCH_DRAW + j)
-        begins = (spare != 0) & up
+    for timer in range(rules.switches_at, rules.parts_at):
+        own = (block.members & peek(paths.timing, (timer, MEMBERS))) != 0
+        left = load(timers, timer * GROUPS + j)
+        drawn = load(timers, (len(paths.timing) + timer - rules.switches_at) * GROUPS + j)
+        begins = (spare != 0) & up & own
         left = where(begins & ((left == NEVER) | (left < drawn)), drawn, left)
-        store(reals, SWITCH_LEFT + j, where(up, left, NEVER))
+        store(timers, timer * GROUPS + j, where(own & ~up, NEVER, left))
         store(words, SWITCH_AT + j, load(words, SWITCH_AT + j) + where(begins, NEXT_WORD, 0))
     return spare
 
 
 @inline
-def make_transition(paths: Any, j: int, extras: bool) -> tuple[Lanes, Lanes]:
-    """Fail or mend the unit in ``BIT``, start a repair or call a spare. Returns the failed units before and after."""
+def _change_speeds(paths: Any, plant: Any, care: Any, j: int, change: Change, rests: Lanes, called: Lanes) -> None:
+    """A mark is the time that a life would last at the present speed."""
+    reals, words = paths.reals, paths.words
+    factor, slowness, _, loads = spares_of(paths, plant, j)
+    slowness = where(rests, slowness, 1.0)
+    if care is not None and care.loads.size:
+        shared, by_load = share_load(paths, care, j, loads + change.lost, change.leaving, change.mended)
+        others = without(load(words, GOOD + j) & change.block.members, load(words, BIT + j))
+        slowness = where(load(words, KIND + j) <= RENEWS, slowness * shared, 1.0)
+        called, factor = where(by_load != 1.0, others, called), factor * by_load
+    store(reals, DRAW + j, load(reals, DRAW + j) * slowness)
+    store(words, RESCALED + j, called)
+    store(reals, FACTOR + j, factor)
+
+
+@inline
+def rescales(paths: Any, care: Any) -> bool:
+    return paths.rules.warm if care is None else paths.rules.warm or care.loads.size > 0
+
+
+@inline
+def make_transition(paths: Any, plant: Any, care: Any, j: int, extras: bool) -> Change:
+    """Take out or mend the unit in ``BIT``, start a repair or call a spare. A plant's ``look_up`` must follow."""
     rules, words = paths.rules, paths.words
-    bit, good = load(words, BIT + j), load(words, GOOD + j)
-    before, waiting = load(words, FAILED + j), load(words, WAITING + j)
-    failure = (good & bit) != 0
-    mended = (bit != 0) & ~failure
-    failed = where(failure, before + 1, where(mended, before - 1, before))
-    store(words, GOOD + j, good ^ bit)
+    block, bit = block_of(paths, plant, j), load(words, BIT + j)
+    good, waiting, before = load(words, GOOD + j), load(words, WAITING + j), load(words, FAILED + j)
+    leaving = joins = (good & bit) != 0
+    mended = (bit != 0) & ~leaving
+    moved, aside = bit, good | waiting
+    if care is not None:
+        kind = load(words, KIND + j)
+        leaving, mended, joins = leaving & (kind != RENEWS), mended & (kind == ENDS), kind == JOINS
+        moved, aside = where(leaving | mended, bit, 0), aside | load(words, UNSEEN + j) | load(words, HELD + j)
+        sort_units(paths, j, bit, kind)
+    good, failed = good ^ moved, where(leaving, before + 1, where(mended, before - 1, before))
+    store(words, GOOD + j, good)
     store(words, FAILED + j, failed)
+    lost = failed if plant is None else size_of(without(block.members, good))
 
-    has_roles = rules.running < rules.units
-    resting = load(words, RESTING + j) if has_roles else spread(0)
-    first = _first_in_line(paths, j, where(mended, waiting, resting & (bit ^ -1)))
-    waiting = where(mended, waiting ^ first, where(before >= rules.crews, waiting | bit, waiting))
-    store(words, WAITING + j, waiting)
+    resting = load(words, RESTING + j) if rules.has_roles else spread(0)
+    first = _first_in_line(paths, j, where(mended, waiting & block.pool, without(resting & block.members, bit)))
+    busy = before if plant is None and care is None else size_of(without(block.pool, aside))
+    waits = joins & (busy >= block.crews)
+    store(words, WAITING + j, where(mended, waiting ^ first, where(waits, waiting | bit, waiting)))
+    change = Change(block, lost, leaving, mended, joins, waits, mended & (first != 0))
 
-    forced = spread(0)
     if extras:
-        forced = load(words, FORCED + j) & (bit ^ -1)
+        forced = without(load(words, FORCED + j), bit)
         store(words, FORCED + j, forced)
-        entered = (bit != 0) & ((load(words, STRUCK + j) == 0) | (forced == 0))  # a shock skips the states between
+        entered = (moved != 0) & ((load(words, STRUCK + j) != 1) | (forced == 0))  # a shock skips the states between
         store(paths.reals, ENTERED + j, where(entered, 1.0, 0.0))
-    if has_roles:
-        wanted = load(words, WANTED + j)
+    elif care is not None:
+        store(paths.reals, ENTERED + j, where(moved != 0, 1.0, 0.0))
+    called, rests = spread(0), bit != bit
+    if rules.has_roles:
+        if plant is None:
+            wanted = load(words, WANTED + j) + where(leaving & ((resting & bit) == 0), 1, 0)
+        else:
+            wanted = block.running - size_of(without(good & block.members, resting | moved))
         rests = mended & (wanted == 0)
-        wanted = where(failure & ((resting & bit) == 0), wanted + 1, where(mended & ~rests, wanted - 1, wanted))
+        wanted = where(mended & ~rests, wanted - 1, wanted)
         called = where(~mended & (wanted > 0), first, 0)
         if extras:
-            called = _try_spare(paths, j, called, forced, failed <= rules.spares)
-        store(words, RESTING + j, where(rests, resting | bit, resting & ((bit | called) ^ -1)))
-        store(words, WANTED + j, where(called != 0, wanted - 1, wanted))
-        if 0 < rules.standby < 1:  # a warm spare's mark is the time that it would last as a spare
-            life = load(paths.reals, DRAW + j)
-            store(paths.reals, DRAW + j, where(rests, life * (1 / rules.standby), life))
-            store(words, CALLED + j, called)
-    return before, failed
-
-
-@inline
-def _run_down(paths: Any, j: int, still: Lanes, warm: bool) -> Lanes:
-    """Take the last wait off the marks that moved, and put in the new one. Returns the least that is not ``still``."""
-    reals, words = paths.reals, paths.words
-    wait, drawn = load(reals, WAIT + j), load(reals, DRAW + j)
-    bit, stood = load(words, BIT + j), load(words, STILL + j)
-    called = load(words, CALLED + j) if warm else spread(0)
-    speed, least = paths.rules.standby, spread(NEVER)
-    for unit in range(paths.rules.units):
-        own, row = peek(_BITS, unit), marks_of(paths, j) + unit * WIDTH
-        mark = load(reals, row)
-        # LLVM makes one masked instruction of a test for zero, and two of a test for anything else.
-        mark = where(bit == own, drawn, where((stood & own) == 0, mark - wait, mark))
-        if warm:
-            mark = where(called == own, mark * speed, mark)
-        store(reals, row, mark)
-        labelled = recast(recast(mark) & ~_LABEL | peek(_UNITS, unit))
-        least = least_of(where((still & own) == 0, labelled, NEVER), least)
-    store(words, STILL + j, still)
-    return least
-
-
-@inline
-def _due_by(paths: Any, j: int, limit: Lanes) -> Lanes:
-    due = spread(0)
-    for unit in range(paths.rules.units):
-        due = where(load(paths.reals, marks_of(paths, j) + unit * WIDTH) <= limit, due | peek(_BITS, unit), due)
-    return due
-
-
-@inline
-def _among_extras(
-    paths: Any, j: int, wait: Lanes, bit: Lanes, ageing: Lanes, frozen: Lanes
-) -> tuple[Lanes, Lanes, int]:
-    """The wait and the unit once ties, shocks, calls and switch-overs have had their say, in that order; and the
-    lanes that a shock strikes. ``ageing`` are the units that use up their lives unless they are ``frozen``."""
-    reals, words = paths.reals, paths.words
-    forced, shock, switch = load(words, FORCED + j), load(reals, SHOCK_LEFT + j), load(reals, SWITCH_LEFT + j)
-    free = forced == 0
-    calling = (load(words, WANTED + j) > 0) & (load(words, RESTING + j) != 0)
-    wait = where(free & ~calling, least_of(wait, least_of(shock, switch)), 0.0)
-    if paths.tie > 0:
-        due = _due_by(paths, j, wait + paths.tie)
-        failing = where(frozen, _due_by(paths, j, spread(paths.tie)), due) if count(frozen) else due
-        forced = where(free & (switch == NEVER), failing & ageing & paths.tying, forced)
-        mending = due & ((load(words, GOOD + j) | load(words, WAITING + j)) ^ -1)
-        bit = where((bit & mending) != 0, mending & (0 - mending), bit)  # the lowest, however their marks were rounded
-        wait = where(frozen & (forced != 0), 0.0, wait)
-    struck = (forced == 0) & (shock <= wait + paths.tie)
-    forced = where(struck, load(words, GOOD + j), forced)
-    switched = (forced == 0) & ~struck & ~calling & (switch <= wait + paths.tie)
-    store(words, FORCED + j, forced)
-    store(words, STRUCK + j, where(struck, 1, where(free, 0, load(words, STRUCK + j))))
-    store(reals, SHOCK_LEFT + j, shock - wait)
-    store(reals, SWITCH_LEFT + j, where(switched, NEVER, switch - wait))
-    bit = where(forced != 0, forced & (0 - forced), where(struck | calling | switched, 0, bit))
-    return wait, bit, mask_bits(struck)
-
-
-@inline
-def find_next(paths: Any, j: int, extras: bool) -> int:
-    """Bring the marks up to date, and set ``WAIT`` and ``BIT``. Returns the lanes that need their next shock drawn."""
-    rules, words = paths.rules, paths.words
-    good = load(words, GOOD + j)
-    idle = load(words, WAITING + j)
-    if rules.standby == 0:
-        idle |= load(words, RESTING + j)
-    frozen = load(words, FAILED + j) > (rules.units if rules.age_when_down else rules.spares)
-    if extras:
-        frozen |= load(paths.reals, SWITCH_LEFT + j) < NEVER
-    still = where(frozen, idle | good, idle)
-    if 0 < rules.standby < 1:
-        least = recast(_run_down(paths, j, still, True))
-    else:
-        least = recast(_run_down(paths, j, still, False))
-    wait, unit = recast(least & ~_LABEL), least & _LABEL
-    bit, struck = 1 << unit, 0
-    if extras:
-        wait, bit, struck = _among_extras(paths, j, wait, bit, good & (idle ^ -1), frozen)
-        unit = where(bit != 0, trailing_zeros(bit), rules.units)
-    store(paths.reals, WAIT + j, wait)
-    store(words, BIT + j, bit)
-    store(words, PLACE + j, (unit << 6) + lane_numbers() + j)
-    if paths.laws.size:
-        store(words, LAW + j, (unit << 3) + where((good & bit) != 0, 4, 0))
-    return struck << j
+            called = _try_spare(paths, plant, care, j, block, called, lost <= block.spares)
+        resting = where(rests, resting | bit, without(resting, moved | called))
+        wanted = where(called != 0, wanted - 1, wanted)
+        store(words, RESTING + j, resting)
+        store(words, WANTED + j, wanted)
+        if extras:
+            calling = where(wanted > 0, resting & block.members, 0)
+            store(words, CALLING + j, without(load(words, CALLING + j), block.members) | calling)
+        rests = (resting & bit) != 0
+    if rescales(paths, care):
+        _change_speeds(paths, plant, care, j, change, rests, called)
+    if plant is not None:
+        move_key(paths, j, block, where(mended, lost + 1, lost), leaving, mended)
+    elif care is not None:
+        store(paths.reals, SHORTFALL + j, where(failed > rules.spares, 1.0, 0.0))
+        store(paths.reals, COST_RATE + j, where(failed > rules.spares, care.down_cost, 0.0))
+    return change

@@ -8,45 +8,94 @@ from typing import Any
 
 import numpy as np
 
-from mmp_kernels.general.marks import record_type
+from mmp_kernels.general.rules import TRAVEL, side_word
+from mmp_kernels.general.units import draw_from
 from mmp_kernels.tally import SLOT_MASK
 from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import (
-    WIDTH,
-    peek,
-    poke,
-    trailing_zeros,
-)
+from mmp_kernels.tools.lanes import WIDTH, load, mask_bits, peek, poke, trailing_zeros
+from mmp_kernels.tools.records import record_type
 from mmp_kernels.tools.references import by_value
 
+from .care import JOINS, attend, choose_kinds, ring
 from .draws import draw_marks, draw_switchovers
+from .race import find_next
 from .starts import next_shock, start
 from .state import (
+    BIT,
+    DRAW,
     ENTERED,
     FIRST_TICKET,
+    GOOD,
+    KIND,
     PLACE,
+    POSITION,
+    RUNG,
     SLOT,
     has_extras,
     lowest_units,
 )
-from .transition import find_next
 
 IDLE = SLOT_MASK
 """The slot of a lane that counts nothing."""
 COURSE = record_type(
-    "warm_up", "mode states first size turn busy done left half warming warmed restored longest queued"
+    "warm_up horizon", "mode states first size turn busy done left half warming warmed restored longest queued stagger"
 )
 """``busy`` and ``restored`` are the sets of lanes that have a path that counts, and that have ever ended one. In
 replications ``left`` cycles may still begin, of which the last ``half`` make the second half, and the warm-up took
-``warmed`` turns. ``states`` is how many can be reached, or 0 if their times are not wanted."""
+``warmed`` turns. ``states`` is how many can be reached, or 0 if their times are not wanted. A run that outlasts
+``horizon`` counts as twice it."""
 
 
 @inline
-def _find_all_next(paths: Any, extras: bool) -> int:
-    struck = 0
+def _find_all_next(paths: Any, plant: Any, care: Any, extras: bool) -> int:
+    rung = 0
     for j in range(0, paths.lanes, WIDTH):
-        struck |= find_next(paths, j, extras)
-    return struck
+        rung |= find_next(paths, plant, care, j, extras)
+    return rung
+
+
+@inline
+def _add_travel(paths: Any, plant: Any, care: Any, tables: Any) -> None:
+    """No job is interrupted, so a crew's travel just adds to its job."""
+    words, lanes = paths.words, 0
+    for j in range(0, paths.lanes, WIDTH):
+        bit = load(words, BIT + j) & plant.travelling
+        joins = (load(words, GOOD + j) & bit) != 0 if care is None else (load(words, KIND + j) == JOINS) & (bit != 0)
+        lanes |= mask_bits(joins) << j
+    while lanes:
+        lane = trailing_zeros(lanes)
+        lanes &= lanes - 1
+        delay = plant.unit[peek(words, PLACE + lane) >> 6].delay
+        paths.reals[DRAW + lane] += draw_from(tables, delay, side_word(peek(words, POSITION + lane), TRAVEL))
+
+
+@inline
+def _prepare(reference: Any, paths: Any, plant: Any, care: Any, tables: Any, turn: int) -> None:
+    rules, words, tickets = paths.rules, paths.words, paths.tickets
+    rung = _find_all_next(paths, plant, care, True) if has_extras(paths) else _find_all_next(paths, plant, care, False)
+    while rung:
+        lane = trailing_zeros(rung)
+        rung &= rung - 1
+        if peek(words, RUNG + lane) < rules.calendars_at:
+            next_shock(paths, tables, lane, peek(words, RUNG + lane))
+        elif care is not None:
+            ring(reference, lane, peek(words, RUNG + lane))
+    for lane in range(paths.lanes if tickets.size else 0):
+        place = peek(words, PLACE + lane)
+        rank = FIRST_TICKET if plant is None else peek(plant.ranks, place >> 6)
+        poke(tickets, place, rank + ((turn + 1) << 6 | place >> 6))
+    draw_marks(paths, reference, tables)
+    for timer in range(rules.switches_at, rules.parts_at):
+        draw_switchovers(paths, tables, timer)
+    if care is not None:
+        lanes = 0
+        for j in range(0, paths.lanes, WIDTH):
+            lanes |= choose_kinds(paths, care, j)
+        while lanes:
+            attend(reference, tables, trailing_zeros(lanes))
+            lanes &= lanes - 1
+    if plant is not None and plant.travelling:
+        _add_travel(paths, plant, care, tables)
 
 
 @outline
@@ -54,17 +103,7 @@ def prepare(reference: Any, tables: Any, turn: int) -> None:
     """Find each lane's next transition, and make its draws."""
     never_inline()
     paths = by_value(reference)
-    struck = _find_all_next(paths, True) if has_extras(paths) else _find_all_next(paths, False)
-    while struck:
-        next_shock(paths, tables, trailing_zeros(struck))
-        struck &= struck - 1
-    words, tickets = paths.words, paths.tickets
-    for lane in range(paths.lanes if tickets.size else 0):
-        place = peek(words, PLACE + lane)
-        poke(tickets, place, FIRST_TICKET + ((turn + 1) << 6 | place >> 6))
-    draw_marks(paths, reference, tables)
-    if paths.rules.switchover >= 0:
-        draw_switchovers(paths, tables)
+    _prepare(reference, paths, paths.plant, paths.care, tables, turn)
 
 
 @inline
@@ -81,9 +120,9 @@ def move_on(paths: Any, course: Any, lanes: int, step: int) -> int:
 
 
 @inline
-def start_chunk(paths: Any, tables: Any, first: int, good: int) -> int:
+def start_chunk(paths: Any, tables: Any, first: int) -> int:
     """Start each lane on the slot of its number. Returns all the lanes."""
     for lane in range(paths.lanes):
         paths.words[SLOT + lane], paths.reals[ENTERED + lane] = lane, 1.0
-    start(paths, tables, lowest_units(paths.lanes), first, good)
+    start(paths, tables, lowest_units(paths.lanes), first)
     return lowest_units(paths.lanes)

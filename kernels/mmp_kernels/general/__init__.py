@@ -1,1 +1,1 @@
-"""The general kernel: any block, one path and one transition at a time."""
+"""The general kernel: any plant, one path and one transition at a time."""

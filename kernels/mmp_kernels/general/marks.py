@@ -1,99 +1,88 @@
-"""The marked process of any system: its state, its marks, and the transformation that one transition makes.
+"""The state and the marks of any plant.
 
-Marks are kept as due times on two clocks, so a transition costs O(log units). Repairs, switch-overs and shocks are
-due on the wall clock ``now``. Failures are due on the clock ``age``, which stands still while units do not age.
-Each clock has a tournament tree (see ``schedule``) whose root names the unit that is due first.
-
-At one instant the order is: failures, a shock, calls on spares, the end of a switch-over, completed repairs.
+Marks are kept as due times on two clocks, so a transition costs O(log units). Lives are due on the clock ``age``,
+which stands still while no unit ages, and all else on the wall clock ``now``. Lives, repairs and timers each have a
+tournament tree (see ``schedule``) whose root names the one that is due first.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.sampling.draws import Tables, draw
-from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import aligned, peek, recast
+from mmp_kernels.tools.records import record_type
 
-RUNNING, SPARE, WAITING, IN_REPAIR = range(4)
-FAILURE, REPAIRED, SHOCK, CALL, SPOILED, SWITCHED = range(6)
-"""Events. A ``CALL`` puts a spare to work; if the spare fails instead, it is ``SPOILED``."""
+from .rules import IN_REPAIR, SPARE, UNSEEN, Rules
+from .structure import NODE
+
 NOBODY = -1
-
 _NEVER = int(np.float64(np.inf).view(np.int64))
-_TIE = 2.0**-46
-"""Due times this close, relative to the clock, are one instant: the two clocks round differently."""
 _FINE = 2.0**-30
 """A duration this small beside the clock would lose its digits, so the clocks are set back to zero first."""
 
-
-def record_type(reals: str, integers: str) -> np.dtype:
-    """A record with these fields, given by name with spaces between."""
-    return np.dtype([(name, "f8") for name in reals.split()] + [(name, "i8") for name in integers.split()], align=True)
-
-
 CORE = record_type(
-    "now age switch_due shock_due",
-    "failed running repairing switching event unit started verdict first_waiting last_waiting first_spare last_spare "
-    "switch_position shock_position coin_position",
+    "now age calendar settled period shortfall cost_rate cost",
+    "failed down halted event unit block started verdict callers caller switch_position shock_position coin_position",
 )
-"""``event`` and ``unit`` tell the latest transition, and ``started`` whose repair it began. A ``verdict`` of 0 or 1
-settles the next call in place of the coin."""
-UNIT = record_type("due origin life repair", "role position before after")
-"""``due`` is on the clock of the unit's role. A good unit's age is ``(age - origin) * speed``. ``life`` and ``repair``
-are drawn together when it is new. ``before`` and ``after`` link the queues of spares and of waiting units."""
-
-
-class Rules(NamedTuple):
-    """A block in numbers. Laws are rows of the tables, or -1 if absent; unit u's life is ``u * life_step``."""
-
-    units: int
-    spares: int
-    running: int  # all the units where it makes no difference which of them are spares
-    crews: int
-    standby: float
-    age_when_down: bool
-    life_step: int
-    repair: int
-    repair_step: int
-    switchover: int
-    shock: int
-    coin: int
-    key: int
+"""``calendar`` is the calendars' time when ``now`` was 0. ``cost`` sums that of the events. ``event``, ``unit`` and
+``block`` tell the latest transition, and ``started`` whose repair it began. A ``verdict`` of 0 or 1 settles the next
+call in place of the coin. So many blocks are ``callers`` of a spare, and none before ``caller``."""
+UNIT = record_type("due origin used speed left virtual", "role position before after planned")
+"""``due`` is on the clock of the unit's role. A good unit had the age ``used`` and the life ``left`` at ``origin``,
+and began this life at the age ``virtual``. It is ``planned`` if that life ends, or has ended, in a replacement.
+``before`` and ``after`` link the line that it stands in."""
+BLOCK = record_type("pace", "failed running switching calling shelf")
+POOL = record_type("", "busy waiting jobs")
+LINE = record_type("", "first last")
 
 
 class Marks(NamedTuple):
     core: np.ndarray
     unit: np.ndarray
+    block: np.ndarray
+    pool: np.ndarray
+    line: np.ndarray  # each block's spares; its units that need a part; and each pool's queue
+    node: np.ndarray
+    timer: np.ndarray  # due times
     lives: np.ndarray  # a tree with its root at 1, and the children of i at 2 i and 2 i + 1
     repairs: np.ndarray
+    timers: np.ndarray
     words: np.ndarray  # all of the above, for copying
 
 
-def empty_marks(units: int) -> Marks:
-    leaves = 1 << (units - 1).bit_length()
-    ends = np.cumsum([CORE.itemsize // 8, units * UNIT.itemsize // 8, 2 * leaves, 2 * leaves]).tolist()
-    words = aligned(-(-ends[3] // 8) * 8, np.int64)
-    core, unit, lives, repairs = (words[start:end] for start, end in zip([0, *ends], ends, strict=False))
-    return Marks(core.view(CORE), unit.view(UNIT), lives, repairs, words)
+def empty_marks(rules: Rules) -> Marks:
+    blocks, pools, timers = rules.block.size, rules.crews.size, max(rules.timers.size, 1)
+    parts = [(CORE, 1), (UNIT, rules.units), (BLOCK, blocks), (POOL, pools), (LINE, 2 * blocks + pools)]
+    parts += [(NODE, rules.structure.gates.size), (np.dtype(float), timers)]
+    parts += [(np.dtype(np.int64), 2 << (size - 1).bit_length()) for size in (rules.units, rules.units, timers)]
+    ends = np.cumsum([kind.itemsize // 8 * size for kind, size in parts]).tolist()
+    words = aligned(-(-ends[-1] // 8) * 8, np.int64)
+    views = [words[start:end].view(kind) for start, end, (kind, _) in zip([0, *ends], ends, parts, strict=False)]
+    return Marks._make([*views, words])
 
 
 @inline
-def _unit(marks: Marks, unit: int) -> Any:
-    return marks.unit[np.uint64(unit)]
+def at(records: np.ndarray, number: int) -> Any:
+    return records[np.uint64(number)]
 
 
 @inline
-def _entry(tree: np.ndarray, unit: int, time: float) -> int:
-    """A time's bits, which sort as times do, with the unit in the last few. So a match is one ``min``."""
-    return recast(time) & -(tree.size >> 1) | unit
+def age_of(marks: Marks, unit: int) -> float:
+    own = at(marks.unit, unit)
+    return own.used + (marks.core[0].age - own.origin) * own.speed
 
 
 @inline
-def schedule(tree: np.ndarray, unit: int, time: float) -> None:
-    """Set a unit's due time, and replay its matches. Of equal times, the lowest unit's wins."""
-    node, entry = (tree.size >> 1) + unit, _entry(tree, unit, time)
+def _entry(tree: np.ndarray, number: int, time: float, late: int) -> int:
+    """A time's bits, which sort as times do, with ``late`` and the number in the last few. So a match is a ``min``."""
+    return recast(time) & -tree.size | late * (tree.size >> 1) | number
+
+
+@inline
+def schedule(tree: np.ndarray, number: int, time: float, late: int = 0) -> None:
+    """Set a due time, and replay its matches. Of equal times one that is not ``late`` wins, and then the lowest."""
+    node, entry = (tree.size >> 1) + number, _entry(tree, number, time, late)
     tree[np.uint64(node)] = entry
     while node > 1:
         entry, node = min(entry, peek(tree, node ^ 1)), node >> 1
@@ -104,28 +93,52 @@ def schedule(tree: np.ndarray, unit: int, time: float) -> None:
 def first_due(tree: np.ndarray, marks: Marks) -> tuple[int, float]:
     root = peek(tree, 1)
     unit = root & ((tree.size >> 1) - 1)
-    return unit, _unit(marks, unit).due if root < _NEVER else np.inf
+    return unit, at(marks.unit, unit).due if root < _NEVER else np.inf
+
+
+@inline
+def first_timer(marks: Marks) -> tuple[int, float]:
+    root = peek(marks.timers, 1)
+    timer = root & ((marks.timers.size >> 1) - 1)
+    return timer, peek(marks.timer, timer) if root < _NEVER else np.inf
 
 
 @outline
-def _rebuild(marks: Marks) -> None:
+def set_timer(marks: Marks, timer: int, due: float) -> None:
     never_inline()
-    lives = marks.lives
-    repairs = marks.repairs
-    leaves = marks.lives.size >> 1
+    marks.timer[np.uint64(timer)] = due
+    schedule(marks.timers, timer, due)
+
+
+@inline
+def _play(tree: np.ndarray) -> None:
+    node = (tree.size >> 1) - 1
+    while node:
+        tree[np.uint64(node)] = min(peek(tree, 2 * node), peek(tree, 2 * node + 1))
+        node -= 1
+
+
+@outline
+def rebuild(marks: Marks) -> None:
+    never_inline()
+    lives, repairs, timers = marks.lives, marks.repairs, marks.timers
+    leaves = lives.size >> 1
     for unit in range(leaves):
         life = repair = _NEVER
         if unit < marks.unit.size:
-            own = _unit(marks, unit)
-            life = _entry(lives, unit, own.due) if own.role <= SPARE else _NEVER
-            repair = _entry(lives, unit, own.due) if own.role == IN_REPAIR else _NEVER
+            own = at(marks.unit, unit)
+            if own.role <= SPARE:
+                life = _entry(lives, unit, own.due, own.planned)
+            elif own.role == IN_REPAIR or own.role == UNSEEN:
+                repair = _entry(lives, unit, own.due, np.int64(own.role == IN_REPAIR))
         lives[np.uint64(leaves + unit)] = life
         repairs[np.uint64(leaves + unit)] = repair
-    node = leaves - 1
-    while node:
-        lives[np.uint64(node)] = min(peek(lives, 2 * node), peek(lives, 2 * node + 1))
-        repairs[np.uint64(node)] = min(peek(repairs, 2 * node), peek(repairs, 2 * node + 1))
-        node -= 1
+    for timer in range(timers.size >> 1):
+        due = peek(marks.timer, timer) if timer < marks.timer.size else np.inf
+        timers[np.uint64((timers.size >> 1) + timer)] = _entry(timers, timer, due, np.int64(0))
+    _play(lives)
+    _play(repairs)
+    _play(timers)
 
 
 @outline
@@ -134,13 +147,17 @@ def reset_clocks(marks: Marks) -> None:
     never_inline()
     core = marks.core[0]
     for unit in range(marks.unit.size):
-        own = _unit(marks, unit)
+        own = at(marks.unit, unit)
         own.due = max(own.due - (core.age if own.role <= SPARE else core.now), 0.0)
         own.origin = own.origin - core.age
-    core.switch_due = core.switch_due - core.now
-    core.shock_due = core.shock_due - core.now
+    for timer in range(marks.timer.size):
+        marks.timer[np.uint64(timer)] = max(peek(marks.timer, timer) - core.now, 0.0)
+    if core.period:
+        core.calendar += core.now
+        if core.calendar >= core.settled + core.period:
+            core.calendar -= np.floor((core.calendar - core.settled) / core.period) * core.period
     core.now = core.age = 0.0
-    _rebuild(marks)
+    rebuild(marks)
 
 
 @inline
@@ -149,233 +166,30 @@ def make_room(marks: Marks, duration: float) -> None:
         reset_clocks(marks)
 
 
-@outline
-def draw_at(tables: Tables, law: int, position: int) -> float:
-    never_inline()
-    return draw(tables, law, word_at(position))
-
-
 @inline
-def _renew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
-    """Give a unit a new life, running or as the last of the spares."""
-    core, own = marks.core[0], _unit(marks, unit)
-    own.life = draw(tables, unit * rules.life_step, word_at(own.position))
-    own.repair = draw(tables, rules.repair + unit * rules.repair_step, word_at(moved(own.position, NEXT_WORD)))
-    own.position = moved(own.position, 2 * NEXT_WORD)
-    make_room(marks, own.life)
-    own.origin = core.age
-    if core.running < rules.running:
-        own.role, own.due = RUNNING, core.age + own.life
-        core.running += 1
-        return
-    own.role = SPARE
-    own.before = core.last_spare
-    own.after = NOBODY
-    own.due = core.age + own.life / rules.standby if rules.standby > 0 else np.inf
-    if core.last_spare == NOBODY:
-        core.first_spare = unit
+def join(marks: Marks, line: int, unit: int, before: int) -> None:
+    """Put a unit in a line, behind the unit ``before``."""
+    ends, own = at(marks.line, line), at(marks.unit, unit)
+    own.before = before
+    if before == NOBODY:
+        own.after, ends.first = ends.first, unit
     else:
-        _unit(marks, core.last_spare).after = unit
-    core.last_spare = unit
-
-
-@inline
-def _leave_spares(marks: Marks, unit: int) -> None:
-    core, own = marks.core[0], _unit(marks, unit)
-    if own.before == NOBODY:
-        core.first_spare = own.after
-    else:
-        _unit(marks, own.before).after = own.after
+        own.after = at(marks.unit, before).after
+        at(marks.unit, before).after = unit
     if own.after == NOBODY:
-        core.last_spare = own.before
+        ends.last = unit
     else:
-        _unit(marks, own.after).before = own.before
+        at(marks.unit, own.after).before = unit
 
 
 @inline
-def _start_repair(marks: Marks, unit: int) -> None:
-    core, own = marks.core[0], _unit(marks, unit)
-    make_room(marks, own.repair)
-    own.role = IN_REPAIR
-    own.due = core.now + own.repair
-    core.started = unit
-    schedule(marks.repairs, unit, own.due)
-    core.repairing += 1
-
-
-@inline
-def _fail(crews: int, marks: Marks, unit: int) -> None:
-    core, own = marks.core[0], _unit(marks, unit)
-    if own.role == SPARE:
-        _leave_spares(marks, unit)
+def leave(marks: Marks, line: int, unit: int) -> None:
+    ends, own = at(marks.line, line), at(marks.unit, unit)
+    if own.before == NOBODY:
+        ends.first = own.after
     else:
-        core.running -= 1
-    schedule(marks.lives, unit, np.inf)
-    own.role, own.after = WAITING, NOBODY
-    core.failed += 1
-    if core.repairing < crews:
-        _start_repair(marks, unit)
-        return
-    if core.first_waiting == NOBODY:
-        core.first_waiting = unit
+        at(marks.unit, own.before).after = own.after
+    if own.after == NOBODY:
+        ends.last = own.before
     else:
-        _unit(marks, core.last_waiting).after = unit
-    core.last_waiting = unit
-
-
-@outline
-def _strike(crews: int, marks: Marks, first: int, last: int) -> None:
-    """Fail the good units from ``first`` up to ``last``."""
-    never_inline()
-    for unit in range(first, last):
-        if _unit(marks, unit).role <= SPARE:
-            _fail(crews, marks, unit)
-
-
-@inline
-def _finish_repair(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
-    core = marks.core[0]
-    core.failed -= 1
-    core.repairing -= 1
-    schedule(marks.repairs, unit, np.inf)
-    _unit(marks, unit).role = WAITING
-    _renew(rules, tables, marks, unit)
-    schedule(marks.lives, unit, _unit(marks, unit).due)
-    waiting = core.first_waiting
-    if waiting != NOBODY:
-        core.first_waiting = _unit(marks, waiting).after
-        _start_repair(marks, waiting)
-
-
-@inline
-def calling(rules: Rules, marks: Marks) -> bool:
-    """Whether a spare is wanted at this instant."""
-    return marks.core[0].first_spare != NOBODY and marks.core[0].running < rules.running
-
-
-@inline
-def _call_spare(rules: Rules, tables: Tables, marks: Marks) -> None:
-    core = marks.core[0]
-    unit, spoiled = core.first_spare, False
-    own, core.unit = _unit(marks, unit), unit
-    if rules.coin >= 0:
-        core.coin_position = moved(core.coin_position, NEXT_WORD)
-        spoiled = draw_at(tables, rules.coin, core.coin_position) > 0 if core.verdict < 0 else core.verdict > 0
-        core.verdict = -1
-    if spoiled:
-        core.event = SPOILED
-        _strike(rules.crews, marks, unit, unit + 1)
-        return
-    _leave_spares(marks, unit)
-    if rules.standby < 1:
-        left = max(own.due - core.age, 0.0) * rules.standby if rules.standby > 0 else own.life
-        make_room(marks, left)
-        own.due = core.age + left
-        schedule(marks.lives, unit, own.due)
-    own.role = RUNNING
-    own.origin = core.age - (core.age - own.origin) * rules.standby
-    core.running += 1
-    if rules.switchover >= 0 and core.failed <= rules.spares:
-        core.switch_position = moved(core.switch_position, NEXT_WORD)
-        delay = draw_at(tables, rules.switchover, core.switch_position)
-        make_room(marks, delay)
-        core.switch_due = max(core.switch_due, core.now + delay) if core.switching else core.now + delay
-        core.switching = 1
-
-
-@inline
-def _seldom(rules: Rules, tables: Tables, marks: Marks) -> None:
-    """The events of systems with spares to call on, or with shocks."""
-    core = marks.core[0]
-    if core.event == CALL:
-        _call_spare(rules, tables, marks)
-    elif core.event == SHOCK:
-        _strike(rules.crews, marks, np.int64(0), rules.units)
-        core.shock_position = moved(core.shock_position, NEXT_WORD)
-        gap = draw_at(tables, rules.shock, core.shock_position)
-        make_room(marks, gap)
-        core.shock_due = core.now + gap
-    if core.event == SWITCHED or core.failed > rules.spares:
-        core.switching = 0
-
-
-@outline
-def start(rules: Rules, tables: Tables, marks: Marks, path: int, good: int) -> None:
-    """Begin a path with ``good`` new units. The others have just failed."""
-    never_inline()
-    core, position = marks.core[0], moved(rules.key, path * NEXT_PATH)
-    core.now = core.age = core.switch_due = 0.0
-    core.failed = core.running = core.repairing = core.switching = 0
-    core.first_waiting = core.first_spare = core.last_spare = core.verdict = NOBODY
-    core.switch_position = moved(position, (STREAMS - 1) * NEXT_STREAM)
-    core.shock_position = moved(position, (STREAMS - 2) * NEXT_STREAM)
-    core.coin_position = moved(position, (STREAMS - 3) * NEXT_STREAM)
-    core.shock_due = draw_at(tables, rules.shock, core.shock_position) if rules.shock >= 0 else np.inf
-    for unit in range(rules.units):
-        _unit(marks, unit).position = moved(position, unit * NEXT_STREAM)
-        _renew(rules, tables, marks, unit)
-    _rebuild(marks)
-    _strike(rules.crews, marks, good, rules.units)
-
-
-@outline
-def redraw_ahead(rules: Rules, tables: Tables, marks: Marks, position: int) -> None:
-    """Move the units to the streams after ``position``, and draw from there the repairs that have not begun."""
-    never_inline()
-    for unit in range(rules.units):
-        own = _unit(marks, unit)
-        position = moved(position, NEXT_STREAM)
-        own.position = moved(position, NEXT_WORD)
-        own.repair = draw_at(tables, rules.repair + unit * rules.repair_step, position)
-
-
-@inline
-def advance(rules: Rules, tables: Tables, marks: Marks) -> float:
-    """Make the next transition, and return the time until it."""
-    core = marks.core[0]
-    (failing, failure_due) = first_due(marks.lives, marks)
-    (repaired, repair_due) = first_due(marks.repairs, marks)
-    to_failure = failure_due - core.age
-    to_repair = repair_due - core.now
-    tie = core.now * _TIE
-    ageing = core.failed <= rules.spares or rules.age_when_down
-    # While units do not age, only a failure that ties with the last one is due. A tiny new life must wait.
-    if not ageing and to_failure > (0.0 if core.event == REPAIRED else tie):
-        to_failure = np.inf
-    core.started = NOBODY
-
-    if rules.running < rules.units or rules.shock >= 0:
-        event, wait = SHOCK, core.shock_due - core.now
-        if core.switching:
-            ageing, to_failure = False, np.inf
-            if core.switch_due - core.now < wait:
-                event, wait = SWITCHED, core.switch_due - core.now
-        if calling(rules, marks) and (event != SHOCK or wait > 0):
-            event, wait = CALL, 0.0
-        if wait + tie < to_failure and wait <= to_repair + tie:
-            wait = max(wait, 0.0)
-            core.now += wait
-            core.age += wait if ageing else 0.0
-            core.event, core.unit = event, NOBODY
-            _seldom(rules, tables, marks)
-            return wait
-
-    if to_failure <= to_repair + tie:
-        wait = max(to_failure, 0.0)
-        core.now, core.age = core.now + wait, failure_due
-        core.event, core.unit = FAILURE, failing
-        _fail(rules.crews, marks, failing)
-    else:
-        wait = max(to_repair, 0.0)
-        core.now = repair_due
-        core.age = core.age + wait if ageing else core.age
-        core.event, core.unit = REPAIRED, repaired
-        _finish_repair(rules, tables, marks, repaired)
-    return wait
-
-
-@outline
-def step(rules: Rules, tables: Tables, marks: Marks) -> float:
-    """``advance``, for code that calls it in several places."""
-    never_inline()
-    return advance(rules, tables, marks)
+        at(marks.unit, own.after).before = own.before

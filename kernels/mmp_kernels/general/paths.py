@@ -1,4 +1,4 @@
-"""Following a system: cycle by cycle, over a mission, or event by event.
+"""Following a plant: cycle by cycle, over a mission, or event by event.
 
 Each function takes a ``Progress`` record and does at most ``budget`` transitions, so it can be called again to go on.
 """
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmp_kernels import tally
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.tally import (
     COUNT,
@@ -22,14 +23,18 @@ from mmp_kernels.tally import (
     UP,
     UP_SQUARED,
     UP_TIMES,
+    Books,
     Tallies,
     flush,
 )
-from mmp_kernels.tools.jit import inline, kernel
+from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
 from mmp_kernels.tools.lanes import peek
+from mmp_kernels.tools.records import record_type
 from mmp_kernels.tools.references import by_reference
 
-from .marks import IN_REPAIR, REPAIRED, SPARE, WAITING, Marks, Rules, advance, start
+from .marks import Marks, at, set_timer
+from .rules import IN_REPAIR, SPARE, Rules
+from .transition import REPAIRED, advance, start, step
 
 FROM_NEW, FROM_RESTORATIONS, IN_ONE_PATH = range(3)
 """Ways to run cycles: runs to the first failure, independent cycles, or successive cycles after a warm-up."""
@@ -40,18 +45,16 @@ skips as many, plus ``SKIPPED``."""
 SKIPPED = 4
 """Cycles skipped even where the warm-up counted none, so that the long one across its end is forgotten."""
 
-PROGRESS = np.dtype(
-    [(name, "f8") for name in ("up", "down", "elapsed", "warm_up", "first_shock")]
-    + [(name, "i8") for name in ("first", "size", "mode", "done", "begun", "steps", "longest", "phase", "skip", "at")],
-    align=True,
+PROGRESS = record_type(
+    "up down elapsed warm_up first_shock horizon shortfall cost",
+    "first size mode done begun steps longest phase skip at",
 )
-"""A ``first_shock`` above 0 stands in for the draw of that time."""
+"""A ``first_shock`` above 0 stands in for the draw of that time. A run that outlasts ``horizon`` counts as twice it."""
 
-
-IS_DOWN, SHARE_DOWN, FAILURES = range(3)
-"""The three figures of a mission at each time. In ``Mission.seen`` the first holds the state."""
-STATE, WAIT, EVENT, UNIT, NEXT_STATE = range(5)
-"""Columns of a trace's log."""
+IS_DOWN, SHARE_DOWN, FAILURES, SHARE_SHORT, COST, FIGURES = range(6)
+"""The figures of a mission at each time, and how many they are. In ``Mission.seen`` the first holds the state."""
+STATE, WAIT, EVENT, UNIT, BLOCK, NEXT_STATE, WAS_DOWN, NEXT_DOWN, LOGGED = range(9)
+"""Columns of a trace's log, and how many they are."""
 
 
 class Mission(NamedTuple):
@@ -59,23 +62,18 @@ class Mission(NamedTuple):
 
     times: np.ndarray  # ascending
     states: np.ndarray  # [time, state]: runs
-    sums: np.ndarray  # [group, time, (down, share of time down, failures)]
-    squares: np.ndarray  # [time, the same three]
-    kept: np.ndarray  # [time, run]: states
-    seen: np.ndarray  # [time, (state or -1 - state if down, share of time down, failures)] of this run
+    sums: np.ndarray  # [group, time, figure]
+    squares: np.ndarray  # [time, figure]
+    kept: np.ndarray  # [state, share of time down or failures; time; run]
+    seen: np.ndarray  # [time, figure] of this run, with -1 - state for the state if it is down
     absorb: bool  # whether a run ends at its first failure
 
 
 @inline
-def _start(rules: Rules, tables: Tables, marks: Marks, path: int, restored: bool) -> None:
-    start(rules, tables, marks, path, rules.units - rules.spares * restored)
-
-
-@inline
-def _state(rules: Rules, marks: Marks) -> tuple[int, bool, bool]:
+def _state(marks: Marks) -> tuple[int, bool, bool]:
     """The state, whether it is down, and whether the latest transition completed a repair."""
     core = marks.core[0]
-    return core.failed, core.failed > rules.spares, core.event == REPAIRED
+    return core.failed, core.down != 0, core.event == REPAIRED
 
 
 @inline
@@ -94,28 +92,67 @@ def _end_warm_up_cycle(progress: Any) -> bool:
 
 
 @inline
-def _cycles(rules: Rules, tables: Tables, marks: Marks, record: np.ndarray, tallies: Tallies, budget: int) -> int:
-    progress = record[0]
+def _account(rules: Rules, marks: Marks, number: int) -> tuple[int, int, int, int]:
+    """Whether a block is down, and its pool's crews at work, waiting units and jobs so far."""
+    pool = at(marks.pool, at(rules.block, number).pool)
+    return 1 - at(marks.node, number).up, pool.busy, pool.waiting, pool.jobs
+
+
+@outline
+def _booked_step(rules: Rules, tables: Tables, marks: Marks, books: Books, known: np.ndarray, group: int) -> float:
+    """``step``, entered in the books. ``known`` is what ``_account`` last said: by block, and after that by pool."""
+    never_inline()
+    core, totals, ledger = marks.core[0], books.totals, books.ledger
+    shortfall, cost_rate, cost, was_down = core.shortfall, core.cost_rate, core.cost, core.down
+    wait = step(rules, tables, marks)
+    _add(totals, tally.SHORTFALL, group, shortfall * wait)
+    _add(totals, tally.COST, group, cost_rate * wait + (core.cost - cost))
+    _add(totals, tally.CLOCK, group, wait)
+    _add(totals, tally.DOWN_CLOCK, group, was_down * wait)
+    if ledger.size:
+        clock, row = totals[tally.CLOCK * GROUPS + group], (core.block * GROUPS + group) * tally.ACCOUNTS
+        down, busy, waiting, jobs = _account(rules, marks, core.block)
+        pool = rules.block.size + 3 * at(rules.block, core.block).pool
+        falls = down - known[core.block]
+        ledger[row + tally.BLOCK_DOWN] -= falls * clock
+        ledger[row + tally.BOTH_DOWN] -= falls * totals[tally.DOWN_CLOCK * GROUPS + group]
+        ledger[row + tally.FALLS] += falls > 0
+        ledger[row + tally.BUSY] -= (busy - known[pool]) * clock
+        ledger[row + tally.QUEUED] -= (waiting - known[pool + 1]) * clock
+        ledger[row + tally.JOBS] += jobs - known[pool + 2]
+        known[core.block], known[pool], known[pool + 1], known[pool + 2] = down, busy, waiting, jobs
+    return wait
+
+
+@inline
+def _cycles(
+    rules: Rules, tables: Tables, marks: Marks, progress: Any, tallies: Tallies, books: Any, known: Any, budget: int
+) -> int:
     sums = tallies.sums[0]
     queued = 0
     events = 0
     spacing = np.int64(progress.mode != IN_ONE_PATH)
+    booked = books.totals.size > 0 and progress.mode != FROM_NEW
     while progress.done < progress.size and events < budget:
         group = (progress.first + progress.done * spacing) & (GROUPS - 1)
         if not progress.begun:
-            _start(rules, tables, marks, progress.first + progress.done, progress.mode == FROM_RESTORATIONS)
+            start(rules, tables, marks, progress.first + progress.done)
             progress.begun, events = 1, events + 1
             if progress.first_shock:
-                marks.core[0].shock_due = progress.first_shock
-        state, down, _ = _state(rules, marks)
+                set_timer(marks, np.int64(0), progress.first_shock)
+        state, down, _ = _state(marks)
         up_time = progress.up
         down_time = progress.down
         steps = progress.steps
         over = False
         while not over and events < budget:
-            wait = advance(rules, tables, marks)
+            wait = _booked_step(rules, tables, marks, books, known, group) if booked else advance(rules, tables, marks)
             was, was_down = state, down
-            state, down, stepped = _state(rules, marks)
+            state, down, stepped = _state(marks)
+            if up_time + wait > progress.horizon:
+                wait, down = 2 * progress.horizon - up_time, True
+            elif books.ledger.size and down and not was_down:
+                books.ledger[(marks.core[0].block * GROUPS + group) * tally.ACCOUNTS + tally.SET_OFF] += 1
             _add(sums, STATES + 2 * was, group, wait)
             _add(sums, STATES + 2 * state + 1, group, np.float64(state != was))
             up_time += 0.0 if was_down else wait
@@ -152,114 +189,126 @@ def _cycles(rules: Rules, tables: Tables, marks: Marks, record: np.ndarray, tall
 
 
 @inline
+def _count_figure(mission: Mission, time: int, path: int, figure: int, value: float) -> None:
+    mission.sums[np.uint64(path & (len(mission.sums) - 1)), np.uint64(time), figure] += value
+    mission.squares[np.uint64(time), figure] += value * value
+
+
+@inline
 def count_moment(
-    mission: Mission, at: int, path: int, slot: int, state: int, down: bool, share: float, failures: float
+    mission: Mission, time: int, path: int, slot: int, state: int, down: bool, share: float, failures: float
 ) -> None:
-    """Count one run at ``times[at]``. ``share`` is the share of the time so far that it was down."""
-    mission.states[np.uint64(at), np.uint64(state)] += 1
+    """Count one run at ``times[time]``. ``share`` is the share of the time so far that it was down."""
+    mission.states[np.uint64(time), np.uint64(state)] += 1
     if mission.kept.size:
-        mission.kept[at, slot] = state
-    if failures or down:
-        for k, value in enumerate((np.float64(down), share, failures)):
-            mission.sums[np.uint64(path & (len(mission.sums) - 1)), np.uint64(at), k] += value
-            mission.squares[np.uint64(at), k] += value * value
+        for figure, value in enumerate((np.float64(state), share, failures)):
+            mission.kept[figure, time, slot] = value
+    if failures or down or share:
+        for figure, value in enumerate((np.float64(down), share, failures)):
+            _count_figure(mission, time, path, figure, value)
+
+
+@inline
+def count_books(mission: Mission, time: int, path: int, share_short: float, cost: float) -> None:
+    """The other figures of that moment, for plants and for maintenance."""
+    if share_short or cost:
+        _count_figure(mission, time, path, np.int64(SHARE_SHORT), share_short)
+        _count_figure(mission, time, path, np.int64(COST), cost)
+
+
+@inline
+def mean_until(time: float, now: float, total: float, rate: float) -> float:
+    """The mean until ``time`` of a share whose integral is ``total`` at ``now``, and which then stays at ``rate``."""
+    return min((total + rate * (time - now)) / time, 1.0) if time > 0 else rate
 
 
 @inline
 def _count_mission(mission: Mission, size: int, path: int, slot: int) -> None:
     """A run is counted only when it is whole, so one that is broken off leaves no trace."""
-    for at in range(size):
-        code = int(mission.seen[at, IS_DOWN])
-        share = mission.seen[at, SHARE_DOWN]
-        failures = mission.seen[at, FAILURES]
-        count_moment(mission, at, path, slot, max(code, -1 - code), code < 0, share, failures)
+    for time in range(size):
+        seen = mission.seen[np.uint64(time)]
+        code = int(seen[IS_DOWN])
+        count_moment(mission, time, path, slot, max(code, -1 - code), code < 0, seen[SHARE_DOWN], seen[FAILURES])
+        count_books(mission, time, path, seen[SHARE_SHORT], seen[COST])
 
 
 @inline
-def _missions(rules: Rules, tables: Tables, marks: Marks, record: np.ndarray, mission: Mission, budget: int) -> int:
-    progress = record[0]
-    times = mission.times
+def _missions(rules: Rules, tables: Tables, marks: Marks, progress: Any, mission: Mission, budget: int) -> int:
+    core, times = marks.core[0], mission.times
     events = 0
     while progress.done < progress.size and events < budget:
         if not progress.begun:
-            _start(rules, tables, marks, progress.first + progress.done, False)
-            progress.elapsed = 0.0
-            progress.down = 0.0
-            progress.steps = 0
-            progress.at = 0
+            start(rules, tables, marks, progress.first + progress.done)
+            progress.elapsed = progress.down = progress.shortfall = progress.cost = 0.0
+            progress.steps = progress.at = 0
             progress.begun = 1
-        now = progress.elapsed
-        down_time = progress.down
-        failures = progress.steps
-        at = progress.at
-        state, down, _ = _state(rules, marks)
-        while at < times.size and events < budget:
+        state, down, _ = _state(marks)
+        while progress.at < times.size and events < budget:
+            now, shortfall, cost_rate, cost = progress.elapsed, core.shortfall, core.cost_rate, core.cost
             wait = advance(rules, tables, marks)
-            while at < times.size and peek(times, at) < now + wait:
-                time, seen = peek(times, at), mission.seen[np.uint64(at)]
+            while progress.at < times.size and peek(times, progress.at) < now + wait:
+                time, seen = peek(times, progress.at), mission.seen[np.uint64(progress.at)]
                 seen[IS_DOWN] = -1 - state if down else state
-                seen[FAILURES] = failures
-                seen[SHARE_DOWN] = (down_time + down * (time - now)) / time if time > 0 else np.float64(down)
-                at, events = at + 1, events + 1
+                seen[FAILURES] = progress.steps
+                seen[SHARE_DOWN] = mean_until(time, now, progress.down, np.float64(down))
+                seen[SHARE_SHORT] = mean_until(time, now, progress.shortfall, shortfall)
+                seen[COST] = cost + progress.cost + cost_rate * (time - now)
+                progress.at, events = progress.at + 1, events + 1
             was_down = down
-            state, down, _ = _state(rules, marks)
-            now = now + wait
-            down_time = down_time + was_down * wait
-            events = events + 1
-            failures += down & (not was_down)
+            state, down, _ = _state(marks)
+            progress.elapsed = now + wait
+            if was_down or cost_rate:
+                progress.down += was_down * wait
+                progress.shortfall += shortfall * wait
+                progress.cost += cost_rate * wait
+            progress.steps += down & (not was_down)
+            events += 1
             if down and mission.absorb:
                 break
-        progress.elapsed = now
-        progress.down = down_time
-        progress.steps = failures
-        progress.at = at
-        if at == times.size or (down and mission.absorb):
-            _count_mission(mission, at, progress.first + progress.done, progress.done)
+        if progress.at == times.size or (down and mission.absorb):
+            _count_mission(mission, progress.at, progress.first + progress.done, progress.done)
             progress.done, progress.begun = progress.done + 1, 0
     return events
 
 
 @kernel
-def run_cycles(rules: Rules, tables: Tables, marks: Marks, record: np.ndarray, tallies: Tallies, budget: int) -> int:
-    return _cycles(
-        by_reference(rules), by_reference(tables), by_reference(marks), record, by_reference(tallies), budget
-    )
+def run_cycles(
+    rules: Rules,
+    tables: Tables,
+    marks: Marks,
+    record: np.ndarray,
+    tallies: Tallies,
+    books: Books,
+    known: np.ndarray,
+    budget: int,
+) -> int:
+    state = by_reference(rules), by_reference(tables), by_reference(marks)
+    return _cycles(*state, record[0], by_reference(tallies), by_reference(books), known, budget)
 
 
 @kernel
 def run_missions(rules: Rules, tables: Tables, marks: Marks, record: np.ndarray, mission: Mission, budget: int) -> int:
-    return _missions(by_reference(rules), by_reference(tables), by_reference(marks), record, mission, budget)
+    return _missions(by_reference(rules), by_reference(tables), by_reference(marks), record[0], mission, budget)
 
 
 @kernel
-def run_trace(rules: Rules, tables: Tables, marks: Marks, begin: int, log: np.ndarray, residuals: np.ndarray) -> None:
+def run_trace(rules: Rules, tables: Tables, marks: Marks, begin: bool, log: np.ndarray, residuals: np.ndarray) -> None:
     _trace(by_reference(rules), by_reference(tables), by_reference(marks), begin, log, residuals)
 
 
 @inline
-def _trace(rules: Rules, tables: Tables, marks: Marks, begin: int, log: np.ndarray, residuals: np.ndarray) -> None:
-    """Fill a row a transition: ``log`` with what happens, and ``residuals`` with the marks.
-
-    ``begin`` is 0 to start from new, 1 from a restoration, and -1 to go on.
-    """
+def _trace(rules: Rules, tables: Tables, marks: Marks, begin: bool, log: np.ndarray, residuals: np.ndarray) -> None:
+    """Fill a row a transition: ``log`` with what happens, and ``residuals`` with the marks."""
     core = marks.core[0]
-    if begin >= 0:
-        _start(rules, tables, marks, 0, begin == 1)
+    if begin:
+        start(rules, tables, marks, np.int64(0))
     for row in range(len(log)):
         for unit in range(rules.units):
             own = marks.unit[unit]
-            life = np.nan
-            repair = np.nan
-            if own.role == IN_REPAIR:
-                repair = max(own.due - core.now, 0.0)
-            elif own.role == SPARE and rules.standby == 0:
-                life = own.life
-            elif own.role != WAITING:
-                speed = rules.standby if own.role == SPARE else 1.0
-                life = max(own.due - core.age, 0.0) * speed
-            residuals[row, 0, unit], residuals[row, 1, unit] = life, repair
-        log[row, STATE] = core.failed
-        log[row, WAIT] = advance(rules, tables, marks)
-        log[row, EVENT] = core.event
-        log[row, UNIT] = core.unit
-        log[row, NEXT_STATE] = core.failed
+            life = max(own.due - core.age, 0.0) * own.speed if own.speed > 0 else own.left
+            residuals[row, 0, unit] = life if own.role <= SPARE else np.nan
+            residuals[row, 1, unit] = max(own.due - core.now, 0.0) if own.role == IN_REPAIR else np.nan
+        log[row, STATE], log[row, WAS_DOWN] = core.failed, core.down
+        log[row, WAIT] = step(rules, tables, marks)
+        log[row, EVENT], log[row, UNIT], log[row, BLOCK] = core.event, core.unit, core.block
+        log[row, NEXT_STATE], log[row, NEXT_DOWN] = core.failed, core.down

@@ -164,11 +164,12 @@ def _restart(w: Walkers, j: int, ended: np.ndarray) -> None:
 
 @kernel
 def run_cycles(
-    tables: Tables, w: Walkers, first: int, from_new: bool, until: float, tallies: Tallies, turns: int
+    tables: Tables, w: Walkers, first: int, from_new: bool, until: float, horizon: float, tallies: Tallies, turns: int
 ) -> int:
     """Return the turns taken, or -1 after a fault. A lane also stops at its first cycle's end after ``until``.
 
-    The sums of up and down time are left to the caller, who has them in the states' times.
+    A run that outlasts ``horizon`` counts as twice it. The sums of up and down time are left to the caller, who has
+    them in the states' times.
     """
     lanes = w.lanes
     reals = w.reals
@@ -191,8 +192,8 @@ def run_cycles(
             down_time = load(reals, DOWN_TIME + j) + where(was_down, wait, 0.0)
             stepped = ~was_down & ~down & (load(lanes, STATE + j) < load(lanes, NEXT_STATE + j))
             failed = down & ~was_down
-            ended = failed if from_new else was_down & ~down
-            up = where(ended, up_time, 0.0)
+            ended = failed | (up_time > horizon) if from_new else was_down & ~down
+            up = where(ended, where(up_time > horizon, 2 * horizon, up_time), 0.0)
             off = where(ended, down_time, 0.0)
             slot = tag & SLOT_MASK
 

@@ -16,27 +16,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.general.marks import (
-    NOBODY,
-    REPAIRED,
-    SHOCK,
-    Marks,
-    Rules,
-    calling,
-    first_due,
-    make_room,
-    record_type,
-    schedule,
-    step,
-)
+from mmp_kernels.general.marks import NOBODY, Marks, at, first_due, make_room, schedule
+from mmp_kernels.general.rules import Rules
+from mmp_kernels.general.transition import REPAIRED, SHOCK, step
 from mmp_kernels.sampling.draws import quantile
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
 from mmp_kernels.tally import times_below
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH as LANES
 from mmp_kernels.tools.lanes import load, peek, store
+from mmp_kernels.tools.records import record_type
 
 from .hazard import rate_at, rough_delay, rough_rate
+from .lone import block_of, calling, life_of, next_scheduled, switching
 from .orders import order_of
 from .outlook import PICK, RISK, Prospect, ageing, needed, pick_unit, share_picks, survey
 from .policy import (
@@ -127,7 +119,7 @@ def stratified_repair(setting: Setting, unit: int, row: int) -> tuple[float, flo
     width = peek(policy.strata, (kind, stratum, WIDTH))
     tail = peek(policy.strata, (kind, stratum, LEAST)) + uniform(walk) * width
     upper = int(peek(policy.strata, (kind, stratum, UPPER)))
-    repair = quantile(setting.tables, rules.repair + unit * rules.repair_step, upper, tail)
+    repair = quantile(setting.tables, at(rules.unit, unit).repair, upper, tail)
     return repair, width / chance_of(policy.repairs, row, stratum), stratum
 
 
@@ -142,7 +134,7 @@ def _redraw_repair(setting: Setting) -> int:
     repair, weight, stratum = stratified_repair(setting, unit, row)
     make_room(marks, repair)
     marks.unit[np.uint64(unit)].due = core.now + repair
-    schedule(marks.repairs, unit, core.now + repair)
+    schedule(marks.repairs, unit, core.now + repair, 1)
     setting.tree.path[0].weight *= weight
     place = policy.repair_place + row * policy.strata.shape[1] + stratum
     note(setting.ledger, place)
@@ -196,11 +188,11 @@ def recover(setting: Setting, rows: np.ndarray, weight: float, elapsed: float) -
         state = core.failed
         spent = weight * step(rules, setting.tables, marks)
         rows[np.uint64(state)] += spent
-        down += spent if state > rules.spares else 0.0
+        down += spent if state > block_of(rules).spares else 0.0
         walk.work += 1
         if core.event == SHOCK:
             break
-        if state <= rules.spares < core.failed:
+        if state <= block_of(rules).spares < core.failed:
             count_failure(setting, rows, weight, elapsed)
     walk.down += down
     _count_order(setting, rows, weight)
@@ -240,7 +232,7 @@ def _forced_delay(setting: Setting, unit: int, window: float) -> float:
     way = uniform(walk) if most > 1 else 0.0
     if way < _OWN:
         speed, age = ageing(rules, setting.marks, unit)
-        return rough_delay(setting.hazards, unit * rules.life_step, age, window * speed, u) / speed
+        return rough_delay(setting.hazards, life_of(rules, unit), age, window * speed, u) / speed
     return window * (-math.expm1(math.log(u) / most) if way < _OWN + _EARLY else math.exp(-_OCTAVES * math.log(2) * u))
 
 
@@ -250,7 +242,7 @@ def _rates(setting: Setting, unit: int, window: float, delay: float, tries: floa
     rules, outlook = setting.rules, setting.tree.outlook
     speed, age = ageing(rules, setting.marks, unit)
     most, x = needed(rules, setting.marks), delay / window
-    natural = speed * rough_rate(setting.hazards, unit * rules.life_step, age + speed * delay)
+    natural = speed * rough_rate(setting.hazards, life_of(rules, unit), age + speed * delay)
     density = natural / peek(outlook, (RISK, unit))
     if most > 1:
         any_scale = _ANY_SCALE / (_OCTAVES * math.log(2) * x) if x > 2.0**-_OCTAVES else 0.0
@@ -294,7 +286,7 @@ def _branch_on_failures(
         walk.work += 2 + rules.units / 32
         if delay < wait:  # which weighs the branch by the chance that no unit fails before
             speed, age = ageing(rules, marks, unit)
-            rate = speed * rate_at(setting.hazards, unit * rules.life_step, age + speed * delay)
+            rate = speed * rate_at(setting.hazards, life_of(rules, unit), age + speed * delay)
             natural, forced = _rates(setting, unit, window, delay, tries)
             if forced > 0:
                 _branch(setting, rows, unit, delay, weight * (rate / (natural + forced)), True, followed)
@@ -320,7 +312,7 @@ def _reach_a_choice(setting: Setting, rows: np.ndarray) -> int:
     while core.failed > setting.policy.usual and core.event != SHOCK and walk.start + path.elapsed <= walk.end:
         if core.started != NOBODY:
             place = _redraw_repair(setting)
-        if rules.coin >= 0 if calling(rules, marks) else not core.switching:
+        if block_of(rules).spoiling >= 0 if calling(marks) else not switching(marks):
             return place
         state = core.failed
         _renew_switchovers(core, walk)
@@ -330,7 +322,7 @@ def _reach_a_choice(setting: Setting, rows: np.ndarray) -> int:
         walk.work += 1
         if walk.end == np.inf:
             rows[np.uint64(state)] += path.weight * wait
-        if core.failed > rules.spares:  # a failure at the very instant of the last
+        if core.failed > block_of(rules).spares:  # a failure at the very instant of the last
             count_failure(setting, rows, path.weight, path.elapsed)
             break
     return -1
@@ -353,8 +345,8 @@ def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
     if repair_place < 0:
         return
     to_repair = first_due(marks.repairs, marks)[1] - core.now
-    called = calling(rules, marks)
-    window = max(min(to_repair, core.shock_due - core.now, walk.end - walk.start - path.elapsed), 0.0)
+    called = calling(marks)
+    window = max(min(next_scheduled(marks), walk.end - walk.start - path.elapsed), 0.0)
     if walk.end == np.inf and not called:
         rows[np.uint64(core.failed)] += path.weight * min(window, first_due(marks.lives, marks)[1] - core.age)
 
@@ -371,7 +363,7 @@ def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
 
     later = peek(policy.worth, (cell, INDIRECT))
     if later < 0:  # a cell not met before has one branch on average, and a forced one unless failures are common
-        tries = (1 - 0.5 / (rules.spares + 2)) / (1 + 4 * prospect.risk)
+        tries = (1 - 0.5 / (block_of(rules).spares + 2)) / (1 + 4 * prospect.risk)
         plain = onward = 0.5 if called else 1 - tries
     else:
         worth = peek(policy.worth, (cell, DIRECT)) * prospect.potential + later
@@ -424,10 +416,10 @@ def excursion(setting: Setting, rows: np.ndarray, weight: float) -> None:
     path.outer_worth = 0.0
     path.slot = path.mended = walk.pending = 0
     path.order = walk.order
-    if core.failed > rules.spares:
+    if core.failed > block_of(rules).spares:
         count_failure(setting, rows, weight, 0.0)
     while True:
-        if core.failed <= rules.spares:
+        if core.failed <= block_of(rules).spares:
             _visit(setting, rows, walk.work > begun + _LARGE)
         elif walk.end == np.inf:
             recover(setting, rows, path.weight, path.elapsed)

@@ -6,11 +6,13 @@ repairs another is drawn from a stratum, and one failure is forced within that.
 
 import numpy as np
 
-from mmp_kernels.general.marks import RUNNING, Marks, first_due
+from mmp_kernels.general.marks import Marks, age_of, first_due
+from mmp_kernels.general.rules import RUNNING
 from mmp_kernels.tools.jit import inline
 
 from .excursions import Setting, count_failure, stratified_repair
 from .hazard import rate_at, rough_delay, rough_gain, rough_rate
+from .lone import block_of
 from .policy import uniform
 
 
@@ -27,10 +29,10 @@ def force_last_failure(setting: Setting, base: Marks, rows: np.ndarray, now: flo
     for unit in range(rules.units):
         own = base.unit[np.uint64(unit)]
         if own.role == RUNNING:
-            risk = rough_gain(hazards, 0, clock - own.origin, window)
+            risk = rough_gain(hazards, 0, age_of(base, unit), window)
             risks += risk
             if risk == risks or uniform(walk) * risks < risk:  # so each is chosen by its share of the risks
-                age = clock - own.origin
+                age = age_of(base, unit)
     walk.work += 2 + rules.units / 4
     if not risks > 0:
         return
@@ -41,4 +43,4 @@ def force_last_failure(setting: Setting, base: Marks, rows: np.ndarray, now: flo
         count_failure(setting, rows, weight, delay)
         if walk.end == np.inf:
             walk.down += weight * (repair - delay)
-            rows[rules.spares + 1] += weight * (repair - delay)
+            rows[block_of(rules).spares + 1] += weight * (repair - delay)

@@ -7,7 +7,9 @@ flows between orders. An order's number is the rank of the units that follow uni
 
 import numpy as np
 
-from mmp_kernels.general.marks import IN_REPAIR, NOBODY, RUNNING, Marks, Rules
+from mmp_kernels.general.marks import NOBODY, Marks
+from mmp_kernels.general.rules import IN_REPAIR, RUNNING, Rules
+from mmp_kernels.general.units import queue_of
 from mmp_kernels.tools.jit import inline, never_inline, outline
 
 MOST_UNITS = 6
@@ -24,13 +26,12 @@ def _digit(units: int, place: int) -> int:
 @inline
 def _ring(rules: Rules, marks: Marks) -> int:
     """The units in the order in which they will run, if none fails out of turn and no later repair overtakes."""
-    core = marks.core[0]
     ring = 0
     size = 0
     for unit in range(rules.units):
         if marks.unit[unit].role == RUNNING:
             ring, size = unit, 1
-    unit = core.first_spare
+    unit = marks.line[0].first
     while unit != NOBODY:
         ring = ring | unit << _DIGIT * size
         size = size + 1
@@ -42,7 +43,7 @@ def _ring(rules: Rules, marks: Marks) -> int:
                 sooner = marks.unit[other].due < due or (marks.unit[other].due == due and other < unit)
                 place += marks.unit[other].role == IN_REPAIR and sooner
             ring |= unit << _DIGIT * place
-    size, unit = size + core.repairing, core.first_waiting
+    size, unit = size + marks.pool[0].busy, marks.line[queue_of(rules, 0)].first
     while unit != NOBODY:
         ring = ring | unit << _DIGIT * size
         size = size + 1
@@ -70,7 +71,6 @@ def order_of(rules: Rules, marks: Marks) -> int:
 def line_up(rules: Rules, marks: Marks, order: int) -> None:
     """Put the spares of a new system, in which unit 0 runs, in an order."""
     never_inline()
-    core = marks.core[0]
     orders = 1
     taken = 0
     last = NOBODY
@@ -87,7 +87,7 @@ def line_up(rules: Rules, marks: Marks, order: int) -> None:
         taken |= 1 << unit
         marks.unit[unit].before, marks.unit[unit].after = last, NOBODY
         if last == NOBODY:
-            core.first_spare = unit
+            marks.line[0].first = unit
         else:
             marks.unit[np.uint64(last)].after = unit
-        last = core.last_spare = unit
+        last = marks.line[0].last = unit

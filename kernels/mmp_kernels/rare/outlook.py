@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmp_kernels.general.marks import RUNNING, SPARE, Marks, Rules
+from mmp_kernels.general.marks import Marks, age_of
+from mmp_kernels.general.rules import SPARE, Rules
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 
 from .hazard import Hazards, rough_gain
+from .lone import block_of, life_of
 from .policy import Policy
 
 RISK, HOPE, PICK, AT_LEAST = range(4)
@@ -28,14 +30,13 @@ class Prospect(NamedTuple):
 def ageing(rules: Rules, marks: Marks, unit: int) -> tuple[float, float]:
     """A unit's speed of ageing and its age."""
     own = marks.unit[np.uint64(unit)]
-    speed = 1.0 if own.role == RUNNING else rules.standby if own.role == SPARE else 0.0
-    return speed, (marks.core[0].age - own.origin) * speed
+    return (own.speed, age_of(marks, unit)) if own.role <= SPARE else (0.0, 0.0)
 
 
 @inline
 def needed(rules: Rules, marks: Marks) -> int:
     """How many more failures take the system down."""
-    return rules.spares + 1 - marks.core[0].failed
+    return block_of(rules).spares + 1 - marks.core[0].failed
 
 
 @outline
@@ -58,10 +59,10 @@ def survey(
         hope = 0.0
         if role <= SPARE:
             speed, age = ageing(rules, marks, unit)
-            risk = hope = rough_gain(hazards, unit * rules.life_step, age, window)
+            risk = hope = rough_gain(hazards, life_of(rules, unit), age, window)
             hope /= 1 + hope
             if role == SPARE:
-                risk = rough_gain(hazards, unit * rules.life_step, age, window * speed)
+                risk = rough_gain(hazards, life_of(rules, unit), age, window * speed)
                 hope += policy.switch_failure * (1 - hope)
             for count in range(most, 0, -1):
                 at_least[np.uint64(count)] += hope * (peek(at_least, count - 1) - peek(at_least, count))

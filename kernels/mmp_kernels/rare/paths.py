@@ -8,28 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.general.marks import (
-    REPAIRED,
-    SHOCK,
-    Marks,
-    Rules,
-    calling,
-    draw_at,
-    first_due,
-    record_type,
-    redraw_ahead,
-    start,
-    step,
-)
+from mmp_kernels.general.marks import Marks, at, first_due, set_timer
+from mmp_kernels.general.rules import Rules
+from mmp_kernels.general.transition import REPAIRED, SHOCK, start, step
+from mmp_kernels.general.units import draw_from
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline, kernel
 from mmp_kernels.tools.lanes import peek
+from mmp_kernels.tools.records import record_type
 from mmp_kernels.tools.references import by_reference
 
 from .excursions import LONGEST, Setting, Tree, copy_words, count_failure, recover
 from .hazard import Hazards
+from .lone import block_of, calling, switching
 from .one_spare import force_last_failure
 from .orders import line_up, order_of
 from .policy import FAILURE_CREDIT, TREATED, Ledger, Policy, add_flux, learning, uniform
@@ -71,7 +64,7 @@ def _begin(setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: An
     rules = setting.rules
     walk = setting.ledger.walk[0]
     path = course.first + course.done
-    start(rules, setting.tables, base, path, rules.units)
+    start(rules, setting.tables, base, path)
     if setting.ledger.orders:
         line_up(rules, base, (path + path // GROUPS) % setting.ledger.orders)
     walk.position = moved(moved(rules.key, path * NEXT_PATH), (STREAMS - 4) * NEXT_STREAM)
@@ -82,7 +75,7 @@ def _begin(setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: An
     course.failures = 0.0
     course.begun = 1
     course.cell = 0
-    shock = draw_at(setting.tables, plan.shock, walk.position) if plan.shock >= 0 else np.inf
+    shock = draw_from(setting.tables, plan.shock, word_at(walk.position)) if plan.shock >= 0 else np.inf
     walk.horizon = min(shock, plan.settled)
     course.probe = plan.settled + uniform(walk) * plan.spacing if plan.shock_rate > 0 else np.inf
     if plan.mode == MISSION:
@@ -161,24 +154,25 @@ def _strike(setting: Setting, plan: Plan, base: Marks, course: Any, sums: np.nda
     walk = setting.ledger.walk[0]
     core = base.core[0]
     while True:
-        delay = course.probe - course.now if plan.shock_rate > 0 else core.shock_due - core.now
+        delay = course.probe - course.now if plan.shock_rate > 0 else base.timer[0] - core.now
         time = course.now + delay
-        frozen = core.switching or core.failed > rules.spares
+        frozen = switching(base) or core.failed > block_of(rules).spares
         if not plan.settled <= time < plan.end or delay > first_due(base.repairs, base)[1] - core.now:
             return
-        if delay > core.shock_due - core.now or (delay > first_due(base.lives, base)[1] - core.age and not frozen):
+        if delay > base.timer[0] - core.now or (delay > first_due(base.lives, base)[1] - core.age and not frozen):
             return
         copy_words(base.words, marks.words)
         _open(walk, course)
         if plan.shock_rate > 0:
-            marks.core[0].shock_due = core.now + max(delay, 0.0)
-            redraw_ahead(rules, setting.tables, marks, walk.position)  # or the copies would all recover alike
+            set_timer(marks, np.int64(0), core.now + max(delay, 0.0))
+            for unit in range(rules.units):  # or the copies would all recover alike
+                at(marks.unit, unit).position = moved(walk.position, (unit + 1) * NEXT_STREAM)
         step(rules, setting.tables, marks)
         if marks.core[0].event != SHOCK:
             return
         weight = plan.shock_rate * plan.spacing if plan.shock_rate > 0 else 1.0
         walk.start, setting.tree.path[0].order = time, walk.order
-        if core.failed <= rules.spares:
+        if core.failed <= block_of(rules).spares:
             count_failure(setting, sums[REST:], weight, 0.0)
         recover(setting, sums[REST:], weight, 0.0)
         _close(plan, walk, course, time, sums, out)
@@ -213,13 +207,13 @@ def _follow(setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: A
             walk.order = order_of(rules, base)
         sums = out.sums[np.uint64((course.first + course.done) & (GROUPS - 1)), np.uint64(walk.order)]
         if plan.one_spare:
-            if state == 1 and not calling(rules, base) and course.now >= plan.watched:
+            if state == 1 and not calling(base) and course.now >= plan.watched:
                 _open(walk, course)
                 force_last_failure(setting, base, sums[REST:], course.now)
                 _close(plan, walk, course, course.now, sums, out)
-        elif state == policy.usual and not core.switching and course.now >= plan.watched:
+        elif state == policy.usual and not switching(base) and course.now >= plan.watched:
             _treat(setting, plan, pushes, base, course, sums, out)
-        if plan.mode == LONG_RUN and rules.shock >= 0:
+        if plan.mode == LONG_RUN and block_of(rules).shock >= 0:
             _strike(setting, plan, base, course, sums, out)
         if plan.mode == MISSION:
             walk.position = course.push_position
@@ -233,8 +227,8 @@ def _follow(setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: A
         walk.work += 1
         out.moments[PLAIN_EVENTS] += 1
         if plan.settled < course.now <= plan.end:
-            sums[STEPS] += core.event == REPAIRED and state <= rules.spares
-        if course.now >= plan.end or (plan.mode != LONG_RUN and core.failed > rules.spares):
+            sums[STEPS] += core.event == REPAIRED and state <= block_of(rules).spares
+        if course.now >= plan.end or (plan.mode != LONG_RUN and core.failed > block_of(rules).spares):
             _finish(plan, course, sums, out)
     course.astray = walk.work > LONGEST
     return int(walk.work)

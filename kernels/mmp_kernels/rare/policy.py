@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.general.marks import record_type
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, uniform_at
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import only_if, peek
+from mmp_kernels.tools.records import record_type
 
 DEPTHS = 64
 """States further than this from system failure share their rows of the policy."""

@@ -11,12 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.general.marks import FAILURE, RUNNING, SPARE, Marks, Rules, calling, first_due, step
+from mmp_kernels.general.marks import Marks, first_due
+from mmp_kernels.general.rules import RUNNING, SPARE, Rules
+from mmp_kernels.general.transition import FAILURE, step
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 
 from .excursions import Setting, fail_after
 from .hazard import rate_at
+from .lone import block_of, calling, life_of, switching
 from .outlook import ageing
 from .policy import chance_of, choose, uniform
 
@@ -58,7 +61,7 @@ def likelihood(pushes: Pushes, strength: int) -> float:
 @inline
 def _share(rules: Rules, marks: Marks, unit: int) -> float:
     role = marks.unit[np.uint64(unit)].role
-    return 1.0 if role == RUNNING else _SPARE_SHARE if role == SPARE and rules.standby > 0 else 0.0
+    return 1.0 if role == RUNNING else _SPARE_SHARE if role == SPARE and block_of(rules).standby > 0 else 0.0
 
 
 @inline
@@ -77,16 +80,16 @@ def pushed_step(setting: Setting, pushes: Pushes, base: Marks, course: Any) -> f
     rules = setting.rules
     core = base.core[0]
     walk = setting.ledger.walk[0]
-    if calling(rules, base) or core.switching:
-        if calling(rules, base) and rules.coin >= 0:
+    if calling(base) or switching(base):
+        if calling(base) and block_of(rules).spoiling >= 0:
             _toss(setting, pushes, base, course)
         return step(rules, setting.tables, base)
-    resting = rules.units - core.failed - core.running
-    shares = core.running + resting * (_SPARE_SHARE if rules.standby > 0 else 0.0)
+    resting = rules.units - core.failed - base.block[0].running
+    shares = base.block[0].running + resting * (_SPARE_SHARE if block_of(rules).standby > 0 else 0.0)
     failing, due = first_due(base.lives, base)
     to_repair = first_due(base.repairs, base)[1] - core.now
     delay = course.to_push
-    doubling = pushes.doubling / to_repair if 0 < core.failed < rules.spares and to_repair > 0 else 0.0
+    doubling = pushes.doubling / to_repair if 0 < core.failed < block_of(rules).spares and to_repair > 0 else 0.0
     if doubling and course.strength:
         delay = min(delay, -math.log(uniform(walk)) / doubling)
     pushed = delay < min(due - core.age, to_repair)
@@ -102,7 +105,7 @@ def pushed_step(setting: Setting, pushes: Pushes, base: Marks, course: Any) -> f
     course.to_push = _gap(walk, course) if pushed else course.to_push - wait
     rate = np.inf
     if core.event == FAILURE:
-        rate = speed * rate_at(setting.hazards, failing * rules.life_step, age + speed * wait)
+        rate = speed * rate_at(setting.hazards, life_of(rules, failing), age + speed * wait)
         walk.work += 1
     for i in range(1, STRENGTHS.size):
         extra = STRENGTHS[i] / walk.end + doubling

@@ -8,13 +8,16 @@ import math
 
 import numpy as np
 
-from mmp_kernels.general.marks import SPARE, Marks, calling, first_due, step
+from mmp_kernels.general.marks import Marks, first_due
+from mmp_kernels.general.rules import SPARE
+from mmp_kernels.general.transition import step
 from mmp_kernels.sampling.draws import quantile
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek, recast
 
 from .excursions import Setting, copy_words, excursion, fail_after
 from .hazard import rate_at, rough_gain, rough_rate, total_at
+from .lone import block_of, calling, life_of, next_scheduled
 from .outlook import ageing
 from .policy import FORCED, TREATED, add_flux, chance_of, choose, note, uniform
 
@@ -55,13 +58,13 @@ def _densities(setting: Setting, base: Marks, unit: int, delay: float, picks: fl
     hazard = 0.0
     for other in range(rules.units):
         speed, age = ageing(rules, base, other)
-        hazard += rough_gain(setting.hazards, other * rules.life_step, age, delay * speed)
+        hazard += rough_gain(setting.hazards, life_of(rules, other), age, delay * speed)
     speed, age = ageing(rules, base, unit)
-    natural = speed * rough_rate(setting.hazards, unit * rules.life_step, age + speed * delay) * math.exp(-hazard)
-    at, forced = _delay_bin(setting, delay), 0.0
-    if at < policy.edges.size - 1 and hazard < _HOPELESS:
-        width = peek(policy.edges, at + 1) - peek(policy.edges, at)
-        forced = _pick(setting, base, unit) / picks * chance_of(policy.delays, 0, at) / width
+    natural = speed * rough_rate(setting.hazards, life_of(rules, unit), age + speed * delay) * math.exp(-hazard)
+    cut, forced = _delay_bin(setting, delay), 0.0
+    if cut < policy.edges.size - 1 and hazard < _HOPELESS:
+        width = peek(policy.edges, cut + 1) - peek(policy.edges, cut)
+        forced = _pick(setting, base, unit) / picks * chance_of(policy.delays, 0, cut) / width
     setting.ledger.walk[0].work += 1 + rules.units / 8
     return natural, forced, hazard
 
@@ -77,7 +80,7 @@ def _outlast(setting: Setting, delay: float) -> float:
     for unit in range(rules.units):
         speed, age = ageing(rules, marks, unit)
         if speed > 0:
-            law = unit * rules.life_step
+            law = life_of(rules, unit)
             reached = total_at(setting.hazards, law, age + speed * delay)
             hazard += max(reached - total_at(setting.hazards, law, age), 0.0)
             if marks.unit[unit].due - marks.core[0].age <= delay:
@@ -105,8 +108,8 @@ def _force(setting: Setting, base: Marks, rows: np.ndarray, now: float, weight: 
     policy = setting.policy
     ledger = setting.ledger
     core, walk = base.core[0], ledger.walk[0]
-    at = choose(policy.delays, 0, uniform(walk))
-    delay = peek(policy.edges, at) + uniform(walk) * (peek(policy.edges, at + 1) - peek(policy.edges, at))
+    cut = choose(policy.delays, 0, uniform(walk))
+    delay = peek(policy.edges, cut) + uniform(walk) * (peek(policy.edges, cut + 1) - peek(policy.edges, cut))
     walk.work += 1
     if not delay < _window(setting, base, now):
         return
@@ -120,7 +123,7 @@ def _force(setting: Setting, base: Marks, rows: np.ndarray, now: float, weight: 
     if not forced or (likely and first_due(base.lives, base)[1] - core.age <= delay):
         return
     speed, age = ageing(rules, base, unit)
-    rate = speed * rate_at(setting.hazards, unit * rules.life_step, age + speed * delay)
+    rate = speed * rate_at(setting.hazards, life_of(rules, unit), age + speed * delay)
     weight *= rate / (natural + peek(policy.roots, (cell, FORCED)) * forced)
     copy_words(base.words, setting.marks.words)
     if not likely:
@@ -129,16 +132,14 @@ def _force(setting: Setting, base: Marks, rows: np.ndarray, now: float, weight: 
     walk.logged = 0
     note(ledger, policy.root_place + 2 * cell + FORCED)
     note(ledger, policy.pick_place + _pick_place(setting, base, unit))
-    note(ledger, policy.delay_place + at)
+    note(ledger, policy.delay_place + cut)
     add_flux(ledger, policy.pick_place + _pick_place(setting, base, unit), 1.0)
     _root(setting, rows, now, weight)
 
 
 @inline
 def _window(setting: Setting, base: Marks, now: float) -> float:
-    core = base.core[0]
-    scheduled = min(first_due(base.repairs, base)[1], core.shock_due) - core.now
-    return min(scheduled, setting.ledger.walk[0].end - now)
+    return min(next_scheduled(base), setting.ledger.walk[0].end - now)
 
 
 @outline
@@ -151,8 +152,8 @@ def root_excursions(setting: Setting, base: Marks, rows: np.ndarray, now: float,
     walk, tries = ledger.walk[0], peek(policy.roots, (cell, FORCED))
     walk.logged = 0
     note(ledger, policy.root_place + 2 * cell + TREATED)
-    if calling(rules, base):
-        if rules.coin >= 0:
+    if calling(base):
+        if block_of(rules).spoiling >= 0:
             copy_words(base.words, setting.marks.words)
             setting.marks.core[0].verdict = 1
             _root(setting, rows, now, weight * policy.switch_failure)

@@ -200,25 +200,48 @@ def store_chosen(_: Any, array: Any, index: Any, values: Any, mask: Any) -> Any:
     return types.void(array, index, values, mask), generate
 
 
+def _mix(builder: Any, x: Any, y: Any, order: list[int]) -> Any:
+    return _shuffle(builder, x, y, [half + i for half in range(0, WIDTH, 4) for i in order])
+
+
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Four registers, with each square of four lanes transposed."""
+    pairs = [
+        [_mix(builder, rows[i], rows[i + 1], [k, WIDTH + k, k + 2, WIDTH + k + 2]) for i in (0, 2)] for k in (0, 1)
+    ]
+    return [_mix(builder, x, y, [k, k + 1, WIDTH + k, WIDTH + k + 1]) for k in (0, 2) for x, y in pairs]
+
+
+def _row_addresses(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    base, first = (_address(context, builder, signature.args[i:], args[i:]) for i in (0, 2))
+    addresses = (builder.gep(base, [builder.load(builder.gep(first, [_I64(i)]))]) for i in range(WIDTH))
+    return [builder.bitcast(address, ir.VectorType(_F64, 4).as_pointer()) for address in addresses]
+
+
 @intrinsic
 def load_rows(_: Any, table: Any, origin: Any, starts: Any, at: Any) -> Any:
     """Four registers with ``table[origin + starts[at][i] :][:4]`` in lane i. Loads and a transpose beat gathers."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        base, first = (_address(context, builder, signature.args[i:], args[i:]) for i in (0, 2))
-        addresses = (builder.gep(base, [builder.load(builder.gep(first, [_I64(i)]))]) for i in range(WIDTH))
-        rows = [builder.load(builder.bitcast(at, ir.VectorType(_F64, 4).as_pointer()), align=8) for at in addresses]
+        rows = [builder.load(address, align=8) for address in _row_addresses(context, builder, signature, args)]
         if WIDTH == 8:
             rows = [_shuffle(builder, rows[i], rows[i + 4], list(range(8))) for i in range(4)]
-
-        def mix(x: Any, y: Any, order: list[int]) -> Any:
-            return _shuffle(builder, x, y, [rules + i for rules in range(0, WIDTH, 4) for i in order])
-
-        pairs = [[mix(rows[i], rows[i + 1], [k, WIDTH + k, k + 2, WIDTH + k + 2]) for i in (0, 2)] for k in (0, 1)]
-        columns = [mix(x, y, [k, k + 1, WIDTH + k, WIDTH + k + 1]) for k in (0, 2) for x, y in pairs]
-        return context.make_tuple(builder, signature.return_type, columns)
+        return context.make_tuple(builder, signature.return_type, _transposed(builder, rows))
 
     return types.UniTuple(_REALS, 4)(table, origin, starts, at), generate
+
+
+@intrinsic
+def add_to_rows(_: Any, table: Any, origin: Any, starts: Any, at: Any, columns: Any) -> Any:
+    """Add four registers to the entries that ``load_rows`` would read."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        rows = _transposed(builder, cgutils.unpack_tuple(builder, args[4]))
+        for lane, address in enumerate(_row_addresses(context, builder, signature, args)):
+            own = _shuffle(builder, rows[lane % 4], rows[lane % 4], [lane // 4 * 4 + i for i in range(4)])
+            builder.store(builder.fadd(builder.load(address, align=8), own), address, align=8)
+
+    return types.void(table, origin, starts, at, columns), generate
 
 
 @intrinsic
@@ -308,6 +331,27 @@ def trailing_zeros(_: Any, x: Any) -> Any:
     """The place of the lowest bit of a word, or of each word in a register."""
     name = f"llvm.cttz.v{WIDTH}i64" if x == _WORDS else "llvm.cttz.i64"
     return x(x), lambda c, b, s, args: _call(b, name, args[0].type, args[0], ir.IntType(1)(0))
+
+
+@intrinsic
+def size_of(_: Any, sets: Any) -> Any:
+    """The number of bits that are set in each word of a register."""
+    return sets(sets), lambda c, b, s, args: _call(b, f"llvm.ctpop.v{WIDTH}i64", args[0].type, *args)
+
+
+@intrinsic
+def ceiling(_: Any, x: Any) -> Any:
+    return x(x), lambda c, b, s, args: _call(b, f"llvm.ceil.v{WIDTH}f64", args[0].type, *args)
+
+
+@inline
+def lowest_of(sets: Lanes) -> Lanes:
+    return sets & (0 - sets)
+
+
+@inline
+def without(sets: Lanes, others: Lanes) -> Lanes:
+    return sets & (others ^ -1)
 
 
 @inline

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmp import _checks
+from mmp._analyses.targets import error_of
 from mmp._jobs.rare import gauges
 from mmp._jobs.rare.job import RareJob, Span, shocks_are_poisson, usual_state
 from mmp._jobs.rare.orders import order_count, reorders_seldom
@@ -88,7 +89,7 @@ def _long_run(spec: PlantSpec, settings: Settings, watch: Watch, plain_work: flo
         settled = stretch * warm_up_time(spec)
     span = _settled_span(spec, settings.rtol, rare.LONG_RUN, settled)._replace(poisson=poisson)
     job = RareJob(spec, settings.key, span, orders)
-    length = span.end - settled
+    length, target = span.end - settled, settings.target or "mean_uptime"
 
     def result(tally: Tally) -> RareLongRun:
         tally = in_the_long_run(tally, length) if orders and tally.paths else tally
@@ -96,7 +97,7 @@ def _long_run(spec: PlantSpec, settings: Settings, watch: Watch, plain_work: flo
 
     if _GAIN * job.least_work > plain_work:
         return None
-    part = Part(job, lambda tally: relative_error(result(tally).mean_uptime), settings, watch)
+    part = Part(job, lambda tally: error_of(result(tally), target, np.empty(0)), settings, watch)
     if not _finish([part], plain_work):
         return None
     return _Outcome(result(part.tally), [part])
@@ -111,7 +112,9 @@ def _from_new(spec: PlantSpec, settings: Settings, watch: Watch, plain_work: flo
     times = spec.clock.read(risky)
     early = np.unique(times[times < settled])
     late = risky[times >= settled]
-    means_rtol = max(rtol, _MEANS_RTOL) if risky.size else rtol
+    mean = settings.target if settings.target in RareFirstFailure._headline else None
+    means_matter = bool(mean or not risky.size)
+    means_rtol = rtol if means_matter else max(rtol, _MEANS_RTOL)
     start: Part | None = None
 
     def result(tally: Tally, before: Tally | None, missions: list[Tally]) -> RareFirstFailure:
@@ -121,7 +124,9 @@ def _from_new(spec: PlantSpec, settings: Settings, watch: Watch, plain_work: flo
         """The worse of the mean and the late times, on the scale of ``rtol``."""
         beyond = relative_error(run._curve(late, above=False)) if late.size else 0.0
         spent = max(tally.events for tally in (run._tally, run._start or run._tally))
-        return max(beyond, 0.0 if risky.size and spent > _MEANS_WORK else relative_error(run.mttf) * rtol / means_rtol)
+        if not means_matter and spent > _MEANS_WORK:
+            return beyond
+        return max(beyond, relative_error(getattr(run, mean or "mttf")) * rtol / means_rtol)
 
     def start_error(tally: Tally) -> float:
         run = result(main.tally, tally, [])

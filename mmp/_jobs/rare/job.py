@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmp import _checks
-from mmp._jobs.packing import pack_block
+from mmp._jobs.packing import law_rows, pack_plant
 from mmp._jobs.rare.gauges import effective_size, mostly_fail_early
 from mmp._models.plant_spec import PlantSpec
 from mmp._running import driver
@@ -110,7 +110,7 @@ class RareJob:
         self.orders = orders
         self._spec = spec
         self._key = key
-        self._packed = pack_block(spec, key)
+        self._packed = pack_plant(spec, key, shocks=mode == rare.LONG_RUN)
         self._times = times
         unit, from_new = spec.clock.unit, mode != rare.LONG_RUN
         self._hazards = pack_hazards(block.lives, unit)
@@ -143,7 +143,7 @@ class RareJob:
             settled=float(settled),
             end=float(end),
             scale=1.0,
-            shock=self._packed.rules.shock if from_new else -1,
+            shock=law_rows(spec)[block.shock] if from_new else -1,
             shock_rate=unit / block.shock.mean() if block.shock and struck else 0.0,
             spacing=length / math.ceil(roots / 2),
             one_spare=False,
@@ -171,7 +171,7 @@ class RareJob:
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         packed, from_new = self._packed, self.plan.mode != rare.LONG_RUN
-        rules = packed.rules._replace(key=self._key, shock=-1 if from_new else packed.rules.shock)
+        rules = packed.rules._replace(key=self._key)
         record = np.zeros(1, rare.COURSE)
         record["first"], record["size"] = chunk.first, chunk.size
         rows = rare.REST + (self._times.size + 1 if from_new else self._spec.states)
@@ -252,7 +252,8 @@ class RareJob:
             self._tuner.budget = self._windows
             self._work = self._events + self._windows * (2 + self._spec.block.units / 4)
         self._size_first_round()
-        self._tuner.policy = self._tuner.policy._replace(followed=min(max(_FOLLOWED * rtol**2, 1 / 16), 1.0))
+        followed = 1.0 if settings.target else min(max(_FOLLOWED * rtol**2, 1 / 16), 1.0)
+        self._tuner.policy = self._tuner.policy._replace(followed=followed)
         watch.paths = watch.target = 0
         failures, survivors = (
             any(pilot.sums[row].any() for pilot in self.pilots) for row in (rare.FAILURES, rare.SURVIVORS)

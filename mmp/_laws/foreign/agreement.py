@@ -28,7 +28,7 @@ _ROUGH_GAMMA = 1e-5
 def disagreement(law: Law, sf: Callable[[np.ndarray], Any], mean: float, slack: float) -> str | None:
     """In what ``law`` differs from a model by more than rounding and ``slack``, if it does. ``mean`` may be NaN."""
     quantiles = np.concatenate([law.ppf(_TAILS), law.isf(_TAILS)])
-    times = np.unique(np.append(quantiles[quantiles > _EARLIEST], 0.0))
+    times = np.unique(np.append(quantiles[(quantiles > _EARLIEST) & (quantiles < math.inf)], 0.0))
     ours = law.sf(times)
     with quietly():
         theirs = np.asarray(sf(times), float).ravel()

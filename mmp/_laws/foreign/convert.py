@@ -24,7 +24,8 @@ def as_distribution(x: Any) -> Law:
     """``x`` as a law. It may be one of mmp's own, a SciPy law, or a model of SurPyval, ``reliability`` or lifelines.
 
     SciPy's may be frozen or new-style, continuous or discrete, or the result of ``scipy.stats.fit``. Mass below zero
-    is cut off if it is under 1e-6, and refused otherwise. So is a law with no finite mean.
+    is cut off if it is under 1e-6, and refused otherwise. So is a law with no finite mean, unless that is because
+    a share of its units never fails.
     """
     if isinstance(x, Law):
         return x
@@ -49,9 +50,12 @@ def _hint(x: Any) -> str:
     return "; for observed times use Empirical(values)" if hasattr(x, "__array__") or isinstance(x, list) else ""
 
 
-def named_law(name: str, x: Any) -> Law:
-    """``as_distribution``, with the argument's name in any error."""
+def named_law(name: str, x: Any, endless: bool = False) -> Law:
+    """``as_distribution``, with the argument's name in any error. Only an ``endless`` time may have no end."""
     try:
-        return as_distribution(x)
+        law = as_distribution(x)
+        if not endless and (never := law._ending()[1]):
+            raise ValueError(f"a share of {never:.3g} of {law!r} never ends, and only a System's life may do that")
+        return law
     except (TypeError, ValueError) as error:
         raise (TypeError if isinstance(error, TypeError) else ValueError)(f"{name}: {error}") from None

@@ -8,6 +8,7 @@ import math
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -97,12 +98,9 @@ def _in_scipy(family: str, parameters: Any, shift: float = 0.0) -> Any:
     return {"Weibull": stats.weibull_min, "Gamma": stats.gamma, "Loglogistic": stats.fisk}[family](second, shift, first)
 
 
-def _check_all_fail(package: str, never: float) -> None:
-    if never > 0:
-        raise ValueError(
-            f"in this {package} model a share of {never:.3g} never fails, so the life has no finite mean; "
-            "fit a model in which all units fail"
-        )
+def _with_endless(law: Any, never: float) -> Any:
+    """``law`` for all but the share that never fails."""
+    return _mixture([law, Deterministic(math.inf)], [1 - never, never]) if never > 0 else law
 
 
 def _with_instant(law: Any, instant: float) -> Any:
@@ -150,11 +148,14 @@ def _surpyval(model: Any) -> Any:
         return None
     if getattr(model.dist, "discrete", False):
         raise TypeError(f"SurPyval's discrete {model.dist.name} is not supported; give the same law from scipy.stats")
-    failing = model.lfp_p if hasattr(model, "lfp_p") else model.p  # its name depends on the version
-    _check_all_fail("SurPyval", 1 - failing)
     # Copied, so that the law does not follow a later change to the model.
-    model = copy.copy(model)
+    whole, model = model, copy.copy(model)
     model.params = np.array(model.params)
+    name = "lfp_p" if hasattr(model, "lfp_p") else "p"  # it depends on the version
+    if (failing := float(getattr(model, name))) < 1:
+        setattr(model, name, 1.0)
+        model.f0 = model.f0 / failing
+        return _checked("model", _with_endless(_surpyval(model), 1 - failing), whole.sf, slack=_NOTHING_LEFT)
     try:
         guess = _surpyval_guess(model)
         if guess is not None:
@@ -222,8 +223,7 @@ def _reliability_guess(law: Any) -> Any:
     if law.name == "Mixture":
         return _mixture(law.distributions, law.proportions)
     if law.name == "DSZI":
-        _check_all_fail("reliability", 1 - law.DS)
-        return _with_instant(law._DSZI_Model__base_distribution, law.ZI)
+        return _with_endless(_with_instant(law._DSZI_Model__base_distribution, law.ZI / law.DS), 1 - law.DS)
     if law.name == "Competing risks":
         return _first_of([_reliability_family(risk, _in_scipy) for risk in law.distributions])
     return _reliability_family(law, _law)
@@ -282,11 +282,21 @@ def _lifelines(fitter: Any) -> Any:
     with suppress(*_MISREAD):
         if (guess := _lifelines_guess(fitter)) is not None:
             return _checked(name, guess, fitter.survival_function_at_times)
-    _check_all_fail("lifelines", getattr(fitter, "cured_fraction_", 0.0))
+    if hasattr(fitter, "cured_fraction_"):
+        guess = _with_endless(_lifelines_uncured(fitter), fitter.cured_fraction_)
+        return _checked(name, guess, fitter.survival_function_at_times, slack=_NOTHING_LEFT)
     # Copied, since fitting again changes a fitter in place.
     fitter = copy.copy(fitter)
     law = _by_hazard("lifelines", name, fitter.cumulative_hazard_at_times, fitter.hazard_at_times)
     return _checked(name, law, fitter.survival_function_at_times, slack=_NOTHING_LEFT)
+
+
+def _lifelines_uncured(fitter: Any) -> Any:
+    base, values = copy.copy(fitter.base_fitter), np.array(fitter.params_.iloc[1:])
+    vars(base).update(fitter.params_.iloc[1:].to_dict())
+    return _lifelines_guess(base) or _by_hazard(
+        "lifelines", type(base).__name__, partial(base._cumulative_hazard, values), partial(base._hazard, values)
+    )
 
 
 def _lifelines_guess(fitter: Any) -> Any:

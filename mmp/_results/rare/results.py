@@ -14,8 +14,9 @@ from mmp._laws.quadrature import rule
 from mmp._models.plant_spec import PlantSpec
 from mmp._results import estimate
 from mmp._results.estimate import Estimate, from_influence, ratio
+from mmp._results.first_failure import FirstFailure, beyond_horizon, rows_until
+from mmp._results.long_run import LongRun
 from mmp._results.result import Result
-from mmp._results.up_times import FirstFailure, LongRun
 from mmp._running.tally import Tally
 from mmp_kernels.rare import paths as rare
 
@@ -147,6 +148,7 @@ class RareFirstFailure(_Accelerated):
     _settled: float
     _start: Tally | None
     _missions: list[Tally]
+    _horizon: float = math.inf
     _headline = FirstFailure._headline
 
     runs = _plain_only("a count of runs", "see paths and effective_sample_size, or ")
@@ -226,16 +228,26 @@ class RareFirstFailure(_Accelerated):
             first = math.nan
         return from_influence(first * self._unit, d_first * self._unit, self._groups)
 
+    def _check_within(self, what: str, time: float = math.inf) -> None:
+        if time > self._horizon:
+            raise beyond_horizon(what, self._horizon)
+
+    def _rows(self) -> list[tuple[str, Estimate]]:
+        return super()._rows() if self._horizon == math.inf else rows_until(self, self._horizon)
+
     @cached_property
     def mttf(self) -> Estimate:
+        self._check_within("mttf")
         return self._mean(rare.ALIVE, rare.LATER_ALIVE)
 
     @cached_property
     def mean_idle_time(self) -> Estimate:
+        self._check_within("mean_idle_time")
         return self._mean(rare.IDLE, rare.LATER_IDLE)
 
     def _curve(self, t: ArrayLike, above: bool) -> Estimate:
         given = _checks.reals("t", t)
+        self._check_within(f"the curve at t={given.max(initial=0):g}", given.max(initial=0))
         x = self._spec.clock.read(given).ravel()
         late, place = x >= self._settled, np.searchsorted(self._times, x)
         known = np.append(self._times, np.nan)[place] == x
@@ -285,4 +297,5 @@ class RareFirstFailure(_Accelerated):
         with np.errstate(all="ignore"):
             span, rate = self._tail.span_of(np.asarray(np.log1p(-before) - np.log1p(-share)))
             influence = (-d_before / (1 - before) - self._tail.hazard(span)[1]) / rate[..., None]
+        self._check_within("that quantile", np.max(self._settled + span) * self._unit)
         return from_influence((self._settled + span) * self._unit, influence * self._unit, self._groups)

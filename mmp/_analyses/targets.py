@@ -1,0 +1,64 @@
+"""The figure that ``rtol`` is about."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mmp._models.spec import Spec
+from mmp._results.estimate import Estimate, relative_error
+from mmp._results.first_failure import FirstFailure
+from mmp._results.long_run import LongRun
+from mmp._results.result import Result
+from mmp._results.transient import Transient
+from mmp._running.settings import Settings
+
+CURVES = ("reliability", "unreliability")
+VARIANCES = ("uptime_variance", "downtime_variance")
+OVER_TIME = ("availability", "mean_availability", "mean_failures", "unavailability", "mean_unavailability")
+_TARGETS: dict[type[Result], tuple[str, ...]] = {
+    LongRun: (*LongRun._headline, *VARIANCES, *CURVES),
+    FirstFailure: (*FirstFailure._headline, *CURVES),
+    Transient: OVER_TIME,
+}
+_DOWN = ("mean_downtime", "unavailability", "mean_unavailability", "downtime_variance")
+
+
+def target_of(kind: type[Result], spec: Spec, settings: Settings) -> str:
+    """Checked, or the default."""
+    if settings.target is None:
+        if kind is FirstFailure and (spec.times_of_risk(settings.times).size or settings.horizon < math.inf):
+            return "unreliability"
+        return _TARGETS[kind][0]
+    names = [*_TARGETS[kind], *(kind._further_names[x] for x in spec.further if x in kind._further_names)]
+    if not (isinstance(settings.target, str) and settings.target in names):
+        raise ValueError(f"target must be one of {', '.join(names)}; got {settings.target!r}")
+    if settings.target in CURVES and not settings.times.size:
+        raise ValueError(f"target={settings.target!r} needs times=")
+    if settings.horizon < math.inf and settings.target not in CURVES:
+        raise ValueError(f"target={settings.target!r} lies beyond horizon={settings.horizon:g}; leave out one of them")
+    return settings.target
+
+
+def _width(figure: Estimate) -> float:
+    """A share that is zero has no relative precision: there the bound itself must be within rtol."""
+    low, high = figure.interval()
+    return float(np.max((high - low) / np.where(figure.value > 0, 2 * figure.value, 1)))
+
+
+def error_of(run: Any, target: str, times: np.ndarray) -> float:
+    """The largest relative half-width of the target, wherever it can be above zero."""
+    spec = run._spec
+    if target in _DOWN and spec.knows_outage and not spec.outage:
+        return 0.0
+    if target in ("reliability", "availability", "mean_availability", "production") and times.size:
+        figure = getattr(run, target)
+        return _width(figure(times) if callable(figure) else figure)
+    if target == "unreliability" or isinstance(run, Transient):
+        risky = spec.times_of_risk(times)
+        if not risky.size:
+            return 0.0
+        figure = run.unreliability(risky) if target == "unreliability" else getattr(run, target)[np.isin(times, risky)]
+    else:
+        figure = getattr(run, target)
+    return 0.0 if spec.fixed and not np.any(figure.value) else relative_error(figure)

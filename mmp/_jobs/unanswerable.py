@@ -1,0 +1,51 @@
+"""Refusing a question that a maintained model has no answer to, and naming the call that has one."""
+
+import math
+
+from mmp._models.plant_spec import PlantSpec
+from mmp._models.spec import Spec
+
+from .never_failing import check_can_fail
+
+
+def check_question(spec: Spec, from_new: bool, horizon: float = math.inf) -> None:
+    """Before ``simulate``, or ``first_failure`` if ``from_new``."""
+    if isinstance(spec, PlantSpec) and spec.maintained:
+        if not from_new:
+            _check_long_run(spec)
+        elif not spec.is_up(spec.failed_at_first):
+            raise ValueError(f"{spec.model!r} is down at the start, so it has no first failure; use transient()")
+        elif horizon == math.inf and may_last_for_ever(spec):
+            raise ValueError(
+                f"{spec.model!r} may never fail, as some lives never end, so its lifetime has no finite mean; "
+                "give first_failure a horizon=, or use transient()"
+            )
+    if horizon == math.inf:
+        check_can_fail(spec if from_new else spec.long_run, from_new)
+
+
+def may_last_for_ever(spec: Spec) -> bool:
+    """Whether it can be up once all those units have got a life without end that nothing else takes from them."""
+    if not isinstance(spec, PlantSpec) or not any(care.endless for care in spec.cares):
+        return False
+    blocks = spec.blocks
+    return spec.is_up([sum(bool(b.shock or x.replacement or not x.endless) for _, _, x in b.each_unit) for b in blocks])
+
+
+def _check_long_run(spec: PlantSpec) -> None:
+    def refusal(reason: str) -> ValueError:
+        return ValueError(f"{spec.model!r} has no long run: {reason}; use transient(), or first_failure()")
+
+    if not spec.is_up(spec.long_run.failed_at_first):
+        raise refusal("units that are never repaired take it down, and it is never restored")
+    for name, block in zip(spec.layout.names, spec.blocks, strict=True):
+        whose = f" of {name!r}" * spec.is_plant
+        for life, _, care in block.kinds:
+            if care.wears_for_ever(life):
+                raise refusal(f"with {care.imperfect!r} and no replacement, a unit{whose} wears without end")
+            if care.endless and not care.replacement:
+                raise refusal(f"sooner or later a unit{whose} gets a life that never ends, or keeps one")
+            if not care.repaired and not (
+                care.failed or block.shock or life.cdf(care.longest_use * block.speed_with(0)) > 0
+            ):
+                raise refusal(f"a unit{whose} that is never repaired may or may not fail for good")

@@ -1,0 +1,96 @@
+"""``Care``: all that sets one unit apart from one that starts new and is repaired at once, and what follows from it."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from mmp._laws.law import Law
+from mmp._laws.quadrature import rule
+from mmp._laws.settling import SPANS, span
+
+from .maintenance import Costs, Inspection, Kijima, Replacement
+
+Dates = tuple[float, float]
+"""The first time of a calendar, and the gap between its times."""
+
+
+def _dates(plan: Replacement | Inspection | None) -> Dates | None:
+    if plan is None or plan.every is None:
+        return None
+    return plan.every if plan.first is None else plan.first, plan.every
+
+
+@dataclass(frozen=True)
+class Care:
+    repaired: bool = True
+    endless: float = 0.0
+    """The chance that a life never ends. The block holds the law of those that do."""
+    failed: bool = False
+    age: float = 0.0
+    """At time 0: the unit's, or if it is ``failed`` that of its repair."""
+    replacement: Replacement | None = None
+    inspection: Inspection | None = None
+    imperfect: Kijima | None = None
+    costs: Costs | None = None
+
+    @property
+    def identity(self) -> Hashable:
+        options = self.replacement, self.inspection, self.imperfect, self.costs
+        return self.repaired, self.endless, self.failed, self.age, *(x and x._identity for x in options)
+
+    @property
+    def age_limit(self) -> float:
+        return (self.replacement and self.replacement.age) or math.inf
+
+    @property
+    def duration(self) -> Law | None:
+        return self.replacement.duration if self.replacement else None
+
+    @property
+    def replacements(self) -> Dates | None:
+        return _dates(self.replacement)
+
+    @property
+    def inspections(self) -> Dates | None:
+        return _dates(self.inspection)
+
+    @property
+    def hidden(self) -> float:
+        return self.inspection.hidden if self.inspection and self.repaired else 0.0
+
+    @property
+    def q(self) -> float:
+        return self.imperfect.q if self.imperfect else 0.0
+
+    @property
+    def calendars(self) -> list[Dates]:
+        """Those that can change what happens."""
+        return [dates for dates in (self.replacements, self.inspections if self.hidden else None) if dates]
+
+    @property
+    def longest_use(self) -> float:
+        """Between two replacements in the long run, at full speed."""
+        return min(self.age_limit, self.replacements[1] if self.replacements else math.inf)
+
+    def wears_for_ever(self, life: Law) -> bool:
+        remembers = self.imperfect is not None and (self.q == 1 or (self.q > 0 and self.imperfect.kind == 1))
+        return remembers and self.replacement is None and life._rate() is None
+
+    def memory(self, life: Law, repair: Law, unmaintained: float) -> float:
+        """A time after which the start is forgotten, given what that is without this care."""
+        waits = sum(gap for _, gap in self.calendars) + (span(self.duration) if self.duration else 0.0)
+        if self.replacements:
+            return SPANS * (waits + span(repair))
+        if self.age_limit < math.inf:
+            # Units that are replaced by age stay in step until they fail.
+            values, weights = rule(life, [self.age_limit])
+            used = (1 - self.endless) * float(weights @ values.clip(max=self.age_limit)) + self.endless * self.age_limit
+            risk = (1 - self.endless) * float(life.cdf(self.age_limit))
+            unmaintained = max(unmaintained, SPANS * used / risk if risk else 0.0)
+        if self.imperfect and self.q and life._rate() is None:
+            fading = unmaintained / (1 - self.q) if self.imperfect.kind == 2 and self.q < 1 else math.inf
+            unmaintained = min(fading, unmaintained + SPANS * self.age_limit / self.q)
+        return unmaintained + SPANS * waits
+
+
+NO_CARE = Care()

@@ -1,0 +1,88 @@
+"""``Layout``: what a plant has besides its blocks, with numbers in place of names."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mmp._laws.law import Law
+
+from .maintenance import Costs
+from .networks import UP
+from .structure import Network, Structure
+
+ENOUGH = 1 - 1e-12
+"""Of the demand, as in the kernels: 0.1 + 0.7 meets one of 0.8."""
+
+
+class Gate(NamedTuple):
+    """One structure. Nodes are the blocks and then the gates, each after its parts."""
+
+    kind: str
+    needed: int
+    parts: tuple[int, ...]
+    network: Network | None
+
+    def is_up(self, parts: Sequence[bool]) -> bool:
+        if self.network is None:
+            return sum(parts) >= self.needed
+        rows, row, _ = self.network.decisions
+        while row > UP:
+            row = rows[row][1 + parts[rows[row][0]]]
+        return row == UP
+
+
+class Pool(NamedTuple):
+    name: str
+    crews: int
+    blocks: tuple[int, ...]
+    listed: bool
+    """Whether it serves its blocks in that order."""
+    delay: Law | None
+
+
+def gates_of(structure: Structure, numbers: dict[str, int]) -> tuple[Gate, ...]:
+    """Raises ``KeyError`` for an unknown name. A structure that stands twice is one gate."""
+    nodes: dict[str | Structure, int] = dict(numbers.items())
+    gates: list[Gate] = []
+
+    def node_of(part: str | Structure) -> int:
+        if isinstance(part, Structure) and part not in nodes:
+            gates.append(Gate(part._kind, part._needed, tuple(map(node_of, part._parts)), part._network))
+            nodes[part] = len(nodes)
+        return nodes[part]
+
+    node_of(structure)
+    return tuple(gates)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    names: tuple[str, ...]
+    gates: tuple[Gate, ...]
+    """The last is the whole. A lone block needs none."""
+    pools: tuple[Pool, ...]
+    age_when_down: bool
+    capacities: tuple[float, ...]
+    """Of each good unit, by block; infinite where there is no limit."""
+    demand: float | None = None
+    costs: Costs | None = None
+
+    @property
+    def identity(self) -> Hashable:
+        gates = tuple((*gate[:3], gate.network and (gate.network.ends, gate.network.directed)) for gate in self.gates)
+        pools = tuple((*pool[1:4], pool.delay and pool.delay._identity) for pool in self.pools)
+        return gates, pools, self.age_when_down, self.capacities, self.demand, self.costs and self.costs._identity
+
+    def output(self, good: Sequence[int]) -> float:
+        """What the whole delivers, or 0 if it is down, with so many good units in each block: 0 if that is down."""
+        outputs = [units and units * capacity for units, capacity in zip(good, self.capacities, strict=True)]
+        for gate in self.gates:
+            parts = [outputs[part] for part in gate.parts]
+            total = math.inf if gate.network else min(parts) if gate.kind == "series" else sum(parts)
+            outputs.append(total if gate.is_up([part > 0 for part in parts]) else 0.0)
+        return outputs[-1]
+
+    def is_up(self, good: Sequence[int]) -> bool:
+        output = self.output(good)
+        return output > 0 and output >= ENOUGH * (self.demand or 0.0)

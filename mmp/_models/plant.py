@@ -1,0 +1,223 @@
+"""The description of a plant: blocks, their structure, and their crews."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+from mmp import _checks
+from mmp._laws.foreign.convert import named_law
+
+from .block import Block
+from .layout import Gate, Layout, Pool, gates_of
+from .maintenance import Costs, option
+from .model import Model
+from .plant_spec import PlantSpec
+from .structure import Structure, series
+from .system import MOST_UNITS, System
+
+MOST_BLOCKS = 1_000
+"""Each has rows of sums in every group and chunk."""
+
+
+@dataclass(frozen=True)
+class Crews:
+    """A pool of ``count`` crews. No job is interrupted.
+
+    Parameters
+    ----------
+    serves
+        The names of its blocks, by default all.
+    order
+        ``"failure"`` takes the unit that has waited longest. ``"listed"`` takes one of the block that comes first in
+        ``serves``, or else in the plant's ``blocks``.
+    delay
+        The law of a crew's travel, from when it takes a job.
+    """
+
+    count: int
+    serves: Any = None
+    order: str = "failure"
+    delay: Any = None
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.order, str) and self.order in ("failure", "listed")):
+            raise ValueError(f"order must be 'failure' or 'listed', got {self.order!r}")
+        serves: Any = [self.serves] if isinstance(self.serves, str) else self.serves
+        if serves is not None:
+            if isinstance(serves, set | frozenset) and self.order == "listed":
+                raise TypeError("serves must be a list for order='listed', since a set has no order")
+            serves = tuple(serves) if isinstance(serves, Iterable) else (serves,)
+            if not all(isinstance(name, str) for name in serves):
+                raise TypeError(f"serves must be a list of blocks' names, got {self.serves!r:.80}")
+            if not serves:
+                raise ValueError("serves must name at least one block, or be None for all")
+        self.__dict__.update(
+            count=_checks.whole("count", self.count),
+            serves=tuple(sorted(serves)) if isinstance(self.serves, set | frozenset) else serves,
+            delay=None if self.delay is None else named_law("delay", self.delay),
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plant(Model):
+    """Named blocks in a block diagram. It goes wherever a ``System`` does.
+
+    Parameters
+    ----------
+    blocks
+        A dict by name. Each is a ``System``, or ``(life, repair)`` for one unit.
+    structure
+        From ``series``, ``parallel``, ``k_of_n`` and ``network``; by default all blocks in series. A name that stands
+        twice is the same block.
+    crews
+        By default each block has its own. A number or a ``Crews`` is a pool in their place, and a list several pools.
+    age_when_down
+        Whether good units go on ageing while the structure is down. A block that is down also follows its own flag.
+    capacity, demand
+        What each good unit of a block delivers, by name; a block without one sets no limit while it is up. A series
+        delivers its least part, and a parallel or k-of-n their sum. The plant is also down while it delivers less
+        than ``demand``, but goes on ageing then.
+    costs
+        ``Costs`` of every unit's events and of the plant's down time, besides those of the blocks.
+
+    Examples
+    --------
+    >>> unit = mmp.Exponential(mean=9), mmp.Exponential(mean=1)
+    >>> plant = mmp.Plant({"a": unit, "b": unit, "c": unit}, mmp.series(mmp.parallel("a", "b"), "c"), crews=1)
+    >>> mmp.simulate(plant, cycles=1e6, rng=1).blocks["share_of_failures"].round(1).to_dict()
+    {'a': 0.1, 'b': 0.1, 'c': 0.8}
+    """
+
+    blocks: Mapping[str, Any]
+    structure: Any = None
+    _: KW_ONLY
+    crews: Any = None
+    age_when_down: bool = False
+    capacity: Any = None
+    demand: float | None = None
+    costs: Costs | None = None
+
+    def __post_init__(self) -> None:
+        systems = _systems(self.blocks)
+        numbers = {name: number for number, name in enumerate(systems)}
+        structure, gates = _structure(self.structure, numbers)
+        if (self.capacity is None) != (self.demand is None):
+            raise ValueError("capacity and demand need each other: the plant is down while it delivers less")
+        capacity = None if self.capacity is None else _capacity(self.capacity, numbers, gates)
+        self.__dict__.update(
+            blocks=systems,
+            structure=structure,
+            crews=tuple(self.crews) if isinstance(self.crews, list) else self.crews,
+            age_when_down=_checks.flag("age_when_down", self.age_when_down),
+            capacity=capacity,
+            demand=None if self.demand is None else _checks.positive("demand", self.demand),
+            costs=option("costs", self.costs, Costs),
+        )
+        blocks: list[Block] = [system._block for system in systems.values()]
+        pools = _pools(self.crews, numbers, blocks)
+        for pool in pools:
+            for number in pool.blocks:
+                blocks[number] = _costed(replace(blocks[number], crews=pool.crews), self.costs)
+        capacities = tuple((capacity or {}).get(name, math.inf) for name in systems)
+        layout = Layout(tuple(systems), gates, pools, self.age_when_down, capacities, self.demand, self.costs)
+        if not layout.is_up(units := [block.units for block in blocks]):
+            raise ValueError(
+                f"demand is {self.demand:g}, but with all units good the plant delivers {layout.output(units):g}"
+            )
+        self.__dict__["_spec"] = spec = PlantSpec(self, tuple(blocks), layout)
+        spec.check_start()
+
+    def __repr__(self) -> str:
+        given = {"crews": self.crews, "age_when_down": self.age_when_down, "demand": self.demand, "costs": self.costs}
+        options = "".join(f", {name}={value!r:.200}" for name, value in given.items() if value)
+        return f"Plant({len(self.blocks)} block{'s' * (len(self.blocks) > 1)}, {self.structure!r}{options})"
+
+
+def _systems(blocks: Any) -> dict[str, System]:
+    if not hasattr(blocks, "items"):
+        raise TypeError(f"blocks must be a dict of blocks by name, got {blocks!r:.80}")
+    if not 0 < len(blocks) <= MOST_BLOCKS:
+        raise ValueError(f"a plant must have from 1 to {MOST_BLOCKS:,} blocks, got {len(blocks):,}")
+    systems: dict[str, System] = {}
+    for name, block in blocks.items():
+        if not isinstance(name, str):
+            raise TypeError(f"a block's name must be text, got {name!r}")
+        if name in systems:
+            raise ValueError(f"two blocks have the name {name!r}")
+        if not (isinstance(block, System) or (isinstance(block, tuple | list) and len(block) == 2)):
+            raise TypeError(f"the block {name!r} must be an mmp.System or (life, repair), got {block!r:.80}")
+        try:
+            systems[str(name)] = block if isinstance(block, System) else System(block[0], block[1], units=1)
+        except (TypeError, ValueError) as error:
+            raise (TypeError if isinstance(error, TypeError) else ValueError)(f"the block {name!r}: {error}") from None
+    if (units := sum(system.units for system in systems.values())) > MOST_UNITS:
+        raise ValueError(f"a plant may have at most {MOST_UNITS:,} units, got {units:,}")
+    return systems
+
+
+def _unknown(where: str, name: Any, numbers: dict[str, int]) -> ValueError:
+    from difflib import get_close_matches
+
+    near = get_close_matches(str(name), numbers, 1)
+    return ValueError(f"{where} names {name!r}, which is no block{f'; did you mean {near[0]!r}?' if near else ''}")
+
+
+def _structure(given: Any, numbers: dict[str, int]) -> tuple[Structure, tuple[Gate, ...]]:
+    structure = series(*numbers) if given is None else series(given) if isinstance(given, str) else given
+    if not isinstance(structure, Structure):
+        raise TypeError(f"structure must come from series, parallel, k_of_n or network, got {given!r:.80}")
+    try:
+        gates = gates_of(structure, numbers)
+    except KeyError as error:
+        raise _unknown("the structure", error.args[0], numbers) from None
+    used = {part for gate in gates for part in gate.parts}
+    if unused := [name for name, number in numbers.items() if number not in used]:
+        raise ValueError(f"the structure never uses the block {', '.join(map(repr, unused[:5]))}")
+    return structure, gates
+
+
+def _capacity(given: Any, numbers: dict[str, int], gates: tuple[Gate, ...]) -> dict[str, float]:
+    if not hasattr(given, "items"):
+        raise TypeError(f"capacity must be a dict by block, got {given!r:.80}")
+    places, linked = [0] * (len(numbers) + len(gates) - 1) + [1], set()
+    for node, gate in reversed(list(enumerate(gates, len(numbers)))):
+        for part in gate.parts:
+            places[part] += places[node]
+        linked |= set(gate.parts) if gate.network or node in linked else set()
+    capacity = {}
+    for name, amount in given.items():
+        if name not in numbers:
+            raise _unknown("capacity", name, numbers)
+        if numbers[name] in linked or places[numbers[name]] > 1:
+            place = "is in a network" if numbers[name] in linked else "stands more than once in the structure"
+            raise ValueError(f"the block {name!r} {place}, so it cannot have a capacity")
+        capacity[name] = _checks.positive(f"the capacity of {name!r}", amount)
+    return capacity
+
+
+def _pools(given: Any, numbers: dict[str, int], blocks: list[Block]) -> tuple[Pool, ...]:
+    if given is not None and not isinstance(given, tuple | Crews):
+        given = Crews(_checks.whole("crews", given))
+    pools, own = [], dict(numbers)
+    for crews in [given] if isinstance(given, Crews) else given or ():
+        if not isinstance(crews, Crews):
+            raise TypeError(f"crews must be a number, an mmp.Crews or a list of those, got {crews!r:.80} in a list")
+        for name in (names := crews.serves or tuple(numbers)):
+            if name not in numbers:
+                raise _unknown("serves", name, numbers)
+            if own.pop(name, None) is None:
+                raise ValueError(f"the block {name!r} is served twice; each pool's serves= must name its own blocks")
+        served = tuple(numbers[name] for name in names)
+        pools.append(
+            Pool(" + ".join(crews.serves or ["all"]), crews.count, served, crews.order == "listed", crews.delay)
+        )
+    return *pools, *(Pool(name, blocks[number].crews, (number,), False, None) for name, number in own.items())
+
+
+def _costed(block: Block, costs: Costs | None) -> Block:
+    if costs is None or not (costs.repair or costs.replacement or costs.inspection):
+        return block
+    return replace(
+        block, cares=tuple(replace(x, costs=(x.costs or Costs())._with_events_of(costs)) for x in block.cares)
+    )

@@ -1,0 +1,124 @@
+"""Block diagrams: ``series``, ``parallel``, ``k_of_n`` and ``network``."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, NamedTuple
+
+from mmp import _checks
+
+from .networks import DOWN, Decisions, TooTangled, decisions_of
+
+DEEPEST = 100
+"""Of nesting: well within Python's limit on recursion, also for pickling."""
+_MOST_WORDS = 60
+"""Of a structure's text."""
+
+
+class Network(NamedTuple):
+    ends: tuple[tuple[int, int], ...]
+    """The junctions of each part, by number."""
+    junctions: tuple[Hashable, ...]
+    """The source, the sink, and the others."""
+    directed: bool
+    decisions: Decisions
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Structure:
+    """A part of a block diagram. ``series``, ``parallel``, ``k_of_n`` and ``network`` make one."""
+
+    _kind: str
+    _needed: int
+    _parts: "tuple[str | Structure, ...]"
+    _depth: int
+    _network: Network | None = None
+
+    def _words(self) -> Iterator[str]:
+        yield f"{self._kind}({f'{self._needed}, ' * (self._kind == 'k_of_n')}{'{' * bool(self._network)}"
+        for number, part in enumerate(self._parts):
+            yield ", " * (number > 0)
+            yield from [repr(part)] if isinstance(part, str) else part._words()
+            if self._network:
+                yield f": {tuple(self._network.junctions[end] for end in self._network.ends[number])}"
+        if self._network:
+            source, sink = self._network.junctions[:2]
+            yield f"}}, {source!r}, {sink!r}{', directed=True' * self._network.directed}"
+        yield ")"
+
+    def __repr__(self) -> str:
+        words = self._words()
+        return "".join(islice(words, _MOST_WORDS)) + "..." * (next(words, None) is not None)
+
+
+def _made(kind: str, needed: int, parts: tuple[Any, ...], network: Network | None = None) -> Structure:
+    if not parts:
+        raise ValueError(f"{kind} needs at least one part")
+    for part in parts:
+        if not isinstance(part, str | Structure):
+            hint = f"; unpack a list, as in {kind}(*names)" * (hasattr(part, "__iter__") and kind != "network")
+            raise TypeError(f"a part of {kind} must be a block's name or a structure, got {part!r:.80}{hint}")
+    depth = 1 + max(0 if isinstance(part, str) else part._depth for part in parts)
+    if depth > DEEPEST:
+        raise ValueError(f"structures may be nested at most {DEEPEST} deep; give one {kind} many parts instead")
+    return Structure(kind, needed, parts, depth, network)
+
+
+def series(*parts: str | Structure) -> Structure:
+    """Up while all its parts are. A part is a block's name or another structure."""
+    return _made("series", len(parts), parts)
+
+
+def parallel(*parts: str | Structure) -> Structure:
+    """Up while any of its parts is."""
+    return _made("parallel", 1, parts)
+
+
+def k_of_n(k: int, *parts: str | Structure) -> Structure:
+    """Up while at least ``k`` of its parts are."""
+    structure = _made("k_of_n", _checks.whole("k", k), parts)
+    if k > len(parts):
+        raise ValueError(f"k must be at most the number of parts, got {structure!r}")
+    return structure
+
+
+def network(links: Mapping[Any, Any], source: Hashable, sink: Hashable, directed: bool = False) -> Structure:
+    """Up while the parts that are up lead from ``source`` to ``sink``.
+
+    ``links`` maps each part to the two junctions that it joins. If ``directed``, it leads only from the first to the
+    second.
+
+    Examples
+    --------
+    >>> mmp.network({"a": ("in", "x"), "b": ("x", "out"), "c": ("in", "out")}, "in", "out")
+    network({'a': ('in', 'x'), 'b': ('x', 'out'), 'c': ('in', 'out')}, 'in', 'out')
+    """
+    if not isinstance(links, Mapping):
+        raise TypeError(f"links must be a dict from each part to its two junctions, got {links!r:.80}")
+    parts, directed = _made("network", 0, tuple(links))._parts, _checks.flag("directed", directed)
+    for part, ends in links.items():
+        if not (isinstance(ends, tuple | list) and len(ends) == 2 and all(isinstance(x, Hashable) for x in ends)):
+            raise TypeError(f"the link {part!r} must join two junctions, such as ('in', 'x'), got {ends!r:.80}")
+    named = [junction for ends in links.values() for junction in ends]
+    for role, junction in (("source", source), ("sink", sink)):
+        if junction not in named:
+            raise ValueError(f"no link touches the {role} {junction!r}")
+    if source == sink:
+        raise ValueError(f"source and sink must differ, got {source!r} for both")
+    numbers = {junction: number for number, junction in enumerate(dict.fromkeys([source, sink, *named]))}
+    ends = tuple((numbers[a], numbers[b]) for a, b in links.values())
+    try:
+        decisions = decisions_of(ends, directed)
+    except TooTangled:
+        raise ValueError(
+            f"this network of {len(ends)} links, from {parts[0]!r} on, is too tangled to compile in a few seconds; "
+            "write what you can of it with series and parallel, or split it into networks in series"
+        ) from None
+    if decisions.root == DOWN:
+        raise ValueError(
+            f"no path leads from {source!r} to {sink!r}, so the link {parts[0]!r} and all others lead nowhere"
+        )
+    if idle := sorted(set(range(len(parts))) - {link for link, _, _ in decisions.rows}):
+        names = ", ".join(f"{parts[link]!r} {tuple(links[parts[link]])}" for link in idle[:5])
+        raise ValueError(f"a link leads nowhere, as no path from {source!r} to {sink!r} takes it: {names}")
+    return _made("network", 0, parts, Network(ends, tuple(numbers), directed, decisions))

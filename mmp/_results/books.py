@@ -1,0 +1,110 @@
+"""The figures of plants and of maintenance, from the books in a tally."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mmp._models.plant_spec import PlantSpec
+from mmp._models.spec import Spec
+from mmp._running.tally import Tally
+from mmp_kernels import tally as kept
+
+from . import estimate
+from .estimate import Estimate, ratio
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ALLOWANCE = 1.9
+"""Events whose effect is added to a standard error, in quadrature: two errors then reach the bound on a count of 0."""
+
+
+def having(spec: Spec, name: str) -> PlantSpec:
+    """The spec, if its results have the figure or table ``name``."""
+    wanted = {"production": "production", "cost_rate": "cost", "mean_cost": "cost"}.get(name)
+    if not (wanted in spec.further if wanted else spec.is_plant):
+        source = {"production": "a Plant with capacity= and demand=", "cost": "costs=", None: "a Plant"}[wanted]
+        raise AttributeError(f"{name} needs {source}, and this is the result for {spec.model!r}")
+    assert isinstance(spec, PlantSpec)
+    return spec
+
+
+def dearest_event(spec: PlantSpec, outage: Any) -> Any:
+    """What one event, with a down time of ``outage``, may cost."""
+    events = max((max(care.costs.repair, care.costs.replacement) for care in spec.cares if care.costs), default=0.0)
+    down = max(block.down_cost for block in spec.blocks) + (spec.layout.costs.downtime if spec.layout.costs else 0.0)
+    return events + down * outage
+
+
+def inspections(spec: PlantSpec) -> list[tuple[float, float, float]]:
+    """For each kind of inspected unit: what one round of them costs, the first time, and the gap."""
+    cares = ((care, block.units // len(block.cares)) for block in spec.blocks for care in block.cares)
+    return [(count * x.costs.inspection, *x.inspections) for x, count in cares if x.costs and x.inspections]
+
+
+def _share(top: np.ndarray, bottom: np.ndarray, groups: int, one: Any, most: float = math.inf) -> Estimate:
+    """A ratio of totals, where one more event might have added ``one`` to the top."""
+    figure = ratio(top.clip(0, bottom if most == 1 else None), bottom, groups, dof=groups // 2, most=most)
+    with np.errstate(all="ignore"):
+        return estimate.widened(figure, np.hypot(figure.stderr, _ALLOWANCE * one / bottom.sum(axis=-1)))
+
+
+class Accounts:
+    """Of a run with these ``groups``. Times are in the kernels' unit until they are handed out."""
+
+    def __init__(self, spec: PlantSpec, tally: Tally, groups: int) -> None:
+        self._spec, self._tally, self._groups = spec, tally, groups
+        self._time = tally.sums[kept.UP] + tally.sums[kept.DOWN]
+        self._one = 0.0 if spec.fixed else 1.0
+        self._outage = self._one * spec.outage / spec.clock.unit
+
+    def production(self) -> Estimate:
+        short = self._tally.reals["totals"][kept.SHORTFALL]
+        return estimate.complement(_share(short, self._time, self._groups, self._outage, most=1.0))
+
+    def cost_rate(self) -> Estimate:
+        spec, costs = self._spec, self._tally.reals["totals"][kept.COST]
+        figure = _share(costs, self._time, self._groups, self._one * dearest_event(spec, spec.outage))
+        return estimate.scaled(figure, 1 / spec.clock.unit, sum(cost / gap for cost, _, gap in inspections(spec)))
+
+    def _column(self, column: int) -> np.ndarray:
+        return self._tally.reals["ledger"][..., column]
+
+    def blame(self) -> dict[str, Estimate]:
+        set_off = self._column(kept.SET_OFF)
+        return {"share_of_failures": _share(set_off, set_off.sum(axis=0), self._groups, self._one, most=1.0)}
+
+    def blocks(self) -> dict[str, Estimate]:
+        unit, groups = self._spec.clock.unit, self._groups
+        outages = self._one * np.array(self._spec.outages) / unit
+        down = self._tally.sums[kept.DOWN]
+        return {
+            "unavailability": _share(self._column(kept.BLOCK_DOWN), self._time, groups, outages, most=1.0),
+            "failure_rate": _share(self._column(kept.FALLS), self._time * unit, groups, self._one),
+            **self.blame(),
+            "share_of_downtime": _share(self._column(kept.BOTH_DOWN), down, groups, outages, most=1.0),
+        }
+
+    def crews(self) -> dict[str, Estimate]:
+        spec, pools = self._spec, self._spec.layout.pools
+        busy, queued, jobs = (
+            np.array([self._column(column)[list(pool.blocks)].sum(axis=0) for pool in pools])
+            for column in (kept.BUSY, kept.QUEUED, kept.JOBS)
+        )
+        crews = np.array([pool.crews for pool in pools])
+        queues = np.array([sum(spec.blocks[number].units for number in pool.blocks) for pool in pools]) > crews
+        job = self._one * np.array([spec.longest_job(pool) for pool in pools]) / spec.clock.unit
+        return {
+            "utilisation": _share(busy, crews[:, None] * self._time, self._groups, job, most=1.0),
+            "mean_wait": estimate.scaled(_share(queued, jobs, self._groups, job * queues), spec.clock.unit),
+        }
+
+
+def table(figures: dict[str, Estimate], names: Any, index: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    columns = {}
+    for name, figure in figures.items():
+        columns[name], columns[f"{name}_stderr"] = figure.value, figure.stderr
+    return pd.DataFrame(columns, pd.Index(list(names), name=index))

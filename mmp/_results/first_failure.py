@@ -1,0 +1,139 @@
+"""What ``first_failure`` returns."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmp import _checks
+from mmp._caching import cached_property
+from mmp_kernels.tally import COUNT, STATES, UP, UP_SQUARED
+
+from . import books, estimate
+from .curves import UP_TIME, Curve
+from .estimate import Estimate, ratio, stderr_of_mean
+from .up_times import UpTimes, stacked
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MTTF, _IDLE_TIME = range(2)
+"""The order of ``_main``."""
+
+
+def beyond_horizon(what: str, horizon: float) -> ValueError:
+    return ValueError(
+        f"{what} lies beyond horizon={horizon:g}, where the runs stopped; run again with none or a later one"
+    )
+
+
+def rows_until(run: Any, horizon: float) -> list[tuple[str, Estimate]]:
+    return [(f"{name} at {horizon:.4g}", getattr(run, name)(horizon)) for name in ("reliability", "unreliability")]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FirstFailure(UpTimes):
+    """The result of ``first_failure``. Times run from new, or from the model's ``start``."""
+
+    _replay: Callable[[np.ndarray, int], Estimate]
+    _horizon: float = math.inf
+    """Where the runs stopped."""
+    _onward: Callable[[], Any] | None = None
+    """Makes runs that go on to their failures, unless it was the user who set the horizon."""
+    _noun = "runs"
+    _headline = ("mttf", "mean_idle_time")
+
+    @property
+    def runs(self) -> int:
+        """The number of finished runs."""
+        return self._tally.paths
+
+    @cached_property
+    def samples(self) -> SimpleNamespace:
+        """With ``keep=True``: each run's ``lifetime``, which is infinite if it outlasted the horizon."""
+        lifetimes = self._kept()[0] * self._unit
+        return SimpleNamespace(lifetime=np.where(lifetimes > 1.5 * self._horizon, math.inf, lifetimes))
+
+    @property
+    def blocks(self) -> "pd.DataFrame":
+        """For each block of a plant, the ``share_of_failures`` that it set off, with ``_stderr``."""
+        if self._onward and self._spec.is_plant:
+            return self._lasting.blocks
+        return books.table(self._accounts("blocks").blame(), self.system.blocks, "block")
+
+    @property
+    def _is_whole(self) -> bool:
+        return super()._is_whole and self._horizon == math.inf
+
+    @cached_property
+    def _lasting(self) -> Any:
+        assert self._onward is not None
+        return self._onward()
+
+    def _beyond(self, what: str) -> Any:
+        if self._onward is None:
+            raise beyond_horizon(what, self._horizon)
+        return self._lasting
+
+    def _curve(self, row: int) -> Curve:
+        return super()._curve(row).ending_at(self._horizon)
+
+    def _probability(self, curve: Curve, t: ArrayLike, above: bool) -> Estimate:
+        if self._horizon == math.inf:
+            return super()._probability(curve, t, above)
+        times = _checks.reals("t", t)
+        failures = self._tally.counts["times"][UP_TIME, :-1].sum()
+        mean = self._tally.sums[UP].sum() * self._unit / max(failures, 0.5) or 1.0
+        figure = curve.probability(np.minimum(times, self._horizon), above, mean)
+        if not (late := times > self._horizon).any():
+            return figure
+        run = self._beyond(f"the curve at t={times.max():g}")
+        return estimate.either(
+            late, (run.reliability if above else run.unreliability)(np.where(late, times, times.max())), figure
+        )
+
+    def _rows(self) -> list[tuple[str, Estimate]]:
+        return super()._rows() if self._horizon == math.inf else rows_until(self, self._horizon)
+
+    @classmethod
+    def _main_figures(cls, results: Sequence[UpTimes]) -> tuple[Estimate, np.ndarray]:
+        sums, unit, one, groups, iid, _ = stacked(results)
+        totals = sums.sum(axis=2)
+        stderr = np.full((len(results), 2), math.nan)
+        stderr[:, [_MTTF]] = stderr_of_mean(totals[:, [UP]], totals[:, [UP_SQUARED]], iid, groups)
+        options = {"stderr": stderr, "dof": (stderr >= 0) * (iid - 1), "unseen": totals[:, [UP]] * one * one}
+        return ratio(sums[:, [UP, STATES]], sums[:, [COUNT]], groups, **options), unit
+
+    @property
+    def mttf(self) -> Estimate:
+        """The mean time to the first system failure."""
+        if self._horizon < math.inf:
+            return self._beyond("mttf").mttf
+        return self._with_exposure(self._main[_MTTF], [UP], self._unit)
+
+    @property
+    def mean_idle_time(self) -> Estimate:
+        """The mean time, before the first system failure, in which no unit is failed and so all crews are idle."""
+        if self._horizon < math.inf:
+            return self._beyond("mean_idle_time").mean_idle_time
+        return self._with_exposure(self._main[_IDLE_TIME], [STATES], self._unit)
+
+    def quantile(self, p: ArrayLike) -> Estimate:
+        """The time by which the system has failed with probability ``p``; ``quantile(0.1)`` is the B10 life."""
+        figure = self._up_times.quantile(p)
+        if self._horizon == math.inf or np.all(figure.high <= self._horizon):
+            return figure
+        return self._beyond(f"quantile({np.max(p):g}) or its interval").quantile(p)
+
+    def idle_probability(self, t: ArrayLike) -> Estimate:
+        """The probability that at time ``t`` no unit is failed and the system has never been down.
+
+        Runs do not record their whole past, so each call simulates as many runs again, up to the last ``t``.
+        """
+        if (times := _checks.reals("t", t)).max(initial=0) > self._horizon:
+            return self._beyond(f"idle_probability({times.max():g})").idle_probability(t)
+        return self._replay(times, max(self.runs + len(self._tally.unfinished), 1))

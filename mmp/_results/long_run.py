@@ -1,0 +1,218 @@
+"""What ``simulate`` returns."""
+
+import math
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmp import _checks
+from mmp._caching import cached_property
+from mmp._running.tally import Tally
+from mmp_kernels.tally import COUNT, DOWN, DOWN_SQUARED, ENTRIES, STATES, STEP_BINS, STEPS, TIME_IN, UP, UP_SQUARED
+
+from . import books, estimate
+from .curves import CYCLE, effective_trials
+from .estimate import Estimate, from_influence, proportion, ratio, stderr_of_mean
+from .up_times import UpTimes, stacked
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_UPTIME, _DOWNTIME, _CYCLE, _STEPS, _UNAVAILABILITY = range(5)
+"""The order of ``_main``."""
+_MOST = np.array([math.inf] * 4 + [1.0])
+_FAR_LONGER = 10
+"""Down times up to so many times their mean show in the spread of any run that is not tiny."""
+
+
+def _dof_of_shares(groups: Any) -> Any:
+    """A few long cycles make most of a share's spread, so it is known only as well as from half as many groups."""
+    return groups // 2
+
+
+class LongRun(UpTimes):
+    """The result of ``simulate``. Times run from a restoration, not from new."""
+
+    _noun = "cycles"
+    _headline = ("mean_uptime", "mean_downtime", "mean_cycle", "mean_steps", "availability", "unavailability")
+    _further_names: ClassVar = {"production": "production", "cost": "cost_rate"}
+
+    @property
+    def cycles(self) -> int:
+        """The number of finished cycles."""
+        return self._tally.paths
+
+    @cached_property
+    def samples(self) -> SimpleNamespace:
+        """With ``keep=True``: each cycle's ``uptime``, ``downtime`` and ``steps``."""
+        up, down, steps = self._kept()
+        return SimpleNamespace(uptime=up * self._unit, downtime=down * self._unit, steps=steps.astype(np.int64))
+
+    @classmethod
+    def _main_figures(cls, results: Sequence[UpTimes]) -> tuple[Estimate, np.ndarray]:
+        sums, unit, one, groups, iid, outage = stacked(results)
+        top = sums[:, [UP, DOWN, UP, STEPS, DOWN]]
+        bottom = sums[:, [COUNT] * 5]
+        top[:, _CYCLE] = bottom[:, _UNAVAILABILITY] = sums[:, UP] + sums[:, DOWN]
+        totals = sums.sum(axis=2)
+        stderr = np.full((len(results), 5), math.nan)
+        stderr[:, [_UPTIME, _DOWNTIME]] = stderr_of_mean(
+            totals[:, [UP, DOWN]], totals[:, [UP_SQUARED, DOWN_SQUARED]], iid, groups
+        )
+        time = totals[:, [UP]] + totals[:, [DOWN]]
+        share = np.divide(outage, time, out=np.zeros_like(time), where=(time > 0) & (one > 0))
+        unseen = np.hstack([time * one * one, outage * one, time * one * one, one, share])
+        dof = np.where(stderr >= 0, iid - 1, _dof_of_shares(groups) * (_MOST == 1))
+        figures = ratio(top, bottom, groups, stderr=stderr, dof=dof, unseen=unseen, most=_MOST)
+        # A unit that seldom fails may have repairs so long that a few of them make most of the down time.
+        known = np.array([[x._spec.knows_outage and x._tally.paths > 0] for x in results])
+        with np.errstate(all="ignore"):
+            excess = known * np.fmax(1 - _FAR_LONGER * figures.value[:, [_DOWNTIME]] / outage, 0)
+        figures = estimate.widened(figures, estimate.UNSEEN * excess * unseen * [0, 1, 0, 0, 1])
+        return figures, np.where([True, True, True, False, False], unit, 1.0)
+
+    @property
+    def mean_uptime(self) -> Estimate:
+        """mu_R: the mean time from a restoration to the next system failure."""
+        return self._with_exposure(self._main[_UPTIME], [UP], self._unit)
+
+    @property
+    def mean_downtime(self) -> Estimate:
+        """The mean time from a system failure to the restoration."""
+        return self._main[_DOWNTIME]
+
+    @property
+    def mean_cycle(self) -> Estimate:
+        """The mean time from one restoration to the next."""
+        return self._with_exposure(self._main[_CYCLE], [UP, DOWN], self._unit)
+
+    @property
+    def mean_steps(self) -> Estimate:
+        """The mean number of repairs completed within an up time."""
+        return self._with_exposure(self._main[_STEPS], [STEPS], 1.0)
+
+    @cached_property
+    def uptime_variance(self) -> Estimate:
+        """The variance of the up time."""
+        return self._variance(UP, UP_SQUARED)
+
+    @cached_property
+    def downtime_variance(self) -> Estimate:
+        """The variance of the down time."""
+        return self._variance(DOWN, DOWN_SQUARED)
+
+    @cached_property
+    def availability(self) -> Estimate:
+        """The long-run share of time that the system is up."""
+        return estimate.complement(self.unavailability)
+
+    @property
+    def unavailability(self) -> Estimate:
+        """The long-run share of time that the system is down."""
+        return self._main[_UNAVAILABILITY]
+
+    @cached_property
+    def production(self) -> Estimate:
+        """The mean of min(output, demand) / demand, for a plant with capacities."""
+        return self._accounts("production").production()
+
+    @cached_property
+    def cost_rate(self) -> Estimate:
+        """The cost in a unit of time, for a model with ``costs``."""
+        return self._accounts("cost_rate").cost_rate()
+
+    @property
+    def blocks(self) -> "pd.DataFrame":
+        """For each block of a plant, with ``_stderr``: its ``unavailability`` and ``failure_rate``; the plant's
+        ``share_of_failures`` that it set off; and the plant's ``share_of_downtime`` in which it was down."""
+        return books.table(self._accounts("blocks").blocks(), self.system.blocks, "block")
+
+    @property
+    def crews(self) -> "pd.DataFrame":
+        """For each pool of a plant, with ``_stderr``: its ``utilisation``, and the ``mean_wait`` for a crew."""
+        pools = books.having(self._spec, "crews").layout.pools
+        return books.table(self._accounts("crews").crews(), (pool.name for pool in pools), "pool")
+
+    @cached_property
+    def state_probabilities(self) -> Estimate:
+        """The long-run share of time in each state: with 0, 1, ... units failed."""
+        time = float(self._lengths.sum()) * self._unit
+        unseen = self._spec.outage / time if time and not self._spec.fixed else 0.0
+        dof = _dof_of_shares(self._groups)
+        return ratio(self._by_state(TIME_IN), self._lengths, self._groups, dof=dof, unseen=unseen, most=1.0)
+
+    @cached_property
+    def mean_sojourn(self) -> Estimate:
+        """The mean time in each state, per cycle."""
+        unseen = self._spec.outage * self._share_of_one
+        return ratio(self._by_state(TIME_IN) * self._unit, self._tally.sums[COUNT], self._groups, unseen=unseen)
+
+    @cached_property
+    def visit_shares(self) -> Estimate:
+        """The share of all transitions that enter each state."""
+        visits = self._by_state(ENTRIES)
+        return ratio(visits, visits.sum(axis=0), self._groups, unseen=self._share_of_one, most=1.0)
+
+    @cached_property
+    def step_probabilities(self) -> Estimate:
+        """pi_l for l = 0, 1, ...: the probability that a cycle has l steps. It ends at the most steps seen."""
+        counts = self._tally.counts["steps"].astype(float)
+        n = max(self.cycles, 1)
+        if counts.size == STEP_BINS and counts[-1]:
+            _checks.warn(f"step_probabilities ends at {STEP_BINS - 2:,} steps; {counts[-1] / n:.2%} of cycles had more")
+        size = min(max(np.flatnonzero(counts).max(initial=0) + 1, 16), STEP_BINS - 1)
+        hits = _resized(counts, size)
+        if self._independent or not self.cycles:
+            unfinished = len(self._tally.unfinished)
+            return proportion(hits, max(self.cycles + unfinished, 1), most=hits + unfinished)
+        trials = effective_trials(_resized(self._tally.counts["steps_moments"], size), self._tally)
+        return proportion(hits * trials / n, trials)
+
+    def cycle_cdf(self, t: ArrayLike) -> Estimate:
+        """The probability that a cycle is over by each time ``t``."""
+        return self._probability(self._curve(CYCLE), t, above=False)
+
+    @cached_property
+    def _lengths(self) -> np.ndarray:
+        return self._tally.sums[UP] + self._tally.sums[DOWN]
+
+    def _by_state(self, row: int) -> np.ndarray:
+        sums = self._tally.sums[STATES + row :: 2]
+        shown = self._spec.shown_states
+        return np.vstack([sums[: shown - 1], sums[shown - 1 :].sum(axis=0)])
+
+    def _variance(self, row: int, squares: int) -> Estimate:
+        sums, n = self._tally.sums, np.float64(self.cycles)
+        with np.errstate(all="ignore"):
+            mean = sums[row].sum() / n
+            deviations = sums[squares] - 2 * mean * sums[row] + mean * mean * sums[COUNT]
+            value = np.maximum(deviations.sum(), 0) / (n - 1) if not self._tally.unfinished or n > 1000 else np.nan
+            influence = (deviations - deviations.sum() / n * sums[COUNT]) / (n - 1)
+        figure = from_influence(value, influence, self._groups, unseen=mean * mean * self._share_of_one)
+        # A few cycles seldom include the long ones that make most of a variance, and cannot show that they are missing.
+        # The constant was fitted to the coverage from 3 to 30 cycles; by 1,000 the term no longer matters.
+        stderr = np.hypot(figure.stderr, 40 * value / max(n, 1) ** 1.5 * (not self._spec.fixed))
+        return estimate.scaled(from_influence(value, influence, self._groups, stderr=stderr), self._unit * self._unit)
+
+
+def _resized(counts: np.ndarray, size: int) -> np.ndarray:
+    out = np.zeros((size, *counts.shape[1:]))
+    out[: len(counts)] = counts[:size]
+    return out
+
+
+def warn_if_drifting(tally: Tally) -> None:
+    """Hold the first halves of the replications against the second."""
+    if "first half" not in tally.reals or tally.cut:
+        return
+    count, up = tally.reals["first half"]
+    counts, ups = np.array([count, tally.sums[COUNT] - count]), np.array([up, tally.sums[UP] - up])
+    if counts.all() and estimate.difference_in_errors(ups, counts) > estimate.DRIFTING:
+        first, second = ups.sum(axis=1) / counts.sum(axis=1)
+        _checks.warn(
+            f"the mean up time still drifts after the warm-up, by {second / first - 1:+.1%} from the first "
+            "half of the run to the second, so the intervals cannot be trusted; ask for more cycles, or use transient()"
+        )
