@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SEED ?= 1
 SIZE ?= 400
+PLANTS ?= 150
 
 .PHONY: demo test lint bench audit
 
@@ -18,7 +19,7 @@ lint: .venv/test
 	$(BIN)/lint-imports --no-cache
 
 audit: .venv/test
-	$(BIN)/python tests/audit.py --seed $(SEED) --size $(SIZE)
+	$(BIN)/python tests/audit.py --seed $(SEED) --size $(SIZE) --plants $(PLANTS)
 
 bench: .venv/bench
 	$(BIN)/python bench/run.py

@@ -1,17 +1,20 @@
 """Plots of results. Each takes ``ax=`` and returns the axes; bands and bars are 95% intervals."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
+from . import _checks, _diagram
 from ._exact.exact import Exact
+from ._models.plant import Plant
+from ._models.plant_spec import PlantSpec
 from ._results.estimate import Estimate
 from ._studies.points import label
 
-__all__ = ["availability", "reliability", "steps", "sweep", "tornado", "trace"]
+__all__ = ["availability", "blocks", "diagram", "reliability", "steps", "sweep", "tornado", "trace", "unavailability"]
 
 _MOST_COLOURS = 10
 """Beyond this many lines, Matplotlib's colours repeat."""
@@ -65,7 +68,8 @@ def _band(ax: Any, x: np.ndarray, figure: Estimate | np.ndarray) -> Any:
 def reliability(results: Any, times: ArrayLike | None = None, *, start: str | None = None, ax: Any = None) -> Any:
     """R(t) for a result of ``simulate``, ``first_failure`` or ``exact``, or for a list or a dict of them by label.
 
-    ``times`` defaults to a grid up to three times the largest mean. Exact curves are dashed. They ``start`` from
+    ``times`` defaults to a grid up to the horizon, or three times the largest mean.
+    Exact curves are dashed. They ``start`` from
     ``"new"`` if a result of ``first_failure`` is among the others, and else from ``"restored"``.
     """
     pairs = _labelled(results, "reliability", "simulate, first_failure or exact")
@@ -75,10 +79,14 @@ def reliability(results: Any, times: ArrayLike | None = None, *, start: str | No
     start = start or ("new" if "new" in starts else "restored")
     runs = [(run, own or start) for (_, run), own in zip(pairs, starts, strict=True)]
     if times is None:
-        longest = max(float(run.mttf if begin == "new" else run.mean_uptime) for run, begin in runs)
+        horizon = min(
+            math.inf if getattr(run, "_onward", None) else getattr(run, "_horizon", math.inf) for run, _ in runs
+        )
+        means = (float(run.mttf if begin == "new" else run.mean_uptime) for run, begin in runs)
+        longest = horizon if horizon < math.inf else 3 * max(means)
         if not np.isfinite(longest):
             raise ValueError("no failure was seen, so there is no natural range: give times=")
-        times = np.linspace(0, 3 * longest, 201)
+        times = np.linspace(0, longest, 201)
     grid = _checks.reals("times", times).ravel()
     curves = [run.reliability(grid, begin) if isinstance(run, Exact) else run.reliability(grid) for run, begin in runs]
     origin = {"new": " from new", "restored": " from a restoration"}[runs[0][1]] * (len({x for _, x in runs}) == 1)
@@ -116,6 +124,79 @@ def availability(results: Any, *, ax: Any = None) -> Any:
     pairs = _labelled(results, "mean_availability", "transient")
     ax = _axes(ax, "time t from new", "availability A(t)")
     _legend(ax, [_band(ax, run.times, run.availability) for _, run in pairs], [name for name, _ in pairs])
+    return ax
+
+
+def unavailability(results: Any, *, mean: bool = False, ax: Any = None) -> Any:
+    """The unavailability over time, or its ``mean`` so far, for one or several results of ``transient``.
+
+    The scale is logarithmic if all values are under 1%. Times at which no run was down then show only their bound.
+    """
+    pairs = _labelled(results, "mean_availability", "transient")
+    figures = [run.mean_unavailability if _checks.flag("mean", mean) else run.unavailability for _, run in pairs]
+    ax = _axes(ax, "time t", "mean unavailability until t" if mean else "unavailability")
+    lines = [_band(ax, run.times, figure) for (_, run), figure in zip(pairs, figures, strict=True)]
+    _legend(ax, lines, [name for name, _ in pairs])
+    values = np.concatenate([figure.value for figure in figures])
+    if (seen := values[values > 0]).size and seen.max() < 0.01:
+        ax.set_yscale("log")
+        for line in lines:
+            line.set_ydata(np.where(line.get_ydata() > 0, line.get_ydata(), np.nan))
+        ax.set_ylim(seen.min() / 2, 1.5 * max(np.nanmax(figure.high) for figure in figures))
+    return ax
+
+
+def diagram(plant: Plant, *, ax: Any = None) -> Any:
+    """A plant's block diagram. In a network the junctions are upright bars, and wires join only at dots."""
+    import matplotlib.pyplot as plt
+    from matplotlib.collections import LineCollection
+
+    if not isinstance(plant, Plant) or not isinstance(plant._spec, PlantSpec):
+        raise TypeError(f"expected an mmp.Plant, got {plant!r:.80}")
+    sketch, (across, up) = _diagram.sketch_of(plant._spec), _diagram.BOX
+    size = np.array([sketch.width, sketch.height]) + 1
+    if ax is None:
+        ax = plt.figure(figsize=size * min(0.3, 40 / size.max())).add_axes((0, 0, 1, 1))
+    ax.set(xlim=(-0.5, size[0] - 0.5), ylim=(size[1] - 0.5, -0.5), aspect="equal")
+    ax.set_axis_off()
+    points = 72 * min(ax.get_position(original=True).size * ax.figure.get_size_inches() / size)
+    text = {"ha": "center", "va": "center", "fontsize": 1.5 * points * across / _diagram.LETTERS, "parse_math": False}
+    ax.add_collection(LineCollection(sketch.wires, colors="0.2", linewidths=points / 20, zorder=0))
+    ax.plot(*zip(*sketch.dots, strict=True), "o", color="0.2", markersize=points / 4)
+    for x, y, words in sketch.boxes:
+        ax.add_patch(
+            plt.Rectangle((x, y), across, up, facecolor="#e3eef8", edgecolor="tab:blue", linewidth=points / 20)
+        )
+        ax.text(x + across / 2, y + up / 2, words, **text)
+    for x, y, words in sketch.notes:
+        ax.text(x, y, words, bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5}, **text)
+    return ax
+
+
+def blocks(result: Any, figure: str | None = None, *, most: int = 30, ax: Any = None) -> Any:
+    """The ``most`` blocks of a plant that rank highest in one column of ``result.blocks``.
+
+    That is ``share_of_downtime`` by default, or ``share_of_failures`` for a result of ``first_failure``.
+    """
+    if not hasattr(type(result), "blocks") or isinstance(result, Plant) or not isinstance(result.system, Plant):
+        raise TypeError(f"expected the result of simulate, first_failure or exact for a Plant, got {result!r:.80}")
+    table = result.blocks
+    names = [name for name in table.columns if not name.endswith("_stderr")]
+    figure = figure or ("share_of_downtime" if "share_of_downtime" in names else names[0])
+    if figure not in names:
+        raise ValueError(f"figure must be one of {names}, got {figure!r}")
+    rows = table.sort_values(figure, ascending=False, kind="stable").iloc[: _checks.whole("most", most)].iloc[::-1]
+    fresh, title = ax is None, f"the first {len(rows)} of {len(table)} blocks" * (len(rows) < len(table))
+    ax, values = _axes(ax, figure.replace("_", " "), title), rows[figure].to_numpy()
+    if fresh:
+        ax.figure.set_figheight(max(1 + 0.22 * len(rows), 2.4))
+    reach = 1.96 * np.asarray(rows.get(f"{figure}_stderr", np.nan))
+    ax.barh(range(len(rows)), values)
+    ax.hlines(range(len(rows)), np.maximum(values - reach, 0), values + reach, color="black")
+    ax.set_yticks(
+        range(len(rows)), [name if len(name) <= 32 else f"{name[:29]}..." for name in rows.index], parse_math=False
+    )
+    ax.set_ylim(-0.6, len(rows) - 0.4)
     return ax
 
 

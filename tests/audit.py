@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 import mmp
-from random_systems import draw_case
+import random_plants
+import random_systems
+from mmp._results.estimate import student
 
 CERTAIN = 0.99999
 """An answer is wrong if the truth is outside its interval at this level."""
@@ -29,8 +31,10 @@ class Question(NamedTuple):
     timed: bool
 
 
+FURTHER = ("production", "cost_rate", "share_of_failures", "share_of_downtime")
+"""Figures that only some cases have. The shares are those of the first block."""
 QUESTIONS = (
-    Question(mmp.simulate, ("mean_uptime", "mean_downtime", "unavailability"), timed=False),
+    Question(mmp.simulate, ("mean_uptime", "mean_downtime", "unavailability", *FURTHER), timed=False),
     Question(mmp.first_failure, ("mttf",), timed=False),
     Question(mmp.first_failure, ("unreliability",), timed=True),
     Question(mmp.transient, ("availability", "mean_availability", "mean_failures"), timed=True),
@@ -59,6 +63,12 @@ class Answer(NamedTuple):
         return f"{self.number}: {self.figure} is {self.truth:.6g}, {self.method} gave {self.estimate} {self.warning}"
 
 
+def first_block(run, name):
+    """A table gives only a standard error, so this is the interval that a user would make of it."""
+    value, stderr = run.blocks[[name, f"{name}_stderr"]].iloc[0]
+    return mmp.Estimate(value, stderr, student, (value, stderr, 1e9, 0.0, 0.0, 1.0))
+
+
 def ask(case, number, question, seed, rtol=0.03, max_time=2.0):
     keywords = {"times": [case.mission]} if question.timed else {}
     rng = [seed, number, QUESTIONS.index(question)]
@@ -68,8 +78,8 @@ def ask(case, number, question, seed, rtol=0.03, max_time=2.0):
         run = question.call(case.system, rtol=rtol, max_time=max_time, rng=rng, progress=False, **keywords)
         seconds = time.perf_counter() - start
     warning = "; ".join(str(item.message) for item in caught)
-    for name in question.figures:
-        figure = getattr(run, name)
+    for name in filter(case.truth.__contains__, question.figures):
+        figure = first_block(run, name) if name.startswith("share") else getattr(run, name)
         figure = figure(case.mission) if callable(figure) else figure[0] if question.timed else figure
         yield Answer(number, name, name == question.figures[0], figure, case.truth[name], run.method, warning, seconds)
 
@@ -104,18 +114,23 @@ def compile_kernels():
     mmp.first_failure(mmp.System([life, repair], repair), runs=10)
     mmp.transient(system, [1], runs=10)
     mmp.simulate(system, rtol=0.1, method="accelerated")
+    kept = mmp.System(life, repair, costs=mmp.Costs(1))
+    for model in (kept, mmp.Plant({"a": system}), mmp.Plant({"a": kept})):
+        mmp.simulate(model, cycles=10)
+        mmp.transient(model, [1], runs=10)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, nargs="+", default=[1])
     parser.add_argument("--size", type=int, default=400, help="systems for each seed")
+    parser.add_argument("--plants", type=int, default=150, help="plants and maintained systems for each seed")
     arguments = parser.parse_args()
     compile_kernels()
     answers = []
     for seed in arguments.seed:
-        for number in range(arguments.size):
-            case = draw_case(seed, number)
+        for number in range(arguments.size + arguments.plants):
+            case = (random_systems if number < arguments.size else random_plants).draw_case(seed, number)
             answers += (new := answers_for(case, number, seed))
             for answer in new:
                 if answer.wrong or (answer.warning and answer.main):

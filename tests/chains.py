@@ -282,6 +282,6 @@ class Chain:
         return self._from_new(times, absorbing=False) @ np.eye(self.failed.max() + 1)[self.failed]
 
     def mission(self, time):
-        """The availability at ``time``, its mean until then, and the mean number of failures."""
+        """The unavailability at ``time``, its mean until then, and the mean number of failures."""
         law, (down, failures) = evolve(self.rates, time, self.start, np.column_stack([~self.up, self._failure_rates]))
-        return 1 - law @ ~self.up, 1 - down / time, failures
+        return law @ ~self.up, down / time, failures

@@ -237,6 +237,11 @@ class Path:
             return self.number(system.load_sharing[min(failed, len(system.load_sharing) - 1)])
         return self.number(spare_speed(system)) if unit in self.spares else 1
 
+    def ageing(self):
+        down, whole, _ = self.standing()
+        names = {name for name, system in self.systems.items() if name not in down or system.age_when_down}
+        return names - set(self.switchovers) if whole or self.plant.age_when_down else set()
+
     def pending(self, ageing):
         """(wait, kind, the block or unit) of everything that is due."""
         for unit, life in self.lives.items():
@@ -314,11 +319,10 @@ class Path:
     def __iter__(self):
         places = {name: place for place, name in enumerate(self.systems)}
         while True:
-            down, whole, shortfall = self.standing()
+            down, _, shortfall = self.standing()
             before = self.time, len(self.units) - len(self.lives), not shortfall, dict(self.lives), dict(self.repairs)
             before += down, shortfall, self.cost, self.cost_rate(down, shortfall)
-            ageing = {name for name, x in self.systems.items() if name not in down or x.age_when_down}
-            ageing = ageing - set(self.switchovers) if whole or self.plant.age_when_down else set()
+            ageing = self.ageing()
             due = sorted(self.pending(ageing), key=lambda x: (x[0], ORDER.index(x[1]), places.get(x[2], x[2])))
             if not due:
                 yield Event(*before, math.inf, "end", "", -1, *before[1:3])

@@ -105,12 +105,18 @@ def phased_system(rng):
 def by_chain(rng):
     system = phased_system(rng)
     chain = Chain(system, MOST_STATES)
-    mission = of_unit(system.life, int(rng.integers(system.units))).mean() * between(rng, 0.03, 100)
+    return case_of(
+        system, chain, of_unit(system.life, int(rng.integers(system.units))).mean() * between(rng, 0.03, 100)
+    )
+
+
+def case_of(system, chain, mission):
     if not chain.unavailability > SMALLEST:
         raise TooLarge
     truth = {name: getattr(chain, name) for name in ("mean_uptime", "mean_downtime", "unavailability", "mttf")}
     truth["unreliability"] = float(chain.unreliability(mission))
-    truth |= dict(zip(("availability", "mean_availability", "mean_failures"), chain.mission(mission), strict=True))
+    down, mean_down, failures = chain.mission(mission)
+    truth |= {"availability": 1 - down, "mean_availability": 1 - mean_down, "mean_failures": failures}
     return Case(system, mission, truth)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,15 @@ from numpy.typing import ArrayLike
 from mmp import _checks
 from mmp._checks import NoFormulaError
 from mmp._jobs.never_failing import check_can_fail
-from mmp._models.model import spec_of
+from mmp._models.block import Block
+from mmp._models.model import Model, spec_of
 from mmp._models.plant_spec import PlantSpec
-from mmp._models.system import System
 from mmp._results.estimate import plain
 
 from . import birth_death, cold_pair, independent, one_spare
+from .decisions import TooLarge
 from .formulas import Formulas
+from .plants import IndependentBlocks, dependence
 
 _SOLVERS: list[Callable[[PlantSpec], Formulas | None]] = [
     birth_death.recognise,
@@ -38,7 +41,7 @@ class Exact:
     A figure with no formula for this system raises ``NoFormulaError``. ``print`` lists the scalars that have one.
     """
 
-    def __init__(self, system: System, solvers: list[Formulas]) -> None:
+    def __init__(self, system: Model, solvers: list[Formulas]) -> None:
         self.system, self._solvers = system, solvers
 
     mean_uptime = _figure("mean_uptime", "mu_R, from a restoration.")
@@ -58,6 +61,12 @@ class Exact:
     mttf = _figure("mttf", "The mean time to the first failure, from new.")
     mean_idle_time = _figure("mean_idle_time", "The mean time with no unit failed, before the first failure.")
     repair_gain = _figure("repair_gain", "``mttf`` over that of the same system without repair.")
+    production = _figure("production", "The mean of min(output, demand) / demand.")
+    blocks = _figure(
+        "blocks",
+        "A plant's table as from ``simulate``. ``birnbaum`` is how much likelier the plant is down with the block down "
+        "than up, and ``criticality`` the share of its unavailability that would go if the block were never down.",
+    )
     limit_rate = _figure("limit_rate", "The rate of the exponential law that the lifetime nears as repair gets fast.")
 
     def reliability(self, t: ArrayLike, start: str = "restored") -> Any:
@@ -111,8 +120,36 @@ def _at(function: Callable[[float], float], points: ArrayLike, name: str = "t") 
     return plain(np.reshape([function(float(x)) for x in values.ravel()], values.shape).astype(float))
 
 
-def exact(system: System) -> Exact:
+def _solvers_of(model: Any, block: Block) -> list[Formulas]:
+    """Costs change nothing of what happens."""
+    spec = PlantSpec(model, (replace(block, cares=tuple(replace(care, costs=None) for care in block.cares)),))
+    return [solver for recognise in _SOLVERS if spec.simple and (solver := recognise(spec))]
+
+
+def _solvers_of_plant(spec: PlantSpec) -> list[Formulas]:
+    def refusal(reason: str) -> NoFormulaError:
+        return NoFormulaError(f"there is no formula for {spec.model!r}: {reason}; {_ADVICE}")
+
+    if reason := dependence(spec):
+        raise refusal(reason)
+    balances, layout = [], spec.layout
+    for name, block in zip(layout.names, spec.long_run.blocks, strict=True):
+        solvers = _solvers_of(spec.model, replace(block, age_when_down=block.age_when_down and layout.age_when_down))
+        with np.errstate(over="ignore", divide="ignore"):
+            balances.append(next(filter(None, (getattr(solver, "_balance", None) for solver in solvers)), None))
+        if balances[-1] is None:
+            raise refusal(f"the block {name!r} has none for its long run")
+    try:
+        whole = IndependentBlocks(spec, balances)  # type: ignore[arg-type]
+    except TooLarge:
+        raise refusal("its structure and capacities have too many cases") from None
+    return [whole, *solvers] if len(balances) == 1 and not layout.demand and spec.long_run is spec else [whole]
+
+
+def exact(system: Model) -> Exact:
     """The closed forms that hold for a system. Raises ``NoFormulaError`` if there are none.
+
+    A plant has them for its long run, if its blocks are independent and each has them.
 
     Examples
     --------
@@ -120,10 +157,9 @@ def exact(system: System) -> Exact:
     >>> round(mmp.exact(system).mean_uptime, 6)
     1.346883
     """
-    spec = spec_of(system)
-    solvers = [
-        solver for recognise in _SOLVERS if isinstance(spec, PlantSpec) and spec.simple and (solver := recognise(spec))
-    ]
+    spec, solvers = spec_of(system), []
+    if isinstance(spec, PlantSpec):
+        solvers = _solvers_of_plant(spec) if spec.is_plant else _solvers_of(system, spec.block)
     if not solvers:
         raise NoFormulaError(f"there is no formula for {system!r}; {_ADVICE}")
     check_can_fail(spec, from_new=True)
