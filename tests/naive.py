@@ -176,7 +176,7 @@ class Path:
         elif unit not in self.lives and not self.short_handed(self.block(unit)):
             self.spares.append(unit)
         self.ages[unit] = age = self.began[unit]
-        life, plan = self.draw(self.option("life", unit), age), self.option("replacement", unit)
+        life, plan = self.draw(self.option("life", unit), *[age] * (age > 0)), self.option("replacement", unit)
         limit = self.number(plan.age) if plan and plan.age else math.inf
         (self.planned.add if age + life > limit else self.planned.discard)(unit)
         self.lives[unit] = max(min(life, limit - age), 0)

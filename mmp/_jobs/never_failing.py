@@ -50,7 +50,8 @@ def _why_the_whole_never_fails(spec: PlantSpec) -> str | None:
         reasons += [f"{name!r} cannot, as {reason}" if spec.is_plant else reason] if reason else []
     if spec.is_up(most):
         return "; ".join(reasons[:3])
-    at_once = all(law._support()[1] == 0 for law in spec.laws if law not in spec.causes())
+    waits = [law for block in spec.blocks for law in block.repairs] + [pool.delay for pool in spec.layout.pools]
+    at_once = all(law._support()[1] == 0 for law in waits if law)
     if at_once and not spec.maintained and not any_atoms(spec.causes()):
         lost = [block.units if block.shock or block.switch_failure else 1 for block in spec.blocks]
         if all(spec.is_up([own * (b == number) for b, own in enumerate(lost)]) for number in range(len(lost))):

@@ -86,7 +86,7 @@ class Plant(Model):
     >>> unit = mmp.Exponential(mean=9), mmp.Exponential(mean=1)
     >>> plant = mmp.Plant({"a": unit, "b": unit, "c": unit}, mmp.series(mmp.parallel("a", "b"), "c"), crews=1)
     >>> mmp.simulate(plant, cycles=1e6, rng=1).blocks["share_of_failures"].round(1).to_dict()
-    {'a': 0.1, 'b': 0.1, 'c': 0.8}
+    {'a': 0.1, 'b': 0.1, 'c': 0.9}
     """
 
     blocks: Mapping[str, Any]

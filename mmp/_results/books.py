@@ -95,9 +95,11 @@ class Accounts:
         crews = np.array([pool.crews for pool in pools])
         queues = np.array([sum(spec.blocks[number].units for number in pool.blocks) for pool in pools]) > crews
         job = self._one * np.array([spec.longest_job(pool) for pool in pools]) / spec.clock.unit
-        return {
+        return {  # where no queue can form the wait is 0, even if there was no job
             "utilisation": _share(busy, crews[:, None] * self._time, self._groups, job, most=1.0),
-            "mean_wait": estimate.scaled(_share(queued, jobs, self._groups, job * queues), spec.clock.unit),
+            "mean_wait": estimate.scaled(
+                _share(queued, jobs + ~queues[:, None], self._groups, job * queues), spec.clock.unit
+            ),
         }
 
 

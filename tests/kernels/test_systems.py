@@ -328,7 +328,7 @@ def test_no_system_that_can_fail_is_told_that_it_cannot(system):
         ({"life": [1.0, 2.0]}, TypeError, "Empirical"),
         ({"life": exp(1, 2), "units": 3}, ValueError, "life"),
         ({"life": exp(1, 2), "repair": exp(1, 2, 3)}, ValueError, "repair"),
-        ({"repair": None}, TypeError, "repair"),
+        ({"life": None}, TypeError, "life"),
     ],
 )
 def test_impossible_systems_are_refused(options, error, words):

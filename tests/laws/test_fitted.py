@@ -194,7 +194,6 @@ def test_a_packages_rough_figures_do_not_spoil_a_right_conversion():
 @pytest.mark.parametrize(
     "make",
     [
-        lambda: lifelines.MixtureCureFitter(lifelines.WeibullFitter()).fit(np.where(FAILED, LIVES, 60), FAILED),
         lambda: custom_in_surpyval("cured", lambda t, *p: p[0] * t / (p[1] + t)).from_params([1.6, 2]),
         lambda: custom_in_surpyval("cured", lambda t, *p: p[0] * t / (p[1] + t)).from_params([20, 2]),
         lambda: surpyval.LogLogistic.from_params([10, 3], hr=0.25),
@@ -204,6 +203,25 @@ def test_a_model_with_no_finite_mean_is_refused(make):
     model = quietly(make)
     with pytest.raises(ValueError, match="no finite mean"):
         as_distribution(model)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: lifelines.MixtureCureFitter(lifelines.WeibullFitter()).fit(np.where(FAILED, LIVES, 60), FAILED),
+        lambda: in_surpyval("Weibull", lfp=True),
+        lambda: in_reliability("Weibull_DS").distribution,
+    ],
+)
+def test_a_limited_failure_population_serves_where_the_time_is_finite(make):
+    model, times = quietly(make), np.array([3.0, 10, 1e4])
+    sf = getattr(model, "survival_function_at_times", None) or getattr(model, "sf", None)
+    truth = np.asarray(sf(times) if sf else model.SF(xvals=times, show_plot=False))
+    system = mmp.System(model, None, units=1)
+    assert truth[-1] > 0
+    assert_close(mmp.transient(system, times, runs=1e5, rng=1).availability, truth)
+    with pytest.raises(ValueError, match="no finite mean"):
+        mmp.first_failure(system)
 
 
 def test_fitting_again_does_not_change_a_law():
@@ -279,8 +297,6 @@ def test_unfitted_models_and_regressions_are_refused(make):
 @pytest.mark.parametrize(
     ("make", "error", "text"),
     [
-        (lambda: in_surpyval("Weibull", lfp=True), ValueError, "never fails"),
-        (lambda: in_reliability("Weibull_DS"), ValueError, "never fails"),
         (lambda: in_surpyval("Normal"), ValueError, "below zero"),
         (lambda: in_reliability("Normal_2P"), ValueError, "below zero"),
         (lambda: surpyval.Geometric.from_params([0.2]), TypeError, "the same law from scipy.stats"),

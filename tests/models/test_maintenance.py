@@ -189,7 +189,6 @@ def test_the_spread_of_a_missions_down_time():
     """The figures are from a separate event simulation, to three places."""
     plant = mmp.Plant(
         {"a": (Weibull(shape=1.5, scale=1000), Deterministic(240)), "b": (mmp.Lognormal(mu=10, sigma=5), None)},
-        age_when_down=True,
     )
     run = mmp.transient(plant, [8760], runs=4e5, keep=True, rng=1)
     assert_close(run.mean_availability, [0.528], slack=5e-4)
