@@ -133,6 +133,7 @@ class Lanes:
             has_roles=any(block.spares and not block.roleless for block in blocks),
             has_coins=any(block.switch_failure for block in blocks),
             warm=any(0 < block.speed < 1 for block in blocks),
+            rewarded=bool(spec.further),
             cold=wrapped(sum(units for units, block in owned if block.cold)),
             tying=_set(unit for unit, life in enumerate(lives) if life._atoms()[0].size),
             tie=tie,

@@ -12,6 +12,7 @@ from mmp_kernels.tools.baton import enter_python, leave_python
 from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
 from mmp_kernels.tools.lanes import (
     WIDTH,
+    Lanes,
     count,
     lane_numbers,
     load,
@@ -24,7 +25,7 @@ from mmp_kernels.tools.lanes import (
 )
 from mmp_kernels.tools.references import by_reference, by_value
 
-from .books import book_change, book_wait
+from .books import book_changes, book_wait, note_change
 from .plants import is_down, look_up
 from .starts import start
 from .state import (
@@ -98,45 +99,60 @@ def _count_states(paths: Any, sums: np.ndarray) -> None:
 
 
 @inline
-def _turn_of_cycles(
-    reference: Any, paths: Any, plant: Any, care: Any, sums: Any, books: Any, horizon: float, extras: bool
-) -> int:
-    """Returns the lanes whose cycle or run is over. ``horizon`` is 0 in the long run."""
+def _ends(paths: Any, j: int, was_down: Lanes, down: Lanes, horizon: float) -> int:
+    """The lanes whose cycle or run is over. ``horizon`` is 0 in the long run."""
+    if not horizon:
+        return mask_bits(was_down & ~down) << j
+    up_time = load(paths.reals, UP_TIME + j)
+    store(paths.reals, UP_TIME + j, where(up_time > horizon, 2 * horizon, up_time))
+    return mask_bits(down | (up_time > horizon)) << j
+
+
+@inline
+def _turn_of_cycles(paths: Any, plant: Any, care: Any, sums: Any, books: Any, horizon: float, extras: bool) -> int:
+    """Returns the ``_ends`` of a lone block."""
     reals, words = paths.reals, paths.words
     over = 0
     for j in range(0, paths.lanes, WIDTH):
-        wait, was_down, idle = load(reals, WAIT + j), is_down(paths, plant, j), load(words, FAILED + j) == 0
+        wait, was_down = load(reals, WAIT + j), is_down(paths, plant, j)
         counts = load(words, SLOT + j) != IDLE
-        if (plant is not None or care is not None) and not horizon:
-            book_wait(paths, care, books, j, counts, was_down)
-        change = make_transition(paths, plant, care, j, extras)
-        if plant is not None:
-            look_up(reference, paths, plant, j)
-        down, up_time = is_down(paths, plant, j), load(reals, UP_TIME + j) + where(was_down, 0.0, wait)
+        store(reals, UP_TIME + j, load(reals, UP_TIME + j) + where(was_down, 0.0, wait))
         if horizon:
-            add_lanes(sums, tally.STATES, j, where(idle & counts, wait, 0.0))
-            over |= mask_bits(down | (up_time > horizon)) << j
-            up_time = where(up_time > horizon, 2 * horizon, up_time)
+            add_lanes(sums, tally.STATES, j, where((load(words, FAILED + j) == 0) & counts, wait, 0.0))
         else:
             store(reals, DOWN_TIME + j, load(reals, DOWN_TIME + j) + where(was_down, wait, 0.0))
+            if plant is not None or care is not None:
+                book_wait(paths, plant, care, books, j, counts, was_down)
+        change = make_transition(paths, plant, care, j, extras)
+        if not horizon:
             store(words, STEPS + j, load(words, STEPS + j) + where(change.mended & ~was_down, 1, 0))
-            over |= mask_bits(was_down & ~down) << j
             if plant is not None and books.ledger.size:
-                book_change(paths, books, j, change, counts, down & ~was_down)
-        store(reals, UP_TIME + j, up_time)
+                note_change(paths, j, change, counts)
+        if plant is None:
+            over |= _ends(paths, j, was_down, is_down(paths, plant, j), horizon)
     return over
 
 
 @inline
-def _blame(paths: Any, plant: Any, ledger: np.ndarray, lanes: int, horizon: float) -> None:
-    """Count the blocks that have ended the runs in these lanes."""
+def _ends_of_plants(reference: Any, paths: Any, plant: Any, books: Any, horizon: float) -> int:
+    """In loops of their own, so that the processor can overlap the lanes' look-ups."""
+    over = falls = 0
     if plant is not None:
-        while lanes and ledger.size:
-            lane = trailing_zeros(lanes)
-            lanes &= lanes - 1
-            if peek(paths.words, SLOT + lane) != IDLE and peek(paths.reals, UP_TIME + lane) <= horizon:
-                block = plant.unit[peek(paths.words, PLACE + lane) >> 6].block
-                _add(ledger, (block * GROUPS + lane) * tally.ACCOUNTS + tally.SET_OFF, 1.0)
+        for j in range(0, paths.lanes, WIDTH):
+            was_down = is_down(paths, plant, j)
+            look_up(reference, paths, plant, j)
+            down = is_down(paths, plant, j)
+            over |= _ends(paths, j, was_down, down, horizon)
+            falls |= mask_bits(down & ~was_down) << j
+        if books.ledger.size and not horizon:
+            book_changes(paths, books)
+        while falls and books.ledger.size:
+            lane = trailing_zeros(falls)
+            falls &= falls - 1
+            if peek(paths.words, SLOT + lane) != IDLE and not 0 < horizon < peek(paths.reals, UP_TIME + lane):
+                block = plant.unit[np.uint64(peek(paths.words, PLACE + lane) >> 6)].block
+                _add(books.ledger, (block * GROUPS + lane) * tally.ACCOUNTS + tally.SET_OFF, 1.0)
+    return over
 
 
 @outline
@@ -149,14 +165,10 @@ def _turn(reference: Any, sums: np.ndarray, accounts: Any, horizon: float, state
     elif states:
         _count_few_states(paths, sums, states)
     if has_extras(paths):
-        over = _turn_of_cycles(reference, paths, paths.plant, paths.care, sums, books, horizon, True)
-    elif horizon:
-        over = _turn_of_cycles(reference, paths, paths.plant, paths.care, sums, books, horizon, False)
+        over = _turn_of_cycles(paths, paths.plant, paths.care, sums, books, horizon, True)
     else:
-        over = _turn_of_cycles(reference, paths, paths.plant, paths.care, sums, books, 0.0, False)
-    if horizon:
-        _blame(paths, paths.plant, books.ledger, over, horizon)
-    return over
+        over = _turn_of_cycles(paths, paths.plant, paths.care, sums, books, horizon, False)
+    return over | _ends_of_plants(reference, paths, paths.plant, books, horizon)
 
 
 @inline

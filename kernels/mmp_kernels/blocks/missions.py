@@ -69,7 +69,7 @@ def _observe(paths: Any, plant: Any, care: Any, mission: Mission, lane: int) -> 
         time = peek(times, at)
         share = mean_until(time, now, peek(reals, DOWN_TIME + lane), np.float64(down))
         count_moment(mission, at, lane, slot, state, down, share, failures)
-        if plant is not None or care is not None:
+        if (plant is not None or care is not None) and paths.rules.rewarded:
             short = mean_until(time, now, peek(reals, SHORT_TIME + lane), peek(reals, SHORTFALL + lane))
             count_books(
                 mission, at, lane, short, peek(reals, COST + lane) + peek(reals, COST_RATE + lane) * (time - now)
@@ -86,7 +86,7 @@ def _turn_of_missions(reference: Any, paths: Any, plant: Any, care: Any, extras:
     reals, lanes = paths.reals, 0
     for j in range(0, paths.lanes, WIDTH):
         wait, was_down = load(reals, WAIT + j), is_down(paths, plant, j)
-        if plant is not None or care is not None:
+        if (plant is not None or care is not None) and paths.rules.rewarded:
             cost = load(reals, COST + j) + wait * load(reals, COST_RATE + j)
             store(reals, COST + j, cost if care is None else cost + load(reals, CHARGE + j))
             store(reals, SHORT_TIME + j, load(reals, SHORT_TIME + j) + wait * load(reals, SHORTFALL + j))

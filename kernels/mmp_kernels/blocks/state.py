@@ -39,8 +39,10 @@ to the next shock; and what the marks in ``RESCALED`` are multiplied by."""
 SHORTFALL, COST_RATE, NOW, LIMIT, CHARGE = _rows(6, 5)
 """Reals: the unmet share of the demand, and the cost of a unit of time; and at the next transition, the calendars'
 time, the most that a new life may last, and the cost."""
-UP_TIME, DOWN_TIME, DUE, FAILURES, SHORT_TIME, COST, MARKS = _rows(11, 7)
-"""Reals of a path's own: ``DUE`` is the next time of a mission. ``marks_of`` tells how ``MARKS`` go on."""
+UP_TIME, DOWN_TIME, DUE, FAILURES, SHORT_TIME, COST = _rows(11, 6)
+"""Reals of a path's own: ``DUE`` is the next time of a mission."""
+ENTRIES, *_, MARKS = _rows(17, 5)
+"""Four rows of scratch for the books. ``marks_of`` tells how ``MARKS`` go on."""
 GOOD, RESTING, WAITING, FAILED, WANTED, RESCALED, BIT = _rows(0, 7)
 """Words: the sets of good units, of spares, and of those that wait for a crew; the numbers of failed units and of a
 lone block's empty running places; the units whose speed has just changed; and the unit of the next transition."""
@@ -72,6 +74,7 @@ class Outline(NamedTuple):
     has_roles: bool
     has_coins: bool
     warm: bool
+    rewarded: bool  # whether there are costs or a demand
     cold: int  # the units that do not age as spares
     tying: int  # the units whose lives have atoms
     tie: float  # events this close are one instant; 0 if no order at one instant can matter

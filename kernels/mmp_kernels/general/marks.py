@@ -28,10 +28,11 @@ CORE = record_type(
 """``calendar`` is the calendars' time when ``now`` was 0. ``cost`` sums that of the events. ``event``, ``unit`` and
 ``block`` tell the latest transition, and ``started`` whose repair it began. A ``verdict`` of 0 or 1 settles the next
 call in place of the coin. So many blocks are ``callers`` of a spare, and none before ``caller``."""
-UNIT = record_type("due origin used speed left virtual", "role position before after planned")
+UNIT = record_type("due origin used speed left virtual ahead", "role position before after planned")
 """``due`` is on the clock of the unit's role. A good unit had the age ``used`` and the life ``left`` at ``origin``,
 and began this life at the age ``virtual``. It is ``planned`` if that life ends, or has ended, in a replacement.
-``before`` and ``after`` link the line that it stands in."""
+``ahead`` is its next life or repair, drawn early so that no transition waits for a draw. ``before`` and ``after`` link
+the line that it stands in."""
 BLOCK = record_type("pace", "failed running switching calling shelf")
 POOL = record_type("", "busy waiting jobs")
 LINE = record_type("", "first last")

@@ -7,7 +7,7 @@ switch-overs, parts that arrive, inspections, completed repairs.
 import numpy as np
 
 from mmp_kernels.sampling.ages import end_of_life
-from mmp_kernels.sampling.draws import Tables
+from mmp_kernels.sampling.draws import Tables, draw
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek, shift_right
@@ -19,6 +19,7 @@ from .units import (
     SWITCHING,
     TIE,
     change_speed,
+    draw_ahead,
     draw_from,
     finish_repair,
     go_out,
@@ -270,10 +271,11 @@ def start(rules: Rules, tables: Tables, marks: Marks, path: int) -> None:
         own, facts = at(marks.unit, unit), at(rules.unit, unit)
         own.position, own.role = moved(position, unit * NEXT_STREAM), WAITING
         if facts.start <= SPARE:
-            own.virtual = facts.start_age
+            own.virtual, own.ahead = facts.start_age, draw(tables, facts.life, word_at(own.position))
             renew(rules, tables, marks, unit)
         else:
             _start_failed(rules, tables, marks, unit)
+            draw_ahead(rules, tables, marks, unit)
     for timer in range(marks.timer.size):
         due = np.inf
         if timer < rules.calendars_at:

@@ -48,16 +48,26 @@ def next_position(marks: Marks, unit: int) -> int:
     return position
 
 
+@outline
+def draw_ahead(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
+    """After the unit's position has been moved."""
+    never_inline()
+    own, facts = at(marks.unit, unit), at(rules.unit, unit)
+    law = facts.life if own.role == IN_REPAIR else facts.duration if own.planned else facts.repair
+    own.ahead = draw(tables, law, word_at(own.position)) if law >= 0 else 0.0
+
+
 @inline
 def set_going(rules: Rules, marks: Marks, unit: int, tie: float) -> None:
     """Let a good unit use up its life ``left`` at the speed of its role and its block. The trees are not told."""
     core, own, number = marks.core[0], at(marks.unit, unit), at(rules.unit, unit).block
-    speed, pace = 1.0 if own.role == RUNNING else at(rules.block, number).standby, at(marks.block, number).pace
     make_room(marks, own.left)
-    own.origin, own.speed = core.age, speed * max(pace, 0.0)
-    if own.speed == 1:
-        own.due = core.age + own.left
-    elif own.speed > 0:
+    own.origin, own.speed, own.due = core.age, 1.0, core.age + own.left
+    if not rules.seldom:
+        return
+    speed, pace = 1.0 if own.role == RUNNING else at(rules.block, number).standby, at(marks.block, number).pace
+    own.speed = speed * max(pace, 0.0)
+    if own.speed > 0:
         own.due = core.age + own.left / own.speed
     else:  # a life that ends as its block stops still ends
         own.due = core.age if speed > 0 and pace == 0 and own.left <= tie else np.inf
@@ -88,13 +98,15 @@ def renew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
     """Give a unit a new life, running or as the last of the spares. The trees are not told."""
     own, facts = at(marks.unit, unit), at(rules.unit, unit)
     block, position = at(marks.block, facts.block), next_position(marks, unit)
-    own.left, own.used = draw(tables, facts.life, word_at(position)), 0.0
+    own.left, own.used = own.ahead, 0.0
     if rules.maintained:
         _plan_life(rules, marks, unit, position)
-    if own.role == RUNNING or (own.role != SPARE and block.running < at(rules.block, facts.block).running):
-        block.running += own.role != RUNNING
-        own.role = RUNNING
     else:
+        own.ahead = draw(tables, facts.repair, word_at(own.position))
+    if not rules.seldom or (own.role > SPARE and block.running < at(rules.block, facts.block).running):
+        block.running += 1
+        own.role = RUNNING
+    elif own.role != RUNNING:
         own.role = SPARE
         join(marks, facts.block, unit, at(marks.line, facts.block).last)
     set_going(rules, marks, unit, 0.0)
@@ -103,15 +115,16 @@ def renew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
 @inline
 def start_repair(rules: Rules, tables: Tables, marks: Marks, unit: int, pool: int) -> None:
     core, own, facts = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
-    position, law = next_position(marks, unit), facts.duration if own.planned else facts.repair
-    time = draw(tables, law, word_at(position)) if law >= 0 else 0.0
+    if rules.maintained:  # which may have chosen another job, or taken a word
+        draw_ahead(rules, tables, marks, unit)
+    position, time = next_position(marks, unit), own.ahead
     if facts.delay >= 0:
         time += draw_from(tables, facts.delay, side_word(position, TRAVEL))
     make_room(marks, time)
     own.role, own.due = IN_REPAIR, core.now + time
     schedule(marks.repairs, unit, own.due, 1)
     at(marks.pool, pool).busy += 1
-    core.started = unit
+    core.started, own.ahead = unit, draw(tables, facts.life, word_at(own.position))
 
 
 @inline
@@ -130,15 +143,20 @@ def wait_for_crew(rules: Rules, marks: Marks, unit: int) -> None:
     at(marks.pool, facts.pool).waiting += 1
 
 
-@outline
-def seek_crew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
-    never_inline()
+@inline
+def _seek_crew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
     pool = at(rules.block, at(rules.unit, unit).block).pool
     at(marks.pool, pool).jobs += 1
     if at(marks.pool, pool).busy < peek(rules.crews, pool):
         start_repair(rules, tables, marks, unit, pool)
     else:
         wait_for_crew(rules, marks, unit)
+
+
+@outline
+def seek_crew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
+    never_inline()
+    _seek_crew(rules, tables, marks, unit)
 
 
 @outline
@@ -195,7 +213,7 @@ def go_out(rules: Rules, tables: Tables, marks: Marks, unit: int, planned: int) 
     block.failed += 1
     marks.core[0].failed += 1
     if not rules.maintained or _gets_to_a_crew(rules, tables, marks, unit):
-        seek_crew(rules, tables, marks, unit)
+        _seek_crew(rules, tables, marks, unit)
 
 
 @outline
@@ -215,7 +233,7 @@ def replace(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
     if facts.duration >= 0 or not (at(rules.block, facts.block).lead_time < 0 or at(marks.block, facts.block).shelf):
         strike(rules, tables, marks, unit, unit + 1, np.int64(1))
         return
-    own.planned, own.virtual = 1, 0.0
+    own.planned, own.virtual, own.ahead = 1, 0.0, draw_from(tables, facts.life, word_at(own.position))
     raise_job(rules, tables, marks, unit)
     if own.role == SPARE:
         leave(marks, facts.block, unit)
@@ -231,7 +249,6 @@ def finish_repair(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None
     at(marks.block, number).failed -= 1
     at(marks.pool, pool).busy -= 1
     schedule(marks.repairs, unit, np.inf)
-    own.role = WAITING
     renew(rules, tables, marks, unit)
     schedule(marks.lives, unit, own.due, own.planned)
     waiting = at(marks.line, queue_of(rules, pool)).first

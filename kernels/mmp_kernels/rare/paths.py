@@ -11,7 +11,7 @@ import numpy as np
 from mmp_kernels.general.marks import Marks, at, first_due, set_timer
 from mmp_kernels.general.rules import Rules
 from mmp_kernels.general.transition import REPAIRED, SHOCK, start, step
-from mmp_kernels.general.units import draw_from
+from mmp_kernels.general.units import draw_ahead, draw_from
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
 from mmp_kernels.tally import GROUPS
@@ -167,6 +167,7 @@ def _strike(setting: Setting, plan: Plan, base: Marks, course: Any, sums: np.nda
             set_timer(marks, np.int64(0), core.now + max(delay, 0.0))
             for unit in range(rules.units):  # or the copies would all recover alike
                 at(marks.unit, unit).position = moved(walk.position, (unit + 1) * NEXT_STREAM)
+                draw_ahead(rules, setting.tables, marks, unit)
         step(rules, setting.tables, marks)
         if marks.core[0].event != SHOCK:
             return
