@@ -45,7 +45,7 @@ def main() -> None:
     weakest = run.blocks["share_of_downtime"].idxmax()
     print(
         run,
-        run.blocks.filter(like="share").round(4),
+        run.blocks.filter(like="share").round(4).to_string(),
         run.crews.round(3),
         f"The weakest block is {weakest}.",
         sep="\n\n",

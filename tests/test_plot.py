@@ -234,3 +234,40 @@ def test_bad_input_to_the_plots_of_tables():
         with pytest.raises(TypeError, match="expected a table"):
             plot(wrong)
     assert not plt.get_fignums()
+
+
+NAMES = ["a $x$", "_b", "c", "d", "e", "f"]
+
+
+@pytest.fixture(scope="module")
+def plant():
+    links = dict(zip([*NAMES[:2], mmp.k_of_n(2, *NAMES[2:5])], [(0, 2), (2, 1), (0, 1)], strict=True))
+    blocks = {name: (mmp.Exponential(mean=mean), SYSTEM.repair) for mean, name in enumerate(NAMES, 1)}
+    return mmp.Plant(blocks, mmp.series(mmp.network(links, 0, 1), mmp.parallel("f", "c")), age_when_down=True)
+
+
+def test_a_diagram_has_a_box_of_its_own_for_each_place_of_a_name(plant):
+    ax = mmp.plot.diagram(plant)
+    ax.figure.canvas.draw()
+    assert sorted(text.get_text() for text in ax.texts) == sorted([*NAMES, "c", "2 of 3"])
+    assert not any(text.get_parse_math() for text in ax.texts)
+    boxes = [patch.get_bbox() for patch in ax.patches]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 7
+
+
+@pytest.mark.parametrize("call", [mmp.exact, lambda plant: mmp.simulate(plant, cycles=1000, rng=1)])
+def test_blocks_are_ranked(plant, call):
+    shares = (run := call(plant)).blocks["share_of_downtime"].sort_values()[-5:]
+    ax = mmp.plot.blocks(run, most=5)
+    assert [text.get_text() for text in ax.get_yticklabels()] == list(shares.index)
+    assert_allclose([bar.get_width() for bar in ax.patches], shares)
+    with pytest.raises(TypeError, match="for a Plant"):
+        mmp.plot.blocks(mmp.simulate(SYSTEM, cycles=10))
+
+
+def test_a_small_unavailability_gets_a_log_scale(inputs):
+    assert_curve(ax := mmp.plot.unavailability(inputs["availability"]), TIMES, inputs["availability"].unavailability)
+    run = mmp.transient(SYSTEM, [0, 0.02, 0.05], runs=1e5, rng=1)
+    small = mmp.plot.unavailability(run, mean=True)
+    assert (ax.get_yscale(), small.get_yscale()) == ("linear", "log")
+    assert_array_equal(small.lines[0].get_ydata(), [np.nan, *run.mean_unavailability.value[1:]])
