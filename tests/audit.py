@@ -5,6 +5,7 @@ the coverage and the time. It exits with 1 if any is wrong.
 """
 
 import argparse
+import re
 import sys
 import time
 import warnings
@@ -38,6 +39,7 @@ QUESTIONS = (
     Question(mmp.first_failure, ("mttf",), timed=False),
     Question(mmp.first_failure, ("unreliability",), timed=True),
     Question(mmp.transient, ("availability", "mean_availability", "mean_failures"), timed=True),
+    Question(mmp.transient, ("unavailability at the end", "mean_unavailability", "mean_failures, rare"), timed=True),
 )
 
 
@@ -71,6 +73,7 @@ def first_block(run, name):
 
 def ask(case, number, question, seed, rtol=0.03, max_time=2.0):
     keywords = {"times": [case.mission]} if question.timed else {}
+    keywords |= {"target": "unavailability"} if question is QUESTIONS[-1] else {}
     rng = [seed, number, QUESTIONS.index(question)]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -79,7 +82,7 @@ def ask(case, number, question, seed, rtol=0.03, max_time=2.0):
         seconds = time.perf_counter() - start
     warning = "; ".join(str(item.message) for item in caught)
     for name in filter(case.truth.__contains__, question.figures):
-        figure = first_block(run, name) if name.startswith("share") else getattr(run, name)
+        figure = first_block(run, name) if name.startswith("share") else getattr(run, re.split("[ ,]", name)[0])
         figure = figure(case.mission) if callable(figure) else figure[0] if question.timed else figure
         yield Answer(number, name, name == question.figures[0], figure, case.truth[name], run.method, warning, seconds)
 
@@ -90,14 +93,14 @@ def answers_for(case, number, seed, **limits):
 
 
 def summary(answers):
-    lines = [f"{'figure':18}{'answers':>8}{'wrong':>7}{'warned':>8}{'coverage':>10}{'accelerated':>13}{'seconds':>9}"]
+    lines = [f"{'figure':26}{'answers':>8}{'wrong':>7}{'warned':>8}{'coverage':>10}{'accelerated':>13}{'seconds':>9}"]
     groups = {name: [x for x in answers if x.figure == name] for question in QUESTIONS for name in question.figures}
     groups["those of rtol"] = [x for x in answers if x.main]
     groups["  if accelerated"] = [x for x in answers if x.main and x.method == "accelerated"]
     for name, group in groups.items():
         if trusted := [x for x in group if not x.warning]:
             lines.append(
-                f"{name:18}{len(group):8}{sum(x.wrong for x in group):7}{1 - len(trusted) / len(group):8.1%}"
+                f"{name:26}{len(group):8}{sum(x.wrong for x in group):7}{1 - len(trusted) / len(group):8.1%}"
                 f"{np.mean([x.covers(0.95) for x in trusted]):10.1%}"
                 f"{np.mean([x.method == 'accelerated' for x in group]):13.0%}{sum(x.seconds for x in group):9.1f}"
             )

@@ -9,7 +9,7 @@ from plant_chains import PlantChain
 from random_systems import between, case_of, pick
 
 MOST_STATES = 300
-RATIOS = 3e-3, 0.3
+RATIOS = 1e-6, 0.3
 """Of repair to life."""
 
 

@@ -117,6 +117,7 @@ def case_of(system, chain, mission):
     truth["unreliability"] = float(chain.unreliability(mission))
     down, mean_down, failures = chain.mission(mission)
     truth |= {"availability": 1 - down, "mean_availability": 1 - mean_down, "mean_failures": failures}
+    truth |= {"unavailability at the end": down, "mean_unavailability": mean_down, "mean_failures, rare": failures}
     return Case(system, mission, truth)
 
 

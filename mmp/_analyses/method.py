@@ -8,6 +8,7 @@ from mmp import _checks
 from mmp._jobs.rare.job import Lost
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
+from mmp._results.long_run import LongRun
 from mmp._results.result import Result
 from mmp._running import driver
 from mmp._running.driver import Chunk, Job, Watch
@@ -15,6 +16,7 @@ from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.tally import COUNT, STEPS
 
+from .accelerated.obstacles import obstacle
 from .accelerated.plans import accelerate
 from .targets import VARIANCES
 
@@ -28,8 +30,6 @@ _UNEVEN = 4
 """A chunk of a cheap round may take so many times its share of the work."""
 _FEW = 10
 """Paths, fewer of which say nothing of the work that the rest will take."""
-_MOST_TIMES = 10_000
-"""Each has a row of sums in every group and chunk."""
 _Z = 1.96
 
 Error = Callable[[Tally], float]
@@ -67,18 +67,6 @@ class _Allowance:
     def go_on(self, paths: int, events: int) -> bool:
         self._left -= events
         return self._watch.go_on(paths, events) and self._left > 0
-
-
-def _obstacle(spec: Spec, settings: Settings) -> str | None:
-    if not isinstance(spec, PlantSpec):
-        return "a Process does not show which of its draws lead to failure"
-    if not spec.simple:
-        return "plants and maintenance are not accelerated"
-    if any(law._atoms()[0].size for law in spec.block.lives):
-        return "a life law with atoms (fixed or empirical lives) has no failure rate to force; fit a continuous law"
-    if settings.times.size > _MOST_TIMES:
-        return f"it takes at most {_MOST_TIMES:,} times"
-    return None
 
 
 def _first_round(job: Job, settings: Settings, watch: Watch) -> tuple[Tally, float]:
@@ -123,36 +111,40 @@ def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error
     return _Trial(tally, 0.0 if finished else forecast(tally, error(tally)))
 
 
-def _fall_back(job: Job, trial: _Trial, obstacle: str | None, settings: Settings, watch: Watch, error: Error) -> Tally:
+def _fall_back(job: Job, trial: _Trial, reason: str | None, settings: Settings, watch: Watch, error: Error) -> Tally:
     assert settings.rtol is not None
     tally = trial.tally
     watch.paths, watch.target = tally.paths if tally else 0, 0
-    if obstacle and tally:
+    if reason and tally:
         tally = driver.refine(job, tally, settings, watch, error, lambda so_far, _: so_far.events > _BEARABLE)
         if error(tally) <= settings.rtol:
             return tally
-    if obstacle and trial.work > _BEARABLE:
-        _checks.warn(f"falling back to plain simulation, which may be slow here: {obstacle}")
+    if reason and trial.work > _BEARABLE:
+        _checks.warn(f"falling back to plain simulation, which may be slow here: {reason}")
     return driver.refine(job, tally, settings, watch, error)
 
 
-def run_best(spec: Spec, job: Job, settings: Settings, watch: Watch, from_new: bool, error: Error) -> Tally | Result:
-    """The tally of the plain ``job``, or an accelerated result."""
-    wants_curves = settings.keep or (settings.times.size and not from_new) or settings.target in VARIANCES
+def run_best(
+    spec: Spec, job: Job, settings: Settings, watch: Watch, kind: type[Result], error: Error
+) -> Tally | Result:
+    """The tally of the plain ``job``, or an accelerated result in place of one of this ``kind``."""
+    wants_curves = settings.keep or (settings.times.size and kind is LongRun) or settings.target in VARIANCES
     if settings.method == "accelerated" and wants_curves:
         raise ValueError("accelerated simulation gives no curves from a restoration; use first_failure with times=")
     if settings.rtol is None or settings.method == "plain" or wants_curves:
         return driver.drive(job, settings, watch, error)
 
-    trial = _try_plain(job, settings, watch, from_new, error) if settings.method == "auto" else _Trial(None, math.inf)
+    trial = _Trial(None, math.inf)
+    if settings.method == "auto":
+        trial = _try_plain(job, settings, watch, kind is not LongRun, error)
     if trial.tally and not trial.work:
         return trial.tally
-    if not (obstacle := _obstacle(spec, settings)):
+    if not (reason := obstacle(spec, settings, kind)):
         assert isinstance(spec, PlantSpec)
         reached = error(trial.tally) if trial.tally else math.inf
         try:
-            if (result := accelerate(spec, settings, watch, from_new, trial.work, reached)) is not None:
+            if (result := accelerate(spec, settings, watch, kind, trial.work, reached)) is not None:
                 return result
         except Lost as lost:
-            obstacle = str(lost)
-    return _fall_back(job, trial, obstacle, settings, watch, error)
+            reason = str(lost)
+    return _fall_back(job, trial, reason, settings, watch, error)

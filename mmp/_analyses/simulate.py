@@ -149,6 +149,10 @@ def _stop_of_runs(spec: Spec, settings: Settings, target: str) -> float:
     return last or math.inf
 
 
+def _for_means(settings: Settings) -> Settings:
+    return replace(settings, times=np.empty(0), target=None, method="plain" if settings.method == "plain" else "auto")
+
+
 def run_up_times(spec: Spec, settings: Settings, from_new: bool) -> Any:
     spec, settings = settle(spec, settings, from_new)
     target = target_of(FirstFailure if from_new else LongRun, spec, settings) if settings.rtol else ""
@@ -159,12 +163,13 @@ def run_up_times(spec: Spec, settings: Settings, from_new: bool) -> Any:
         settings = replace(settings, times=np.union1d(settings.times, [stop]))
     grid = np.unique(spec.clock.read(settings.times)) if settings.times.size else settings.times
 
+    onward = None
+    if stop < settings.horizon:
+        onward = partial(run_up_times, spec, _for_means(settings.local()), True)
+
     def result(tally: Tally) -> LongRun | FirstFailure:
         if not from_new:
             return LongRun(spec, settings.seed, tally, grid)
-        onward = None
-        if stop < settings.horizon:
-            onward = partial(run_up_times, spec, replace(settings.local(), times=np.empty(0), target=None), True)
         replay = partial(_idle_probability, spec, settings.local())
         return FirstFailure(spec, settings.seed, tally, grid, replay, stop, onward)
 
@@ -173,15 +178,15 @@ def run_up_times(spec: Spec, settings: Settings, from_new: bool) -> Any:
 
     job = cycle_job(spec, settings, grid, from_new, float(grid[-1]) if stop < math.inf else stop)
     with closing(driver.Watch(settings, job.noun)) as watch:
-        outcome: Any = run_best(spec, job, settings, watch, from_new, error)
+        outcome: Any = run_best(spec, job, settings, watch, FirstFailure if from_new else LongRun, error)
     if isinstance(outcome, Tally):
         warn_if_drifting(outcome)
         outcome = result(outcome)
-    elif settings.horizon < math.inf:
-        outcome = replace(outcome, _horizon=settings.horizon)
-    if isinstance(outcome, FirstFailure) and outcome._onward and not settings.curves:
+    elif from_new:
+        outcome = replace(outcome, _horizon=settings.horizon, _onward=onward if outcome._settled == math.inf else None)
+    if from_new and outcome._onward and not settings.curves:
         # A sweep reads the means at once, and must be able to cancel their runs.
-        outcome.__dict__["_lasting"] = run_up_times(spec, replace(settings, times=np.empty(0), target=None), True)
+        outcome.__dict__["_lasting"] = run_up_times(spec, _for_means(settings), True)
     return warn_if_cut(outcome, settings)
 
 

@@ -1,13 +1,17 @@
 """``transient``: a system over a mission from new, through its failures and restorations."""
 
-from contextlib import closing
+import math
+from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmp import _checks
+from mmp._jobs.rare.job import Lost
 from mmp._models.model import Model, spec_of
+from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
 from mmp._results.result import warn_if_cut
 from mmp._results.transient import Transient
@@ -16,11 +20,17 @@ from mmp._running.settings import Settings, settings_from
 from mmp._running.tally import Tally
 from mmp_kernels.tally import GROUPS
 
+from .accelerated.obstacles import obstacle
+from .accelerated.plans import accelerate
 from .jobs import mission_job
+from .method import run_best
 from .targets import error_of, target_of
 
 _DIGITS_RTOL, _DIGITS_WORK = 0.01, 3e7
 """By default a run goes on until its unavailability has this precision, or it has done this work: about a second."""
+_HOPELESS, _FEW_TIMES, _ROUGH_RTOL = 0.2, 8, 0.03
+"""Where that work would leave it less precise than this, at up to so many times, acceleration is tried, to that."""
+_RARE_FIGURES = ("unavailability", "mean_unavailability", "mean_failures")
 _START = 0.15
 """Measured: the work of starting one unit, or of looking at a run twice."""
 
@@ -37,6 +47,7 @@ def transient(
     threads: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
+    method: str = "auto",
     target: str | None = None,
 ) -> Transient:
     """Simulate a system from new, through failures and restorations, and look at it at ``times``.
@@ -52,11 +63,41 @@ def transient(
     array([0.76, 0.69])
     """
     spec = spec_of(system)
-    settings = settings_from("runs", runs, rtol, max_time, times, keep, rng, threads, progress, executor, target=target)
+    settings = settings_from(
+        "runs", runs, rtol, max_time, times, keep, rng, threads, progress, executor, method, target
+    )
     return run_transient(spec, settings)
 
 
-def run_transient(spec: Spec, settings: Settings) -> Transient:
+def _with_digits(job: driver.Job, run: Transient, settings: Settings, watch: driver.Watch, most: float) -> Transient:
+    """Go on for the unavailability's sake, until there has been about ``most`` work."""
+    while not watch.expired():
+        tally, reached = run._tally, error_of(run, "unavailability", settings.times)
+        work = tally.events + tally.paths * _START * (run._spec.states + run._times.size / 2)
+        growth = min(1.05 * (reached / _DIGITS_RTOL) ** 2, most / work, 32)
+        if reached <= _DIGITS_RTOL or growth < 1.05:
+            break
+        count = int(tally.paths * (growth - 1)) // GROUPS * GROUPS + GROUPS
+        run = replace(run, _tally=driver.run_paths(job, tally, count, settings, watch))
+        run._tally.cut = False  # what was asked for is there
+    return run
+
+
+def _accelerated_quietly(spec: Spec, settings: Settings, watch: driver.Watch) -> Any:
+    """The accelerated result, if a bounded amount of work gives one that can be trusted."""
+    if settings.method == "plain" or settings.times.size > _FEW_TIMES or obstacle(spec, settings, Transient):
+        return None
+    assert isinstance(spec, PlantSpec)
+    most = watch.events + _DIGITS_WORK
+    watch.limit = lambda: watch.events > most
+    with _checks.collected_warnings() as notes, suppress(Lost):
+        run = accelerate(spec, replace(settings, rtol=_ROUGH_RTOL), watch, Transient, math.inf, math.inf)
+        if run and not (notes or run._tally.cut):
+            return run
+    return None
+
+
+def run_transient(spec: Spec, settings: Settings) -> Any:
     if not settings.times.size:
         raise ValueError("times must hold at least one time")
     grid, target = np.unique(spec.clock.read(settings.times)), target_of(Transient, spec, settings)
@@ -64,18 +105,25 @@ def run_transient(spec: Spec, settings: Settings) -> Transient:
     def result(tally: Tally) -> Transient:
         return Transient(spec, settings.seed, tally, grid, settings.times)
 
+    def error(tally: Tally) -> float:
+        return error_of(result(tally), target, settings.times)
+
     job = mission_job(spec, settings, grid, absorb=False)
     settings = replace(settings, kept_bytes=48 * (grid.size + settings.times.size))
+    rare = target in _RARE_FIGURES or settings.method == "accelerated"
     with closing(driver.Watch(settings, job.noun)) as watch:
-        tally = driver.drive(job, settings, watch, lambda so_far: error_of(result(so_far), target, settings.times))
-        while settings.by_default and not (settings.keep or tally.cut or watch.expired()):
-            reached = error_of(result(tally), "unavailability", settings.times)
-            work = tally.events + tally.paths * _START * (spec.states + grid.size / 2)
-            growth = min(1.05 * (reached / _DIGITS_RTOL) ** 2, _DIGITS_WORK / work, 32)
-            if reached <= _DIGITS_RTOL or growth < 1.05:
-                break
-            tally = driver.run_paths(
-                job, tally, int(tally.paths * (growth - 1)) // GROUPS * GROUPS + GROUPS, settings, watch
-            )
-            tally.cut = False  # what was asked for is there
-    return warn_if_cut(result(tally), settings)
+        outcome: Any = run_best(
+            spec, job, settings if rare else replace(settings, method="plain"), watch, Transient, error
+        )
+        if not isinstance(outcome, Tally):
+            plain = result(driver.run_paths(job, None, job.first_round, settings, driver.Watch(settings, job.noun)))
+            return warn_if_cut(replace(outcome, _plain=plain), settings)
+        run = result(outcome)
+        if settings.by_default and not (settings.keep or outcome.cut):
+            run = _with_digits(job, run, settings, watch, _DIGITS_WORK / 16)
+            if error_of(run, "unavailability", settings.times) > 4 * _HOPELESS:
+                if (accelerated := _accelerated_quietly(spec, settings, watch)) is not None:
+                    return replace(accelerated, _plain=run)
+                watch.limit = None
+            run = _with_digits(job, run, settings, watch, _DIGITS_WORK)
+    return warn_if_cut(run, settings)

@@ -12,12 +12,12 @@ from mmp import _checks
 from mmp._checks import NoFormulaError
 from mmp._jobs.never_failing import check_can_fail
 from mmp._models.block import Block
+from mmp._models.decisions import TooLarge
 from mmp._models.model import Model, spec_of
 from mmp._models.plant_spec import PlantSpec
 from mmp._results.estimate import plain
 
 from . import birth_death, cold_pair, independent, one_spare
-from .decisions import TooLarge
 from .formulas import Formulas
 from .plants import IndependentBlocks, dependence
 

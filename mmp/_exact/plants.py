@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from mmp._models.decisions import Diagram
 from mmp._models.layout import ENOUGH
 from mmp._models.plant_spec import PlantSpec
 
-from .decisions import Diagram
 from .formulas import Formulas
 
 if TYPE_CHECKING:
@@ -49,12 +49,11 @@ def dependence(spec: PlantSpec) -> str | None:
 
 
 def _levels(spec: PlantSpec, number: int, times: np.ndarray, moves: np.ndarray) -> _Levels:
-    block, capacity = spec.blocks[number], spec.layout.capacities[number]
-    firsts = [*(range(block.spares + 1) if capacity < np.inf else [0]), block.spares + 1]
+    outputs = spec.outputs(number)
+    firsts = [*range(len(outputs) - 1), spec.blocks[number].spares + 1]
     whole = logsumexp(times)
     shares = np.exp([logsumexp(part) - whole for part in np.split(times, firsts[1:])])
-    outputs = [capacity * (block.units - failed) for failed in firsts[:-1]]
-    return _Levels([*outputs, 0.0], shares, np.exp(moves[np.array(firsts[1:]) - 1] - whole))
+    return _Levels(outputs, shares, np.exp(moves[np.array(firsts[1:]) - 1] - whole))
 
 
 def _weigh(diagram: Diagram, blocks: list[_Levels]) -> tuple[float, float, float, list[np.ndarray]]:

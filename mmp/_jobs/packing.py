@@ -137,6 +137,7 @@ def _block_rules(spec: PlantSpec, rows: dict[Law | None, int], shocks: bool) -> 
     rules["spares"] = [block.spares for block in blocks]
     rules["running"] = [block.units if block.roleless else block.required for block in blocks]
     rules["ages_when_down"] = [block.age_when_down for block in blocks]
+    rules["switch_failure"] = [block.switch_failure for block in blocks]
     rules["spoiling"] = [threshold(block.switch_failure) for block in blocks]
     rules["shock"] = [rows[block.shock] if shocks else -1 for block in blocks]
     rules["switchover"] = [rows[block.switchover] for block in blocks]
@@ -180,6 +181,7 @@ def rules_of(spec: PlantSpec, start: int = NEW, shocks: bool = True) -> Rules:
         alone=alone,
         seldom=bool(spec.maintained or timers or stopping or (blocks["running"] < blocks["units"]).any()),
         maintained=spec.maintained,
+        general=False,
         key=0,
     )
 

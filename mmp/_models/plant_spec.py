@@ -128,7 +128,7 @@ class PlantSpec(Spec):
             repairs = max(max(SPANS * span(law), reach(law)) for block in blocks for law in set(block.repairs))
             rounds = math.ceil(sum(block.units for block in blocks) / pool.crews)
             times.append(max(map(_memory_in_a_plant, blocks)) + rounds * (travel + repairs * (len(blocks) > 1)))
-        return max(times)
+        return max(*times, 2 * SPANS / self.failure_pace)  # it also takes some events to forget the first
 
     @cached_property
     def failure_pace(self) -> float:
@@ -200,6 +200,11 @@ class PlantSpec(Spec):
     def is_up(self, failed: Sequence[int]) -> bool:
         """With so many failed units in each block."""
         return self.layout.is_up([(b.units - n) * (n <= b.spares) for b, n in zip(self.blocks, failed, strict=True)])
+
+    def outputs(self, number: int) -> list[float]:
+        """What a block delivers in each state that the plant can tell apart, from all good to down."""
+        block, capacity = self.blocks[number], self.layout.capacities[number]
+        return [*(capacity * (block.units - n) for n in range(block.spares + 1 if capacity < math.inf else 1)), 0.0]
 
     @property
     def failed_at_first(self) -> list[int]:

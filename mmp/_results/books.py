@@ -30,10 +30,11 @@ def having(spec: Spec, name: str) -> PlantSpec:
     return spec
 
 
-def dearest_event(spec: PlantSpec, outage: Any) -> Any:
-    """What one event, with a down time of ``outage``, may cost."""
+def dearest_event(spec: PlantSpec, outage: Any, whole: bool = True) -> Any:
+    """What one event, with a down time of ``outage``, may cost; unless ``whole``, one that leaves the plant up."""
     events = max((max(care.costs.repair, care.costs.replacement) for care in spec.cares if care.costs), default=0.0)
-    down = max(block.down_cost for block in spec.blocks) + (spec.layout.costs.downtime if spec.layout.costs else 0.0)
+    down = max(block.down_cost for block in spec.blocks) * (whole or len(spec.blocks) > 1)
+    down += spec.layout.costs.downtime if spec.layout.costs and whole else 0.0
     return events + down * outage
 
 
@@ -51,21 +52,30 @@ def _share(top: np.ndarray, bottom: np.ndarray, groups: int, one: Any, most: flo
 
 
 class Accounts:
-    """Of a run with these ``groups``. Times are in the kernels' unit until they are handed out."""
+    """Of a run with these ``groups``. Times are in the kernels' unit until they are handed out.
 
-    def __init__(self, spec: PlantSpec, tally: Tally, groups: int) -> None:
-        self._spec, self._tally, self._groups = spec, tally, groups
+    If the plant's failures are weighted, they are worth so many as were ``seen``.
+    """
+
+    def __init__(self, spec: PlantSpec, tally: Tally, groups: int, seen: float | None = None) -> None:
+        self._spec, self._tally, self._groups, self._seen = spec, tally, groups, seen
         self._time = tally.sums[kept.UP] + tally.sums[kept.DOWN]
         self._one = 0.0 if spec.fixed else 1.0
         self._outage = self._one * spec.outage / spec.clock.unit
 
+    def _one_of(self, totals: np.ndarray, plain: Any) -> Any:
+        """What one more failure of the plant might add to ``totals``."""
+        return plain if self._seen is None else totals.sum() / self._seen
+
     def production(self) -> Estimate:
         short = self._tally.reals["totals"][kept.SHORTFALL]
-        return estimate.complement(_share(short, self._time, self._groups, self._outage, most=1.0))
+        return estimate.complement(_share(short, self._time, self._groups, self._one_of(short, self._outage), most=1.0))
 
     def cost_rate(self) -> Estimate:
         spec, costs = self._spec, self._tally.reals["totals"][kept.COST]
-        figure = _share(costs, self._time, self._groups, self._one * dearest_event(spec, spec.outage))
+        figure = _share(
+            costs, self._time, self._groups, self._one * dearest_event(spec, spec.outage, self._seen is None)
+        )
         return estimate.scaled(figure, 1 / spec.clock.unit, sum(cost / gap for cost, _, gap in inspections(spec)))
 
     def _column(self, column: int) -> np.ndarray:
@@ -73,7 +83,11 @@ class Accounts:
 
     def blame(self) -> dict[str, Estimate]:
         set_off = self._column(kept.SET_OFF)
-        return {"share_of_failures": _share(set_off, set_off.sum(axis=0), self._groups, self._one, most=1.0)}
+        return {
+            "share_of_failures": _share(
+                set_off, set_off.sum(axis=0), self._groups, self._one_of(set_off, self._one), most=1.0
+            )
+        }
 
     def blocks(self) -> dict[str, Estimate]:
         unit, groups = self._spec.clock.unit, self._groups
@@ -83,7 +97,9 @@ class Accounts:
             "unavailability": _share(self._column(kept.BLOCK_DOWN), self._time, groups, outages, most=1.0),
             "failure_rate": _share(self._column(kept.FALLS), self._time * unit, groups, self._one),
             **self.blame(),
-            "share_of_downtime": _share(self._column(kept.BOTH_DOWN), down, groups, outages, most=1.0),
+            "share_of_downtime": _share(
+                self._column(kept.BOTH_DOWN), down, groups, self._one_of(down, outages), most=1.0
+            ),
         }
 
     def crews(self) -> dict[str, Estimate]:

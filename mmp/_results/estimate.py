@@ -259,8 +259,15 @@ def difference_in_errors(tops: np.ndarray, bottoms: np.ndarray) -> float:
     return abs(values[0, 0] - values[1, 0]) / size / (math.sqrt((first - second) @ (first - second)) + 1e-6)
 
 
+def _mirrored(rule: Rule, side: float, *terms: Any) -> tuple[Any, Any]:
+    low, high = rule(side, *terms)
+    return 1 - high, 1 - low
+
+
 def complement(figure: Estimate) -> Estimate:
-    return scaled(figure, -1.0, 1.0)
+    if figure._rule is student:
+        return scaled(figure, -1.0, 1.0)
+    return Estimate(1 - figure.value, figure.stderr, partial(_mirrored, figure._rule), figure._terms)
 
 
 def proportion(hits: Any, trials: Any, fewest: Any = None, most: Any = None, influence: Any = None) -> Estimate:

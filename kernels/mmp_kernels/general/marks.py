@@ -22,18 +22,19 @@ _FINE = 2.0**-30
 """A duration this small beside the clock would lose its digits, so the clocks are set back to zero first."""
 
 CORE = record_type(
-    "now age calendar settled period shortfall cost_rate cost",
+    "now age calendar settled period shortfall cost_rate cost tilt odds",
     "failed down halted event unit block started verdict callers caller switch_position shock_position coin_position",
 )
 """``calendar`` is the calendars' time when ``now`` was 0. ``cost`` sums that of the events. ``event``, ``unit`` and
 ``block`` tell the latest transition, and ``started`` whose repair it began. A ``verdict`` of 0 or 1 settles the next
-call in place of the coin. So many blocks are ``callers`` of a spare, and none before ``caller``."""
+call in place of the coin. So many blocks are ``callers`` of a spare, and none before ``caller``. Failures are
+hidden with a chance of at least ``tilt``, and ``odds`` weighs that back."""
 UNIT = record_type("due origin used speed left virtual ahead", "role position before after planned")
 """``due`` is on the clock of the unit's role. A good unit had the age ``used`` and the life ``left`` at ``origin``,
 and began this life at the age ``virtual``. It is ``planned`` if that life ends, or has ended, in a replacement.
 ``ahead`` is its next life or repair, drawn early so that no transition waits for a draw. ``before`` and ``after`` link
 the line that it stands in."""
-BLOCK = record_type("pace", "failed running switching calling shelf")
+BLOCK = record_type("pace shocked", "failed running switching calling shelf")
 POOL = record_type("", "busy waiting jobs")
 LINE = record_type("", "first last")
 
@@ -153,6 +154,8 @@ def reset_clocks(marks: Marks) -> None:
         own.origin = own.origin - core.age
     for timer in range(marks.timer.size):
         marks.timer[np.uint64(timer)] = max(peek(marks.timer, timer) - core.now, 0.0)
+    for block in range(marks.block.size):
+        at(marks.block, block).shocked -= core.now
     if core.period:
         core.calendar += core.now
         if core.calendar >= core.settled + core.period:

@@ -25,7 +25,7 @@ UNIT_RULES = record_type(
 """``start`` is its role at time 0, and ``start_age`` its age or that of its repair. A failure is hidden if half a
 random word is at most ``hiding``. The two ``ages`` are rows of ``Ages``. ``endless``: its life may never end."""
 BLOCK_RULES = record_type(
-    "standby capacity down_cost",
+    "standby capacity down_cost switch_failure",
     "first units spares running pool rank ages_when_down spoiling shock switchover switch_timer "
     "stock lead_time part_timers",
 )
@@ -59,6 +59,7 @@ class Rules(NamedTuple):
     alone: bool  # whether there is one block, which then stops the whole plant's ageing
     seldom: bool  # whether there are events besides failures and repairs
     maintained: bool
+    general: bool  # for ``mmp_kernels.rare``: whether to do without the short cuts of a simple system
     key: int
 
 
@@ -66,11 +67,6 @@ class Rules(NamedTuple):
 def side_word(position: Any, purpose: int) -> Any:
     """A further word for the job that is drawn at ``position``."""
     return word_at(moved(word_at(position), purpose * NEXT_WORD))
-
-
-@inline
-def is_hidden(facts: Any, position: int) -> bool:
-    return shift_right(side_word(position, HIDING), 1) <= facts.hiding
 
 
 @inline

@@ -130,7 +130,7 @@ def _ring(rules: Rules, tables: Tables, marks: Marks, timer: int) -> None:
     core, owner = marks.core[0], peek(rules.timers, timer)
     core.unit, core.block = NOBODY, owner
     if timer < rules.calendars_at:
-        facts, core.event = at(rules.block, owner), SHOCK
+        facts, core.event, at(marks.block, owner).shocked = at(rules.block, owner), SHOCK, core.now
         strike(rules, tables, marks, facts.first, facts.first + facts.units, np.int64(0))
         gap = _next_shock(rules, tables, marks, owner)
         make_room(marks, gap)
@@ -257,7 +257,7 @@ def start(rules: Rules, tables: Tables, marks: Marks, path: int) -> None:
     for word in range(marks.words.size):
         marks.words[np.uint64(word)] = 0
     core, position = marks.core[0], moved(rules.key, path * NEXT_PATH)
-    core.verdict = NOBODY
+    core.verdict = core.started = NOBODY
     core.settled, core.period = rules.calendar.settled, rules.calendar.period
     core.calendar = first_time(rules.calendar, position)
     core.switch_position = moved(position, (STREAMS - 1) * NEXT_STREAM)

@@ -3,17 +3,20 @@
 A unit takes one random word at each of its transitions, whether it needs it or not, as in the lanes.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mmp_kernels.sampling.ages import ENDLESS
 from mmp_kernels.sampling.draws import Tables, draw
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
 from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import peek
+from mmp_kernels.tools.lanes import peek, shift_right
 
 from .marks import NOBODY, Marks, age_of, at, join, leave, make_room, schedule, set_timer
 from .rules import (
     HELD,
+    HIDING,
     IN_REPAIR,
     LEAD_TIME,
     RUNNING,
@@ -23,7 +26,6 @@ from .rules import (
     WAITING,
     Rules,
     age_at_failure,
-    is_hidden,
     next_time,
     rejuvenated,
     side_word,
@@ -183,13 +185,23 @@ def raise_job(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
     return False
 
 
+@inline
+def _hides(core: Any, facts: Any, position: int) -> bool:
+    chance, toss = (facts.hiding + 1.0) * 2.0**-63, shift_right(side_word(position, HIDING), 1)
+    if not 0 < chance < core.tilt:
+        return toss <= facts.hiding
+    hidden = toss < core.tilt * 2.0**63
+    core.odds *= chance / core.tilt if hidden else (1 - chance) / (1 - core.tilt)
+    return hidden
+
+
 @outline
 def _gets_to_a_crew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
     """For a maintained unit that has just gone out."""
     never_inline()
     core, own, facts = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
     own.virtual = 0.0 if own.planned else rejuvenated(facts, own.virtual, age_of(marks, unit))
-    if own.planned or not (facts.repair < 0 or is_hidden(facts, own.position)):
+    if own.planned or not (facts.repair < 0 or _hides(core, facts, own.position)):
         return raise_job(rules, tables, marks, unit)
     next_position(marks, unit)
     own.role = HELD if facts.repair < 0 else UNSEEN

@@ -12,54 +12,50 @@ whatever has come of it so far.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from mmp_kernels.general.marks import NOBODY, Marks, at, first_due, make_room, schedule
-from mmp_kernels.general.rules import Rules
+from mmp_kernels.general.marks import NOBODY, Marks, at, make_room, schedule
 from mmp_kernels.general.transition import REPAIRED, SHOCK, step
+from mmp_kernels.general.units import draw_ahead, draw_from
 from mmp_kernels.sampling.draws import quantile
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
-from mmp_kernels.tally import times_below
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH as LANES
 from mmp_kernels.tools.lanes import load, peek, store
 from mmp_kernels.tools.records import record_type
 
+from .causes import ageing, block_of, call_risk, calling, fail_after, first_cause, law_of, next_scheduled
+from .counts import count_failure, count_order, recover
 from .hazard import rate_at, rough_delay, rough_rate
-from .lone import block_of, calling, life_of, next_scheduled, switching
-from .orders import order_of
-from .outlook import PICK, RISK, Prospect, ageing, needed, pick_unit, share_picks, survey
+from .outlook import PICK, RISK, Prospect, needed, pick_cause, share_picks, survey
 from .policy import (
+    AT_END,
     DEPTHS,
     DIRECT,
-    DOWN_CREDIT,
-    FAILURE_CREDIT,
     INDIRECT,
     LEAST,
+    LONG_RUN,
+    MISSION,
     UPPER,
     WIDTH,
-    Ledger,
     add_flux,
     chance_of,
     choose,
-    credit,
-    learning,
     note,
     uniform,
 )
+from .setting import LONGEST, Setting
 
 PLAIN, SOUND, SPOILT = -1, -2, -3
 """In place of a branch's unit: the marks decide; the spare that is called starts; it fails."""
 BRANCH = record_type("weight elapsed delay outer_end outer_worth", "unit slot logged mended order")
-"""A path that waits its turn: from the state saved in ``slot``, ``unit`` fails after ``delay``. A path within a longer
+"""A path that waits its turn: from the state saved in ``slot``, the cause ``unit`` comes after ``delay``. A path within a longer
 window, which lasts until ``outer_end``, is worth at least as much as it was there. ``mended``: a repair has ended."""
 
 MOST_TRIES = 256
 """Forced failures in one window, which bounds the stack."""
-LONGEST = 1 << 22
-"""An excursion with more work than this has no usual state to return to."""
 _LARGE = 1 << 16
 """After this much work, an excursion branches no more than it must."""
 _LEAST_WANTED = 0.5
@@ -68,26 +64,8 @@ _OWN, _EARLY, _ANY_SCALE = 0.35, 0.57, 0.08
 """Where in its window a failure is forced: by the unit's own hazard; as the first of all that are needed; or evenly
 over ``_OCTAVES`` of scale, for a burst that the other units have at the start."""
 _OCTAVES = 20
-
-
-class Tree(NamedTuple):
-    marks: Marks  # of the path under way
-    path: np.ndarray  # its one BRANCH
-    branches: np.ndarray  # a stack
-    saved: np.ndarray  # [slot, word of the marks]
-    outlook: np.ndarray
-
-
-class Setting(NamedTuple):
-    """References to all that stays the same through a job."""
-
-    rules: Any
-    tables: Any
-    hazards: Any
-    policy: Any
-    ledger: Any
-    tree: Any
-    marks: Any
+_TILT = 0.4
+"""The least chance that a failure which can be hidden is."""
 
 
 @inline
@@ -97,19 +75,47 @@ def copy_words(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @inline
-def fail_after(marks: Marks, unit: int, delay: float) -> None:
-    make_room(marks, delay)
-    marks.unit[np.uint64(unit)].due = due = marks.core[0].age + delay
-    schedule(marks.lives, unit, due)
+def _depth(setting: Setting) -> int:
+    return min(setting.ledger.walk[0].needed, setting.policy.depths, DEPTHS) - 1
 
 
 @inline
-def _depth(rules: Rules, marks: Marks) -> int:
-    return min(needed(rules, marks), DEPTHS) - 1
+def _is_last(setting: Setting) -> bool:
+    """Whether any failure at all is now the system's, which can then be counted before it is followed."""
+    return setting.ledger.walk[0].needed == 1 and not setting.rules.general
 
 
 @inline
-def stratified_repair(setting: Setting, unit: int, row: int) -> tuple[float, float, int]:
+def _to_come(setting: Setting) -> int:
+    """The failures to fit into a window. In a plant the shortest route need not be the likeliest."""
+    return max(setting.ledger.walk[0].needed, 1 + (setting.rules.block.size > 1))
+
+
+@inline
+def fresh_word(walk: Any) -> int:
+    walk.position = moved(walk.position, NEXT_WORD)
+    return word_at(walk.position)
+
+
+@outline
+def tilted_step(setting: Setting) -> tuple[float, float]:
+    """``step`` with hidden failures made common, and the weight for that. What fails gets random numbers of its own."""
+    never_inline()
+    rules, marks, core = setting.rules, setting.marks, setting.marks.core[0]
+    if rules.general:
+        cause = first_cause(rules, marks)[0]
+        block = at(rules.block, block_of(rules, cause))
+        for unit in range(cause, cause + 1) if cause < rules.units else range(block.first, block.first + block.units):
+            at(marks.unit, unit).position = fresh_word(setting.ledger.walk[0])
+            draw_ahead(rules, setting.tables, marks, unit)
+    core.tilt, core.odds = _TILT, 1.0
+    wait = step(rules, setting.tables, marks)
+    core.tilt = 0.0
+    return wait, core.odds
+
+
+@inline
+def stratified_repair(setting: Setting, marks: Marks, unit: int, row: int) -> tuple[float, float, int]:
     """A repair time by a row of ``Policy.repairs``, its weight, and its stratum."""
     rules = setting.rules
     policy = setting.policy
@@ -119,7 +125,10 @@ def stratified_repair(setting: Setting, unit: int, row: int) -> tuple[float, flo
     width = peek(policy.strata, (kind, stratum, WIDTH))
     tail = peek(policy.strata, (kind, stratum, LEAST)) + uniform(walk) * width
     upper = int(peek(policy.strata, (kind, stratum, UPPER)))
-    repair = quantile(setting.tables, at(rules.unit, unit).repair, upper, tail)
+    facts = at(rules.unit, unit)
+    repair = quantile(setting.tables, facts.duration if at(marks.unit, unit).planned else facts.repair, upper, tail)
+    if facts.delay >= 0:
+        repair += draw_from(setting.tables, facts.delay, fresh_word(walk))
     return repair, width / chance_of(policy.repairs, row, stratum), stratum
 
 
@@ -130,8 +139,8 @@ def _redraw_repair(setting: Setting) -> int:
     core = marks.core[0]
     unit = core.started
     kind = unit % policy.kinds if policy.kinds > 1 else 0
-    row = 2 * (_depth(setting.rules, marks) * policy.kinds + kind) + (core.event == REPAIRED)
-    repair, weight, stratum = stratified_repair(setting, unit, row)
+    row = 2 * (_depth(setting) * policy.kinds + kind) + (core.event == REPAIRED)
+    repair, weight, stratum = stratified_repair(setting, marks, unit, row)
     make_room(marks, repair)
     marks.unit[np.uint64(unit)].due = core.now + repair
     schedule(marks.repairs, unit, core.now + repair, 1)
@@ -141,65 +150,6 @@ def _redraw_repair(setting: Setting) -> int:
     return place
 
 
-@inline
-def _flow(ledger: Ledger, rows: np.ndarray, order: int, weight: float) -> None:
-    if ledger.walk[0].start >= ledger.settled:
-        rows[rows.size - ledger.orders + order] += weight
-
-
-@inline
-def _count_order(setting: Setting, rows: np.ndarray, weight: float) -> None:
-    """Move the path's weight to the order that it now heads for."""
-    path = setting.tree.path[0]
-    order = order_of(setting.rules, setting.marks) if setting.ledger.orders else 0
-    if order != path.order:
-        _flow(setting.ledger, rows, path.order, -weight)
-        _flow(setting.ledger, rows, order, weight)
-        path.order = order
-
-
-@outline
-def count_failure(setting: Setting, rows: np.ndarray, weight: float, elapsed: float) -> None:
-    never_inline()
-    ledger, walk = setting.ledger, setting.ledger.walk[0]
-    if walk.end < np.inf:
-        time = walk.start + elapsed
-        rows[np.uint64(times_below(ledger.times, time))] += weight
-        walk.lost += weight * max(walk.horizon - time, 0.0)
-        if ledger.orders:
-            _flow(ledger, rows, setting.tree.path[0].order, -weight)
-    walk.failures += weight
-    if learning(ledger):
-        credit(ledger, np.int64(FAILURE_CREDIT), weight, elapsed)
-
-
-@outline
-def recover(setting: Setting, rows: np.ndarray, weight: float, elapsed: float) -> None:
-    """Follow a path that is down, plainly, back to the usual state. A shock ends it: those are counted apart."""
-    never_inline()
-    rules = setting.rules
-    ledger = setting.ledger
-    marks = setting.marks
-    core = marks.core[0]
-    walk = ledger.walk[0]
-    down = 0.0
-    limit = walk.work + LONGEST
-    while core.failed > setting.policy.usual and walk.work < limit:
-        state = core.failed
-        spent = weight * step(rules, setting.tables, marks)
-        rows[np.uint64(state)] += spent
-        down += spent if state > block_of(rules).spares else 0.0
-        walk.work += 1
-        if core.event == SHOCK:
-            break
-        if state <= block_of(rules).spares < core.failed:
-            count_failure(setting, rows, weight, elapsed)
-    walk.down += down
-    _count_order(setting, rows, weight)
-    if learning(ledger):
-        credit(ledger, np.int64(DOWN_CREDIT), down, elapsed)
-
-
 @outline
 def _branch(
     setting: Setting, rows: np.ndarray, unit: int, delay: float, weight: float, rises: bool, kept: float
@@ -207,9 +157,9 @@ def _branch(
     """Put a branch of the path under way on the stack, with the chance ``kept``. A system failure is counted first."""
     never_inline()
     walk, path = setting.ledger.walk[0], setting.tree.path[0]
-    if rises and needed(setting.rules, setting.marks) == 1:
+    if rises and _is_last(setting):
         count_failure(setting, rows, weight, path.elapsed + delay)
-        if walk.end < np.inf:
+        if walk.mode <= MISSION:
             return
     if weight > 0 and (kept >= 1 or uniform(walk) < kept):
         branch = setting.tree.branches[np.uint64(walk.pending)]
@@ -228,11 +178,11 @@ def _branch(
 @inline
 def _forced_delay(setting: Setting, unit: int, window: float) -> float:
     rules, walk = setting.rules, setting.ledger.walk[0]
-    most, u = needed(rules, setting.marks), uniform(walk)
+    most, u = _to_come(setting), uniform(walk)
     way = uniform(walk) if most > 1 else 0.0
     if way < _OWN:
         speed, age = ageing(rules, setting.marks, unit)
-        return rough_delay(setting.hazards, life_of(rules, unit), age, window * speed, u) / speed
+        return rough_delay(setting.hazards, law_of(rules, unit), age, window * speed, u) / speed
     return window * (-math.expm1(math.log(u) / most) if way < _OWN + _EARLY else math.exp(-_OCTAVES * math.log(2) * u))
 
 
@@ -241,8 +191,8 @@ def _rates(setting: Setting, unit: int, window: float, delay: float, tries: floa
     """The rough rate at which a unit fails ``delay`` into the window, and the rate at which it is forced to."""
     rules, outlook = setting.rules, setting.tree.outlook
     speed, age = ageing(rules, setting.marks, unit)
-    most, x = needed(rules, setting.marks), delay / window
-    natural = speed * rough_rate(setting.hazards, life_of(rules, unit), age + speed * delay)
+    most, x = _to_come(setting), delay / window
+    natural = speed * rough_rate(setting.hazards, law_of(rules, unit), age + speed * delay)
     density = natural / peek(outlook, (RISK, unit))
     if most > 1:
         any_scale = _ANY_SCALE / (_OCTAVES * math.log(2) * x) if x > 2.0**-_OCTAVES else 0.0
@@ -260,16 +210,14 @@ def _branch_on_failures(
     policy = setting.policy
     marks = setting.marks
     outlook = setting.tree.outlook
-    core = marks.core[0]
     walk = setting.ledger.walk[0]
     weight = setting.tree.path[0].weight
     tries = tries if prospect.risk > 0 else 0.0
     if tries:
-        share_picks(rules, marks, prospect, outlook)
+        share_picks(rules, prospect, _is_last(setting), outlook)
     # What follows a system failure matters mostly for the down time, unless another is likely.
-    followed = max(policy.followed, math.sqrt(prospect.risk)) if needed(rules, marks) == 1 else 1.0
-    failing, due = first_due(marks.lives, marks)
-    wait = due - core.age
+    followed = max(policy.followed, math.sqrt(prospect.risk)) if _is_last(setting) else 1.0
+    failing, wait = first_cause(rules, marks)
     if wait <= window:
         share = 1.0
         if tries and peek(outlook, (RISK, failing)) > 0:
@@ -280,13 +228,13 @@ def _branch_on_failures(
         _branch(setting, rows, np.int64(PLAIN), window, weight, False, onward)
     offset = uniform(walk)
     while offset < tries:
-        unit = pick_unit(rules, outlook, offset / tries)
+        unit = pick_cause(rules, outlook, offset / tries)
         delay = _forced_delay(setting, unit, window)
         offset += 1
         walk.work += 2 + rules.units / 32
         if delay < wait:  # which weighs the branch by the chance that no unit fails before
             speed, age = ageing(rules, marks, unit)
-            rate = speed * rate_at(setting.hazards, life_of(rules, unit), age + speed * delay)
+            rate = speed * rate_at(setting.hazards, law_of(rules, unit), age + speed * delay)
             natural, forced = _rates(setting, unit, window, delay, tries)
             if forced > 0:
                 _branch(setting, rows, unit, delay, weight * (rate / (natural + forced)), True, followed)
@@ -295,8 +243,7 @@ def _branch_on_failures(
 @inline
 def _renew_switchovers(core: Any, walk: Any) -> None:
     """Give the path switch-over times of its own, or all branches from one state would wait alike."""
-    walk.position = moved(walk.position, NEXT_WORD)
-    core.switch_position = word_at(walk.position)
+    core.switch_position = fresh_word(walk)
 
 
 @inline
@@ -309,10 +256,13 @@ def _reach_a_choice(setting: Setting, rows: np.ndarray) -> int:
     core = marks.core[0]
     walk = setting.ledger.walk[0]
     place = 0
-    while core.failed > setting.policy.usual and core.event != SHOCK and walk.start + path.elapsed <= walk.end:
+    while core.failed > setting.policy.usual and walk.start + path.elapsed <= walk.end:
+        if core.event == SHOCK and not rules.general:
+            break
+        walk.needed = needed(rules, setting.cuts, marks)
         if core.started != NOBODY:
             place = _redraw_repair(setting)
-        if block_of(rules).spoiling >= 0 if calling(marks) else not switching(marks):
+        if call_risk(rules, marks) > 0 if calling(marks) else rules.general or not core.halted:
             return place
         state = core.failed
         _renew_switchovers(core, walk)
@@ -320,10 +270,11 @@ def _reach_a_choice(setting: Setting, rows: np.ndarray) -> int:
         path.elapsed += wait
         path.mended |= core.event == REPAIRED
         walk.work += 1
-        if walk.end == np.inf:
+        if walk.mode == LONG_RUN:
             rows[np.uint64(state)] += path.weight * wait
-        if core.failed > block_of(rules).spares:  # a failure at the very instant of the last
+        if core.down:  # at the very instant of the last transition
             count_failure(setting, rows, path.weight, path.elapsed)
+            recover(setting, rows, path.weight, path.elapsed)
             break
     return -1
 
@@ -341,18 +292,19 @@ def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
     walk = ledger.walk[0]
     path = tree.path[0]
     repair_place = _reach_a_choice(setting, rows)
-    _count_order(setting, rows, path.weight)
+    count_order(setting, rows, path.weight)
     if repair_place < 0:
         return
-    to_repair = first_due(marks.repairs, marks)[1] - core.now
+    scheduled, to_end = next_scheduled(rules, marks), walk.end - walk.start - path.elapsed
     called = calling(marks)
-    window = max(min(next_scheduled(marks), walk.end - walk.start - path.elapsed), 0.0)
-    if walk.end == np.inf and not called:
-        rows[np.uint64(core.failed)] += path.weight * min(window, first_due(marks.lives, marks)[1] - core.age)
+    window = max(min(scheduled, to_end), 0.0)
+    if walk.mode == LONG_RUN and not called:
+        rows[np.uint64(core.failed)] += path.weight * min(window, first_cause(rules, marks)[1])
 
-    prospect = survey(rules, setting.hazards, policy, marks, window, tree.outlook)
-    walk.work += 3 + rules.units * (4 + needed(rules, marks)) / 32
-    cell = 4 * (_depth(rules, marks) * (policy.mask + 1) + prospect.pattern) + 2 * called + path.mended
+    prospect = survey(rules, setting.hazards, policy, setting.cuts, marks, window, tree.outlook)
+    walk.work += 3 + rules.units * (4 + walk.needed) / 32 + len(setting.cuts.nodes) / 4
+    final = walk.mode == AT_END and to_end < scheduled
+    cell = 8 * (_depth(setting) * (policy.mask + 1) + prospect.pattern) + 4 * final + 2 * called + path.mended
     closes = path.elapsed + window
     within = closes < path.outer_end * (1 - 1e-9)
     note(ledger, 2 * cell, closes, max(closes, path.outer_end))
@@ -363,7 +315,7 @@ def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
 
     later = peek(policy.worth, (cell, INDIRECT))
     if later < 0:  # a cell not met before has one branch on average, and a forced one unless failures are common
-        tries = (1 - 0.5 / (block_of(rules).spares + 2)) / (1 + 4 * prospect.risk)
+        tries = (1 - 0.5 / (policy.depths + 1)) / (1 + 4 * prospect.risk)
         plain = onward = 0.5 if called else 1 - tries
     else:
         worth = peek(policy.worth, (cell, DIRECT)) * prospect.potential + later
@@ -383,13 +335,14 @@ def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
 
     before = walk.pending
     if not called:
-        goes_on = window == to_repair and core.failed > policy.usual + 1
+        # A simple system's excursion is over with its last repair.
+        goes_on = scheduled <= to_end and (rules.general or core.failed > policy.usual + 1)
         _branch_on_failures(setting, rows, window, prospect, tries, plain, onward * goes_on)
     elif tries:
-        _branch(setting, rows, np.int64(SOUND), 0.0, path.weight * (1 - policy.switch_failure), False, plain)
-        _branch(setting, rows, np.int64(SPOILT), 0.0, path.weight * policy.switch_failure, True, plain)
+        _branch(setting, rows, np.int64(SOUND), 0.0, path.weight * (1 - call_risk(rules, marks)), False, plain)
+        _branch(setting, rows, np.int64(SPOILT), 0.0, path.weight * call_risk(rules, marks), True, plain)
     else:
-        spoilt = uniform(walk) < policy.switch_failure
+        spoilt = uniform(walk) < call_risk(rules, marks)
         _branch(setting, rows, SPOILT if spoilt else SOUND, 0.0, path.weight, spoilt, 1.0)
     if walk.pending > before:
         copy_words(marks.words, tree.saved[np.uint64(path.slot)])
@@ -399,8 +352,7 @@ def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
 def excursion(setting: Setting, rows: np.ndarray, weight: float) -> None:
     """Grow the tree from ``setting.marks``, which have just risen, and add its failures and down time to the walk.
 
-    With a finite ``walk.end`` paths stop there or at a system failure, which ``rows`` counts by ``Ledger.times``.
-    Otherwise ``rows`` takes the time in each state.
+    Paths stop at ``walk.end``. ``counts`` tells what ``rows`` takes. If the marks are down, the caller has counted that.
     """
     never_inline()
     rules = setting.rules
@@ -416,12 +368,10 @@ def excursion(setting: Setting, rows: np.ndarray, weight: float) -> None:
     path.outer_worth = 0.0
     path.slot = path.mended = walk.pending = 0
     path.order = walk.order
-    if core.failed > block_of(rules).spares:
-        count_failure(setting, rows, weight, 0.0)
     while True:
-        if core.failed <= block_of(rules).spares:
+        if not core.down:
             _visit(setting, rows, walk.work > begun + _LARGE)
-        elif walk.end == np.inf:
+        else:
             recover(setting, rows, path.weight, path.elapsed)
         if not walk.pending or walk.work > begun + LONGEST:
             return
@@ -429,18 +379,19 @@ def excursion(setting: Setting, rows: np.ndarray, weight: float) -> None:
         branch = tree.branches[np.uint64(walk.pending)]
         copy_words(tree.saved[np.uint64(branch.slot)], marks.words)
         if branch.unit >= 0:
-            fail_after(marks, branch.unit, branch.delay)
+            fail_after(rules, marks, branch.unit, branch.delay)
         elif branch.unit != PLAIN:
             core.verdict = branch.unit == SPOILT
             _renew_switchovers(core, walk)
-        step(rules, setting.tables, marks)
+        path.weight = branch.weight * tilted_step(setting)[1]
         walk.work += 1 + rules.units / 32
-        path.weight = branch.weight
         path.elapsed = branch.elapsed + branch.delay
         walk.logged = branch.logged
         path.outer_end = branch.outer_end
         path.outer_worth = branch.outer_worth
         path.order = branch.order
         path.mended = branch.mended | (core.event == REPAIRED)
+        if rules.general and core.down:
+            count_failure(setting, rows, path.weight, path.elapsed)
         # The last branch from a state has no more use for its slot.
         path.slot = tree.branches[np.uint64(walk.pending - 1)].slot + 1 if walk.pending else 0

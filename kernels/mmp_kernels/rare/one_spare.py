@@ -10,10 +10,11 @@ from mmp_kernels.general.marks import Marks, age_of, first_due
 from mmp_kernels.general.rules import RUNNING
 from mmp_kernels.tools.jit import inline
 
-from .excursions import Setting, count_failure, stratified_repair
+from .counts import count_failure
+from .excursions import stratified_repair
 from .hazard import rate_at, rough_delay, rough_gain, rough_rate
-from .lone import block_of
 from .policy import uniform
+from .setting import Setting
 
 
 @inline
@@ -23,7 +24,7 @@ def force_last_failure(setting: Setting, base: Marks, rows: np.ndarray, now: flo
     hazards = setting.hazards
     walk = setting.ledger.walk[0]
     clock = base.core[0].age
-    repair, weight, _ = stratified_repair(setting, 0, 0)
+    repair, weight, _ = stratified_repair(setting, base, np.int64(0), np.int64(0))
     window = min(repair, walk.end - now)
     risks = age = 0.0
     for unit in range(rules.units):
@@ -43,4 +44,4 @@ def force_last_failure(setting: Setting, base: Marks, rows: np.ndarray, now: flo
         count_failure(setting, rows, weight, delay)
         if walk.end == np.inf:
             walk.down += weight * (repair - delay)
-            rows[block_of(rules).spares + 1] += weight * (repair - delay)
+            rows[2] += weight * (repair - delay)

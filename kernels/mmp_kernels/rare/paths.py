@@ -20,21 +20,34 @@ from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
 from mmp_kernels.tools.references import by_reference
 
-from .excursions import LONGEST, Setting, Tree, copy_words, count_failure, recover
+from .causes import calling
+from .counts import book_plain_step, count_failure, recover
+from .excursions import copy_words, excursion
 from .hazard import Hazards
-from .lone import block_of, calling, switching
 from .one_spare import force_last_failure
 from .orders import line_up, order_of
-from .policy import FAILURE_CREDIT, TREATED, Ledger, Policy, add_flux, learning, uniform
+from .outlook import Cuts
+from .policy import (
+    FAILURE_CREDIT,
+    FROM_NEW,
+    LONG_RUN,
+    MISSION,
+    TREATED,
+    Ledger,
+    Policy,
+    add_flux,
+    learning,
+    note,
+    uniform,
+)
 from .pushes import STRENGTHS, Pushes, begin_pushes, likelihood, pushed_step
 from .roots import root_excursions
+from .setting import LONGEST, Setting, Tree
 
-LONG_RUN, FROM_NEW, MISSION = range(3)
-"""A ``MISSION`` is from new too, but is pushed, and counts only failures."""
 PATHS, FAILURES, DOWN, STEPS, SURVIVORS, ALIVE, IDLE, LOST = range(8)
 LATER_ALIVE, LATER_IDLE, HALF_ALIVE, HALF_FAILURES, REST = range(8, 13)
-"""Rows of the sums. LATER is from ``Plan.settled`` on, and HALF the first half of that. From ``REST`` on: in the long
-run the time in each state, and from new the failures up to each of ``Ledger.times``."""
+"""Rows of the sums. LATER is from ``Plan.settled`` on, and HALF the first half of that. From ``REST`` on come
+the rows of ``counts``."""
 WINDOW_SQUARES, FIRST_POWER, SECOND_POWER, THIRD_POWER, FOURTH_POWER, PLAIN_EVENTS, MOMENTS = range(7)
 """Entries of ``Yield.moments``: the failures of each window, squared, and the powers of those of each path; and
 the plain paths' transitions."""
@@ -60,6 +73,11 @@ class Yield(NamedTuple):
 
 
 @inline
+def _is_pushed(plan: Plan) -> bool:
+    return FROM_NEW < plan.mode < LONG_RUN
+
+
+@inline
 def _begin(setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: Any) -> None:
     rules = setting.rules
     walk = setting.ledger.walk[0]
@@ -69,7 +87,7 @@ def _begin(setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: An
         line_up(rules, base, (path + path // GROUPS) % setting.ledger.orders)
     walk.position = moved(moved(rules.key, path * NEXT_PATH), (STREAMS - 4) * NEXT_STREAM)
     course.position = moved(walk.position, -NEXT_STREAM)
-    walk.end = np.inf if plan.mode == LONG_RUN else plan.end
+    walk.mode, walk.end = plan.mode, np.inf if plan.mode == LONG_RUN else plan.end
     walk.work += 2 + rules.units / 2
     course.now = 0.0
     course.failures = 0.0
@@ -78,7 +96,7 @@ def _begin(setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: An
     shock = draw_from(setting.tables, plan.shock, word_at(walk.position)) if plan.shock >= 0 else np.inf
     walk.horizon = min(shock, plan.settled)
     course.probe = plan.settled + uniform(walk) * plan.spacing if plan.shock_rate > 0 else np.inf
-    if plan.mode == MISSION:
+    if _is_pushed(plan):
         begin_pushes(pushes, walk, course)
         course.push_position = walk.position
 
@@ -133,17 +151,30 @@ def _treat(
     treated, whole = peek(policy.roots, (course.cell, TREATED)), 1.0
     if treated < 1 and uniform(walk) >= treated:
         return
-    if plan.mode == MISSION:
+    if _is_pushed(plan):
         whole = 0.0
         for i in range(STRENGTHS.size):
             whole += likelihood(pushes, i)
     if whole < np.inf:
         root_excursions(setting, base, sums[REST:], course.now, 1 / (treated * whole), course.cell)
         _close(plan, walk, course, course.now, sums, out)
-    if plan.mode == MISSION and learning(ledger) and walk.failures:
+    if _is_pushed(plan) and learning(ledger) and walk.failures:
         for i in range(STRENGTHS.size):
             share = likelihood(pushes, i) / whole
             ledger.sums[FAILURE_CREDIT, policy.push_place + i] += walk.failures * share
+
+
+@inline
+def _root_at_start(setting: Setting, plan: Plan, base: Marks, course: Any, sums: np.ndarray, out: Yield) -> None:
+    """A path that starts with failed units starts in an excursion."""
+    walk = setting.ledger.walk[0]
+    _open(walk, course)
+    add_flux(setting.ledger, setting.policy.root_place, 1.0)
+    note(setting.ledger, setting.policy.root_place + TREATED)
+    copy_words(base.words, setting.marks.words)
+    walk.start = 0.0
+    excursion(setting, sums[REST:], 1.0)
+    _close(plan, walk, course, 0.0, sums, out)
 
 
 @inline
@@ -156,7 +187,7 @@ def _strike(setting: Setting, plan: Plan, base: Marks, course: Any, sums: np.nda
     while True:
         delay = course.probe - course.now if plan.shock_rate > 0 else base.timer[0] - core.now
         time = course.now + delay
-        frozen = switching(base) or core.failed > block_of(rules).spares
+        frozen = core.halted or core.down
         if not plan.settled <= time < plan.end or delay > first_due(base.repairs, base)[1] - core.now:
             return
         if delay > base.timer[0] - core.now or (delay > first_due(base.lives, base)[1] - core.age and not frozen):
@@ -173,7 +204,7 @@ def _strike(setting: Setting, plan: Plan, base: Marks, course: Any, sums: np.nda
             return
         weight = plan.shock_rate * plan.spacing if plan.shock_rate > 0 else 1.0
         walk.start, setting.tree.path[0].order = time, walk.order
-        if core.failed <= block_of(rules).spares:
+        if not core.down:
             count_failure(setting, sums[REST:], weight, 0.0)
         recover(setting, sums[REST:], weight, 0.0)
         _close(plan, walk, course, time, sums, out)
@@ -201,35 +232,44 @@ def _follow(setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: A
     core = base.core[0]
     walk.work = 0.0
     while course.done < course.size and walk.work < budget:
-        if not course.begun:
+        fresh = not course.begun
+        if fresh:
             _begin(setting, plan, pushes, base, course)
         state = core.failed
         if setting.ledger.orders and not state:
             walk.order = order_of(rules, base)
         sums = out.sums[np.uint64((course.first + course.done) & (GROUPS - 1)), np.uint64(walk.order)]
+        if fresh and state > policy.usual and not plan.watched:
+            _root_at_start(setting, plan, base, course, sums, out)
         if plan.one_spare:
             if state == 1 and not calling(base) and course.now >= plan.watched:
                 _open(walk, course)
                 force_last_failure(setting, base, sums[REST:], course.now)
                 _close(plan, walk, course, course.now, sums, out)
-        elif state == policy.usual and not switching(base) and course.now >= plan.watched:
+        elif state == policy.usual and (rules.general or not core.halted) and course.now >= plan.watched:
             _treat(setting, plan, pushes, base, course, sums, out)
-        if plan.mode == LONG_RUN and block_of(rules).shock >= 0:
+        if plan.mode == LONG_RUN and rules.block[0].shock >= 0 and not rules.general:
             _strike(setting, plan, base, course, sums, out)
-        if plan.mode == MISSION:
+        booked, was_down = plan.mode == LONG_RUN and setting.ledger.books > 0, core.down
+        if booked:
+            copy_words(base.words, setting.marks.words)
+        if _is_pushed(plan):
             walk.position = course.push_position
             wait = pushed_step(setting, pushes, base, course)
             course.push_position = walk.position
         else:
             wait = step(rules, setting.tables, base)
         _count_time(setting, plan, course, sums, state, wait)
+        counts = plan.settled < course.now + wait <= plan.end
+        if booked:
+            time = max(min(course.now + wait, plan.end) - max(course.now, plan.settled), 0.0)
+            book_plain_step(setting, sums[REST:], setting.marks, base, time, counts)
         course.now += wait
         course.cell = 1 + (core.unit % policy.kinds if policy.kinds > 1 else 0)
         walk.work += 1
         out.moments[PLAIN_EVENTS] += 1
-        if plan.settled < course.now <= plan.end:
-            sums[STEPS] += core.event == REPAIRED and state <= block_of(rules).spares
-        if course.now >= plan.end or (plan.mode != LONG_RUN and core.failed > block_of(rules).spares):
+        sums[STEPS] += counts and core.event == REPAIRED and not was_down
+        if course.now >= plan.end or (plan.mode <= MISSION and core.down):
             _finish(plan, course, sums, out)
     course.astray = walk.work > LONGEST
     return int(walk.work)
@@ -241,6 +281,7 @@ def run_paths(
     tables: Tables,
     hazards: Hazards,
     policy: Policy,
+    cuts: Cuts,
     ledger: Ledger,
     tree: Tree,
     plan: Plan,
@@ -259,5 +300,6 @@ def run_paths(
         by_reference(ledger),
         by_reference(tree),
         by_reference(tree.marks),
+        by_reference(cuts),
     )
     return _follow(by_reference(setting), plan, by_reference(pushes), by_reference(base), record[0], out, budget)

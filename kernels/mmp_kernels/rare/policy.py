@@ -13,6 +13,9 @@ from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import only_if, peek
 from mmp_kernels.tools.records import record_type
 
+FROM_NEW, MISSION, OVER_TIME, AT_END, LONG_RUN = range(5)
+"""What paths count. In the first two they end at a failure. The middle three are pushed. ``OVER_TIME`` counts failures
+and down time until each of some times, and ``AT_END`` takes being down at the end for a failure."""
 DEPTHS = 64
 """States further than this from system failure share their rows of the policy."""
 DIRECT, INDIRECT = range(2)
@@ -24,9 +27,9 @@ LEAST, WIDTH, UPPER = range(3)
 FLUX, FAILURE_CREDIT, DOWN_CREDIT = range(3)
 """Rows of ``Ledger.sums``: how much came to a place, and how much of the estimates came by it."""
 
-WALK = record_type("start end horizon failures down lost work", "position logged pending order")
+WALK = record_type("start end horizon failures down lost work", "position logged pending order mode needed")
 """The excursion under way. It began at ``start``, in an ``order``, and counts up to ``end``. ``lost`` is the time that
-its failures cut from before ``horizon``."""
+its failures cut from before ``horizon``. The path under way is ``needed`` failures from the system's."""
 ENTRY = record_type("direct inherited", "place")
 """In the log. A failure up to ``direct`` is credited to the place, and one after ``inherited`` to the next place."""
 
@@ -35,7 +38,7 @@ class Policy(NamedTuple):
     usual: int  # the number of failed units above which an excursion begins
     kinds: int  # unit u is of kind u % kinds
     mask: int  # of the bits of a cell's number that tell which kinds have failed
-    switch_failure: float
+    depths: int  # the failures that take a sound system down
     followed: float  # the least share of failures that are followed into the down time
     worth: np.ndarray  # [cell, DIRECT or INDIRECT], or -1 for a cell that no pilot has met
     strata: np.ndarray  # [kind, stratum, column] of the repair laws
@@ -58,6 +61,7 @@ class Ledger(NamedTuple):
     times: np.ndarray  # from new, ascending
     settled: float  # flows between orders count from then on
     orders: int  # how many the last rows have, which take the flows into each; or 0
+    books: int  # or how many they have for a plant's books: the ledger by block, then the shortfall and the cost
 
 
 @inline

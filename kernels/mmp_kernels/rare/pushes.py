@@ -11,17 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.general.marks import Marks, first_due
-from mmp_kernels.general.rules import RUNNING, SPARE, Rules
+from mmp_kernels.general.marks import Marks, at, first_due
+from mmp_kernels.general.rules import RUNNING, Rules
 from mmp_kernels.general.transition import FAILURE, step
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 
-from .excursions import Setting, fail_after
+from .causes import ageing, call_risk, calling, fail_after, first_cause, law_of, next_scheduled
 from .hazard import rate_at
-from .lone import block_of, calling, life_of, switching
-from .outlook import ageing
 from .policy import chance_of, choose, uniform
+from .setting import Setting
 
 STRENGTHS = np.array([0.0, 1.0, 3.0, 6.0])
 """The mean number of extra failures in a mission."""
@@ -60,13 +59,14 @@ def likelihood(pushes: Pushes, strength: int) -> float:
 
 @inline
 def _share(rules: Rules, marks: Marks, unit: int) -> float:
-    role = marks.unit[np.uint64(unit)].role
-    return 1.0 if role == RUNNING else _SPARE_SHARE if role == SPARE and block_of(rules).standby > 0 else 0.0
+    if unit >= rules.units or not ageing(rules, marks, unit)[0]:
+        return 0.0
+    return 1.0 if at(marks.unit, unit).role == RUNNING else _SPARE_SHARE
 
 
 @inline
 def _toss(setting: Setting, pushes: Pushes, base: Marks, course: Any) -> None:
-    plain = setting.policy.switch_failure
+    plain = call_risk(setting.rules, base)
     pushed = plain + (1 - plain) * pushes.spoiling
     base.core[0].verdict = spoilt = uniform(setting.ledger.walk[0]) < (pushed if course.strength else plain)
     for i in range(1, STRENGTHS.size):
@@ -75,37 +75,40 @@ def _toss(setting: Setting, pushes: Pushes, base: Marks, course: Any) -> None:
 
 @outline
 def pushed_step(setting: Setting, pushes: Pushes, base: Marks, course: Any) -> float:
-    """``step`` for a path that is up, with the pushes and their likelihood."""
+    """``step`` with the pushes and their likelihood. There are none while the path is down."""
     never_inline()
     rules = setting.rules
     core = base.core[0]
     walk = setting.ledger.walk[0]
-    if calling(base) or switching(base):
-        if calling(base) and block_of(rules).spoiling >= 0:
+    shares = 0.0
+    for unit in range(rules.units):
+        shares += _share(rules, base, unit)
+    if calling(base) or core.down or not shares:
+        if calling(base) and call_risk(rules, base) > 0:
             _toss(setting, pushes, base, course)
         return step(rules, setting.tables, base)
-    resting = rules.units - core.failed - base.block[0].running
-    shares = base.block[0].running + resting * (_SPARE_SHARE if block_of(rules).standby > 0 else 0.0)
-    failing, due = first_due(base.lives, base)
+    failing, natural = first_cause(rules, base)
     to_repair = first_due(base.repairs, base)[1] - core.now
     delay = course.to_push
-    doubling = pushes.doubling / to_repair if 0 < core.failed < block_of(rules).spares and to_repair > 0 else 0.0
+    doubling = pushes.doubling / to_repair if core.failed and to_repair > 0 else 0.0
+    if not rules.general and core.failed >= rules.block[0].spares:  # the push would just end the path
+        doubling = 0.0
     if doubling and course.strength:
         delay = min(delay, -math.log(uniform(walk)) / doubling)
-    pushed = delay < min(due - core.age, to_repair)
+    pushed = delay < min(natural, next_scheduled(rules, base))
     if pushed:
         u = uniform(walk) * shares
         for unit in range(rules.units):
             failing = unit if (_share(rules, base, unit) > 0) & (u >= 0) else failing
             u -= _share(rules, base, unit)
-        fail_after(base, failing, delay)
+        fail_after(rules, base, failing, delay)
     speed, age = ageing(rules, base, failing)
     share = _share(rules, base, failing) / shares
     wait = step(rules, setting.tables, base)
     course.to_push = _gap(walk, course) if pushed else course.to_push - wait
     rate = np.inf
     if core.event == FAILURE:
-        rate = speed * rate_at(setting.hazards, life_of(rules, failing), age + speed * wait)
+        rate = speed * rate_at(setting.hazards, law_of(rules, failing), age + speed * wait)
         walk.work += 1
     for i in range(1, STRENGTHS.size):
         extra = STRENGTHS[i] / walk.end + doubling

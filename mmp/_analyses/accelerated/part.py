@@ -9,7 +9,7 @@ from mmp._running import driver
 from mmp._running.driver import LEAST_PATHS, Watch
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
-from mmp_kernels.rare import paths as rare
+from mmp_kernels.rare.policy import FROM_NEW
 
 from . import doubts
 
@@ -35,7 +35,7 @@ class Part:
         self.tally = driver.run_paths(job, None, job.first_round, settings, watch)
 
     def _has_few_excursions(self, tally: Tally) -> bool:
-        return self.job.plan.mode == rare.FROM_NEW and self.job.plan.watched > 0 and gauges.hardly_any_last(tally)
+        return self.job.plan.mode == FROM_NEW and self.job.plan.watched > 0 and gauges.hardly_any_last(tally)
 
     def _shortfall(self, tally: Tally) -> float:
         """The relative half-width, or more if the run should go on for its interval's sake."""

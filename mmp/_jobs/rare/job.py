@@ -8,22 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from mmp import _checks
-from mmp._jobs.packing import law_rows, pack_plant
+from mmp._jobs.packing import ANY_PHASE, NEW, law_rows, pack_plant
 from mmp._jobs.rare.gauges import effective_size, mostly_fail_early
+from mmp._laws.families import Exponential
 from mmp._models.plant_spec import PlantSpec
 from mmp._running import driver
 from mmp._running.driver import Chunk, Watch
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
-from mmp_kernels.rare import excursions, policy
+from mmp_kernels.rare import excursions, outlook, policy
 from mmp_kernels.rare import paths as rare
 from mmp_kernels.rare.hazard import Hazards
 from mmp_kernels.rare.pushes import STRENGTHS, Pushes
-from mmp_kernels.tally import GROUPS
+from mmp_kernels.rare.setting import Tree
+from mmp_kernels.tally import ACCOUNTS, GROUPS
 from mmp_kernels.tools.lanes import aligned
 
+from .cuts import NO_CUTS, cuts_of
 from .hazards import pack_hazards, steepest_rate
-from .tuning import Tuner
+from .tuning import Scope, Tuner
 
 _BUDGET = 1 << 18
 """Work between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""
@@ -68,7 +71,7 @@ def usual_state(spec: PlantSpec) -> int:
 
 def shocks_are_poisson(spec: PlantSpec, settled: float) -> bool:
     """Whether in the long run the state that a shock finds is that at a random instant."""
-    shock = spec.block.shock
+    shock = spec.block.shock if spec.simple else None
     return shock is None or shock._rate() is not None or shock.cdf(settled * spec.clock.unit) < _APART
 
 
@@ -89,7 +92,7 @@ def _affordable_roots(wanted: float, equal: float, windows: float) -> float:
 class Span(NamedTuple):
     """What paths are followed for. Times are in the kernels' unit."""
 
-    mode: int  # of ``mmp_kernels.rare.paths``
+    mode: int  # of ``mmp_kernels.rare.policy``
     watched: float
     settled: float
     end: float
@@ -105,46 +108,54 @@ class RareJob:
     cost = 1.0
 
     def __init__(self, spec: PlantSpec, key: int, span: Span, orders: int = 0) -> None:
-        block = spec.block
         mode, watched, settled, end, times, poisson = span
         self.orders = orders
         self._spec = spec
         self._key = key
-        self._packed = pack_plant(spec, key, shocks=mode == rare.LONG_RUN)
+        self._general = general = not spec.simple or mode in (policy.OVER_TIME, policy.AT_END)
+        unit, from_new, units = spec.clock.unit, mode != policy.LONG_RUN, spec.states - 1
+        self._packed = pack_plant(spec, key, NEW if from_new else ANY_PHASE, shocks=general or not from_new)
         self._times = times
-        unit, from_new = spec.clock.unit, mode != rare.LONG_RUN
-        self._hazards = pack_hazards(block.lives, unit)
-        self.usual = usual_state(spec)
-        if from_new:
-            worn = np.mean([law.cdf(end * unit) for law in block.lives])
-            self.usual = min(self.usual, int(block.ageing * worn / 2))
+        causes = spec.causes(shocks=general)
+        forced, stand_in = set(causes), Exponential(mean=1)  # for the laws that have no hazard to force
+        self._hazards = pack_hazards([law if law in forced else stand_in for law in spec.laws], unit)
+        self._cuts, failures = cuts_of(spec) if general else (NO_CUTS, spec.block.spares + 1)
+        self._books = (len(spec.blocks) * ACCOUNTS + 2) * (
+            not spec.simple and mode not in (policy.OVER_TIME, policy.AT_END)
+        )
+        self.usual = 0 if general else usual_state(spec)
+        if from_new and not general:
+            worn = np.mean([law.cdf(end * unit) for law in spec.block.lives])
+            self.usual = min(self.usual, int(spec.block.ageing * worn / 2))
 
-        pace = block.failure_pace * unit
+        pace = spec.failure_pace * unit
         length = end - watched
         windows = 1 + pace * length / (1 + self.usual)
-        events = 4 + block.units + 3 * pace * end
-        root_work = (3 + block.units / 4) * (3 + block.spares - self.usual)
+        events = 4 + units + 3 * pace * end
+        root_work = (3 + units / 4) * (2 + failures - self.usual)
         roots = _affordable_roots(_ROOTS_A_PATH, events / root_work, windows)
         self._windows = windows
         self._events = events
         self._work = events + roots * root_work
 
-        longest = max(float(law.isf(1e-12)) for law in set(block.lives)) / unit
-        longest = min(longest, end) if from_new else longest
-        self._tuner = Tuner(spec, self.usual, longest, windows, roots, orders > 0)
+        longest = max(float(law.isf(1e-12)) for law in forced) / unit
+        longest = end if mode == policy.AT_END else min(longest, end) if from_new else longest
+        count = units + general * self._packed.rules.calendars_at
+        scope = Scope(self.usual, count, failures, longest, orders > 0, mode == policy.AT_END)
+        self._tuner = Tuner(spec, scope, windows, roots)
         self._spoiling = min(0.25, 1 / windows)
-        self._doubling = 0.0 if block.like or block.hot else self._spoiling
+        self._doubling = 0.0 if all(block.like or block.hot for block in spec.blocks) else self._spoiling
         self._size_first_round()
         self.least_work = self._work * self.first_round
-        struck = not from_new and poisson
+        shock = None if general else spec.block.shock
         self.plan = rare.Plan(
             mode=mode,
             watched=float(watched),
             settled=float(settled),
             end=float(end),
             scale=1.0,
-            shock=law_rows(spec)[block.shock] if from_new else -1,
-            shock_rate=unit / block.shock.mean() if block.shock and struck else 0.0,
+            shock=law_rows(spec)[shock] if from_new else -1,
+            shock_rate=unit / shock.mean() if shock and poisson and not from_new else 0.0,
             spacing=length / math.ceil(roots / 2),
             one_spare=False,
         )
@@ -158,24 +169,26 @@ class RareJob:
     def chunk_count(self, count: int) -> int:
         return driver.chunk_count(count, self._work, least=1)
 
-    def _tree(self) -> excursions.Tree:
+    def _tree(self) -> Tree:
         spec, marks = self._spec, self._packed.new_marks()
-        slots = max(min(spec.block.spares + 16, _MOST_SAVED_WORDS // marks.words.size), 4)
-        return excursions.Tree(
+        slots = max(min(self._tuner.policy.depths + 15 + 16 * self._general, _MOST_SAVED_WORDS // marks.words.size), 4)
+        return Tree(
             marks=marks,
             path=np.zeros(1, excursions.BRANCH),
             branches=np.empty(slots * (excursions.MOST_TRIES + 2), excursions.BRANCH),
             saved=aligned(slots * marks.words.size, np.int64).reshape(slots, -1),
-            outlook=np.zeros((4, spec.block.units + 1)),
+            outlook=np.zeros((outlook.ROWS, spec.states + len(spec.blocks))),
         )
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
-        packed, from_new = self._packed, self.plan.mode != rare.LONG_RUN
-        rules = packed.rules._replace(key=self._key)
+        packed, from_new = self._packed, self.plan.mode != policy.LONG_RUN
+        rules = packed.rules._replace(key=self._key, general=self._general)
         record = np.zeros(1, rare.COURSE)
         record["first"], record["size"] = chunk.first, chunk.size
-        rows = rare.REST + (self._times.size + 1 if from_new else self._spec.states)
-        sums = np.zeros((GROUPS, self.orders or 1, rows + self.orders))
+        rows = rare.REST + (
+            (self._times.size + 1) * (1 + (self.plan.mode == policy.OVER_TIME)) if from_new else self._spec.states
+        )
+        sums = np.zeros((GROUPS, self.orders or 1, rows + self.orders + self._books))
         totals = np.zeros(rare.MOMENTS + 3 * self._tuner.places * self._tuning)
         ledger = policy.Ledger(
             walk=np.zeros(1, policy.WALK),
@@ -184,9 +197,16 @@ class RareJob:
             times=self._times,
             settled=self.plan.settled,
             orders=self.orders,
+            books=self._books,
         )
         pushes = Pushes(self._tuner.pushes, self._spoiling, self._doubling, np.ones((2, STRENGTHS.size)))
-        fixed = rules, packed.tables, self._hazards, self._tuner.policy
+        fixed = (
+            rules,
+            packed.tables,
+            self._hazards,
+            self._tuner.policy,
+            self._cuts._replace(values=np.zeros((2, len(self._cuts.nodes)))),
+        )
         state = ledger, self._tree(), self.plan, pushes, packed.new_marks(), record
         done = events = 0
         while done < chunk.size:
@@ -203,17 +223,17 @@ class RareJob:
             sums = 0 * sums
             totals = 0 * totals
         tally = Tally(done, events, sums[..., :rows].sum(axis=1).T.copy(), cut=done < chunk.size, squares=totals)
-        tally.reals = {"orders": sums} if self.orders else {}
+        tally.reals = {"orders": sums} if self.orders else {"books": sums[:, 0, rows:].T.copy()} if self._books else {}
         return tally
 
     def _budget_roots(self, pilot: Tally, size: float, rtol: float) -> None:
         assert pilot.squares is not None
-        plain = pilot.squares[rare.PLAIN_EVENTS] + (2 + self._spec.block.units / 2) * pilot.paths
+        plain = pilot.squares[rare.PLAIN_EVENTS] + (1.5 + self._spec.states / 2) * pilot.paths
         windows = pilot.squares[rare.MOMENTS :][self._tuner.policy.root_place : self._tuner.policy.pick_place].sum()
         roots = self._tuner.budget
         equal = roots * plain / max(pilot.events - plain, 1)
         wanted = roots * max(_SIZE_A_PATH, (2 / rtol) ** 2 / _AMPLE_PATHS) * pilot.paths / max(size, 1)
-        if self.plan.watched and self.plan.mode == rare.FROM_NEW and mostly_fail_early(pilot):
+        if self.plan.watched and self.plan.mode == policy.FROM_NEW and mostly_fail_early(pilot):
             wanted = 0  # the count of those that last is then the larger error
         self._tuner.budget = _affordable_roots(min(wanted, 4 * roots), equal, windows / pilot.paths)
         self._work = plain / pilot.paths * (1 + self._tuner.budget / equal)
@@ -246,7 +266,7 @@ class RareJob:
                 break
             paths *= 2 if size < 1000 and pilot.events < _LARGEST_PILOT else 1
         self._key, self._tuning = key, False
-        if self.plan.watched and not self.usual and _has_one_route(self._spec, self._hazards):
+        if self.plan.watched and not (self.usual or self._general) and _has_one_route(self._spec, self._hazards):
             # The pilots ran without the short cut, so they also check it.
             self.plan = self.plan._replace(one_spare=True)
             self._tuner.budget = self._windows
@@ -258,5 +278,5 @@ class RareJob:
         failures, survivors = (
             any(pilot.sums[row].any() for pilot in self.pilots) for row in (rare.FAILURES, rare.SURVIVORS)
         )
-        if not failures and (survivors or self.plan.mode != rare.FROM_NEW) and not pilot.cut:
+        if not failures and (survivors or self.plan.mode != policy.FROM_NEW) and not pilot.cut:
             raise Lost("no weighted path reached a failure")

@@ -2,6 +2,7 @@
 
 import math
 
+from mmp._models.block import Block
 from mmp._models.plant_spec import PlantSpec
 from mmp_kernels.rare import orders
 
@@ -9,9 +10,8 @@ _OFTEN = 0.3
 """A spare that fails with this chance while it waits soon stands anywhere in the ring."""
 
 
-def reorders_seldom(spec: PlantSpec) -> bool:
-    """Whether the system has a ring of unlike units that can change, but too seldom for a plain path to show it."""
-    block = spec.block
+def reorders_seldom(block: Block) -> bool:
+    """Whether the block has a ring of unlike units that can change, but too seldom for a plain path to show it."""
     if block.like or block.required > 1 or (block.crews == 1 and block.cold):
         return False
     lives = [life for life, _ in block.unit_laws]

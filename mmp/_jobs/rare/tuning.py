@@ -5,6 +5,7 @@ that no pilot can lower. A route that the pilots missed is therefore still sampl
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,15 +39,17 @@ _DOWN_WEIGHT = 0.5
 """How much the down time counts beside the failures, which ``rtol`` is about."""
 
 
-def _strata(spec: PlantSpec, kinds: int, ordered: bool) -> np.ndarray:
+def _strata(spec: PlantSpec, kinds: int, failures: int, ordered: bool) -> np.ndarray:
     """Each kind's strata end where longer repairs can hardly do more harm. Those beyond have no width."""
-    block = spec.block
-    ample = 2 * (block.spares + 1) * max(law.mean() for law in block.lives) / block.ageing
+    ample = 2 * failures * max(max(law.mean() for law in block.lives) / block.ageing for block in spec.blocks)
+    jobs = [(repair, care.duration or repair) for block in spec.blocks for _, repair, care in block.each_unit]
     depths = {}
-    for law in set(block.repairs):
+    for law in {law for both in jobs for law in both}:
         tail = law.isf(_UPPER_EDGES)
         depths[law] = int(((tail < ample) & (tail < law._support()[1] * (1 - 1e-3))).sum()) + 1
-    deepest = [max(depths[repair] for _, repair in block.unit_laws[kind::kinds]) for kind in range(kinds)]
+    deepest = [
+        max((depths[law] for both in set(jobs[kind::kinds]) for law in both), default=1) for kind in range(kinds)
+    ]
     below = np.insert(_LOWER_EDGES, 1, _SHORT_EDGES) if ordered else _LOWER_EDGES
     lower = np.column_stack([below[:-1], np.diff(below), np.zeros(below.size - 1)])
     strata = []
@@ -82,25 +85,35 @@ def _toward(learnt: np.ndarray, guess: np.ndarray, trust: float) -> np.ndarray:
     return _shares(trust * _shares(learnt) + (1 - trust + 1e-9) * guess)
 
 
+class Scope(NamedTuple):
+    """What a policy is for."""
+
+    usual: int
+    causes: int
+    failures: int  # the fewest that take a sound system down
+    longest: float  # of the delays of roots
+    ordered: bool  # whether the flows between orders are wanted
+    at_end: bool  # whether all that counts is the state at the end
+
+
 class Tuner:
     """Holds ``policy`` and ``pushes``, the chances of the strengths. A path can afford ``budget`` roots."""
 
-    def __init__(
-        self, spec: PlantSpec, usual: int, longest: float, windows: float, budget: float, ordered: bool
-    ) -> None:
-        block = spec.block
-        kinds = 1 if block.like else min(block.units, _MOST_KINDS)
-        mask = 0 if block.like else (1 << min(kinds, _PATTERN_BITS)) - 1
-        self._depths = min(block.spares + 1, DEPTHS)
+    def __init__(self, spec: PlantSpec, scope: Scope, windows: float, budget: float) -> None:
+        usual, causes, failures, longest, ordered, self._at_end = scope
+        like = len(spec.blocks) == len(spec.blocks[0].kinds) == 1 and causes == spec.states - 1
+        kinds = 1 if like else min(causes, _MOST_KINDS)
+        mask = 0 if len(spec.blocks) == len(spec.blocks[0].kinds) == 1 else (1 << min(kinds, _PATTERN_BITS)) - 1
+        self._depths = min(failures, DEPTHS)
         self.budget = budget
-        strata, edges = _strata(spec, kinds, ordered), _delay_edges(longest)
-        worth = np.full((self._depths * (mask + 1) * 4, 2), -1.0)
+        strata, edges = _strata(spec, kinds, failures, ordered), _delay_edges(longest)
+        worth = np.full((self._depths * (mask + 1) * 8, 2), -1.0)
 
         by_row = np.tile(np.repeat(strata, 2, axis=0), (self._depths, 1, 1))
         plain = by_row[..., WIDTH]
         broad = _shares(1.0 * (plain > 0))
         self._first_repairs = (plain + _shares(plain**0.25) + broad) / 3  # from no tail to the whole of it
-        self._repair_floor = min(_REPAIR_FLOOR, 0.5 / (block.spares + 1))  # paid for at every depth
+        self._repair_floor = min(_REPAIR_FLOOR, 0.5 / failures)  # paid for at every depth
         self._safe_repairs = 0.7 * plain + 0.3 * broad
         self._least_odds = _LEAST_ODDS
         if ordered:  # the flows between orders need routes that do not lead to failure
@@ -113,6 +126,7 @@ class Tuner:
 
         roots = np.tile([min(budget / windows / 2, 1.0), 1.0], (1 + kinds, 1))
         roots[0, 0] = 1.0
+        roots = self._roots_at_end(roots) if self._at_end else roots
         sizes = worth.size, self._first_repairs.size, roots.size, 2 * kinds, edges.size - 1, STRENGTHS.size
         self._ends = np.cumsum(sizes)
         self.places = int(self._ends[-1])
@@ -122,7 +136,7 @@ class Tuner:
             usual,
             kinds,
             mask,
-            block.switch_failure,
+            failures,
             1.0,
             worth,
             strata,
@@ -147,7 +161,7 @@ class Tuner:
 
         # With uneven roots, most excursions are better cut short; this balances their cost against their variance.
         windows = flux[_ROOTS][::2].sum()
-        tried = min(self.budget, max(windows, 1.0) * (1 + self._odds[1]))
+        tried = self.budget if self._at_end else min(self.budget, max(windows, 1.0) * (1 + self._odds[1]))
         branches = 1.5 * math.sqrt(tried * min(max(size / paths, tried / 100), tried))
         repairs = self._repairs(flux[_REPAIRS], credit[_REPAIRS], trust)
         smooth = np.convolve(delays, [1, 2, 3, 2, 1], "same")
@@ -190,7 +204,13 @@ class Tuner:
         known = size / (size + _CONVINCING)
         return _shares(known * _shares(credit) + (1 - known) * guess)
 
+    def _roots_at_end(self, roots: np.ndarray) -> np.ndarray:
+        """The windows then share one set of tries, by where they lie."""
+        return np.tile([1.0, min(self.budget, _MOST_FORCED)], (len(roots), 1))
+
     def _roots(self, flux: np.ndarray, credit: np.ndarray, latest: np.ndarray, trust: float) -> np.ndarray:
+        if self._at_end:
+            return self._roots_at_end(self.policy.roots)
         windows = flux[::2]
         credit = credit.reshape(-1, 2).sum(axis=1)
         latest = latest.reshape(-1, 2)

@@ -1,6 +1,7 @@
 """The results of accelerated runs. They have the plain results' names, and explain the figures that they lack."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -10,14 +11,16 @@ from numpy.typing import ArrayLike
 from mmp import _checks
 from mmp._caching import cached_property
 from mmp._jobs.rare.gauges import effective_size, hardly_any_last, mostly_fail_early
+from mmp._laws.law import Law
 from mmp._laws.quadrature import rule
 from mmp._models.plant_spec import PlantSpec
-from mmp._results import estimate
+from mmp._results import books, estimate
 from mmp._results.estimate import Estimate, from_influence, ratio
 from mmp._results.first_failure import FirstFailure, beyond_horizon, rows_until
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result
 from mmp._running.tally import Tally
+from mmp_kernels import tally as kept
 from mmp_kernels.rare import paths as rare
 
 from .tails import ExponentialTail, ReorderedTail
@@ -31,7 +34,20 @@ def _plain_only(name: str, remedy: str = "") -> Any:
     return property(lambda self: _lacking(name, remedy))
 
 
-class _Accelerated(Result):
+def _as_plain(spec: PlantSpec, weighted: Tally, up: np.ndarray, down: np.ndarray) -> Tally:
+    """The books of weighted paths, laid out as those of plain ones."""
+    rows = weighted.reals["books"]
+    ledger = rows[:-2].reshape(len(spec.blocks), kept.ACCOUNTS, -1).transpose(0, 2, 1).copy()
+    ledger[..., kept.BLOCK_DOWN] += ledger[..., kept.BOTH_DOWN]
+    pools = ledger[: len(spec.layout.pools), :, kept.BUSY :].copy()
+    ledger[..., kept.BUSY :] = 0
+    ledger[[pool.blocks[0] for pool in spec.layout.pools], :, kept.BUSY :] = pools
+    sums = np.zeros((kept.STATES, up.size))
+    sums[[kept.UP, kept.DOWN]] = up, down
+    return Tally(weighted.paths, weighted.events, sums, reals={"ledger": ledger, "totals": rows[-2:]})
+
+
+class Accelerated(Result):
     method = "accelerated"
     _noun = "weighted paths"
     samples = _plain_only("samples")
@@ -51,12 +67,14 @@ class _Accelerated(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RareLongRun(_Accelerated):
+class RareLongRun(Accelerated):
     """The accelerated result of ``simulate``."""
 
     _length: float
     _usual: int
     _headline = LongRun._headline
+    _further_names = LongRun._further_names
+    production, cost_rate, blocks, crews = (LongRun.__dict__[x] for x in ("production", "cost_rate", "blocks", "crews"))
 
     cycles = _plain_only("a count of cycles", "see paths and effective_sample_size, or ")
     reliability = unreliability = _plain_only("R(t) from a restoration", "use first_failure(times=...), or ")
@@ -69,6 +87,10 @@ class RareLongRun(_Accelerated):
     @cached_property
     def _time(self) -> np.ndarray:
         return self._tally.sums[rare.PATHS] * self._length
+
+    def _accounts(self, name: str) -> books.Accounts:
+        spec, down = books.having(self._spec, name), self._tally.sums[rare.DOWN]
+        return books.Accounts(spec, _as_plain(spec, self._tally, self._time - down, down), self._groups, self._seen)
 
     def _per_failure(self, sums: np.ndarray, factor: float) -> Estimate:
         return self._ratio(sums * factor, self._tally.sums[rare.FAILURES])
@@ -136,7 +158,7 @@ def failed_by(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RareFirstFailure(_Accelerated):
+class RareFirstFailure(Accelerated):
     """The accelerated result of ``first_failure``.
 
     The paths of its tally measure the hazard from ``_settled`` on, and those of ``_start`` what comes before, unless
@@ -148,7 +170,11 @@ class RareFirstFailure(_Accelerated):
     _settled: float
     _start: Tally | None
     _missions: list[Tally]
+    _smooth: float
+    """From when on the curve follows from the settled hazard. Calendars put that off."""
     _horizon: float = math.inf
+    _onward: Callable[[], Any] | None = None
+    """If the hazard never settles: makes runs that go on to their failures."""
     _headline = FirstFailure._headline
 
     runs = _plain_only("a count of runs", "see paths and effective_sample_size, or ")
@@ -179,7 +205,7 @@ class RareFirstFailure(_Accelerated):
 
     @cached_property
     def _remainder(self) -> tuple[float, np.ndarray]:
-        return self._tail.mean(self._spec.block.shock)
+        return self._tail.mean(self._shock)
 
     @cached_property
     def _counted(self) -> bool:
@@ -193,8 +219,8 @@ class RareFirstFailure(_Accelerated):
             return self._ratio(rare.ALIVE, tally=self._start)
         whole = self._settled
         lost, d_lost = self._ratio(rare.LOST, tally=self._start)
-        if self._spec.block.shock is not None:
-            values, weights = rule(self._spec.block.shock, [self._settled * self._unit])
+        if self._shock is not None:
+            values, weights = rule(self._shock, [self._settled * self._unit])
             whole = weights @ np.minimum(values / self._unit, self._settled)
         return whole - lost, -d_lost
 
@@ -228,32 +254,66 @@ class RareFirstFailure(_Accelerated):
             first = math.nan
         return from_influence(first * self._unit, d_first * self._unit, self._groups)
 
+    @property
+    def _shock(self) -> Law | None:
+        """The one that the paths leave out."""
+        return self._spec.block.shock if self._spec.simple else None
+
+    @cached_property
+    def _lasting(self) -> Any:
+        assert self._onward is not None
+        return self._onward()
+
+    @property
+    def blocks(self) -> Any:
+        """For each block of a plant, the ``share_of_failures`` that it set off, with ``_stderr``."""
+        spec = books.having(self._spec, "blocks")
+        if self._onward:
+            return self._lasting.blocks
+        parts = [(1.0, self._tally)]
+        if self._horizon < math.inf and self._missions and self._horizon < self._smooth * self._unit:
+            parts = [(1.0, self._missions[-1])]
+        elif self._start is None:
+            _lacking("the shares of failures where most come early")
+        else:
+            early = min(
+                self._at_settling[0] / (self.unreliability(self._horizon).value if self._horizon < math.inf else 1), 1
+            )
+            parts = [(1 - early, self._tally), (early, self._start)]
+        none = np.zeros(self._tally.sums.shape[1])
+        tallies = [(share, _as_plain(spec, tally, none, none)) for share, tally in parts]
+        totals = [(share, x.reals["ledger"], x.reals["ledger"][..., kept.SET_OFF].sum()) for share, x in tallies]
+        tallies[0][1].reals["ledger"] = sum(share * ledger / total for share, ledger, total in totals if total)
+        accounts = books.Accounts(spec, tallies[0][1], self._groups, max(self.effective_sample_size, 1))
+        return books.table(accounts.blame(), self.system.blocks, "block")
+
     def _check_within(self, what: str, time: float = math.inf) -> None:
         if time > self._horizon:
             raise beyond_horizon(what, self._horizon)
 
     def _rows(self) -> list[tuple[str, Estimate]]:
-        return super()._rows() if self._horizon == math.inf else rows_until(self, self._horizon)
+        last = self._times[-1] * self._unit if self._onward else self._horizon
+        return super()._rows() if last == math.inf else rows_until(self, last)
 
     @cached_property
     def mttf(self) -> Estimate:
         self._check_within("mttf")
-        return self._mean(rare.ALIVE, rare.LATER_ALIVE)
+        return self._lasting.mttf if self._onward else self._mean(rare.ALIVE, rare.LATER_ALIVE)
 
     @cached_property
     def mean_idle_time(self) -> Estimate:
         self._check_within("mean_idle_time")
-        return self._mean(rare.IDLE, rare.LATER_IDLE)
+        return self._lasting.mean_idle_time if self._onward else self._mean(rare.IDLE, rare.LATER_IDLE)
 
     def _curve(self, t: ArrayLike, above: bool) -> Estimate:
         given = _checks.reals("t", t)
         self._check_within(f"the curve at t={given.max(initial=0):g}", given.max(initial=0))
         x = self._spec.clock.read(given).ravel()
-        late, place = x >= self._settled, np.searchsorted(self._times, x)
+        late, place = x >= self._smooth, np.searchsorted(self._times, x)
         known = np.append(self._times, np.nan)[place] == x
-        at_risk = np.isin(given.ravel(), self._spec.times_of_risk(given.ravel(), False))
+        at_risk = np.isin(given.ravel(), self._spec.times_of_risk(given.ravel(), not self._spec.simple))
         if (missing := at_risk & ~late & ~known).any():
-            remedy = f"before t={self._settled * self._unit:.4g} it needs times=: pass them, or "
+            remedy = f"before t={self._smooth * self._unit:.4g} it needs times=: pass them, or "
             _lacking(f"the curve at t={given.ravel()[missing][0]:g}", remedy)
         failed = np.zeros(x.size)
         influence = np.zeros((x.size, self._tally.sums.shape[1]))
@@ -269,7 +329,7 @@ class RareFirstFailure(_Accelerated):
             failed[late] = before - (1 - before) * np.expm1(-hazard)
             up[late] = (1 - before) * kept
             influence[late] = kept[:, None] * d_before + np.where(kept[:, None] > 0, up[late][:, None] * d_hazard, 0)
-        if (shock := self._spec.block.shock) is not None:
+        if (shock := self._shock) is not None:
             spared = shock.sf(given.ravel())
             failed = failed + up * shock.cdf(given.ravel())
             up = up * spared
@@ -290,12 +350,16 @@ class RareFirstFailure(_Accelerated):
 
     def quantile(self, p: ArrayLike) -> Estimate:
         """The time by which the system has failed with probability ``p``, if the hazard has settled by then."""
+        if self._onward:
+            return self._lasting.quantile(p)
         share = _checks.reals("p", p, most=1.0)
         before, d_before = self._at_settling
-        if self._spec.block.shock is not None or (share < before).any():
+        if self._shock is not None or (share < before).any():
             _lacking(f"quantiles below p={before:.3g}, nor any with shocks", "ask for unreliability at times=, or ")
         with np.errstate(all="ignore"):
             span, rate = self._tail.span_of(np.asarray(np.log1p(-before) - np.log1p(-share)))
             influence = (-d_before / (1 - before) - self._tail.hazard(span)[1]) / rate[..., None]
+        if np.min(self._settled + span) < self._smooth:
+            _lacking("quantiles within the first periods of the calendars")
         self._check_within("that quantile", np.max(self._settled + span) * self._unit)
         return from_influence((self._settled + span) * self._unit, influence * self._unit, self._groups)

@@ -1,0 +1,79 @@
+"""What keeps a question from being accelerated."""
+
+import math
+
+from mmp._jobs.packing import NEW, calendar_of
+from mmp._jobs.rare.cuts import cuts_of
+from mmp._jobs.rare.orders import reorders_seldom
+from mmp._models.block import Block
+from mmp._models.decisions import TooLarge
+from mmp._models.plant_spec import PlantSpec, any_atoms
+from mmp._models.spec import Spec
+from mmp._results.first_failure import FirstFailure
+from mmp._results.long_run import LongRun
+from mmp._results.result import Result
+from mmp._results.transient import Transient
+from mmp._running.settings import Settings
+
+_MOST_TIMES = 10_000
+"""Each has a row of sums in every group and chunk."""
+_MOST_MOMENTS = 64
+"""Of ``transient``: each has paths of its own, which take a tenth of a second or more."""
+_LEAST_SURVIVAL = 1e-12
+"""To an age at the start. The tables of hazards end at 1e-20."""
+_MOST_OUT = 4.0
+"""Units on average. With more, a path is back at none in under 2% of its time, and excursions have no end."""
+
+
+def settles(spec: PlantSpec) -> bool:
+    """Whether its hazard does."""
+    return all(care.repaired for care in spec.cares)
+
+
+def obstacle(spec: Spec, settings: Settings, kind: type[Result]) -> str | None:
+    if not isinstance(spec, PlantSpec):
+        return "a Process does not show which of its draws lead to failure"
+    general = kind is Transient or not spec.simple
+    if any_atoms(spec.causes(shocks=general)):
+        return (
+            "a life law with atoms (fixed or empirical lives) has no failure rate to force; "
+            "use Empirical(values, smooth=True), or fit a continuous law"
+        )
+    if settings.times.size > (most := _MOST_MOMENTS if kind is Transient else _MOST_TIMES):
+        return f"it takes at most {most:,} times"
+    return _in_options(spec) or _in_question(spec, settings, kind) if general else None
+
+
+def _in_options(spec: PlantSpec) -> str | None:
+    for block in spec.blocks:
+        if block.stock or any(care.q or care.endless for care in block.cares):
+            return "a stock, imperfect repair and lives that may never end are not accelerated"
+        if any(not care.failed and life.sf(care.age) < _LEAST_SURVIVAL for life, _, care in block.kinds):
+            return "a unit starts at an age that its life all but never reaches"
+        if reorders_seldom(block):
+            return "unlike units that take turns may change their order too seldom for that to be sampled here"
+    try:
+        cuts_of(spec)
+    except TooLarge:
+        return "its structure has too many ways to fail"
+    return None
+
+
+def _in_question(spec: PlantSpec, settings: Settings, kind: type[Result]) -> str | None:
+    about_times = settings.times.size and settings.target not in FirstFailure._headline
+    if not settles(spec) and (kind is LongRun or not about_times):
+        return "with units that are never repaired, only figures at times= are accelerated"
+    if kind is FirstFailure and settles(spec) and calendar_of(spec, NEW).period == math.inf:
+        return "its calendars never repeat together"
+    out = sum(block.failure_pace * _time_out(block) for block in spec.blocks)
+    return "its units are seldom all good" if out > _MOST_OUT else None
+
+
+def _time_out(block: Block) -> float:
+    """About the mean time that a failure or a replacement keeps a unit out."""
+    times = []
+    for life, repair, care in block.kinds:
+        failing = min(care.longest_use / life.mean(), 1.0)
+        unseen = care.hidden * care.inspections[1] / 2 if care.inspections else 0.0
+        times.append(failing * (repair.mean() + unseen) + (care.duration.mean() if care.duration else 0.0))
+    return sum(times) / len(times)

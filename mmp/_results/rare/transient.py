@@ -1,0 +1,84 @@
+"""The accelerated result of ``transient``."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mmp._caching import cached_property
+from mmp._jobs.rare.gauges import effective_size
+from mmp._results import estimate
+from mmp._results.estimate import Estimate, from_influence, ratio
+from mmp._results.transient import Transient
+from mmp._running.tally import Tally
+from mmp_kernels.rare import paths as rare
+
+from .results import Accelerated
+
+
+def totals_by(tally: Tally, down: bool) -> Estimate:
+    """The failures or the down time until each of a job's times."""
+    rows = np.split(tally.sums[rare.REST :], 2)[down]
+    return ratio(np.cumsum(rows[:-1], axis=0), tally.sums[rare.PATHS], np.count_nonzero(tally.sums[rare.PATHS]))
+
+
+def _from_plain(name: str) -> Any:
+    return property(lambda self: getattr(self._plain, name), doc=f"``{name}`` of a few plain runs.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RareTransient(Accelerated):
+    """``_times`` are those after 0 by which a failure may have come. Each has one of ``_ends``, and sets of them share
+    one of ``_sums``. What is not about rare events comes from some plain runs."""
+
+    times: np.ndarray
+    _ends: list[Tally]
+    _sums: list[Tally]
+    _plain: Any = None
+    _headline = ()
+    _further_names = Transient._further_names
+    _rows = Transient._rows
+
+    runs, state_probabilities = _from_plain("runs"), _from_plain("state_probabilities")
+    production, mean_cost = _from_plain("production"), _from_plain("mean_cost")
+
+    @property
+    def effective_sample_size(self) -> float:
+        """How many equally weighted failures the weighted ones are worth, at worst. Below 100, distrust the run."""
+        return min(map(effective_size, self._ends + self._sums))
+
+    def _at_times(self, name: str, parts: list[Estimate], per: Any = 1.0, **limits: float) -> Estimate:
+        x = self._spec.clock.read(self.times)
+        place = np.minimum(np.searchsorted(self._times, x), self._times.size - 1)
+        value = np.concatenate([np.atleast_1d(part.value) for part in parts]) / per
+        influence = np.concatenate([np.atleast_2d(part._influence) for part in parts]) / np.reshape(per, (-1, 1))  # type: ignore[arg-type]
+        figure = from_influence(
+            np.minimum(value[place], limits.get("most", np.inf)), influence[place], self._groups, **limits
+        )
+        known = (self._times[place] == x) & (figure.value > 0)
+        if known.all():
+            return estimate.widened(figure, estimate.UNSEEN * figure.value / max(self.effective_sample_size, 1))
+        return estimate.either(known, figure, getattr(self._plain, name))
+
+    @cached_property
+    def unavailability(self) -> Estimate:
+        ends = [ratio(tally.sums[rare.REST], tally.sums[rare.PATHS], self._groups) for tally in self._ends]
+        return self._at_times("unavailability", ends, most=1.0)
+
+    @cached_property
+    def mean_unavailability(self) -> Estimate:
+        return self._at_times(
+            "mean_unavailability", [totals_by(x, down=True) for x in self._sums], self._times, most=1.0
+        )
+
+    @cached_property
+    def mean_failures(self) -> Estimate:
+        return self._at_times("mean_failures", [totals_by(tally, down=False) for tally in self._sums])
+
+    @cached_property
+    def availability(self) -> Estimate:
+        return estimate.complement(self.unavailability)
+
+    @cached_property
+    def mean_availability(self) -> Estimate:
+        return estimate.complement(self.mean_unavailability)
