@@ -73,6 +73,6 @@ def test_a_long_repair_that_a_run_never_met_widens_the_interval():
 
 def test_one_short_outage_does_not_make_a_mission_look_safe():
     system = System(Exponential(mean=1), Exponential(mean=1e-3))
-    _, availability, _ = Chain(system).mission(1.0)
+    availability = 1 - Chain(system).mission(1.0)[1]
     figures = [mmp.transient(system, [1], runs=1000, rng=seed).mean_availability[0] for seed in range(300)]
     assert all(figure.interval(0.9999)[0] <= availability for figure in figures)

@@ -51,8 +51,9 @@ from .setting import LONGEST, Setting
 PLAIN, SOUND, SPOILT = -1, -2, -3
 """In place of a branch's unit: the marks decide; the spare that is called starts; it fails."""
 BRANCH = record_type("weight elapsed delay outer_end outer_worth", "unit slot logged mended order")
-"""A path that waits its turn: from the state saved in ``slot``, the cause ``unit`` comes after ``delay``. A path within a longer
-window, which lasts until ``outer_end``, is worth at least as much as it was there. ``mended``: a repair has ended."""
+"""A path that waits its turn: from the state saved in ``slot``, the cause ``unit`` comes after ``delay``. A path within
+a longer window, which lasts until ``outer_end``, is worth at least as much as it was there. ``mended``: a repair has
+ended."""
 
 MOST_TRIES = 256
 """Forced failures in one window, which bounds the stack."""
@@ -352,7 +353,7 @@ def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
 def excursion(setting: Setting, rows: np.ndarray, weight: float) -> None:
     """Grow the tree from ``setting.marks``, which have just risen, and add its failures and down time to the walk.
 
-    Paths stop at ``walk.end``. ``counts`` tells what ``rows`` takes. If the marks are down, the caller has counted that.
+    Paths stop at ``walk.end``. ``counts`` tells what ``rows`` takes. If the marks are down, that is counted already.
     """
     never_inline()
     rules = setting.rules

@@ -283,7 +283,7 @@ class RareFirstFailure(Accelerated):
         none = np.zeros(self._tally.sums.shape[1])
         tallies = [(share, _as_plain(spec, tally, none, none)) for share, tally in parts]
         totals = [(share, x.reals["ledger"], x.reals["ledger"][..., kept.SET_OFF].sum()) for share, x in tallies]
-        tallies[0][1].reals["ledger"] = sum(share * ledger / total for share, ledger, total in totals if total)
+        tallies[0][1].reals["ledger"] = np.sum([share * x / (total or 1) for share, x, total in totals], axis=0)
         accounts = books.Accounts(spec, tallies[0][1], self._groups, max(self.effective_sample_size, 1))
         return books.table(accounts.blame(), self.system.blocks, "block")
 
