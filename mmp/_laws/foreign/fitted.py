@@ -292,7 +292,7 @@ def _lifelines(fitter: Any) -> Any:
 
 
 def _lifelines_uncured(fitter: Any) -> Any:
-    base, values = copy.copy(fitter.base_fitter), np.array(fitter.params_.iloc[1:])
+    base, values = copy.copy(fitter._base_fitter), np.array(fitter.params_.iloc[1:])
     vars(base).update(fitter.params_.iloc[1:].to_dict())
     return _lifelines_guess(base) or _by_hazard(
         "lifelines", type(base).__name__, partial(base._cumulative_hazard, values), partial(base._hazard, values)
