@@ -5,7 +5,7 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -28,6 +28,8 @@ class NoFormulaError(ValueError):
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
+postscript: ContextVar[Callable[[], str]] = ContextVar("postscript", default=str)
+"""Gives the words that end each warning on accuracy."""
 
 
 @contextmanager
@@ -41,8 +43,15 @@ def collected_warnings() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
+def warn_all(notes: list[str]) -> None:
+    for note in dict.fromkeys(notes):
+        warn(note)
+
+
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the line that called into mmp."""
+    if category is AccuracyWarning and not message.endswith(words := postscript.get()()):
+        message += words
     if category is AccuracyWarning and (notes := _collected.get()) is not None:
         notes.append(message)
         return

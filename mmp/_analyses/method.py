@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from mmp import _checks
-from mmp._jobs.rare.job import Lost
+from mmp._jobs.rare.weighted import Lost
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
-from mmp._results.long_run import LongRun
+from mmp._results.long_run import LongRun, warn_if_drifting
 from mmp._results.result import Result
 from mmp._running import driver
 from mmp._running.driver import Chunk, Job, Watch
@@ -16,9 +18,11 @@ from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.tally import COUNT, STEPS
 
+from .accelerated.blockwise import block_by_block, is_separable
 from .accelerated.obstacles import obstacle
-from .accelerated.plans import accelerate
-from .targets import VARIANCES
+from .accelerated.plans import Answer, Rival, accelerate
+from .jobs import cycle_job
+from .targets import VARIANCES, error_of
 
 _CHEAP = 1e7
 """Work that plain simulation does in under half a second on one core. It then wins by giving every figure."""
@@ -30,6 +34,8 @@ _UNEVEN = 4
 """A chunk of a cheap round may take so many times its share of the work."""
 _FEW = 10
 """Paths, fewer of which say nothing of the work that the rest will take."""
+_RESERVE = 0.3
+"""Of ``max_time``, the share that is kept for plain simulation until acceleration is known to be better."""
 _Z = 1.96
 
 Error = Callable[[Tally], float]
@@ -73,9 +79,10 @@ def _first_round(job: Job, settings: Settings, watch: Watch) -> tuple[Tally, flo
     """The first round of plain simulation and its work; or, if that is not cheap, a part marked cut and a forecast."""
     number, plan = driver.chunks(job, 0, job.first_round)
     # One chunk tells at little cost. It stops as soon as its pace is too slow, counting a 64th of the round as done.
-    watch.limit = lambda: watch.events * job.first_round > _CHEAP * (watch.paths + job.first_round / 64)
+    before, outer, watch.paths = watch.events, watch.limit, 0
+    watch.limit = lambda: (watch.events - before) * job.first_round > _CHEAP * (watch.paths + job.first_round / 64)
     trial = job.run(chunk := next(plan), watch)
-    watch.limit = None
+    watch.limit = outer
     trial.cut = trial.paths < chunk.size or (number > 1 and trial.events * number > _CHEAP)
     if not trial.cut and number > 1:
         watch.paths = 0
@@ -124,6 +131,41 @@ def _fall_back(job: Job, trial: _Trial, reason: str | None, settings: Settings, 
     return driver.refine(job, tally, settings, watch, error)
 
 
+def _block_alone(spec: PlantSpec, settings: Settings, watch: Watch) -> Any:
+    """Its long run. If it cannot be accelerated, it gets as much work as may be spent without a word."""
+
+    def error(tally: Tally) -> float:
+        return error_of(LongRun(spec, settings.seed, tally, settings.times), "unavailability", settings.times)
+
+    outer, most = watch.limit, watch.events + _BEARABLE
+    if obstacle(spec, settings, LongRun):
+        settings, watch.limit = replace(settings, method="plain"), lambda: watch.events > most
+    try:
+        outcome = run_best(spec, cycle_job(spec, settings, settings.times, False), settings, watch, LongRun, error)
+    finally:
+        watch.limit = outer
+    if isinstance(outcome, Tally):
+        warn_if_drifting(outcome)
+        return LongRun(spec, settings.seed, outcome, settings.times)
+    return outcome
+
+
+def _accelerated(spec: Spec, settings: Settings, watch: Watch, kind: type[Result], rival: Rival) -> Answer | None:
+    reason = obstacle(spec, settings, kind)
+    if kind is LongRun and isinstance(spec, PlantSpec) and is_separable(spec, bool(reason)):
+        most = watch.events + rival.work
+        watch.limit = lambda: watch.events > most
+        with _checks.collected_warnings() as notes:
+            answer = block_by_block(spec, settings, partial(_block_alone, watch=watch))
+        watch.limit = None
+        if answer and (watch.expired() or not answer.run._tally.cut):
+            _checks.warn_all(notes)
+            return answer
+    if reason:
+        raise Lost(reason)
+    return accelerate(spec, settings, watch, kind, rival)
+
+
 def run_best(
     spec: Spec, job: Job, settings: Settings, watch: Watch, kind: type[Result], error: Error
 ) -> Tally | Result:
@@ -139,12 +181,18 @@ def run_best(
         trial = _try_plain(job, settings, watch, kind is not LongRun, error)
     if trial.tally and not trial.work:
         return trial.tally
-    if not (reason := obstacle(spec, settings, kind)):
-        assert isinstance(spec, PlantSpec)
-        reached = error(trial.tally) if trial.tally else math.inf
+    auto, answer, reason = settings.method == "auto", None, None
+    outer, watch.reserve = watch.reserve, max(_RESERVE * auto, watch.reserve)
+    with _checks.collected_warnings() as notes:
         try:
-            if (result := accelerate(spec, settings, watch, kind, trial.work, reached)) is not None:
-                return result
+            answer = _accelerated(spec, settings, watch, kind, Rival(trial.work, job.cost) if auto else Rival())
         except Lost as lost:
             reason = str(lost)
-    return _fall_back(job, trial, reason, settings, watch, error)
+    watch.reserve = outer
+    if answer is None or (auto and answer.run._tally.cut):
+        plain = _fall_back(job, trial, reason, settings, watch, error)
+        reached = error(plain)
+        if answer is None or answer.error == math.inf or reached < (answer.error if answer.trusted else 1):
+            return plain
+    _checks.warn_all(notes)
+    return answer.run

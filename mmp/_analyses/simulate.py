@@ -23,6 +23,7 @@ from mmp._running import driver
 from mmp._running.settings import Settings, settings_from
 from mmp._running.tally import Tally
 
+from .advice import pointing_to_exact
 from .jobs import cycle_job, mission_job
 from .method import run_best
 from .targets import CURVES, error_of, target_of
@@ -155,7 +156,14 @@ def _for_means(settings: Settings) -> Settings:
 
 def run_up_times(spec: Spec, settings: Settings, from_new: bool) -> Any:
     spec, settings = settle(spec, settings, from_new)
-    target = target_of(FirstFailure if from_new else LongRun, spec, settings) if settings.rtol else ""
+    if not settings.rtol:
+        return _run_up_times(spec, settings, from_new, "")
+    target = target_of(FirstFailure if from_new else LongRun, spec, settings)
+    with pointing_to_exact(spec.model, target, from_new):
+        return _run_up_times(spec, settings, from_new, target)
+
+
+def _run_up_times(spec: Spec, settings: Settings, from_new: bool, target: str) -> Any:
     stop = _stop_of_runs(spec, settings, target) if from_new else math.inf
     if stop == math.inf and (heavy := [law for law in spec.laws if law.cv() == math.inf]):
         _checks.warn(f"{heavy[0]!r} has infinite variance, so the intervals of means are unreliable")
@@ -184,6 +192,10 @@ def run_up_times(spec: Spec, settings: Settings, from_new: bool) -> Any:
         outcome = result(outcome)
     elif from_new:
         outcome = replace(outcome, _horizon=settings.horizon, _onward=onward if outcome._settled == math.inf else None)
+    if outcome.method == "accelerated" and settings.method == "auto" and not isinstance(spec, PlantSpec):
+        # Programs may count on every figure of a Process, whatever the method.
+        plainly = partial(run_up_times, spec, replace(settings.local(), method="plain"), from_new)
+        outcome = replace(outcome, _plainly=plainly)
     if from_new and outcome._onward and not settings.curves:
         # A sweep reads the means at once, and must be able to cancel their runs.
         outcome.__dict__["_lasting"] = run_up_times(spec, _for_means(settings), True)

@@ -1,6 +1,5 @@
 """``transient``: a system over a mission from new, through its failures and restorations."""
 
-import math
 from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
@@ -9,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmp import _checks
-from mmp._jobs.rare.job import Lost
+from mmp._jobs.rare.weighted import Lost
 from mmp._models.model import Model, spec_of
-from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
 from mmp._results.result import warn_if_cut
 from mmp._results.transient import Transient
@@ -21,7 +19,7 @@ from mmp._running.tally import Tally
 from mmp_kernels.tally import GROUPS
 
 from .accelerated.obstacles import obstacle
-from .accelerated.plans import accelerate
+from .accelerated.plans import Rival, accelerate
 from .jobs import mission_job
 from .method import run_best
 from .targets import error_of, target_of
@@ -87,13 +85,12 @@ def _accelerated_quietly(spec: Spec, settings: Settings, watch: driver.Watch) ->
     """The accelerated result, if a bounded amount of work gives one that can be trusted."""
     if settings.method == "plain" or settings.times.size > _FEW_TIMES or obstacle(spec, settings, Transient):
         return None
-    assert isinstance(spec, PlantSpec)
     most = watch.events + _DIGITS_WORK
     watch.limit = lambda: watch.events > most
     with _checks.collected_warnings() as notes, suppress(Lost):
-        run = accelerate(spec, replace(settings, rtol=_ROUGH_RTOL), watch, Transient, math.inf, math.inf)
-        if run and not (notes or run._tally.cut):
-            return run
+        answer = accelerate(spec, replace(settings, rtol=_ROUGH_RTOL), watch, Transient, Rival())
+        if answer and not (notes or answer.run._tally.cut):
+            return answer.run
     return None
 
 

@@ -33,7 +33,7 @@ _REPLICATIONS = 32
 """The fewest chunks of a long run. The spread between chunks gives the errors of its curves."""
 
 
-class _Lanes:
+class Lanes:
     """One chunk's lanes, all new. Lane j has the slots from ``(j - first) % GROUPS`` on, and starts on ``paths[j]``."""
 
     def __init__(self, spec: ProcessSpec, key: int, chunk: Chunk, own_paths: bool) -> None:
@@ -133,7 +133,7 @@ class CycleJob:
         return driver.chunk_count(count, 1.0, least) if self._from_new else max(_REPLICATIONS, -(-count // 2**21))
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
-        lanes = _Lanes(self._spec, self._key, chunk, own_paths=not self._from_new)
+        lanes = Lanes(self._spec, self._key, chunk, own_paths=not self._from_new)
 
         def kernel(tallies: Tallies, until: float = math.inf) -> Callable[[int], int]:
             return partial(
@@ -188,7 +188,7 @@ class MissionJob(Missions):
     cost = _COST
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
-        lanes = _Lanes(self._spec, self._key, chunk, own_paths=False)
+        lanes = Lanes(self._spec, self._key, chunk, own_paths=False)
         mission = self._mission(chunk)
         whole = lanes.run(partial(loops.run_missions, lanes.tables, lanes.walkers, mission), chunk.size, watch)
         # Broken-off runs have left their traces, so then none counts.
@@ -196,7 +196,7 @@ class MissionJob(Missions):
 
 
 def trace_columns(spec: ProcessSpec, key: int, events: int) -> dict[str, Any]:
-    lanes = _Lanes(spec, key, Chunk(0, 1, 0), own_paths=False)
+    lanes = Lanes(spec, key, Chunk(0, 1, 0), own_paths=False)
     log = np.empty((events + 1, loops.LOGGED_MARKS + len(spec.marks)))
     lanes.word(LIMIT)[0] = 1
     for first in range(0, len(log), 1 << 16):

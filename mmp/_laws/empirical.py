@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmp._checks import real, reals
+from mmp._checks import flag, real, reals
 
+from . import smoothing
+from .functions import NO_ATOMS
 from .law import Law, digest
 
 
@@ -21,14 +24,20 @@ def normalized_weights(weights: ArrayLike, size: int, what: str) -> np.ndarray:
 
 
 class Empirical(Law):
-    """``Empirical(values, weights=None)``: each observed time, with equal chances or in proportion to ``weights``.
+    """``Empirical(values, weights=None, smooth=False)``: each observed time, equally likely or by ``weights``.
 
     ``values`` is a list, array or pandas column. They must be completed times: a censored time is not a failure time.
+
+    With ``smooth``, each is spread into a narrow lognormal law. That keeps the mean and about the cv, and gives a
+    continuous law, whose rare failures can be accelerated. Its tails beyond the data are a guess.
     """
 
     _discrete = True
 
-    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
+    def __new__(cls, *_: Any, smooth: bool = False, **__: Any) -> Any:
+        return super().__new__(Smoothed if flag("smooth", smooth) and cls is Empirical else cls)
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None, *, smooth: bool = False) -> None:
         if type(values).__name__ == "CensoredData":
             raise TypeError(
                 "values must be completed times, and a censored time is not one; fit a law to them, "
@@ -75,6 +84,39 @@ class Empirical(Law):
 
     def __repr__(self) -> str:
         return f"Empirical({self._values.size} distinct values, mean={self.mean():.6g})"
+
+
+class Smoothed(Empirical):
+    _discrete = False
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None, *, smooth: bool = True) -> None:
+        super().__init__(values, weights)
+        if self._values.size < 2 or not self._values[0]:
+            cause = "a time of 0" if self._values.size > 1 else "only one distinct value"
+            raise ValueError(f"smooth=True needs times above 0 that differ, and values has {cause}")
+        shares = np.ones(np.size(values)) if weights is None else normalized_weights(weights, np.size(values), "values")
+        self._bumps = smoothing.bumps_for(self._values, self._masses, shares.sum() ** 2 / (shares @ shares))
+
+    def cv(self) -> float:
+        return self._bumps.cv()
+
+    def _tail(self, t: np.ndarray, upper: bool) -> np.ndarray:
+        return self._bumps.tail(np.log(t), upper)
+
+    def _quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
+        return np.exp(self._bumps.quantile(p, upper))
+
+    def _parameters(self) -> Hashable:
+        return digest(self._values, self._masses, np.array([self._bumps.width]))
+
+    def _support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def _atoms(self) -> tuple[np.ndarray, np.ndarray]:
+        return NO_ATOMS
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, smooth=True)"
 
 
 class Deterministic(Empirical):

@@ -34,7 +34,6 @@ class PlantSpec(Spec):
         self.is_plant = layout is not None
         self.maintained = any(block.maintained for block in blocks)
         self.simple = not (self.is_plant or self.maintained)
-        """Whether the formulas and short cuts of one ``block`` apply."""
         if layout is not None:
             self.__dict__["layout"] = layout
 

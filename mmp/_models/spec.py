@@ -24,6 +24,9 @@ class Spec(ABC):
     is_plant = False
     """Whether it has named blocks."""
 
+    simple = False
+    """Whether it is one block without maintenance, to which formulas and short cuts apply."""
+
     def __init__(self, model: Any) -> None:
         self.model = model
         """As the user made it, for results and messages."""
@@ -97,6 +100,6 @@ class Spec(ABC):
         """The factor by which an event may come after a time, through rounding, and still count as due at it."""
         return 1.0
 
-    def times_of_risk(self, times: np.ndarray) -> np.ndarray:
-        """Those of ``times`` by which a failure may have happened."""
+    def times_of_risk(self, times: np.ndarray, shocks: bool = True) -> np.ndarray:
+        """Those of ``times`` by which a failure may have happened; unless ``shocks``, one of another cause."""
         return times[times > 0]

@@ -63,6 +63,11 @@ class Accounts:
         self._one = 0.0 if spec.fixed else 1.0
         self._outage = self._one * spec.outage / spec.clock.unit
 
+    @property
+    def time(self) -> float:
+        """All that was watched, in the user's unit."""
+        return float(self._time.sum()) * self._spec.clock.unit
+
     def _one_of(self, totals: np.ndarray, plain: Any) -> Any:
         """What one more failure of the plant might add to ``totals``."""
         return plain if self._seen is None else totals.sum() / self._seen
@@ -101,6 +106,11 @@ class Accounts:
                 self._column(kept.BOTH_DOWN), down, groups, self._one_of(down, outages), most=1.0
             ),
         }
+
+    def rates(self) -> Estimate:
+        """Of a lone block, in a unit of time: its crews at work, its queue, its jobs, and its cost."""
+        totals = [*self._tally.reals["ledger"][0].T[kept.BUSY : kept.JOBS + 1], self._tally.reals["totals"][kept.COST]]
+        return ratio(np.array(totals), self._time, self._groups)
 
     def crews(self) -> dict[str, Estimate]:
         spec, pools = self._spec, self._spec.layout.pools

@@ -64,6 +64,8 @@ class Watch:
         self.max_time = settings.max_time
         self.limit: Callable[[], bool] | None = None
         """A further reason to stop."""
+        self.reserve = 0.0
+        """The share of ``max_time`` that is kept for another method."""
         self.paths = 0
         self.events = 0
         self.target = 0
@@ -78,7 +80,10 @@ class Watch:
     def expired(self, grace: float = 0.0) -> bool:
         """Whether to stop. Running chunks get some ``grace``, since they usually finish within it."""
         cancelled = self.stopped or (self._cancelled is not None and self._cancelled.is_set())
-        return cancelled or bool(self.limit and self.limit()) or time.monotonic() - self.start > self.max_time + grace
+        return cancelled or bool(self.limit and self.limit()) or self.left() + grace < 0
+
+    def left(self) -> float:
+        return self.max_time * (1 - self.reserve) - (time.monotonic() - self.start)
 
     def go_on(self, paths: int, events: int) -> bool:
         """Report the progress of a kernel since its last report."""
@@ -149,7 +154,7 @@ def run_paths(
             if executor is None:
                 yield chunk, watch
             else:
-                left = max(watch.start + watch.max_time - time.monotonic(), 1e-3)
+                left = max(watch.left(), 1e-3)
                 yield job, chunk, settings.for_worker(max_time=left, quiet=True, times=np.empty(0))
 
     function = job.run if executor is None else _run_elsewhere

@@ -240,7 +240,7 @@ def test_shocks_that_age_in_the_long_run(mean):
 @pytest.mark.parametrize("repair", [0.1, 1e-6])
 def test_the_short_cut_for_one_spare(options, repair, monkeypatch):
     plans, run_paths = [], rare.run_paths
-    monkeypatch.setattr(rare, "run_paths", lambda *args: plans.append(args[6]) or run_paths(*args))
+    monkeypatch.setattr(rare, "run_paths", lambda *args: plans.append(args[7]) or run_paths(*args))
     system = System(erlang(3, 1), erlang(2, repair), **options)
     chain, run = Chain(system), mmp.simulate(system, **FAST | {"rtol": 2e-3})
     assert plans[-1].one_spare

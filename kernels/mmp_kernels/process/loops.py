@@ -80,7 +80,7 @@ def _draw(tables: Tables, w: Walkers) -> None:
 
 
 @outline
-def _turn(tables: Tables, w: Walkers) -> bool:
+def take_turn(tables: Tables, w: Walkers) -> bool:
     """One transition, after which the old state is in ``NEXT_STATE``.
 
     It returns False, and leaves that lane's rows as they are, if a state is not a whole number in range, a duration
@@ -179,7 +179,7 @@ def run_cycles(
     queued = 0
     busy = 1
     while busy and turn < turns:
-        if not _turn(tables, w):
+        if not take_turn(tables, w):
             return -1
         turn, busy = turn + 1, 0
         for j in range(0, GROUPS, WIDTH):
@@ -235,7 +235,7 @@ def run_missions(tables: Tables, w: Walkers, mission: Mission, turns: int) -> in
     times = mission.times
     work, busy = 0, 1
     while busy and work < turns * GROUPS:
-        if not _turn(tables, w):
+        if not take_turn(tables, w):
             return -1
         work, busy = work + GROUPS, 0
         for lane in range(GROUPS):
@@ -271,7 +271,7 @@ def run_trace(tables: Tables, w: Walkers, log: np.ndarray) -> int:
     for row in range(len(log)):
         for mark in range(w.first_marks.size):
             log[row, LOGGED_MARKS + mark] = w.lanes[MARKS + mark * GROUPS]
-        if not _turn(tables, w):
+        if not take_turn(tables, w):
             return -1
         log[row, LOGGED_STATE] = w.lanes[NEXT_STATE]
         log[row, LOGGED_WAIT] = w.lanes[WAIT]

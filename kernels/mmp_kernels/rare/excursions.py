@@ -309,10 +309,11 @@ def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
     closes = path.elapsed + window
     within = closes < path.outer_end * (1 - 1e-9)
     note(ledger, 2 * cell, closes, max(closes, path.outer_end))
-    add_flux(ledger, 2 * cell + DIRECT, path.weight * prospect.potential)
-    add_flux(ledger, 2 * cell + INDIRECT, path.weight)
+    flux = path.weight * walk.nearness
+    add_flux(ledger, 2 * cell + DIRECT, flux * prospect.potential)
+    add_flux(ledger, 2 * cell + INDIRECT, flux)
     if repair_place:
-        add_flux(ledger, repair_place, path.weight * prospect.potential)
+        add_flux(ledger, repair_place, flux * prospect.potential)
 
     later = peek(policy.worth, (cell, INDIRECT))
     if later < 0:  # a cell not met before has one branch on average, and a forced one unless failures are common
@@ -321,16 +322,16 @@ def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
     else:
         worth = peek(policy.worth, (cell, DIRECT)) * prospect.potential + later
         inherited = path.outer_worth if within else 0.0
-        survival = path.weight * (worth + inherited) / _LEAST_WANTED
+        survival = flux * (worth + inherited) / _LEAST_WANTED
         if survival < 1:
             if uniform(walk) >= survival:
                 return
-            path.weight /= survival
+            path.weight, flux = path.weight / survival, flux / survival
         if not within:
             path.outer_end, path.outer_worth = closes, worth
-        tries = min(np.rint(path.weight * worth), MOST_TRIES) if path.weight * worth > 1 and not large else 1.0
+        tries = min(np.rint(flux * worth), MOST_TRIES) if flux * worth > 1 and not large else 1.0
         plain = 1.0
-        onward = path.weight * (later + inherited) / _LEAST_WANTED
+        onward = flux * (later + inherited) / _LEAST_WANTED
     if path.slot + 1 >= len(tree.saved):  # the last slot is for plain paths
         tries = 0.0
 

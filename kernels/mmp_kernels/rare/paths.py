@@ -88,7 +88,7 @@ def _begin(setting: Setting, plan: Plan, pushes: Pushes, base: Marks, course: An
     walk.position = moved(moved(rules.key, path * NEXT_PATH), (STREAMS - 4) * NEXT_STREAM)
     course.position = moved(walk.position, -NEXT_STREAM)
     walk.mode, walk.end = plan.mode, np.inf if plan.mode == LONG_RUN else plan.end
-    walk.work += 2 + rules.units / 2
+    walk.work, walk.nearness = walk.work + 2 + rules.units / 2, 1.0
     course.now = 0.0
     course.failures = 0.0
     course.begun = 1
@@ -214,12 +214,17 @@ def _strike(setting: Setting, plan: Plan, base: Marks, course: Any, sums: np.nda
 
 
 @inline
+def add_powers(moments: np.ndarray, failures: float) -> None:
+    power = failures
+    for entry in range(FIRST_POWER, FOURTH_POWER + 1):
+        moments[entry] += power
+        power *= failures
+
+
+@inline
 def _finish(plan: Plan, course: Any, sums: np.ndarray, out: Yield) -> None:
     sums[PATHS] += 1
-    share = power = course.failures / plan.scale
-    for entry in range(FIRST_POWER, FOURTH_POWER + 1):
-        out.moments[entry] += power
-        power *= share
+    add_powers(out.moments, course.failures / plan.scale)
     course.done += 1
     course.begun = 0
 

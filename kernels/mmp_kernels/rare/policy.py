@@ -27,9 +27,10 @@ LEAST, WIDTH, UPPER = range(3)
 FLUX, FAILURE_CREDIT, DOWN_CREDIT = range(3)
 """Rows of ``Ledger.sums``: how much came to a place, and how much of the estimates came by it."""
 
-WALK = record_type("start end horizon failures down lost work", "position logged pending order mode needed")
+WALK = record_type("start end horizon failures down lost work nearness", "position logged pending order mode needed")
 """The excursion under way. It began at ``start``, in an ``order``, and counts up to ``end``. ``lost`` is the time that
-its failures cut from before ``horizon``. The path under way is ``needed`` failures from the system's."""
+its failures cut from before ``horizon``. The path under way is ``needed`` failures from the system's. If only the end
+counts, a weight is worth more by ``nearness`` the nearer to it the excursion began; that is otherwise 1."""
 ENTRY = record_type("direct inherited", "place")
 """In the log. A failure up to ``direct`` is credited to the place, and one after ``inherited`` to the next place."""
 

@@ -123,6 +123,10 @@ def _root(setting: Setting, rows: np.ndarray, now: float, weight: float) -> None
     walk = setting.ledger.walk[0]
     wait, odds = tilted_step(setting)
     walk.start = now + wait
+    if walk.mode == AT_END:
+        policy = setting.policy
+        cut = min(_delay_bin(setting, max(walk.end - walk.start, 0.0)), policy.edges.size - 2)
+        walk.nearness = walk.end * chance_of(policy.delays, 0, cut) / (policy.edges[cut + 1] - policy.edges[cut])
     walk.work += 1 + setting.rules.units / 32
     if weight > 0 and setting.marks.core[0].failed > setting.policy.usual:
         if setting.marks.core[0].down:

@@ -30,6 +30,7 @@ NEXT_STREAM = wrapped(NEXT_WORD * _SPACING)
 NEXT_PATH = wrapped(NEXT_STREAM * STREAMS)
 """What to add to a position to move on by one word, stream or path."""
 _FIRST, _SECOND = wrapped(0xBF58476D1CE4E5B9), wrapped(0x94D049BB133111EB)
+_UNDO_FIRST, _UNDO_SECOND = (wrapped(pow(factor, -1, 2**64)) for factor in (_FIRST, _SECOND))
 
 
 @intrinsic
@@ -44,6 +45,14 @@ def word_at(position: Any) -> Any:
     z = (position ^ shift_right(position, 30)) * _FIRST
     z = (z ^ shift_right(z, 27)) * _SECOND
     return z ^ shift_right(z, 31)
+
+
+@inline
+def position_of(word: int) -> int:
+    """The inverse of ``word_at``."""
+    z = (word ^ shift_right(word, 31) ^ shift_right(word, 62)) * _UNDO_SECOND
+    z = (z ^ shift_right(z, 27) ^ shift_right(z, 54)) * _UNDO_FIRST
+    return z ^ shift_right(z, 30) ^ shift_right(z, 60)
 
 
 @inline

@@ -36,8 +36,17 @@ def doubt(tally: Tally, pilots: list[Tally]) -> str | None:
     return None
 
 
+def _keep_changing(changes: np.ndarray) -> bool:
+    """Whether any of a process's net changes, by group, is not zero on average."""
+    with np.errstate(all="ignore"):
+        changes = changes / np.abs(changes).max(axis=0)
+        return bool((np.abs(changes.mean(axis=0)) * len(changes) ** 0.5 > DRIFTING * changes.std(axis=0)).any())
+
+
 def drifts(tally: Tally, from_new: bool) -> bool:
     """Whether the failure rate differs between the two halves of the time in which it was measured."""
+    if "changes" in tally.reals and not tally.cut and _keep_changing(tally.reals["changes"]):
+        return True
     sums = tally.sums
     if from_new:
         failures = sums[rare.REST + 1], sums[rare.REST + 2]

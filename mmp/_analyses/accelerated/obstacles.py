@@ -25,22 +25,26 @@ _MOST_OUT = 4.0
 """Units on average. With more, a path is back at none in under 2% of its time, and excursions have no end."""
 
 
-def settles(spec: PlantSpec) -> bool:
-    """Whether its hazard does."""
-    return all(care.repaired for care in spec.cares)
+def settles(spec: Spec) -> bool:
+    """Whether its hazard may."""
+    return not isinstance(spec, PlantSpec) or all(care.repaired for care in spec.cares)
+
+
+def is_about_times(settings: Settings) -> bool:
+    return bool(settings.times.size) and settings.target not in FirstFailure._headline
 
 
 def obstacle(spec: Spec, settings: Settings, kind: type[Result]) -> str | None:
+    if settings.times.size > (most := _MOST_MOMENTS if kind is Transient else _MOST_TIMES):
+        return f"it takes at most {most:,} times"
     if not isinstance(spec, PlantSpec):
-        return "a Process does not show which of its draws lead to failure"
+        return "transient is not accelerated for a Process" if kind is Transient else None
     general = kind is Transient or not spec.simple
     if any_atoms(spec.causes(shocks=general)):
         return (
             "a life law with atoms (fixed or empirical lives) has no failure rate to force; "
             "use Empirical(values, smooth=True), or fit a continuous law"
         )
-    if settings.times.size > (most := _MOST_MOMENTS if kind is Transient else _MOST_TIMES):
-        return f"it takes at most {most:,} times"
     return _in_options(spec) or _in_question(spec, settings, kind) if general else None
 
 
@@ -60,8 +64,7 @@ def _in_options(spec: PlantSpec) -> str | None:
 
 
 def _in_question(spec: PlantSpec, settings: Settings, kind: type[Result]) -> str | None:
-    about_times = settings.times.size and settings.target not in FirstFailure._headline
-    if not settles(spec) and (kind is LongRun or not about_times):
+    if not settles(spec) and (kind is LongRun or not is_about_times(settings)):
         return "with units that are never repaired, only figures at times= are accelerated"
     if kind is FirstFailure and settles(spec) and calendar_of(spec, NEW).period == math.inf:
         return "its calendars never repeat together"

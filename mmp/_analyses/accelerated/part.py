@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from mmp._jobs.rare import gauges
-from mmp._jobs.rare.job import RareJob
+from mmp._jobs.rare.weighted import WeightedJob
 from mmp._running import driver
 from mmp._running.driver import LEAST_PATHS, Watch
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
+from mmp_kernels.rare import paths as rare
 from mmp_kernels.rare.policy import FROM_NEW
 
 from . import doubts
@@ -24,7 +26,7 @@ def _still_searching(tally: Tally) -> bool:
 class Part:
     """Tunes the job and runs its first round. ``error`` gives the relative half-width that ``rtol`` is about."""
 
-    def __init__(self, job: RareJob, error: Callable[[Tally], float], settings: Settings, watch: Watch) -> None:
+    def __init__(self, job: WeightedJob, error: Callable[[Tally], float], settings: Settings, watch: Watch) -> None:
         assert settings.rtol is not None
         self.job = job
         self._error = error
@@ -33,9 +35,11 @@ class Part:
         self._watch = watch
         job.tune(settings, watch)
         self.tally = driver.run_paths(job, None, job.first_round, settings, watch)
+        if self.tally.cut:
+            self.tally = replace(max([self.tally, *job.pilots], key=gauges.effective_size), cut=True)
 
     def _has_few_excursions(self, tally: Tally) -> bool:
-        return self.job.plan.mode == FROM_NEW and self.job.plan.watched > 0 and gauges.hardly_any_last(tally)
+        return self.job.span.mode == FROM_NEW and self.job.span.watched > 0 and gauges.hardly_any_last(tally)
 
     def _shortfall(self, tally: Tally) -> float:
         """The relative half-width, or more if the run should go on for its interval's sake."""
@@ -53,9 +57,14 @@ class Part:
     def work_left(self) -> float:
         return self.tally.events * max((self._shortfall(self.tally) / self._rtol) ** 2 - 1, 0)
 
-    def finish(self) -> None:
+    def plain_transitions(self) -> float:
+        """What plain simulation would take to see enough of these failures."""
+        failures = self.tally.sums[rare.FAILURES].sum() / max(self.tally.paths, 1)
+        return (1.96 / self._rtol) ** 2 * self.job.transitions / failures if failures > 1e-200 else math.inf
+
+    def finish(self, give_up: Callable[[Tally, float], bool]) -> None:
         self._watch.paths = self.tally.paths
-        self.tally = driver.refine(self.job, self.tally, self._settings, self._watch, self._shortfall)
+        self.tally = driver.refine(self.job, self.tally, self._settings, self._watch, self._shortfall, give_up)
         # If the time ran out on the extra paths alone, the doubts have the last word.
         if self.tally.cut and not self._has_few_excursions(self.tally):
             self.tally.cut = not self._error(self.tally) <= self._rtol
@@ -66,5 +75,5 @@ class Part:
 
     def doubt(self) -> str | None:
         if not self._has_few_excursions(self.tally):
-            return doubts.doubt(self.tally, self.job.pilots)
+            return self.job.doubt(self.tally, self._rtol) or doubts.doubt(self.tally, self.job.pilots)
         return "a few systems may outlive the early failures by far" if _still_searching(self.tally) else None

@@ -1,13 +1,9 @@
-"""The job for one set of weighted paths."""
+"""The job for paths with excursions: see ``mmp_kernels.rare.paths``."""
 
 import math
-import time
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from mmp import _checks
 from mmp._jobs.packing import ANY_PHASE, NEW, law_rows, pack_plant
 from mmp._jobs.rare.gauges import effective_size, mostly_fail_early
 from mmp._laws.families import Exponential
@@ -27,9 +23,8 @@ from mmp_kernels.tools.lanes import aligned
 from .cuts import NO_CUTS, cuts_of
 from .hazards import pack_hazards, steepest_rate
 from .tuning import Scope, Tuner
+from .weighted import BUDGET, Lost, Span, WeightedJob
 
-_BUDGET = 1 << 18
-"""Work between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""
 _LOGGED = 1024
 """Choices on one path of an excursion that get credit. Few paths make a tenth as many."""
 _MOST_SAVED_WORDS = 1 << 22
@@ -54,10 +49,6 @@ _APART = 1e-3
 
 _TAME = 30
 """A hazard rate that stays under so many times its mean has no burst that plain ages could miss."""
-
-
-class Lost(Exception):
-    """The method does not work for this system. The message says why."""
 
 
 def usual_state(spec: PlantSpec) -> int:
@@ -89,29 +80,14 @@ def _affordable_roots(wanted: float, equal: float, windows: float) -> float:
     return min(max(wanted, equal / 3), 8 * equal, 1.05 * windows) + 2
 
 
-class Span(NamedTuple):
-    """What paths are followed for. Times are in the kernels' unit."""
-
-    mode: int  # of ``mmp_kernels.rare.policy``
-    watched: float
-    settled: float
-    end: float
-    times: np.ndarray  # from new, failures are counted by these
-    poisson: bool = True  # see ``shocks_are_poisson``
-
-
-class RareJob:
+class RareJob(WeightedJob):
     """Weighted paths. With ``orders``, they start in so many, and their sums are kept apart for each."""
 
-    noun = "paths"
-    multiple = 1
-    cost = 1.0
-
     def __init__(self, spec: PlantSpec, key: int, span: Span, orders: int = 0) -> None:
+        super().__init__(key, span)
         mode, watched, settled, end, times, poisson = span
         self.orders = orders
         self._spec = spec
-        self._key = key
         self._general = general = not spec.simple or mode in (policy.OVER_TIME, policy.AT_END)
         unit, from_new, units = spec.clock.unit, mode != policy.LONG_RUN, spec.states - 1
         self._packed = pack_plant(spec, key, NEW if from_new else ANY_PHASE, shocks=general or not from_new)
@@ -135,7 +111,7 @@ class RareJob:
         root_work = (3 + units / 4) * (2 + failures - self.usual)
         roots = _affordable_roots(_ROOTS_A_PATH, events / root_work, windows)
         self._windows = windows
-        self._events = events
+        self.transitions = events
         self._work = events + roots * root_work
 
         longest = max(float(law.isf(1e-12)) for law in forced) / unit
@@ -160,7 +136,6 @@ class RareJob:
             one_spare=False,
         )
         self._tuning = False
-        self.pilots: list[Tally] = []
 
     def _size_first_round(self) -> None:
         paths = max(_LEAST_ROOTS / self._tuner.budget, _PATHS_AN_ORDER * self.orders)
@@ -209,14 +184,14 @@ class RareJob:
         )
         state = ledger, self._tree(), self.plan, pushes, packed.new_marks(), record
         done = events = 0
-        while done < chunk.size:
-            work = rare.run_paths(*fixed, *state, rare.Yield(sums, totals[: rare.MOMENTS]), _BUDGET)
+        while True:
+            work = rare.run_paths(*fixed, *state, rare.Yield(sums, totals[: rare.MOMENTS]), BUDGET)
             if record["astray"][0]:
                 raise Lost("it has no usual state to which it soon returns")
             before = done
             done = int(record["done"][0])
             events = events + work
-            if not watch.go_on(done - before, work):
+            if not watch.go_on(done - before, work) or done == chunk.size:
                 break
         if record["begun"][0]:  # a broken-off path has left its traces
             done = 0
@@ -239,18 +214,13 @@ class RareJob:
         self._work = plain / pilot.paths * (1 + self._tuner.budget / equal)
 
     def tune(self, settings: Settings, watch: Watch) -> None:
-        """Improve the policy in pilot runs, on random numbers of their own."""
-        before = time.monotonic()
-        self.run(Chunk(0, 1, 0), Watch(replace(settings, max_time=1e-9, progress=False), self.noun))
-        watch.start += time.monotonic() - before  # that compiled the kernel, which is not the run's own time
-        key = self._key
+        self._compile(settings, watch)
         self._tuning = True
         rtol = settings.rtol or 1.0
         paths = max(math.ceil(_PILOT / self._tuner.budget), 4, self.orders)
         spent = 0
         for turn in range(_MOST_ROUNDS):
-            self._key = _checks.key_of(settings.seed, turn + 1) ^ key
-            pilot = driver.run_paths(self, None, paths, replace(settings, executor=None), watch)
+            pilot = self._pilot(turn, paths, settings, watch)
             assert pilot.squares is not None
             if pilot.cut:
                 break
@@ -265,16 +235,15 @@ class RareJob:
             if turn >= 2 and size > 200 and 10 * spent > paths * (2 / rtol) ** 2 / size:
                 break
             paths *= 2 if size < 1000 and pilot.events < _LARGEST_PILOT else 1
-        self._key, self._tuning = key, False
+        self._tuning = False
         if self.plan.watched and not (self.usual or self._general) and _has_one_route(self._spec, self._hazards):
             # The pilots ran without the short cut, so they also check it.
             self.plan = self.plan._replace(one_spare=True)
             self._tuner.budget = self._windows
-            self._work = self._events + self._windows * (2 + self._spec.block.units / 4)
+            self._work = self.transitions + self._windows * (2 + self._spec.block.units / 4)
         self._size_first_round()
         followed = 1.0 if settings.target else min(max(_FOLLOWED * rtol**2, 1 / 16), 1.0)
         self._tuner.policy = self._tuner.policy._replace(followed=followed)
-        watch.paths = watch.target = 0
         failures, survivors = (
             any(pilot.sums[row].any() for pilot in self.pilots) for row in (rare.FAILURES, rare.SURVIVORS)
         )

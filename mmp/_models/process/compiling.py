@@ -46,13 +46,20 @@ class _Request:
     laws: tuple[str, ...]
     parameters: tuple[str, ...]
     marks: int
+    complaint: str
 
 
 def compiled(
-    step: Callable[..., Any], code: tuple[str, str], laws: tuple[str, ...], parameters: tuple[str, ...], marks: int
+    step: Callable[..., Any],
+    code: tuple[str, str],
+    laws: tuple[str, ...],
+    parameters: tuple[str, ...],
+    marks: int,
+    complaint: str = "",
 ) -> Any:
+    """``complaint`` stands in for the usual message, with ``{}`` for the cause."""
     with global_compiler_lock:  # so that a sweep's threads do not each compile it
-        return _compiled(_Request(step, code, laws, parameters, marks))
+        return _compiled(_Request(step, code, laws, parameters, marks, complaint))
 
 
 @lru_cache(maxsize=256)
@@ -60,6 +67,8 @@ def _compiled(request: _Request) -> Any:
     try:
         return compile_step(_ready(request.step), request.laws, request.parameters, request.marks)
     except Exception as error:  # Numba's errors have no common base
+        if request.complaint:
+            raise TypeError(request.complaint.format(_cause(error))) from None
         names = ", ".join(
             [*(f"laws.{name}.sample()" for name in request.laws), *(f"laws.{x}" for x in request.parameters)]
         )

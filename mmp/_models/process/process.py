@@ -38,6 +38,9 @@ class Process(Model):
     warm_up
         The time after which the process has forgotten its start, for ``simulate``. By default it is judged from the
         laws. A few cycles are skipped as well.
+    level
+        For rare failures: ``level(state, marks)`` returns a number that rises as failure comes nearer. By default the
+        states serve as levels. It changes the speed, and no figure.
 
     Examples
     --------
@@ -60,14 +63,16 @@ class Process(Model):
         start: int = 0,
         marks: Sequence[Any] = (),
         warm_up: float | None = None,
+        level: Callable[..., float] | None = None,
     ) -> None:
-        plain = getattr(step, "py_func", step)
-        if not inspect.isfunction(plain) or plain.__code__.co_argcount != 3 or plain.__code__.co_kwonlyargcount:
+        if not _takes(step, 3):
             raise TypeError(
                 f"step must be a plain function of just (state, marks, laws), got {step!r}; "
                 "give further numbers in parameters="
             )
-        step = frozen(step)
+        if level is not None and not _takes(level, 2):
+            raise TypeError(f"level must be a plain function of just (state, marks), got {level!r}")
+        step, level = frozen(step), level and frozen(_as_step(level))
         states = _checks.whole("states", states, most=MOST_STATES)
         start = _checks.whole("start", start, least=0, most=states - 1)
         listed = down if isinstance(down, Iterable) else [down]
@@ -84,13 +89,28 @@ class Process(Model):
             _number(f"marks[{i}]", x) if np.isscalar(x) else named_law(f"marks[{i}]", x) for i, x in enumerate(marks)
         )
         warm_up = None if warm_up is None else _checks.real("warm_up", warm_up, least=0)
-        self._spec: ProcessSpec = ProcessSpec(self, step, states, start, down, named, numbers, first_marks, warm_up)
-        _ = self._spec.loop  # so that a function that does not compile is refused here
+        self._spec: ProcessSpec = ProcessSpec(
+            self, step, states, start, down, named, numbers, first_marks, warm_up, level
+        )
+        _ = self._spec.loop, level and self._spec.level_loop  # so that a function that does not compile is refused here
 
     def __repr__(self) -> str:
         spec = self._spec
         given = "".join(f", {name}={value!r}" for name, value in (spec.named_laws | spec.parameters).items())
         return f"Process({spec.step.__name__}{given})"
+
+
+def _takes(function: Any, arguments: int) -> bool:
+    plain = getattr(function, "py_func", function)
+    return inspect.isfunction(plain) and (plain.__code__.co_argcount, plain.__code__.co_kwonlyargcount) == (
+        arguments,
+        0,
+    )
+
+
+def _as_step(level: Callable[..., float]) -> Callable[..., Any]:
+    """A step that changes nothing, and gives the level as its duration."""
+    return lambda state, marks, _: (state, marks, level(state, marks))
 
 
 def _by_name(what: str, given: Any) -> list[tuple[str, Any]]:

@@ -16,6 +16,8 @@ from .compiling import compiled
 from .detail import detail_of
 from .fingerprint import fingerprint
 
+_LEVEL = "Numba cannot compile level, which must return one number: {}"
+
 
 @dataclass(eq=False, repr=False)
 class ProcessSpec(Spec):
@@ -31,6 +33,8 @@ class ProcessSpec(Spec):
     parameters: dict[str, float]
     marks: tuple[Law | float, ...]
     warm_up: float | None
+    level: Any = None
+    """A ``frozen`` step whose duration is the level."""
 
     def __post_init__(self) -> None:
         self.code = fingerprint(self.step)
@@ -41,6 +45,11 @@ class ProcessSpec(Spec):
         """The step, compiled into a loop over lanes."""
         code = self.code, self.detail.digest
         return compiled(self.step, code, tuple(self.named_laws), tuple(self.parameters), len(self.marks))
+
+    @cached_property
+    def level_loop(self) -> Any:
+        code = fingerprint(self.level), detail_of(self.level).digest
+        return compiled(self.level, code, (), (), len(self.marks), _LEVEL)
 
     @cached_property
     def _laws_and_first(self) -> tuple[list[Law], list[int]]:
@@ -100,8 +109,8 @@ class ProcessSpec(Spec):
     def __getstate__(self) -> dict[str, Any]:
         import cloudpickle
 
-        state = {name: value for name, value in self.__dict__.items() if name != "loop"}
-        return state | {"step": cloudpickle.dumps(self.step)}
+        state = {name: value for name, value in self.__dict__.items() if name not in ("loop", "level_loop")}
+        return state | {name: cloudpickle.dumps(state[name]) for name in ("step", "level")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, step=pickle.loads(state["step"]))
+        self.__dict__.update(state, step=pickle.loads(state["step"]), level=pickle.loads(state["level"]))

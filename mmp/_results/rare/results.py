@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NoReturn
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,12 +26,8 @@ from mmp_kernels.rare import paths as rare
 from .tails import ExponentialTail, ReorderedTail
 
 
-def _lacking(name: str, remedy: str = "") -> NoReturn:
-    raise ValueError(f"accelerated simulation does not give {name}; {remedy}run again with method='plain'")
-
-
-def _plain_only(name: str, remedy: str = "") -> Any:
-    return property(lambda self: _lacking(name, remedy))
+def _plain_only(name: str, what: str = "", remedy: str = "") -> Any:
+    return property(lambda self: getattr(self._plain_for(what or name, remedy), name))
 
 
 def _as_plain(spec: PlantSpec, weighted: Tally, up: np.ndarray, down: np.ndarray) -> Tally:
@@ -47,10 +43,22 @@ def _as_plain(spec: PlantSpec, weighted: Tally, up: np.ndarray, down: np.ndarray
     return Tally(weighted.paths, weighted.events, sums, reals={"ledger": ledger, "totals": rows[-2:]})
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Accelerated(Result):
+    _plainly: Callable[[], Any] | None = field(default=None, kw_only=True)
+    """Makes the plain run that supplies the figures which this one lacks. Without it, they raise."""
     method = "accelerated"
     _noun = "weighted paths"
     samples = _plain_only("samples")
+
+    @cached_property
+    def _plain_run(self) -> Any:
+        return self._plainly and self._plainly()
+
+    def _plain_for(self, what: str, remedy: str = "") -> Any:
+        if not self._plainly:
+            raise ValueError(f"accelerated simulation does not give {what}; {remedy}run again with method='plain'")
+        return self._plain_run
 
     @property
     def paths(self) -> int:
@@ -76,8 +84,11 @@ class RareLongRun(Accelerated):
     _further_names = LongRun._further_names
     production, cost_rate, blocks, crews = (LongRun.__dict__[x] for x in ("production", "cost_rate", "blocks", "crews"))
 
-    cycles = _plain_only("a count of cycles", "see paths and effective_sample_size, or ")
-    reliability = unreliability = _plain_only("R(t) from a restoration", "use first_failure(times=...), or ")
+    cycles = _plain_only("cycles", "a count of cycles", "see paths and effective_sample_size, or ")
+    reliability, unreliability = (
+        _plain_only(name, "R(t) from a restoration", "use first_failure(times=...), or ")
+        for name in ("reliability", "unreliability")
+    )
     step_probabilities = _plain_only("step_probabilities")
     cycle_cdf = _plain_only("cycle_cdf")
     uptime_variance = _plain_only("uptime_variance")
@@ -105,7 +116,7 @@ class RareLongRun(Accelerated):
     def _by_state(self) -> np.ndarray:
         sums = self._tally.sums[rare.REST :].copy()
         shown = self._spec.shown_states
-        sums[self._usual] = self._time - sums.sum(axis=0)
+        sums[self._usual] = self._time - np.delete(sums, self._usual, axis=0).sum(axis=0)
         return np.vstack([sums[: shown - 1], sums[shown - 1 :].sum(axis=0)])
 
     @cached_property
@@ -166,7 +177,6 @@ class RareFirstFailure(Accelerated):
     first shock is independent of all that, and enters by its law.
     """
 
-    _spec: PlantSpec
     _settled: float
     _start: Tally | None
     _missions: list[Tally]
@@ -177,7 +187,7 @@ class RareFirstFailure(Accelerated):
     """If the hazard never settles: makes runs that go on to their failures."""
     _headline = FirstFailure._headline
 
-    runs = _plain_only("a count of runs", "see paths and effective_sample_size, or ")
+    runs = _plain_only("runs", "a count of runs", "see paths and effective_sample_size, or ")
     idle_probability = _plain_only("idle_probability")
 
     @property
@@ -257,7 +267,7 @@ class RareFirstFailure(Accelerated):
     @property
     def _shock(self) -> Law | None:
         """The one that the paths leave out."""
-        return self._spec.block.shock if self._spec.simple else None
+        return self._spec.block.shock if isinstance(self._spec, PlantSpec) and self._spec.simple else None
 
     @cached_property
     def _lasting(self) -> Any:
@@ -274,7 +284,7 @@ class RareFirstFailure(Accelerated):
         if self._horizon < math.inf and self._missions and self._horizon < self._smooth * self._unit:
             parts = [(1.0, self._missions[-1])]
         elif self._start is None:
-            _lacking("the shares of failures where most come early")
+            return self._plain_for("the shares of failures where most come early").blocks
         else:
             early = min(
                 self._at_settling[0] / (self.unreliability(self._horizon).value if self._horizon < math.inf else 1), 1
@@ -314,7 +324,8 @@ class RareFirstFailure(Accelerated):
         at_risk = np.isin(given.ravel(), self._spec.times_of_risk(given.ravel(), not self._spec.simple))
         if (missing := at_risk & ~late & ~known).any():
             remedy = f"before t={self._smooth * self._unit:.4g} it needs times=: pass them, or "
-            _lacking(f"the curve at t={given.ravel()[missing][0]:g}", remedy)
+            plain = self._plain_for(f"the curve at t={given.ravel()[missing][0]:g}", remedy)
+            return plain.reliability(t) if above else plain.unreliability(t)
         failed = np.zeros(x.size)
         influence = np.zeros((x.size, self._tally.sums.shape[1]))
         if known.any():
@@ -355,11 +366,12 @@ class RareFirstFailure(Accelerated):
         share = _checks.reals("p", p, most=1.0)
         before, d_before = self._at_settling
         if self._shock is not None or (share < before).any():
-            _lacking(f"quantiles below p={before:.3g}, nor any with shocks", "ask for unreliability at times=, or ")
+            what = f"quantiles below p={before:.3g}, nor any with shocks"
+            return self._plain_for(what, "ask for unreliability at times=, or ").quantile(p)
         with np.errstate(all="ignore"):
             span, rate = self._tail.span_of(np.asarray(np.log1p(-before) - np.log1p(-share)))
             influence = (-d_before / (1 - before) - self._tail.hazard(span)[1]) / rate[..., None]
         if np.min(self._settled + span) < self._smooth:
-            _lacking("quantiles within the first periods of the calendars")
+            return self._plain_for("quantiles within the first periods of the calendars").quantile(p)
         self._check_within("that quantile", np.max(self._settled + span) * self._unit)
         return from_influence((self._settled + span) * self._unit, influence * self._unit, self._groups)

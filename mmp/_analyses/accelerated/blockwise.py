@@ -1,0 +1,97 @@
+"""Independent blocks need no joint run: in the long run each is simulated alone, by the method that suits it."""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mmp import _checks
+from mmp._analyses.targets import error_of
+from mmp._exact.plants import dependence
+from mmp._jobs.rare.wide import is_wide
+from mmp._jobs.unanswerable import check_question
+from mmp._models.decisions import Diagram, TooLarge
+from mmp._models.layout import Layout, Pool
+from mmp._models.plant_spec import PlantSpec
+from mmp._results.estimate import relative_error
+from mmp._results.rare.blockwise import Figures, figures_of, put_together
+from mmp._running.settings import Settings
+from mmp_kernels.rare.policy import LONG_RUN
+
+from .plans import Answer
+
+_FEW = 8
+"""Kinds of block. Each takes a tenth of a second or more, so with more kinds a joint run is faster if there is one."""
+_FIRST_RTOL = 0.05
+_MOST_NODES = 20_000
+
+
+def _alone(spec: PlantSpec, number: int) -> PlantSpec:
+    block = spec.blocks[number]
+    ageing = block.age_when_down and spec.layout.age_when_down
+    block = replace(block, age_when_down=ageing, crews=min(block.crews, block.units))
+    if block.like and not block.maintained and block.repairs[0].mean():
+        return PlantSpec(spec.model, (block,))
+    return PlantSpec(
+        spec.model, (block,), Layout(("",), (), (Pool("", block.crews, (0,), False, None),), ageing, (math.inf,))
+    )
+
+
+def is_separable(spec: PlantSpec, needed: bool) -> bool:
+    """Whether to go block by block. That is ``needed`` if the plant as a whole cannot be accelerated."""
+    if len(spec.blocks) < 2 or spec.layout.demand or dependence(spec) or not all(x.repaired for x in spec.cares):
+        return False
+    if sum(any(care.calendars for care in block.cares) for block in spec.blocks) > 1:  # these stay in phase
+        return False
+    few = len({block.identity for block in spec.blocks}) <= _FEW
+    return needed or few or any(is_wide(_alone(spec, number), LONG_RUN) for number in range(len(spec.blocks)))
+
+
+def block_by_block(
+    spec: PlantSpec, settings: Settings, simulate: Callable[[PlantSpec, Settings], Any]
+) -> Answer | None:
+    """None if a block alone has no long run, or gave no figures. Like blocks share one run."""
+    assert settings.rtol is not None
+    kinds: dict[Hashable, PlantSpec] = {}
+    keys = [_alone(spec, number).identity for number in range(len(spec.blocks))]
+    try:
+        for number, key in enumerate(keys):
+            if key not in kinds:
+                check_question(kinds.setdefault(key, _alone(spec, number)), False, math.inf)
+        diagram = Diagram(spec.layout, [spec.outputs(number) for number in range(len(keys))])
+    except (ValueError, TooLarge):
+        return None
+    if diagram.root > _MOST_NODES:
+        return None
+
+    def result(figures: dict[Hashable, Figures]) -> Answer:
+        run = put_together(spec, settings.seed, diagram, [figures[key] for key in keys], list(runs.values()))
+        return Answer(run, error_of(run, settings.target or "mean_uptime", np.empty(0)), True)
+
+    runs: dict[Hashable, Any] = {}
+    figures: dict[Hashable, Figures] = {}
+    wanted = dict.fromkeys(kinds, max(_FIRST_RTOL, settings.rtol))
+    while True:
+        for key, rtol in wanted.items():
+            seed = _checks.key_of(settings.seed, 1000 + keys.index(key)) % 2**63
+            own = replace(
+                settings, rtol=rtol, seed=seed, key=_checks.key_of(seed), target="unavailability", method="auto"
+            )
+            run = simulate(kinds[key], own)
+            if key in runs and run._tally.cut:
+                runs[key]._tally.cut = True
+                break
+            runs[key], figures[key] = run, figures_of(run, spec.clock.unit)
+            if run._tally.cut or not all(np.isfinite(x).all() for x in figures[key]):
+                return None
+        if (answer := result(figures)).error <= settings.rtol or answer.run._tally.cut:
+            return answer
+        certain = {key: own.without_errors() for key, own in figures.items()}
+        errors = {key: result(certain | {key: own}).error for key, own in figures.items()}
+        # Each kind's share of the variance is then in proportion to its error now, which takes the least work.
+        allowed = 0.9 * settings.rtol / math.sqrt(sum(errors.values()))
+        factors = {key: min(allowed / math.sqrt(error), 1.0) for key, error in errors.items() if error}
+        factors = {key: x for key, x in factors.items() if x < 0.9} or {max(errors, key=errors.__getitem__): 0.7}
+        wanted = {key: x * relative_error(runs[key].unavailability) for key, x in factors.items()}

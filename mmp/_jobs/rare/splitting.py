@@ -1,0 +1,170 @@
+"""The job for the rare failures of a ``Process``: see ``mmp_kernels.process.splitting``."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from mmp._jobs.process import Lanes, trace_columns
+from mmp._jobs.warm_up import warm_up_time
+from mmp._models.process.spec import ProcessSpec
+from mmp._running import driver
+from mmp._running.driver import Chunk, Watch
+from mmp._running.settings import Settings
+from mmp._running.tally import Tally
+from mmp_kernels.process import splitting, user_step
+from mmp_kernels.rare import paths as rare
+from mmp_kernels.rare.policy import LONG_RUN
+from mmp_kernels.tally import GROUPS
+
+from .gauges import effective_size
+from .weighted import BUDGET, Lost, Span, WeightedJob, zeros
+
+_COST = 0.5
+"""Measured: the work of one step."""
+_SETTLING_STEPS, _MOST_STEPS = 32, 1e5
+"""The fewest steps of a warm-up that the user has not set, and the most of a path."""
+_PILOT_WORK, _LARGEST_PILOT, _TUNING_WORK, _ROUNDS = 3e5, 2e7, 6e7, 100
+_MET = 30
+"""A pilot that has this effective sample size has found its way."""
+_PROBES = 30_000
+_SEEN = 10
+"""A rare draw that the run has made this often at a level needs no probe."""
+_DEEPEST = 480
+"""Octaves of the sizes. Their squares must fit a float."""
+
+
+def time_of_a_step(spec: ProcessSpec, key: int) -> float:
+    """In the kernels' unit: about the mean."""
+    if not (time := float(trace_columns(spec, ~key, 1024)["duration"].mean())):
+        raise Lost("its steps take no time")
+    return time
+
+
+def settling_time(spec: ProcessSpec, key: int) -> float:
+    """Durations may come from parameters, of which the laws tell nothing. So it also goes by the steps."""
+    return max(warm_up_time(spec), time_of_a_step(spec, key) * (_SETTLING_STEPS if spec.warm_up is None else 4))
+
+
+def is_within_reach(spec: ProcessSpec, key: int, time: float) -> bool:
+    return time <= _MOST_STEPS * time_of_a_step(spec, key)
+
+
+class SplitJob(WeightedJob):
+    def __init__(self, spec: ProcessSpec, key: int, span: Span) -> None:
+        super().__init__(key, span)
+        if not is_within_reach(spec, key, span.end):
+            raise Lost("it takes too many steps to forget its start; if it does so sooner, give warm_up=")
+        self._spec = spec
+        self._plan = splitting.Plan(
+            mode=span.mode,
+            watched=float(min(span.watched, span.settled / 2)),
+            settled=float(span.settled),
+            end=float(span.end),
+            scale=1.0,
+            key=key,
+            level=0,
+            probing=0.0,
+            times=span.times,
+            sizes=np.zeros(splitting.CELLS if spec.level else spec.states),
+        )
+        self._work = _COST * (2 + span.end / time_of_a_step(spec, key))
+        self.transitions = self._work / _COST
+        self._tuning = False
+        self._probed = np.zeros((0, 0, 2))
+        self.first_round = 16 * GROUPS
+        self.least_work = self._work * self.first_round
+
+    def chunk_count(self, count: int) -> int:
+        # Lanes stand idle while the last paths end, so a chunk needs many.
+        return driver.chunk_count(count, self._work / 16, least=8 * GROUPS)
+
+    def run(self, chunk: Chunk, watch: Watch) -> Tally:
+        spec, long_run, marks = self._spec, self.span.mode == LONG_RUN, len(self._spec.marks)
+        lanes = Lanes(spec, self._key, chunk, own_paths=False)
+        plan = self._plan._replace(key=self._key, level=user_step.address_of(spec.level_loop) if spec.level else 0)
+        depth, cells = int(math.log2(max(plan.sizes.max(), 1))) + 2, plan.sizes.size
+        stacks = splitting.Stacks(
+            np.array([(chunk.first, chunk.size, 0, 0)], splitting.COURSE),
+            np.zeros(GROUPS, splitting.LANE),
+            np.zeros((GROUPS, depth), splitting.FORK),
+            *zeros((GROUPS, depth, marks), marks * GROUPS, GROUPS),
+        )
+        rows = rare.REST + (spec.states if long_run else plan.times.size + 1)
+        probed = cells * bool(plan.probing), splitting.OCTAVES, 2
+        out = splitting.Yield(*zeros((GROUPS, rows), rare.MOMENTS, (cells, 2), (GROUPS, marks + 1), probed))
+        turns = partial(splitting.run_splitting, lanes.tables, lanes.walkers, plan, stacks, out, BUDGET // GROUPS)
+        done = events = 0
+        while True:
+            work = int(lanes.checked(turns) * GROUPS * _COST)
+            before, done, events = done, int(stacks.course["done"][0]), events + work
+            if self._tuning and events > 4 * _LARGEST_PILOT:
+                raise Lost("its copies multiply without bound")
+            if not watch.go_on(done - before, work) or done == chunk.size:
+                break
+        if done < chunk.size:  # broken-off paths have left their traces
+            done, out = 0, splitting.Yield(*(0 * part for part in out))
+        reals = {"steps": out.steps, "changes": out.changes, "probed": out.probed}
+        return Tally(done, events, out.sums.T.copy(), cut=done < chunk.size, squares=out.moments, reals=reals)
+
+    def _learn(self, pilot: Tally) -> None:
+        """A level's size goes by the root of its variance over its cost: of what goes on from it, and its steps."""
+        steps, made = pilot.reals["steps"].T
+        failures = pilot.sums[rare.FAILURES].sum()
+        if self._spec.level:
+            steps, made = (np.cumsum(x[::-1])[::-1] for x in (steps, made))
+        rarer = np.unique(np.append(steps[steps > 0], failures))
+        onward = rarer[np.maximum(np.searchsorted(rarer, steps) - 1, 0)]
+        with np.errstate(all="ignore"):
+            octaves = np.log2(steps) + np.log2(np.where(onward > 0, onward, steps / np.maximum(made, 1)))
+            sizes = 2.0 ** np.minimum(np.floor((octaves[steps > 0].max(initial=-math.inf) - octaves) / 2), _DEEPEST)
+        scale = float(failures) / pilot.paths or self._plan.scale
+        self._plan = self._plan._replace(sizes=np.where(steps > 0, sizes, self._plan.sizes), scale=scale)
+        self._work = pilot.events / pilot.paths
+
+    def _probe(self, steps: float, settings: Settings, watch: Watch) -> None:
+        """``steps`` are those of a path with its copies."""
+        paths = int(np.clip(20 * _PROBES / steps, 4 * GROUPS, _PROBES))
+        self._plan = self._plan._replace(probing=min(_PROBES / (paths * steps), 1.0))
+        try:
+            pilot = self._pilot(_ROUNDS, paths, settings, watch)
+        except (ArithmeticError, ValueError) as error:
+            raise Lost(f"with a draw far in a tail, {error}") from None
+        self._plan = self._plan._replace(probing=0.0)
+        self._probed = pilot.reals["probed"] / [max(pilot.paths, 1), 1]
+
+    def tune(self, settings: Settings, watch: Watch) -> None:
+        self._compile(settings, watch)
+        self._tuning, work, spent, known = True, _PILOT_WORK, 0, 0
+        for turn in range(_ROUNDS):
+            pilot = self._pilot(turn, GROUPS * math.ceil(work / self._work / GROUPS), settings, watch)
+            if pilot.cut:
+                break
+            self._learn(pilot)
+            self.pilots = [*self.pilots[-3:], pilot]
+            spent, found = spent + pilot.events, int(np.count_nonzero(self._plan.sizes))
+            if turn and effective_size(pilot) >= _MET:
+                break
+            if spent > _TUNING_WORK:
+                break
+            work, known = min(work * (1.5 if found > known else 3), _LARGEST_PILOT), found
+        if not pilot.cut:
+            if not any(x.sums[rare.FAILURES].any() for x in self.pilots):
+                raise Lost("no copy reached a failure; its marks may hold the future, or its level be too coarse")
+            self.usual = int(pilot.sums[rare.REST :].sum(axis=1).argmax()) * (self.span.mode == LONG_RUN)
+            self.first_round = max(self.first_round, pilot.paths)
+            self._probe(pilot.reals["steps"][:, 1].sum() / pilot.paths, settings, watch)
+        self._tuning = False
+
+    def doubt(self, tally: Tally, rtol: float) -> str | None:
+        if self._probed.size:
+            made = tally.reals["steps"][:, 1:] * 0.5 ** np.arange(1, splitting.OCTAVES + 1)
+            weights, hits = self._probed.transpose(2, 0, 1)
+            # One probe alone may have failed by luck, and then weighs far too much.
+            if (
+                weights[(made < _SEEN) & (hits > 1)].sum() * tally.paths
+                > rtol / 4 * tally.sums[rare.FAILURES].sum()
+                > 0
+            ):
+                raise Lost("a rare draw leads to failure without passing through the levels")
+        return None

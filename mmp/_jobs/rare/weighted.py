@@ -1,0 +1,105 @@
+"""What the jobs of accelerated simulation share. Their tallies have the rows of ``mmp_kernels.rare.paths``."""
+
+import time
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mmp import _checks
+from mmp._running import driver
+from mmp._running.driver import Chunk, Watch
+from mmp._running.settings import Settings
+from mmp._running.tally import Tally
+from mmp_kernels.rare import paths as rare
+
+from .gauges import effective_size
+
+BUDGET = 1 << 18
+"""Work between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""
+_PACE = 1e9
+"""More transitions than a core makes in a second."""
+_TELLING = 3
+"""An effective sample size that gives the order of magnitude."""
+
+
+class Lost(Exception):
+    """The method does not work for this system. The message says why."""
+
+
+class Span(NamedTuple):
+    """What paths are followed for. Times are in the kernels' unit."""
+
+    mode: int  # of ``mmp_kernels.rare.policy``
+    watched: float
+    settled: float
+    end: float
+    times: np.ndarray  # from new, failures are counted by these
+    poisson: bool = True  # see ``shocks_are_poisson``
+
+
+class WeightedJob(ABC):
+    noun = "paths"
+    multiple = 1
+    cost = 1.0
+    first_round: int
+    least_work: float
+    """Of the first round, as judged before any tuning."""
+    transitions: float
+    """About those of one plain path."""
+    usual = 0
+    """In the long run, the likeliest state. Its time is taken as what the others leave."""
+
+    def __init__(self, key: int, span: Span) -> None:
+        self._key, self.span = key, span
+        self.pilots: list[Tally] = []
+        """Those that have the same mean as the run."""
+
+    @abstractmethod
+    def chunk_count(self, count: int) -> int: ...
+
+    @abstractmethod
+    def run(self, chunk: Chunk, watch: Watch) -> Tally: ...
+
+    @abstractmethod
+    def tune(self, settings: Settings, watch: Watch) -> None:
+        """Improve the way of sampling in pilot runs. Raises ``Lost`` if they reach no failure."""
+
+    def doubt(self, tally: Tally, rtol: float) -> str | None:
+        """A reason of the method's own not to trust a finished run. It may also raise ``Lost``."""
+        return None
+
+    def _compile(self, settings: Settings, watch: Watch) -> None:
+        """Compiling is not the run's own time."""
+        before = time.monotonic()
+        self.run(Chunk(0, 0, 0), Watch(replace(settings, max_time=1e-9, progress=False), self.noun))
+        watch.start += time.monotonic() - before
+
+    def _pilot(self, turn: int, paths: int, settings: Settings, watch: Watch) -> Tally:
+        """A run on this machine, on random numbers of its own."""
+        key = self._key
+        self._key = _checks.key_of(settings.seed, turn + 1) ^ key
+        pilot = driver.run_paths(self, None, paths, replace(settings, executor=None), watch)
+        self._key = key
+        watch.paths = watch.target = 0
+        # No time need be kept for plain simulation if it would not see one failure in all there is.
+        failures = pilot.sums[rare.FAILURES].sum() / max(pilot.paths, 1) / self.transitions
+        if effective_size(pilot) > _TELLING and failures * _PACE * settings.threads * settings.max_time < 1:
+            watch.reserve = 0.0
+        return pilot
+
+
+def cumulative(weights: np.ndarray, floor: float) -> np.ndarray:
+    """Rows for ``choose``, with the share ``floor`` spread evenly, and all of it where a row has no weight."""
+    weights = np.atleast_2d(weights)
+    totals = weights.sum(axis=1, keepdims=True)
+    chances = (
+        np.where(totals > 0, (1 - floor) * weights / np.where(totals > 0, totals, 1), 0) + floor / weights.shape[1]
+    )
+    sums = np.cumsum(chances, axis=1)
+    return np.column_stack([np.zeros(len(sums)), sums / sums[:, -1:]])
+
+
+def zeros(*shapes: int | tuple[int, ...]) -> list[np.ndarray]:
+    return [np.zeros(shape) for shape in shapes]
