@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SEED ?= 1
 SIZE ?= 400
-PLANTS ?= 150
+KINDS ?= systems plants wide processes
 
 .PHONY: demo test lint bench audit
 
@@ -19,7 +19,7 @@ lint: .venv/test
 	$(BIN)/lint-imports --no-cache
 
 audit: .venv/test
-	$(BIN)/python tests/audit.py --seed $(SEED) --size $(SIZE) --plants $(PLANTS)
+	$(BIN)/python tests/audit.py --seed $(SEED) --size $(SIZE) --kinds $(KINDS)
 
 bench: .venv/bench
 	$(BIN)/python bench/run.py

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import mmp
-from mmp._running.settings import usable_cores
+from mmp._machine import usable_cores
 from systems import system
 from timing import Row, race
 

@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mmp._machine import free_memory
+
 
 class AccuracyWarning(UserWarning):
     """A figure is less precise than was asked for, or its interval cannot be trusted."""
@@ -131,10 +133,7 @@ def fits_memory(what: str, size: float, remedy: str) -> None:
     """Refuse an array of ``size`` bytes that the machine cannot hold."""
     if size < 2**26:
         return
-    import psutil
-
-    free = psutil.virtual_memory().available
-    if size > free:
+    if size > (free := free_memory()):
         raise ValueError(f"{what} needs {size / 1e9:,.1f} GB and {free / 1e9:.1f} GB of memory are free; {remedy}")
 
 

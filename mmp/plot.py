@@ -36,6 +36,8 @@ def _legend(ax: Any, handles: Sequence[Any], labels: Sequence[str | None], title
     entries = [(handle, name) for handle, name in zip(handles, labels, strict=True) if name is not None]
     if not entries:
         return
+    for handle, name in entries:  # for a later ax.legend(), which does read both
+        handle.set_label("\N{ZERO WIDTH SPACE}" * name.startswith("_") + name.replace("$", r"\$"))
     if (old := ax.get_legend()) is not None:
         entries = [*zip(old.legend_handles, (text.get_text() for text in old.get_texts()), strict=True), *entries]
     legend = ax.legend([handle for handle, _ in entries], ["x"] * len(entries), title=title)

@@ -15,13 +15,24 @@ import numpy as np
 
 import mmp
 import random_plants
+import random_processes
 import random_systems
+import random_wide
 from mmp._results.estimate import student
 
 CERTAIN = 0.99999
 """An answer is wrong if the truth is outside its interval at this level."""
+DISOWNED = "cannot be trusted|may be off|unreliable"
+"""A warning that only says that the time ran out leaves the interval standing."""
 ROUNDING = 1e-12
 """How well the exact figures are known."""
+KINDS = {
+    "systems": (random_systems, 1),
+    "plants": (random_plants, 0.4),
+    "wide": (random_wide, 0.1),
+    "processes": (random_processes, 0.05),
+}
+"""Where each kind of model comes from, and how many there are for each system. Plants include maintained systems."""
 
 
 class Question(NamedTuple):
@@ -59,7 +70,7 @@ class Answer(NamedTuple):
 
     @property
     def wrong(self):
-        return not self.warning and not self.covers(CERTAIN)
+        return not (self.covers(CERTAIN) or re.search(DISOWNED, self.warning))
 
     def __str__(self):
         return f"{self.number}: {self.figure} is {self.truth:.6g}, {self.method} gave {self.estimate} {self.warning}"
@@ -121,26 +132,36 @@ def compile_kernels():
     for model in (kept, mmp.Plant({"a": system}), mmp.Plant({"a": kept})):
         mmp.simulate(model, cycles=10)
         mmp.transient(model, [1], runs=10)
+    mmp.simulate(mmp.System(life, repair, units=8, crews=8), rtol=0.1, method="accelerated")
+    mmp.simulate(random_processes.ladder_process(top=2, rate=1, mending=9), rtol=0.1, method="accelerated")
+
+
+def audit(kind, seeds, size):
+    answers = []
+    for seed in seeds:
+        for number in range(size):
+            case = KINDS[kind][0].draw_case(seed, number)
+            answers += (new := answers_for(case, number, seed))
+            for answer in new:
+                if answer.wrong or (answer.warning and answer.main):
+                    verdict = "WRONG" if answer.wrong else "warned"
+                    print(
+                        f"{verdict} {kind}, seed {seed}, case {answer}\n    {case.system!r}, mission {case.mission:.6g}"
+                    )
+    return answers
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, nargs="+", default=[1])
-    parser.add_argument("--size", type=int, default=400, help="systems for each seed")
-    parser.add_argument("--plants", type=int, default=150, help="plants and maintained systems for each seed")
+    parser.add_argument("--size", type=int, default=400, help="systems for each seed; the other kinds are fewer")
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
     arguments = parser.parse_args()
     compile_kernels()
-    answers = []
-    for seed in arguments.seed:
-        for number in range(arguments.size + arguments.plants):
-            case = (random_systems if number < arguments.size else random_plants).draw_case(seed, number)
-            answers += (new := answers_for(case, number, seed))
-            for answer in new:
-                if answer.wrong or (answer.warning and answer.main):
-                    verdict = "WRONG" if answer.wrong else "warned"
-                    print(f"{verdict} seed {seed}, case {answer}\n    {case.system!r}, mission {case.mission:.6g}")
-    print(summary(answers))
-    return int(any(answer.wrong for answer in answers))
+    results = {kind: audit(kind, arguments.seed, int(arguments.size * KINDS[kind][1])) for kind in arguments.kinds}
+    for kind, answers in results.items():
+        print(f"\n{kind}\n{summary(answers)}")
+    return int(any(answer.wrong for answers in results.values() for answer in answers))
 
 
 if __name__ == "__main__":

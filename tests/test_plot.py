@@ -271,3 +271,16 @@ def test_a_small_unavailability_gets_a_log_scale(inputs):
     small = mmp.plot.unavailability(run, mean=True)
     assert (ax.get_yscale(), small.get_yscale()) == ("linear", "log")
     assert_array_equal(small.lines[0].get_ydata(), [np.nan, *run.mean_unavailability.value[1:]])
+
+
+def test_a_new_legend_keeps_the_labels():
+    run = mmp.simulate(mmp.System(mmp.Exponential(mean=1), mmp.Exponential(mean=1)), cycles=100, rng=1)
+    for draw in (mmp.plot.reliability, mmp.plot.steps):
+        ax = draw({"plain": run, r"$\nosuch$": run, "_under": run})
+        texts = [text.get_text() for text in ax.legend(loc="lower left").get_texts()]
+        ax.figure.canvas.draw()
+        assert [text.strip("\N{ZERO WIDTH SPACE}").replace(r"\$", "$") for text in texts] == [
+            "plain",
+            r"$\nosuch$",
+            "_under",
+        ]

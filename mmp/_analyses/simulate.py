@@ -196,6 +196,8 @@ def _run_up_times(spec: Spec, settings: Settings, from_new: bool, target: str) -
         # Programs may count on every figure of a Process, whatever the method.
         plainly = partial(run_up_times, spec, replace(settings.local(), method="plain"), from_new)
         outcome = replace(outcome, _plainly=plainly)
+    if settings.times.size:
+        outcome = replace(outcome, _asked=settings.times)
     if from_new and outcome._onward and not settings.curves:
         # A sweep reads the means at once, and must be able to cancel their runs.
         outcome.__dict__["_lasting"] = run_up_times(spec, _for_means(settings), True)

@@ -10,12 +10,11 @@ from mmp._results.estimate import Estimate, relative_error
 from mmp._results.first_failure import FirstFailure
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result
-from mmp._results.transient import Transient
+from mmp._results.transient import OVER_TIME, Transient
 from mmp._running.settings import Settings
 
 CURVES = ("reliability", "unreliability")
 VARIANCES = ("uptime_variance", "downtime_variance")
-OVER_TIME = ("availability", "mean_availability", "mean_failures", "unavailability", "mean_unavailability")
 _TARGETS: dict[type[Result], tuple[str, ...]] = {
     LongRun: (*LongRun._headline, *VARIANCES, *CURVES),
     FirstFailure: (*FirstFailure._headline, *CURVES),

@@ -113,7 +113,8 @@ def run_transient(spec: Spec, settings: Settings) -> Any:
             spec, job, settings if rare else replace(settings, method="plain"), watch, Transient, error
         )
         if not isinstance(outcome, Tally):
-            plain = result(driver.run_paths(job, None, job.first_round, settings, driver.Watch(settings, job.noun)))
+            with closing(driver.Watch(settings, job.noun)) as own:
+                plain = result(driver.run_paths(job, None, job.first_round, settings, own))
             return warn_if_cut(replace(outcome, _plain=plain), settings)
         run = result(outcome)
         if settings.by_default and not (settings.keep or outcome.cut):

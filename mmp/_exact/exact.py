@@ -1,6 +1,6 @@
 """``exact``: the closed forms of the papers, and of birth-and-death chains."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -15,7 +15,8 @@ from mmp._models.block import Block
 from mmp._models.decisions import TooLarge
 from mmp._models.model import Model, spec_of
 from mmp._models.plant_spec import PlantSpec
-from mmp._results.estimate import plain
+from mmp._results.display import Rows, Tabular
+from mmp._results.estimate import certain, plain
 
 from . import birth_death, cold_pair, independent, one_spare
 from .formulas import Formulas
@@ -28,6 +29,16 @@ _SOLVERS: list[Callable[[PlantSpec], Formulas | None]] = [
     cold_pair.recognise,
     independent.recognise,
 ]
+SCALARS = (
+    "mean_uptime",
+    "mean_downtime",
+    "mean_cycle",
+    "mean_steps",
+    "availability",
+    "unavailability",
+    "mttf",
+    "mean_idle_time",
+)
 _ADVICE = "use mmp.simulate, mmp.first_failure or mmp.transient"
 
 
@@ -35,7 +46,7 @@ def _figure(name: str, doc: str) -> Any:
     return property(lambda self: self._find(name), doc=doc)
 
 
-class Exact:
+class Exact(Tabular):
     """The result of ``exact``: the simulators' figures as plain numbers.
 
     A figure with no formula for this system raises ``NoFormulaError``. ``print`` lists the scalars that have one.
@@ -101,12 +112,24 @@ class Exact:
                     return float(value) if isinstance(value, float) else value
         raise NoFormulaError(f"there is no formula for {name.replace('_', ' ')} of {self.system!r}; {_ADVICE}")
 
-    def __repr__(self) -> str:
-        lines = [f"{self.system!r}", f"exact, from {'; '.join(solver.source for solver in self._solvers)}"]
-        for name in ("mttf", "mean_idle_time", "mean_uptime", "mean_downtime", "availability", "unavailability"):
+    def _known(self, names: Iterable[str]) -> Rows:
+        rows = []
+        for name in names:
             with suppress(NoFormulaError):
-                lines.append(f"{name:15} {self._find(name):.9g}")
-        return "\n".join(lines)
+                rows.append((name, certain(self._find(name))))
+        return rows
+
+    def _rows(self) -> Rows:
+        return self._known(name for name in SCALARS if name not in ("mean_cycle", "mean_steps"))
+
+    def _all_rows(self) -> Rows:
+        return self._known((*SCALARS, "production"))
+
+    def _cells(self) -> list[tuple[str, ...]]:
+        return [("", "value"), *((name, f"{figure.value:.9g}") for name, figure in self._rows())]
+
+    def _caption(self) -> str:
+        return f"{self.system!r}\nexact, from {'; '.join(solver.source for solver in self._solvers)}"
 
 
 def _start(name: str, start: str) -> str:

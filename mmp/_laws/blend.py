@@ -1,6 +1,7 @@
 """A mixture of laws."""
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable
 
 import numpy as np
@@ -11,6 +12,9 @@ from mmp._caching import cached_property
 from .empirical import normalized_weights
 from .law import Law
 
+_DEEPEST_NAMED, _MOST_NAMED = 165, 1 << 20
+"""Mixtures of mixtures are flattened. But checkpoints know them by their nesting, as far as it could ever be stored."""
+
 
 class Blend(Law):
     """A mixture of mmp's own laws. ``Mixture`` also takes those of other libraries."""
@@ -19,7 +23,18 @@ class Blend(Law):
         if not parts:
             raise ValueError("laws must hold at least one law, got none")
         shares = normalized_weights(weights, len(parts), "laws")
-        self._parts = [(law, float(share)) for law, share in zip(parts, shares, strict=True) if share > 0]
+        given = [(law, float(share)) for law, share in zip(parts, shares, strict=True) if share > 0]
+        self._parts: list[tuple[Law, float]] = given
+        self._depth: int = 1 + max(getattr(law, "_depth", 0) for law, _ in given)
+        if self._depth > 1:
+            flat: dict[Law, float] = defaultdict(float)
+            for law, share in given:
+                for part, within in law._parts if isinstance(law, Blend) else [(law, 1.0)]:
+                    flat[part] += share * within
+            self._parts = [(law, share) for law, share in flat.items() if share > 0]
+        self._size: int = sum(getattr(law, "_size", 1) for law, _ in given)
+        nested = self._depth <= _DEEPEST_NAMED and self._size <= _MOST_NAMED
+        self._named = tuple((law._identity, share) for law, share in (given if nested else self._parts))
         self._discrete = all(law._discrete for law, _ in self._parts)
 
     def mean(self) -> float:
@@ -60,7 +75,7 @@ class Blend(Law):
         return "Mixture", self._parameters()
 
     def _parameters(self) -> Hashable:
-        return tuple((law._identity, share) for law, share in self._parts)
+        return self._named
 
     def _ending(self) -> tuple[Law | None, float]:
         parts = [(*law._ending(), share) for law, share in self._parts]

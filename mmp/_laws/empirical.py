@@ -23,6 +23,23 @@ def normalized_weights(weights: ArrayLike, size: int, what: str) -> np.ndarray:
     return shares / math.fsum(shares)
 
 
+def is_falling_shares(values: Any) -> bool:
+    """Whether these numbers might be the probabilities of a survival curve."""
+    array = np.asarray(values)
+    if array.dtype.kind != "f" or array.size < 2 or array.size != len(array):
+        return False
+    return bool(0 <= array.min() < array.max() <= 1 and (np.diff(array.ravel()) <= 0).all())
+
+
+def is_survival_curve(x: Any) -> bool:
+    """Whether this is a column of pandas with such probabilities, by time. Rows that are just counted are no times."""
+    if not hasattr(index := getattr(x, "index", None), "is_monotonic_increasing"):
+        return False
+    assert index is not None
+    timed = index.dtype.kind == "f" or (index.dtype.kind in "iu" and str(index.name).lower().startswith("time"))
+    return bool(timed and index.is_monotonic_increasing and is_falling_shares(x))
+
+
 class Empirical(Law):
     """``Empirical(values, weights=None, smooth=False)``: each observed time, equally likely or by ``weights``.
 
@@ -43,6 +60,8 @@ class Empirical(Law):
                 "values must be completed times, and a censored time is not one; fit a law to them, "
                 "as in stats.weibull_min(*stats.weibull_min.fit(data, floc=0))"
             )
+        if is_survival_curve(values):
+            raise ValueError("values is a survival curve, and holds no times; use mmp.as_distribution(curve)")
         times = reals("values", values)
         if times.ndim != 1 or not times.size:
             raise ValueError(f"values must be one non-empty list or column of times, got shape {times.shape}")

@@ -1,8 +1,10 @@
 """The parametric laws."""
 
+import inspect
 import math
 from collections.abc import Hashable
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -10,6 +12,7 @@ from scipy import special
 from mmp._checks import positive, real
 
 from .law import Law
+from .shifted import Shifted
 
 _NEARLY_NORMAL = 1e5
 """From this Gamma shape on, SciPy's incomplete gamma function loses its far lower tail."""
@@ -33,10 +36,40 @@ def _exp(x: float) -> float:
     return math.exp(x) if x < 709 else math.inf
 
 
-class _ShapeAndScale(Law):
+_OTHER_NAMES = {"beta": "shape", "k": "shape", "eta": "scale", "alpha": "scale", "location": "loc", "gamma": "loc"}
+"""Of a Weibull law's parameters, in other tools."""
+
+
+class _Family(Law):
+    """With ``loc``, it is the ``Shifted`` law that is made."""
+
+    _forms: tuple[str, str]
+    """Its two sets of keywords. The second may have ``loc``."""
+
+    def __new__(cls, *args: Any, loc: float | None = None, **given: Any) -> Any:
+        if cls.__module__ == __name__ and (args or not given.keys() <= _keywords(cls)):
+            wrong = [name for name in given if name not in _keywords(cls)]
+            meant = [f"{x}= is {_OTHER_NAMES[x]}= here" for x in wrong if x in _OTHER_NAMES and cls is Weibull]
+            got = "numbers without keywords" if args else ", ".join(f"{name}=" for name in wrong)
+            forms = " or ".join(f"{cls.__name__}({form})" for form in cls._forms)
+            raise TypeError("; ".join([f"write {forms}, got {got}", *meant]))
+        if loc is not None and given.get("mean") is not None:
+            raise TypeError(f"loc= goes with {cls._forms[1]}, since mean= might be with the shift or without")
+        return (
+            Shifted(cls(**given), float(loc)) if loc is not None and real("loc", loc, least=0) else super().__new__(cls)
+        )
+
+
+@cache
+def _keywords(family: type) -> Any:
+    return inspect.signature(family.__init__).parameters.keys()  # type: ignore[misc]
+
+
+class _ShapeAndScale(_Family):
     """A family whose member of shape 1 is the exponential law."""
 
     _k: float
+    _forms = "mean=, cv=", "shape=, scale="
     _one_peak = True
 
     @property
@@ -58,7 +91,10 @@ class _ShapeAndScale(Law):
 
 
 class Weibull(_ShapeAndScale):
-    """``Weibull(mean=, cv=)`` or ``Weibull(shape=, scale=)``, with ``sf(t) = exp(-(t / scale) ** shape)``."""
+    """``Weibull(mean=, cv=)`` or ``Weibull(shape=, scale=)``, with ``sf(t) = exp(-(t / scale) ** shape)``.
+
+    The second form takes ``loc=``, a time from 0 up that is added. So do those of the other families.
+    """
 
     def __init__(
         self,
@@ -67,6 +103,7 @@ class Weibull(_ShapeAndScale):
         cv: float | None = None,
         shape: float | None = None,
         scale: float | None = None,
+        loc: float | None = None,
     ) -> None:
         if _first_form("Weibull", {"mean": mean, "cv": cv}, {"shape": shape, "scale": scale}):
             self._k = _weibull_shape(real("cv", positive("cv", cv), least=1e-12, most=1e12))
@@ -118,7 +155,9 @@ def _standard(family: type[Law], shape_name: str, shape: float, scale_name: str,
 class Exponential(Weibull):
     """``Exponential(mean=)`` or ``Exponential(rate=)``."""
 
-    def __init__(self, *, mean: float | None = None, rate: float | None = None) -> None:
+    _forms = "mean=", "rate="
+
+    def __init__(self, *, mean: float | None = None, rate: float | None = None, loc: float | None = None) -> None:
         by_mean = _first_form("Exponential", {"mean": mean}, {"rate": rate})
         super().__init__(shape=1.0, scale=positive("mean", mean) if by_mean else 1 / positive("rate", rate))
 
@@ -143,6 +182,7 @@ class Gamma(_ShapeAndScale):
         cv: float | None = None,
         shape: float | None = None,
         scale: float | None = None,
+        loc: float | None = None,
     ) -> None:
         if _first_form("Gamma", {"mean": mean, "cv": cv}, {"shape": shape, "scale": scale}):
             self._k = real("cv", positive("cv", cv), least=1e-12, most=1e12) ** -2
@@ -182,9 +222,10 @@ class Gamma(_ShapeAndScale):
         return _standard(Gamma, "shape", self._k, "scale", 1.0)
 
 
-class Lognormal(Law):
+class Lognormal(_Family):
     """``Lognormal(mean=, cv=)``, or ``Lognormal(mu=, sigma=)`` for the mean and deviation of the logarithm."""
 
+    _forms = "mean=, cv=", "mu=, sigma="
     _one_peak = True
 
     def __init__(
@@ -194,6 +235,7 @@ class Lognormal(Law):
         cv: float | None = None,
         mu: float | None = None,
         sigma: float | None = None,
+        loc: float | None = None,
     ) -> None:
         if _first_form("Lognormal", {"mean": mean, "cv": cv}, {"mu": mu, "sigma": sigma}):
             self._sigma = math.sqrt(math.log1p(real("cv", positive("cv", cv), least=1e-12, most=1e12) ** 2))

@@ -1,16 +1,22 @@
 """Fitting a monotone function with ``mmp_kernels.sampling.pieces``: each is checked, and split until it fits."""
 
+import time
 from collections.abc import Callable
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 
+from mmp._progress import Bar
 from mmp_kernels.sampling.pieces import COEFFICIENTS, CURVE, DEGREE, EDGE
 
 TOLERANCE = 1e-7
 """How far a piece may be off, as a relative change of the function's argument."""
 _MOST_PIECES = 40_000
 """A function that needs more is noise, and splitting on would never end."""
+_NOISY, _PATIENCE, _SPLIT = 30, 10.0, 6
+"""A function with so many pieces that do not fit is taken for noise at once, if splitting them would take more than so
+many seconds. The error is then reported."""
 _NODES = -np.cos(np.linspace(0, np.pi, 2 * DEGREE + 1))  # fitted at the even ones, checked at the odd ones
 _SOLVE = np.linalg.inv(np.vander(_NODES[::2], increasing=True))
 _PREDICT = np.vander(_NODES[1::2], DEGREE + 1, increasing=True)
@@ -43,8 +49,37 @@ def join(fits: list[Fit], ordered: bool = True) -> Fit:
     return Fit(pieces, np.concatenate([fit.curves for fit in fits]), max(fit.error for fit in fits))
 
 
+class _Watched:
+    """A function that may be slow, as another library's can be. It then shows a progress bar."""
+
+    def __init__(self, function: Callable[[np.ndarray], np.ndarray]) -> None:
+        self._function, self._bar = function, Bar(None, "points of a law's table")
+        self._start, self._done = time.monotonic(), 0
+
+    def would_take(self, points: int) -> float:
+        return points * (time.monotonic() - self._start) / max(self._done, 1)
+
+    def __call__(self, z: np.ndarray) -> np.ndarray:
+        parts, total = [], self._done + z.size
+        while z.size:
+            size = max(int(0.5 / max(self.would_take(1), 1e-9)), 64) if self._done else 256
+            part, z = np.split(z, [size])
+            parts.append(self._function(part))
+            self._done += part.size
+            self._bar.show(self._done, total)
+        return np.concatenate(parts)
+
+    def close(self) -> None:
+        self._bar.close()
+
+
 def fit(function: Callable[[np.ndarray], np.ndarray], left: np.ndarray, right: np.ndarray, floor: float) -> Fit:
     """Pieces that cover the given intervals. Those below ``floor`` are refined twice at most, and never reported."""
+    with closing(_Watched(function)) as watched:
+        return _fit(watched, left, right, floor)
+
+
+def _fit(function: _Watched, left: np.ndarray, right: np.ndarray, floor: float) -> Fit:
     done, total = [constant_pieces(np.empty(0), np.empty(0))], 0
     while left.size:
         half = np.log(right / left) / 2
@@ -66,6 +101,8 @@ def fit(function: Callable[[np.ndarray], np.ndarray], left: np.ndarray, right: n
         total += left.size
         settled = flat | (errors <= TOLERANCE)
         taken = settled | ((right <= floor) & (len(done) > 2)) | (total > _MOST_PIECES)
+        if function.would_take(_SPLIT * (~taken).sum() * _NODES.size) > _PATIENCE and (~taken).sum() > _NOISY:
+            taken[:] = True
         curved = taken & ~flat & np.isfinite(errors)
         ends = y[:, :: 2 * DEGREE]
         curves = np.column_stack([centre, 1 / half, ends.min(axis=1), ends.max(axis=1), coefficients])[curved]

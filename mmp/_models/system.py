@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from mmp import _checks
 from mmp._caching import cached_property
+from mmp._laws.empirical import is_survival_curve
 from mmp._laws.foreign.convert import named_law
 from mmp._laws.law import Law
 
@@ -81,7 +82,7 @@ class System(Model):
 
     def __post_init__(self) -> None:
         by_unit = self.life, self.repair, self.start, self.replacement, self.inspection, self.imperfect, self.costs
-        listed = [len(given) for given in by_unit if is_list(given)]
+        listed = [len(given) for given in by_unit if is_list(given) and not is_survival_curve(given)]
         units = _checks.whole("units", [*listed, 2][0] if self.units is None else self.units, most=MOST_UNITS)
         self.__dict__.update(
             units=units,
@@ -156,7 +157,7 @@ def _repair(name: str, given: Any) -> Law | None:
 
 
 def _laws_of_units(name: str, given: Any, units: int, law_of: Callable[[str, Any], Any]) -> Any:
-    if not is_list(given):
+    if not is_list(given) or is_survival_curve(given):
         return law_of(name, given)
     if len(given) and all(isinstance(item, numbers.Real) for item in given):
         advice = "for observed times use Empirical(values); for the parameters of a fit, freeze the law with them"
@@ -169,9 +170,9 @@ def _laws_of_units(name: str, given: Any, units: int, law_of: Callable[[str, Any
 
 def _standby(given: Any) -> str | float:
     if isinstance(given, str):
-        if given not in _SPEEDS:
+        if (name := given.strip().lower()) not in _SPEEDS:
             raise ValueError(f"standby must be 'cold', 'hot', or a number from 0 to 1 for warm, got {given!r}")
-        return given
+        return name
     speed = _checks.real("standby", given, least=0, most=1)
     return "cold" if speed == 0 else "hot" if speed == 1 else speed
 

@@ -1,7 +1,8 @@
 """Uncertain figures, and the rules that give their intervals."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+import numbers
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -31,6 +32,9 @@ class Estimate:
         The estimate and its standard error.
     low, high
         The 95% interval, which need not be symmetric. ``interval(level)`` gives others.
+
+    Arithmetic with a Python number gives an estimate, with its interval. With NumPy's arrays and scalars it gives plain
+    values. ``round`` and comparisons go by the value.
     """
 
     value: Any
@@ -81,6 +85,50 @@ class Estimate:
         influence = None if self._influence is None or np.ndim(self.value) != 1 else self._influence[index]
         return Estimate(value, stderr, self._rule, tuple(terms), influence)
 
+    def _linear(self, other: Any, terms: Callable[[float], tuple[float, float]]) -> Any:
+        return scaled(self, *terms(float(other))) if _is_number(other) else NotImplemented
+
+    def __add__(self, other: Any) -> Any:
+        return self._linear(other, lambda x: (1.0, x))
+
+    def __sub__(self, other: Any) -> Any:
+        return self._linear(other, lambda x: (1.0, -x))
+
+    def __rsub__(self, other: Any) -> Any:
+        return self._linear(other, lambda x: (-1.0, x))
+
+    def __mul__(self, other: Any) -> Any:
+        return self._linear(other, lambda x: (x, 0.0))
+
+    def __truediv__(self, other: Any) -> Any:
+        return self._linear(other, lambda x: (1 / x, 0.0))
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return _power(self, -1.0) * other if _is_number(other) else NotImplemented
+
+    def __pow__(self, other: Any) -> Any:
+        return _power(self, float(other)) if _is_number(other) else NotImplemented
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Estimate":
+        return scaled(self, -1.0)
+
+    def __round__(self, digits: int | None = None) -> Any:
+        return np.round(self.value, digits or 0) if np.ndim(self.value) else round(self.value, digits)
+
+    def __lt__(self, other: Any) -> Any:
+        return self.value < _lone(other)
+
+    def __le__(self, other: Any) -> Any:
+        return self.value <= _lone(other)
+
+    def __gt__(self, other: Any) -> Any:
+        return self.value > _lone(other)
+
+    def __ge__(self, other: Any) -> Any:
+        return self.value >= _lone(other)
+
     def __format__(self, spec: str) -> str:
         return format(self.value, spec) if spec else str(self)
 
@@ -93,6 +141,44 @@ class Estimate:
 
     def __repr__(self) -> str:
         return f"Estimate({self})"
+
+
+def _lone(other: Any) -> Any:
+    if isinstance(other, Estimate):
+        raise TypeError(
+            "two estimates may be correlated, so nothing follows from their intervals; mmp.compare(a, b) gives the "
+            "difference between two models with its own, and .value is the plain number"
+        )
+    return other
+
+
+def _is_number(other: Any) -> bool:
+    return isinstance(_lone(other), numbers.Real) and not isinstance(other, np.generic)
+
+
+def _mapped(function: Callable[[Any], Any], rule: Rule, side: float, *terms: Any) -> tuple[Any, Any]:
+    """The interval of a monotone function of a figure."""
+    first, second = map(function, rule(side, *terms))
+    return np.fmin(first, second), np.fmax(first, second)
+
+
+def _line(factor: float, shift: float, x: Any) -> Any:
+    return shift + factor * x
+
+
+def _raised(exponent: float, x: Any) -> Any:
+    return np.maximum(x, 0.0) ** exponent
+
+
+def _power(figure: Estimate, exponent: float) -> Estimate:
+    if np.any(figure.value < 0) or np.any(figure.low < 0):
+        raise ValueError(f"{figure} may be negative, so its inverse and its powers have no interval")
+    with np.errstate(all="ignore"):
+        value, slope = _raised(exponent, figure.value), exponent * _raised(exponent - 1, figure.value)
+        stderr = np.fmin(abs(slope) * figure.stderr, math.inf)
+    return Estimate(
+        plain(value), plain(stderr), partial(_mapped, partial(_raised, exponent), figure._rule), figure._terms
+    )
 
 
 def plain(x: Any) -> Any:
@@ -208,7 +294,10 @@ def unstacked(figure: Estimate, factors: np.ndarray) -> list[list[Estimate]]:
 
 
 def scaled(figure: Estimate, factor: float, shift: float = 0.0) -> Estimate:
-    """``shift + factor * figure``, for an estimate with Student's rule."""
+    """``shift + factor * figure``."""
+    if figure._rule is not student or not factor:
+        rule = partial(_mapped, partial(_line, factor, shift), figure._rule)
+        return Estimate(shift + factor * figure.value, abs(factor) * figure.stderr, rule, figure._terms)
     value, stderr, dof, skew, least, most = figure._terms
     value = shift + factor * value
     stderr = abs(factor) * stderr
@@ -259,15 +348,12 @@ def difference_in_errors(tops: np.ndarray, bottoms: np.ndarray) -> float:
     return abs(values[0, 0] - values[1, 0]) / size / (math.sqrt((first - second) @ (first - second)) + 1e-6)
 
 
-def _mirrored(rule: Rule, side: float, *terms: Any) -> tuple[Any, Any]:
-    low, high = rule(side, *terms)
-    return 1 - high, 1 - low
-
-
 def complement(figure: Estimate) -> Estimate:
-    if figure._rule is student:
-        return scaled(figure, -1.0, 1.0)
-    return Estimate(1 - figure.value, figure.stderr, partial(_mirrored, figure._rule), figure._terms)
+    return scaled(figure, -1.0, 1.0)
+
+
+def certain(value: Any) -> Estimate:
+    return Estimate(value, plain(np.zeros(np.shape(value))), student, (value, 0.0, 1, 0.0, -math.inf, math.inf))
 
 
 def proportion(hits: Any, trials: Any, fewest: Any = None, most: Any = None, influence: Any = None) -> Estimate:
@@ -277,16 +363,6 @@ def proportion(hits: Any, trials: Any, fewest: Any = None, most: Any = None, inf
     doubt = np.maximum(most - hits, hits - fewest) / trials / 2
     stderr = np.sqrt(smoothed * (1 - smoothed) / trials + doubt**2)
     return Estimate(plain(hits / trials), plain(stderr), binomial, (fewest, most, trials), influence)
-
-
-def table(title: str, rows: Sequence[tuple[str, Estimate]]) -> str:
-    """A few figures in aligned columns."""
-    cells = [("", "value", "95% interval")]
-    for name, figure in rows:
-        value, low, high = (rounded(x, figure.stderr) for x in (figure.value, *figure.interval()))
-        cells.append((name, value, f"{low} to {high}"))
-    first, second = (max(len(row[i]) for row in cells) for i in (0, 1))
-    return "\n".join([title] + [f"{name:{first}}  {value:{second}}  {ends}" for name, value, ends in cells])
 
 
 def relative_error(figure: Estimate) -> float:

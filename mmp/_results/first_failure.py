@@ -45,6 +45,7 @@ class FirstFailure(UpTimes):
     _onward: Callable[[], Any] | None = None
     """Makes runs that go on to their failures, unless it was the user who set the horizon."""
     _noun = "runs"
+    _call = "first_failure"
     _headline = ("mttf", "mean_idle_time")
 
     @property

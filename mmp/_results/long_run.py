@@ -36,7 +36,7 @@ def _dof_of_shares(groups: Any) -> Any:
 class LongRun(UpTimes):
     """The result of ``simulate``. Times run from a restoration, not from new."""
 
-    _noun = "cycles"
+    _noun, _call = "cycles", "simulate"
     _headline = ("mean_uptime", "mean_downtime", "mean_cycle", "mean_steps", "availability", "unavailability")
     _further_names: ClassVar = {"production": "production", "cost": "cost_rate"}
 

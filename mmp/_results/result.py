@@ -1,7 +1,8 @@
 """What all results share."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -12,14 +13,15 @@ from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.tally import COUNT, UP
 
-from . import estimate
-from .estimate import Estimate
+from .display import Rows, Tabular, at_time
 
 _AnyResult = TypeVar("_AnyResult", bound="Result")
+_KINDS: list[type["Result"]] = []
+"""The plain result of each call."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Tabular):
     """What all results share.
 
     Attributes
@@ -37,12 +39,16 @@ class Result:
     _tally: Tally
     _times: np.ndarray
     """Ascending, in the kernels' unit."""
+    _asked: np.ndarray | None = field(default=None, kw_only=True)
+    """The times of curves, as the user gave them."""
     method: ClassVar[str] = "plain"
     _headline: ClassVar[tuple[str, ...]]
     """The scalar figures that are printed, and that make a sweep's columns. The first is the main one."""
     _further_names: ClassVar[dict[str, str]] = {}
     """By what ``Spec.further`` calls them."""
     _noun: ClassVar[str]
+    _call: ClassVar[str]
+    """The public function that gives it."""
 
     @property
     def system(self) -> Any:
@@ -76,11 +82,37 @@ class Result:
         """The figures that only some models have."""
         return [self._further_names[kind] for kind in self._spec.further if kind in self._further_names]
 
-    def _rows(self) -> list[tuple[str, Estimate]]:
+    def _rows(self) -> Rows:
         return [(name, getattr(self, name)) for name in (*self._headline, *self._further)]
 
-    def __repr__(self) -> str:
-        return estimate.table(f"{self.system!r}\n{self._title()}", self._rows())
+    def _all_rows(self) -> Rows:
+        scalars = [(name, figure) for name, figure in self._rows() if name.isidentifier()]
+        if self._asked is None:
+            return scalars or self._rows()
+        return scalars + self._curve_rows(("reliability", "unreliability"), self._asked)
+
+    def _curve_rows(self, names: Iterable[str], times: np.ndarray) -> Rows:
+        curves = {name: curve(times) if callable(curve := getattr(self, name)) else curve for name in names}
+        places = {time: i for i, time in enumerate(times.tolist())}
+        return [(at_time(name, time), curve[i]) for name, curve in curves.items() for time, i in places.items()]
+
+    def _caption(self) -> str:
+        return f"{self.system!r}\n{self._title()}"
+
+    if not TYPE_CHECKING:  # or every misspelt name would pass
+
+        def __getattr__(self, name: str) -> Any:
+            if not (name.startswith("_") or hasattr(type(self), name)):
+                calls = [kind._call for kind in _KINDS if hasattr(kind, name) or name in kind.__dataclass_fields__]
+                if calls := [f"mmp.{call}" for call in calls if call != self._call]:
+                    raise AttributeError(
+                        f"the result of mmp.{self._call} has no {name}; it comes from {' or '.join(calls)}"
+                    )
+            return object.__getattribute__(self, name)
+
+    def __init_subclass__(cls) -> None:
+        if "_call" in vars(cls) and cls.method == "plain":
+            _KINDS.append(cls)
 
 
 def warn_if_cut(result: _AnyResult, settings: Settings) -> _AnyResult:

@@ -14,6 +14,8 @@ from mmp._results.unknown import unknown
 from mmp_kernels.general.paths import COST, FAILURES, FIGURES, IS_DOWN, SHARE_DOWN, SHARE_SHORT
 from mmp_kernels.tally import COUNT
 
+OVER_TIME = ("availability", "mean_availability", "mean_failures", "unavailability", "mean_unavailability")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Transient(Result):
@@ -24,6 +26,7 @@ class Transient(Result):
 
     times: np.ndarray
     _noun = "runs"
+    _call = "transient"
     _headline = ()
     _further_names: ClassVar = {"production": "production", "cost": "mean_cost"}
 
@@ -137,3 +140,6 @@ class Transient(Result):
         end = order[-1]
         last = (f"mean_{name}", "mean_failures", *self._further)
         return rows + [(f"{name} to {self.times[end]:.4g}", getattr(self, name)[end]) for name in last]
+
+    def _all_rows(self) -> list[tuple[str, Estimate]]:
+        return self._curve_rows((*OVER_TIME, *self._further), self.times)

@@ -8,18 +8,20 @@ of a result depend on the seed and the count alone. Kernels return to Python eve
 import math
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
+from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from mmp import _checks
+from mmp._progress import Bar
 from mmp_kernels.tally import GROUPS
 
-from . import pool
-from .progress import Bar
+from . import pool, shipping
 from .settings import Settings
 from .tally import Tally
 
@@ -76,6 +78,8 @@ class Watch:
         self._bar = Bar(settings.progress, noun)
         self._warned = settings.quiet
         self._busy: float | None = None
+        self._parcels: dict[Any, Any] = {}
+        self._cleanup = ExitStack()
 
     def expired(self, grace: float = 0.0) -> bool:
         """Whether to stop. Running chunks get some ``grace``, since they usually finish within it."""
@@ -85,10 +89,10 @@ class Watch:
     def left(self) -> float:
         return self.max_time * (1 - self.reserve) - (time.monotonic() - self.start)
 
-    def go_on(self, paths: int, events: int) -> bool:
-        """Report the progress of a kernel since its last report."""
+    def go_on(self, paths: int, events: int, seconds: float = 0.0) -> bool:
+        """Report the progress of a kernel since its last report; or of a whole chunk, that took ``seconds``."""
         if self._busy is None:  # the first report comes after compiling, which is not the run's own time
-            self._busy = self.start = time.monotonic()
+            self._busy = self.start = time.monotonic() - seconds
         self.paths += paths
         self.events += events
         if threading.get_ident() == self._owner:
@@ -117,12 +121,42 @@ class Watch:
     def stop(self) -> None:
         self.stopped = True
 
+    def parcel(self, job: Job, executor: Any) -> Any:
+        """The job as it goes to the executor. It must not change from here on."""
+        if job not in self._parcels:
+            self._parcels[job] = shipping.shipped(job, executor, self._cleanup)
+        return self._parcels[job]
+
     def close(self) -> None:
         self._bar.close()
+        self._parcels.clear()
+        self._cleanup.close()
 
 
-def _run_elsewhere(job: Job, chunk: Chunk, settings: Settings) -> Tally:
-    return job.run(chunk, Watch(settings, job.noun))
+@lru_cache(maxsize=256)
+def _deadlines(round_name: str) -> list[float]:
+    """Of the chunks that this worker has begun in a round, by its own clock."""
+    return []
+
+
+class _RemoteWatch(Watch):
+    """A chunk may have waited in a queue, behind one of its round whose time it then shares."""
+
+    def __init__(self, settings: Settings, noun: str, round_name: str) -> None:
+        super().__init__(settings, noun)
+        self._deadlines = _deadlines(round_name)
+
+    def go_on(self, paths: int, events: int, seconds: float = 0.0) -> bool:
+        if self._busy is None:
+            self._deadlines.append((now := time.monotonic()) + self.max_time)
+            self.max_time = min(self._deadlines) - now
+        return super().go_on(paths, events)
+
+
+def _run_elsewhere(chunk: Chunk, settings: Settings, round_name: str, parcel: Any) -> tuple[Tally, float]:
+    job = shipping.received(parcel)
+    watch = _RemoteWatch(settings, job.noun, round_name)
+    return job.run(chunk, watch), time.monotonic() - watch.start
 
 
 def chunks(job: Job, begin: int, count: int) -> tuple[int, Iterator[Chunk]]:
@@ -155,14 +189,16 @@ def run_paths(
                 yield chunk, watch
             else:
                 left = max(watch.left(), 1e-3)
-                yield job, chunk, settings.for_worker(max_time=left, quiet=True, times=np.empty(0))
+                yield chunk, settings.for_worker(max_time=left, quiet=True, times=np.empty(0)), round_name
 
-    function = job.run if executor is None else _run_elsewhere
+    function: Callable[..., Any] = job.run if executor is None else _run_elsewhere
+    round_name, shared = ("", ()) if executor is None else (uuid.uuid4().hex, (watch.parcel(job, executor),))
     threads = min(settings.threads, number)
-    with closing(pool.results(function, tasks(), executor, threads, watch.look, watch.stop)) as parts:
+    with closing(pool.results(function, tasks(), executor, threads, watch.look, watch.stop, True, shared)) as parts:
         for part in parts:
             if executor is not None:
-                watch.go_on(part.paths, part.events)
+                part, seconds = part
+                watch.go_on(part.paths, part.events, seconds)
             if total is None:
                 total = part
             else:

@@ -1,7 +1,10 @@
 """Running tasks on local threads, a ``concurrent.futures`` executor or a Dask client, a few at a time."""
 
 import concurrent.futures
+import math
 import sys
+import threading
+import time
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from functools import partial
@@ -9,14 +12,15 @@ from itertools import chain, islice
 from typing import Any
 
 from mmp import _checks
-
-from .settings import usable_cores
+from mmp._machine import usable_cores
 
 _POLL, _STOPPING = 0.1, 0.5
 """Seconds: between looks at the progress bar, and that an interrupted caller waits for its threads."""
+_RECOUNT = 0.5
+"""Seconds between counts of the workers, since a cluster may grow."""
 
 
-def _is_dask(executor: Any) -> bool:
+def is_dask(executor: Any) -> bool:
     return "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client)
 
 
@@ -24,7 +28,7 @@ def workers(executor: Any, threads: int) -> int:
     """How many tasks can run at once."""
     if executor is None:
         return threads
-    if _is_dask(executor):
+    if is_dask(executor):
         return max(sum(executor.nthreads().values()), 1)
     return int(getattr(executor, "_max_workers", usable_cores()))
 
@@ -37,31 +41,38 @@ def results(
     waiting: Callable[[], None],
     stop: Callable[[], None],
     ordered: bool = True,
+    shared: tuple[Any, ...] = (),
 ) -> Generator[Any, None, None]:
-    """``function(*task)`` for each task, which is taken from ``tasks`` only shortly before it is needed.
+    """``function(*task, *shared)`` for each task, which is taken from ``tasks`` only shortly before it is needed.
 
     ``waiting`` is called in the caller's thread several times a second. If the caller leaves early, ``stop`` must
     make the tasks on local threads return soon. Results that need no order always come from a pool, which leaves the
     caller's thread free to watch. A pool is made for each call, so none is inherited by a fork.
     """
     if executor is None and threads == 1 and ordered:
-        yield from (function(*task) for task in tasks)
+        yield from (function(*task, *shared) for task in tasks)
         return
-    dask = _is_dask(executor)
+    dask = is_dask(executor)
     pool = ThreadPoolExecutor(threads, "mmp") if executor is None else executor
-    window, source = 3 * workers(executor, threads), iter(tasks)
+    window, counted, source, news = 0, -math.inf, iter(tasks), threading.Event()
     pending: dict[Any, tuple[Any, ...]] = {}
     unsent: list[tuple[Any, ...]] = []
     try:
         while True:
+            if time.monotonic() - counted > _RECOUNT:
+                window, counted = 3 * workers(executor, threads), time.monotonic()
             while len(pending) < window and (unsent := list(islice(source, 1))):
                 # As one callable, so that Dask does not look into the arguments for tasks of its own.
-                pending[pool.submit(partial(function, *unsent[0]), **({"pure": False} if dask else {}))] = unsent[0]
+                future = pool.submit(partial(function, *unsent[0]), *shared, **({"pure": False} if dask else {}))
+                pending[future] = unsent[0]
+                future.add_done_callback(lambda _: news.set())
             unsent = []
             if not pending:
                 return
             watched = list(islice(pending, 1 if ordered else None))
-            _wait(watched, dask)
+            news.clear()
+            if not any(future.done() for future in watched):
+                news.wait(_POLL)
             waiting()
             for future in watched:
                 if future.done():
@@ -71,7 +82,7 @@ def results(
         # Dask reruns a dead worker's tasks by itself. A pool of processes is lost for good.
         _checks.warn("a worker of the executor died, so the rest runs on local threads", UserWarning)
         rest, pending = chain(pending.values(), unsent, source), {}
-        yield from results(function, rest, None, usable_cores(), waiting, stop, ordered)
+        yield from results(function, rest, None, usable_cores(), waiting, stop, ordered, shared)
     finally:
         if pending:
             stop()
@@ -81,15 +92,3 @@ def results(
             # Kernels stop within milliseconds, but an interrupted caller must not wait for a thread that is compiling.
             running = [future for future in pending if not future.cancelled()]
             pool.shutdown(wait=not concurrent.futures.wait(running, _STOPPING).not_done)
-
-
-def _wait(futures: list[Any], dask: bool) -> None:
-    if any(future.done() for future in futures):
-        return
-    if not dask:
-        concurrent.futures.wait(futures, _POLL, "FIRST_COMPLETED")
-        return
-    try:
-        sys.modules["distributed"].wait(futures, _POLL, "FIRST_COMPLETED")
-    except TimeoutError:
-        return

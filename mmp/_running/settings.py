@@ -1,13 +1,13 @@
 """The keywords that the estimating calls share, checked once."""
 
 import math
-import os
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mmp import _checks
+from mmp._machine import usable_cores
 
 MOST_TIMES = 1_000_000
 """Every chunk counts at each of them, so more would swamp the simulation."""
@@ -55,10 +55,6 @@ class Settings:
     def check_room_to_keep(self, count: int, noun: str) -> None:
         if self.keep:
             _checks.fits_memory(f"keep=True for {count:,} {noun}", self.kept_bytes * count, f"ask for fewer {noun}")
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def settings_from(

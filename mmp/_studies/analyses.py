@@ -5,21 +5,26 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from mmp._analyses.simulate import first_failure, run_up_times, settle, simulate
-from mmp._analyses.targets import CURVES, OVER_TIME, target_of
+from mmp._analyses.targets import CURVES, target_of
 from mmp._analyses.transient import run_transient, transient
+from mmp._checks import NoFormulaError
+from mmp._exact.exact import SCALARS, exact
 from mmp._models.model import Model, spec_of
 from mmp._models.spec import Spec
-from mmp._results.estimate import Estimate
+from mmp._results.display import at_time
+from mmp._results.estimate import Estimate, certain
 from mmp._results.first_failure import FirstFailure
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result
-from mmp._results.transient import Transient
+from mmp._results.transient import OVER_TIME, Transient
 from mmp._running.settings import Settings, settings_from
+from mmp._running.tally import Tally
 
 
 @dataclass(frozen=True)
@@ -32,9 +37,12 @@ class Analysis:
     added: tuple[str, ...] = ()
     """Curves that checkpoints of format 1 have no column for."""
 
+    def _keywords(self) -> set[str]:
+        return set(inspect.signature(self.call).parameters) - {"system", "keep"}
+
     def settings(self, keywords: dict[str, Any]) -> Settings:
         """Check the keywords for this analysis, and leave out the histograms, which no column needs."""
-        allowed = set(inspect.signature(self.call).parameters) - {"system", "keep"}
+        allowed = self._keywords()
         if unknown := sorted(set(keywords) - allowed):
             raise TypeError(
                 f"{unknown[0]}= does not apply here; {self.call.__name__} takes {', '.join(sorted(allowed))}"
@@ -80,18 +88,48 @@ class Analysis:
         return [getattr(result, name) for name in self._further(result.system)]
 
 
+class _Formulas(Analysis):
+    """``exact``. A figure with no formula is NaN, and every standard error is 0."""
+
+    def _keywords(self) -> set[str]:
+        return {"times", "rng", "threads", "progress", "executor"}
+
+    def settings(self, keywords: dict[str, Any]) -> Settings:
+        return replace(super().settings(keywords), rtol=None, max_time=math.inf)
+
+    def check(self, system: Model, settings: Settings) -> None:
+        exact(system)
+
+    def _scalars(self, settings: Settings) -> tuple[str, ...]:
+        return SCALARS
+
+    def _further(self, system: Model) -> list[str]:
+        return ["production"] * ("production" in spec_of(system).further)
+
+
+def _run_exact(spec: Spec, settings: Settings) -> Any:
+    """What a sweep reads of a result."""
+    result, figures, times = exact(spec.model), {}, settings.times
+    for name in (*SCALARS, "production", *_EXACT_CURVES * bool(times.size)):
+        curve, _, start = name.partition("_from_")
+        try:
+            figure = getattr(result, curve)
+            figures[name] = certain(figure(times, start or "restored") if callable(figure) else figure)
+        except NoFormulaError:
+            figures[name] = certain(np.full(times.size, math.nan) if name in _EXACT_CURVES else math.nan)
+    return SimpleNamespace(**figures, system=spec.model, method="exact", _tally=Tally(0, 0, np.empty(0)))
+
+
 def _at_times(curves: Iterable[str], times: np.ndarray) -> list[str]:
-    return [f"{curve}({_text(t)})" for curve in curves for t in times.tolist()]
+    return [at_time(curve, t) for curve in curves for t in times.tolist()]
 
 
-def _text(time: float) -> str:
-    return f"{time:g}" if float(f"{time:g}") == time else repr(time)
-
-
+_EXACT_CURVES = (*CURVES, *(f"{curve}_from_new" for curve in CURVES))
 _ANALYSES = (
     Analysis(simulate, "cycles", partial(run_up_times, from_new=False), LongRun, CURVES),
     Analysis(first_failure, "runs", partial(run_up_times, from_new=True), FirstFailure, CURVES),
     Analysis(transient, "runs", run_transient, Transient, OVER_TIME[:3], OVER_TIME[3:]),
+    _Formulas(exact, "paths", _run_exact, Result, _EXACT_CURVES),
 )
 
 
@@ -99,4 +137,4 @@ def analysis_of(given: Any) -> Analysis:
     for analysis in _ANALYSES:
         if given is analysis.call or (isinstance(given, str) and given == analysis.call.__name__):
             return analysis
-    raise ValueError(f"analysis must be mmp.simulate, mmp.first_failure or mmp.transient, got {given!r}")
+    raise ValueError(f"analysis must be mmp.simulate, mmp.first_failure, mmp.transient or mmp.exact, got {given!r}")

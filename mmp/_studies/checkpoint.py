@@ -1,19 +1,23 @@
 """A sweep's finished points, on disk as JSON Lines. docs/sweeps.md describes the format."""
 
 import codecs
+import datetime
 import hashlib
 import json
 import math
 import os
-import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from mmp import _checks
 from mmp._laws.law import Digest, Law
 from mmp._models.model import Model, spec_of
 from mmp._models.process.spec import ProcessSpec
+
+from .journal import Journal
 
 FORMAT, VERSION = "mmp-sweep", 1
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
@@ -59,6 +63,9 @@ def _plain(value: Any) -> Any:
         return value
     if isinstance(value, Law):
         return {"name": type(value).__name__, "digest": _digest(value._identity)}
+    for kinds in ((datetime.timedelta, np.timedelta64), (datetime.datetime, np.datetime64)):
+        if isinstance(value, kinds):  # whichever library's it is
+            return {"type": kinds[0].__name__}
     name = getattr(value, "__qualname__", "<")
     return {"type": type(value).__name__} if "<" in name else {"name": name}
 
@@ -114,7 +121,7 @@ class Checkpoint:
         self._rows: dict[str, _Row] = {}
         self._warned = False
         self._good_bytes = self._size = 0
-        self._file: int | None = None
+        self._file: Journal | None = None
         if not self.path.parent.is_dir():
             raise ValueError(f"the folder of the checkpoint {self.path} does not exist")
         if self.path.exists():
@@ -217,10 +224,9 @@ class Checkpoint:
 
     def begin(self, header: dict[str, Any]) -> None:
         self._rows.clear()
-        self._file = os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0), 0o666)
-        if not _locked(self._file) or os.fstat(self._file).st_size != self._size:
+        self._file = Journal(self.path)
+        if not self._file.claim(self._size, self._good_bytes):
             raise self.refusal("is in use by another sweep")
-        os.ftruncate(self._file, self._good_bytes)
         if self.header is None:
             self._write(json.dumps({"format": FORMAT, "version": VERSION} | header))
 
@@ -229,28 +235,12 @@ class Checkpoint:
 
     def _write(self, *lines: str) -> None:
         assert self._file is not None
-        data = "".join(f"{line}\n" for line in lines).encode()
         try:
-            while data:
-                data = data[os.write(self._file, data) :]
+            self._file.append("".join(f"{line}\n" for line in lines).encode())
         except OSError as error:
             message = f"{error.strerror} while writing the checkpoint; once that is mended, the same call resumes"
             raise OSError(error.errno, message, str(self.path)) from None
 
     def close(self) -> None:
         if self._file is not None:
-            os.close(self._file)
-
-
-def _locked(file: int) -> bool:
-    if sys.platform == "win32":
-        return True
-    import fcntl
-
-    try:
-        fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError:
-        pass  # a file system without locks
-    return True
+            self._file.close()

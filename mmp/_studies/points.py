@@ -22,11 +22,12 @@ class Points:
     def __init__(self, points: Any) -> None:
         import pandas as pd
 
+        given: Mapping[str, Any] = {}
         if isinstance(points, list | tuple) and all(isinstance(point, Mapping) for point in points):
             if len({frozenset(point) for point in points}) > 1:
                 raise ValueError("every point must have the same parameters")
-            lists = {name: [point[name] for point in points] for name in (points[0] if points else ())}
-            points = pd.DataFrame({name: pd.Series(values, dtype=_dtype(values)) for name, values in lists.items()})
+            given = {name: [point[name] for point in points] for name in (points[0] if points else ())}
+            points = pd.DataFrame({name: pd.Series(values, dtype=_dtype(values)) for name, values in given.items()})
         self.index = None
         if isinstance(points, pd.DataFrame):
             self._set_size(points.columns, len(points))
@@ -34,6 +35,7 @@ class Points:
             self._strides, self.index = [1] * len(self.names), points.index
         elif isinstance(points, Mapping):
             axes = [_axis(name, values) for name, values in points.items()]
+            given = dict(zip(points, axes, strict=True))
             sizes = [len(axis) for axis in axes]
             self._set_size(points, math.prod(sizes))
             self._columns = [pd.Series(axis, dtype=_dtype(axis)).reset_index(drop=True) for axis in axes]
@@ -43,7 +45,7 @@ class Points:
                 "points must be a dict of axes or a DataFrame of rows; for an array, "
                 f"use pd.DataFrame(array, columns=names). Got {points!r:.80}"
             )
-        self._arrays = [column.to_numpy() for column in self._columns]
+        self._arrays = [_as_given(given.get(name), own) for name, own in zip(self.names, self._columns, strict=True)]
 
     def _set_size(self, names: Iterable[Any], size: int) -> None:
         self.names, self.size = list(names), size
@@ -54,10 +56,8 @@ class Points:
             raise ValueError(f"the parameters must have distinct names that build takes, got {self.names}")
 
     def __getitem__(self, number: int) -> dict[str, Any]:
-        values = (
-            array[number // stride % array.size] for array, stride in zip(self._arrays, self._strides, strict=True)
-        )
-        return {name: x.item() if isinstance(x, np.generic) else x for name, x in zip(self.names, values, strict=True)}
+        axes = zip(self.names, self._arrays, self._strides, strict=True)
+        return {name: array.item(number // stride % array.size) for name, array, stride in axes}
 
     def columns(self) -> dict[str, Any]:
         numbers = np.arange(self.size)
@@ -75,6 +75,16 @@ def _axis(name: str, values: Any) -> Any:
     if isinstance(values, Sized) and not isinstance(values, Set | Mapping | ValuesView):
         return values
     return list(islice(values, MOST_POINTS + 1))  # an iterator may be endless
+
+
+def _as_given(values: Any, column: Any) -> np.ndarray:
+    """An array whose ``item`` is what ``build`` gets. A column of pandas would give its values one type."""
+    if isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.dtype.kind in "mM"):
+        plain = (x.item() if isinstance(x, np.generic) and x.dtype.kind not in "mM" else x for x in values)
+        return np.fromiter(plain, object)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufc":
+        return column.to_numpy()
+    return _as_given(column.tolist(), None)
 
 
 def _dtype(axis: Any) -> Any:

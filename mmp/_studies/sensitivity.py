@@ -4,14 +4,16 @@ import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mmp import _checks
 from mmp._analyses.simulate import simulate
+from mmp._exact.exact import exact
 from mmp._models.model import Model, spec_of
-from mmp._results import estimate
+from mmp._results.display import Rows, Tabular
 from mmp._results.estimate import Estimate, from_influence, student
 
 from .analyses import analysis_of
@@ -46,7 +48,7 @@ def _combined(value: Any, a: Estimate, a_weight: Any, b: Estimate, b_weight: Any
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Tabular):
     """The result of ``compare``. It has every figure and curve of the results ``a`` and ``b``, as a minus b."""
 
     a: Any
@@ -71,10 +73,18 @@ class Comparison:
             raise AttributeError(f"{name} is no figure; read it from .a or .b")
         return lambda at: self._difference(first(at), second(at))
 
-    def __repr__(self) -> str:
-        others = dict(self.b._rows())
-        rows = [(name, self._difference(figure, others[name])) for name, figure in self.a._rows() if name in others]
-        return estimate.table(f"a: {self.a.system!r}\nb: {self.b.system!r}\na minus b, seed {self.seed}", rows)
+    def _differences(self, first: Rows, second: Rows) -> Rows:
+        others = dict(second)
+        return [(name, self._difference(figure, others[name])) for name, figure in first if name in others]
+
+    def _rows(self) -> Rows:
+        return self._differences(self.a._rows(), self.b._rows())
+
+    def _all_rows(self) -> Rows:
+        return self._differences(self.a._all_rows(), self.b._all_rows())
+
+    def _caption(self) -> str:
+        return f"a: {self.a.system!r}\nb: {self.b.system!r}\na minus b, seed {self.seed}"
 
 
 def compare(a: Model, b: Model, analysis: Any = simulate, **keywords: Any) -> Comparison:
@@ -89,7 +99,8 @@ def compare(a: Model, b: Model, analysis: Any = simulate, **keywords: Any) -> Co
     >>> round(mmp.compare(fast, slow, cycles=1e6, rng=1).mean_uptime.value, 1)
     0.5
     """
-    kind = analysis_of(analysis)
+    if (kind := analysis_of(analysis)).call is exact:
+        raise ValueError("exact figures are plain numbers, and need no pairing: subtract them")
     settings = replace(kind.settings(keywords), curves=True)
     for system in (a, b):
         kind.check(system, settings)
@@ -167,7 +178,8 @@ def sobol_indices(
 ) -> "pd.DataFrame":
     """First-order and total Sobol' indices, by ``scipy.stats.sobol_indices`` on one sweep of n (d + 2) points.
 
-    ``ranges`` gives each of the d parameters a pair (low, high) or a law. ``n`` is a power of two. ``outputs`` are
+    ``ranges`` gives each of the d parameters a pair of numbers (low, high), a law, or any other list or ``range``, of
+    choices that are equally likely. ``n`` is a power of two. ``outputs`` are
     columns of the sweep, by default all its figures; ``keywords`` go to ``sweep``. The table is indexed by output and
     parameter. Its intervals come from resampling the design, as if the points were independent.
 
@@ -184,7 +196,7 @@ def sobol_indices(
 
     if not isinstance(ranges, Mapping) or not ranges:
         raise TypeError(
-            f"ranges must be a dict with a pair (low, high) or a law for each parameter, got {ranges!r:.80}"
+            f"ranges must be a dict with a pair (low, high), a law or choices for each parameter, got {ranges!r:.80}"
         )
     if (n := _checks.whole("n", n, least=4, most=2**22)) & (n - 1):
         raise ValueError(f"n must be a power of two, got {n}")
@@ -204,7 +216,9 @@ def sobol_indices(
     wanted = known if outputs is None else [outputs] if isinstance(outputs, str) else list(outputs)
     if not wanted or not set(wanted) <= set(known):
         raise ValueError(f"outputs must be among {known}, got {wanted}")
-    results = sweep(build, points, analysis, **keywords)[wanted].to_numpy()
+    swept = sweep(build, points, analysis, **keywords)
+    wanted = [name for name in wanted if name in swept or outputs is not None]  # exact lacks some
+    results = swept.reindex(columns=wanted).to_numpy()
     if not np.isfinite(results).all():
         raise ValueError(f"{(~np.isfinite(results)).any(axis=1).sum()} points gave no finite figure; narrow the ranges")
     # The last output is given twice, since SciPy fails on one output of one parameter.
@@ -228,9 +242,16 @@ def sobol_indices(
 
 
 def _spread(name: str, law: Any, p: np.ndarray) -> np.ndarray:
-    if isinstance(law, list | tuple) and len(law) == 2:
+    pair = (
+        isinstance(law, list | tuple)
+        and len(law) == 2
+        and all(type(x) is not bool and isinstance(x, numbers.Real) and not isinstance(x, Enum) for x in law)
+    )
+    if not pair and isinstance(law, list | tuple | range) and len(law):
+        return np.fromiter(law, object)[(p * len(law)).astype(int)]
+    if pair:
         low = _checks.real(f"the low end of {name}", law[0])
         return low + (_checks.real(f"the high end of {name}", law[1], least=low) - low) * p
     if not callable(quantile := getattr(law, "ppf", None) or getattr(law, "icdf", None)):
-        raise TypeError(f"the range of {name} must be a pair (low, high) or a law, got {law!r:.80}")
+        raise TypeError(f"the range of {name} must be a pair (low, high), a law or a list of choices, got {law!r:.80}")
     return np.asarray(quantile(p))

@@ -10,9 +10,10 @@ import numpy as np
 
 from mmp import _checks
 from mmp._analyses.simulate import simulate
+from mmp._exact.exact import exact
 from mmp._models.model import Model
+from mmp._progress import Bar
 from mmp._running import pool
-from mmp._running.progress import Bar
 from mmp._running.settings import Settings
 
 from .analyses import Analysis, analysis_of
@@ -48,7 +49,7 @@ def sweep(
     points
         A dict of axes, whose product is taken; or a DataFrame or a list of dicts, with a point in each row.
     analysis
-        ``simulate``, ``first_failure`` or ``transient``.
+        ``simulate``, ``first_failure``, ``transient`` or ``exact``.
     checkpoint
         A file that takes each point as it finishes, and from which the same call resumes.
     common_numbers
@@ -299,7 +300,11 @@ class _Sweep:
 
         count, accelerated, *figures = self._values.T
         columns = self._points.columns() | dict(zip(self._columns[2:], figures, strict=True)) | self._further
-        columns[self._analysis.noun] = np.nan_to_num(count).astype(np.int64)
+        if self._analysis.call is not exact:
+            columns[self._analysis.noun] = np.nan_to_num(count).astype(np.int64)
+        elif self.done.any():  # leave out what has a formula at no point
+            for name in [x for x in columns if f"{x}_stderr" in self._columns and np.isnan(columns[x]).all()]:
+                del columns[name], columns[f"{name}_stderr"]
         if self._settings.rtol:
             columns["method"] = np.array(["plain", "accelerated", None])[np.nan_to_num(accelerated, nan=2).astype(int)]
         if with_errors:

@@ -255,7 +255,7 @@ def test_max_time_with_no_finished_mission_claims_nothing():
 )
 def test_progress_shows_only_when_wanted_or_watched(progress, terminal, shown, capsys, monkeypatch):
     call("pair", 10)
-    monkeypatch.setattr(mmp._running.progress, "_PATIENCE", 0.05)
+    monkeypatch.setattr(mmp._progress, "_PATIENCE", 0.05)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     with pytest.warns(AccuracyWarning, match="max_time"):
         call("pair", 1e12, max_time=0.3, progress=progress, threads=1)

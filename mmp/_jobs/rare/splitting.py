@@ -131,7 +131,8 @@ class SplitJob(WeightedJob):
         except (ArithmeticError, ValueError) as error:
             raise Lost(f"with a draw far in a tail, {error}") from None
         self._plan = self._plan._replace(probing=0.0)
-        self._probed = pilot.reals["probed"] / [max(pilot.paths, 1), 1]
+        if not pilot.cut:
+            self._probed = pilot.reals["probed"] / [pilot.paths, 1]
 
     def tune(self, settings: Settings, watch: Watch) -> None:
         self._compile(settings, watch)
@@ -157,14 +158,11 @@ class SplitJob(WeightedJob):
         self._tuning = False
 
     def doubt(self, tally: Tally, rtol: float) -> str | None:
-        if self._probed.size:
-            made = tally.reals["steps"][:, 1:] * 0.5 ** np.arange(1, splitting.OCTAVES + 1)
-            weights, hits = self._probed.transpose(2, 0, 1)
-            # One probe alone may have failed by luck, and then weighs far too much.
-            if (
-                weights[(made < _SEEN) & (hits > 1)].sum() * tally.paths
-                > rtol / 4 * tally.sums[rare.FAILURES].sum()
-                > 0
-            ):
-                raise Lost("a rare draw leads to failure without passing through the levels")
+        if not self._probed.size:
+            return "there was no time to look for rare draws that leap to failure"
+        made = tally.reals["steps"][:, 1:] * 0.5 ** np.arange(1, splitting.OCTAVES + 1)
+        weights, hits = self._probed.transpose(2, 0, 1)
+        # One probe alone may have failed by luck, and then weighs far too much.
+        if weights[(made < _SEEN) & (hits > 1)].sum() * tally.paths > rtol / 4 * tally.sums[rare.FAILURES].sum() > 0:
+            raise Lost("a rare draw leads to failure without passing through the levels")
         return None

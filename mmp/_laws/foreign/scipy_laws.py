@@ -88,7 +88,8 @@ def _convert(source: Any, discrete: bool, name: str, parameters: Hashable = None
     if not below < _NEGLIGIBLE:
         raise ValueError(
             f"the law {name} has a probability of {below:.3g} below zero, and times cannot be negative; "
-            "truncate it, for example with scipy.stats.truncnorm"
+            "fit it with the location at 0 (floc=0 in SciPy), or cut it off with scipy.stats.truncate(law, lb=0), "
+            "which takes a law from scipy.stats.make_distribution or scipy.stats.Normal"
         )
     if discrete:
         return _atoms(source, name, *ends)

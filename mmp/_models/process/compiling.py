@@ -10,6 +10,7 @@ from typing import Any
 from numba.core.compiler_lock import global_compiler_lock
 
 from mmp_kernels.process.user_step import compile_step
+from mmp_kernels.tools.jit import need_compiler
 
 from .fingerprint import chains, is_helper, outside_values, with_outside_values
 
@@ -58,6 +59,7 @@ def compiled(
     complaint: str = "",
 ) -> Any:
     """``complaint`` stands in for the usual message, with ``{}`` for the cause."""
+    need_compiler()
     with global_compiler_lock:  # so that a sweep's threads do not each compile it
         return _compiled(_Request(step, code, laws, parameters, marks, complaint))
 

@@ -80,7 +80,7 @@ class RareLongRun(Accelerated):
 
     _length: float
     _usual: int
-    _headline = LongRun._headline
+    _call, _headline = LongRun._call, LongRun._headline
     _further_names = LongRun._further_names
     production, cost_rate, blocks, crews = (LongRun.__dict__[x] for x in ("production", "cost_rate", "blocks", "crews"))
 
@@ -185,7 +185,7 @@ class RareFirstFailure(Accelerated):
     _horizon: float = math.inf
     _onward: Callable[[], Any] | None = None
     """If the hazard never settles: makes runs that go on to their failures."""
-    _headline = FirstFailure._headline
+    _call, _headline = FirstFailure._call, FirstFailure._headline
 
     runs = _plain_only("runs", "a count of runs", "see paths and effective_sample_size, or ")
     idle_probability = _plain_only("idle_probability")

@@ -37,7 +37,7 @@ class RareTransient(Accelerated):
     _plain: Any = None
     _headline = ()
     _further_names = Transient._further_names
-    _rows = Transient._rows
+    _call, _rows, _all_rows = Transient._call, Transient._rows, Transient._all_rows
 
     runs, state_probabilities = _from_plain("runs"), _from_plain("state_probabilities")
     production, mean_cost = _from_plain("production"), _from_plain("mean_cost")
