@@ -4,13 +4,21 @@ SEED ?= 1
 SIZE ?= 400
 KINDS ?= systems plants wide processes
 
-.PHONY: demo test lint bench audit
+.PHONY: demo test test-wheel lint bench audit
 
 demo: .venv/base
 	$(BIN)/python examples/demo.py
 
 test: .venv/test
 	$(BIN)/python -m pytest -q -n 2
+
+# The test extra holds pandas back. This runs on the built wheel, with the versions that a plain install gets.
+test-wheel: .venv/test
+	rm -rf .venv/wheel
+	$(BIN)/python -m hatchling build -t wheel -d .venv/wheel/dist
+	$(PYTHON) -m venv .venv/wheel
+	.venv/wheel/bin/pip install -q .venv/wheel/dist/*.whl hypothesis pytest pytest-timeout
+	cd .venv/wheel && bin/pytest -q -p no:cacheprovider $(addprefix $(CURDIR)/tests/studies/,test_sweep.py test_results.py test_checkpoint.py)
 
 lint: .venv/test
 	$(BIN)/ruff check .

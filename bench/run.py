@@ -6,7 +6,7 @@ from pathlib import Path
 
 from timing import markdown
 
-SECTIONS = ("pair", "systems", "plants", "maintenance", "sweeps", "scaling", "rare", "process")
+SECTIONS = ("pair", "systems", "plants", "maintenance", "sweeps", "scaling", "rare", "rare_models", "process")
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 
 if __name__ == "__main__":

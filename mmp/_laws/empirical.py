@@ -76,6 +76,8 @@ class Empirical(Law):
         self._below = (below / below[-1]).astype(float)
         self._above = (above / above[-1]).astype(float)
 
+    vars(__new__)["__wrapped__"] = __init__  # for help()
+
     def mean(self) -> float:
         return float((self._values * self._masses).sum())
 

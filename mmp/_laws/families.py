@@ -50,7 +50,7 @@ class _Family(Law):
         if cls.__module__ == __name__ and (args or not given.keys() <= _keywords(cls)):
             wrong = [name for name in given if name not in _keywords(cls)]
             meant = [f"{x}= is {_OTHER_NAMES[x]}= here" for x in wrong if x in _OTHER_NAMES and cls is Weibull]
-            got = "numbers without keywords" if args else ", ".join(f"{name}=" for name in wrong)
+            got = "positional arguments" if args else ", ".join(f"{name}=" for name in wrong)
             forms = " or ".join(f"{cls.__name__}({form})" for form in cls._forms)
             raise TypeError("; ".join([f"write {forms}, got {got}", *meant]))
         if loc is not None and given.get("mean") is not None:

@@ -7,6 +7,8 @@ import numpy as np
 from scipy import special
 
 _MOST_BUMPS = 256
+_WIDEST = 0.5
+"""Wider bumps would have tails far longer than the data."""
 _AT_ONCE = 1024
 """Points, so that their table against the bumps stays small."""
 
@@ -54,7 +56,7 @@ def bumps_for(values: np.ndarray, masses: np.ndarray, count: float) -> Bumps:
     centre = masses @ logs
     deviation = math.sqrt(masses @ (logs - centre) ** 2)
     first, third = logs[np.searchsorted(np.cumsum(masses), [0.25, 0.75])]
-    width = 0.9 * min(deviation, (third - first) / 1.34 or deviation) * count**-0.2
+    width = min(0.9 * min(deviation, (third - first) / 1.34 or deviation) * count**-0.2, _WIDEST)
     # The bumps add to the spread, so their centres give up as much.
     logs = centre + (logs - centre) * math.sqrt(1 - (width / deviation) ** 2)
     step = width / 2

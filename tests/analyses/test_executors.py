@@ -3,6 +3,8 @@
 import multiprocessing
 import os
 import threading
+import time
+import types
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -12,6 +14,9 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import mmp
+from mmp._running import driver, pool
+from mmp._running.settings import settings_from
+from mmp._running.tally import Tally
 
 POINTS = {"cv": np.linspace(0.5, 2, 24)}
 QUICK = {"cycles": 5000, "times": [1], "rng": 1}
@@ -64,8 +69,8 @@ def client(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def processes():
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        yield pool
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as workers:
+        yield workers
 
 
 @pytest.fixture(params=["client", "processes"])
@@ -130,3 +135,56 @@ def test_a_task_starts_no_threads_of_its_own(monkeypatch):
         mmp.sweep(pair, {"cv": [1, 2]}, cycles=1e6, threads=4, executor=pool)
         mmp.simulate(pair(), cycles=1e6, threads=4, executor=pool)
     assert set(starters) == {threading.current_thread()}
+
+
+class Endless:
+    """A job of eight chunks that only end with the time, which passes by a second with each report."""
+
+    noun, multiple, now = "paths", 1, 0.0
+
+    def chunk_count(self, count):
+        return 8
+
+    def run(self, chunk, watch):
+        while watch.go_on(0, 1):
+            self.now += 1
+        return Tally(0, 0, np.zeros(1), cut=True)
+
+
+def test_queued_chunks_share_max_time(monkeypatch):
+    job = Endless()
+    monkeypatch.setattr(driver, "time", types.SimpleNamespace(monotonic=lambda: job.now))
+    with ThreadPoolExecutor(1) as executor:
+        settings = settings_from("runs", 8, max_time=20, executor=executor, progress=False)
+        driver.run_paths(job, None, 8, settings, driver.Watch(settings, job.noun))
+    assert 20 <= job.now <= 22
+
+
+def test_a_cluster_that_grows_gets_more_tasks(monkeypatch):
+    monkeypatch.setattr(pool, "_RECOUNT", 0)
+    counts, together = iter([1]), threading.Barrier(6, timeout=20)
+    monkeypatch.setattr(pool, "workers", lambda *_: next(counts, 6))
+    with ThreadPoolExecutor(6) as executor:
+        assert sorted(pool.results(together.wait, [()] * 6, executor, 1, time.monotonic, time.monotonic)) == [*range(6)]
+
+
+def test_a_client_that_is_not_the_default(client, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(distributed.client, "_global_clients", {})
+    with distributed.Client(client.scheduler.address, set_as_default=False) as own:
+        assert (
+            mmp.simulate(pair(), executor=own, **QUICK).mean_uptime.value
+            == mmp.simulate(pair(), **QUICK).mean_uptime.value
+        )
+
+
+def test_large_laws_are_sent_once(executor, monkeypatch):
+    import cloudpickle
+
+    system = mmp.System(mmp.Empirical(np.random.default_rng(1).weibull(2, 50_000)), mmp.Gamma(mean=1, cv=0.5))
+    sizes, submit = [], executor.submit
+    monkeypatch.setattr(
+        executor, "submit", lambda *task, **more: sizes.append(len(cloudpickle.dumps(task))) or submit(*task, **more)
+    )
+    there, here = (mmp.simulate(system, cycles=1e7, rng=1, executor=x).mean_uptime.value for x in (executor, None))
+    assert there == here and len(sizes) > 8 and sorted(sizes)[-2] < 10_000

@@ -65,11 +65,11 @@ def test_coverage_over_100_seeds():
     assert hits >= 88
 
 
-@pytest.mark.parametrize("ledge", [0, 2])
-def test_a_leap_that_no_copy_makes_is_noticed(ledge):
-    process = ladder_process(top=8, rate=1, mending=50, ledge=ledge, leap=50.0 ** (ledge - 7))
+@pytest.mark.parametrize(("top", "mending", "ledge"), [(8, 50, 0), (8, 50, 2), (4, 500, 1)])
+def test_a_leap_that_no_copy_makes_is_noticed(top, mending, ledge):
+    process = ladder_process(top=top, rate=1, mending=mending, ledge=ledge, leap=mending ** (ledge + 1.0 - top))
     with pytest.warns(mmp.AccuracyWarning) as caught:
-        run = mmp.first_failure(process, **FAST | {"rtol": 0.2}, max_time=4)
+        run = mmp.first_failure(process, **FAST | {"rtol": 0.2}, max_time=5)
     assert run.method == "plain" and "a rare draw leads to failure" in str(caught[0].message)
 
 

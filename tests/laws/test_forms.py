@@ -33,7 +33,6 @@ TIMES = np.array([5.0, 50, 120, 300])
         (Lognormal(mu=4, sigma=0.5, loc=20), stats.lognorm(0.5, 20, np.exp(4))),
         (Exponential(rate=0.01, loc=20), stats.expon(20, 100)),
     ],
-    ids=repr,
 )
 def test_a_location(law, same):
     assert law.sf(TIMES) == pytest.approx(same.sf(TIMES))
@@ -98,7 +97,8 @@ def test_smoothing_stays_near_the_data():
     law = Empirical(DATA["life"], smooth=True)
     assert law != Empirical(DATA["life"]) and pickle.loads(pickle.dumps(law)) == law
     assert stats.kstest(DATA["life"], law.cdf).statistic < 0.05
-    assert law.cv() == pytest.approx(Empirical(DATA["life"]).cv(), 0.1) == stats.variation(law.sample(10**5, 1))
+    assert law.cv() == pytest.approx(Empirical(DATA["life"]).cv(), 0.1)
+    assert stats.variation(law.sample(10**5, 1)) == pytest.approx(law.cv(), 0.01)
 
 
 @pytest.mark.parametrize("depth", [160, 300, 2000])
@@ -106,7 +106,8 @@ def test_a_deep_mixture(depth):
     law = Exponential(mean=1)
     for _ in range(depth):
         law = Mixture([law, Exponential(mean=2)], [0.99, 0.01])
-    assert law.mean() == pytest.approx(2 - 0.99**depth) == pytest.approx(law.sample(10**5, 1).mean(), 0.02)
+    assert law.mean() == pytest.approx(2 - 0.99**depth)
+    assert law.sample(10**5, 1).mean() == pytest.approx(law.mean(), 0.02)
     assert pickle.loads(pickle.dumps(law)) == law
 
 
@@ -157,6 +158,7 @@ def test_a_law_of_relife(kind):
 def test_a_regression_and_a_curve_of_relife():
     model = relife.ParametricProportionalHazard(relife.Weibull(2, 0.01), (0.5, 0.1))
     assert as_distribution(model, covariates=[1, 2]).sf(TIMES) == pytest.approx(model.sf(TIMES, 1.0, 2.0))
+    assert as_distribution(model.freeze(1.0, 2.0)) == as_distribution(model, covariates=[1, 2])
     assert as_distribution(relife.KaplanMeier(DATA["life"].to_numpy())).mean() == pytest.approx(DATA["life"].mean())
 
 

@@ -181,7 +181,7 @@ def test_over_ten_million_points_are_refused_before_any_is_built(points):
         ({"points": {"repair_cv": np.ones((2, 2))}}, ValueError, "2 dimensions"),
         ({"points": [{"life_cv": 1}, {"repair_cv": 1}]}, ValueError, "same parameters"),
         ({"points": {"availability": [1]}}, ValueError, "name of a column"),
-        ({"analysis": mmp.exact}, ValueError, "analysis must be"),
+        ({"analysis": mmp.trace}, ValueError, "analysis must be"),
         ({"analysis": mmp.transient}, ValueError, "needs times="),
         ({"runs": 10}, TypeError, "runs= does not apply"),
         ({"keep": True}, TypeError, "keep= does not apply"),

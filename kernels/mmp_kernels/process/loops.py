@@ -57,8 +57,10 @@ class Walkers(NamedTuple):
     words: np.ndarray
 
 
-@inline
-def _draw(tables: Tables, w: Walkers) -> None:
+@outline
+def draw_all(tables: Tables, w: Walkers) -> None:
+    """One value of each law for each lane, ahead of a turn."""
+    never_inline()
     lanes, words = w.lanes, w.words
     for law in range(tables.scales.size):
         row = MARKS + (2 * w.first_marks.size + law) * GROUPS
@@ -90,7 +92,6 @@ def take_turn(tables: Tables, w: Walkers) -> bool:
     lanes = w.lanes
     words = w.words
     marks = w.first_marks.size
-    _draw(tables, w)
     call_step(w.step, tables, lanes, w.parameters)
     for j in range(0, GROUPS, WIDTH):
         active = (load(words, TAG + j) & SLOT_MASK) < load(words, LIMIT + j)
@@ -179,6 +180,7 @@ def run_cycles(
     queued = 0
     busy = 1
     while busy and turn < turns:
+        draw_all(tables, w)
         if not take_turn(tables, w):
             return -1
         turn, busy = turn + 1, 0
@@ -235,6 +237,7 @@ def run_missions(tables: Tables, w: Walkers, mission: Mission, turns: int) -> in
     times = mission.times
     work, busy = 0, 1
     while busy and work < turns * GROUPS:
+        draw_all(tables, w)
         if not take_turn(tables, w):
             return -1
         work, busy = work + GROUPS, 0
@@ -271,6 +274,7 @@ def run_trace(tables: Tables, w: Walkers, log: np.ndarray) -> int:
     for row in range(len(log)):
         for mark in range(w.first_marks.size):
             log[row, LOGGED_MARKS + mark] = w.lanes[MARKS + mark * GROUPS]
+        draw_all(tables, w)
         if not take_turn(tables, w):
             return -1
         log[row, LOGGED_STATE] = w.lanes[NEXT_STATE]

@@ -2,82 +2,31 @@
 
 Each level has a *size*, and a trajectory a rank. It lives while its rank is below the size, and counts for one over the
 size. When the size grows, copies with fresh random numbers take the new ranks. The path itself has rank 0, and is
-plain. Each lane works through the copies of one path, depth first.
-
-Splitting cannot find a leap to failure that a rare draw makes from a low level. *Probes* look for those: copies whose
-next draw is far in a tail, and which are then followed plainly. They enter no figure.
+plain. Each lane works through the copies of one path, depth first, and borrows from the others when no path is left.
 """
-
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmp_kernels.rare import paths as rare
 from mmp_kernels.rare.policy import FROM_NEW, LONG_RUN, MISSION, uniform
 from mmp_kernels.sampling.draws import Tables
-from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, moved, position_of, word_at
+from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, moved
 from mmp_kernels.tally import GROUPS, times_below
 from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
-from mmp_kernels.tools.lanes import peek, recast, shift_right
-from mmp_kernels.tools.records import record_type
+from mmp_kernels.tools.lanes import peek, recast
 from mmp_kernels.tools.references import by_reference
 
-from .loops import FRESH, LIMIT, Walkers, take_turn
+from .forks import REDONE, WAITING, Job, Plan, Stacks, Yield, borrow, fresh_position, push, restore
+from .loops import FRESH, LIMIT, Walkers, draw_all, take_turn
+from .probes import begin_probe, probe_at_random, probe_goes_on, redo_rise, set_draws
 from .user_step import MARKS, POSITION, STATE, WAIT, call_step
 
-LANE = record_type("now rank weight size failures", "group depth state cell fresh octave left position")
-"""The trajectory under way. It counts for ``weight / size``. A probe has an ``octave``, and so many steps ``left``.
-``position`` serves the choices."""
-FORK = record_type("now rank weight size least share", "state cell fresh copies position")
-"""A trajectory that waits for its ``copies``, which take the ranks from ``least`` on and the weight ``share``."""
-COURSE = record_type("", "first size begun done")
 CELL_BITS, CELL_OCTAVES = 5, 32
 CELLS = (4 * CELL_OCTAVES << CELL_BITS) + 3
 """A user's level falls in cells of 2 to 3%, on either side of 0. The last is for being down."""
-FIRST_OCTAVE, OCTAVES = 12, 57
-"""A probe's draw is as rare as one in ``2**(octave + 1)``."""
-_MOST_COPIES = 4096
-_PROBE_STEPS = 256
-_DRAWS = 4
-"""So many of a law's draws in one step are probed, the first most often."""
-
-
-class Plan(NamedTuple):
-    mode: int
-    watched: float  # nothing splits before
-    settled: float
-    end: float
-    scale: float  # about the failures of a path: the unit of the moments
-    key: int
-    level: int  # the address of the user's loop that puts the level in place of the wait; or 0 for the state
-    probing: float  # the chance of a probe at each step
-    times: np.ndarray
-    sizes: np.ndarray  # [cell]: a power of 2, or 0 to keep the size that there is
-
-
-class Stacks(NamedTuple):
-    course: np.ndarray
-    lanes: np.ndarray
-    forks: np.ndarray  # [lane, depth]
-    marks: np.ndarray  # [lane, depth, mark]
-    before: np.ndarray  # the lanes' rows of marks, before the turn
-    waits: np.ndarray
-
-
-class Yield(NamedTuple):
-    sums: np.ndarray  # [group, row], as in ``mmp_kernels.rare.paths``
-    moments: np.ndarray
-    steps: np.ndarray  # [cell, weighted or not]
-    changes: np.ndarray  # [group, mark]: the net change once settled; last, that of the state
-    probed: np.ndarray  # [cell, octave, weighted or not]: the probes that failed
-
-
-class _Job(NamedTuple):
-    w: Any
-    plan: Any
-    stacks: Any
-    out: Any
-    laws: int
+_MOST_COPIES = 1 << 16
+_LENDING = 4
+"""Turns between two looks for idle lanes."""
 
 
 @inline
@@ -87,80 +36,39 @@ def _cell_of(level: float) -> int:
     return half + step if level > 0 else half - step
 
 
-@inline
-def _push(job: _Job, lane: int, copies: int) -> Any:
-    own, lanes = job.stacks.lanes[lane], job.w.lanes
-    fork = job.stacks.forks[lane, own.depth]
-    fork.now, fork.rank, fork.weight, fork.size = own.now, own.rank, own.weight, own.size
-    fork.state, fork.cell, fork.fresh, fork.copies = own.state, own.cell, own.fresh, copies
-    fork.position = recast(lanes[POSITION + lane])
-    for mark in range(job.w.first_marks.size):
-        job.stacks.marks[lane, own.depth, mark] = lanes[MARKS + mark * GROUPS + lane]
-    own.depth += 1
-    return fork
-
-
-@inline
-def _fresh_word(own: Any) -> int:
-    own.position = moved(own.position, NEXT_WORD)
-    return word_at(own.position)
-
-
-@inline
-def _pop(job: _Job, lane: int) -> None:
+@outline
+def _pop(job: Job, lane: int) -> None:
     """Go on with the next copy, or with the trajectory that waited for them."""
-    own, lanes = job.stacks.lanes[lane], job.w.lanes
-    fork = job.stacks.forks[lane, own.depth - 1]
-    own.now, own.size, own.state, own.cell, own.fresh = fork.now, fork.size, fork.state, fork.cell, fork.fresh
-    own.octave, lanes[STATE + lane], job.w.words[FRESH + lane] = 0, fork.state, fork.fresh
-    for mark in range(job.w.first_marks.size):
-        lanes[MARKS + mark * GROUPS + lane] = job.stacks.marks[lane, own.depth - 1, mark]
-    if fork.copies:
-        own.rank, own.weight = fork.least + (fork.size - fork.least) * uniform(own), fork.share
-        fork.copies -= 1
-        lanes[POSITION + lane] = recast(_fresh_word(own))
-    else:
-        own.rank, own.weight, own.depth = fork.rank, fork.weight, own.depth - 1
-        lanes[POSITION + lane] = recast(fork.position)
-
-
-@outline
-def _probe(job: _Job, lane: int) -> None:
-    """Perhaps set the trajectory aside for a probe. First marks always get one."""
     never_inline()
-    own = job.stacks.lanes[lane]
-    chance = 1.0 if own.fresh else job.plan.probing
-    if uniform(own) >= chance:
+    own, fork = job.stacks.lanes[lane], restore(job, lane)
+    if not fork.copies:
+        own.depth -= 1
         return
-    _push(job, lane, 0)
-    own.octave, own.left = FIRST_OCTAVE + int(uniform(own) * (OCTAVES - FIRST_OCTAVE)), _PROBE_STEPS
-    law, number = int(uniform(own) * job.laws), max(int(uniform(own) * 3 * (_DRAWS - 1)) - 2 * (_DRAWS - 1) + 1, 0)
-    ways = (OCTAVES - FIRST_OCTAVE) * job.laws * (3 * (_DRAWS - 1) if number else 1.5)
-    own.weight *= ways / chance * 0.5 ** (own.octave + 1)
-    position = position_of(shift_right(_fresh_word(own) | -(1 << 63), own.octave))
-    if number:
-        position = position_of(moved(position, -number * NEXT_WORD))
-    job.w.lanes[POSITION + lane] = recast(moved(position, -law * NEXT_STREAM))
+    fork.copies -= 1
+    own.depth -= fork.kind != WAITING and not fork.copies
+    if fork.kind == REDONE:
+        begin_probe(job, lane, fork.position, job.plan.redone[fork.tier])
+    else:
+        own.rank, own.weight = fork.least + (fork.size - fork.least) * uniform(own), fork.share
+        job.w.lanes[POSITION + lane] = recast(fresh_position(own))
 
 
 @outline
-def _next_path(job: _Job, lane: int) -> None:
+def _next_path(job: Job, lane: int) -> None:
     never_inline()
     own, course, w = job.stacks.lanes[lane], job.stacks.course[0], job.w
-    if w.words[LIMIT + lane]:
-        job.out.sums[own.group, rare.PATHS] += 1
-        rare.add_powers(job.out.moments, own.failures / job.plan.scale)
-        job.out.moments[rare.WINDOW_SQUARES] += (own.failures / job.plan.scale) ** 2
-        course.done += 1
-    w.words[LIMIT + lane] = course.begun < course.size
+    course.busy += (course.begun < course.size) - w.words[LIMIT + lane]
+    course.done += w.words[LIMIT + lane] and not (own.rank or own.octave)
+    w.words[LIMIT + lane], own.octave = course.begun < course.size, 0
     if course.begun == course.size:
         return
     path = course.first + course.begun
-    course.begun += 1
+    own.path, course.begun = course.begun, course.begun + 1
     position = moved(job.plan.key, path * NEXT_PATH)
     own.group, own.position = path & (GROUPS - 1), moved(position, -NEXT_STREAM)
-    own.now, own.rank, own.failures, own.weight, own.size = 0.0, 0.0, 0.0, 1.0, 1.0
-    own.state, own.cell, own.fresh, w.words[FRESH + lane] = int(w.start), 0, 1, 1
+    own.now, own.rank, own.weight, own.size = 0.0, 0.0, 1.0, 1.0
+    job.out.sums[own.group, rare.PATHS] += 1
+    own.state, own.cell, own.tier, own.fresh, w.words[FRESH + lane] = int(w.start), 0, 0, 1, 1
     w.lanes[STATE + lane], w.lanes[POSITION + lane] = w.start, recast(position)
     for mark in range(w.first_marks.size):
         w.lanes[MARKS + mark * GROUPS + lane] = w.first_marks[mark]
@@ -172,7 +80,7 @@ def _finite(mark: float) -> float:
 
 
 @inline
-def _count_changes(job: _Job, lane: int, state: int, ended: bool) -> None:
+def _count_changes(job: Job, lane: int, state: int, ended: bool) -> None:
     """A path that ends at a failure counts as put back to the start, so that the changes balance."""
     own, w = job.stacks.lanes[lane], job.w
     changes, weight = job.out.changes[np.uint64(own.group)], own.weight / own.size
@@ -183,7 +91,7 @@ def _count_changes(job: _Job, lane: int, state: int, ended: bool) -> None:
 
 
 @inline
-def _count(job: _Job, lane: int, state: int, time: float, failed: bool) -> None:
+def _count(job: Job, lane: int, state: int, time: float, failed: bool) -> None:
     """The wait until ``time``, and the move to ``state`` that ends it."""
     own, plan, down = job.stacks.lanes[lane], job.plan, job.w.down
     sums, weight = job.out.sums[np.uint64(own.group)], own.weight / own.size
@@ -206,7 +114,7 @@ def _count(job: _Job, lane: int, state: int, time: float, failed: bool) -> None:
         sums[rare.HALF_ALIVE] += max(min(until, middle) - since, 0.0)
         sums[rare.SURVIVORS] += own.now <= plan.settled < time
     if failed and (settled or not plan.watched):
-        own.failures += weight
+        job.out.failures[own.path] += weight
         sums[rare.FAILURES] += weight
         sums[rare.HALF_FAILURES] += weight * (time < middle)
         if plan.mode != LONG_RUN:
@@ -215,43 +123,62 @@ def _count(job: _Job, lane: int, state: int, time: float, failed: bool) -> None:
 
 
 @inline
-def _goes_on(job: _Job, lane: int) -> bool:
+def _goes_on(job: Job, lane: int) -> bool:
     """Take in the lane's latest transition. It is False if the trajectory has ended, or waits for its copies."""
     own, plan, w = job.stacks.lanes[lane], job.plan, job.w
     state, time = int(peek(w.lanes, STATE + lane)), own.now + peek(job.stacks.waits, lane)
     failed = peek(w.down, state) > peek(w.down, own.state) and time <= plan.end
+    cell = state if not plan.level else CELLS - 1 if peek(w.down, state) else _cell_of(peek(w.lanes, WAIT + lane))
     if own.octave:
-        if failed and (time > plan.settled or not plan.watched):
-            job.out.probed[own.cell, own.octave, 0] += own.weight / own.size
-            job.out.probed[own.cell, own.octave, 1] += 1
-        own.now, own.state, own.left = time, state, own.left - 1
-        return own.left > 0 and time <= plan.end and not failed
+        own.state = state
+        return probe_goes_on(job, own, cell, time, failed)
     if not own.fresh:
         _count(job, lane, state, time, failed)
     if time > plan.end or (failed and plan.mode != LONG_RUN):
         return False
-    own.now, own.state, own.cell, own.fresh = time, state, state, 0
-    if plan.level:
-        own.cell = CELLS - 1 if peek(w.down, state) else _cell_of(peek(w.lanes, WAIT + lane))
-    least, size = own.size, peek(plan.sizes, own.cell)
-    if time < plan.watched or not size:
+    began, was, left, tier, fresh = own.now, own.state, own.cell, own.tier, own.fresh
+    own.now, own.state, own.cell, own.fresh = time, state, cell, 0
+    least, size = own.size, peek(plan.sizes, cell)
+    if time < plan.watched or not size or size == least:
         return True
-    own.size = size
-    if size > least:
-        fork = _push(job, lane, int(min(size / least - 1, _MOST_COPIES)))
-        fork.least, fork.share = least, own.weight * (size / least - 1) / fork.copies
-    return own.rank < size <= least
+    own.size, own.tier = size, peek(plan.tiers, cell)
+    if size < least:
+        return own.rank < size
+    job.out.steps[left, 2] += own.weight / least
+    for entered in range(tier + 1, own.tier + 1):
+        job.out.entries[entered] += own.weight / least
+    fork = push(job, lane, int(min(size / least - 1, _MOST_COPIES)))
+    fork.least, fork.share = least, own.weight * (size / least - 1) / fork.copies
+    if plan.probing and not fresh:
+        redo_rise(job, lane, began, was, tier, least)
+    return False
+
+
+@outline
+def _share_out(job: Job) -> None:
+    never_inline()
+    lender = 0
+    for lane in range(GROUPS):
+        while lender < GROUPS and not job.w.words[LIMIT + lane]:
+            if borrow(job, lane, lender):
+                _pop(job, lane)
+            lender += 1
 
 
 @inline
-def _run(tables: Tables, job: _Job, turns: int) -> int:
+def _run(tables: Tables, job: Job, turns: int) -> int:
     w, stacks, course = job.w, job.stacks, job.stacks.course[0]
     for lane in range(0 if course.begun else GROUPS):
         _next_path(job, lane)
     turn = 0
-    while course.done < course.size and turn < turns:
+    while course.busy and turn < turns:
+        if course.busy < GROUPS and not turn % _LENDING:
+            _share_out(job)
         for i in range(stacks.before.size):
             stacks.before[np.uint64(i)] = peek(w.lanes, MARKS + i)
+        draw_all(tables, w)
+        for lane in range(GROUPS if job.plan.probing else 0):
+            set_draws(job, tables, lane)
         if not take_turn(tables, w):
             return -1
         turn += 1
@@ -263,19 +190,20 @@ def _run(tables: Tables, job: _Job, turns: int) -> int:
             own = stacks.lanes[np.uint64(number)]
             if not peek(w.words, LIMIT + number):
                 continue
-            probe = own.octave
+            waited = False  # for a probe, and so has had its chance of one
             if not _goes_on(job, number):
                 if own.depth:
+                    waited = own.octave > 0 and not stacks.forks[number, own.depth - 1].copies
                     _pop(job, number)
                 else:
                     _next_path(job, number)
-            if job.plan.probing and not probe and peek(w.words, LIMIT + number):
-                _probe(job, number)
+            if job.plan.probing and not (own.octave or waited) and peek(w.words, LIMIT + number):
+                probe_at_random(job, number)
     return turn
 
 
 @kernel
 def run_splitting(tables: Tables, w: Walkers, plan: Plan, stacks: Stacks, out: Yield, turns: int) -> int:
     """Return the turns taken, or -1 after a fault."""
-    job = _Job(by_reference(w), by_reference(plan), by_reference(stacks), by_reference(out), tables.scales.size)
+    job = Job(by_reference(w), by_reference(plan), by_reference(stacks), by_reference(out), tables.scales.size)
     return _run(tables, by_reference(job), turns)

@@ -45,7 +45,11 @@ def _keep_changing(changes: np.ndarray) -> bool:
 
 def drifts(tally: Tally, from_new: bool) -> bool:
     """Whether the failure rate differs between the two halves of the time in which it was measured."""
-    if "changes" in tally.reals and not tally.cut and _keep_changing(tally.reals["changes"]):
+    if (
+        "changes" in tally.reals
+        and tally.paths >= len(tally.reals["changes"])
+        and _keep_changing(tally.reals["changes"])
+    ):
         return True
     sums = tally.sums
     if from_new:

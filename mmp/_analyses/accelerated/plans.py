@@ -221,7 +221,7 @@ def accelerate(spec: Spec, settings: Settings, watch: Watch, kind: type[Result],
     if (outcome := attempt(spec, settings, watch, rival, _STRETCHES[0])) is None:
         return None
     for stretch in _STRETCHES[1:]:
-        if may_drift and doubts.drifts(outcome.parts[-1].tally, from_new):
+        if may_drift and not watch.expired() and doubts.drifts(outcome.parts[-1].tally, from_new):
             longer = attempt(spec, settings, watch, Rival(), stretch)
             if longer is None or any(part.tally.cut for part in longer.parts):
                 break

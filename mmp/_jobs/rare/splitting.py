@@ -12,7 +12,7 @@ from mmp._running import driver
 from mmp._running.driver import Chunk, Watch
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
-from mmp_kernels.process import splitting, user_step
+from mmp_kernels.process import forks, probes, splitting, user_step
 from mmp_kernels.rare import paths as rare
 from mmp_kernels.rare.policy import LONG_RUN
 from mmp_kernels.tally import GROUPS
@@ -27,9 +27,9 @@ _SETTLING_STEPS, _MOST_STEPS = 32, 1e5
 _PILOT_WORK, _LARGEST_PILOT, _TUNING_WORK, _ROUNDS = 3e5, 2e7, 6e7, 100
 _MET = 30
 """A pilot that has this effective sample size has found its way."""
-_PROBES = 30_000
+_PROBES, _RISES = 20_000, 12
 _SEEN = 10
-"""A rare draw that the run has made this often at a level needs no probe."""
+"""A leap that the run makes this often on average shows in its own spread."""
 _DEEPEST = 480
 """Octaves of the sizes. Their squares must fit a float."""
 
@@ -50,49 +50,54 @@ def is_within_reach(spec: ProcessSpec, key: int, time: float) -> bool:
     return time <= _MOST_STEPS * time_of_a_step(spec, key)
 
 
+def _and_rarer(by_octave: np.ndarray) -> np.ndarray:
+    return np.cumsum(by_octave[..., ::-1], axis=-1)[..., ::-1]
+
+
 class SplitJob(WeightedJob):
     def __init__(self, spec: ProcessSpec, key: int, span: Span) -> None:
         super().__init__(key, span)
         if not is_within_reach(spec, key, span.end):
             raise Lost("it takes too many steps to forget its start; if it does so sooner, give warm_up=")
         self._spec = spec
-        self._plan = splitting.Plan(
+        self._plan = forks.Plan(
             mode=span.mode,
             watched=float(min(span.watched, span.settled / 2)),
             settled=float(span.settled),
             end=float(span.end),
-            scale=1.0,
             key=key,
             level=0,
             probing=0.0,
             times=span.times,
-            sizes=np.zeros(splitting.CELLS if spec.level else spec.states),
+            sizes=np.zeros(cells := splitting.CELLS if spec.level else spec.states),
+            tiers=np.zeros(cells, np.int64),
+            redone=np.zeros(probes.TIERS),
         )
         self._work = _COST * (2 + span.end / time_of_a_step(spec, key))
         self.transitions = self._work / _COST
+        self._scale = 1.0
         self._tuning = False
-        self._probed = np.zeros((0, 0, 2))
-        self.first_round = 16 * GROUPS
+        self._probed: np.ndarray = np.zeros(0)
+        self.first_round = 2 * GROUPS
         self.least_work = self._work * self.first_round
 
     def chunk_count(self, count: int) -> int:
-        # Lanes stand idle while the last paths end, so a chunk needs many.
-        return driver.chunk_count(count, self._work / 16, least=8 * GROUPS)
+        return driver.chunk_count(count, self._work / 4, least=GROUPS)
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         spec, long_run, marks = self._spec, self.span.mode == LONG_RUN, len(self._spec.marks)
         lanes = Lanes(spec, self._key, chunk, own_paths=False)
         plan = self._plan._replace(key=self._key, level=user_step.address_of(spec.level_loop) if spec.level else 0)
-        depth, cells = int(math.log2(max(plan.sizes.max(), 1))) + 2, plan.sizes.size
-        stacks = splitting.Stacks(
-            np.array([(chunk.first, chunk.size, 0, 0)], splitting.COURSE),
-            np.zeros(GROUPS, splitting.LANE),
-            np.zeros((GROUPS, depth), splitting.FORK),
+        depth, cells = int(math.log2(max(plan.sizes.max(), 1))) + 3, plan.sizes.size
+        stacks = forks.Stacks(
+            np.array([(chunk.first, chunk.size, 0, 0, 0)], forks.COURSE),
+            np.zeros(GROUPS, forks.LANE),
+            np.zeros((GROUPS, depth), forks.FORK),
             *zeros((GROUPS, depth, marks), marks * GROUPS, GROUPS),
         )
         rows = rare.REST + (spec.states if long_run else plan.times.size + 1)
-        probed = cells * bool(plan.probing), splitting.OCTAVES, 2
-        out = splitting.Yield(*zeros((GROUPS, rows), rare.MOMENTS, (cells, 2), (GROUPS, marks + 1), probed))
+        probed = probes.TIERS * bool(plan.probing), probes.TIERS + 1, probes.OCTAVES, probes.COLUMNS
+        out = forks.Yield(*zeros((GROUPS, rows), chunk.size, (cells, 3), probes.TIERS, (GROUPS, marks + 1), probed))
         turns = partial(splitting.run_splitting, lanes.tables, lanes.walkers, plan, stacks, out, BUDGET // GROUPS)
         done = events = 0
         while True:
@@ -100,39 +105,52 @@ class SplitJob(WeightedJob):
             before, done, events = done, int(stacks.course["done"][0]), events + work
             if self._tuning and events > 4 * _LARGEST_PILOT:
                 raise Lost("its copies multiply without bound")
-            if not watch.go_on(done - before, work) or done == chunk.size:
+            if not watch.go_on(done - before, work) or not stacks.course["busy"][0]:
                 break
-        if done < chunk.size:  # broken-off paths have left their traces
-            done, out = 0, splitting.Yield(*(0 * part for part in out))
-        reals = {"steps": out.steps, "changes": out.changes, "probed": out.probed}
-        return Tally(done, events, out.sums.T.copy(), cut=done < chunk.size, squares=out.moments, reals=reals)
+        if stacks.course["busy"][0]:  # broken-off paths have left their traces
+            done, out = 0, forks.Yield(*(0 * part for part in out))
+        moments = np.zeros(rare.MOMENTS)
+        moments[: rare.FOURTH_POWER + 1] = [((out.failures / self._scale) ** power).sum() for power in (2, 1, 2, 3, 4)]
+        reals = {"steps": out.steps, "entries": out.entries, "changes": out.changes, "probed": out.probed}
+        return Tally(done, events, out.sums.T.copy(), cut=done < chunk.size, squares=moments, reals=reals)
 
     def _learn(self, pilot: Tally) -> None:
         """A level's size goes by the root of its variance over its cost: of what goes on from it, and its steps."""
-        steps, made = pilot.reals["steps"].T
+        steps, made, _ = pilot.reals["steps"].T
         failures = pilot.sums[rare.FAILURES].sum()
         if self._spec.level:
             steps, made = (np.cumsum(x[::-1])[::-1] for x in (steps, made))
-        rarer = np.unique(np.append(steps[steps > 0], failures))
-        onward = rarer[np.maximum(np.searchsorted(rarer, steps) - 1, 0)]
+        # What goes on is taken to make the steps of the next level, or else of the next that is clearly rarer.
+        rarer, following = np.unique(np.append(steps, 0)), np.append(steps[1:], 0)
+        onward = rarer[np.maximum(np.searchsorted(rarer, steps / 4) - 1, 0)]
+        onward = np.maximum(onward, np.where(following < 4 * steps, following, 0))
+        onward = np.maximum(onward, np.minimum(failures, steps))
         with np.errstate(all="ignore"):
             octaves = np.log2(steps) + np.log2(np.where(onward > 0, onward, steps / np.maximum(made, 1)))
-            sizes = 2.0 ** np.minimum(np.floor((octaves[steps > 0].max(initial=-math.inf) - octaves) / 2), _DEEPEST)
-        scale = float(failures) / pilot.paths or self._plan.scale
-        self._plan = self._plan._replace(sizes=np.where(steps > 0, sizes, self._plan.sizes), scale=scale)
-        self._work = pilot.events / pilot.paths
+            sizes = 2.0 ** np.minimum(np.rint((octaves[steps > 0].max(initial=-math.inf) - octaves) / 2), _DEEPEST)
+        self._scale = float(failures) / pilot.paths or self._scale
+        sizes = np.where(steps > 0, sizes, self._plan.sizes)
+        ranks = np.unique(np.maximum(sizes, 1), return_inverse=True)[1]
+        tiers = ranks * probes.TIERS // max(ranks.max() + 1, probes.TIERS)
+        self._plan = self._plan._replace(sizes=sizes, tiers=tiers)
+        self._work = _COST * (self.transitions + pilot.reals["steps"][:, 0] @ np.maximum(sizes - 1, 0) / pilot.paths)
 
-    def _probe(self, steps: float, settings: Settings, watch: Watch) -> None:
-        """``steps`` are those of a path with its copies."""
-        paths = int(np.clip(20 * _PROBES / steps, 4 * GROUPS, _PROBES))
-        self._plan = self._plan._replace(probing=min(_PROBES / (paths * steps), 1.0))
+    def _probe(self, last: Tally, settings: Settings, watch: Watch) -> None:
+        """``last`` is the last pilot. Every tier needs a few rises to redo."""
+        steps, rises = self._work / _COST, last.reals["steps"][:, 2] * np.maximum(self._plan.sizes, 1) / last.paths
+        rises = np.bincount(self._plan.tiers, rises, probes.TIERS)
+        needed = min(_RISES / rises[rises > 0].min(initial=math.inf), last.paths)
+        paths = math.ceil(max(np.clip(20 * _PROBES / steps, GROUPS, _PROBES), needed))
+        expected = np.where(rises > 0, np.maximum(paths * rises, _RISES), paths * steps)
+        redone = _PROBES / max(int(np.count_nonzero(rises)), 4) / expected
+        self._plan = self._plan._replace(probing=min(_PROBES / (paths * steps), 1.0), redone=redone)
         try:
             pilot = self._pilot(_ROUNDS, paths, settings, watch)
         except (ArithmeticError, ValueError) as error:
             raise Lost(f"with a draw far in a tail, {error}") from None
         self._plan = self._plan._replace(probing=0.0)
         if not pilot.cut:
-            self._probed = pilot.reals["probed"] / [pilot.paths, 1]
+            self._probed = pilot.reals["probed"] / np.where(np.arange(probes.COLUMNS) == probes.HITS, 1, pilot.paths)
 
     def tune(self, settings: Settings, watch: Watch) -> None:
         self._compile(settings, watch)
@@ -153,16 +171,19 @@ class SplitJob(WeightedJob):
             if not any(x.sums[rare.FAILURES].any() for x in self.pilots):
                 raise Lost("no copy reached a failure; its marks may hold the future, or its level be too coarse")
             self.usual = int(pilot.sums[rare.REST :].sum(axis=1).argmax()) * (self.span.mode == LONG_RUN)
-            self.first_round = max(self.first_round, pilot.paths)
-            self._probe(pilot.reals["steps"][:, 1].sum() / pilot.paths, settings, watch)
+            self._probe(pilot, settings, watch)
         self._tuning = False
 
     def doubt(self, tally: Tally, rtol: float) -> str | None:
         if not self._probed.size:
             return "there was no time to look for rare draws that leap to failure"
-        made = tally.reals["steps"][:, 1:] * 0.5 ** np.arange(1, splitting.OCTAVES + 1)
-        weights, hits = self._probed.transpose(2, 0, 1)
-        # One probe alone may have failed by luck, and then weighs far too much.
-        if weights[(made < _SEEN) & (hits > 1)].sum() * tally.paths > rtol / 4 * tally.sums[rare.FAILURES].sum() > 0:
+        weights, arrivals, departures, hits = np.moveaxis(self._probed, -1, 0)
+        # A probe that got far by luck weighs far too much. What a rare draw does, rarer ones do at least as often.
+        usual = np.maximum(_and_rarer(hits) - hits - 1, 0) / np.arange(probes.OCTAVES - 1, -1, -1).clip(1)
+        kept = np.minimum(usual / np.maximum(hits, 1), 1)
+        made = np.minimum(_and_rarer(kept * arrivals), _and_rarer(kept * departures).sum(axis=1, keepdims=True))
+        unseen = made * tally.paths < _SEEN
+        entries = np.append(tally.reals["entries"], tally.sums[rare.FAILURES].sum()) / max(tally.paths, 1)
+        if (((kept * weights * unseen).sum(axis=(0, 2)) > rtol / 2 * entries) & (entries > 0)).any():
             raise Lost("a rare draw leads to failure without passing through the levels")
         return None

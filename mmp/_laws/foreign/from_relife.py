@@ -17,7 +17,9 @@ from .quiet import quietly
 
 
 def convert(model: Any) -> Any:
-    model, name = copy.deepcopy(model), type(model).__name__
+    if "Frozen" in (name := type(model).__name__):  # which can be neither copied nor pickled
+        return at_covariates(model.unfrozen, model.args)
+    model = copy.deepcopy(model)
     if name in ("KaplanMeier", "ECDF"):
         return staircase(name, *model.sf()[:2])
     if name == "NelsonAalen":
@@ -36,7 +38,8 @@ def convert(model: Any) -> Any:
 
 
 def at_covariates(model: Any, covariates: Any) -> Any:
-    values = np.atleast_1d(np.array(covariates, float)).tolist()
+    values = np.array(covariates, float).ravel().tolist()
     if "SemiParametric" in (name := type(model).__name__):
         return staircase(name, *model.sf(*values, se=False)[:2])
-    return convert(model.freeze(*values))
+    model = copy.deepcopy(model)
+    return recognised("ReLife", name, lambda t: model.chf(t, *values), lambda t: model.hf(t, *values))
