@@ -15,6 +15,8 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
+from .linking import HelperCompiler
+
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
@@ -22,12 +24,12 @@ _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a helper that LLVM folds into its callers. Python cannot call it."""
-    return njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return njit(forceinline=True, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **_OPTIONS)(function)
 
 
 def outline(function: Callable[..., Any]) -> Any:
     """Compile a helper that is too large or too seldom used to be forced inline. Python cannot call it."""
-    return njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return njit(forceinline=False, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **_OPTIONS)(function)
 
 
 @intrinsic
