@@ -160,14 +160,16 @@ class ReplicationJob(CycleJob):
                 break
 
         tallies.sums[[COUNT, UP]] = halves.sum(axis=1)
-        unfinished = None if whole else _counting(paths)
+        unfinished, unbooked = None if whole else _counting(paths), np.zeros(GROUPS)
         if not (whole or course["restored"] or chunk.serial):
             # Lanes that have never failed tell that much. One chunk is enough, as there may be nothing else.
             unfinished = np.arange(GROUPS) < paths.lanes
-            tallies.sums[STATES] = paths.reals[state.UP_TIME :][:GROUPS]
+            tallies.sums[STATES] = unbooked[:] = paths.reals[state.UP_TIME :][:GROUPS]
         tally = _tally(paths, course, tallies, lanes.work(paths, made), unfinished)
         tally.kept = [kept[:-1, : tally.paths]] * settings.keep
         tally.reals["first half"], tally.settling = halves[:, 0], lanes.work(paths, warmed)
+        if books.totals.size:
+            tally.reals["unbooked"] = unbooked * ~_counting(paths)
         add_lane_moments(tally, counts.reshape(3, -1, GROUPS))
         return with_books(tally, books)
 

@@ -59,7 +59,8 @@ class Accounts:
 
     def __init__(self, spec: PlantSpec, tally: Tally, groups: int, seen: float | None = None) -> None:
         self._spec, self._tally, self._groups, self._seen = spec, tally, groups, seen
-        self._time = tally.sums[kept.UP] + tally.sums[kept.DOWN]
+        # A warm-up that was broken off shows that the plant has not failed, but is not in the books.
+        self._time = tally.sums[kept.UP] + tally.sums[kept.DOWN] - tally.reals.get("unbooked", 0.0)
         self._one = 0.0 if spec.fixed else 1.0
         self._outage = self._one * spec.outage / spec.clock.unit
 

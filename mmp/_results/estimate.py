@@ -34,7 +34,7 @@ class Estimate:
         The 95% interval, which need not be symmetric. ``interval(level)`` gives others.
 
     Arithmetic with a Python number gives an estimate, with its interval. With NumPy's arrays and scalars it gives plain
-    values. ``round`` and comparisons go by the value.
+    values. ``round``, ``int``, ``abs`` and comparisons go by the value.
     """
 
     value: Any
@@ -113,6 +113,12 @@ class Estimate:
 
     def __neg__(self) -> "Estimate":
         return scaled(self, -1.0)
+
+    def __abs__(self) -> Any:
+        return abs(self.value)
+
+    def __int__(self) -> int:
+        return int(self.value)
 
     def __round__(self, digits: int | None = None) -> Any:
         return np.round(self.value, digits or 0) if np.ndim(self.value) else round(self.value, digits)

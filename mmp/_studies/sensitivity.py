@@ -212,7 +212,12 @@ def sobol_indices(
         {name: _spread(name, law, p) for (name, law), p in zip(ranges.items(), design.T, strict=True)}
     )
     settings = kind.settings({name: keywords[name] for name in ("times", "horizon") if name in keywords})
-    known = kind.names(settings) + kind.further_names(built(build, Points(points)[0], kind, settings), settings)
+    try:
+        known = kind.names(settings) + kind.further_names(built(build, Points(points)[0], kind, settings), settings)
+    except ValueError as error:
+        if "whole number" in str(error):
+            error.add_note("A pair of numbers is a range. For a choice between 1 and 2, give range(1, 3).")
+        raise
     wanted = known if outputs is None else [outputs] if isinstance(outputs, str) else list(outputs)
     if not wanted or not set(wanted) <= set(known):
         raise ValueError(f"outputs must be among {known}, got {wanted}")
@@ -247,7 +252,7 @@ def _spread(name: str, law: Any, p: np.ndarray) -> np.ndarray:
         and len(law) == 2
         and all(type(x) is not bool and isinstance(x, numbers.Real) and not isinstance(x, Enum) for x in law)
     )
-    if not pair and isinstance(law, list | tuple | range) and len(law):
+    if not pair and (isinstance(law, list | tuple | range) or getattr(law, "ndim", 0) == 1) and len(law):
         return np.fromiter(law, object)[(p * len(law)).astype(int)]
     if pair:
         low = _checks.real(f"the low end of {name}", law[0])

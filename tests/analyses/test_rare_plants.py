@@ -149,6 +149,24 @@ def test_independent_blocks_that_cannot_be_accelerated_with_crews_and_costs():
     assert run.mean_steps.value / run.mean_cycle.value == pytest.approx(repairs, 0.02)
 
 
+@pytest.mark.parametrize(
+    ("block", "down"),
+    [
+        (
+            System(mmp.Uniform(60, 100), E(1), units=1, replacement=Replacement(age=50, duration=mmp.Deterministic(1))),
+            1 / 51,
+        ),
+        (System(E(3000), mmp.Deterministic(1), shock=mmp.Deterministic(50)), 1 / 50),
+    ],
+    ids=["replacements", "shocks"],
+)
+def test_blocks_that_stay_in_step_are_not_independent(block, down):
+    plant = Plant({"a": block, "b": block, "v": (E(999), E(1))}, parallel("a", "b", "v"), age_when_down=True)
+    with mmp._checks.collected_warnings():  # of their long warm-up
+        run = mmp.simulate(plant, rtol=0.1, method="accelerated", rng=1, max_time=5)
+    assert_close(run.unavailability, down / 1000)
+
+
 def test_a_plant_that_cannot_be_accelerated_says_why():
     plant = Plant(
         {"a": System(E(1), E(1e-6), units=3, stock=Stock(1, E(1e-6))), "b": System(E(1e12), E(1))}, series("a", "b")
@@ -162,3 +180,12 @@ def test_a_plant_that_cannot_be_accelerated_says_why():
 def test_a_slice_of_the_audit(number):
     answers = audit.answers_for(random_plants.draw_case(1, number), number, seed=1, rtol=0.05, max_time=1)
     assert not [str(answer) for answer in answers if answer.wrong]
+
+
+@pytest.mark.parametrize("units", [3, 70])
+def test_a_warm_up_that_is_broken_off_does_not_pass_for_time_without_costs(units):
+    model = System(E(1), E(1e-7), units=units, costs=Costs(repair=1))
+    with pytest.warns(mmp.AccuracyWarning, match="max_time"):
+        run = mmp.simulate(Plant({"a": model}), cycles=100, max_time=0.2, rng=1)
+    low, high = run.cost_rate.interval(0.9999)
+    assert low <= units <= high

@@ -62,6 +62,7 @@ def test_a_location_of_zero_is_none():
         (lambda: as_distribution(relife.Weibull()), "Weibull of relife is not a fitted"),
         (lambda: as_distribution(relife.ParametricProportionalHazard(relife.Weibull(2, 1), [1])), "covariates="),
         (lambda: as_distribution(Weibull(mean=1, cv=1), covariates={"a": 1}), "goes with a fitted regression"),
+        (lambda: as_distribution(relife.Weibull(2, 1), covariates={"a": np.nan}), "'a'. is missing"),
         (lambda: Empirical([0, 1], smooth=True), "a time of 0"),
         (lambda: Empirical([2, 2], smooth=True), "only one distinct value"),
     ],

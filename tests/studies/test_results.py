@@ -42,6 +42,7 @@ def test_rounding_and_order_go_by_the_value():
     figure = RUN.mean_uptime
     assert (round(figure, 2), round(figure)) == (round(figure.value, 2), round(figure.value))
     assert 0 < figure < 1e3 and not figure > 1e3 and figure >= figure.value >= figure
+    assert int(10 * figure) == int(10 * figure.value) and abs(-figure) == figure.value
     assert (0 * figure).interval() == (0, 0)
 
 
@@ -123,7 +124,7 @@ def test_a_sweep_of_exact_figures(tmp_path):
 
 def test_sobol_ranges_take_choices():
     seen = []
-    ranges = {"repair": [0.1, 0.2], "crews": [1, 2, 3], "life": [Exponential, Gamma]}
+    ranges = {"repair": [0.1, 0.2], "crews": np.arange(1, 4), "life": [Exponential, Gamma]}
     table = mmp.sobol_indices(lambda **point: seen.append(point) or build(**point), ranges, n=32, cycles=100, rng=1)
     points = pd.DataFrame(seen)
     assert set(points["crews"]) == {1, 2, 3} and set(points["life"]) == {Exponential, Gamma}

@@ -12,9 +12,10 @@ from mmp._analyses.targets import error_of
 from mmp._exact.plants import dependence
 from mmp._jobs.rare.wide import is_wide
 from mmp._jobs.unanswerable import check_question
+from mmp._models.block import Block
 from mmp._models.decisions import Diagram, TooLarge
 from mmp._models.layout import Layout, Pool
-from mmp._models.plant_spec import PlantSpec
+from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._results.estimate import relative_error
 from mmp._results.rare.blockwise import Figures, figures_of, put_together
 from mmp._running.settings import Settings
@@ -39,11 +40,17 @@ def _alone(spec: PlantSpec, number: int) -> PlantSpec:
     )
 
 
+def _may_keep_time(block: Block) -> bool:
+    """Two such blocks may stay in step for ever, and are then not independent."""
+    planned = any(care.calendars or care.replacement for care in block.cares)
+    return planned or any_atoms([*block.lives, *filter(None, [block.shock])])
+
+
 def is_separable(spec: PlantSpec, needed: bool) -> bool:
     """Whether to go block by block. That is ``needed`` if the plant as a whole cannot be accelerated."""
     if len(spec.blocks) < 2 or spec.layout.demand or dependence(spec) or not all(x.repaired for x in spec.cares):
         return False
-    if sum(any(care.calendars for care in block.cares) for block in spec.blocks) > 1:  # these stay in phase
+    if sum(map(_may_keep_time, spec.blocks)) > 1:
         return False
     few = len({block.identity for block in spec.blocks}) <= _FEW
     return needed or few or any(is_wide(_alone(spec, number), LONG_RUN) for number in range(len(spec.blocks)))

@@ -29,6 +29,8 @@ FAMILIES = (*_OWN, "Loglogistic")
 ALL_TIMES = (0.0, math.inf)
 NOTHING_LEFT = 1e-9
 """An estimated curve that ends below this has reached zero, but for rounding."""
+COX_LEFT = 1e-6
+"""A Cox model's curve never reaches zero. So much is cut off, as of mass below zero."""
 MISREAD = (ArithmeticError, AttributeError, IndexError, TypeError, ValueError)
 """What comes of reading a model as a family of which it has only the name."""
 
@@ -105,12 +107,12 @@ def by_functions(package: str, name: str, sf: Any, cdf: Any, pdf: Any, support: 
     return family(a=np.fmax(support[0], 0), b=np.fmin(support[1], math.inf), name=name)()
 
 
-def staircase(name: str, times: Any, survival: Any) -> Law:
+def staircase(name: str, times: Any, survival: Any, negligible: float = NOTHING_LEFT) -> Law:
     survival = np.asarray(survival, float).ravel()
-    if survival[-1] > NOTHING_LEFT:
+    if survival[-1] > negligible:
         raise ValueError(
             f"the curve of this {name} ends at a survival of {survival[-1]:.3g}, so it does not say when the other "
-            "units fail; fit a parametric model such as a Weibull, or give the model itself and not its curve"
+            "units fail; fit a parametric model such as a Weibull" + ", and give the model itself" * (name == "column")
         )
     if (np.diff(survival, prepend=1) > NOTHING_LEFT).any():
         raise ValueError(f"the curve of this {name} rises, so it is no survival function; fit a parametric model")

@@ -3,6 +3,8 @@
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from mmp._laws.empirical import is_survival_curve
 from mmp._laws.law import Law
 
@@ -17,12 +19,21 @@ _READERS: dict[str, Any] = {
 }
 
 
+def _check_known(covariates: Any) -> None:
+    import pandas as pd
+
+    items = covariates.items() if hasattr(covariates, "items") else enumerate(np.ravel(covariates))
+    if missing := [name for name, value in items if np.any(pd.isna(value))]:
+        raise ValueError(f"covariates[{missing[0]!r}] is missing (NaN)")
+
+
 def converted(x: Any, covariates: Any = None) -> Law | None:
     """A fitted model, a survival curve or a SciPy law as one of ours; None if it is none of them."""
     kind = x if isinstance(x, type) else type(x)
     packages = {base.__module__.partition(".")[0] for base in kind.__mro__}
     package, name = next(filter(packages.__contains__, _READERS), ""), kind.__name__.rstrip("_")
     if covariates is not None:
+        _check_known(covariates)
         try:
             if (law := _READERS[package].at_covariates(x, covariates)) is not None:
                 return ours(law)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .building import (
+    COX_LEFT,
     MISREAD,
     NOTHING_LEFT,
     by_hazard,
@@ -70,7 +71,7 @@ def at_covariates(fitter: Any, covariates: Any) -> Any:
     fitter, name, row = copy.copy(fitter), type(fitter).__name__, one_row(covariates)
     if getattr(fitter, "baseline_estimation_method", None) == "breslow" or not hasattr(fitter, "predict_hazard"):
         curve = fitter.predict_survival_function(row)
-        return staircase(name, curve.index, curve)
+        return staircase(name, curve.index, curve, COX_LEFT)
     hazards = fitter.predict_cumulative_hazard, fitter.predict_hazard
     return recognised("lifelines", name, *(partial(_predicted, predict, row) for predict in hazards))
 

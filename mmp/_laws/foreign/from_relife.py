@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .building import (
+    COX_LEFT,
     MISREAD,
     checked,
     family_law,
@@ -40,6 +41,7 @@ def convert(model: Any) -> Any:
 def at_covariates(model: Any, covariates: Any) -> Any:
     values = np.array(covariates, float).ravel().tolist()
     if "SemiParametric" in (name := type(model).__name__):
-        return staircase(name, *model.sf(*values, se=False)[:2])
+        times, survival = model.sf(*values, se=False)[:2]
+        return staircase(name, times, survival, COX_LEFT)
     model = copy.deepcopy(model)
     return recognised("ReLife", name, lambda t: model.chf(t, *values), lambda t: model.hf(t, *values))

@@ -10,6 +10,7 @@ from mmp._laws.families import Uniform
 
 from .building import (
     ALL_TIMES,
+    COX_LEFT,
     FAMILIES,
     MISREAD,
     NOTHING_LEFT,
@@ -103,5 +104,5 @@ def at_covariates(model: Any, covariates: Any) -> Any:
     row = one_row(covariates) if hasattr(covariates, "keys") else np.atleast_1d(np.array(covariates, float))
     if "SemiParametric" in name:
         times = np.unique(model.x)
-        return staircase(name, times, model.sf(times, row))
+        return staircase(name, times, model.sf(times, row), COX_LEFT)
     return recognised("SurPyval", name, lambda t: model.Hf(t, row), lambda t: model.hf(t, row))
