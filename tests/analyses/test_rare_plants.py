@@ -84,6 +84,24 @@ def test_an_outage_at_the_end_of_a_long_mission(model):
         assert_close(getattr(run, name)[0], truth)
 
 
+def test_outages_that_outlast_an_inspection():
+    """They make 7% of the unavailability, and a pilot run hardly ever meets one."""
+    model = System(
+        E(16.0544),
+        E(0.00209779),
+        units=4,
+        standby=0.0634,
+        crews=2,
+        age_when_down=True,
+        switch_failure=0.0127376,
+        inspection=Inspection(0.007533456),
+    )
+    truth = PlantChain(model).mission(12.057113)[0]
+    for seed in range(5):
+        run = mmp.transient(model, [12.057113], target="unavailability", rtol=0.03, rng=seed)
+        assert_close(run.unavailability[0], truth)
+
+
 def test_a_disk_group_at_one_year():
     disks = System(E(1e6), E(24), units=8, required=6)
     run = mmp.transient(disks, [8766], target="unavailability", **FAST)

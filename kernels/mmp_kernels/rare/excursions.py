@@ -34,6 +34,7 @@ from .policy import (
     AT_END,
     DEPTHS,
     DIRECT,
+    FINAL,
     INDIRECT,
     LEAST,
     LONG_RUN,
@@ -305,7 +306,7 @@ def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
     prospect = survey(rules, setting.hazards, policy, setting.cuts, marks, window, tree.outlook)
     walk.work += 3 + rules.units * (4 + walk.needed) / 32 + len(setting.cuts.nodes) / 4
     final = walk.mode == AT_END and to_end < scheduled
-    cell = 8 * (_depth(setting) * (policy.mask + 1) + prospect.pattern) + 4 * final + 2 * called + path.mended
+    cell = 8 * (_depth(setting) * (policy.mask + 1) + prospect.pattern) + FINAL * final + 2 * called + path.mended
     closes = path.elapsed + window
     within = closes < path.outer_end * (1 - 1e-9)
     note(ledger, 2 * cell, closes, max(closes, path.outer_end))

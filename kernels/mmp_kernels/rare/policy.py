@@ -20,6 +20,8 @@ DEPTHS = 64
 """States further than this from system failure share their rows of the policy."""
 DIRECT, INDIRECT = range(2)
 """A cell's two places: for failures that come before the repairs under way end, and for later ones."""
+FINAL = 4
+"""The bit of a cell's number that is set, in ``AT_END``, if its windows last until the end."""
 TREATED, FORCED = range(2)
 """Columns of ``Policy.roots``. A root cell's two places are for its natural failure and for its forced ones."""
 LEAST, WIDTH, UPPER = range(3)

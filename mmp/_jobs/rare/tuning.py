@@ -10,7 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mmp._models.plant_spec import PlantSpec
-from mmp_kernels.rare.policy import DEPTHS, DIRECT, DOWN_CREDIT, FAILURE_CREDIT, FLUX, INDIRECT, UPPER, WIDTH, Policy
+from mmp_kernels.rare.policy import (
+    DEPTHS,
+    DIRECT,
+    DOWN_CREDIT,
+    FAILURE_CREDIT,
+    FINAL,
+    FLUX,
+    INDIRECT,
+    UPPER,
+    WIDTH,
+    Policy,
+)
 from mmp_kernels.rare.pushes import STRENGTHS
 from mmp_kernels.rare.roots import DELAY_BITS, DELAY_OCTAVES
 
@@ -26,11 +37,15 @@ _MOST_KINDS, _PATTERN_BITS = 32, 6
 # The floors. Each costs about its share of the work, and bounds the weights by about its inverse.
 _DIRECT_FLOOR, _INDIRECT_FLOOR = 0.15, 0.03
 """Of the branches at one depth, the shares that are spread evenly over its cells."""
+_EARLIER_FLOOR = 0.5
+"""Where only the state at the end counts, a further share for the cells whose windows close before then."""
 _REPAIR_FLOOR, _ROOT_FLOOR, _PICK_FLOOR, _DELAY_FLOOR, _PUSH_FLOOR = 0.1, 0.2, 0.3, 0.25, 0.3
 _LEAST_ODDS, _MOST_ODDS = 0.04, 20.0
 """Of a root's being forced and not natural."""
 _ORDER_FLOOR = 0.3
 """In place of the floors of repairs and of forced roots, where the flows between orders matter too."""
+_REACH_SHARE, _REACH_OCTAVES = 0.6, 0.8
+"""The share of roots that come earlier than the pilots' did, and the octaves of time left in which they halve."""
 _MOST_FORCED = 4096
 """Roots in one window, which bounds the time between two returns to Python."""
 _CONVINCING = 100
@@ -83,6 +98,17 @@ def _cumulative(rows: np.ndarray) -> np.ndarray:
 def _toward(learnt: np.ndarray, guess: np.ndarray, trust: float) -> np.ndarray:
     """The shares of ``learnt`` as far as they are trusted; ``guess`` for the rest, and where nothing was learnt."""
     return _shares(trust * _shares(learnt) + (1 - trust + 1e-9) * guess)
+
+
+def _reaching_back(credit: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The shares of roots by the time left, from the pilots' ``credit``.
+
+    An outage that began long before the end seldom lasts until then, so a pilot tends to miss those, though they add
+    up. Whether one lasts is a toss, for which the best density is the root of the credit's. A tail then reaches on.
+    """
+    seen = _shares(np.sqrt(credit * np.diff(edges)))
+    fading = 0.5 ** (np.arange(seen.size) / (_REACH_OCTAVES * (1 << DELAY_BITS)))
+    return (1 - _REACH_SHARE) * seen + _REACH_SHARE * _shares(np.convolve(seen, fading)[: seen.size])
 
 
 class Scope(NamedTuple):
@@ -165,6 +191,7 @@ class Tuner:
         branches = 1.5 * math.sqrt(tried * min(max(size / paths, tried / 100), tried))
         repairs = self._repairs(flux[_REPAIRS], credit[_REPAIRS], trust)
         smooth = np.convolve(delays, [1, 2, 3, 2, 1], "same")
+        smooth = _reaching_back(smooth, self.policy.edges) if self._at_end else smooth
         wanted_picks = _shares(self.policy.picks * _quotient(picks, pick_flux))
         self.policy = self.policy._replace(
             worth=self._worth(flux[_WORTH], credit[_WORTH], trust) * branches,
@@ -191,6 +218,9 @@ class Tuner:
         floors = np.zeros(2)
         floors[[DIRECT, INDIRECT]] = _DIRECT_FLOOR + (1 - _DIRECT_FLOOR) * (1 - trust) ** 2, _INDIRECT_FLOOR
         even = floors * (flux > 0) / np.maximum((flux > 0).sum(axis=1, keepdims=True), 1)
+        if self._at_end:
+            earlier = (flux[..., DIRECT] > 0) & (np.arange(flux.shape[1]) & FINAL == 0)
+            even[..., DIRECT] += _EARLIER_FLOOR * _shares(1.0 * earlier)
         worth = _quotient((1 - _DIRECT_FLOOR) * credit + even, flux)
         return np.where(flux[..., [INDIRECT]] > 0, worth, -1.0).reshape(-1, 2)
 
