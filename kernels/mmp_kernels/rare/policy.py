@@ -43,6 +43,7 @@ class Policy(NamedTuple):
     mask: int  # of the bits of a cell's number that tell which kinds have failed
     depths: int  # the failures that take a sound system down
     followed: float  # the least share of failures that are followed into the down time
+    patience: float  # roots are forced ever less often after delays that are longer than this
     worth: np.ndarray  # [cell, DIRECT or INDIRECT], or -1 for a cell that no pilot has met
     strata: np.ndarray  # [kind, stratum, column] of the repair laws
     repairs: np.ndarray  # [(depth, kind, queued), stratum]: cumulative chances, after a leading 0

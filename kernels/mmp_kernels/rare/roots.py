@@ -67,6 +67,12 @@ def _delay_bin(setting: Setting, delay: float) -> int:
     return min(max(edges.size - 1 - below_top, 0), edges.size - 1)
 
 
+@inline
+def _thinned(setting: Setting, delay: float) -> float:
+    """The share of the tries that are made. Without it each window of a long mission would try for its end."""
+    return (setting.policy.patience / delay) ** 2 if delay > setting.policy.patience else 1.0
+
+
 @outline
 def _densities(
     setting: Setting, base: Marks, unit: int, delay: float, binned: float, picks: float
@@ -85,6 +91,7 @@ def _densities(
     if cut < policy.edges.size - 1 and hazard < _HOPELESS:
         width = peek(policy.edges, cut + 1) - peek(policy.edges, cut)
         forced = _pick(setting, base, unit) / picks * chance_of(policy.delays, 0, cut) / width
+        forced *= _thinned(setting, delay)
     setting.ledger.walk[0].work += 1 + rules.units / 8
     return natural, forced, hazard
 
@@ -149,6 +156,8 @@ def _force(
     delay = _binned(setting, now, binned)
     walk.work += 1
     if not 0 <= delay < _window(setting, base, now):
+        return
+    if delay > policy.patience and uniform(walk) >= _thinned(setting, delay):
         return
     unit, u = 0, uniform(walk) * picks
     for other in range(cause_count(rules)):

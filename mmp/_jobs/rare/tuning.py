@@ -46,6 +46,8 @@ _ORDER_FLOOR = 0.3
 """In place of the floors of repairs and of forced roots, where the flows between orders matter too."""
 _REACH_SHARE, _REACH_OCTAVES = 0.6, 0.8
 """The share of roots that come earlier than the pilots' did, and the octaves of time left in which they halve."""
+_PATIENCE = 2.0
+"""In mean windows: see ``Policy.patience``."""
 _MOST_FORCED = 4096
 """Roots in one window, which bounds the time between two returns to Python."""
 _CONVINCING = 100
@@ -164,6 +166,7 @@ class Tuner:
             mask,
             failures,
             1.0,
+            _PATIENCE * longest / windows if self._at_end else math.inf,
             worth,
             strata,
             _cumulative(self._first_repairs),
