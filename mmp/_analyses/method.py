@@ -32,6 +32,8 @@ _COMMON = 8.0
 """Plain work for one failure below which no weighting can pay."""
 _UNEVEN = 4
 """A chunk of a cheap round may take so many times its share of the work."""
+_LENIENT = 8
+"""A first round is let finish if so many of them would be cheap, as its paths may vary little."""
 _FEW = 10
 """Paths, fewer of which say nothing of the work that the rest will take."""
 _RESERVE = 0.3
@@ -75,15 +77,16 @@ class _Allowance:
         return self._watch.go_on(paths, events) and self._left > 0
 
 
-def _first_round(job: Job, settings: Settings, watch: Watch) -> tuple[Tally, float]:
+def _first_round(job: Job, settings: Settings, watch: Watch, needed: float) -> tuple[Tally, float]:
     """The first round of plain simulation and its work; or, if that is not cheap, a part marked cut and a forecast."""
     number, plan = driver.chunks(job, 0, job.first_round)
-    # One chunk tells at little cost. It stops as soon as its pace is too slow, counting a 64th of the round as done.
+    # One chunk tells at little cost. After a head start, it stops as soon as its pace is too slow for all the paths.
+    start, each = _CHEAP / 64, _CHEAP / min(max(needed, job.first_round), _LENIENT * job.first_round)
     before, outer, watch.paths = watch.events, watch.limit, 0
-    watch.limit = lambda: (watch.events - before) * job.first_round > _CHEAP * (watch.paths + job.first_round / 64)
+    watch.limit = lambda: watch.events - before > start + each * watch.paths
     trial = job.run(chunk := next(plan), watch)
     watch.limit = outer
-    trial.cut = trial.paths < chunk.size or (number > 1 and trial.events * number > _CHEAP)
+    trial.cut = trial.paths < chunk.size or (number > 1 and trial.events * number > start + each * job.first_round)
     if not trial.cut and number > 1:
         watch.paths = 0
         capped = _Capped(job, _UNEVEN * _CHEAP / number)
@@ -95,7 +98,7 @@ def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error
     """Run plain simulation for as long as it looks cheap."""
     assert settings.rtol is not None
     needed = (_Z / settings.rtol) ** 2  # paths, if their cv is 1
-    first, first_work = _first_round(job, settings, watch)
+    first, first_work = _first_round(job, settings, watch, needed)
 
     def path_work(tally: Tally) -> float:
         """Without the warm-ups, which come once a round."""

@@ -32,6 +32,21 @@ def test_a_lucky_first_chunk_does_not_lift_the_limit_on_the_trial(monkeypatch):
     assert max(work) < 5e7
 
 
+@pytest.mark.parametrize("call", [mmp.simulate, mmp.first_failure])
+def test_a_first_round_is_not_finished_where_the_rest_would_not_be_cheap(call, monkeypatch):
+    work, first_round = [], mmp._analyses.method._first_round
+
+    def noted(*arguments):
+        tally, forecast = first_round(*arguments)
+        work.append(tally.events)
+        return tally, forecast
+
+    monkeypatch.setattr(mmp._analyses.method, "_first_round", noted)
+    system = System(E(1), E(1e-6), standby="cold", crews=2, switch_failure=1e-5)
+    assert call(system, rtol=0.03, rng=1).method == "accelerated"
+    assert max(work) < 1e6
+
+
 def test_observed_lives_are_accelerated_once_smoothed():
     values = np.random.default_rng(1).weibull(2, 50)
     options = {"repair": E(1e-7), "units": 3, "crews": 3}
