@@ -49,8 +49,9 @@ def free_memory() -> float:
     for folder in _folders("memory"):
         words = _words(folder / "memory.stat")
         counts = dict(zip(words[::2], words[1::2], strict=False))
-        for names in (("max", "current", "inactive_file"), ("limit_in_bytes", "usage_in_bytes", "total_inactive_file")):
+        for *names, prefix in (("max", "current", ""), ("limit_in_bytes", "usage_in_bytes", "total_")):
             with suppress(ValueError):
                 limit, used = map(int, _words(folder / f"memory.{names[0]}") + _words(folder / f"memory.{names[1]}"))
-                free.append(max(limit - used + int(counts.get(names[2], 0)), 0))
+                cached = sum(int(counts.get(f"{prefix}{kind}_file", 0)) for kind in ("active", "inactive"))
+                free.append(max(limit - used + cached, 0))
     return min(free)

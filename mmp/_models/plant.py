@@ -13,11 +13,8 @@ from .layout import Gate, Layout, Pool, gates_of
 from .maintenance import Costs, option
 from .model import Model
 from .plant_spec import PlantSpec
-from .structure import Structure, series
+from .structure import MOST_BLOCKS, Structure, series
 from .system import MOST_UNITS, System
-
-MOST_BLOCKS = 1_000
-"""Each has rows of sums in every group and chunk."""
 
 
 @dataclass(frozen=True)
@@ -189,6 +186,8 @@ def _capacity(given: Any, numbers: dict[str, int], gates: tuple[Gate, ...]) -> d
     for name, amount in given.items():
         if name not in numbers:
             raise _unknown("capacity", name, numbers)
+        if name in capacity:
+            raise ValueError(f"capacity names the block {name!r} twice, with {capacity[name]:g} and {amount}")
         if numbers[name] in linked or places[numbers[name]] > 1:
             place = "is in a network" if numbers[name] in linked else "stands more than once in the structure"
             raise ValueError(f"the block {name!r} {place}, so it cannot have a capacity")

@@ -9,6 +9,8 @@ from mmp import _checks
 
 from .networks import DOWN, Decisions, TooTangled, decisions_of
 
+MOST_BLOCKS = 1_000
+"""Of a plant. Each has rows of sums in every group and chunk."""
 DEEPEST = 100
 """Of nesting: well within Python's limit on recursion, also for pickling."""
 _MOST_WORDS = 60
@@ -82,6 +84,21 @@ def k_of_n(k: int, *parts: str | Structure) -> Structure:
     return structure
 
 
+def _block_count(parts: tuple[str | Structure, ...]) -> int:
+    seen: set[str | Structure] = set()
+    while new := set(parts) - seen:
+        seen |= new
+        parts = tuple(inner for part in new if isinstance(part, Structure) for inner in part._parts)
+    return sum(isinstance(part, str) for part in seen)
+
+
+def _is_blank(junction: Hashable, ends: tuple[Hashable, Hashable]) -> bool:
+    """Whether it is what an empty cell of a table is read as. The source and the sink may be called None or ``""``."""
+    if junction is None or isinstance(junction, str):
+        return not (junction or "").strip() and junction not in ends
+    return type(junction).__name__ == "NAType" or junction != junction
+
+
 def network(links: Mapping[Any, Any], source: Hashable, sink: Hashable, directed: bool = False) -> Structure:
     """Up while the parts that are up lead from ``source`` to ``sink``.
 
@@ -96,9 +113,13 @@ def network(links: Mapping[Any, Any], source: Hashable, sink: Hashable, directed
     if not isinstance(links, Mapping):
         raise TypeError(f"links must be a dict from each part to its two junctions, got {links!r:.80}")
     parts, directed = _made("network", 0, tuple(links))._parts, _checks.flag("directed", directed)
+    if (count := _block_count(parts)) > MOST_BLOCKS:
+        raise ValueError(f"a plant may have at most {MOST_BLOCKS:,} blocks, and this network has {count:,}")
     for part, ends in links.items():
         if not (isinstance(ends, tuple | list) and len(ends) == 2 and all(isinstance(x, Hashable) for x in ends)):
             raise TypeError(f"the link {part!r} must join two junctions, such as ('in', 'x'), got {ends!r:.80}")
+        if any(_is_blank(junction, (source, sink)) for junction in ends):
+            raise ValueError(f"the link {part!r} has a junction with no name, in {ends!r:.80}; is a cell empty?")
     named = [junction for ends in links.values() for junction in ends]
     for role, junction in (("source", source), ("sink", sink)):
         if junction not in named:

@@ -10,7 +10,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
@@ -72,11 +72,15 @@ class Watch:
         self.events = 0
         self.target = 0
         self.stopped = False
+        self.deserted = False
+        """Whether the executor has no workers, so that the run goes on locally."""
         self._cancelled = settings.cancelled
         self._noun = noun
         self._owner = threading.get_ident()
         self._bar = Bar(settings.progress, noun)
         self._warned = settings.quiet
+        self._has_rtol = settings.rtol is not None
+        self._paced_from = self.start, 0
         self._busy: float | None = None
         self._parcels: dict[Any, Any] = {}
         self._cleanup = ExitStack()
@@ -104,22 +108,34 @@ class Watch:
         now = time.monotonic()
         if now - self.looked < 0.05:
             return
-        self.looked, elapsed = now, now - self.start
+        self.looked = now
         self._bar.show(self.paths, self.target)
-        if self._warned or self._busy is None or elapsed < 3 or self.max_time < _LONG_RUN:
+        if self._warned or self._busy is None or self.max_time < _LONG_RUN:
             return
-        projected = elapsed * self.target / max(self.paths, 1)
-        if projected > _LONG_RUN or (not self.paths and elapsed > 10):
+        # The pace is taken from the first path of a job on, so that no warm-up, trial or pilot run counts toward it.
+        if self.paths < self._paced_from[1] or (self.paths and not self._paced_from[1]):
+            self._paced_from = now, self.paths
+        elapsed, paths = now - max(self._paced_from[0], self.start), self.paths - self._paced_from[1]
+        projected = elapsed * (self.target - self.paths) / paths if paths else math.inf
+        if projected > _LONG_RUN and elapsed > (3 if paths else 120 if self._has_rtol else 10):
             self._warned = True
-            pace = f"will take about {projected / 3600:,.1f} hours" if self.paths else "may take hours, or never end"
+            pace = f"will take about {projected / 3600:,.1f} hours" if paths else "may take hours, or never end"
+            remedy = "a larger rtol= shortens it" if self._has_rtol else "rtol= speeds up rare failures"
             _checks.warn(
-                f"this run {pace}: {self.paths:,} of {self.target:,} {self._noun} took {elapsed:.0f} s. "
-                "Ctrl-C stops it, max_time= bounds it, and rtol= speeds up rare failures",
+                f"this run {pace}: {self.paths:,} of {self.target:,} {self._noun} took {now - self.start:.0f} s. "
+                f"Ctrl-C stops it, max_time= bounds it, and {remedy}",
                 UserWarning,
             )
 
     def stop(self) -> None:
         self.stopped = True
+
+    def give_up_on_workers(self) -> None:
+        self.deserted = True
+        if self._busy is None:  # the wait counts, though the clock starts anew at the first report
+            self.max_time = self.max_time - (time.monotonic() - self.start)
+            self.start = time.monotonic()
+        _checks.warn("the Dask cluster has no workers, so the rest of max_time runs on local threads", UserWarning)
 
     def parcel(self, job: Job, executor: Any) -> Any:
         """The job as it goes to the executor. It must not change from here on."""
@@ -171,7 +187,7 @@ def run_paths(
     job: Job, total: Tally | None, count: int, settings: Settings, watch: Watch, until_cut: bool = False
 ) -> Tally:
     """Add ``count`` paths to ``total``, or as many as there is time for. ``until_cut`` stops at a broken-off chunk."""
-    begin, executor = total.paths if total else 0, settings.executor
+    begin, executor = total.paths if total else 0, None if watch.deserted else settings.executor
     end, (number, plan) = begin + count, chunks(job, begin, count)
     watch.target = max(watch.target, end)
     settings.check_room_to_keep(end, job.noun)
@@ -194,7 +210,8 @@ def run_paths(
     function: Callable[..., Any] = job.run if executor is None else _run_elsewhere
     round_name, shared = ("", ()) if executor is None else (uuid.uuid4().hex, (watch.parcel(job, executor),))
     threads = min(settings.threads, number)
-    with closing(pool.results(function, tasks(), executor, threads, watch.look, watch.stop, True, shared)) as parts:
+    parts = pool.results(function, tasks(), executor, threads, watch.look, watch.stop, True, shared, watch.left() / 2)
+    try:
         for part in parts:
             if executor is not None:
                 part, seconds = part
@@ -205,7 +222,13 @@ def run_paths(
                 total.add(part)
             if until_cut and part.cut:
                 break
+    except pool.NoWorkers:
+        watch.give_up_on_workers()
+    finally:
+        parts.close()
     watch.stopped = False  # the chunks that were under way have ended
+    if executor is not None and watch.deserted:
+        return run_paths(job, total, end - (total.paths if total else 0), settings, watch, until_cut)
     assert total is not None
     total.cut |= total.paths < end
     return total

@@ -18,6 +18,12 @@ _POLL, _STOPPING = 0.1, 0.5
 """Seconds: between looks at the progress bar, and that an interrupted caller waits for its threads."""
 _RECOUNT = 0.5
 """Seconds between counts of the workers, since a cluster may grow."""
+_SILENCE = 5.0
+"""Seconds for which a cluster may have no workers before that is said."""
+
+
+class NoWorkers(Exception):
+    """A Dask cluster has had no workers for as long as the caller would wait."""
 
 
 def is_dask(executor: Any) -> bool:
@@ -42,12 +48,14 @@ def results(
     stop: Callable[[], None],
     ordered: bool = True,
     shared: tuple[Any, ...] = (),
+    patience: float = math.inf,
 ) -> Generator[Any, None, None]:
     """``function(*task, *shared)`` for each task, which is taken from ``tasks`` only shortly before it is needed.
 
     ``waiting`` is called in the caller's thread several times a second. If the caller leaves early, ``stop`` must
     make the tasks on local threads return soon. Results that need no order always come from a pool, which leaves the
-    caller's thread free to watch. A pool is made for each call, so none is inherited by a fork.
+    caller's thread free to watch. A pool is made for each call, so none is inherited by a fork. Raises
+    ``NoWorkers`` after ``patience`` seconds without any.
     """
     if executor is None and threads == 1 and ordered:
         yield from (function(*task, *shared) for task in tasks)
@@ -57,10 +65,17 @@ def results(
     window, counted, source, news = 0, -math.inf, iter(tasks), threading.Event()
     pending: dict[Any, tuple[Any, ...]] = {}
     unsent: list[tuple[Any, ...]] = []
+    staffed, silence = time.monotonic(), _SILENCE
     try:
         while True:
-            if time.monotonic() - counted > _RECOUNT:
+            if time.monotonic() - counted > min(_RECOUNT, patience / 4):
                 window, counted = 3 * workers(executor, threads), time.monotonic()
+                staffed = counted if not dask or executor.nthreads() else staffed
+                if counted - staffed > patience:
+                    raise NoWorkers
+                if counted - staffed > silence:
+                    _checks.warn("the Dask cluster has no workers, so mmp is waiting for one", UserWarning)
+                    silence = math.inf
             while len(pending) < window and (unsent := list(islice(source, 1))):
                 # As one callable, so that Dask does not look into the arguments for tasks of its own.
                 future = pool.submit(partial(function, *unsent[0]), *shared, **({"pure": False} if dask else {}))

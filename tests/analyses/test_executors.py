@@ -188,3 +188,18 @@ def test_large_laws_are_sent_once(executor, monkeypatch):
     )
     there, here = (mmp.simulate(system, cycles=1e7, rng=1, executor=x).mean_uptime.value for x in (executor, None))
     assert there == here and len(sizes) > 8 and sorted(sizes)[-2] < 10_000
+
+
+def test_a_cluster_with_no_workers_keeps_max_time_and_says_why(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    mmp.simulate(pair(), cycles=10)
+    local = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=0, **local) as cluster, distributed.Client(cluster) as client:
+        with pytest.warns(UserWarning) as caught:
+            run = mmp.simulate(pair(), cycles=1e13, max_time=1, executor=client, rng=1)
+        assert ["no workers" in str(x.message) for x in caught] == [True, False] and run.cycles
+
+        monkeypatch.setattr(pool, "_SILENCE", 0.2)
+        threading.Timer(1.5, cluster.scale, [1]).start()
+        with pytest.warns(UserWarning, match="no workers, so mmp is waiting"):
+            assert_same_sweep(client, pair, {"cv": [1, 2]}, **QUICK)

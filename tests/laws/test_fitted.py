@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import surpyval
-from reliability import Distributions, Fitters, Nonparametric
+from reliability import ALT_fitters, Distributions, Fitters, Nonparametric
 from scipy import integrate, optimize, stats
 
 import mmp
@@ -45,6 +45,11 @@ def in_surpyval(name, **options):
 def in_reliability(name):
     fit = getattr(Fitters, f"Fit_{name}")
     return fit(SEEN[FAILED], SEEN[~FAILED], show_probability_plot=False, print_results=False)
+
+
+def at_stresses(use):
+    quiet = {"print_results": False, "show_probability_plot": False, "show_life_stress_plot": False}
+    return ALT_fitters.Fit_Weibull_Power(LIVES, np.tile([1, 2, 3], 40), use_level_stress=use, **quiet)
 
 
 def in_lifelines(name, *arguments):
@@ -307,6 +312,9 @@ def test_unfitted_models_and_regressions_are_refused(make):
         (lambda: lifelines.KaplanMeierFitter().fit(LIVES, timeline=[10, 50]), ValueError, "without timeline="),
         (lambda: lifelines.KaplanMeierFitter().fit_interval_censoring(TIED[:9], TIED[:9] + 1), ValueError, "bounds"),
         (lambda: CENSORED, TypeError, "fit it first"),
+        (lambda: surpyval.Weibull.fit_bayes(LIVES), ValueError, r"many laws.*at_params\(\)"),
+        (lambda: at_stresses(None), ValueError, "use_level_stress="),
+        (lambda: 1000, TypeError, r"for an MTBF or an MTTR use Exponential\(mean=1000\)"),
         (lambda: stats.expon.fit(CENSORED, floc=0), TypeError, "needs its family"),
         (lambda: FRAME["time"], TypeError, "use Empirical"),
         (lambda: [1.0, 2.0], TypeError, "use Empirical"),
@@ -316,6 +324,25 @@ def test_what_is_no_law_says_what_to_do(make, error, text):
     model = quietly(make)
     with pytest.raises(error, match=text):
         as_distribution(model)
+
+
+def test_splines_posterior_medians_and_accelerated_tests():
+    spline, medians = quietly(
+        lambda: (surpyval.RoystonParmar.fit(LIVES), surpyval.Weibull.fit_bayes(LIVES).at_params())
+    )
+    for model in (spline, medians):
+        assert as_distribution(model).sf(TIMES[:5]) == pytest.approx(model.sf(TIMES[:5]), 1e-6)
+    fit = quietly(lambda: at_stresses(1.5))
+    assert as_distribution(fit).mean() == pytest.approx(fit.mean_life)
+
+
+def test_the_equilibrium_law_of_relife():
+    from relife.lifetime_models import EquilibriumDistribution, Weibull
+
+    law, times = as_distribution(EquilibriumDistribution(Weibull(2, 0.001))), np.array([1, 500, 5000])
+    assert law.mean() == pytest.approx(1000 / math.sqrt(math.pi), 1e-6)
+    assert law.sf(times) == pytest.approx([math.erfc(t / 1000) for t in times], rel=1e-6, abs=0)
+    assert law.sample(100_000, rng=1).mean() == pytest.approx(564.19, 0.01)
 
 
 def test_no_fitting_package_is_imported():

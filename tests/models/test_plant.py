@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -76,7 +77,7 @@ def test_two_generators_against_a_demand():
 
 @pytest.mark.parametrize("number", range(24))
 def test_random_models_follow_their_chains_in_both_kernels(number):
-    model, chain, life = draw_chain(np.random.default_rng(number), ratios=(0.05, 0.3))
+    model, chain, life, _ = draw_chain(np.random.default_rng(number), ratios=(0.05, 0.3))
     count = min(max(int(1e5 * life / chain.mean_cycle), 2000), 30_000)
 
     def check():
@@ -330,3 +331,26 @@ def test_a_system_has_no_tables():
     for name, remedy in (("blocks", "a Plant"), ("production", "capacity="), ("cost_rate", "costs=")):
         with pytest.raises(AttributeError, match=remedy):
             getattr(run, name)
+
+
+@pytest.mark.parametrize("blank", [math.nan, np.nan, None, "", " ", pd.NA, pd.NaT])
+def test_an_empty_cell_is_no_junction(blank):
+    with pytest.raises(ValueError, match="the link 'r' has a junction with no name"):
+        mmp.network({"r": ("in", blank), "s": (blank, "out")}, "in", "out")
+
+
+def test_a_network_of_too_many_blocks_is_refused_before_it_is_compiled(monkeypatch):
+    monkeypatch.setattr(mmp._models.structure, "decisions_of", None)
+    with pytest.raises(ValueError, match="at most 1,000 blocks, and this network has 100,000"):
+        mmp.network({f"link {i}": (i, i + 1) for i in range(100_000)}, 0, 100_000)
+
+
+def test_a_tag_that_has_two_capacities_is_refused():
+    unit = mmp.Exponential(mean=9), mmp.Exponential(mean=1)
+    with pytest.raises(ValueError, match="capacity names the block 'a' twice"):
+        mmp.Plant({"a": unit, "b": unit}, capacity=pd.Series([1, 2, 3], ["a", "b", "a"]), demand=1)
+
+
+def test_two_numbers_for_a_block_point_to_exponential_laws():
+    with pytest.raises(TypeError, match=r"the block 'a'.*MTBF.*Exponential\(mean=1000\)"):
+        mmp.Plant({"a": (1000, 8)})

@@ -1,5 +1,6 @@
 """Turning other libraries' laws into ours, alone or in a mixture."""
 
+import numbers
 from collections.abc import Iterable
 from typing import Any
 
@@ -47,8 +48,11 @@ def as_distribution(x: Any, *, covariates: Any = None) -> Law:
 
 
 def _hint(x: Any) -> str:
-    if isinstance(x, int | float):
-        return "; for a fixed time use Deterministic(value), and for observed times Empirical(values)"
+    if isinstance(x, numbers.Real):
+        return (
+            f"; for an MTBF or an MTTR use Exponential(mean={x}), for a fixed time Deterministic(value), "
+            "and for observed times Empirical(values)"
+        )
     if type(x).__name__ == "CensoredData":
         return "; fit it first, as in stats.weibull_min(*stats.weibull_min.fit(data, floc=0))"
     if isinstance(x, tuple):

@@ -22,11 +22,22 @@ from .building import (
 def convert(model: Any) -> Any:
     if type(model).__name__ in ("KaplanMeier", "NelsonAalen", "RankAdjustment"):
         return staircase(type(model).__name__, model.xvals, model.SF)
+    if type(model).__module__.endswith("ALT_fitters"):
+        model = _at_use_stress(model)
     law = getattr(model, "best_distribution", None) or getattr(model, "distribution", model)
     guess = _guess(law)
     # The package's mean of a compound model is a sum on a coarse grid, or leaves out the share that fails at once.
     mean = law.mean if law.name in FAMILIES else math.nan
     return checked(f"{law.name} model of reliability", guess, lambda t: law.SF(xvals=t, show_plot=False), mean)
+
+
+def _at_use_stress(fit: Any) -> Any:
+    law = getattr(fit, "distribution_at_use_stress", None) or getattr(fit, "best_model_at_use_stress", None)
+    if law is None:
+        raise ValueError(
+            f"this {type(fit).__name__} has a law for each stress, and none was chosen; fit it with use_level_stress="
+        )
+    return law
 
 
 def _guess(law: Any) -> Any:

@@ -34,6 +34,14 @@ def convert(model: Any) -> Any:
     if "MixtureModel" in kinds and model.params is not None:
         guess = mixture([convert(model.dist.from_params(row)) for row in model.params], model.w)
         return checked("mixture of SurPyval", guess, model.sf)
+    if "RoystonParmarModel" in kinds:
+        model = copy.deepcopy(model)
+        return checked("spline", recognised("SurPyval", "RoystonParmar", model.Hf, model.hf), model.sf)
+    if "BayesianParametric" in kinds:
+        raise ValueError(
+            "a Bayesian fit holds many laws, of which one applies to all the units; "
+            "choose it, as with model.at_params() for the posterior medians, or sweep over model.draw_models()"
+        )
     if "Parametric" not in kinds:  # a regression has a family and parameters too
         return None
     if getattr(model.dist, "discrete", False):
