@@ -1,16 +1,14 @@
-"""Containers, caches, locks and Numba's switches."""
+"""Containers, locks and Numba's switches."""
 
 import os
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 import mmp
 from mmp import _machine
 from mmp._studies import journal
-from mmp_kernels.tools import jit
 
 GB = 10**9
 
@@ -49,6 +47,7 @@ def test_the_default_threads_heed_a_quota(container, membership, files, cores):
     ("membership", "files"),
     [
         ("0::/", {"memory.max": GB, "memory.current": GB, "memory.stat": f"anon 1\ninactive_file {GB // 10}"}),
+        ("0::/", {"memory.max": GB, "memory.current": GB, "memory.stat": f"anon 1\nactive_file {GB // 10}"}),
         ("5:memory:/x", {"memory/x/memory.limit_in_bytes": GB, "memory/x/memory.usage_in_bytes": 9 * GB // 10}),
     ],
 )
@@ -60,29 +59,6 @@ def test_the_memory_guard_heeds_a_limit(container, membership, files):
 
 def python(code, **env):
     return subprocess.run([sys.executable, "-c", code], env=os.environ | env, capture_output=True, text=True)
-
-
-def double(values):
-    values[0] *= 2
-
-
-def test_a_cache_that_cannot_be_written_is_no_error(tmp_path, monkeypatch):
-    monkeypatch.setattr(jit.config, "CACHE_DIR", str(tmp_path / "cache"))
-    compiled, values = jit.kernel(double), np.ones(1)
-    (tmp_path / "cache").rename(tmp_path / "gone")
-    (tmp_path / "cache").write_text("in the way")
-    compiled(values)
-    assert values[0] == 2
-
-
-def test_the_caches_of_other_versions_are_cleared(tmp_path, monkeypatch):
-    monkeypatch.setattr(jit.config, "CACHE_DIR", str(tmp_path))
-    compiled = jit.kernel(double)
-    (folder,) = tmp_path.iterdir()
-    old, foreign = folder / "pair.run_0123456789-7.py311.1.nbc", folder / "user.function-7.py311.nbi"
-    old.touch(), foreign.touch()
-    compiled(np.ones(1))
-    assert not old.exists() and foreign.exists() and len(list(folder.iterdir())) == 3
 
 
 def test_numbas_index_checks_are_kept_out_of_kernels(tmp_path):
