@@ -86,6 +86,13 @@ class Block:
         return self.hot and not self.switch_failure
 
     @property
+    def takes_turns(self) -> bool:
+        """Whether it matters, even in the long run, which of its units are the spares."""
+        if self.roleless or not self.spares:
+            return False
+        return len({(life, repair, care.in_the_long_run) for life, repair, care in self.kinds}) > 1
+
+    @property
     def ageing(self) -> float:
         """How many lives are being used up at once when all units are good."""
         return self.required + self.speed * self.spares
@@ -144,6 +151,8 @@ class Block:
             if self.maintained:
                 times[-1] = care.memory(life, repair, times[-1] / min(*self.loads, 1, 1)) + sum(map(reach, others))
                 times[-1] += SPANS * (sum(map(span, others)) + queue * span(repair))
+        if self.maintained and self.takes_turns:  # a replacement leaves a unit running, so only failures change turns
+            times.append(SPANS * sum(care.use_between_failures(life) for life, _, care in self.each_unit) / self.ageing)
         return max(times)
 
     @cached_property

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import TypeVar
 
 from mmp._laws.law import Law
 from mmp._laws.quadrature import rule
@@ -12,12 +14,21 @@ from .maintenance import Costs, Inspection, Kijima, Replacement
 
 Dates = tuple[float, float]
 """The first time of a calendar, and the gap between its times."""
+_Plan = TypeVar("_Plan", Replacement | None, Inspection | None)
 
 
 def _dates(plan: Replacement | Inspection | None) -> Dates | None:
     if plan is None or plan.every is None:
         return None
     return plan.every if plan.first is None else plan.first, plan.every
+
+
+def _from_the_outset(plan: _Plan) -> _Plan:
+    """With its dates carried back to within one interval of time 0."""
+    if plan is None or plan.every is None or plan.first is None or plan.first <= plan.every:
+        return plan
+    first = Fraction(repr(plan.first)) % Fraction(repr(plan.every))  # as written, so that dates which tie still do
+    return replace(plan, first=float(first) or plan.every)
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,12 @@ class Care:
     def identity(self) -> Hashable:
         options = self.replacement, self.inspection, self.imperfect, self.costs
         return self.repaired, self.endless, self.failed, self.age, *(x and x._identity for x in options)
+
+    @property
+    def in_the_long_run(self) -> "Care":
+        """Without what only the start depends on."""
+        plans = _from_the_outset(self.replacement), _from_the_outset(self.inspection)
+        return replace(self, failed=not self.repaired, age=0.0, replacement=plans[0], inspection=plans[1])
 
     @property
     def age_limit(self) -> float:
@@ -76,17 +93,22 @@ class Care:
         remembers = self.imperfect is not None and (self.q == 1 or (self.q > 0 and self.imperfect.kind == 1))
         return remembers and self.replacement is None and life._rate() is None
 
+    def use_between_failures(self, life: Law) -> float:
+        """The mean, through all the replacements between them; or 0 if it is always replaced before it fails."""
+        if (limit := self.longest_use) == math.inf:
+            return life.mean()
+        values, weights = rule(life, [limit])
+        used = (1 - self.endless) * float(weights @ values.clip(max=limit)) + self.endless * limit
+        risk = (1 - self.endless) * float(life.cdf(limit))
+        return used / risk if risk else 0.0
+
     def memory(self, life: Law, repair: Law, unmaintained: float) -> float:
         """A time after which the start is forgotten, given what that is without this care."""
         waits = sum(gap for _, gap in self.calendars) + (span(self.duration) if self.duration else 0.0)
         if self.replacements:
             return SPANS * (waits + span(repair))
-        if self.age_limit < math.inf:
-            # Units that are replaced by age stay in step until they fail.
-            values, weights = rule(life, [self.age_limit])
-            used = (1 - self.endless) * float(weights @ values.clip(max=self.age_limit)) + self.endless * self.age_limit
-            risk = (1 - self.endless) * float(life.cdf(self.age_limit))
-            unmaintained = max(unmaintained, SPANS * used / risk if risk else 0.0)
+        if self.age_limit < math.inf:  # units that are replaced by age stay in step until they fail
+            unmaintained = max(unmaintained, SPANS * self.use_between_failures(life))
         if self.imperfect and self.q and life._rate() is None:
             fading = unmaintained / (1 - self.q) if self.imperfect.kind == 2 and self.q < 1 else math.inf
             unmaintained = min(fading, unmaintained + SPANS * self.age_limit / self.q)

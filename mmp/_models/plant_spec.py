@@ -72,9 +72,9 @@ class PlantSpec(Spec):
 
     @cached_property
     def long_run(self) -> "PlantSpec":
-        if not self.maintained or all(care.repaired and not (care.failed or care.age) for care in self.cares):
+        if not self.maintained or all(care.in_the_long_run == care for care in self.cares):
             return self
-        return self.with_cares(lambda _, care: replace(care, failed=not care.repaired, age=0.0))
+        return self.with_cares(lambda _, care: care.in_the_long_run)
 
     @cached_property
     def laws(self) -> Sequence[Law]:
@@ -155,6 +155,13 @@ class PlantSpec(Spec):
     @cached_property
     def outage(self) -> float:
         return max(self.outages) if self.is_plant else self.block.outage
+
+    @property
+    def may_fail_in_bursts(self) -> bool:
+        """Planned outages that overlap once may do so again, and so may many short outages with one long one."""
+        if any(care.duration or (care.replacement and block.stock) for block in self.blocks for care in block.cares):
+            return True
+        return max(self.outage, *map(self.longest_job, self.layout.pools)) * self.failure_pace > 1 / 2
 
     @property
     def lattice(self) -> bool:

@@ -72,6 +72,11 @@ class Spec(ABC):
         """A generous guess at a down time, for bounds when few were seen."""
 
     @property
+    def may_fail_in_bursts(self) -> bool:
+        """Whether there is a reason to think that one failure is soon followed by others."""
+        return False
+
+    @property
     def lattice(self) -> bool:
         """Whether every event falls on a tick of the clock."""
         return False

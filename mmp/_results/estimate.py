@@ -58,7 +58,9 @@ class Estimate:
             raise ValueError(f"level must be between 0 and 1, such as 0.99, got {level}")
         with np.errstate(all="ignore"):
             low, high = self._rule((1 - level) / 2, *self._terms)
-        return plain(np.fmin(low, self.value)), plain(np.fmax(high, self.value))
+        low, high = np.fmin(low, self.value), np.fmax(high, self.value)
+        # Next to 1, floats may be too coarse to show the width.
+        return plain(np.where((low == high) & (self.stderr > 0), np.nextafter(low, 0), low)), plain(high)
 
     def __float__(self) -> float:
         return float(self.value)
@@ -227,10 +229,10 @@ def binomial(side: float, fewest: Any, most: Any, trials: Any) -> tuple[Any, Any
     return np.where(fewest > 0, low, 0), upper(most, trials - most)
 
 
-def exposure(side: float, time: Any, failures: Any) -> tuple[Any, Any]:
-    """The interval for a mean time between failures when ``time`` passed with that many ``failures``."""
-    high = np.where(failures > 0, time / special.gammaincinv(np.maximum(failures, 1), side), np.inf)
-    return time / special.gammainccinv(failures + 1, side), high
+def exposure(side: float, time: Any, fewest: Any, most: Any) -> tuple[Any, Any]:
+    """The interval for a mean time between failures when ``time`` passed with ``fewest`` to ``most`` failures."""
+    high = np.where(fewest > 0, time / special.gammaincinv(np.maximum(fewest, 1e-9), side), np.inf)
+    return time / special.gammainccinv(most + 1, side), high
 
 
 def sided(side: float, value: Any, below: Any, above: Any) -> tuple[Any, Any]:

@@ -70,6 +70,10 @@ class FirstFailure(UpTimes):
     def _is_whole(self) -> bool:
         return super()._is_whole and self._horizon == math.inf
 
+    @property
+    def _unsound(self) -> str | None:
+        return super()._unsound if self._horizon == math.inf else None
+
     @cached_property
     def _lasting(self) -> Any:
         assert self._onward is not None

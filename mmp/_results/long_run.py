@@ -16,7 +16,7 @@ from mmp_kernels.tally import COUNT, DOWN, DOWN_SQUARED, ENTRIES, STATES, STEP_B
 from . import books, estimate
 from .curves import CYCLE, effective_trials
 from .estimate import Estimate, from_influence, proportion, ratio, stderr_of_mean
-from .up_times import UpTimes, stacked
+from .up_times import FEW, UpTimes, stacked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,7 +112,11 @@ class LongRun(UpTimes):
     @property
     def unavailability(self) -> Estimate:
         """The long-run share of time that the system is down."""
-        return self._main[_UNAVAILABILITY]
+        figure = self._main[_UNAVAILABILITY]
+        if self._censoring == 1:
+            return figure
+        doubt = figure.value * (1 - figure.value) * (1 / self._censoring - 1) / 2
+        return estimate.widened(figure, math.hypot(figure.stderr, doubt))
 
     @cached_property
     def production(self) -> Estimate:
@@ -174,6 +178,12 @@ class LongRun(UpTimes):
     def cycle_cdf(self, t: ArrayLike) -> Estimate:
         """The probability that a cycle is over by each time ``t``."""
         return self._probability(self._curve(CYCLE), t, above=False)
+
+    @property
+    def _unsound(self) -> str | None:
+        if self.cycles < FEW and not self._independent and self._spec.may_fail_in_bursts:
+            return "failures may come in bursts, and too few were seen to tell"
+        return super()._unsound
 
     @cached_property
     def _lengths(self) -> np.ndarray:

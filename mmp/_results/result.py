@@ -67,6 +67,11 @@ class Result(Tabular):
         """The weight of one path that might have gone another way."""
         return 0.0 if self._spec.fixed else 1 / max(self._tally.paths, 1)
 
+    @property
+    def _unsound(self) -> str | None:
+        """If ``max_time`` has cut the run short: why its intervals may be too narrow."""
+        return None
+
     def _kept(self) -> np.ndarray:
         if not self._tally.kept:
             raise ValueError(f"the {self._noun} were not kept; run again with keep=True")
@@ -118,8 +123,12 @@ class Result(Tabular):
 def warn_if_cut(result: _AnyResult, settings: Settings) -> _AnyResult:
     if result._tally.cut:
         goal = f"rtol={settings.rtol:g} was reached" if settings.rtol else f"all {settings.count:,} were done"
+        reason = result._unsound
+        verdict = (
+            f"{reason}, so the intervals cannot be trusted" if reason else "the intervals show the precision there is"
+        )
         _checks.warn(
             f"max_time={settings.max_time:g} s ran out after {result._tally.paths:,} {result._noun}, before {goal}; "
-            "the intervals show the precision there is"
+            f"{verdict}"
         )
     return result

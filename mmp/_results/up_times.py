@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmp._caching import cached_property
-from mmp_kernels.tally import COUNT, STATES, UP
+from mmp_kernels.tally import COUNT, STATES, UP, UP_SQUARED
 
 from . import books, estimate
 from .curves import CYCLE, UP_TIME, Curve
 from .estimate import Estimate, exposure
 from .result import Result
 
-if TYPE_CHECKING:
-    pass
+FEW, _MANY = 10, 1000
+"""Failures: fewer than the first say little of their own law, and more than the second give their own interval."""
+_TELLING = 1.5
+"""In standard errors, a correction for unfinished paths that exponential up times call for in one run of a hundred."""
 
 
 class UpTimes(Result):
@@ -40,14 +41,42 @@ class UpTimes(Result):
         """The scalar figures of many results at once, as [result, figure], and their factors to the user's unit."""
         raise NotImplementedError
 
+    @cached_property
+    def _censoring(self) -> float:
+        """The mean up time over the time watched for each failure. It is 1 unless ``max_time`` broke paths off.
+
+        Even then it is 1 if up times are exponential. But if many are short, as in a burst, the paths that were broken
+        off have more to come than the mean. What they have is judged from the failure rate, weighted by age.
+        """
+        ages, failures = np.array(self._tally.unfinished), self._tally.paths
+        if not (failures and ages.any()):
+            return 1.0
+        time, squares = self._tally.sums[[UP, UP_SQUARED]].sum(axis=1)
+        to_come = (squares + ages @ ages) / (2 * max(time - ages.sum(), 1e-12 * time))
+        return float((1 + ages.size * to_come / time) * failures / (failures + ages.size))
+
+    @property
+    def _unsound(self) -> str | None:
+        if abs(math.log(self._censoring)) * math.sqrt(self._tally.paths) > _TELLING:
+            return f"the failures that were seen are not typical of the {self._noun} that were broken off"
+        return None
+
     def _with_exposure(self, mean: Estimate, rows: list[int], unit: float) -> Estimate:
         """A mean time that unfinished paths have added to: with few failures, they decide its interval."""
-        failures = self._tally.paths
-        if not self._tally.unfinished or failures > 1000:
+        failures, factor = self._tally.paths, self._censoring
+        if not self._tally.unfinished:
             return mean
+        if failures > _MANY:
+            figure = estimate.scaled(mean, factor)
+            return estimate.widened(figure, math.hypot(figure.stderr, mean.value * (factor - 1) / 2))
         time = float(self._tally.sums[rows].sum()) * unit
-        value = time / failures if failures else math.inf
-        return Estimate(value, value / math.sqrt(max(failures, 1)), exposure, (time, failures))
+        if not failures:
+            return Estimate(math.inf, math.inf, exposure, (time, 0, 0))
+        value = time / failures * (factor if failures >= FEW else 1)
+        # Where the paths differ more than exponential times would, the failures are worth fewer.
+        worth = min(max((mean.value / mean.stderr) ** 2 if mean.stderr else math.inf, 1) / failures, 1)
+        fewest, most = sorted([worth * failures, worth * failures / factor])
+        return Estimate(value, value / math.sqrt(fewest), exposure, (worth * time, fewest, most))
 
     def _curve(self, row: int) -> Curve:
         spec = self._spec

@@ -63,8 +63,10 @@ from .state import (
     REPAIR,
     RESTING,
     SCRATCH,
+    SHOCK_AT,
     SHORTFALL,
     STILL,
+    STRUCK,
     UNITS_AT,
     UNSEEN,
     WAIT,
@@ -130,8 +132,9 @@ def choose_kinds(paths: Any, care: Any, j: int) -> int:
     limit, hiding, repair_cost, replacement_cost = _facts(paths, care, j, np.int64(0))
     failing = where(good & ~planned, bit, 0)
     hides, dies = (failing & care.hidden) != 0, (failing & care.unrepaired) != 0
-    if care.tossing:
-        hides &= (word_at(word_at(load(words, POSITION + j)) + HIDING * NEXT_WORD) >> 1) <= recast(hiding)
+    if care.tossing:  # the failures of one shock share a toss
+        position = where(load(words, STRUCK + j) == 1, load(words, SHOCK_AT + j), load(words, POSITION + j))
+        hides &= (word_at(word_at(position) + HIDING * NEXT_WORD) >> 1) <= recast(hiding)
     if care.hidden:
         first, gap, frequency, _ = _facts(paths, care, j, np.int64(4))
         now = load(reals, NOW + j)

@@ -29,6 +29,7 @@ from .units import (
     replace,
     seek_crew,
     strike,
+    toss_for_shock,
     wait_for_crew,
 )
 
@@ -131,8 +132,11 @@ def _ring(rules: Rules, tables: Tables, marks: Marks, timer: int) -> None:
     core.unit, core.block = NOBODY, owner
     if timer < rules.calendars_at:
         facts, core.event, at(marks.block, owner).shocked = at(rules.block, owner), SHOCK, core.now
-        strike(rules, tables, marks, facts.first, facts.first + facts.units, np.int64(0))
         gap = _next_shock(rules, tables, marks, owner)
+        if rules.maintained:
+            toss_for_shock(rules, marks, facts.first, facts.units)
+        strike(rules, tables, marks, facts.first, facts.first + facts.units, np.int64(0))
+        core.toss = -1
         make_room(marks, gap)
         set_timer(marks, timer, core.now + gap)
     elif timer < rules.switches_at:
@@ -257,7 +261,7 @@ def start(rules: Rules, tables: Tables, marks: Marks, path: int) -> None:
     for word in range(marks.words.size):
         marks.words[np.uint64(word)] = 0
     core, position = marks.core[0], moved(rules.key, path * NEXT_PATH)
-    core.verdict = core.started = NOBODY
+    core.verdict = core.started = core.toss = NOBODY
     core.settled, core.period = rules.calendar.settled, rules.calendar.period
     core.calendar = first_time(rules.calendar, position)
     core.switch_position = moved(position, (STREAMS - 1) * NEXT_STREAM)

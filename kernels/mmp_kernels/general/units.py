@@ -186,8 +186,34 @@ def raise_job(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
 
 
 @inline
+def _hidden_share(facts: Any) -> float:
+    return (facts.hiding + 1.0) * 2.0**-63
+
+
+@outline
+def toss_for_shock(rules: Rules, marks: Marks, first: int, count: int) -> None:
+    """Draw ``core.toss``. Under a tilt, it often falls within the hidden share of a unit that is picked at random."""
+    never_inline()
+    core = marks.core[0]
+    core.toss = shift_right(side_word(core.shock_position, HIDING), 1)
+    if not core.tilt:
+        return
+    place = shift_right(side_word(core.shock_position, TRAVEL), 12) * 2.0**-52 * count
+    chance, density = _hidden_share(at(rules.unit, first + int(place))), 0.0
+    if 0 < chance < core.tilt and place - int(place) < core.tilt:
+        core.toss = int(core.toss * chance)
+    for unit in range(first, first + count):
+        facts = at(rules.unit, unit)
+        chance = _hidden_share(facts)
+        density += 1 + core.tilt * ((core.toss <= facts.hiding) / chance - 1) if 0 < chance < core.tilt else 1.0
+    core.odds *= count / density
+
+
+@inline
 def _hides(core: Any, facts: Any, position: int) -> bool:
-    chance, toss = (facts.hiding + 1.0) * 2.0**-63, shift_right(side_word(position, HIDING), 1)
+    if core.toss >= 0:
+        return core.toss <= facts.hiding
+    chance, toss = _hidden_share(facts), shift_right(side_word(position, HIDING), 1)
     if not 0 < chance < core.tilt:
         return toss <= facts.hiding
     hidden = toss < core.tilt * 2.0**63

@@ -8,11 +8,12 @@ plant's books.
 import numpy as np
 
 from mmp_kernels import tally
-from mmp_kernels.general.marks import Marks, at
-from mmp_kernels.general.transition import SHOCK, step
+from mmp_kernels.general.marks import NOBODY, Marks, at
+from mmp_kernels.general.transition import FOUND, REPAIRED, SHOCK, step
 from mmp_kernels.tally import ACCOUNTS, times_below
 from mmp_kernels.tools.jit import inline, never_inline, outline
 
+from .long_repairs import redraw_long
 from .orders import order_of
 from .outlook import GAIN
 from .policy import AT_END, DOWN_CREDIT, FAILURE_CREDIT, LONG_RUN, MISSION, Ledger, credit, learning
@@ -78,6 +79,16 @@ def _count_outage(ledger: Ledger, rows: np.ndarray, weight: float, since: float,
     return before
 
 
+@inline
+def _follows_a_wait(setting: Setting) -> bool:
+    """Whether the repair that has just begun is one of those that gather before an inspection.
+
+    They are far more than begin at any other time, so even the few that last long can outweigh all later failures.
+    """
+    core = setting.marks.core[0]
+    return (core.event == FOUND or core.event == REPAIRED) and at(setting.rules.unit, core.started).hiding >= 0
+
+
 @outline
 def recover(setting: Setting, rows: np.ndarray, weight: float, elapsed: float) -> None:
     """Follow a path that is down, plainly, back to the usual state; unless paths end at a failure."""
@@ -88,6 +99,8 @@ def recover(setting: Setting, rows: np.ndarray, weight: float, elapsed: float) -
         return
     down, since, limit = 0.0, elapsed, walk.work + LONGEST
     while core.failed > setting.policy.usual and walk.work < limit:
+        if walk.mode == AT_END and core.down and core.started != NOBODY and _follows_a_wait(setting):
+            weight *= redraw_long(setting, core.started, np.bool_(False), walk.end - walk.start - since)
         state, was_down, shortfall, cost_rate = core.failed, core.down, core.shortfall, core.cost_rate
         for block in range(rules.block.size if ledger.books else 0):
             were_up[block] = at(marks.node, block).up

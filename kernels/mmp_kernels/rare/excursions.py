@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 
 from mmp_kernels.general.marks import NOBODY, Marks, at, make_room, schedule
+from mmp_kernels.general.rules import IN_REPAIR, UNSEEN
 from mmp_kernels.general.transition import REPAIRED, SHOCK, step
 from mmp_kernels.general.units import draw_ahead, draw_from
 from mmp_kernels.sampling.draws import quantile
-from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH as LANES
 from mmp_kernels.tools.lanes import load, peek, store
@@ -32,9 +32,11 @@ from .hazard import rate_at, rough_delay, rough_rate
 from .outlook import PICK, RISK, Prospect, needed, pick_cause, share_picks, survey
 from .policy import (
     AT_END,
+    CELL_BITS,
     DEPTHS,
     DIRECT,
     FINAL,
+    FOUND_LAST,
     INDIRECT,
     LEAST,
     LONG_RUN,
@@ -44,6 +46,7 @@ from .policy import (
     add_flux,
     chance_of,
     choose,
+    fresh_word,
     note,
     uniform,
 )
@@ -93,12 +96,6 @@ def _to_come(setting: Setting) -> int:
     return max(setting.ledger.walk[0].needed, 1 + (setting.rules.block.size > 1))
 
 
-@inline
-def fresh_word(walk: Any) -> int:
-    walk.position = moved(walk.position, NEXT_WORD)
-    return word_at(walk.position)
-
-
 @outline
 def tilted_step(setting: Setting) -> tuple[float, float]:
     """``step`` with hidden failures made common, and the weight for that. What fails gets random numbers of its own."""
@@ -110,6 +107,8 @@ def tilted_step(setting: Setting) -> tuple[float, float]:
         for unit in range(cause, cause + 1) if cause < rules.units else range(block.first, block.first + block.units):
             at(marks.unit, unit).position = fresh_word(setting.ledger.walk[0])
             draw_ahead(rules, setting.tables, marks, unit)
+        if cause >= rules.units:
+            core.shock_position = fresh_word(setting.ledger.walk[0])
     core.tilt, core.odds = _TILT, 1.0
     wait = step(rules, setting.tables, marks)
     core.tilt = 0.0
@@ -128,7 +127,7 @@ def stratified_repair(setting: Setting, marks: Marks, unit: int, row: int) -> tu
     tail = peek(policy.strata, (kind, stratum, LEAST)) + uniform(walk) * width
     upper = int(peek(policy.strata, (kind, stratum, UPPER)))
     facts = at(rules.unit, unit)
-    repair = quantile(setting.tables, facts.duration if at(marks.unit, unit).planned else facts.repair, upper, tail)
+    repair = quantile(setting.tables, facts.repair, upper, tail)
     if facts.delay >= 0:
         repair += draw_from(setting.tables, facts.delay, fresh_word(walk))
     return repair, width / chance_of(policy.repairs, row, stratum), stratum
@@ -281,6 +280,19 @@ def _reach_a_choice(setting: Setting, rows: np.ndarray) -> int:
     return -1
 
 
+@inline
+def _lasting(setting: Setting, to_end: float) -> int:
+    """``FINAL``, ``FOUND_LAST`` or 0."""
+    kind, end = FINAL, setting.marks.core[0].now + to_end
+    for unit in range(setting.rules.units):
+        own = at(setting.marks.unit, unit)
+        if (own.role == IN_REPAIR or own.role == UNSEEN) and own.due <= end:
+            if own.role == IN_REPAIR or own.due + at(setting.rules.unit, unit).inspection_gap <= end:
+                return 0
+            kind = FOUND_LAST
+    return kind
+
+
 @outline
 def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
     """Weigh the path under way, which is up, and put its branches on the stack."""
@@ -305,8 +317,8 @@ def _visit(setting: Setting, rows: np.ndarray, large: bool) -> None:
 
     prospect = survey(rules, setting.hazards, policy, setting.cuts, marks, window, tree.outlook)
     walk.work += 3 + rules.units * (4 + walk.needed) / 32 + len(setting.cuts.nodes) / 4
-    final = walk.mode == AT_END and to_end < scheduled
-    cell = 8 * (_depth(setting) * (policy.mask + 1) + prospect.pattern) + FINAL * final + 2 * called + path.mended
+    cell = ((_depth(setting) * (policy.mask + 1) + prospect.pattern) << CELL_BITS) + 2 * called + path.mended
+    cell |= _lasting(setting, to_end) if walk.mode == AT_END else 0
     closes = path.elapsed + window
     within = closes < path.outer_end * (1 - 1e-9)
     note(ledger, 2 * cell, closes, max(closes, path.outer_end))

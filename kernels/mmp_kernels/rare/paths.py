@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmp_kernels.general.marks import Marks, at, first_due, set_timer
-from mmp_kernels.general.rules import Rules
+from mmp_kernels.general.rules import IN_REPAIR, Rules
 from mmp_kernels.general.transition import REPAIRED, SHOCK, start, step
 from mmp_kernels.general.units import draw_ahead, draw_from
 from mmp_kernels.sampling.draws import Tables
@@ -24,10 +24,12 @@ from .causes import calling
 from .counts import book_plain_step, count_failure, recover
 from .excursions import copy_words, excursion
 from .hazard import Hazards
+from .long_repairs import redraw_long
 from .one_spare import force_last_failure
 from .orders import line_up, order_of
 from .outlook import Cuts
 from .policy import (
+    AT_END,
     FAILURE_CREDIT,
     FROM_NEW,
     LONG_RUN,
@@ -114,7 +116,7 @@ def _count_time(setting: Setting, plan: Plan, course: Any, sums: np.ndarray, sta
         sums[IDLE] += 0.0 if state else early
         sums[LATER_IDLE] += 0.0 if state else later
         sums[HALF_ALIVE] += max(min(until, (plan.settled + plan.end) / 2) - since, 0.0)
-        sums[SURVIVORS] += course.now <= plan.settled < course.now + wait
+        sums[SURVIVORS] += course.now < plan.settled <= course.now + wait
     elif plan.mode == LONG_RUN and (state < setting.policy.usual or (plan.one_spare and state == 1)):
         sums[REST + state] += later
 
@@ -172,8 +174,11 @@ def _root_at_start(setting: Setting, plan: Plan, base: Marks, course: Any, sums:
     add_flux(setting.ledger, setting.policy.root_place, 1.0)
     note(setting.ledger, setting.policy.root_place + TREATED)
     copy_words(base.words, setting.marks.words)
-    walk.start = 0.0
-    excursion(setting, sums[REST:], 1.0)
+    walk.start, weight = 0.0, 1.0
+    for unit in range(setting.rules.units):
+        if at(base.unit, unit).role == IN_REPAIR:
+            weight *= redraw_long(setting, unit, np.bool_(True), plan.end if plan.mode == AT_END else 0.0)
+    excursion(setting, sums[REST:], weight)
     _close(plan, walk, course, 0.0, sums, out)
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.sampling.streams import NEXT_WORD, moved, uniform_at
+from mmp_kernels.sampling.streams import NEXT_WORD, moved, uniform_at, word_at
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import only_if, peek
 from mmp_kernels.tools.records import record_type
@@ -20,8 +20,9 @@ DEPTHS = 64
 """States further than this from system failure share their rows of the policy."""
 DIRECT, INDIRECT = range(2)
 """A cell's two places: for failures that come before the repairs under way end, and for later ones."""
-FINAL = 4
-"""The bit of a cell's number that is set, in ``AT_END``, if its windows last until the end."""
+FINAL, FOUND_LAST, CELL_BITS = 4, 8, 4
+"""In ``AT_END``, the bits of a cell's number for states whose outages all last until the end; and for those in which
+some only last until the last inspection before it. Then how many bits a cell has of its own."""
 TREATED, FORCED = range(2)
 """Columns of ``Policy.roots``. A root cell's two places are for its natural failure and for its forced ones."""
 LEAST, WIDTH, UPPER = range(3)
@@ -72,6 +73,12 @@ class Ledger(NamedTuple):
 def uniform(walk: Any) -> float:
     walk.position = moved(walk.position, NEXT_WORD)
     return uniform_at(walk.position)
+
+
+@inline
+def fresh_word(walk: Any) -> int:
+    walk.position = moved(walk.position, NEXT_WORD)
+    return word_at(walk.position)
 
 
 @inline

@@ -212,14 +212,11 @@ def root_excursions(setting: Setting, base: Marks, rows: np.ndarray, now: float,
     if walk.mode == AT_END:  # each window gets its part of the tries
         first, last = _share_below(setting, _binned(setting, now, window)), _share_below(setting, walk.end - now)
         kept = max(1 - _share_below(setting, _binned(setting, now, min(wait, window))), _LEAST_KEPT)
-    rises = wait <= window or (rules.maintained and window < walk.end - now)  # a replacement may take a unit out
-    if rises and (kept >= 1 or uniform(walk) < kept):
-        share = 1 / kept
-        if wait <= window:
-            natural, forced, _ = _densities(setting, base, failing, wait, _binned(setting, now, wait), picks)
-            share *= natural / (natural + tries * forced) if forced > 0 else 1.0
+    if wait <= window and (kept >= 1 or uniform(walk) < kept):
+        natural, forced, _ = _densities(setting, base, failing, wait, _binned(setting, now, wait), picks)
+        share = natural / (natural + tries * forced) if forced > 0 else 1.0
         copy_words(base.words, setting.marks.words)
-        _root(setting, rows, now, weight * share)
+        _root(setting, rows, now, weight * (share / kept))
     offset = uniform(walk)
     while picks > 0 and offset < tries * (last - first):
         _force(setting, base, rows, now, weight, cell, picks, first + uniform(walk) * (last - first))

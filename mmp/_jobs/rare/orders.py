@@ -12,9 +12,11 @@ _OFTEN = 0.3
 
 def reorders_seldom(block: Block) -> bool:
     """Whether the block has a ring of unlike units that can change, but too seldom for a plain path to show it."""
-    if block.like or block.required > 1 or (block.crews == 1 and block.cold):
+    # One crew returns cold units in the order in which they failed, unless one inspection finds several.
+    in_order = block.crews == 1 and block.cold and not any(care.hidden for care in block.cares)
+    if not block.takes_turns or block.required > 1 or in_order:
         return False
-    lives = [life for life, _ in block.unit_laws]
+    lives = [life for life, _, _ in block.each_unit]
     turn = sum(life.mean() for life in lives)
     steady = sum(life.cdf(block.speed * (turn - life.mean())) < _OFTEN for life in lives)
     return not block.hot and steady > 2  # two have only one way to stand in a ring

@@ -11,6 +11,7 @@ import numpy as np
 
 from mmp._models.plant_spec import PlantSpec
 from mmp_kernels.rare.policy import (
+    CELL_BITS,
     DEPTHS,
     DIRECT,
     DOWN_CREDIT,
@@ -59,14 +60,12 @@ _DOWN_WEIGHT = 0.5
 def _strata(spec: PlantSpec, kinds: int, failures: int, ordered: bool) -> np.ndarray:
     """Each kind's strata end where longer repairs can hardly do more harm. Those beyond have no width."""
     ample = 2 * failures * max(max(law.mean() for law in block.lives) / block.ageing for block in spec.blocks)
-    jobs = [(repair, care.duration or repair) for block in spec.blocks for _, repair, care in block.each_unit]
+    repairs = [repair for block in spec.blocks for _, repair, _ in block.each_unit]
     depths = {}
-    for law in {law for both in jobs for law in both}:
+    for law in set(repairs):
         tail = law.isf(_UPPER_EDGES)
         depths[law] = int(((tail < ample) & (tail < law._support()[1] * (1 - 1e-3))).sum()) + 1
-    deepest = [
-        max((depths[law] for both in set(jobs[kind::kinds]) for law in both), default=1) for kind in range(kinds)
-    ]
+    deepest = [max((depths[law] for law in set(repairs[kind::kinds])), default=1) for kind in range(kinds)]
     below = np.insert(_LOWER_EDGES, 1, _SHORT_EDGES) if ordered else _LOWER_EDGES
     lower = np.column_stack([below[:-1], np.diff(below), np.zeros(below.size - 1)])
     strata = []
@@ -135,7 +134,7 @@ class Tuner:
         self._depths = min(failures, DEPTHS)
         self.budget = budget
         strata, edges = _strata(spec, kinds, failures, ordered), _delay_edges(longest)
-        worth = np.full((self._depths * (mask + 1) * 8, 2), -1.0)
+        worth = np.full(((self._depths * (mask + 1)) << CELL_BITS, 2), -1.0)
 
         by_row = np.tile(np.repeat(strata, 2, axis=0), (self._depths, 1, 1))
         plain = by_row[..., WIDTH]

@@ -262,7 +262,12 @@ class RareFirstFailure(Accelerated):
             d_first = d_first + (d_alive * left + alive * d_left) * share + alive * left * d_share
         elif alive > 0:  # the time ran out before any path measured the hazard
             first = math.nan
-        return from_influence(first * self._unit, d_first * self._unit, self._groups)
+        return self._time(first, d_first)
+
+    def _time(self, value: Any, influence: np.ndarray) -> Estimate:
+        """If all paths were alike, the interval allows for one that would have counted double."""
+        value = value * self._unit
+        return from_influence(value, influence * self._unit, self._groups, unseen=value / max(self.paths, 1))
 
     @property
     def _shock(self) -> Law | None:
@@ -345,11 +350,16 @@ class RareFirstFailure(Accelerated):
             failed = failed + up * shock.cdf(given.ravel())
             up = up * spared
             influence = influence * spared[:, None]
-        influence = (-influence if above else influence).reshape(*given.shape, influence.shape[1])
-        figure = from_influence((up if above else failed).reshape(given.shape), influence, self._groups, most=1.0)
         # A time with no weighted failure is bounded by the times after it, and so by any later figure.
-        later = np.append(failed[failed > 0], before or 1.0).min() if above is False else 1 / max(self.paths, 1)
-        return estimate.bounded_where_zero(figure, np.where(at_risk, later / 3.7, 0).reshape(given.shape))
+        later, one = np.append(failed[failed > 0], before or 1.0).min(), 1 / max(self.paths, 1)
+        unseen = np.where(failed > 0, np.where(up > 0, np.minimum(failed, up) * one, one), at_risk * later / 3.7)
+        # The smaller of the two chances has the digits to show the error.
+        stderr = from_influence(np.minimum(failed, up), influence, self._groups, unseen=unseen).stderr
+        value, influence = (up, -influence) if above else (failed, influence)
+        figure = from_influence(
+            value.reshape(given.shape), influence.reshape(*given.shape, influence.shape[1]), self._groups, most=1.0
+        )
+        return estimate.widened(figure, stderr.reshape(given.shape))
 
     def reliability(self, t: ArrayLike) -> Estimate:
         """R(t), at the run's ``times`` and at any time after the hazard has settled."""
@@ -374,4 +384,4 @@ class RareFirstFailure(Accelerated):
         if np.min(self._settled + span) < self._smooth:
             return self._plain_for("quantiles within the first periods of the calendars").quantile(p)
         self._check_within("that quantile", np.max(self._settled + span) * self._unit)
-        return from_influence((self._settled + span) * self._unit, influence * self._unit, self._groups)
+        return self._time(self._settled + span, influence)

@@ -56,9 +56,8 @@ class RareTransient(Accelerated):
             np.minimum(value[place], limits.get("most", np.inf)), influence[place], self._groups, **limits
         )
         known = (self._times[place] == x) & (figure.value > 0)
-        if known.all():
-            return estimate.widened(figure, estimate.UNSEEN * figure.value / max(self.effective_sample_size, 1))
-        return estimate.either(known, figure, getattr(self._plain, name))
+        figure = estimate.widened(figure, estimate.UNSEEN * figure.value / max(self.effective_sample_size, 1))
+        return figure if known.all() else estimate.either(known, figure, getattr(self._plain, name))
 
     @cached_property
     def unavailability(self) -> Estimate:
