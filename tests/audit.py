@@ -1,79 +1,111 @@
-"""The audit: every estimating call, by its default method, on random systems with exact answers.
+"""The audit: every estimating call and every ``target``, on random models with answers from elsewhere.
 
-``python tests/audit.py --seed 1 --size 400`` prints the answers that are wrong without a warning, those that warned,
-the coverage and the time. It exits with 1 if any is wrong.
+``python tests/audit.py --seed 1 --size 100`` prints the answers that are wrong without a warning, and then the
+coverage by figure and by option. It exits with 1 if any is wrong.
 """
 
 import argparse
+import math
 import re
 import sys
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 import mmp
 import random_plants
 import random_processes
+import random_references
 import random_systems
 import random_wide
 from mmp._results.estimate import student
+from random_maintenance import options_of
 
 CERTAIN = 0.99999
 """An answer is wrong if the truth is outside its interval at this level."""
 DISOWNED = "cannot be trusted|may be off|unreliable"
-"""A warning that only says that the time ran out leaves the interval standing."""
+"""Any other warning, such as that the time ran out, leaves the interval standing."""
 ROUNDING = 1e-12
 """How well the exact figures are known."""
 KINDS = {
-    "systems": (random_systems, 1),
-    "plants": (random_plants, 0.4),
-    "wide": (random_wide, 0.1),
-    "processes": (random_processes, 0.05),
+    "units": (random_references.by_independent_units, 1),
+    "plants": (random_plants.draw_case, 0.7),
+    "idle": (random_references.by_idle_options, 0.4),
+    "plain": (random_references.by_plain_simulation, 0.5),
+    "relations": (random_references.by_relation, 0.3),
+    "systems": (random_systems.draw_case, 0.4),
+    "wide": (random_wide.draw_case, 0.05),
+    "processes": (random_processes.draw_case, 0.03),
 }
-"""Where each kind of model comes from, and how many there are for each system. Plants include maintained systems."""
-
-
-class Question(NamedTuple):
-    """A call. The first of its figures is the one that ``rtol`` is about."""
-
-    call: object
-    figures: tuple
-    timed: bool
-
-
-FURTHER = ("production", "cost_rate", "share_of_failures", "share_of_downtime")
-"""Figures that only some cases have. The shares are those of the first block."""
-QUESTIONS = (
-    Question(mmp.simulate, ("mean_uptime", "mean_downtime", "unavailability", *FURTHER), timed=False),
-    Question(mmp.first_failure, ("mttf",), timed=False),
-    Question(mmp.first_failure, ("unreliability",), timed=True),
-    Question(mmp.transient, ("availability", "mean_availability", "mean_failures"), timed=True),
-    Question(mmp.transient, ("unavailability at the end", "mean_unavailability", "mean_failures, rare"), timed=True),
+"""Where each kind of case comes from, and how many there are for each of ``size``."""
+CURVES = "reliability", "unreliability"
+COMPANIONS = {
+    "simulate": (
+        "mean_uptime",
+        "mean_downtime",
+        "unavailability",
+        "production",
+        "cost_rate",
+        "share_of_failures",
+        "share_of_downtime",
+    ),
+    "first_failure": (),
+    "transient": ("unavailability", "mean_unavailability", "mean_failures", "production", "mean_cost"),
+}
+"""The figures of a call that are looked at besides its target. The shares are those of the first block."""
+USUAL = (
+    "simulate.mean_uptime",
+    "simulate.unavailability",
+    "first_failure.mttf",
+    "first_failure.unreliability",
+    "transient.unavailability",
+    "transient.mean_unavailability",
+    "transient.mean_failures",
 )
+"""These targets are drawn five times as often as the others."""
+CUT = 0.2
+"""The share of runs that get far too little time."""
 
 
 class Answer(NamedTuple):
-    number: int
+    name: str  # of the case and the call
     figure: str
     main: bool
     estimate: mmp.Estimate
     truth: float
+    error: float  # of the truth
     method: str
     warning: str
     seconds: float
+    options: frozenset
 
     def covers(self, level):
-        low, high = self.estimate.interval(level)
-        return bool(low - ROUNDING * self.truth <= self.truth <= high + ROUNDING * self.truth)
+        """A figure that has no value, and says so, covers."""
+        (low, high), value = self.estimate.interval(level), self.estimate.value
+        margin = ndtri((1 + level) / 2) * self.error
+        if margin and math.isfinite(value):
+            low, high = value - math.hypot(value - low, margin), value + math.hypot(high - value, margin)
+        slack = ROUNDING * max(self.truth, self.figure.partition(".")[2] in random_systems.COMPLEMENTS)
+        return not (self.truth < low - slack or self.truth > high + slack)
+
+    @property
+    def disowned(self):
+        return bool(re.search(DISOWNED, self.warning))
 
     @property
     def wrong(self):
-        return not (self.covers(CERTAIN) or re.search(DISOWNED, self.warning))
+        """Every law here is random, so an interval of no width is wrong too, unless the figure is certain."""
+        flat = self.estimate.low == self.estimate.high and self.truth not in (0, 1)
+        return flat or not (self.covers(CERTAIN) or self.disowned)
 
     def __str__(self):
-        return f"{self.number}: {self.figure} is {self.truth:.6g}, {self.method} gave {self.estimate} {self.warning}"
+        truth = f"{self.truth:.6g}" + f" +/- {self.error:.2g}" * (self.error > 0)
+        return f"{self.name}: {self.figure} is {truth}, {self.method} gave {self.estimate} {self.warning}"
 
 
 def first_block(run, name):
@@ -82,86 +114,100 @@ def first_block(run, name):
     return mmp.Estimate(value, stderr, student, (value, stderr, 1e9, 0.0, 0.0, 1.0))
 
 
-def ask(case, number, question, seed, rtol=0.03, max_time=2.0):
-    keywords = {"times": [case.mission]} if question.timed else {}
-    keywords |= {"target": "unavailability"} if question is QUESTIONS[-1] else {}
-    rng = [seed, number, QUESTIONS.index(question)]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+def ask(case, question, name, **keywords):
+    """The answers of one call. ``question`` is "call.target"."""
+    call, target = question.split(".")
+    timed = call == "transient" or target in CURVES
+    only_plain = call == "simulate" and (timed or target.endswith("variance"))
+    keywords |= {"target": target, "method": "auto" if only_plain else case.method}
+    keywords |= {"times": [case.mission]} if timed else {}
+    with warnings.catch_warnings(record=True, action="always") as caught:
         start = time.perf_counter()
-        run = question.call(case.system, rtol=rtol, max_time=max_time, rng=rng, progress=False, **keywords)
+        run = getattr(mmp, call)(case.system, threads=1, progress=False, **keywords)
         seconds = time.perf_counter() - start
     warning = "; ".join(str(item.message) for item in caught)
-    for name in filter(case.truth.__contains__, question.figures):
-        figure = first_block(run, name) if name.startswith("share") else getattr(run, re.split("[ ,]", name)[0])
-        figure = figure(case.mission) if callable(figure) else figure[0] if question.timed else figure
-        yield Answer(number, name, name == question.figures[0], figure, case.truth[name], run.method, warning, seconds)
+    options = options_of(case.system) | {run.method} | ({"round numbers"} if case.round else set())
+    options |= {"cut short"} if "ran out" in warning else set()
+    for figure in dict.fromkeys([target, *COMPANIONS[call]]):
+        if (key := f"{call}.{figure}") in case.truth:
+            found = first_block(run, figure) if figure.startswith("share") else getattr(run, figure)
+            found = found(case.mission) if callable(found) else found[0] if call == "transient" else found
+            truth = case.truth[key], (case.errors or {}).get(key, 0.0)
+            yield Answer(name, key, figure == target, found, *truth, run.method, warning, seconds, frozenset(options))
 
 
-def answers_for(case, number, seed, **limits):
-    asked = [question for question in QUESTIONS if question.figures[0] in case.truth]
-    return [answer for question in asked for answer in ask(case, number, question, seed, **limits)]
-
-
-def summary(answers):
-    lines = [f"{'figure':26}{'answers':>8}{'wrong':>7}{'warned':>8}{'coverage':>10}{'accelerated':>13}{'seconds':>9}"]
-    groups = {name: [x for x in answers if x.figure == name] for question in QUESTIONS for name in question.figures}
-    groups["those of rtol"] = [x for x in answers if x.main]
-    groups["  if accelerated"] = [x for x in answers if x.main and x.method == "accelerated"]
-    for name, group in groups.items():
-        if trusted := [x for x in group if not x.warning]:
-            lines.append(
-                f"{name:26}{len(group):8}{sum(x.wrong for x in group):7}{1 - len(trusted) / len(group):8.1%}"
-                f"{np.mean([x.covers(0.95) for x in trusted]):10.1%}"
-                f"{np.mean([x.method == 'accelerated' for x in group]):13.0%}{sum(x.seconds for x in group):9.1f}"
-            )
-    return "\n".join(lines)
-
-
-def compile_kernels():
-    """So that no answer's time holds a compilation."""
-    life, repair = mmp.Weibull(mean=1, cv=0.5), mmp.Exponential(mean=0.1)
-    for options in ({}, {"standby": "cold"}, {"units": 3}, {"units": 3, "standby": 0.5}):
-        system = mmp.System(life, repair, **options)
-        mmp.first_failure(system, runs=10)
-        mmp.simulate(system, cycles=10)
-    mmp.first_failure(mmp.System([life, repair], repair), runs=10)
-    mmp.transient(system, [1], runs=10)
-    mmp.simulate(system, rtol=0.1, method="accelerated")
-    kept = mmp.System(life, repair, costs=mmp.Costs(1))
-    for model in (kept, mmp.Plant({"a": system}), mmp.Plant({"a": kept})):
-        mmp.simulate(model, cycles=10)
-        mmp.transient(model, [1], runs=10)
-    mmp.simulate(mmp.System(life, repair, units=8, crews=8), rtol=0.1, method="accelerated")
-    mmp.simulate(random_processes.ladder_process(top=2, rate=1, mending=9), rtol=0.1, method="accelerated")
-
-
-def audit(kind, seeds, size):
-    answers = []
-    for seed in seeds:
-        for number in range(size):
-            case = KINDS[kind][0].draw_case(seed, number)
-            answers += (new := answers_for(case, number, seed))
-            for answer in new:
-                if answer.wrong or (answer.warning and answer.main):
-                    verdict = "WRONG" if answer.wrong else "warned"
-                    print(
-                        f"{verdict} {kind}, seed {seed}, case {answer}\n    {case.system!r}, mission {case.mission:.6g}"
-                    )
+def answers_for(case, number, seed, rtol=0.03, max_time=2.0, kind="case", only=""):
+    """One run of each call that the case has answers to, with a target that is drawn from those that match ``only``."""
+    rng, answers = np.random.default_rng([seed, number, 8]), []
+    for call in COMPANIONS:
+        questions = [key for key in case.truth if key.startswith(call) and "share" not in key and re.search(only, key)]
+        if questions:
+            weights = np.array([1 + 4 * (key in USUAL) for key in questions])
+            question, limits = rng.choice(questions, p=weights / weights.sum()), {"rtol": rtol, "max_time": max_time}
+            if rng.random() < CUT:
+                limits = {"rtol": 1e-4, "max_time": max_time * random_systems.between(rng, 0.01, 0.3)}
+            name = f"{kind} {number} of seed {seed}, target={question}"
+            answers += ask(case, str(question), name, rng=int(rng.integers(2**31)), **limits)
     return answers
+
+
+def summary(title, groups):
+    columns = "answers", "wrong", "warned", "disowned", "coverage", "accelerated", "seconds"
+    lines = [f"{title:36}" + "".join(f"{column:>12}" for column in columns)]
+    for name, group in sorted(groups.items()):
+        standing = [x for x in group if not x.disowned]
+        shares = [bool(x.warning) for x in group], [x.disowned for x in group], [x.covers(0.95) for x in standing]
+        shares += ([x.method == "accelerated" for x in group],)
+        lines.append(
+            f"{name:36}{len(group):12}{sum(x.wrong for x in group):12}"
+            + "".join(f"{np.mean(share or math.nan):12.1%}" for share in shares)
+            + f"{sum(x.seconds for x in group if x.main):12.0f}"
+        )
+    return "\n".join(lines) + "\n"
+
+
+def report(answers):
+    keys = {
+        "figure": lambda x: [x.figure],
+        "option": lambda x: x.options,
+        "kind": lambda x: [x.name.split()[0], "(all)"],
+        "seed": lambda x: [x.name.split()[4].strip(",")],
+    }
+    for title, names_of in keys.items():
+        groups = {}
+        for answer in answers:
+            for name in names_of(answer):
+                groups.setdefault(name, []).append(answer)
+        print(summary(title, groups))
+
+
+def audit_case(task, **options):
+    kind, seed, number = task
+    case = KINDS[kind][0](seed, number)
+    answers = answers_for(case, number, seed, kind=kind, **options)
+    if wrong := [f"WRONG {answer}\n" for answer in answers if answer.wrong]:
+        blocks = getattr(case.system, "blocks", "")
+        print(f"{''.join(wrong)}    {case.system!r} {blocks}, mission {case.mission!r}\n", flush=True)
+    return answers
+
+
+def audit(kinds, seeds, size, **options):
+    tasks = [(kind, seed, n) for seed in seeds for kind in kinds for n in range(int(size * KINDS[kind][1]))]
+    with ProcessPoolExecutor(mmp._machine.usable_cores()) as pool:
+        return [answer for part in pool.map(partial(audit_case, **options), tasks) for answer in part]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, nargs="+", default=[1])
-    parser.add_argument("--size", type=int, default=400, help="systems for each seed; the other kinds are fewer")
+    parser.add_argument("--size", type=int, default=100, help="cases of the first kind for each seed")
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
+    parser.add_argument("--max-time", type=float, default=2.0, help="seconds for each call")
+    parser.add_argument("--only", default="", help="a pattern for the targets, such as transient.unavailability")
     arguments = parser.parse_args()
-    compile_kernels()
-    results = {kind: audit(kind, arguments.seed, int(arguments.size * KINDS[kind][1])) for kind in arguments.kinds}
-    for kind, answers in results.items():
-        print(f"\n{kind}\n{summary(answers)}")
-    return int(any(answer.wrong for answers in results.values() for answer in answers))
+    answers = audit(arguments.kinds, arguments.seed, arguments.size, max_time=arguments.max_time, only=arguments.only)
+    report(answers)
+    return int(any(answer.wrong for answer in answers))
 
 
 if __name__ == "__main__":

@@ -260,6 +260,32 @@ class Chain:
         return self._long_run[~self.up].sum()
 
     @property
+    def mean_steps(self):
+        repairs = (self.rates * (self.failed < self.failed[:, None])).sum(axis=1)
+        return self._long_run @ (repairs * self.up) * self.mean_cycle
+
+    def _entry(self, inside):
+        """The law of the state by which a set of states is entered, in the long run."""
+        flows = (self._long_run * ~inside) @ self.rates * inside
+        return flows / flows.sum()
+
+    def _stay(self, inside, entry):
+        """The mean time in each state of a set until it is left, from a chain that then takes 1 to come back."""
+        rates = np.zeros((len(entry) + 1,) * 2)
+        rates[0, 1:], rates[1:, 1:] = entry, self.rates * np.outer(inside, inside)
+        rates[1:, 0] = self.rates @ ~inside + ~inside
+        weights = stationary(rates)
+        return weights[1:] / weights[0]
+
+    def variance(self, up):
+        """Of the up time, or of the down time."""
+        times = self._stay(self.up == up, self._entry(self.up == up))
+        return 2 * times.sum() * self._stay(self.up == up, times / times.sum()).sum() - times.sum() ** 2
+
+    def unreliability_when_restored(self, time):
+        return evolve(self.rates * self.up[:, None], time, self._entry(self.up))[0] @ ~self.up
+
+    @property
     def state_probabilities(self):
         """For 0, 1, ... failed units, as far as the system can get."""
         return np.bincount(self.failed, self._long_run)

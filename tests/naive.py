@@ -181,7 +181,8 @@ class Path:
         (self.planned.add if age + life > limit else self.planned.discard)(unit)
         self.lives[unit] = max(min(life, limit - age), 0)
 
-    def go_out(self, unit, planned=False):
+    def go_out(self, unit, planned=False, toss=None):
+        """A failure is hidden if a uniform number is below that share. The units of one shock share the ``toss``."""
         name, kijima, test = self.block(unit), self.option("imperfect", unit), self.option("inspection", unit)
         del self.lives[unit]
         if unit in self.spares:
@@ -193,7 +194,7 @@ class Path:
         self.began[unit] = kept + q * (self.ages[unit] - kept)
         if not planned and self.option("repair", unit) is None:
             return
-        if not planned and test and self.rng.random() < test.hidden:
+        if not planned and test and (self.rng.random() if toss is None else toss) < test.hidden:
             first, every = self.number(test.every if test.first is None else test.first), self.number(test.every)
             self.unseen[unit] = first + max(math.ceil((self.time - first) / every), 0) * every - self.time
         elif self.gets_part(unit):
@@ -279,8 +280,9 @@ class Path:
         if kind in ("failure", "switch_failure"):
             self.go_out(whom)
         elif kind == "shock":
+            toss = self.rng.random() if self.systems[whom].inspection else None
             for good in sorted(self.those_of(whom, self.lives)):
-                self.go_out(good)
+                self.go_out(good, toss=toss)
             self.shocks[whom] = self.draw(self.systems[whom].shock)
         elif kind in ("calendar", "replacement"):
             if kind == "calendar":

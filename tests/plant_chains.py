@@ -10,6 +10,8 @@ from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 
 import naive
 from chains import Chain, TooLarge, evolve, rate, stationary
@@ -22,16 +24,27 @@ class _Coins:
         self.script, self.chance, self.used = script, 1.0, 0
 
     def random(self):
-        return self
+        return _Uniform(self)
 
-    def __lt__(self, chance):
-        if chance in (0, 1):
-            return bool(chance)
+    def toss(self, chance):
         if self.used == len(self.script):
             self.script.append(False)
         self.used += 1
         self.chance *= chance if self.script[self.used - 1] else 1 - chance
         return self.script[self.used - 1]
+
+
+class _Uniform:
+    """A uniform number, of which only as much is settled as has been asked."""
+
+    def __init__(self, coins):
+        self.coins, self.low, self.high = coins, 0, 1
+
+    def __lt__(self, bound):
+        if self.low < bound < self.high:
+            below = self.coins.toss((bound - self.low) / (self.high - self.low))
+            self.low, self.high = (self.low, bound) if below else (bound, self.high)
+        return self.high <= bound
 
 
 def _copy(path):
@@ -106,6 +119,14 @@ class PlantChain(Chain):
         self.up = self.shortfall == 0
         self.down_blocks = np.array([[name in down for name in self.plant.blocks] for down, _, _ in standings])
 
+    @property
+    def is_regular(self):
+        """Whether it comes back to its start from every state, as ``stationary`` needs."""
+        moves = self.rates + self.jumps > 0
+        if self.period is not None:
+            moves = self._period(self.rates)[0] > 0
+        return len(breadth_first_order(sparse.csr_array(moves.T), 0, return_predecessors=False)) == len(moves)
+
     def _period(self, rates):
         """The chances of each state after one period, and the time in each state during it."""
         ends, times = evolve(rates, self.period, np.eye(len(rates)), np.eye(len(rates)))
@@ -131,8 +152,11 @@ class PlantChain(Chain):
         law, earned, periods = self.start, 0, int(time // self.period) if self.period else 0
         if periods:
             ends, times = self._period(rates)
-            for _ in range(periods):
-                law, earned = law @ ends, earned + law @ times @ rewards
+            gains = times @ rewards
+            for bit in reversed(f"{periods:b}"):
+                law, earned = (law @ ends, earned + law @ gains) if bit == "1" else (law, earned)
+                ends, gains = ends @ ends, gains + ends @ gains
+                ends /= ends.sum(axis=1, keepdims=True)
         law, more = evolve(rates, max(time - periods * (self.period or 0), 1e-300), law, rewards)
         return law, earned + more
 
@@ -147,13 +171,23 @@ class PlantChain(Chain):
     def production(self):
         return 1 - self._long_run @ self.shortfall
 
+    @cached_property
+    def _cost_rates(self):
+        """Without inspections."""
+        pairs = zip(self.paths, self.shortfall, strict=True)
+        rates = np.array([path.cost_rate(path.standing()[0], short) for path, short in pairs], float)
+        for i, _, speed, _, cost in self._moves:
+            rates[i] += speed * cost
+        return rates
+
     @property
     def cost_rate(self):
-        """Without inspections."""
-        down = [
-            path.cost_rate(path.standing()[0], short) for path, short in zip(self.paths, self.shortfall, strict=True)
-        ]
-        return self._long_run @ down + sum(self._long_run[i] * speed * cost for i, _, speed, _, cost in self._moves)
+        return self._long_run @ self._cost_rates
+
+    def books(self, time):
+        """The production and the cost until ``time``."""
+        short, cost = self._after(self.rates, time, np.column_stack([self.shortfall, self._cost_rates]))[1]
+        return 1 - short / time, cost
 
     def blame(self, weights):
         """Each block's share of the failures, given the time in each state."""

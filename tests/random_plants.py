@@ -6,7 +6,7 @@ import mmp
 from chains import TooLarge
 from mmp import Exponential
 from plant_chains import PlantChain
-from random_systems import between, case_of, pick
+from random_systems import between, case_of, near, near_a_date, of_call, of_cycles, pick
 
 MOST_STATES = 300
 RATIOS = 1e-6, 0.3
@@ -27,10 +27,10 @@ def structure(rng, names, repeats):
     return pick(rng, mmp.series(*parts), mmp.parallel(*parts), mmp.k_of_n(int(rng.integers(1, len(parts) + 1)), *parts))
 
 
-def block(rng, most_units, life, repair, test):
-    """With maintenance if there is an interval between tests."""
+def block(rng, most_units, life, repair, test, number):
+    """With maintenance if there is an interval between tests. ``number`` draws a time between two bounds."""
     units = int(rng.integers(1, most_units + 1))
-    lives = [Exponential(mean=life * between(rng, 1, 10)) for _ in range(pick(rng, 1, units))]
+    lives = [Exponential(mean=number(life, 10 * life)) for _ in range(pick(rng, 1, units))]
     options = {
         "required": int(rng.integers(1, units + 1)),
         "crews": pick(rng, 1, 1, 2),
@@ -40,26 +40,35 @@ def block(rng, most_units, life, repair, test):
     if options["required"] < units and rng.random() < 0.2:
         options["switch_failure"] = between(rng, 1e-3, 0.3)
     if rng.random() < 0.15:
-        options["shock"] = Exponential(mean=life * between(rng, 10, 1e4))
+        options["shock"] = Exponential(mean=number(10 * life, 1e4 * life))
     if test is not None:
         if test and rng.random() < 0.7:
-            options["inspection"] = mmp.Inspection(test, hidden=pick(rng, 1, between(rng, 0.03, 1)))
+            tests = [mmp.Inspection(test, hidden=pick(rng, 1, number(0.03, 1))) for _ in range(units)]
+            options["inspection"] = pick(rng, tests[0], tests[0], tests)
+        if options["required"] < units and rng.random() < 0.25:
+            options["start"] = list(rng.permutation([mmp.Failed(), *[pick(rng, 0, life)] * (units - 1)]))
         if options["standby"] == "hot" and rng.random() < 0.5:
             options["load_sharing"] = [between(rng, 0.5, 4) for _ in range(units)]
-        if rng.random() < 0.3:
-            options["stock"] = mmp.Stock(int(rng.integers(3)), Exponential(mean=repair * between(rng, 0.3, 10)))
+        if rng.random() < 0.2:
+            options["stock"] = mmp.Stock(int(rng.integers(3)), Exponential(mean=number(0.3 * repair, 10 * repair)))
         options["costs"] = mmp.Costs(repair=between(rng, 1, 100), downtime=between(rng, 1, 100) / repair)
-    repairs = Exponential(mean=repair * between(rng, 0.2, 5))
-    return mmp.System(lives * (units // len(lives)), repairs, units=units, **options)
+    repairs = [Exponential(mean=number(0.2 * repair, 5 * repair)) for _ in range(pick(rng, 1, units))]
+    return mmp.System(lives * (units // len(lives)), repairs * (units // len(repairs)), units=units, **options)
 
 
-def draw_model(rng, life, ratios):
-    repair, kind = life * between(rng, *ratios), pick(rng, "plant", "plant", "maintained", "both")
-    test = None if kind == "plant" else pick(rng, 0, repair * between(rng, 1, 30))
-    if kind == "maintained":
-        return block(rng, 4, life, repair, test)
+def draw_model(rng, life, ratios, is_round, plain):
+    def number(low, high):
+        return near(between(rng, low, high)) if is_round else between(rng, low, high)
+
+    repair = life * between(rng, *ratios)
+    test = pick(rng, number(repair, 30 * repair), number(repair, max(life / 3, 3 * repair)))
+    if is_round and (usual := [gap for gap in (24, 720, 8760) if repair < gap < life]):
+        test = pick(rng, *usual)
+    test = None if rng.random() < plain else pick(rng, 0, test, test)
+    if rng.random() < 0.45:
+        return block(rng, 4, life, repair, test, number)
     names = list("abcde"[: rng.integers(2, 6)])
-    blocks = {name: block(rng, 6 // len(names) + (name == "a"), life, repair, test) for name in names}
+    blocks = {name: block(rng, 6 // len(names) + (name == "a"), life, repair, test, number) for name in names}
     options = {"age_when_down": bool(rng.random() < 0.4)}
     if limited := rng.random() < 0.25:
         options |= {"capacity": {name: pick(rng, 1, 2, 5) for name in names[1:]}, "demand": pick(rng, 2, 3, 6)}
@@ -73,24 +82,38 @@ def draw_model(rng, life, ratios):
         raise TooLarge from None
 
 
-def draw_chain(rng, ratios=RATIOS):
-    """A model, its chain, and a typical life."""
+def draw_chain(rng, ratios=RATIOS, plain=0.3):
+    """A model, its chain, a typical life, and whether its numbers are round. The share ``plain`` is not maintained."""
+    is_round = bool(rng.random() < 0.5)
     while True:
         try:
-            life = between(rng, 1e-2, 1e5)
-            model = draw_model(rng, life, ratios)
-            return model, PlantChain(model, MOST_STATES), life
+            life = near(between(rng, 1e3, 1e7)) if is_round else between(rng, 1e-2, 1e5)
+            model = draw_model(rng, life, ratios, is_round, plain)
+            chain = PlantChain(model, MOST_STATES)
+            if chain.up[0] and chain.is_regular:
+                return model, chain, life, is_round
         except TooLarge:
             continue
 
 
-def draw_case(seed, number, ratios=RATIOS):
-    rng = np.random.default_rng([seed, number, 1])
-    model, chain, life = draw_chain(rng, ratios)
-    case = case_of(model, chain, life * between(rng, 0.03, 30))
+def plant_case(model, chain, mission, is_round):
+    case, (production, cost) = case_of(model, chain, mission), chain.books(mission)
+    truth = case.truth | (of_cycles(chain, mission) if chain.period is None else {})
     if isinstance(model, mmp.Plant):
-        case.truth.update({name: values[0] for name, values in chain.blocks.items() if name.startswith("share")})
-        case.truth.update({"production": chain.production} if model.demand else {})
+        truth |= of_call("simulate", {name: x[0] for name, x in chain.blocks.items() if name.startswith("share")})
+        truth |= {"simulate.production": chain.production, "transient.production": production} if model.demand else {}
     if chain.period is None and "cost" in model._spec.further:
-        case.truth["cost_rate"] = chain.cost_rate
-    return case
+        truth |= {"simulate.cost_rate": chain.cost_rate, "transient.mean_cost": cost}
+    return case._replace(truth=truth, round=is_round)
+
+
+def draw_case(seed, number):
+    rng = np.random.default_rng([seed, number, 1])
+    model, chain, life, is_round = draw_chain(rng)
+    mission, repair = life * between(rng, 0.03, 30), chain.paths[0].option("repair", 0).mean()
+    if chain.failed[0] and rng.random() < 0.7:
+        mission = repair * between(rng, 1, 30)
+    elif chain.period:
+        date = chain.period * pick(rng, 1, 3, max(round(mission / chain.period), 1))
+        return plant_case(model, chain, near_a_date(rng, date, chain.period, repair * between(rng, 0.1, 10)), is_round)
+    return plant_case(model, chain, near(mission) if is_round else mission, is_round)

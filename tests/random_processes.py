@@ -8,7 +8,14 @@ from chains import Chain
 from mmp import Exponential, Process, System, Uniform
 from random_systems import between, case_of, erlang_of, pick
 
-FIGURES = ("mean_uptime", "mean_downtime", "unavailability", "mttf", "unreliability", "availability")
+FIGURES = (
+    "simulate.mean_uptime",
+    "simulate.mean_downtime",
+    "simulate.unavailability",
+    "first_failure.mttf",
+    "first_failure.unreliability",
+    "transient.availability",
+)
 RAREST = 1e-15
 """Of a leap: a coin is one random word, and cannot show a chance that is much smaller."""
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from chains import Chain, TooLarge
 from mmp import Exponential, System
-from random_systems import MOST_STATES, Case, any_life, any_repair, between, case_of, erlang_of, pick
+from random_systems import MOST_STATES, Case, any_life, any_repair, between, case_of, erlang_of, of_call, pick
 
 
 def product_form(system):
@@ -38,11 +38,11 @@ def draw_case(seed, number):
             ]
             lives, repairs = zip(*(kinds[unit % len(kinds)] for unit in range(units)), strict=True)
             system = System(list(lives), list(repairs), crews=units, **options)
-            return Case(system, math.nan, product_form(system))
+            return Case(system, math.nan, of_call("simulate", product_form(system)))
         options |= {"crews": pick(rng, units, units, units, 1, 3), "standby": pick(rng, "hot", "hot", "hot", "cold")}
         system = System(Exponential(mean=life), erlang_of(pick(rng, 1, 1, 2))(life * ratio), **options)
         try:
             case = case_of(system, Chain(system, MOST_STATES // 3), life * between(rng, 0.03, 30))
         except TooLarge:
             continue
-        return case._replace(truth={name: x for name, x in case.truth.items() if "end" not in name})
+        return case._replace(truth={name: x for name, x in case.truth.items() if name != "transient.unavailability"})

@@ -3,9 +3,7 @@
 import numpy as np
 import pytest
 
-import audit
 import mmp
-import random_plants
 from chains import Chain
 from mmp import (
     Costs,
@@ -192,12 +190,6 @@ def test_a_plant_that_cannot_be_accelerated_says_why():
     with pytest.warns(mmp.AccuracyWarning) as caught:
         mmp.simulate(plant, rtol=0.1, max_time=0.3, rng=1)
     assert "a stock" in str(caught[0].message)
-
-
-@pytest.mark.parametrize("number", range(6))
-def test_a_slice_of_the_audit(number):
-    answers = audit.answers_for(random_plants.draw_case(1, number), number, seed=1, rtol=0.05, max_time=1)
-    assert not [str(answer) for answer in answers if answer.wrong]
 
 
 @pytest.mark.parametrize("units", [3, 70])

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 from numba import njit
 
-import audit
 import mmp
 from chains import Chain
 from mmp import AccuracyWarning, Exponential, Mixture, System, Weibull
@@ -21,7 +20,6 @@ from mmp._running.tally import Tally
 from mmp_kernels.general import transition
 from mmp_kernels.rare import orders
 from mmp_kernels.rare import paths as rare
-from random_systems import draw_case
 from reference import assert_close, erlang
 
 
@@ -84,18 +82,6 @@ def test_long_runs(name, seed):
 def test_shocks_that_all_but_hide_the_other_failures():
     system = System(exponential(1), exponential(1e-4), units=5, required=2, shock=exponential(1e4))
     assert_close(mmp.first_failure(system, rtol=0.02, rng=1).mttf, 9999.988008, slack=1e-6)
-
-
-@pytest.mark.parametrize("number", range(24))
-def test_a_slice_of_the_audit(number):
-    answers = audit.answers_for(draw_case(1, number), number, seed=1, rtol=0.05, max_time=3)
-    assert answers and [str(answer) for answer in answers if answer.wrong] == []
-
-
-def test_the_audit_sees_an_error_of_a_fifth():
-    case = draw_case(1, 0)
-    answers = audit.answers_for(case._replace(truth={name: 0.8 * x for name, x in case.truth.items()}), 0, seed=1)
-    assert all(answer.wrong for answer in answers if answer.main)
 
 
 @njit

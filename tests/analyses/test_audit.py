@@ -1,0 +1,31 @@
+"""Seeded slices of the audit, and that it sees what is wrong."""
+
+import pytest
+
+import audit
+import mmp
+import random_maintenance
+
+SLICES = {"systems": 24, "plants": 12, "units": 24, "idle": 8, "plain": 4, "relations": 4}
+
+
+@pytest.mark.parametrize(("kind", "number"), [(kind, n) for kind, size in SLICES.items() for n in range(size)])
+def test_a_slice_of_the_audit(kind, number):
+    answers = audit.answers_for(audit.KINDS[kind][0](1, number), number, seed=1, rtol=0.05, max_time=1)
+    assert answers and [str(answer) for answer in answers if answer.wrong] == []
+
+
+@pytest.mark.parametrize("question", audit.USUAL)
+def test_the_audit_sees_an_error_of_a_fifth(question):
+    case = audit.KINDS["systems"][0](1, 0)
+    case = case._replace(truth={name: 0.8 * x for name, x in case.truth.items()})
+    assert next(audit.ask(case, question, "", rtol=0.03, rng=1)).wrong
+
+
+def test_every_option_is_drawn_and_half_of_the_models_are_round():
+    draws = [random_maintenance.Draw([1, number]) for number in range(300)]
+    drawn = set().union(*(random_maintenance.options_of(draw.model) for draw in draws))
+    keywords = set(mmp.System.__dataclass_fields__) - {"life", "repair", "units", "required", "crews", "_block"}
+    assert keywords - drawn == {"standby", "replacement"}  # which are counted by their kinds
+    assert {"cold or warm", "by age, at once", "by calendar, with a duration", "crew delay", "demand"} <= drawn
+    assert 120 < sum(draw.round for draw in draws) < 180
