@@ -97,6 +97,7 @@ def test_the_widest_lanes_and_the_general_kernel_follow_the_chain(units):
 BURSTS = System(Mixture([Exponential(mean=0.05), erlang(3, 2)], [1, 1]), erlang(2, 0.2), units=3, required=2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("cycles", [3, 64, 300])
 def test_few_cycles_in_replications_are_neither_too_long_nor_too_short(cycles):
     """Failures come in bursts, so the first cycle after a given time is far from a typical one."""
@@ -106,6 +107,7 @@ def test_few_cycles_in_replications_are_neither_too_long_nor_too_short(cycles):
     assert abs(means.mean() - Chain(BURSTS).mean_uptime) < 4 * means.std() / 20
 
 
+@pytest.mark.long
 def test_curves_of_dependent_cycles_cover():
     figures = [lambda run: run.reliability(0.1), lambda run: run.reliability(1.234), lambda run: run.cycle_cdf(2)]
     figures += [lambda run: run.step_probabilities[0]]

@@ -17,9 +17,7 @@ def double(values):
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
-    jit.kernel(double)
-    (own,) = (tmp_path / "cache").iterdir()
-    return own
+    return cache.writable_folder()
 
 
 def is_loaded(kind=float):
@@ -43,14 +41,32 @@ def test_a_cache_that_cannot_be_written_is_no_error(folder, tmp_path):
 
 
 def test_the_caches_of_other_versions_are_cleared(folder):
-    names = "pair.run_0123456789-7.py311.1.nbc", "test_cache.double_0123456789_0123456789-7.py311.nbi"
-    old = [folder / name for name in names]
-    others = [folder / "user.function-7.py311.nbi", folder / "pair.run_0123456789_0123456789-7.py311.nbi"]
-    for path in old + others:
+    old = folder / "test_cache.double-0123456789-0123456789.nbi"
+    others = [folder / "user.function-7.py311.nbi", folder / "pair.run-0123456789-0123456789.nbi"]
+    for path in (old, *others):
         path.touch()
     is_loaded()
-    assert not any(path.exists() for path in old) and all(path.exists() for path in others)
-    assert len(list(folder.iterdir())) == 4
+    assert not old.exists() and all(path.exists() for path in others) and len(list(folder.iterdir())) == 4
+
+
+def test_a_cache_is_read_where_it_cannot_be_written(folder, monkeypatch):
+    is_loaded()
+    monkeypatch.setattr(cache, "writable_folder", lambda: None)
+    assert is_loaded()
+
+
+def test_numba_still_has_what_the_cache_is_made_of():
+    assert cache.is_supported(), "IndexDataCacheFile, or CompileResult's _reduce or _rebuild, has gone from Numba"
+    assert isinstance(jit.kernel(double)._cache, cache._Cache), "a dispatcher no longer keeps its cache in _cache"
+
+
+def test_numbas_own_cache_stands_in(folder, monkeypatch):
+    monkeypatch.setattr(cache, "is_supported", lambda: False)
+    monkeypatch.setattr(double, "__qualname__", "double")
+    monkeypatch.setattr(cache, "dependencies", lambda _: {"mmp_kernels.tally"})
+    assert [is_loaded(), is_loaded()] == [False, True] and not list(folder.iterdir())
+    monkeypatch.setitem(cache._SOURCES, "mmp_kernels.tally", "edited")
+    assert not is_loaded()
 
 
 @pytest.mark.parametrize("share", [0, 0.01, 0.5])

@@ -28,6 +28,7 @@ def assert_same(values, truth):
     np.testing.assert_allclose(values, np.broadcast_to(np.array(truth, float), np.shape(values)), 1e-9, 1e-9)
 
 
+@pytest.mark.long
 @every_kind
 @quick(150)
 @given(data=st.data())
@@ -46,6 +47,7 @@ def test_trace_is_the_slow_simulators_path(kind, data):
         )
 
 
+@pytest.mark.long
 @every_kind
 @quick(150)
 @given(data=st.data())
@@ -66,6 +68,7 @@ def test_missions_are_the_slow_simulators_path(kind, data):
             assert_same(getattr(run, name).value if hasattr(run, name) else row, row)
 
 
+@pytest.mark.long
 @every_kind
 @quick(100)
 @given(data=st.data())

@@ -173,6 +173,7 @@ def test_transient_is_the_slow_simulators_path(system):
     assert_same(run.mean_failures.value, failures)
 
 
+@pytest.mark.long
 @quick(200)
 @given(fixed_systems())
 def test_first_failure_is_the_slow_simulators_or_is_refused(system):
@@ -189,6 +190,7 @@ def test_first_failure_is_the_slow_simulators_or_is_refused(system):
     assert run.reliability([lifetime * 0.999, lifetime]).value.tolist() == [1, 0]
 
 
+@pytest.mark.long
 @quick(100)
 @given(fixed_systems())
 def test_simulate_gives_the_slow_simulators_cycles_or_is_refused(system):
@@ -220,6 +222,7 @@ RANDOM = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", RANDOM)
 def test_random_laws_agree_with_the_slow_simulator(name):
     system, rng = RANDOM[name], np.random.default_rng(1)

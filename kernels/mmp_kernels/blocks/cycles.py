@@ -23,7 +23,7 @@ from mmp_kernels.tools.lanes import (
     trailing_zeros,
     where,
 )
-from mmp_kernels.tools.references import by_reference, by_value
+from mmp_kernels.tools.references import by_reference, local_copy
 
 from .books import book_changes, book_wait, note_change
 from .plants import is_down, look_up
@@ -92,7 +92,8 @@ def _count_states(paths: Any, sums: np.ndarray) -> None:
         state = where(load(words, SLOT + j) == IDLE, paths.rules.units + 1, load(words, FAILED + j))
         store(words, SCRATCH + j, (state << 7) + lane_numbers() + (tally.STATES * GROUPS + j))
     for j in range(0, paths.lanes, WIDTH):
-        for lane in range(j, j + WIDTH):
+        for i in range(WIDTH):  # a count that LLVM can see, and so unroll
+            lane = j + i
             row = peek(words, SCRATCH + lane)
             _add(sums, row, peek(reals, WAIT + lane))
             _add(sums, row + GROUPS, peek(reals, ENTERED + lane))
@@ -159,7 +160,7 @@ def _ends_of_plants(reference: Any, paths: Any, plant: Any, books: Any, horizon:
 def _turn(reference: Any, sums: np.ndarray, accounts: Any, horizon: float, states: int) -> int:
     """Make the transitions. The time in each state is counted if there are ``states``."""
     never_inline()
-    paths, books = by_value(reference), by_value(accounts)
+    paths, books = local_copy(reference), local_copy(accounts)
     if states > _FEW_STATES:
         _count_states(paths, sums)
     elif states:

@@ -42,7 +42,8 @@ def draw_marks(paths: Any, reference: Any, tables: Tables) -> None:
     reals, words = paths.reals, paths.words
     lanes, repair = paths.lanes, paths.rules.repair
     for j in range(0, lanes, WIDTH):
-        for lane in range(j, j + WIDTH):
+        for i in range(WIDTH):  # a count that LLVM can see, and so unroll
+            lane = j + i
             place = UNITS_AT + peek(words, PLACE + lane)
             position = peek(words, place)
             poke(words, POSITION + lane, position)

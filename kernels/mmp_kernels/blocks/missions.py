@@ -19,7 +19,7 @@ from mmp_kernels.tools.lanes import (
     trailing_zeros,
     where,
 )
-from mmp_kernels.tools.references import by_reference, by_value
+from mmp_kernels.tools.references import by_reference, local_copy
 
 from .plants import is_down, is_lane_down, look_up
 from .starts import start
@@ -103,7 +103,7 @@ def _turn_of_missions(reference: Any, paths: Any, plant: Any, care: Any, extras:
 
 @inline
 def _missions(reference: Any, tables: Any, course: Any, mission: Mission, last: int) -> None:
-    paths = by_value(reference)
+    paths = local_copy(reference)
     reals = paths.reals
     if not course.turn:
         _begin_runs(paths, course, mission, start_chunk(reference, tables, course.first), 0)

@@ -7,7 +7,7 @@ from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STRE
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH, load, load_rows, peek, poke, recast, store, trailing_zeros
-from mmp_kernels.tools.references import by_value
+from mmp_kernels.tools.references import local_copy
 
 from .care import begin_care
 from .draws import exact_mark
@@ -121,5 +121,5 @@ def _start(reference: Any, paths: Any, plant: Any, care: Any, tables: Any, lanes
 def start(reference: Any, tables: Any, lanes: int, first: int) -> None:
     """Begin the path ``first + SLOT`` in each of a set of lanes."""
     never_inline()
-    paths = by_value(reference)
+    paths = local_copy(reference)
     _start(reference, paths, paths.plant, paths.care, tables, lanes, first)

@@ -14,7 +14,7 @@ from mmp_kernels.tally import SLOT_MASK
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH, load, mask_bits, peek, poke, trailing_zeros
 from mmp_kernels.tools.records import record_type
-from mmp_kernels.tools.references import by_value
+from mmp_kernels.tools.references import local_copy
 
 from .care import JOINS, attend, choose_kinds, ring
 from .draws import draw_marks, draw_switchovers
@@ -102,7 +102,7 @@ def _prepare(reference: Any, paths: Any, plant: Any, care: Any, tables: Any, tur
 def prepare(reference: Any, tables: Any, turn: int) -> None:
     """Find each lane's next transition, and make its draws."""
     never_inline()
-    paths = by_value(reference)
+    paths = local_copy(reference)
     _prepare(reference, paths, paths.plant, paths.care, tables, turn)
 
 

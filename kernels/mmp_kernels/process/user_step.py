@@ -17,7 +17,8 @@ from numba.extending import intrinsic, overload_method
 from mmp_kernels.sampling.draws import Tables, draw
 from mmp_kernels.sampling.streams import NEXT_STREAM, NEXT_WORD, moved, word_at
 from mmp_kernels.tally import GROUPS
-from mmp_kernels.tools.jit import OwnChecks, inline, never_inline, outline
+from mmp_kernels.tools.compiler import RootCompiler
+from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek, recast
 from mmp_kernels.tools.references import by_reference
 
@@ -158,7 +159,7 @@ def compile_step(step: Callable[..., Any], laws: tuple[str, ...], parameters: tu
             write(lanes, lane, user(int(peek(lanes, STATE + lane)), read_marks((lanes, lane)), given))
 
     return njit(
-        SIGNATURE, pipeline_class=OwnChecks, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
+        SIGNATURE, pipeline_class=RootCompiler, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
     )(step_lanes)
 
 

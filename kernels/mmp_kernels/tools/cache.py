@@ -4,30 +4,31 @@ Numba's own cache notices edits to a kernel's file but not to its helpers. It al
 of a kernel, and writes that before the code that it points to: after a failed write, or a race between two processes,
 the index can point to other code. So here each variant has files of its own, named after all that its machine code
 depends on. Whatever is found under a name is then either right or unreadable, and what is unreadable is compiled anew.
+Unlike Numba's, this cache is also read where it cannot be written, as in a container image.
 """
 
 import hashlib
+import os
 import re
+import sys
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import FunctionType
 from typing import Any
 
 import llvmlite
 import numba
-from numba.core.caching import FunctionCache
+from numba.core import caching, compiler
 
-_ROOT = Path(__file__).parents[2]
+_PACKAGE = Path(__file__).parents[1]
 _SOURCES = {
-    ".".join(path.relative_to(_ROOT).with_suffix("").parts): path.read_text("utf-8")
-    for path in Path(__file__).parents[1].rglob("*.py")
+    ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts): path.read_text("utf-8")
+    for path in _PACKAGE.rglob("*.py")
 }
 """By module. They are read on import, since an edit after that does not reach this process."""
 _IMPORT = re.compile(r"^from (\.*)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_STORED = re.compile(r"(.*)_([0-9a-f]{10})(_[0-9a-f]{10})?-\d+\.py.*")
-"""The name of a file: the kernel, the digest of its sources, and that of its variant."""
 
 
 def _digest(*parts: object) -> str:
@@ -45,47 +46,80 @@ def dependencies(module: str) -> frozenset[str]:
     return frozenset(found)
 
 
-class KernelCache:
+def _sources_of(function: Callable[..., Any]) -> str:
+    return _digest(*(_SOURCES.get(name) for name in sorted(dependencies(function.__module__))))
+
+
+def folders() -> list[Path]:
+    """Where kernels are looked for. They are stored in the first that can be written to."""
+    own = f"mmp_kernels_{_digest(str(_PACKAGE))}"
+    if chosen := vars(numba.config)["CACHE_DIR"]:
+        return [Path(chosen, own)]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return [_PACKAGE / "__pycache__", Path(home, "numba", own)]
+
+
+def writable_folder() -> Path | None:
+    for folder in folders():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+class _Cache:
     """Stands in for a dispatcher's cache. It only saves time, so a folder that is full or has gone is no error."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self.cache_path = FunctionCache(function).cache_path  # raises RuntimeError if no folder is writable
+        self._kernel = f"{function.__module__.removeprefix('mmp_kernels.')}.{function.__name__}"
+
+    @property
+    def cache_path(self) -> str | None:
+        return None if (folder := writable_folder()) is None else str(folder)
 
     def _name(self, signature: Any, context: Any) -> str:
-        function = self._function
-        sources = _digest(*(_SOURCES.get(name) for name in sorted(dependencies(function.__module__))))
-        variant = _digest(str(signature), context.codegen().magic_tuple(), numba.__version__, llvmlite.__version__)
-        return f"{function.__name__}_{sources}_{variant}"
-
-    def _files(self, name: str) -> FunctionCache:
-        """Numba names the files after the function."""
-        namesake = FunctionType(self._function.__code__, self._function.__globals__)
-        namesake.__qualname__ = name
-        return FunctionCache(namesake)
-
-    def _remove(self, unwanted: Callable[[str], bool]) -> None:
-        with suppress(OSError):
-            for path in Path(self.cache_path).glob("*.nb[ic]"):
-                if unwanted(path.name):
-                    path.unlink(missing_ok=True)
+        versions = numba.__version__, llvmlite.__version__, sys.implementation.cache_tag, getattr(sys, "abiflags", "")
+        variant = _digest(str(signature), context.codegen().magic_tuple(), versions)
+        return f"{self._kernel}-{_sources_of(self._function)}-{variant}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
         name = self._name(signature, context)
-        try:
-            return self._files(name).load_overload(signature, context)
-        except Exception:  # a damaged pickle can raise nearly anything
-            self._remove(lambda file: name in file)
-            return None
+        for folder in folders():
+            with suppress(Exception):  # a damaged pickle can raise nearly anything
+                if stored := caching.IndexDataCacheFile(str(folder), name, name).load(name):
+                    return compiler.CompileResult._rebuild(context, *stored)
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         name = self._name(signature, compiled.target_context)
-        kernel, sources, _ = f"{self._function.__module__.rpartition('.')[2]}.{name}".rsplit("_", 2)
+        if (folder := writable_folder()) is None or compiled.library.has_dynamic_globals:
+            return
+        with suppress(OSError):
+            for path in folder.glob(f"{self._kernel}-*.nb[ic]"):
+                if not path.name.startswith(name.rpartition("-")[0]):  # of other sources
+                    path.unlink(missing_ok=True)
+        with suppress(OSError):
+            files = caching.IndexDataCacheFile(str(folder), name, name)
+            files.flush()  # the index may be damaged
+            files.save(name, compiled._reduce())
 
-        def is_outdated(file: str) -> bool:
-            stored = _STORED.fullmatch(file)
-            return bool(stored and (not stored[3] or (stored[1] == kernel and stored[2] != sources)))
 
-        self._remove(is_outdated)
-        with suppress(OSError, RuntimeError):
-            self._files(name).save_overload(signature, compiled)
+def is_supported() -> bool:
+    """Whether Numba still has the internals that this cache is made of."""
+    result = getattr(compiler, "CompileResult", None)
+    return hasattr(caching, "IndexDataCacheFile") and hasattr(result, "_reduce") and hasattr(result, "_rebuild")
+
+
+def with_cache(function: Callable[..., Any], jit: Callable[..., Any]) -> Any:
+    """``jit(function)``, with this cache or else with Numba's."""
+    compiled = jit(function)
+    if is_supported() and hasattr(compiled, "_cache"):
+        compiled._cache = _Cache(function)
+    else:  # Numba names its files after the function, so this makes it notice edits to the helpers
+        function.__qualname__ = f"{function.__name__}_{_sources_of(function)}"
+        with suppress(RuntimeError):  # no folder can be written to
+            compiled.enable_caching()
+    return compiled
