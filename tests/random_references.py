@@ -79,8 +79,10 @@ def _is_answerable(model):
 
 
 def _pace(model):
-    """About the events in a unit of time."""
-    return 2 * model._spec.failure_pace
+    """About the most events in a unit of time."""
+    units = independent_units.units_of(naive.as_plant(model))
+    gaps = [[unit.life.mean(), unit.age_limit, getattr(unit.replacement, "every", None) or math.inf] for unit in units]
+    return sum(2 / min(own) for own in gaps)
 
 
 def _figures(call, run, names, index=None):

@@ -68,10 +68,10 @@ def results(
     staffed, silence = time.monotonic(), _SILENCE
     try:
         while True:
-            if time.monotonic() - counted > min(_RECOUNT, patience / 4):
+            if time.monotonic() - counted > min(_RECOUNT, max(patience / 4, _POLL)):
                 window, counted = 3 * workers(executor, threads), time.monotonic()
                 staffed = counted if not dask or executor.nthreads() else staffed
-                if counted - staffed > patience:
+                if counted - staffed > max(patience, 0):
                     raise NoWorkers
                 if counted - staffed > silence:
                     _checks.warn("the Dask cluster has no workers, so mmp is waiting for one", UserWarning)

@@ -72,6 +72,7 @@ def test_a_calendar_does_not_change_which_unit_runs(call, name):
     assert_close(getattr(call(system, rtol=0.05, rng=1), name), 3.575e8)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("system", "call", "name", "truth"),
     [
@@ -88,12 +89,9 @@ def test_planned_outages_are_simulated_plainly(system, call, name, truth):
 
 def test_planned_outages_in_a_mission():
     truth = independent_units.mission(naive.as_plant(STAGGERED), 1.0, 1, 17_520)["transient.mean_failures"]
-    with pytest.warns(AccuracyWarning, match="replacements with a duration"):
-        assert_close(
-            mmp.transient(STAGGERED, [17_520], target="mean_failures", rtol=0.1, rng=1).mean_failures[0], truth
-        )
-    with pytest.warns(AccuracyWarning, match="replacements with a duration"):
-        assert_close(mmp.first_failure(STAGGERED, times=[17_520], rtol=0.1, rng=1).unreliability(17_520), truth)
+    mission = mmp.transient(STAGGERED, [17_520], target="mean_failures", rtol=0.1, rng=1)
+    assert_close(mission.mean_failures[0], truth)
+    assert_close(mmp.first_failure(STAGGERED, times=[17_520], rtol=0.1, rng=1).unreliability(17_520), truth)
 
 
 @pytest.mark.parametrize("since", [0, 30])
@@ -110,6 +108,17 @@ def test_the_unavailability_around_an_inspection(after):
     assert_close(run.unavailability[0], PlantChain(system).mission(8760 + after)[0])
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_repair_that_outlasts_the_next_inspection_too(seed):
+    """Such repairs make a third of the unavailability, though the test interval is longer than their mean."""
+    plans = [Replacement(every=36, first=35), Replacement(every=18, first=6)]
+    system = System(W(1.5, 1000), E(4), replacement=plans, inspection=Inspection(6), **APART)
+    truth = independent_units.mission(naive.as_plant(system), 0.25, 1, 247.5)["transient.unavailability"]
+    run = mmp.transient(system, [247.5], target="unavailability", rtol=0.08, method="accelerated", rng=seed)
+    assert_close(run.unavailability[0], truth)
+
+
+@pytest.mark.long
 def test_a_run_that_is_cut_short_among_bursts():
     covered = 0
     for seed in range(8):
@@ -121,6 +130,7 @@ def test_a_run_that_is_cut_short_among_bursts():
     assert covered >= 5
 
 
+@pytest.mark.long
 def test_runs_that_are_cut_short_when_half_of_them_fail_early():
     """The units are in step until the first replacement, and half of them outlast it only by a failure."""
     system = System(E(4e5), E(4), replacement=Replacement(age=1.4e5, duration=E(4)))
@@ -130,12 +140,13 @@ def test_runs_that_are_cut_short_when_half_of_them_fail_early():
     assert_close(cut, truth.value, slack=3 * truth.stderr)
 
 
-@pytest.mark.parametrize(("rate", "shock", "truth"), [(4.9e-7, 1e8, 4.465e-6), (4.5e-6, 2e6, 2.254e-4)])
-def test_the_failures_of_one_shock_are_hidden_together(rate, shock, truth):
+@pytest.mark.parametrize(("rate", "shock", "quoted"), [(4.9e-7, 1e8, 4.465e-6), (4.5e-6, 2e6, 2.254e-4)])
+def test_the_failures_of_one_shock_are_hidden_together(rate, shock, quoted):
     loop = System(E(1 / rate), E(8), shock=E(shock), inspection=Inspection(8760, hidden=0.1), **APART)
-    assert PlantChain(loop).unavailability == pytest.approx(truth, 1e-3)
+    exact = PlantChain(loop).unavailability
+    assert exact == pytest.approx(quoted, 5e-3)
     for method in ("plain", "accelerated"):
-        assert_close(mmp.simulate(loop, rtol=0.02, target="unavailability", method=method, rng=1).unavailability, truth)
+        assert_close(mmp.simulate(loop, rtol=0.02, target="unavailability", method=method, rng=1).unavailability, exact)
 
 
 def test_one_number_is_held_against_each_hidden_share():

@@ -35,6 +35,7 @@ class Part:
         self._watch = watch
         job.tune(settings, watch)
         self.tally = driver.run_paths(job, None, job.first_round, settings, watch)
+        self._untuned = self.tally.cut
         if self.tally.cut:
             self.tally = replace(max([self.tally, *job.pilots], key=gauges.effective_size), cut=True)
 
@@ -74,6 +75,8 @@ class Part:
         return self._error(self.tally)
 
     def doubt(self) -> str | None:
+        if self._untuned:
+            return "the time ran out in the pilot runs, which may have missed a route to failure"
         if not self._has_few_excursions(self.tally):
             return self.job.doubt(self.tally, self._rtol) or doubts.doubt(self.tally, self.job.pilots)
         return "a few systems may outlive the early failures by far" if _still_searching(self.tally) else None

@@ -40,6 +40,8 @@ _DIRECT_FLOOR, _INDIRECT_FLOOR = 0.15, 0.03
 """Of the branches at one depth, the shares that are spread evenly over its cells."""
 _EARLIER_FLOOR = 0.5
 """Where only the state at the end counts, a further share for the cells whose windows close before then."""
+_DATES_FLOOR = 1.0
+"""And one for going on after a window, where an inspection or a replacement may close it while the outages last."""
 _REPAIR_FLOOR, _ROOT_FLOOR, _PICK_FLOOR, _DELAY_FLOOR, _PUSH_FLOOR = 0.1, 0.2, 0.3, 0.25, 0.3
 _LEAST_ODDS, _MOST_ODDS = 0.04, 20.0
 """Of a root's being forced and not natural."""
@@ -132,6 +134,7 @@ class Tuner:
         kinds = 1 if like else min(causes, _MOST_KINDS)
         mask = 0 if len(spec.blocks) == len(spec.blocks[0].kinds) == 1 else (1 << min(kinds, _PATTERN_BITS)) - 1
         self._depths = min(failures, DEPTHS)
+        self._has_dates = any(care.calendars or care.replacement for care in spec.cares)
         self.budget = budget
         strata, edges = _strata(spec, kinds, failures, ordered), _delay_edges(longest)
         worth = np.full(((self._depths * (mask + 1)) << CELL_BITS, 2), -1.0)
@@ -223,6 +226,7 @@ class Tuner:
         if self._at_end:
             earlier = (flux[..., DIRECT] > 0) & (np.arange(flux.shape[1]) & FINAL == 0)
             even[..., DIRECT] += _EARLIER_FLOOR * _shares(1.0 * earlier)
+            even[..., INDIRECT] += _DATES_FLOOR * self._has_dates * _shares(1.0 * (flux[..., INDIRECT] > 0))
         worth = _quotient((1 - _DIRECT_FLOOR) * credit + even, flux)
         return np.where(flux[..., [INDIRECT]] > 0, worth, -1.0).reshape(-1, 2)
 
