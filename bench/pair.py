@@ -1,8 +1,6 @@
 """The hot pair of Rykov and Ivanova. A step is one life drawn against one repair, or two events."""
 
-import os
 import random
-import tempfile
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -11,7 +9,7 @@ from scipy import stats
 import baselines
 import mmp
 from mmp_kernels.tools.lanes import WIDTH
-from timing import Row, at_most, in_new_process, peak_megabytes, race, ratio, seconds, speed_up, with_avx2
+from timing import Row, at_most, peak_megabytes, race, ratio, speed_up, with_avx2
 
 LIFE = mmp.Weibull(mean=1, cv=0.5)
 SYSTEM = "mmp.System(mmp.Weibull(mean=1, cv=0.5), mmp.Gamma(mean=1, cv=0.5))"
@@ -74,8 +72,3 @@ def rows() -> Iterator[Row]:
     small, large = (peak_megabytes(f"print(mmp.simulate({SYSTEM}, cycles={n}))") for n in (1e6, 1e9))
     met = abs(large - small) <= 20 and large < 300
     yield Row("peak memory, 1e6 and 1e9 cycles", f"{small:.0f} and {large:.0f} MB", "within 20, under 300 MB", met)
-    with tempfile.TemporaryDirectory() as cache:
-        code, env = f"import mmp; print(mmp.simulate({SYSTEM}, cycles=1e6))", os.environ | {"NUMBA_CACHE_DIR": cache}
-        first, *later = (seconds(lambda: in_new_process(code, env)) for _ in range(4))
-    yield at_most("first result in a new process, compiling", first, 15, " s")
-    yield at_most("first result in a new process, compiled", sorted(later)[1], 2, " s")

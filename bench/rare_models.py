@@ -1,8 +1,6 @@
 """Rare failures beyond one small group: plants, missions, wide systems and a process. On both cores."""
 
-import os
 import statistics
-import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -12,14 +10,9 @@ import numpy as np
 import mmp
 from mmp import Exponential, Gamma, Lognormal, System, Weibull
 from plants import benchmark_plant
-from timing import Row, at_most, in_new_process, seconds
+from timing import Row, at_most, seconds
 
 _PATIENCE = 30
-_FIRST = """import time, mmp
-system = mmp.System(mmp.Weibull(mean=1, cv=0.5), mmp.Gamma(mean=1e-6, cv=0.5), units=5, required=3)
-start = time.perf_counter()
-mmp.simulate(system, rtol=0.05, method={!r})
-print(time.perf_counter() - start)"""
 
 
 def four_units(state: int, marks: tuple[()], laws: Any) -> tuple[int, tuple[()], float]:
@@ -70,10 +63,3 @@ def rows() -> Iterator[Row]:
         yield at_most(f"16-out-of-20 with Weibull shape {shape}, to 1%", time, 3, " s")
     time = median_time(mmp.simulate, System([Exponential(mean=mean) for mean in (1, 30, 1000)], repair), 0.01)
     yield at_most("three units unlike by 1,000, to 1%", time, 3, " s")
-    for method, case in (
-        ("accelerated", "compiling for the first accelerated result"),
-        ("auto", "with the plain trial of `auto`"),
-    ):
-        with tempfile.TemporaryDirectory() as cache:
-            time = float(in_new_process(_FIRST.format(method), os.environ | {"NUMBA_CACHE_DIR": cache}))
-        yield at_most(case, time, 20, " s")

@@ -6,7 +6,18 @@ from pathlib import Path
 
 from timing import markdown
 
-SECTIONS = ("pair", "systems", "plants", "maintenance", "sweeps", "scaling", "rare", "rare_models", "process")
+SECTIONS = (
+    "pair",
+    "systems",
+    "plants",
+    "maintenance",
+    "sweeps",
+    "scaling",
+    "rare",
+    "rare_models",
+    "process",
+    "compiling",
+)
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 
 if __name__ == "__main__":

@@ -1,8 +1,6 @@
 """k-out-of-n systems under all three calls. An event is one failure or one completed repair."""
 
 import math
-import os
-import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -128,15 +126,11 @@ def rows() -> Iterator[Row]:
         yield Row(case, f"{small:.0f} and {big:.0f} MB", "within 20, under 300 MB", met)
     script = f"""
 import time
-start = time.perf_counter()
 import mmp
-print(mmp.simulate({code}, cycles=1e4).mean_uptime.value, time.perf_counter() - start)
+mmp.simulate({code}, cycles=1e4)
 other = mmp.System([mmp.Gamma(mean=x, cv=1) for x in (1, 2, 3)], mmp.Deterministic(1), standby=0.3, switch_failure=0.1)
 start = time.perf_counter()
 print(mmp.first_failure(other, runs=1e4).mttf.value, time.perf_counter() - start)
 """
-    with tempfile.TemporaryDirectory() as cache:
-        first, *later = (in_new_process(script, os.environ | {"NUMBA_CACHE_DIR": cache}).split() for _ in range(4))
-    yield at_most("first result in a new process, compiling", float(first[1]), 20, " s")
-    yield at_most("then another system, with other options", float(first[3]), 0.2, " s")
-    yield at_most("first result in a new process, compiled", sorted(float(x[1]) for x in later)[1], 2, " s")
+    time = float(in_new_process(script).split()[-1])
+    yield at_most("after the first system, another with other options", time, 0.2, " s")

@@ -14,6 +14,7 @@ from ._models.plant import Crews, Plant
 from ._models.process.process import Process
 from ._models.structure import k_of_n, network, parallel, series
 from ._models.system import System
+from ._precompile import precompile
 from ._results.estimate import Estimate
 from ._studies.sensitivity import compare, elasticities, sobol_indices
 from ._studies.sweep import sweep
@@ -51,6 +52,7 @@ __all__ = [
     "network",
     "parallel",
     "plot",
+    "precompile",
     "series",
     "simulate",
     "sobol_indices",

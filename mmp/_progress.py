@@ -1,11 +1,60 @@
-"""Progress bars, shown only where someone is watching and only once there is something to wait for."""
+"""Progress bars and word of compiling, shown only where someone is watching and there is something to wait for."""
 
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
+
+from mmp_kernels.tools import compiler
 
 _PATIENCE = 1.0
 """Seconds before a bar appears, so that short runs print nothing."""
+_KERNELS = {
+    "pair.run_pairs": ("a pair", 4),
+    "blocks.cycles.run_cycles": ("this kind of system or plant", 10),
+    "blocks.missions.run_missions": ("missions of this kind of system or plant", 10),
+    "general.paths.run_cycles": ("large systems and plants", 8),
+    "general.paths.run_missions": ("missions of large systems and plants", 8),
+    "general.paths.run_trace": ("traces", 6),
+    "rare.paths.run_paths": ("rare failures", 15),
+    "rare.wide.run_wide": ("rare failures with many spares", 5),
+    "process.loops.run_cycles": ("processes", 3),
+    "process.loops.run_missions": ("missions of processes", 2),
+    "process.loops.run_trace": ("traces of processes", 2),
+    "process.splitting.run_splitting": ("rare failures of processes", 4),
+}
+"""What each is for, and the seconds that it takes to compile. The others take under a second."""
+_wishes: list[bool | None] = []
+"""The ``progress`` of each call that is under way, in any thread."""
+
+
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+@contextmanager
+def wishing(progress: bool | None) -> Iterator[None]:
+    """Within it, a call's ``progress`` also decides whether compiling is announced."""
+    _wishes.append(progress)
+    try:
+        yield
+    finally:
+        _wishes.remove(progress)
+
+
+def announce(message: str) -> None:
+    wishes = _wishes.copy() or [None]
+    if (True in wishes or (None in wishes and _is_watched())) and sys.stderr:
+        print(f"mmp: {message}", file=sys.stderr, flush=True)
+
+
+def _announce_kernel(name: str) -> None:
+    if known := _KERNELS.get(name.removeprefix("mmp_kernels.")):
+        announce(f"compiling the kernel for {known[0]}: about {known[1]} s, once. mmp.precompile() compiles them all")
+
+
+compiler.listeners.append(_announce_kernel)
 
 
 class Bar:
@@ -20,7 +69,7 @@ class Bar:
     def show(self, done: int, total: int) -> None:
         if self._bar is None:
             if self._wanted is None and time.monotonic() - self._start > _PATIENCE:
-                self._wanted = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+                self._wanted = _is_watched()
             if not self._wanted:
                 return
             from tqdm import tqdm

@@ -12,6 +12,7 @@ from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
 from mmp._results.long_run import LongRun, warn_if_drifting
 from mmp._results.result import Result
+from mmp._results.transient import Transient
 from mmp._running import driver
 from mmp._running.driver import Chunk, Job, Watch
 from mmp._running.settings import Settings
@@ -28,8 +29,11 @@ _CHEAP = 1e7
 """Work that plain simulation does in under half a second on one core. It then wins by giving every figure."""
 _BEARABLE = 10 * _CHEAP
 """Work that plain simulation may take without a word on why it was not accelerated."""
-_COMMON = 8.0
-"""Plain work for one failure below which no weighting can pay."""
+_HOPELESS = 100 * _CHEAP
+"""Over rtol squared, the transitions for one failure that rule out plain simulation by a factor of fifty."""
+_COMMON, _COMMON_WITH_ONE_SPARE = 50.0, 8.0
+"""Plain work for one failure below which no weighting can pay, so that its kernel is not even compiled. In the long run
+of a system with one spare, weighted paths take a short cut."""
 _UNEVEN = 4
 """A chunk of a cheap round may take so many times its share of the work."""
 _LENIENT = 8
@@ -94,7 +98,17 @@ def _first_round(job: Job, settings: Settings, watch: Watch, needed: float) -> t
     return trial, trial.events * job.first_round / max(trial.paths, 1)
 
 
-def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error: Error) -> _Trial:
+def _is_far_out_of_reach(spec: Spec, settings: Settings, kind: type[Result]) -> bool:
+    """Whether a system's failures are so rare that a plain trial, and compiling its kernel, would be in vain."""
+    if not (isinstance(spec, PlantSpec) and spec.simple) or kind is Transient or obstacle(spec, settings, kind):
+        return False
+    if settings.target in ("reliability", "availability"):  # a bound may be enough for these
+        return False
+    assert settings.rtol is not None
+    return spec.block.fewest_events > _HOPELESS * settings.rtol**2
+
+
+def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error: Error, common: float) -> _Trial:
     """Run plain simulation for as long as it looks cheap."""
     assert settings.rtol is not None
     needed = (_Z / settings.rtol) ** 2  # paths, if their cv is 1
@@ -107,7 +121,7 @@ def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error
     def forecast(tally: Tally, reached: float) -> float:
         # With no hit yet, one hit takes at least the work so far.
         each = path_work(tally) * tally.paths * min(reached / _Z, 1) ** 2
-        if each <= _COMMON or each * needed + first_work <= _CHEAP:
+        if each <= common or each * needed + first_work <= _CHEAP:
             return 0.0
         return each * needed + first_work if reached < math.inf else math.inf
 
@@ -180,15 +194,19 @@ def run_best(
         return driver.drive(job, settings, watch, error)
 
     trial = _Trial(None, math.inf)
-    if settings.method == "auto":
-        trial = _try_plain(job, settings, watch, kind is not LongRun, error)
+    auto, answer, reason = settings.method == "auto", None, None
+    tried = auto and not _is_far_out_of_reach(spec, settings, kind)
+    if tried:
+        one_spare = kind is LongRun and isinstance(spec, PlantSpec) and spec.simple and spec.block.spares == 1
+        common = _COMMON_WITH_ONE_SPARE if one_spare else _COMMON
+        trial = _try_plain(job, settings, watch, kind is not LongRun, error, common)
     if trial.tally and not trial.work:
         return trial.tally
-    auto, answer, reason = settings.method == "auto", None, None
+    rival = Rival(trial.work, job.cost, 0.0 if tried else _CHEAP) if auto else Rival()
     outer, watch.reserve = watch.reserve, max(_RESERVE * auto, watch.reserve)
     with _checks.collected_warnings() as notes:
         try:
-            answer = _accelerated(spec, settings, watch, kind, Rival(trial.work, job.cost) if auto else Rival())
+            answer = _accelerated(spec, settings, watch, kind, rival)
         except Lost as lost:
             reason = str(lost)
     watch.reserve = outer

@@ -15,6 +15,7 @@ from mmp._jobs.warm_up import rough_events
 from mmp._models.model import Model, spec_of
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
+from mmp._progress import wishing
 from mmp._results.estimate import Estimate, proportion
 from mmp._results.first_failure import FirstFailure
 from mmp._results.long_run import LongRun, warn_if_drifting
@@ -156,11 +157,12 @@ def _for_means(settings: Settings) -> Settings:
 
 def run_up_times(spec: Spec, settings: Settings, from_new: bool) -> Any:
     spec, settings = settle(spec, settings, from_new)
-    if not settings.rtol:
-        return _run_up_times(spec, settings, from_new, "")
-    target = target_of(FirstFailure if from_new else LongRun, spec, settings)
-    with pointing_to_exact(spec.model, target, from_new):
-        return _run_up_times(spec, settings, from_new, target)
+    with wishing(settings.progress):
+        if not settings.rtol:
+            return _run_up_times(spec, settings, from_new, "")
+        target = target_of(FirstFailure if from_new else LongRun, spec, settings)
+        with pointing_to_exact(spec.model, target, from_new):
+            return _run_up_times(spec, settings, from_new, target)
 
 
 def _run_up_times(spec: Spec, settings: Settings, from_new: bool, target: str) -> Any:
@@ -212,7 +214,7 @@ def _idle_probability(spec: Spec, settings: Settings, times: np.ndarray, runs: i
     done = runs
     if finite.size:
         job = mission_job(spec, settings, finite, absorb=True)
-        with closing(driver.Watch(settings, job.noun)) as watch:
+        with wishing(settings.progress), closing(driver.Watch(settings, job.noun)) as watch:
             tally = driver.run_paths(job, None, runs, settings, watch)
         idle[: finite.size], done = tally.counts["states"][:, 0], tally.paths
     hits = idle[order].reshape(times.shape)

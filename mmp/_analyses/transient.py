@@ -2,6 +2,7 @@
 
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from mmp import _checks
 from mmp._jobs.rare.weighted import Lost
 from mmp._models.model import Model, spec_of
 from mmp._models.spec import Spec
+from mmp._progress import wishing
 from mmp._results.result import warn_if_cut
 from mmp._results.transient import Transient
 from mmp._running import driver
@@ -94,6 +96,17 @@ def _accelerated_quietly(spec: Spec, settings: Settings, watch: driver.Watch) ->
     return None
 
 
+def _same(run: Transient) -> Transient:
+    return run
+
+
+def _few_plain_runs(spec: Spec, settings: Settings, grid: np.ndarray) -> Transient:
+    job = mission_job(spec, settings, grid, absorb=False)
+    with wishing(settings.progress), closing(driver.Watch(settings, job.noun)) as watch:
+        tally = driver.run_paths(job, None, job.first_round, settings, watch)
+    return Transient(spec, settings.seed, tally, grid, settings.times)
+
+
 def run_transient(spec: Spec, settings: Settings) -> Any:
     if not settings.times.size:
         raise ValueError("times must hold at least one time")
@@ -108,20 +121,19 @@ def run_transient(spec: Spec, settings: Settings) -> Any:
     job = mission_job(spec, settings, grid, absorb=False)
     settings = replace(settings, kept_bytes=48 * (grid.size + settings.times.size))
     rare = target in _RARE_FIGURES or settings.method == "accelerated"
-    with closing(driver.Watch(settings, job.noun)) as watch:
+    with wishing(settings.progress), closing(driver.Watch(settings, job.noun)) as watch:
         outcome: Any = run_best(
             spec, job, settings if rare else replace(settings, method="plain"), watch, Transient, error
         )
         if not isinstance(outcome, Tally):
-            with closing(driver.Watch(settings, job.noun)) as own:
-                plain = result(driver.run_paths(job, None, job.first_round, settings, own))
-            return warn_if_cut(replace(outcome, _plain=plain), settings)
+            plainly = partial(_few_plain_runs, spec, settings.local(), grid)
+            return warn_if_cut(replace(outcome, _plainly=plainly), settings)
         run = result(outcome)
         if settings.by_default and not (settings.keep or outcome.cut):
             run = _with_digits(job, run, settings, watch, _DIGITS_WORK / 16)
             if error_of(run, "unavailability", settings.times) > 4 * _HOPELESS:
                 if (accelerated := _accelerated_quietly(spec, settings, watch)) is not None:
-                    return replace(accelerated, _plain=run)
+                    return replace(accelerated, _plainly=partial(_same, run))
                 watch.limit = None
             run = _with_digits(job, run, settings, watch, _DIGITS_WORK)
     return warn_if_cut(run, settings)

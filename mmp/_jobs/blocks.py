@@ -115,18 +115,21 @@ class ReplicationJob(CycleJob):
     def __init__(self, spec: PlantSpec, settings: Settings, times: np.ndarray) -> None:
         super().__init__(spec, settings, times, from_new=False)
         self._settling = Settling(spec)
-        self._events += 2
         self._stagger = cycles.STAGGER * spec.has_atoms(in_cycle=False)
+
+    @cached_property
+    def multiple(self) -> int:  # type: ignore[override]
+        """The cycles of a leg: a power of two, so that close systems have the same legs."""
+        spec, events = self._spec, self._events + 2
         # Each lane warms up, and at the end waits some five cycles for the others.
         warm_up = 2 * spec.failure_pace * self._settling.time * spec.clock.unit
-        wasted = GROUPS * (warm_up + self._stagger + 5 * self._events)
+        wasted = GROUPS * (warm_up + self._stagger + 5 * events)
         # A leg of seconds may waste more, so that there are enough for the threads.
-        events = min(_LEG * wasted, max(2 * wasted, 2**28))
-        # A power of two, so that close systems have the same legs.
-        self.multiple = 2 ** min(round(math.log2(events / self._events)), 26)
+        leg = min(_LEG * wasted, max(2 * wasted, 2**28))
+        return 2 ** min(round(math.log2(leg / events)), 26)
 
     def chunk_count(self, count: int) -> int:
-        return driver.chunk_count(count, self._events * self.cost / _LARGER, least=self.multiple)
+        return driver.chunk_count(count, (self._events + 2) * self.cost / _LARGER, least=self.multiple)
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         settings, lanes = self._settings, self._lanes

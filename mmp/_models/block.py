@@ -183,7 +183,19 @@ class Block:
     def rough_events(self) -> float:
         """The transitions in a cycle of the birth-and-death chain with the laws' means: enough to size chunks."""
         load = sum(law.mean() for law in self.repairs) / len(self.repairs)
-        load *= sum(1 / law.mean() for law in self.lives) / len(self.lives)
+        return self._events_at(load * sum(1 / law.mean() for law in self.lives) / len(self.lives))
+
+    @property
+    def fewest_events(self) -> float:
+        """A low guess at the transitions for one failure: as if all repairs were long, and all lives short."""
+        if self.shock or self.switch_failure:
+            return 1.0
+        repair = max(max(span(law), float(law.isf(1e-3))) for law in set(self.repairs))
+        life = min(min(float(law.ppf(0.1)), law.mean() * law.cv()) for law in set(self.lives))
+        return self._events_at(repair / life) if life else 1.0
+
+    def _events_at(self, load: float) -> float:
+        """``load`` is a repair over a life."""
         passage, total = 0.0, 1.0
         for failed in range(self.spares + 1):
             births = (self.ageing - self.speed * failed) * load

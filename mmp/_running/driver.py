@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from mmp import _checks
-from mmp._progress import Bar
+from mmp._progress import Bar, wishing
 from mmp_kernels.tally import GROUPS
 
 from . import pool, shipping
@@ -172,7 +172,8 @@ class _RemoteWatch(Watch):
 def _run_elsewhere(chunk: Chunk, settings: Settings, round_name: str, parcel: Any) -> tuple[Tally, float]:
     job = shipping.received(parcel)
     watch = _RemoteWatch(settings, job.noun, round_name)
-    return job.run(chunk, watch), time.monotonic() - watch.start
+    with wishing(False):
+        return job.run(chunk, watch), time.monotonic() - watch.start
 
 
 def chunks(job: Job, begin: int, count: int) -> tuple[int, Iterator[Chunk]]:

@@ -12,7 +12,7 @@ from mmp import _checks
 from mmp._analyses.simulate import simulate
 from mmp._exact.exact import exact
 from mmp._models.model import Model
-from mmp._progress import Bar
+from mmp._progress import Bar, wishing
 from mmp._running import pool
 from mmp._running.settings import Settings
 
@@ -82,8 +82,10 @@ def sweep(
         store = None if checkpoint is None else stack.enter_context(closing(Checkpoint(checkpoint)))
         if store and store.header and keywords.get("rng") is None:
             keywords["rng"] = store.header["seed"]
-        run = _Sweep(build, rows, kind, kind.settings(keywords), store, _checks.flag("common_numbers", common_numbers))
+        settings = kind.settings(keywords)
+        run = _Sweep(build, rows, kind, settings, store, _checks.flag("common_numbers", common_numbers))
         stack.callback(run.bar.close)
+        stack.enter_context(wishing(settings.progress))
         run.prepare(errors == "raise")
         try:
             run.finish()

@@ -63,3 +63,15 @@ def test_a_warning_names_exact_only_where_it_has_the_figure():
             warnings.simplefilter("always")
             mmp.first_failure(System(life, E(0.5), units=4), rtol=1e-6, max_time=0.05)
         assert ("mmp.exact has the mttf" in str(caught[-1].message)) == named
+
+
+@pytest.mark.parametrize("call", [mmp.simulate, mmp.first_failure])
+def test_common_failures_to_a_tight_rtol_do_not_wait_for_the_accelerated_kernel(call, monkeypatch):
+    monkeypatch.setattr(mmp._analyses.method, "accelerate", None)
+    system = System(Weibull(mean=1, cv=0.5), mmp.Gamma(mean=0.1, cv=0.5), replacement=mmp.Replacement(age=0.8))
+    assert call(system, rtol=2e-3, rng=1).method == "plain"
+
+
+def test_a_system_that_only_looks_rare_is_still_simulated_plainly(monkeypatch):
+    monkeypatch.setattr(mmp._analyses.method, "_is_far_out_of_reach", lambda *_: True)
+    assert mmp.simulate(System(E(1), E(0.3), units=3), rtol=0.01, rng=1).method == "plain"

@@ -52,10 +52,14 @@ _STRETCHES = (1, 8, 64)
 
 
 class Rival(NamedTuple):
-    """Plain simulation: the ``work`` that it would take, if that is known, and the ``cost`` of its transitions."""
+    """Plain simulation: the ``work`` that it would take, if that is known, and the ``cost`` of its transitions.
+
+    It wins, whatever acceleration would take, if its work turns out to be under ``cheap``.
+    """
 
     work: float = math.inf
     cost: float = math.inf
+    cheap: float = 0.0
 
 
 class Answer(NamedTuple):
@@ -193,7 +197,7 @@ def _finish(parts: list[Part], watch: Watch, rival: Rival) -> bool:
 
     def give_up(*_: object) -> bool:
         nonlocal slower
-        return (slower := _GAIN * sum(part.work_left() for part in parts) > plain_work())
+        return (slower := max(_GAIN * sum(part.work_left() for part in parts), rival.cheap) > plain_work())
 
     give_up()
     if all(gauges.effective_size(part.tally) > _SURE_SIZE for part in parts):

@@ -9,6 +9,7 @@ from typing import Any
 
 from numba.core.compiler_lock import global_compiler_lock
 
+from mmp._progress import announce
 from mmp_kernels.process.user_step import compile_step
 from mmp_kernels.tools.jit import need_compiler
 
@@ -16,7 +17,7 @@ from .fingerprint import chains, is_helper, outside_values, with_outside_values
 
 _OWN_DRAWS = "draw only from the named laws, or a seed could not repeat the run; for a coin use Uniform(0, 1)"
 _PLAIN_WORDS = (
-    (r"Source\(float64, int64\*.*?array\(float64, 1d, C\)\)\)\)", "law"),
+    (r"Source\(float64, int64\*.*?Reference_Tables_\w+\)", "law"),
     (r"<iv=.*?>|reflected |Uni(?=Tuple)", ""),
     (r"(Unknown attribute '\w+') of type laws\(.*", r"\1: no law or parameter has this name"),
     (r"Unknown attribute 'sample' of type float64", "sample() is for laws; a parameter or a mark is a number already"),
@@ -66,6 +67,8 @@ def compiled(
 
 @lru_cache(maxsize=256)
 def _compiled(request: _Request) -> Any:
+    if not request.complaint:
+        announce(f"compiling the step function {request.step.__name__}: about 2 s")
     try:
         return compile_step(_ready(request.step), request.laws, request.parameters, request.marks)
     except Exception as error:  # Numba's errors have no common base

@@ -23,18 +23,17 @@ def totals_by(tally: Tally, down: bool) -> Estimate:
 
 
 def _from_plain(name: str) -> Any:
-    return property(lambda self: getattr(self._plain, name), doc=f"``{name}`` of a few plain runs.")
+    return property(lambda self: getattr(self._plain_run, name), doc=f"``{name}`` of a few plain runs.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RareTransient(Accelerated):
     """``_times`` are those after 0 by which a failure may have come. Each has one of ``_ends``, and sets of them share
-    one of ``_sums``. What is not about rare events comes from some plain runs."""
+    one of ``_sums``. What is not about rare events comes from some plain runs, made when first needed."""
 
     times: np.ndarray
     _ends: list[Tally]
     _sums: list[Tally]
-    _plain: Any = None
     _headline = ()
     _further_names = Transient._further_names
     _call, _rows, _all_rows = Transient._call, Transient._rows, Transient._all_rows
@@ -57,7 +56,7 @@ class RareTransient(Accelerated):
         )
         known = (self._times[place] == x) & (figure.value > 0)
         figure = estimate.widened(figure, estimate.UNSEEN * figure.value / max(self.effective_sample_size, 1))
-        return figure if known.all() else estimate.either(known, figure, getattr(self._plain, name))
+        return figure if known.all() else estimate.either(known, figure, getattr(self._plain_run, name))
 
     @cached_property
     def unavailability(self) -> Estimate:
