@@ -1,16 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SEED ?= 1
-SIZE ?= 400
-KINDS ?= systems plants wide processes
+SIZE ?= 100
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-wheel lint bench audit
+.PHONY: demo test test-long kernels test-wheel lint bench audit
 
 demo: .venv/base
 	$(BIN)/python examples/demo.py
 
-test: .venv/test
-	$(BIN)/python -m pytest -q -n 2
+test: kernels
+	$(PYTEST) -m "not long"
+
+test-long: kernels
+	$(PYTEST) -m long
+
+# Or each worker of the tests would compile the same kernels.
+kernels: .venv/test
+	$(BIN)/python -c "import mmp; mmp.precompile()"
 
 # The test extra holds pandas back. This runs on the built wheel, with the versions that a plain install gets.
 test-wheel: .venv/test
@@ -26,8 +33,8 @@ lint: .venv/test
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-audit: .venv/test
-	$(BIN)/python tests/audit.py --seed $(SEED) --size $(SIZE) --kinds $(KINDS)
+audit: kernels
+	OMP_NUM_THREADS=1 $(BIN)/python tests/audit.py --seed $(SEED) --size $(SIZE) $(if $(KINDS),--kinds $(KINDS))
 
 bench: .venv/bench
 	$(BIN)/python bench/run.py

@@ -7,9 +7,16 @@ import mmp
 import random_maintenance
 
 SLICES = {"systems": 24, "plants": 12, "units": 24, "idle": 8, "plain": 4, "relations": 4}
+QUICK = {"systems": 3, "plants": 3, "units": 6, "idle": 1}
+"""So many of each kind are not left to the long tests."""
+CASES = [
+    pytest.param(kind, number, marks=[pytest.mark.long] * (number >= QUICK.get(kind, 0)))
+    for kind, size in SLICES.items()
+    for number in range(size)
+]
 
 
-@pytest.mark.parametrize(("kind", "number"), [(kind, n) for kind, size in SLICES.items() for n in range(size)])
+@pytest.mark.parametrize(("kind", "number"), CASES)
 def test_a_slice_of_the_audit(kind, number):
     answers = audit.answers_for(audit.KINDS[kind][0](1, number), number, seed=1, rtol=0.05, max_time=1)
     assert answers and [str(answer) for answer in answers if answer.wrong] == []

@@ -61,6 +61,7 @@ def python(code, **env):
     return subprocess.run([sys.executable, "-c", code], env=os.environ | env, capture_output=True, text=True)
 
 
+@pytest.mark.long
 def test_numbas_index_checks_are_kept_out_of_kernels(tmp_path):
     code = (
         "import mmp; E = mmp.Exponential(mean=1); print(mmp.trace(mmp.System(E, E, units=70), 500, rng=1).time.sum())"

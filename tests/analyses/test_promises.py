@@ -443,6 +443,7 @@ def test_an_array_of_estimates():
     assert run.reliability([]).value.shape == (0,) and "+/-" in repr(figure)
 
 
+@pytest.mark.long
 def test_a_read_only_install_runs_the_pair_without_compiling_other_kernels(tmp_path):
     """Files stand where the cache folders would go, since permissions do not stop root."""
     shutil.copytree(Path(mmp_kernels.__file__).parent, tmp_path / "mmp_kernels", ignore=shutil.ignore_patterns("__py*"))
@@ -484,6 +485,7 @@ def kept_by_the_lane_kernels():
     return [life.sample(1001, rng=1), *vars(pair.samples).values(), fleet.samples.lifetime, *map(np.asarray, curves)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("cpu", "features"), [("generic", ""), ("haswell", "+avx,+avx2,+fma")])
 def test_other_processors_give_the_same_paths(cpu, features, tmp_path):
     host = llvmlite.binding.get_host_cpu_features()

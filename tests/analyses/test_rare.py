@@ -68,6 +68,7 @@ def test_hazards_are_exact_for_weights_and_consistent_for_sampling(laws, age, po
     assert part / whole == pytest.approx(share, rel=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("known", RARE, ids=lambda known: f"{known.mean_uptime:.0e}")
 def test_reference_systems(known):
     times = list(known.unreliability_from_new)
@@ -82,6 +83,7 @@ def test_reference_systems(known):
         assert np.all(figure.high - figure.low <= 0.02 * figure.value)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "system",
     [
@@ -133,6 +135,7 @@ def test_the_product_form(system):
         assert_close(getattr(run, name), getattr(exact, name))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "system",
     [
@@ -157,6 +160,7 @@ def test_markov_chains_with_every_option(system):
     assert_close(first.unreliability(times), chain.unreliability(times))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "system",
     [
@@ -186,6 +190,7 @@ def test_a_shock_that_ages_enters_by_its_law():
     assert_close(first.mttf, np.trapezoid(curve, t), slack=1.0)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("system", "solve"),
     [(System(exponential(1), heavy(1e-5), units=6, required=5), mmp.exact), (RARE[5].system, lambda _: RARE[5])],
@@ -234,6 +239,7 @@ def test_shocks_that_age_in_the_long_run(mean):
         assert_close(getattr(run, name), getattr(chain, name))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "options", [{}, {"standby": "cold"}, {"units": 4, "required": 3}, {"units": 3, "required": 2, "standby": "cold"}]
 )
@@ -279,6 +285,7 @@ def test_too_little_time_warns_that_the_interval_cannot_be_trusted():
     assert run.mean_uptime.high > 1.5 * run.mean_uptime.low
 
 
+@pytest.mark.long
 def test_same_bits_on_any_threads_in_any_unit_and_after_pickling():
     def build(unit):
         return System(Weibull(shape=3, scale=unit), gamma(1e-6 * unit), units=3)

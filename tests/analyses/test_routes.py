@@ -60,6 +60,7 @@ LONG_RUNS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("name", MISSIONS)
 def test_missions(name, seed):
@@ -69,6 +70,7 @@ def test_missions(name, seed):
     assert_close(risk, truth, slack=3e-4 * truth)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("name", LONG_RUNS)
 def test_long_runs(name, seed):
@@ -96,6 +98,7 @@ def numbers_of_orders(rules, tables, state, count):
     return found
 
 
+@pytest.mark.long
 def test_orders_are_numbered_as_permutations_are():
     packed = pack_plant(System([exponential(x) for x in range(1, 6)], exponential(1), standby="cold")._spec, key=1)
     found = numbers_of_orders(*packed, packed.new_marks(), math.factorial(4))

@@ -43,6 +43,7 @@ def test_an_accelerated_run_that_drifts_warms_up_for_longer(monkeypatch):
         mmp.simulate(system, rtol=0.02, method="accelerated", rng=1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_few_runs_that_outlive_the_first_wave_make_the_mean(seed):
     """An event simulation that shares nothing with mmp gives 38 +/- 4. Most runs end at 0.956."""

@@ -19,6 +19,7 @@ from reference import assert_close, covers
 FAST = {"rtol": 0.05, "method": "accelerated", "rng": 1}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("level", [None, nearness])
 def test_every_figure(level):
     process = ladder_process(level, top=6, rate=1e-3, mending=0.03, stages=3, weather=1e-3, fury=2)
@@ -55,6 +56,7 @@ def test_six_disks():
     assert_close(run.unreliability(87600), 1.48e-5)
 
 
+@pytest.mark.long
 def test_coverage_over_100_seeds():
     process = ladder_process(top=6, rate=1, mending=8)
     truth, hits = LadderChain(process).unreliability(3), 0
@@ -65,6 +67,7 @@ def test_coverage_over_100_seeds():
     assert hits >= 88
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("top", "mending", "ledge"), [(8, 50, 0), (8, 50, 2), (4, 500, 1)])
 def test_a_leap_that_no_copy_makes_is_noticed(top, mending, ledge):
     process = ladder_process(top=top, rate=1, mending=mending, ledge=ledge, leap=mending ** (ledge + 1.0 - top))
@@ -86,6 +89,7 @@ def ageing(state, marks, laws):
     return min(state + 1, 6) if failure < repair else state - 1, (marks[0] + wait,), wait
 
 
+@pytest.mark.long
 def test_a_mark_that_drifts_more_slowly_than_the_rate_shows_is_noticed():
     laws = {"clock": Exponential(mean=1), "repair": Exponential(mean=0.05)}
     with pytest.warns(mmp.AccuracyWarning) as caught:
@@ -95,6 +99,7 @@ def test_a_mark_that_drifts_more_slowly_than_the_rate_shows_is_noticed():
     assert run.method == "plain" and "keep drifting" in str(caught[0].message)
 
 
+@pytest.mark.long
 def test_a_figure_that_splitting_lacks_comes_from_plain_runs():
     process = ladder_process(top=5, rate=1, mending=12)
     run = pickle.loads(pickle.dumps(mmp.first_failure(process, rtol=0.03, rng=1)))

@@ -16,6 +16,7 @@ def wide(life, repair, units, required, **options):
     return System(life, repair, units=units, required=required, **{"crews": units} | options)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("units", "required", "mttf"), [(36, 20, 2.8e38), (80, 29, 1.2e132)])
 def test_erasure_codes(units, required, mttf):
     code = wide(Exponential(rate=0.05), Exponential(mean=7 / 365), units, required)
@@ -68,6 +69,7 @@ def test_from_new_with_a_shock_against_a_chain():
     assert_close(run.mean_idle_time, chain.mean_idle_time)
 
 
+@pytest.mark.long
 def test_an_earlier_failure_ends_a_path_when_most_units_wear_out_together():
     system = wide(Weibull(shape=8, scale=1), Lognormal(mean=0.2, cv=0.3), 12, 2)
     times = [0.9, 1.0, 1.2, 2.5]
@@ -79,6 +81,7 @@ def test_an_earlier_failure_ends_a_path_when_most_units_wear_out_together():
     assert np.all(abs(ours.value - theirs.value) < 4.5 * np.hypot(ours.stderr, theirs.stderr))
 
 
+@pytest.mark.long
 def test_coverage_over_200_seeds():
     system = wide(Weibull(mean=1, cv=0.7), Lognormal(mean=1e-3, cv=1), 16, 8)
     truth = product_form(system)["mean_uptime"]
@@ -86,6 +89,7 @@ def test_coverage_over_200_seeds():
     assert 180 <= hits <= 198
 
 
+@pytest.mark.long
 def test_failures_right_after_a_repair_that_no_path_sees_are_warned_of():
     system = wide(Weibull(shape=0.3, scale=1), Exponential(mean=1e-9), 12, 2)
     with pytest.warns(mmp.AccuracyWarning) as caught:

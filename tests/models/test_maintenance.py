@@ -108,6 +108,7 @@ def test_staggered_tests_of_a_pair(on):
     assert (run.cost_rate.value, mission.mean_cost.value.tolist()) == (6, [0, 42, 48])
 
 
+@pytest.mark.long
 def test_intervals_cover_costs_and_periodic_systems():
     periodic = one(exp(1), exp(0.1), inspection=Inspection(3, hidden=0.2), costs=Costs(repair=1, downtime=2))
     chain = PlantChain(periodic)

@@ -103,6 +103,7 @@ def test_random_models_follow_their_chains_in_both_kernels(number):
     on_the_general_kernel(check)
 
 
+@pytest.mark.long
 def test_the_tables_cover():
     blocks = {
         "pumps": System(*unit(1, 0.2), units=3, required=2, standby="cold"),
@@ -201,6 +202,7 @@ def test_a_network_is_a_search_for_a_path_or_names_a_link_that_is_on_none(ends, 
         assert [spec.is_up([not up for up in state]) for state in states] == list(map(joined, states))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("directed", [False, True])
 def test_a_grid_of_60_links(directed):
     structure, size = grid(6, directed)

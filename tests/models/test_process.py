@@ -257,6 +257,7 @@ def test_closure_and_result_pickle():
     assert repr(pickle.loads(pickle.dumps(run))) == repr(run)
 
 
+@pytest.mark.long
 def test_same_bits_in_another_process():
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
         assert bits(scaled_unit(3.0), executor=pool) == bits(scaled_unit(3.0))
@@ -307,6 +308,7 @@ def test_warm_up_forgets_the_start():
     assert_close(mmp.simulate(unit(step, warm_up=500), cycles=1e5, rng=17).mean_uptime, 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("count", "most"), [(10, math.inf), (1000, 3)])
 def test_intervals_cover(count, most):
     """Shares are within 3 standard errors of 95%, but with few paths an interval may be too wide."""
@@ -504,6 +506,7 @@ def test_an_array_in_a_tuple_is_read_when_a_process_is_made():
     assert first_stay(shipped) == 3
 
 
+@pytest.mark.long
 def test_a_worker_tells_steps_of_one_fingerprint_apart():
     steps = [make(factor) for make in (by_vectorize, by_enum, by_overload) for factor in (1.0, 5.0)]
     steps += [calling(njit(same)), calling(njit("int64(float64)")(same))]
@@ -532,6 +535,7 @@ def fault_step(state, marks, laws):
     return laws.after, (marks[int(laws.index)] + np.sqrt(laws.mark),), duration
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "call",
     [

@@ -69,6 +69,7 @@ def test_a_system_does_not_differ_from_itself():
     assert mmp.compare(markov(), markov(), cycles=1000).mean_uptime.value == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("keywords", [{"cycles": 5000}, {"rtol": 0.015}])
 def test_paired_intervals_cover(keywords):
     a, b = markov(repair=0.9), markov()
@@ -98,6 +99,7 @@ def test_elasticities_of_a_curve_from_new():
     assert_close(column(table, "reliability(1)"), [np.log(up / down) / 0.04])
 
 
+@pytest.mark.long
 def test_the_intervals_of_elasticities_cover():
     truth = np.array([4 / 3, -1 / 3])
     tables = [mmp.elasticities(markov, {"life": 1, "repair": 1}, cycles=1e4, rng=seed) for seed in range(TRIALS)]
