@@ -182,7 +182,7 @@ def _capacity(given: Any, numbers: dict[str, int], gates: tuple[Gate, ...]) -> d
         for part in gate.parts:
             places[part] += places[node]
         linked |= set(gate.parts) if gate.network or node in linked else set()
-    capacity = {}
+    capacity: dict[str, float] = {}
     for name, amount in given.items():
         if name not in numbers:
             raise _unknown("capacity", name, numbers)

@@ -48,8 +48,10 @@ class Job(Protocol):
     """The paths to run before the precision is first looked at."""
     cost: float
     """The time of one transition, in those of the general kernel."""
-    multiple: int
-    """Chunks start at multiples of this."""
+
+    @property
+    def multiple(self) -> int:
+        """Chunks start at multiples of this."""
 
     def chunk_count(self, count: int) -> int:
         """Into how many chunks to cut ``count`` paths."""
