@@ -34,6 +34,8 @@ _HOPELESS = 100 * _CHEAP
 _COMMON, _COMMON_WITH_ONE_SPARE = 50.0, 8.0
 """Plain work for one failure below which no weighting can pay, so that its kernel is not even compiled. In the long run
 of a system with one spare, weighted paths take a short cut."""
+_USUAL_VARIANCE = 4.0
+"""Of a cycle's down time, over its mean squared."""
 _UNEVEN = 4
 """A chunk of a cheap round may take so many times its share of the work."""
 _LENIENT = 8
@@ -120,7 +122,10 @@ def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error
 
     def forecast(tally: Tally, reached: float) -> float:
         # With no hit yet, one hit takes at least the work so far.
-        each = path_work(tally) * tally.paths * min(reached / _Z, 1) ** 2
+        variance = tally.paths * min(reached / _Z, 1) ** 2
+        if not (from_new or driver.enough(tally)):  # the interval is mostly an allowance for outages not yet met
+            variance = min(variance, _USUAL_VARIANCE)
+        each = path_work(tally) * variance
         if each <= common or each * needed + first_work <= _CHEAP:
             return 0.0
         return each * needed + first_work if reached < math.inf else math.inf

@@ -19,8 +19,8 @@ from mmp_kernels.tools.baton import NO_BATON
 from .books import close_accounts, empty_books, with_books
 from .lanes import Lanes
 from .missions import Missions
-from .packing import ANY_PHASE, NEW, RESTORED
-from .warm_up import Settling, regenerates, rough_events
+from .packing import NEW, RESTORED
+from .warm_up import Settling, rough_events
 
 _CALLS_TO_DRAW_LEVEL = 8
 """What a mission may overrun ``max_time`` by. The lanes of even the largest chunk are closer than that."""
@@ -45,10 +45,13 @@ class CycleJob:
         self.noun = "runs" if from_new else "cycles"
         self._spec, self._settings = spec, settings.local()
         self._times, self._from_new, self._horizon = times, from_new, horizon
-        self._start = NEW if from_new else RESTORED if regenerates(spec) else ANY_PHASE
         self._lanes = Lanes(spec, settings.key, self._start)
         self._baton = NO_BATON if settings.baton is None else settings.baton
         self.cost = self._lanes.cost
+
+    @property
+    def _start(self) -> int:
+        return NEW if self._from_new else RESTORED
 
     @cached_property
     def _events(self) -> float:
@@ -113,9 +116,13 @@ class ReplicationJob(CycleJob):
     first_round = 16 * GROUPS
 
     def __init__(self, spec: PlantSpec, settings: Settings, times: np.ndarray) -> None:
-        super().__init__(spec, settings, times, from_new=False)
-        self._settling = Settling(spec)
+        self._settling = Settling(spec, settings.rtol)
         self._stagger = cycles.STAGGER * spec.has_atoms(in_cycle=False)
+        super().__init__(spec, settings, times, from_new=False)
+
+    @property
+    def _start(self) -> int:
+        return self._settling.start
 
     @cached_property
     def multiple(self) -> int:  # type: ignore[override]

@@ -19,7 +19,7 @@ from mmp_kernels.tally import COUNT, DOWN, GROUPS, STATES, STEPS, UP, Books, Tal
 
 from .books import close_accounts, empty_books, with_books
 from .missions import Missions
-from .packing import ANY_PHASE, NEW, RESTORED, pack_plant
+from .packing import NEW, RESTORED, pack_plant
 from .warm_up import Settling, regenerates, rough_events
 
 _BUDGET = 1 << 18
@@ -67,8 +67,8 @@ class CycleJob:
         self.first_round = 256
         self._settling = None
         if not from_new and not regenerates(spec):
-            self._mode, self._start, self.first_round = paths.IN_ONE_PATH, ANY_PHASE, 16 * GROUPS
-            self._settling = Settling(spec)
+            self._settling = Settling(spec, settings.rtol)
+            self._mode, self._start, self.first_round = paths.IN_ONE_PATH, self._settling.start, 16 * GROUPS
             self._warm_up = self._settling.time
 
     def _loop(self, key: int, record: np.ndarray, tallies: Tallies, books: Books) -> tuple[Callable[[int], int], Marks]:

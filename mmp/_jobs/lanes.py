@@ -20,7 +20,7 @@ from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.lanes import WIDTH, aligned
 
 from .lane_options import care_of, first_key, plant_of
-from .packing import NEW, calendar_of, first_roles, law_rows, rules_of, threshold
+from .packing import NEW, calendar_of, equilibrium_of, first_roles, law_rows, rules_of, threshold
 
 _WORK_A_CALL = 1 << 18
 """Between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""
@@ -145,6 +145,7 @@ class Lanes:
         self._plant = plant_of(general) if general and spec.is_plant else None
         calendars = np.array(list(dates), float).reshape(-1, 2)
         self._care = care_of(spec, general, calendars, _instant(spec)) if general and spec.maintained else None
+        self._equilibrium = equilibrium_of(spec, start)
         self._set_start(rows, first_roles(spec, start))
 
     def _set_start(self, rows: dict[Any, int], roles: list[int]) -> None:
@@ -202,6 +203,7 @@ class Lanes:
             laws=self._laws,
             first_laws=self._first_laws,
             first_words=self._first_words,
+            equilibrium=self._equilibrium,
             births=memory[words:births],
             lanes=min(-(-chunk.size // WIDTH) * WIDTH, GROUPS),
         )

@@ -11,6 +11,7 @@ from mmp._laws.ageing import pack_ages
 from mmp._laws.law import Law
 from mmp._laws.tables import common_tick, pack
 from mmp._models.care import Care
+from mmp._models.equilibrium import aged_units, time_out
 from mmp._models.layout import Layout
 from mmp._models.maintenance import Costs
 from mmp._models.plant_spec import PlantSpec, any_atoms
@@ -18,13 +19,18 @@ from mmp_kernels.general import marks
 from mmp_kernels.general.rules import BLOCK_RULES, HELD, IN_REPAIR, RUNNING, UNIT_RULES, WAITING, Calendar, Rules
 from mmp_kernels.general.structure import GATE, Structure
 from mmp_kernels.sampling.draws import Tables
+from mmp_kernels.sampling.equilibrium import AGED_UNIT, STRATA, Equilibrium
 
-NEW, RESTORED, ANY_PHASE = range(3)
-"""Ways to start: as the model says; with all spares just failed; or at a random time of the calendars."""
+NEW, RESTORED, ANY_PHASE, ANY_AGE = range(4)
+"""Ways to start: as the model says; with all spares just failed; at a random time of the calendars; or besides that,
+with ages from the long run."""
 _LONGEST_PERIOD = 2**12
 """In gaps. Calendars that take longer to repeat together count as never doing so."""
 _SHORTEST_GAP = 1e-100
 """So that a time over a gap cannot overflow."""
+_TAILS = 0.5 ** np.arange(1, STRATA + 1)
+"""Of the strata of ``Equilibrium``: the probability of each, which is also that beyond its longest life."""
+_ALL_NEW = Equilibrium(np.zeros(0, AGED_UNIT), np.zeros((0, STRATA, 2)))
 
 
 class Packed(NamedTuple):
@@ -73,8 +79,30 @@ def calendar_of(spec: PlantSpec, start: int) -> Calendar:
         ticks = [round(gap / tick) for gap in gaps]
         period = float(gaps[-1]) * min(math.lcm(*ticks) // ticks[-1], _LONGEST_PERIOD)
     # Lives with atoms may keep their phase beside a calendar for ever.
-    random = start == ANY_PHASE and not any_atoms(spec.causes())
+    random = start >= ANY_PHASE and not any_atoms(spec.causes())
     return Calendar(float(firsts.max()), period if period < most else math.inf, period * random)
+
+
+@lru_cache(maxsize=8)
+def equilibrium_of(spec: PlantSpec, start: int) -> Equilibrium:
+    if start != ANY_AGE:
+        return _ALL_NEW
+    rows, unit, firsts = law_rows(spec), spec.clock.unit, [0, *accumulate(block.units for block in spec.blocks)]
+    kinds: dict[tuple[Law, float, float], int] = {}
+    units = []
+    for pool in spec.layout.pools:
+        for number in pool.blocks:
+            block = spec.blocks[number]
+            for own in aged_units(block):
+                life, repair, care = block.each_unit[own]
+                # A cold spare takes the place at once, and so does a new unit after a replacement.
+                out = time_out(repair, care, pool) * (block.hot or not block.spares)
+                out *= float(life.cdf(care.age_limit)) if care.replacement else 1.0
+                row = kinds.setdefault((life, care.age_limit, out), len(kinds))
+                units.append((care.age_limit / unit, out / unit, firsts[number] + own, rows[life], row))
+    longest = np.array([np.minimum(life.isf(_TAILS), limit) + out for life, limit, out in kinds]).reshape(-1, STRATA)
+    cumulative = np.cumsum(longest * _TAILS, axis=1)
+    return Equilibrium(np.array(units, AGED_UNIT), np.stack([cumulative / cumulative[:, -1:], longest / unit], axis=2))
 
 
 def structure_of(layout: Layout) -> Structure:
@@ -174,6 +202,7 @@ def rules_of(spec: PlantSpec, start: int = NEW, shocks: bool = True) -> Rules:
         parts_at=parts_at,
         structure=structure_of(layout),
         ages=pack_ages(aged, spec.clock),
+        equilibrium=equilibrium_of(spec, start),
         calendar=calendar_of(spec, start),
         down_cost=layout.costs.downtime * spec.clock.unit if layout.costs else 0.0,
         ages_when_down=layout.age_when_down and (not alone or spec.block.age_when_down),

@@ -6,11 +6,16 @@ import numpy as np
 
 from mmp import _checks
 from mmp._laws.quadrature import rule
+from mmp._models import equilibrium
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
 
+from .packing import ANY_AGE, ANY_PHASE
+
 _LONGEST_WARM_UP = 1e5
 """In lives."""
+_TOLERANCE = 1e-4
+"""The share by which a start may still be off after the warm-up; or a twentieth of ``rtol``, if that is more."""
 
 
 def regenerates(spec: PlantSpec) -> bool:
@@ -29,12 +34,25 @@ def warm_up_time(spec: Spec, shocks: bool = True) -> float:
         wanted = replace(spec.block, shock=None).memory / spec.life
     else:
         wanted = spec.memory / spec.life
+    return _within_limit(spec, wanted)
+
+
+def _within_limit(spec: Spec, wanted: float) -> float:
+    """From lives to the kernels' unit."""
     if wanted > _LONGEST_WARM_UP:
         _checks.warn(
             f"this system may need some {wanted:.0e} lives to forget its start, and gets {_LONGEST_WARM_UP:.0e}; "
             "its long-run figures may be off by more than their intervals say. transient() needs no warm-up"
         )
     return min(wanted, _LONGEST_WARM_UP) * spec.life / spec.clock.unit
+
+
+def aged_warm_up(spec: PlantSpec, rtol: float | None) -> float | None:
+    """The warm-up after a start with ages from the long run, in the kernels' unit; None if that would gain little."""
+    if not any(map(equilibrium.starts_settled, spec.blocks)):
+        return None
+    wanted = equilibrium.warm_up(spec, max(_TOLERANCE, (rtol or 0) / 20))
+    return _within_limit(spec, wanted / spec.life) if 2 * wanted < spec.memory else None
 
 
 def _gaps_under_way(spec: PlantSpec) -> tuple[np.ndarray, np.ndarray] | None:
@@ -52,11 +70,12 @@ def _gaps_under_way(spec: PlantSpec) -> tuple[np.ndarray, np.ndarray] | None:
 
 
 class Settling:
-    """How a replication of a block starts: its warm-up ``time``, and its first shock."""
+    """How a replication begins: the way to ``start``, the ``time`` of its warm-up, and its first shock."""
 
-    def __init__(self, spec: PlantSpec) -> None:
-        self._shocks = _gaps_under_way(spec)
-        self.time = warm_up_time(spec, shocks=self._shocks is None)
+    def __init__(self, spec: PlantSpec, rtol: float | None) -> None:
+        self._shocks, aged = _gaps_under_way(spec), aged_warm_up(spec, rtol)
+        self.start = ANY_PHASE if aged is None else ANY_AGE
+        self.time = warm_up_time(spec, shocks=self._shocks is None) if aged is None else aged
 
     def first_shocks(self, key: int, number: int, count: int) -> np.ndarray:
         """For the ``count`` replications with one ``number``; empty if they are to be drawn as any other."""

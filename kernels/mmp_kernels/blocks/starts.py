@@ -3,6 +3,7 @@
 from typing import Any
 
 from mmp_kernels.sampling.draws import Tables, draw, evaluate, locate
+from mmp_kernels.sampling.equilibrium import life_under_way
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline, never_inline, outline
@@ -18,6 +19,7 @@ from .state import (
     FIRST_TICKET,
     GOOD,
     NEVER,
+    PLANNED,
     SHOCK_AT,
     SLOT,
     STRUCK,
@@ -94,6 +96,17 @@ def _reset(paths: Any, plant: Any, tables: Any, lane: int, first: int) -> None:
                 next_shock(paths, tables, lane, timer)
 
 
+@outline
+def _age_units(paths: Any, tables: Any, lane: int, first: int) -> None:
+    never_inline()
+    position = moved(paths.rules.key, (first + peek(paths.words, SLOT + lane)) * NEXT_PATH)
+    for number in range(paths.equilibrium.units.size):
+        unit = paths.equilibrium.units[number].unit
+        _, left, planned = life_under_way(tables, paths.equilibrium, number, position)
+        poke(paths.reals, marks_of(paths, lane) + unit * WIDTH, left)
+        poke(paths.words, PLANNED + lane, peek(paths.words, PLANNED + lane) & ~(1 << unit) | planned << unit)
+
+
 @inline
 def _start(reference: Any, paths: Any, plant: Any, care: Any, tables: Any, lanes: int, first: int) -> None:
     left, size = lanes, 0
@@ -113,6 +126,8 @@ def _start(reference: Any, paths: Any, plant: Any, care: Any, tables: Any, lanes
         if care is not None:
             position = moved(paths.rules.key, (first + peek(paths.words, SLOT + lane)) * NEXT_PATH)
             begin_care(reference, tables, lane, position)
+        if paths.equilibrium.units.size:
+            _age_units(reference, tables, lane, first)
         if plant is not None:
             look_up_lanes(reference, lane, lane + 1)
 

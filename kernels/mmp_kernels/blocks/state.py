@@ -16,6 +16,7 @@ import numpy as np
 from mmp_kernels.general.rules import Calendar
 from mmp_kernels.general.structure import Structure
 from mmp_kernels.sampling.ages import Ages
+from mmp_kernels.sampling.equilibrium import Equilibrium
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import WIDTH
@@ -133,6 +134,7 @@ class Paths(NamedTuple):
     laws: np.ndarray  # by unit; empty if there are just one life and one repair
     first_laws: np.ndarray  # four words for each unit's first mark, scaled for its speed
     first_words: np.ndarray  # what the first rows of ``words`` start with
+    equilibrium: Equilibrium
     births: np.ndarray  # scratch for the first marks
     lanes: int  # how many are in use, in whole registers
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmp_kernels.sampling.ages import Ages, end_of_life
+from mmp_kernels.sampling.equilibrium import Equilibrium
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
 from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import shift_right
@@ -52,6 +53,7 @@ class Rules(NamedTuple):
     parts_at: int  # blocks' parts on order
     structure: Structure
     ages: Ages
+    equilibrium: Equilibrium
     calendar: Calendar
     down_cost: float
     ages_when_down: bool

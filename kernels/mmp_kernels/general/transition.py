@@ -8,6 +8,7 @@ import numpy as np
 
 from mmp_kernels.sampling.ages import end_of_life
 from mmp_kernels.sampling.draws import Tables, draw
+from mmp_kernels.sampling.equilibrium import life_under_way
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek, shift_right
@@ -280,6 +281,10 @@ def start(rules: Rules, tables: Tables, marks: Marks, path: int) -> None:
         else:
             _start_failed(rules, tables, marks, unit)
             draw_ahead(rules, tables, marks, unit)
+    for number in range(rules.equilibrium.units.size):
+        own = at(marks.unit, rules.equilibrium.units[np.uint64(number)].unit)
+        own.used, own.left, own.planned = life_under_way(tables, rules.equilibrium, number, position)
+        own.due = own.left
     for timer in range(marks.timer.size):
         due = np.inf
         if timer < rules.calendars_at:

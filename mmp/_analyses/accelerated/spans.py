@@ -11,7 +11,7 @@ from mmp._jobs.rare.orders import order_count, reorders_seldom
 from mmp._jobs.rare.splitting import SplitJob, settling_time
 from mmp._jobs.rare.weighted import Span, WeightedJob
 from mmp._jobs.rare.wide import WideJob, is_wide
-from mmp._jobs.warm_up import warm_up_time
+from mmp._jobs.warm_up import aged_warm_up, warm_up_time
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
@@ -80,7 +80,10 @@ def _warm_up(spec: Spec, settings: Settings, mode: int, stretch: int) -> tuple[f
 def settled_span(spec: Spec, settings: Settings, mode: int, stretch: int) -> Span:
     """Longer paths waste less on settling; shorter ones make a rough answer quick."""
     assert settings.rtol is not None
-    settled, poisson = _warm_up(spec, settings, mode, stretch)
+    aged = None
+    if isinstance(spec, PlantSpec) and mode == LONG_RUN and not is_wide(spec, mode):
+        aged = aged_warm_up(spec, settings.rtol)
+    settled, poisson = _warm_up(spec, settings, mode, stretch) if aged is None else (stretch * aged, True)
     lengths = 3 if settings.rtol > _ROUGH else 9 if mode == LONG_RUN else 4
     if isinstance(spec, PlantSpec):
         long = spec.failure_pace * spec.clock.unit * settled > _LONG_WARM_UP
@@ -89,4 +92,4 @@ def settled_span(spec: Spec, settings: Settings, mode: int, stretch: int) -> Spa
     if 0 < (period := _period(spec)) < math.inf:  # each half must hold whole periods
         end = settled + 2 * period * math.ceil((end - settled) / (2 * period))
     watched = settled * (_UNWATCHED if mode == FROM_NEW else 1)
-    return Span(mode, watched, settled, end, np.array([settled, (settled + end) / 2, end]), poisson)
+    return Span(mode, watched, settled, end, np.array([settled, (settled + end) / 2, end]), poisson, aged is not None)

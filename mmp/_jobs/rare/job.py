@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mmp._jobs.packing import ANY_PHASE, NEW, law_rows, pack_plant
+from mmp._jobs.packing import ANY_AGE, ANY_PHASE, NEW, law_rows, pack_plant
 from mmp._jobs.rare.gauges import effective_size, mostly_fail_early
 from mmp._laws.families import Exponential
 from mmp._models.plant_spec import PlantSpec
@@ -85,12 +85,13 @@ class RareJob(WeightedJob):
 
     def __init__(self, spec: PlantSpec, key: int, span: Span, orders: int = 0) -> None:
         super().__init__(key, span)
-        mode, watched, settled, end, times, poisson = span
+        mode, watched, settled, end, times, poisson, aged = span
         self.orders = orders
         self._spec = spec
         self._general = general = not spec.simple or mode in (policy.OVER_TIME, policy.AT_END)
         unit, from_new, units = spec.clock.unit, mode != policy.LONG_RUN, spec.states - 1
-        self._packed = pack_plant(spec, key, NEW if from_new else ANY_PHASE, shocks=general or not from_new)
+        start = NEW if from_new else ANY_AGE if aged else ANY_PHASE
+        self._packed = pack_plant(spec, key, start, shocks=general or not from_new)
         self._times = times
         causes = spec.causes(shocks=general)
         forced, stand_in = set(causes), Exponential(mean=1)  # for the laws that have no hazard to force

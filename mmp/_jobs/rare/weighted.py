@@ -37,6 +37,7 @@ class Span(NamedTuple):
     end: float
     times: np.ndarray  # from new, failures are counted by these
     poisson: bool = True  # see ``shocks_are_poisson``
+    aged: bool = False  # whether paths start with ages from the long run
 
 
 class WeightedJob(ABC):

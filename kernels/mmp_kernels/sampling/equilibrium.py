@@ -1,0 +1,50 @@
+"""The life that a unit has under way at a random instant of the long run.
+
+A unit goes through rounds of a life X, cut at its age of replacement, and a time out of service. A random instant falls
+in a round with a chance in proportion to the round's length, and at a uniform place in it (the inspection paradox). The
+time out is taken as fixed at its mean, and comes first: a unit that is found there has a negative age.
+
+X is drawn by rejection from strata of its law. Stratum 0 is the lower half, and stratum j has the upper tail
+probabilities from 2**-(j + 1) to 2**-j. A stratum is picked by its probability times its longest round.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmp_kernels.tools.jit import never_inline, outline
+from mmp_kernels.tools.records import record_type
+
+from .draws import Tables, quantile
+from .streams import NEXT_STREAM, NEXT_WORD, moved, uniform_at, word_at, wrapped
+
+STRATA = 56
+AGED_UNIT = record_type("age_limit time_out", "unit law row")
+CUMULATIVE, LONGEST = range(2)
+_TWO_WORDS = wrapped(2 * NEXT_WORD)
+
+
+class Equilibrium(NamedTuple):
+    units: np.ndarray  # those that start with a life under way
+    strata: np.ndarray  # [row, stratum, the chance of this stratum or an earlier one, or its longest round]
+
+
+@outline
+def life_under_way(tables: Tables, equilibrium: Equilibrium, number: int, path: int) -> tuple[float, float, bool]:
+    """For one of ``Equilibrium.units``, on the path at the position ``path``: its age, the time until its life ends,
+    and whether that is by a replacement."""
+    never_inline()
+    own = equilibrium.units[np.uint64(number)]
+    strata = equilibrium.strata[np.uint64(own.row)]
+    position = word_at(moved(moved(path, own.unit * NEXT_STREAM), -NEXT_WORD))  # the word before the unit's stream
+    place = uniform_at(position)
+    while True:
+        u, stratum = uniform_at(moved(position, NEXT_WORD)), 0
+        while strata[np.uint64(stratum), CUMULATIVE] < u:
+            stratum += 1
+        tail = (min(stratum, 1) + uniform_at(moved(position, _TWO_WORDS))) * 0.5 ** (stratum + 1)
+        life = quantile(tables, own.law, min(stratum, 1), tail)
+        length = min(life, own.age_limit) + own.time_out
+        position = moved(moved(position, NEXT_WORD), _TWO_WORDS)
+        if uniform_at(position) * strata[np.uint64(stratum), LONGEST] <= length:
+            return place * length - own.time_out, (1 - place) * length, life > own.age_limit

@@ -1,0 +1,118 @@
+"""Starting the long run near its stationary law, so that no life has to be waited out.
+
+A unit that is at work at a random instant has a known law of its age, whatever the other units do, as long as it is
+renewed only by its own failures and replacements. Started from that law, a block has only its repairs and inspections
+left to settle. What the law leaves out, such as a wait for a crew, is a small share of a life in a reliable plant.
+That share is forgotten at the pace of the lives, so a block warms up until the share has shrunk below a tolerance.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from mmp._laws.law import Law
+from mmp._laws.settling import SPANS, reach, span
+
+from .block import Block
+from .care import Care
+from .layout import Pool
+from .plant_spec import PlantSpec
+
+_STEEPEST = 30
+"""Times one over the mean, the highest density of a life whose failures a few hundred random ages would not miss."""
+_SHARES = np.linspace(0, 1, 201)[:-1]
+
+
+@lru_cache(maxsize=512)
+def _is_spread_out(shape: Law) -> bool:
+    return not shape._atoms()[0].size and np.diff(shape.ppf(_SHARES)).min() * _STEEPEST > _SHARES[1] * shape.mean()
+
+
+def _is_ageless(life: Law, care: Care) -> bool:
+    return life._rate() is not None and not (care.replacement or care.endless)
+
+
+def _has_known_age(block: Block, life: Law, care: Care) -> bool:
+    if care.q or care.endless or block.loads or not (block.hot or block.cold) or not _is_spread_out(life._shape()):
+        return False
+    if not care.replacement:
+        return True
+    # Planned outages push each other apart, and inspections line the replacements up with their dates.
+    return not (care.replacements or care.duration or block.stock or care.hidden) and life.cdf(care.age_limit) > 0
+
+
+def starts_settled(block: Block) -> bool:
+    """Whether the stationary law of all its units' ages is known, or does not matter."""
+    if block.takes_turns or (block.shock and block.shock._rate() is None):
+        return False
+    return all(
+        care.repaired and (_is_ageless(life, care) or _has_known_age(block, life, care))
+        for life, _, care in block.kinds
+    )
+
+
+def time_out(repair: Law, care: Care, pool: Pool) -> float:
+    """The mean time for which a failure keeps a unit out, if it waits for no crew and no part."""
+    unseen = care.hidden * care.inspections[1] / 2 if care.inspections else 0.0
+    return unseen + repair.mean() + (pool.delay.mean() if pool.delay else 0.0)
+
+
+def aged_units(block: Block) -> list[int]:
+    """Those that start with a life under way. Cold spares are new, as in the long run."""
+    units = block.each_unit[: block.units if block.hot else block.required] if starts_settled(block) else []
+    return [unit for unit, (life, _, care) in enumerate(units) if not _is_ageless(life, care)]
+
+
+def _units_out(block: Block, pool: Pool) -> tuple[float, float]:
+    """High guesses at how many of its units are out on average, and at how many crews they keep at work."""
+    travel, out, busy = pool.delay.mean() if pool.delay else 0.0, 0.0, 0.0
+    for life, repair, care in block.kinds:
+        pace = block.ageing * max(block.loads, default=1) / (care.use_between_failures(life) or math.inf)
+        pace += block.units / block.shock.mean() if block.shock else 0.0
+        planned = block.units * (care.duration.mean() + travel) / care.longest_use if care.duration else 0.0
+        out = max(out, pace * time_out(repair, care, pool) + planned)
+        busy = max(busy, pace * (repair.mean() + travel) + planned)
+    return out, busy
+
+
+def _left_out(block: Block, pool: Pool, out: float, wait: float) -> float:
+    """The share of a life by which the start is off, with so many units ``out`` and this mean ``wait`` for a crew."""
+    shares = [0.0]
+    for life, repair, care in block.kinds:
+        if not _is_ageless(life, care):
+            lost = min(out, 1) * time_out(repair, care, pool) + wait
+            lost += sum(law.mean() for law in (block.switchover, block.stock and block.stock.lead_time) if law)
+            struck = min(life.mean(), care.age_limit) / block.shock.mean() if block.shock else 0.0
+            shares.append(lost / care.use_between_failures(life) + block.switch_failure + struck)
+    return max(shares)
+
+
+def _settling_time(law: Law) -> float:
+    return max(SPANS * span(law), reach(law))
+
+
+def warm_up(spec: PlantSpec, tolerance: float) -> float:
+    """The time after which a start from ``aged_units`` is off by less than ``tolerance``."""
+    pools = [(pool, [spec.blocks[number] for number in pool.blocks]) for pool in spec.layout.pools]
+    loads = [np.sum([_units_out(block, pool) for block in blocks], axis=0) for pool, blocks in pools]
+    out, times = sum(load[0] for load in loads), [2 * SPANS / spec.failure_pace]
+    for (pool, blocks), (_, busy) in zip(pools, loads, strict=True):
+        utilisation, units = min(busy / pool.crews, 0.99), sum(block.units for block in blocks)
+        # A queue settles in the relaxation time of M/M/1, and at the latest when all the units have been through it.
+        rounds = min(math.ceil(units / pool.crews), (1 - math.sqrt(utilisation)) ** -2)
+        jobs = {law for block in blocks for law in (*block.repairs, *(care.duration for care in block.cares)) if law}
+        queue = rounds * (max(map(_settling_time, jobs)) + (_settling_time(pool.delay) if pool.delay else 0.0))
+        job = max(block.outage for block in blocks) if utilisation > 0.5 else busy / sum(b.failure_pace for b in blocks)
+        wait = job * utilisation / (1 - utilisation) * (units > pool.crews)
+        for block in blocks:
+            if not starts_settled(block):
+                times.append(queue + block.memory)
+                continue
+            others = (block.switchover, block.stock and block.stock.lead_time)
+            own = sum(_settling_time(law) for law in others if law) * (1 + (block.stock.size if block.stock else 0))
+            own += 2 * max((gap for care in block.cares for _, gap in care.calendars), default=0.0)
+            if (share := _left_out(block, pool, out, wait)) > tolerance:
+                own += block.memory * min(math.log(share / tolerance) / SPANS, 1)
+            times.append(queue + own)
+    return max(times)
