@@ -127,6 +127,7 @@ class PlantSpec(Spec):
             repairs = max(max(SPANS * span(law), reach(law)) for block in blocks for law in set(block.repairs))
             rounds = math.ceil(sum(block.units for block in blocks) / pool.crews)
             times.append(max(map(_memory_in_a_plant, blocks)) + rounds * (travel + repairs * (len(blocks) > 1)))
+            times[-1] += SPANS * max(self.priority_waits(pool))
         return max(*times, 2 * SPANS / self.failure_pace)  # it also takes some events to forget the first
 
     @cached_property
@@ -144,12 +145,23 @@ class PlantSpec(Spec):
         }
         return max(span(law) for law in laws if law) + (span(pool.delay) if pool.delay else 0.0)
 
+    def priority_waits(self, pool: Pool) -> list[float]:
+        """For each of its blocks, about how long the blocks that are listed before it can keep all the crews busy."""
+        waits, units, load = [0.0], 0, 0.0
+        job = self.longest_job(pool) if pool.listed else 0.0
+        for block in (self.blocks[number] for number in pool.blocks[:-1]):
+            units += block.units
+            load += job and block.failure_pace * max(repair.mean() for repair in block.repairs)
+            waits.append(job and job * _odds_of_no_free_crew(units, load, pool.crews))
+        return waits
+
     @cached_property
     def outages(self) -> list[float]:
         """``outage`` for each block."""
         waits: dict[int, float] = {}
         for pool in self.layout.pools:
-            waits |= dict.fromkeys(pool.blocks, self.longest_job(pool) if pool.delay or len(pool.blocks) > 1 else 0.0)
+            job = self.longest_job(pool) if pool.delay or len(pool.blocks) > 1 else 0.0
+            waits |= {number: job + wait for number, wait in zip(pool.blocks, self.priority_waits(pool), strict=True)}
         return [max(block.outage, waits[number]) for number, block in enumerate(self.blocks)]
 
     @cached_property
@@ -225,6 +237,14 @@ class PlantSpec(Spec):
                     f"start has {count} repairs under way, but crews={pool.crews}{whose}; "
                     "a unit that still waits for a crew is Failed(since=0)"
                 )
+
+
+def _odds_of_no_free_crew(units: int, load: float, crews: int) -> float:
+    """In the machine-repair queue, whose ``units`` would keep ``load`` crews busy if they never had to wait."""
+    out = np.arange(units)
+    with np.errstate(divide="ignore"):
+        logs = np.append(0, np.cumsum(np.log(load * (1 - out / units) / np.minimum(out + 1, crews))))
+    return math.exp(min(np.logaddexp.reduce(logs[crews:]) - np.logaddexp.reduce(logs[:crews]), 200))
 
 
 def _memory_in_a_plant(block: Block) -> float:

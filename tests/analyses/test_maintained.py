@@ -101,6 +101,22 @@ def test_a_repair_from_the_start_that_is_still_under_way(since):
     assert_close(run.unavailability[0], 2.270e-9)
 
 
+def test_a_second_outage_soon_after_a_failed_start():
+    fixed = System(E(1e8), Deterministic(48), start=[Failed(), 0])
+    unlike = System(E(1e6), [E(8), E(8), E(100)], start=[Failed(), 0, Failed()])
+    for system, truth in ((fixed, (32**2 + 48 * 32) / 1e16), (unlike, PlantChain(unlike).mission(80)[0])):
+        assert_close(mmp.transient(system, [80], target="unavailability", rtol=0.01, rng=1).unavailability[0], truth)
+
+
+def test_a_block_that_the_crews_never_get_to():
+    """It seldom fails, but then waits so long that the plant is down for 0.9934 of the time."""
+    blocks = {"a": System(E(10), E(3), units=20), "b": (E(1e7), E(3))}
+    plant = Plant(blocks, crews=mmp.Crews(1, order="listed"), age_when_down=True)
+    with pytest.warns(AccuracyWarning) as caught:
+        mmp.simulate(plant, rtol=0.01, max_time=0.2, rng=1)
+    assert any("may be off" in str(warning.message) for warning in caught)
+
+
 @pytest.mark.parametrize("after", [-1e-6, 0, 1e-6, 8, 40, 100])
 def test_the_unavailability_around_an_inspection(after):
     system = System(E(1e9), E(8), inspection=Inspection(8760), **APART)

@@ -90,13 +90,16 @@ def _follows_a_wait(setting: Setting) -> bool:
 
 
 @outline
-def recover(setting: Setting, rows: np.ndarray, weight: float, elapsed: float) -> None:
-    """Follow a path that is down, plainly, back to the usual state; unless paths end at a failure."""
+def recover(setting: Setting, rows: np.ndarray, weight: float, elapsed: float, resumes: bool) -> bool:
+    """Follow a path that is down, plainly, back to the usual state; unless paths end at a failure.
+
+    If it ``resumes`` its excursion, it is followed only until it is up. Returns whether it got there.
+    """
     never_inline()
     rules, ledger, marks = setting.rules, setting.ledger, setting.marks
     core, walk, were_up = marks.core[0], ledger.walk[0], setting.tree.outlook[GAIN]
     if walk.mode <= MISSION:
-        return
+        return False
     down, since, limit = 0.0, elapsed, walk.work + LONGEST
     while core.failed > setting.policy.usual and walk.work < limit:
         if walk.mode == AT_END and core.down and core.started != NOBODY and _follows_a_wait(setting):
@@ -123,12 +126,17 @@ def recover(setting: Setting, rows: np.ndarray, weight: float, elapsed: float) -
         since += wait
         if ended or (core.event == SHOCK and not rules.general):  # those shocks are counted apart
             break
+        if resumes and not core.down:
+            path = setting.tree.path[0]
+            path.weight, path.elapsed, path.mended = weight, since, 1
+            return True
         if core.down and not was_down:
             count_failure(setting, rows, weight, since if rules.general else elapsed)
     walk.down += down
     count_order(setting, rows, weight)
     if learning(ledger):
         credit(ledger, np.int64(DOWN_CREDIT), down, elapsed)
+    return False
 
 
 @outline

@@ -275,7 +275,7 @@ def _reach_a_choice(setting: Setting, rows: np.ndarray) -> int:
             rows[np.uint64(state)] += path.weight * wait
         if core.down:  # at the very instant of the last transition
             count_failure(setting, rows, path.weight, path.elapsed)
-            recover(setting, rows, path.weight, path.elapsed)
+            recover(setting, rows, path.weight, path.elapsed, False)
             break
     return -1
 
@@ -383,11 +383,11 @@ def excursion(setting: Setting, rows: np.ndarray, weight: float) -> None:
     path.outer_worth = 0.0
     path.slot = path.mended = walk.pending = 0
     path.order = walk.order
+    # Units that start failed cost no failure. So once they are back, a second outage is as likely as any other.
+    resumes = walk.mode == AT_END and walk.start == 0
     while True:
-        if not core.down:
+        if not core.down or recover(setting, rows, path.weight, path.elapsed, resumes):
             _visit(setting, rows, walk.work > begun + _LARGE)
-        else:
-            recover(setting, rows, path.weight, path.elapsed)
         if not walk.pending or walk.work > begun + LONGEST:
             return
         walk.pending -= 1

@@ -211,7 +211,7 @@ def _strike(setting: Setting, plan: Plan, base: Marks, course: Any, sums: np.nda
         walk.start, setting.tree.path[0].order = time, walk.order
         if not core.down:
             count_failure(setting, sums[REST:], weight, 0.0)
-        recover(setting, sums[REST:], weight, 0.0)
+        recover(setting, sums[REST:], weight, 0.0, False)
         _close(plan, walk, course, time, sums, out)
         if not plan.shock_rate > 0:
             return
