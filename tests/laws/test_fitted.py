@@ -8,7 +8,6 @@ import sys
 import warnings
 from functools import partial
 
-import lifelines
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,6 +19,7 @@ import mmp
 from mmp import Empirical, as_distribution
 from reference import assert_close
 
+lifelines = pytest.importorskip("lifelines")
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
 LIVES = 5 + 10 * np.random.default_rng(1).weibull(2, 120)

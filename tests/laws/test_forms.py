@@ -3,7 +3,6 @@
 import pickle
 import time
 
-import lifelines
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,6 +17,7 @@ from mmp import Empirical, Exponential, Gamma, Lognormal, Mixture, System, Weibu
 from mmp._laws import pieces
 from reference import assert_close
 
+lifelines = pytest.importorskip("lifelines")
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:relife")
 RNG = np.random.default_rng(1)
 DATA = pd.DataFrame({"load": RNG.random(200), "heat": RNG.random(200)})
