@@ -25,8 +25,9 @@ _SHARES = np.linspace(0, 1, 201)[:-1]
 
 
 @lru_cache(maxsize=512)
-def _is_spread_out(shape: Law) -> bool:
-    return not shape._atoms()[0].size and np.diff(shape.ppf(_SHARES)).min() * _STEEPEST > _SHARES[1] * shape.mean()
+def _width(shape: Law) -> float:
+    """One over the highest density, as a share of the mean; or 0 with atoms."""
+    return 0.0 if shape._atoms()[0].size else float(np.diff(shape.ppf(_SHARES)).min() / _SHARES[1] / shape.mean())
 
 
 def _is_ageless(life: Law, care: Care) -> bool:
@@ -34,7 +35,7 @@ def _is_ageless(life: Law, care: Care) -> bool:
 
 
 def _has_known_age(block: Block, life: Law, care: Care) -> bool:
-    if care.q or care.endless or block.loads or not (block.hot or block.cold) or not _is_spread_out(life._shape()):
+    if care.q or care.endless or block.loads or not (block.hot or block.cold) or _width(life._shape()) < 1 / _STEEPEST:
         return False
     if not care.replacement:
         return True
@@ -81,10 +82,13 @@ def _left_out(block: Block, pool: Pool, out: float, wait: float) -> float:
     shares = [0.0]
     for life, repair, care in block.kinds:
         if not _is_ageless(life, care):
-            lost = min(out, 1) * time_out(repair, care, pool) + wait
-            lost += sum(law.mean() for law in (block.switchover, block.stock and block.stock.lead_time) if law)
-            struck = min(life.mean(), care.age_limit) / block.shock.mean() if block.shock else 0.0
-            shares.append(lost / care.use_between_failures(life) + block.switch_failure + struck)
+            waits = wait + sum(law.mean() for law in (block.switchover, block.stock and block.stock.lead_time) if law)
+            lost = (min(out, 1) * time_out(repair, care, pool) + waits) / care.use_between_failures(life)
+            struck = min(span(life), care.age_limit) / block.shock.mean() if block.shock else 0.0
+            # Outages that overlap, and inspections, set when the next lives begin. A narrow life remembers that.
+            shift = waits + time_out(repair, care, pool) + sum(gap for _, gap in care.calendars)
+            width = min(_width(life._shape()) * life.mean(), care.age_limit / 5)
+            shares.append(lost + block.switch_failure + struck + (shift / width) ** 2)
     return max(shares)
 
 
@@ -103,6 +107,7 @@ def warm_up(spec: PlantSpec, tolerance: float) -> float:
         rounds = min(math.ceil(units / pool.crews), (1 - math.sqrt(utilisation)) ** -2)
         jobs = {law for block in blocks for law in (*block.repairs, *(care.duration for care in block.cares)) if law}
         queue = rounds * (max(map(_settling_time, jobs)) + (_settling_time(pool.delay) if pool.delay else 0.0))
+        queue += SPANS * max(spec.priority_waits(pool))
         job = max(block.outage for block in blocks) if utilisation > 0.5 else busy / sum(b.failure_pace for b in blocks)
         wait = job * utilisation / (1 - utilisation) * (units > pool.crews)
         for block in blocks:

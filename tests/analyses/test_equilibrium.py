@@ -110,3 +110,27 @@ def test_lives_that_differ_by_six_decades_with_one_crew():
         "one": (Gamma(shape=2, scale=2e4), E(1e-3)),
     }
     assert_close(mmp.simulate(Plant(blocks, crews=1), rtol=0.02, rng=1).mean_uptime, 7984.63)
+
+
+NARROW_PAIR = System(mmp.Uniform(980, 1020), mmp.Deterministic(15))
+SOME_LAST = mmp.Mixture([E(100), E(1e5)], [0.99, 0.01])
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:this system may need some")
+@pytest.mark.parametrize(
+    ("block", "pace", "truth"),
+    [
+        (System(SOME_LAST, E(1), units=1, shock=E(8e5), age_when_down=True), 5, 1.011e-3),
+        (System(mmp.Uniform(11540, 11960), mmp.Deterministic(1), units=1, inspection=Inspection(720)), 20, 0.04003),
+        (NARROW_PAIR, 5, 1.571e-4),
+    ],
+    ids=["shocks cut the long lives short", "lives begin at inspections", "one crew pushes two units apart"],
+)
+def test_blocks_whose_ages_are_not_those_of_lone_units(block, pace, truth):
+    """A fast block beside them leaves no other reason for a long warm-up.
+
+    The figures are from renewal-reward sums, and the last from a million independent cycles of the block alone."""
+    plant = Plant({"block": block, "fast": (E(pace), E(pace * 1e-7))})
+    run = mmp.simulate(plant, rtol=0.05, target="unavailability", rng=1)
+    assert_close(run.unavailability, truth, slack=0.01 * truth)
