@@ -178,12 +178,12 @@ def _with_idle_options(system, rng, gap, age):
 def by_idle_options(seed, number):
     """A model with an exact chain, and with options that change nothing."""
     rng = np.random.default_rng([seed, number, 7])
-    turns = rng.random() < 0.4  # unlike units that take turns remember which of them runs
+    turns = rng.random() < 0.3  # unlike units that take turns remember which of them runs
     while True:
         model, chain, life, is_round = random_plants.draw_chain(rng, plain=0.6)
-        if not turns or any(block.takes_turns for block in model._spec.blocks):
+        if not turns or any(x.takes_turns and x.cold and x.spares == 1 and not x.stock for x in model._spec.blocks):
             break
-    gap, age = (life * between(rng, 3e-3, 1) for _ in range(2))
+    gap, age = life * between(rng, 1e-3, 0.03 if turns else 1), life * between(rng, 3e-3, 1)
     if is_round:
         gap, age = pick(rng, near(gap), min(720, life), min(8760, life)), near(age)
     if isinstance(model, mmp.Plant):
