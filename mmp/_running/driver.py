@@ -132,11 +132,15 @@ class Watch:
     def stop(self) -> None:
         self.stopped = True
 
+    def wind_back(self) -> None:
+        """Let the time so far not count, if no kernel has reported yet."""
+        if self._busy is None:
+            self.start = time.monotonic()
+
     def give_up_on_workers(self) -> None:
         self.deserted = True
-        if self._busy is None:  # the wait counts, though the clock starts anew at the first report
-            self.max_time = self.max_time - (time.monotonic() - self.start)
-            self.start = time.monotonic()
+        if self._busy is None:  # the wait counts, though the clock is wound back
+            self.max_time -= time.monotonic() - self.start
         _checks.warn("the Dask cluster has no workers, so the rest of max_time runs on local threads", UserWarning)
 
     def parcel(self, job: Job, executor: Any) -> Any:
@@ -192,6 +196,7 @@ def run_paths(
     """Add ``count`` paths to ``total``, or as many as there is time for. ``until_cut`` stops at a broken-off chunk."""
     begin, executor = total.paths if total else 0, None if watch.deserted else settings.executor
     end, (number, plan) = begin + count, chunks(job, begin, count)
+    watch.wind_back()  # sizing the chunks may have compiled a kernel
     watch.target = max(watch.target, end)
     settings.check_room_to_keep(end, job.noun)
 
