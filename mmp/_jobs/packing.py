@@ -78,8 +78,8 @@ def calendar_of(spec: PlantSpec, start: int) -> Calendar:
     if tick := common_tick(gaps):
         ticks = [round(gap / tick) for gap in gaps]
         period = float(gaps[-1]) * min(math.lcm(*ticks) // ticks[-1], _LONGEST_PERIOD)
-    # Lives with atoms may keep their phase beside a calendar for ever.
-    random = start >= ANY_PHASE and not any_atoms(spec.causes())
+    # Lives with atoms may keep their phase beside a calendar for ever, and so may units that skip its dates.
+    random = start >= ANY_PHASE and not (any_atoms(spec.causes()) or any(block.skips_dates for block in spec.blocks))
     return Calendar(float(firsts.max()), period if period < most else math.inf, period * random)
 
 

@@ -73,6 +73,11 @@ class Settling:
     """How a replication begins: the way to ``start``, the ``time`` of its warm-up, and its first shock."""
 
     def __init__(self, spec: PlantSpec, rtol: float | None) -> None:
+        if any(block.skips_dates for block in spec.blocks):
+            _checks.warn(
+                "a replacement may keep a unit out beyond the next date of its calendar, so the long run may depend on "
+                "the start, and may be off by more than its intervals say. transient() follows the start as it is given"
+            )
         self._shocks, aged = _gaps_under_way(spec), aged_warm_up(spec, rtol)
         self.start = ANY_PHASE if aged is None else ANY_AGE
         self.time = warm_up_time(spec, shocks=self._shocks is None) if aged is None else aged

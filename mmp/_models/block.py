@@ -13,6 +13,8 @@ from .maintenance import Stock
 
 _MOST_EVENTS = 1e12
 """A cycle with more is never run to its end, so counting on would only overflow."""
+_NEARLY_FIXED = 0.3
+"""A coefficient of variation below which a time may always end between the same two dates."""
 
 
 @dataclass(eq=False)
@@ -91,6 +93,24 @@ class Block:
         if self.roleless or not self.spares:
             return False
         return len({(life, repair, care.in_the_long_run) for life, repair, care in self.kinds}) > 1
+
+    @property
+    def skips_dates(self) -> bool:
+        """Whether a planned outage of nearly fixed length may outlast the next date of its calendar.
+
+        The unit is then replaced at every second or third date, and which ones those are is hardly ever forgotten.
+        """
+        for care in self.cares:
+            if not care.replacements:
+                continue
+            gap, away = care.replacements[1], 0.0
+            if care.duration and care.duration.cv() < _NEARLY_FIXED:
+                away += care.duration.mean() * math.ceil(self.units / self.crews)
+            if self.stock and self.stock.lead_time.cv() < _NEARLY_FIXED:
+                away += max(self.stock.lead_time.mean() - gap * (self.stock.size // self.units), 0.0)
+            if away >= gap:
+                return True
+        return False
 
     @property
     def ageing(self) -> float:

@@ -117,6 +117,16 @@ def test_a_block_that_the_crews_never_get_to():
     assert any("may be off" in str(warning.message) for warning in caught)
 
 
+def test_a_unit_that_waits_for_its_part_through_two_dates():
+    """It is replaced at every third date, and the start decides whether the other unit is out at the same time."""
+    plans = [Replacement(every=2160, duration=Deterministic(24)), Replacement(every=720)]
+    system = System(W(3, 1e6), E(72), replacement=plans, crews=2, stock=mmp.Stock(0, Deterministic(1500)))
+    with pytest.warns(AccuracyWarning, match="may depend on the start"):
+        run = mmp.simulate(system, cycles=1e4, rng=1)
+    mission = mmp.transient(system, [2160 * 1000], runs=100, rng=1).mean_unavailability[0]
+    assert_close(run.unavailability, mission.value, slack=0.005)
+
+
 @pytest.mark.parametrize("after", [-1e-6, 0, 1e-6, 8, 40, 100])
 def test_the_unavailability_around_an_inspection(after):
     system = System(E(1e9), E(8), inspection=Inspection(8760), **APART)
