@@ -47,5 +47,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/test .venv/bench: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[$(@F)]"
+	$(BIN)/python -m pip install -q --no-compile -e ".[$(@F)]"
 	touch $@

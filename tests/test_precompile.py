@@ -43,6 +43,7 @@ def kernels_of(calls, **env):
     return tuple({name for verb, name in lines if verb == wanted} for wanted in ("used", "compiled"))
 
 
+@pytest.mark.long
 def test_precompile_leaves_out_no_kernel():
     mmp.precompile()
     used, compiled = kernels_of(EVERY_KIND)
@@ -68,6 +69,7 @@ def test_precompile_needs_a_folder(monkeypatch):
         mmp.precompile()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("calls", "kernel"),
     [

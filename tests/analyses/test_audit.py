@@ -7,7 +7,7 @@ import mmp
 import random_maintenance
 
 SLICES = {"systems": 24, "plants": 12, "units": 24, "idle": 8, "plain": 4, "relations": 4}
-QUICK = {"systems": 3, "plants": 3, "units": 6, "idle": 1}
+QUICK = {"systems": 2, "plants": 2, "units": 4}
 """So many of each kind are not left to the long tests."""
 CASES = [
     pytest.param(kind, number, marks=[pytest.mark.long] * (number >= QUICK.get(kind, 0)))

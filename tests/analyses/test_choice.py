@@ -15,6 +15,7 @@ def E(mean):
     return Exponential(mean=mean)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("call", [mmp.simulate, mmp.first_failure])
 @pytest.mark.parametrize("max_time", [0.05, 0.3, 1])
 def test_a_run_cut_short_has_an_answer_if_plain_simulation_would(call, max_time):
@@ -65,6 +66,7 @@ def test_a_warning_names_exact_only_where_it_has_the_figure():
         assert ("mmp.exact has the mttf" in str(caught[-1].message)) == named
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("call", [mmp.simulate, mmp.first_failure])
 def test_common_failures_to_a_tight_rtol_do_not_wait_for_the_accelerated_kernel(call, monkeypatch):
     monkeypatch.setattr(mmp._analyses.method, "accelerate", None)

@@ -15,6 +15,8 @@ from chains import Chain
 from mmp import Exponential, System
 from reference import SYSTEMS, covers
 
+pytestmark = pytest.mark.long
+
 PAIR = System(Exponential(mean=1), Exponential(mean=1))
 CHAIN = Chain(PAIR)
 SAFE = System(Exponential(mean=1), Exponential(mean=1e-3))
@@ -54,18 +56,15 @@ def test_pair():
     assert_coverage(figures)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("cycles", [10, 30])
 def test_few_cycles(cycles):
     assert_coverage(lambda seed: pair_figures(mmp.simulate(PAIR, cycles=cycles, rng=seed)), most=0.99)
 
 
-@pytest.mark.long
 def test_stopping_at_a_precision():
     assert_coverage(lambda seed: named(mmp.simulate(PAIR, rtol=0.05, method="plain", rng=seed), CHAIN, "mean_uptime"))
 
 
-@pytest.mark.long
 def test_first_failure():
     known = SYSTEMS[0]
 
@@ -101,7 +100,6 @@ def test_a_system_that_does_not_regenerate(monkeypatch):
     assert_coverage(lambda seed: named(mmp.simulate(known.system, cycles=1000, threads=1, rng=seed), known, *names))
 
 
-@pytest.mark.long
 def test_hardly_any_failures():
     """About one run in 500 fails by the time asked for, so most seeds see no failure at all."""
     chain = Chain(SAFE)

@@ -27,6 +27,7 @@ def starts(tables, equilibrium, count):
     return found
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("life", "limit"),
     [(Weibull(shape=3, scale=1), None), (Lognormal(mean=1, cv=2), None), (Weibull(shape=2, scale=1), 0.7)],

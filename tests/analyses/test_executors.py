@@ -18,6 +18,8 @@ from mmp._running import driver, pool
 from mmp._running.settings import settings_from
 from mmp._running.tally import Tally
 
+pytestmark = pytest.mark.long
+
 POINTS = {"cv": np.linspace(0.5, 2, 24)}
 QUICK = {"cycles": 5000, "times": [1], "rng": 1}
 

@@ -70,6 +70,7 @@ def test_numbas_index_checks_are_kept_out_of_kernels(tmp_path):
     assert checked.stdout == python(code).stdout != "", checked.stderr
 
 
+@pytest.mark.long
 def test_a_process_keeps_its_index_checks():
     code = """import mmp, numpy as np
 TABLE = np.ones(2)
@@ -79,6 +80,7 @@ mmp.trace(mmp.Process(step, states=2, down=[1]), 5)"""
     assert "index out of range" in python(code, NUMBA_BOUNDSCHECK="0").stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "call", ["mmp.simulate(mmp.System(E, E))", "mmp.Process(lambda s, m, _: (s, m, 1), states=2, down=[1])"]
 )
@@ -87,6 +89,7 @@ def test_no_compiler_gets_a_plain_message(call):
     assert failed.stderr.strip().endswith("unset NUMBA_DISABLE_JIT")
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform == "win32", reason="no locks")
 def test_a_checkpoint_stays_locked_when_it_is_read_and_not_by_a_fork(tmp_path):
     path = tmp_path / "file"

@@ -87,6 +87,7 @@ def test_planned_outages_are_simulated_plainly(system, call, name, truth):
     assert_close(getattr(run, name), truth)
 
 
+@pytest.mark.long
 def test_planned_outages_in_a_mission():
     truth = independent_units.mission(naive.as_plant(STAGGERED), 1.0, 1, 17_520)["transient.mean_failures"]
     mission = mmp.transient(STAGGERED, [17_520], target="mean_failures", rtol=0.1, rng=1)
@@ -101,6 +102,7 @@ def test_a_repair_from_the_start_that_is_still_under_way(since):
     assert_close(run.unavailability[0], 2.270e-9)
 
 
+@pytest.mark.long
 def test_a_second_outage_soon_after_a_failed_start():
     fixed = System(E(1e8), Deterministic(48), start=[Failed(), 0])
     unlike = System(E(1e6), [E(8), E(8), E(100)], start=[Failed(), 0, Failed()])
@@ -134,6 +136,7 @@ def test_the_unavailability_around_an_inspection(after):
     assert_close(run.unavailability[0], PlantChain(system).mission(8760 + after)[0])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(6))
 def test_a_repair_that_outlasts_the_next_inspection_too(seed):
     """Such repairs make a third of the unavailability, though the test interval is longer than their mean."""

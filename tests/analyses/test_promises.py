@@ -278,6 +278,7 @@ def test_units_of_time_do_not_matter(name, unit):
         np.testing.assert_allclose(figure.stderr / unit**power, truth.stderr, rtol=0.2)
 
 
+@pytest.mark.long
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 def test_ctrl_c_answers_within_a_second_inside_an_endless_cycle():
     code = """

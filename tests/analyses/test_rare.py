@@ -58,6 +58,7 @@ HAZARDS = [
 ]
 
 
+@pytest.mark.long
 @settings(derandomize=True, deadline=None, max_examples=150)
 @given(st.sampled_from(HAZARDS), st.floats(0.51, 2), st.floats(-12, 0), st.floats(0.01, 0.99))
 def test_hazards_are_exact_for_weights_and_consistent_for_sampling(laws, age, power, share):
@@ -109,6 +110,7 @@ def test_closed_forms_from_a_short_mission_to_beyond_the_mttf(system):
         assert_close(getattr(run, name), getattr(exact, name))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("standby", ["hot", "cold"])
 def test_a_pair_to_a_fifth_of_a_percent_tells_the_answer_from_the_limit(standby):
     system = System(exponential(1), Gamma(mean=1e-2, cv=1.5), standby=standby)

@@ -82,6 +82,7 @@ def test_an_outage_at_the_end_of_a_long_mission(model):
         assert_close(getattr(run, name)[0], truth)
 
 
+@pytest.mark.long
 def test_outages_that_outlast_an_inspection():
     """They make 7% of the unavailability, and a pilot run hardly ever meets one."""
     model = System(

@@ -60,6 +60,7 @@ def test_every_figure_where_failure_is_common_enough_for_a_chain_to_differ_from_
     assert run.mean_steps.value == pytest.approx(plain.mean_steps.value, 0.03)
 
 
+@pytest.mark.long
 def test_from_new_with_a_shock_against_a_chain():
     system = wide(erlang(2, 1), erlang(2, 0.15), 8, 3, shock=Exponential(mean=300))
     chain, times = Chain(system), [0.05, 0.9, 1, 500]

@@ -299,6 +299,7 @@ def bounded_systems(draw):
     return System(life, repair, units=units, standby=standby, switchover=draw(st.none() | law(0, 2)), **options)
 
 
+@pytest.mark.long
 @quick(200)
 @given(bounded_systems())
 @pytest.mark.filterwarnings("ignore::mmp.AccuracyWarning")

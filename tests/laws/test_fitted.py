@@ -20,7 +20,7 @@ from mmp import Empirical, as_distribution
 from reference import assert_close
 
 lifelines = pytest.importorskip("lifelines")
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")]
 
 LIVES = 5 + 10 * np.random.default_rng(1).weibull(2, 120)
 TIED = LIVES.round()

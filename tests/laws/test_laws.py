@@ -136,6 +136,7 @@ def test_a_right_mean_is_kept_where_it_is_hard_to_check(law):
     assert as_distribution(law).mean() == law.mean()
 
 
+@pytest.mark.long
 def test_a_law_given_by_its_cdf_alone_has_its_own_tail():
     law, p = as_distribution(custom(stats.rv_continuous, cdf=lambda t: -np.expm1(-(t**2)))), np.array([1e-5, 1e-9])
     assert law.isf(p) == pytest.approx(np.sqrt(-np.log(p)), rel=1e-7)
@@ -168,6 +169,7 @@ def exponential_that(act):
     return custom(stats.rv_continuous, ppf=lambda p: act() or -np.log1p(-p), **methods)
 
 
+@pytest.mark.long
 def test_threads_leave_the_warning_filters_as_they_were():
     def hush_itself():
         with warnings.catch_warnings():
@@ -197,6 +199,7 @@ def test_a_warning_of_another_thread_is_not_dropped_with_a_laws_own():
     assert {str(warning.message) for warning in caught} == {"another thread's"}
 
 
+@pytest.mark.long
 def test_a_laws_complaints_on_a_thread_do_not_reach_the_user():
     script = """
         import threading, warnings, mmp

@@ -86,6 +86,7 @@ def channels(units, required):
     return System(Exponential(rate=4.9e-7), exp(8), units=units, shock=Exponential(rate=1e-8), **options)
 
 
+@pytest.mark.long
 @both_kernels
 @pytest.mark.parametrize(("units", "required", "truth"), [(1, 1, 2.19078e-3), (2, 1, 4.99678e-5), (3, 2, 6.22153e-5)])
 def test_safety_channels_follow_their_chain(on, units, required, truth):
@@ -155,6 +156,7 @@ def test_with_an_empty_stock_a_unit_is_down_for_the_lead_time_and_the_repair(on)
     assert_close(on(lambda: mmp.simulate(system, cycles=1e5, rng=1)).unavailability, 0.5)
 
 
+@pytest.mark.long
 @both_kernels
 def test_the_long_run_with_every_option_is_the_slow_simulators(on):
     system = System(

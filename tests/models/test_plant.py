@@ -75,6 +75,7 @@ def test_two_generators_against_a_demand():
     assert_close(run.production, production)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("number", range(24))
 def test_random_models_follow_their_chains_in_both_kernels(number):
     model, chain, life, _ = draw_chain(np.random.default_rng(number), ratios=(0.05, 0.3))
@@ -215,6 +216,7 @@ def test_a_grid_of_60_links(directed):
     assert_table(run.blocks.iloc[:5], exact.blocks.iloc[:5, :4])
 
 
+@pytest.mark.long
 def test_the_limits_can_be_reached():
     structure = "0"
     for depth in range(1, 100):

@@ -340,6 +340,7 @@ def test_new_laws_and_parameters_compile_nothing(compilations):
     assert compilations == []
 
 
+@pytest.mark.long
 def test_outside_values_are_read_when_a_process_is_made(compilations):
     """As in a notebook, where a cell is run again after another has changed a value."""
     settings = ModuleType("settings")
@@ -433,6 +434,7 @@ def first_stay(process):
     return mmp.trace(process, 1, rng=1)["duration"][0]
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::numba.NumbaExperimentalFeatureWarning")
 @pytest.mark.parametrize(
     "make", [by_vectorize, by_enum, by_cfunc, by_jitclass, by_overload, by_intrinsic, by_namedtuple, by_tuple]

@@ -324,6 +324,7 @@ def assert_resumes(path):
     assert rows_in(path) == 40
 
 
+@pytest.mark.long
 @posix
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_a_sweep_resumes_after_a_signal(path, name):
@@ -345,6 +346,7 @@ def test_a_sweep_resumes_after_a_signal(path, name):
     assert_resumes(path)
 
 
+@pytest.mark.long
 @posix
 def test_a_sweep_resumes_after_a_full_disk(path):
     with start(path, "disk") as child:
