@@ -7,11 +7,15 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from mmp import _checks
-from mmp._jobs.rare.weighted import Lost
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
+from mmp._rare.blockwise import block_by_block, is_separable
+from mmp._rare.jobs.weighted import Lost
+from mmp._rare.obstacles import obstacle
+from mmp._rare.plans import Answer, Rival, accelerate
 from mmp._results.long_run import LongRun, warn_if_drifting
 from mmp._results.result import Result
+from mmp._results.targets import VARIANCES, error_of
 from mmp._results.transient import Transient
 from mmp._running import driver
 from mmp._running.driver import Chunk, Job, Watch
@@ -19,11 +23,7 @@ from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.tally import COUNT, STEPS
 
-from .accelerated.blockwise import block_by_block, is_separable
-from .accelerated.obstacles import obstacle
-from .accelerated.plans import Answer, Rival, accelerate
 from .jobs import cycle_job
-from .targets import VARIANCES, error_of
 
 _CHEAP = 1e7
 """Work that plain simulation does in under half a second on one core. It then wins by giving every figure."""

@@ -20,6 +20,7 @@ from mmp._results.estimate import Estimate, proportion
 from mmp._results.first_failure import FirstFailure
 from mmp._results.long_run import LongRun, warn_if_drifting
 from mmp._results.result import warn_if_cut
+from mmp._results.targets import CURVES, error_of, target_of
 from mmp._running import driver
 from mmp._running.settings import Settings, settings_from
 from mmp._running.tally import Tally
@@ -27,7 +28,6 @@ from mmp._running.tally import Tally
 from .advice import pointing_to_exact
 from .jobs import cycle_job, mission_job
 from .method import run_best
-from .targets import CURVES, error_of, target_of
 
 _WORTH_STOPPING = 4
 """Runs stop at the last of ``times`` if they would otherwise take so many times as long."""

@@ -9,22 +9,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmp import _checks
-from mmp._jobs.rare.weighted import Lost
 from mmp._models.model import Model, spec_of
 from mmp._models.spec import Spec
 from mmp._progress import wishing
+from mmp._rare.jobs.weighted import Lost
+from mmp._rare.obstacles import obstacle
+from mmp._rare.plans import Rival, accelerate
 from mmp._results.result import warn_if_cut
+from mmp._results.targets import error_of, target_of
 from mmp._results.transient import Transient
 from mmp._running import driver
 from mmp._running.settings import Settings, settings_from
 from mmp._running.tally import Tally
 from mmp_kernels.tally import GROUPS
 
-from .accelerated.obstacles import obstacle
-from .accelerated.plans import Rival, accelerate
 from .jobs import mission_job
 from .method import run_best
-from .targets import error_of, target_of
 
 _DIGITS_RTOL, _DIGITS_WORK = 0.01, 3e7
 """By default a run goes on until its unavailability has this precision, or it has done this work: about a second."""

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from mmp._analyses.simulate import first_failure, run_up_times, settle, simulate
-from mmp._analyses.targets import CURVES, target_of
 from mmp._analyses.transient import run_transient, transient
 from mmp._checks import NoFormulaError
 from mmp._exact.exact import SCALARS, exact
@@ -22,6 +21,7 @@ from mmp._results.estimate import Estimate, certain
 from mmp._results.first_failure import FirstFailure
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result
+from mmp._results.targets import CURVES, target_of
 from mmp._results.transient import OVER_TIME, Transient
 from mmp._running.settings import Settings, settings_from
 from mmp._running.tally import Tally

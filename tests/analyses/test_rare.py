@@ -12,7 +12,7 @@ from scipy import stats
 import mmp
 from chains import Chain
 from mmp import Deterministic, Empirical, Exponential, Gamma, Lognormal, Mixture, System, Uniform, Weibull
-from mmp._jobs.rare.hazards import pack_hazards
+from mmp._rare.jobs.hazards import pack_hazards
 from mmp_kernels.rare import hazard
 from mmp_kernels.rare import paths as rare
 from reference import RARE, assert_close, covers, erlang

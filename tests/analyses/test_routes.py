@@ -13,9 +13,9 @@ from numba import njit
 import mmp
 from chains import Chain
 from mmp import AccuracyWarning, Exponential, Mixture, System, Weibull
-from mmp._analyses.accelerated import doubts
 from mmp._jobs.packing import pack_plant
-from mmp._jobs.rare import job
+from mmp._rare import doubts
+from mmp._rare.jobs import job
 from mmp._running.tally import Tally
 from mmp_kernels.general import transition
 from mmp_kernels.rare import orders

@@ -38,7 +38,7 @@ def test_an_accelerated_run_that_drifts_warms_up_for_longer(monkeypatch):
     assert_close(
         mmp.simulate(system, rtol=0.02, method="accelerated", rng=1).mean_uptime, mmp.exact(system).mean_uptime
     )
-    monkeypatch.setattr(mmp._analyses.accelerated.plans, "_STRETCHES", (1,))
+    monkeypatch.setattr(mmp._rare.plans, "_STRETCHES", (1,))
     with pytest.warns(AccuracyWarning, match="still drifts"):
         mmp.simulate(system, rtol=0.02, method="accelerated", rng=1)
 

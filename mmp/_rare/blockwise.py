@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from mmp import _checks
-from mmp._analyses.targets import error_of
 from mmp._exact.plants import dependence
-from mmp._jobs.rare.wide import is_wide
 from mmp._jobs.unanswerable import check_question
 from mmp._models.block import Block
 from mmp._models.decisions import Diagram, TooLarge
 from mmp._models.layout import Layout, Pool
 from mmp._models.plant_spec import PlantSpec, any_atoms
+from mmp._rare.jobs.wide import is_wide
+from mmp._rare.results.blockwise import Figures, figures_of, put_together
 from mmp._results.estimate import relative_error
-from mmp._results.rare.blockwise import Figures, figures_of, put_together
+from mmp._results.targets import error_of
 from mmp._running.settings import Settings
 from mmp_kernels.rare.policy import LONG_RUN
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from mmp._jobs.packing import ANY_AGE, ANY_PHASE, NEW, law_rows, pack_plant
-from mmp._jobs.rare.gauges import effective_size, mostly_fail_early
 from mmp._laws.families import Exponential
 from mmp._models.plant_spec import PlantSpec
+from mmp._rare.jobs.gauges import effective_size, mostly_fail_early
 from mmp._running import driver
 from mmp._running.driver import Chunk, Watch
 from mmp._running.settings import Settings

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from mmp import _checks
 from mmp._caching import cached_property
-from mmp._jobs.rare.gauges import effective_size, hardly_any_last, mostly_fail_early
 from mmp._laws.law import Law
 from mmp._laws.quadrature import rule
 from mmp._models.plant_spec import PlantSpec
+from mmp._rare.jobs.gauges import effective_size, hardly_any_last, mostly_fail_early
 from mmp._results import books, estimate
 from mmp._results.estimate import Estimate, from_influence, ratio
 from mmp._results.first_failure import FirstFailure, beyond_horizon, rows_until

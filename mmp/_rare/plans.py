@@ -11,18 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mmp import _checks
-from mmp._analyses.targets import error_of
-from mmp._jobs.rare import gauges
-from mmp._jobs.rare.splitting import is_within_reach
-from mmp._jobs.rare.weighted import Lost, Span
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
+from mmp._rare.jobs import gauges
+from mmp._rare.jobs.splitting import is_within_reach
+from mmp._rare.jobs.weighted import Lost, Span
+from mmp._rare.results.orders import in_the_long_run
+from mmp._rare.results.results import RareFirstFailure, RareLongRun, failed_by
+from mmp._rare.results.transient import RareTransient, totals_by
 from mmp._results.estimate import from_influence, relative_error
 from mmp._results.long_run import LongRun
-from mmp._results.rare.orders import in_the_long_run
-from mmp._results.rare.results import RareFirstFailure, RareLongRun, failed_by
-from mmp._results.rare.transient import RareTransient, totals_by
 from mmp._results.result import Result
+from mmp._results.targets import error_of
 from mmp._results.transient import Transient
 from mmp._running.driver import Watch
 from mmp._running.settings import Settings

@@ -3,12 +3,12 @@
 import math
 
 from mmp._jobs.packing import NEW, calendar_of
-from mmp._jobs.rare.cuts import cuts_of
-from mmp._jobs.rare.orders import reorders_seldom
 from mmp._models.block import Block
 from mmp._models.decisions import TooLarge
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.spec import Spec
+from mmp._rare.jobs.cuts import cuts_of
+from mmp._rare.jobs.orders import reorders_seldom
 from mmp._results.first_failure import FirstFailure
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result

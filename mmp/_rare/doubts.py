@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmp._jobs.rare.gauges import effective_size, unsteadiness
+from mmp._rare.jobs.gauges import effective_size, unsteadiness
 from mmp._results.estimate import DRIFTING, Estimate, difference_in_errors, ratio
 from mmp._running.tally import Tally
 from mmp_kernels.rare import paths as rare

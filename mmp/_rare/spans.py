@@ -6,15 +6,15 @@ import numpy as np
 
 from mmp import _checks
 from mmp._jobs.packing import NEW, calendar_of
-from mmp._jobs.rare.job import RareJob, shocks_are_poisson, usual_state
-from mmp._jobs.rare.orders import order_count, reorders_seldom
-from mmp._jobs.rare.splitting import SplitJob, settling_time
-from mmp._jobs.rare.weighted import Span, WeightedJob
-from mmp._jobs.rare.wide import WideJob, is_wide
 from mmp._jobs.warm_up import aged_warm_up, warm_up_time
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
+from mmp._rare.jobs.job import RareJob, shocks_are_poisson, usual_state
+from mmp._rare.jobs.orders import order_count, reorders_seldom
+from mmp._rare.jobs.splitting import SplitJob, settling_time
+from mmp._rare.jobs.weighted import Span, WeightedJob
+from mmp._rare.jobs.wide import WideJob, is_wide
 from mmp._running.settings import Settings
 from mmp_kernels.rare.policy import FROM_NEW, LONG_RUN
 

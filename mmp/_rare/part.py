@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from mmp._jobs.rare import gauges
-from mmp._jobs.rare.weighted import WeightedJob
+from mmp._rare.jobs import gauges
+from mmp._rare.jobs.weighted import WeightedJob
 from mmp._running import driver
 from mmp._running.driver import LEAST_PATHS, Watch
 from mmp._running.settings import Settings
