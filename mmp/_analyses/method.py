@@ -1,4 +1,8 @@
-"""The choice between plain and accelerated simulation. It counts work, not seconds, so a seed repeats it."""
+"""The choice between plain and accelerated simulation.
+
+Plain simulation gets a budget: a little more work than acceleration is expected to take. It runs for as long as its
+own pace says that it will finish within that. The choice counts work, not seconds, so a seed repeats it.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,14 +13,10 @@ from typing import Any, NamedTuple
 from mmp import _checks
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
-from mmp._rare.blockwise import block_by_block, is_separable
-from mmp._rare.jobs.weighted import Lost
-from mmp._rare.obstacles import obstacle
-from mmp._rare.plans import Answer, Rival, accelerate
+from mmp._rare.entry import Lost, Rival, accelerate, expected_work, obstacle, rough_plain_transitions
 from mmp._results.long_run import LongRun, warn_if_drifting
 from mmp._results.result import Result
 from mmp._results.targets import VARIANCES, error_of
-from mmp._results.transient import Transient
 from mmp._running import driver
 from mmp._running.driver import Chunk, Job, Watch
 from mmp._running.settings import Settings
@@ -25,21 +25,18 @@ from mmp_kernels.tally import COUNT, STEPS
 
 from .jobs import cycle_job
 
-_CHEAP = 1e7
-"""Work that plain simulation does in under half a second on one core. It then wins by giving every figure."""
-_BEARABLE = 10 * _CHEAP
-"""Work that plain simulation may take without a word on why it was not accelerated."""
-_HOPELESS = 100 * _CHEAP
-"""Over rtol squared, the transitions for one failure that rule out plain simulation by a factor of fifty."""
-_COMMON, _COMMON_WITH_ONE_SPARE = 50.0, 8.0
-"""Plain work for one failure below which no weighting can pay, so that its kernel is not even compiled. In the long run
-of a system with one spare, weighted paths take a short cut."""
+_GRACE = 4e5
+"""The work by which plain simulation may be the slower, since it gives every figure at once: about 20 ms."""
+_BEARABLE = 1e8
+"""Work that plain simulation may take without a word on why it was not accelerated: a few seconds."""
+_AFFORDABLE = 2e9
+"""Work that it may take later, for a figure that an accelerated result lacks: about a minute."""
+_HOPELESS = 4
+"""No plain trial is made if a rough guess puts it at so many budgets."""
 _USUAL_VARIANCE = 4.0
 """Of a cycle's down time, over its mean squared."""
 _UNEVEN = 4
-"""A chunk of a cheap round may take so many times its share of the work."""
-_LENIENT = 8
-"""A first round is let finish if so many of them would be cheap, as its paths may vary little."""
+"""A chunk of the first round may take so many times its share of the budget."""
 _FEW = 10
 """Paths, fewer of which say nothing of the work that the rest will take."""
 _RESERVE = 0.3
@@ -83,11 +80,11 @@ class _Allowance:
         return self._watch.go_on(paths, events) and self._left > 0
 
 
-def _first_round(job: Job, settings: Settings, watch: Watch, needed: float) -> tuple[Tally, float]:
-    """The first round of plain simulation and its work; or, if that is not cheap, a part marked cut and a forecast."""
+def _first_round(job: Job, settings: Settings, watch: Watch, needed: float, budget: float) -> tuple[Tally, float]:
+    """The first round of plain simulation and its work; or, if that is too slow, a part marked cut and a forecast."""
     number, plan = driver.chunks(job, 0, job.first_round)
     # One chunk tells at little cost. After a head start, it stops as soon as its pace is too slow for all the paths.
-    start, each = _CHEAP / 64, _CHEAP / min(max(needed, job.first_round), _LENIENT * job.first_round)
+    start, each = _GRACE / 2, budget / max(needed / _UNEVEN, job.first_round)
     before, outer, watch.paths = watch.events, watch.limit, 0
     watch.limit = lambda: watch.events - before > start + each * watch.paths
     trial = job.run(chunk := next(plan), watch)
@@ -95,49 +92,37 @@ def _first_round(job: Job, settings: Settings, watch: Watch, needed: float) -> t
     trial.cut = trial.paths < chunk.size or (number > 1 and trial.events * number > start + each * job.first_round)
     if not trial.cut and number > 1:
         watch.paths = 0
-        capped = _Capped(job, _UNEVEN * _CHEAP / number)
+        capped = _Capped(job, _UNEVEN * (start + each * job.first_round) / number)
         trial = driver.run_paths(capped, None, job.first_round, settings, watch, until_cut=True)
     return trial, trial.events * job.first_round / max(trial.paths, 1)
 
 
-def _is_far_out_of_reach(spec: Spec, settings: Settings, kind: type[Result]) -> bool:
-    """Whether a system's failures are so rare that a plain trial, and compiling its kernel, would be in vain."""
-    if not (isinstance(spec, PlantSpec) and spec.simple) or kind is Transient or obstacle(spec, settings, kind):
-        return False
-    if settings.target in ("reliability", "availability"):  # a bound may be enough for these
-        return False
+def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error: Error, budget: float) -> _Trial:
+    """Run plain simulation for as long as it promises to finish within the budget."""
     assert settings.rtol is not None
-    return spec.block.fewest_events > _HOPELESS * settings.rtol**2
-
-
-def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error: Error, common: float) -> _Trial:
-    """Run plain simulation for as long as it looks cheap."""
-    assert settings.rtol is not None
-    needed = (_Z / settings.rtol) ** 2  # paths, if their cv is 1
-    first, first_work = _first_round(job, settings, watch, needed)
+    rtol, needed = settings.rtol, (_Z / settings.rtol) ** 2  # paths, if their cv is 1
+    first, first_work = _first_round(job, settings, watch, needed, budget)
 
     def path_work(tally: Tally) -> float:
         """Without the warm-ups, which come once a round."""
         return (tally.events if from_new else 2 * job.cost * tally.sums[[COUNT, STEPS]].sum()) / tally.paths
 
-    def forecast(tally: Tally, reached: float) -> float:
-        # With no hit yet, one hit takes at least the work so far.
-        variance = tally.paths * min(reached / _Z, 1) ** 2
+    def work_left(tally: Tally, reached: float) -> float:
+        paths = tally.paths * (min(reached, _Z) / rtol) ** 2  # with no hit yet, one takes at least the work so far
         if not (from_new or driver.enough(tally)):  # the interval is mostly an allowance for outages not yet met
-            variance = min(variance, _USUAL_VARIANCE)
-        each = path_work(tally) * variance
-        if each <= common or each * needed + first_work <= _CHEAP:
-            return 0.0
-        return each * needed + first_work if reached < math.inf else math.inf
+            paths = max(min(paths, _USUAL_VARIANCE * needed), tally.paths * min(reached, _Z) / rtol)
+        paths = max(paths, driver.fewest_paths(tally))
+        return path_work(tally) * (paths - tally.paths) + first_work * (not from_new)
 
     if first.cut and watch.expired():
         return _Trial(first, 0.0)
     if first.cut:
         known = first.paths >= _FEW and not settings.times.size
         return _Trial(None, path_work(first) * needed + 2 * first_work if known else math.inf)
-    tally = driver.refine(job, first, settings, watch, error, lambda *so_far: forecast(*so_far) > 0)
-    finished = tally.cut or (error(tally) <= settings.rtol and driver.enough(tally))
-    return _Trial(tally, 0.0 if finished else forecast(tally, error(tally)))
+    tally = driver.refine(job, first, settings, watch, error, lambda *so_far: work_left(*so_far) > budget)
+    if tally.cut or ((reached := error(tally)) <= rtol and driver.enough(tally)):
+        return _Trial(tally, 0.0)
+    return _Trial(tally, work_left(tally, reached) if reached < _Z else math.inf)
 
 
 def _fall_back(job: Job, trial: _Trial, reason: str | None, settings: Settings, watch: Watch, error: Error) -> Tally:
@@ -172,46 +157,39 @@ def _block_alone(spec: PlantSpec, settings: Settings, watch: Watch) -> Any:
     return outcome
 
 
-def _accelerated(spec: Spec, settings: Settings, watch: Watch, kind: type[Result], rival: Rival) -> Answer | None:
-    reason = obstacle(spec, settings, kind)
-    if kind is LongRun and isinstance(spec, PlantSpec) and is_separable(spec, bool(reason)):
-        most = watch.events + rival.work
-        watch.limit = lambda: watch.events > most
-        with _checks.collected_warnings() as notes:
-            answer = block_by_block(spec, settings, partial(_block_alone, watch=watch))
-        watch.limit = None
-        if answer and (watch.expired() or not answer.run._tally.cut):
-            _checks.warn_all(notes)
-            return answer
-    if reason:
-        raise Lost(reason)
-    return accelerate(spec, settings, watch, kind, rival)
-
-
 def run_best(
-    spec: Spec, job: Job, settings: Settings, watch: Watch, kind: type[Result], error: Error
+    spec: Spec,
+    job: Job,
+    settings: Settings,
+    watch: Watch,
+    kind: type[Result],
+    error: Error,
+    plainly: Callable[[], Any] | None = None,
 ) -> Tally | Result:
-    """The tally of the plain ``job``, or an accelerated result in place of one of this ``kind``."""
+    """The tally of the plain ``job``, or an accelerated result in place of one of this ``kind``.
+
+    ``plainly`` makes a plain result, which ``auto`` lets stand in for the figures that an accelerated one lacks.
+    """
     wants_curves = settings.keep or (settings.times.size and kind is LongRun) or settings.target in VARIANCES
     if settings.method == "accelerated" and wants_curves:
         raise ValueError("accelerated simulation gives no curves from a restoration; use first_failure with times=")
     if settings.rtol is None or settings.method == "plain" or wants_curves:
         return driver.drive(job, settings, watch, error)
 
-    trial = _Trial(None, math.inf)
-    auto, answer, reason = settings.method == "auto", None, None
-    tried = auto and not _is_far_out_of_reach(spec, settings, kind)
-    if tried:
-        one_spare = kind is LongRun and isinstance(spec, PlantSpec) and spec.simple and spec.block.spares == 1
-        common = _COMMON_WITH_ONE_SPARE if one_spare else _COMMON
-        trial = _try_plain(job, settings, watch, kind is not LongRun, error, common)
-    if trial.tally and not trial.work:
-        return trial.tally
-    rival = Rival(trial.work, job.cost, 0.0 if tried else _CHEAP) if auto else Rival()
+    trial, rival, auto = _Trial(None, math.inf), Rival(), settings.method == "auto"
+    if auto:
+        budget = _GRACE + expected_work(spec, settings, kind)
+        if job.cost * rough_plain_transitions(spec, settings, kind) < _HOPELESS * budget:
+            trial = _try_plain(job, settings, watch, kind is not LongRun, error, budget)
+        if trial.tally and not trial.work:
+            return trial.tally
+        rival = Rival(trial.work, job.cost, _GRACE)
+
+    answer, reason = None, None
     outer, watch.reserve = watch.reserve, max(_RESERVE * auto, watch.reserve)
     with _checks.collected_warnings() as notes:
         try:
-            answer = _accelerated(spec, settings, watch, kind, rival)
+            answer = accelerate(spec, settings, watch, kind, rival, partial(_block_alone, watch=watch))
         except Lost as lost:
             reason = str(lost)
     watch.reserve = outer
@@ -221,4 +199,6 @@ def run_best(
         if answer is None or answer.error == math.inf or reached < (answer.error if answer.trusted else 1):
             return plain
     _checks.warn_all(notes)
-    return answer.run
+    # Programs may count on every figure of a Process, whatever the method.
+    affordable = answer.plain_transitions * job.cost < _AFFORDABLE or not isinstance(spec, PlantSpec)
+    return replace(answer.run, _plainly=plainly) if auto and affordable else answer.run

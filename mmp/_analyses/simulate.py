@@ -186,24 +186,25 @@ def _run_up_times(spec: Spec, settings: Settings, from_new: bool, target: str) -
     def error(tally: Tally) -> float:
         return error_of(result(tally), target, settings.times if target in CURVES else np.empty(0))
 
+    plainly = partial(_plain_up_times, spec, settings.local(), from_new)
     job = cycle_job(spec, settings, grid, from_new, float(grid[-1]) if stop < math.inf else stop)
     with closing(driver.Watch(settings, job.noun)) as watch:
-        outcome: Any = run_best(spec, job, settings, watch, FirstFailure if from_new else LongRun, error)
+        outcome: Any = run_best(spec, job, settings, watch, FirstFailure if from_new else LongRun, error, plainly)
     if isinstance(outcome, Tally):
         warn_if_drifting(outcome)
         outcome = result(outcome)
     elif from_new:
         outcome = replace(outcome, _horizon=settings.horizon, _onward=onward if outcome._settled == math.inf else None)
-    if outcome.method == "accelerated" and settings.method == "auto" and not isinstance(spec, PlantSpec):
-        # Programs may count on every figure of a Process, whatever the method.
-        plainly = partial(run_up_times, spec, replace(settings.local(), method="plain"), from_new)
-        outcome = replace(outcome, _plainly=plainly)
     if settings.times.size:
         outcome = replace(outcome, _asked=settings.times)
     if from_new and outcome._onward and not settings.curves:
         # A sweep reads the means at once, and must be able to cancel their runs.
         outcome.__dict__["_lasting"] = run_up_times(spec, _for_means(settings), True)
     return warn_if_cut(outcome, settings)
+
+
+def _plain_up_times(spec: Spec, settings: Settings, from_new: bool) -> Any:
+    return run_up_times(spec, replace(settings, method="plain"), from_new)
 
 
 def _idle_probability(spec: Spec, settings: Settings, times: np.ndarray, runs: int) -> Estimate:

@@ -12,9 +12,7 @@ from mmp import _checks
 from mmp._models.model import Model, spec_of
 from mmp._models.spec import Spec
 from mmp._progress import wishing
-from mmp._rare.jobs.weighted import Lost
-from mmp._rare.obstacles import obstacle
-from mmp._rare.plans import Rival, accelerate
+from mmp._rare.entry import Lost, Rival, accelerate
 from mmp._results.result import warn_if_cut
 from mmp._results.targets import error_of, target_of
 from mmp._results.transient import Transient
@@ -85,7 +83,7 @@ def _with_digits(job: driver.Job, run: Transient, settings: Settings, watch: dri
 
 def _accelerated_quietly(spec: Spec, settings: Settings, watch: driver.Watch) -> Any:
     """The accelerated result, if a bounded amount of work gives one that can be trusted."""
-    if settings.method == "plain" or settings.times.size > _FEW_TIMES or obstacle(spec, settings, Transient):
+    if settings.method == "plain" or settings.times.size > _FEW_TIMES:
         return None
     most = watch.events + _DIGITS_WORK
     watch.limit = lambda: watch.events > most
@@ -122,11 +120,12 @@ def run_transient(spec: Spec, settings: Settings) -> Any:
     settings = replace(settings, kept_bytes=48 * (grid.size + settings.times.size))
     rare = target in _RARE_FIGURES or settings.method == "accelerated"
     with wishing(settings.progress), closing(driver.Watch(settings, job.noun)) as watch:
+        plain = replace(settings, method="plain")
         outcome: Any = run_best(
-            spec, job, settings if rare else replace(settings, method="plain"), watch, Transient, error
+            spec, job, settings if rare else plain, watch, Transient, error, partial(run_transient, spec, plain.local())
         )
         if not isinstance(outcome, Tally):
-            plainly = partial(_few_plain_runs, spec, settings.local(), grid)
+            plainly = outcome._plainly or partial(_few_plain_runs, spec, settings.local(), grid)
             return warn_if_cut(replace(outcome, _plainly=plainly), settings)
         run = result(outcome)
         if settings.by_default and not (settings.keep or outcome.cut):

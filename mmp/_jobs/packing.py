@@ -210,7 +210,6 @@ def rules_of(spec: PlantSpec, start: int = NEW, shocks: bool = True) -> Rules:
         alone=alone,
         seldom=bool(spec.maintained or timers or stopping or (blocks["running"] < blocks["units"]).any()),
         maintained=spec.maintained,
-        general=False,
         key=0,
     )
 

@@ -19,12 +19,10 @@ from mmp._rare.results.blockwise import Figures, figures_of, put_together
 from mmp._results.estimate import relative_error
 from mmp._results.targets import error_of
 from mmp._running.settings import Settings
-from mmp_kernels.rare.policy import LONG_RUN
+from mmp_kernels.rare.sums import LONG_RUN
 
 from .plans import Answer
 
-_FEW = 8
-"""Kinds of block. Each takes a tenth of a second or more, so with more kinds a joint run is faster if there is one."""
 _FIRST_RTOL = 0.05
 _MOST_NODES = 20_000
 
@@ -52,8 +50,7 @@ def is_separable(spec: PlantSpec, needed: bool) -> bool:
         return False
     if sum(map(_may_keep_time, spec.blocks)) > 1:
         return False
-    few = len({block.identity for block in spec.blocks}) <= _FEW
-    return needed or few or any(is_wide(_alone(spec, number), LONG_RUN) for number in range(len(spec.blocks)))
+    return needed or any(is_wide(_alone(spec, number), LONG_RUN) for number in range(len(spec.blocks)))
 
 
 def block_by_block(

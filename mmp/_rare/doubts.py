@@ -5,7 +5,7 @@ import numpy as np
 from mmp._rare.jobs.gauges import effective_size, unsteadiness
 from mmp._results.estimate import DRIFTING, Estimate, difference_in_errors, ratio
 from mmp._running.tally import Tally
-from mmp_kernels.rare import paths as rare
+from mmp_kernels.rare import sums as rare
 
 TRUSTED_SIZE, WANTED_SIZE = 100, 400
 """Effective sample sizes: below the first there is a warning, and a run goes on until the second."""

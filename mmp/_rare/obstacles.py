@@ -3,7 +3,6 @@
 import math
 
 from mmp._jobs.packing import NEW, calendar_of
-from mmp._models.block import Block
 from mmp._models.decisions import TooLarge
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.spec import Spec
@@ -21,8 +20,6 @@ _MOST_MOMENTS = 64
 """Of ``transient``: each has paths of its own, which take a tenth of a second or more."""
 _LEAST_SURVIVAL = 1e-12
 """To an age at the start. The tables of hazards end at 1e-20."""
-_MOST_OUT = 4.0
-"""Units on average. With more, a path is back at none in under 2% of its time, and excursions have no end."""
 
 
 def settles(spec: Spec) -> bool:
@@ -50,13 +47,8 @@ def obstacle(spec: Spec, settings: Settings, kind: type[Result]) -> str | None:
 
 def _in_options(spec: PlantSpec) -> str | None:
     for block in spec.blocks:
-        if block.stock or any(care.q or care.endless for care in block.cares):
-            return "a stock, imperfect repair and lives that may never end are not accelerated"
-        if any(care.duration for care in block.cares):
-            return (
-                "replacements with a duration are not accelerated, since nothing forces a failure just before a "
-                "planned outage"
-            )
+        if any(care.endless for care in block.cares):
+            return "lives that may never end are not accelerated"
         if any(not care.failed and life.sf(care.age) < _LEAST_SURVIVAL for life, _, care in block.kinds):
             return "a unit starts at an age that its life all but never reaches"
         if reorders_seldom(block):
@@ -71,19 +63,6 @@ def _in_options(spec: PlantSpec) -> str | None:
 def _in_question(spec: PlantSpec, settings: Settings, kind: type[Result]) -> str | None:
     if not settles(spec) and (kind is LongRun or not is_about_times(settings)):
         return "with units that are never repaired, only figures at times= are accelerated"
-    if kind is Transient and not spec.is_up(spec.failed_at_first):
-        return "it is down at the start"
     if kind is FirstFailure and settles(spec) and calendar_of(spec, NEW).period == math.inf:
         return "its calendars never repeat together"
-    out = sum(block.failure_pace * _time_out(block) for block in spec.blocks)
-    return "its units are seldom all good" if out > _MOST_OUT else None
-
-
-def _time_out(block: Block) -> float:
-    """About the mean time that a failure keeps a unit out."""
-    times = []
-    for life, repair, care in block.kinds:
-        failing = min(care.longest_use / life.mean(), 1.0)
-        unseen = care.hidden * care.inspections[1] / 2 if care.inspections else 0.0
-        times.append(failing * (repair.mean() + unseen))
-    return sum(times) / len(times)
+    return None

@@ -5,13 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from mmp._rare.jobs import gauges
+from mmp._rare.jobs.job import RareJob
 from mmp._rare.jobs.weighted import WeightedJob
 from mmp._running import driver
 from mmp._running.driver import LEAST_PATHS, Watch
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
-from mmp_kernels.rare import paths as rare
-from mmp_kernels.rare.policy import FROM_NEW
+from mmp_kernels.rare import sums as rare
+from mmp_kernels.rare.sums import FROM_NEW
 
 from . import doubts
 
@@ -65,7 +66,10 @@ class Part:
 
     def finish(self, give_up: Callable[[Tally, float], bool]) -> None:
         self._watch.paths = self.tally.paths
-        self.tally = driver.refine(self.job, self.tally, self._settings, self._watch, self._shortfall, give_up)
+        weighted = isinstance(self.job, RareJob)
+        self.tally = driver.refine(
+            self.job, self.tally, self._settings, self._watch, self._shortfall, give_up, weighted
+        )
         # If the time ran out on the extra paths alone, the doubts have the last word.
         if self.tally.cut and not self._has_few_excursions(self.tally):
             self.tally.cut = not self._error(self.tally) <= self._rtol

@@ -27,16 +27,16 @@ from mmp._results.transient import Transient
 from mmp._running.driver import Watch
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
-from mmp_kernels.rare import paths as rare
-from mmp_kernels.rare.policy import AT_END, FROM_NEW, LONG_RUN, MISSION, OVER_TIME
+from mmp_kernels.rare import sums as rare
+from mmp_kernels.rare.sums import AT_END, FROM_NEW, LONG_RUN, MISSION, OVER_TIME
 
 from . import doubts
 from .obstacles import is_about_times, settles
 from .part import Part
-from .spans import job_for, missions, orders_of, settled_span, smooth_from
+from .spans import down_share, job_for, missions, orders_of, settled_span, smooth_from
 
-_GAIN = 1.5
-"""How much less work the method must promise: its work takes longer, and it gives fewer figures."""
+_GAIN = 1.2
+"""How much less work the method must promise, since it gives fewer figures."""
 _MEANS_RTOL, _MEANS_WORK = 0.01, 4e6
 """When ``rtol`` is about ``times``, the means are taken to this precision at best, and no further after this work."""
 _START_SHARE = 0.7
@@ -66,6 +66,7 @@ class Answer(NamedTuple):
     run: Result
     error: float  # the relative half-width that it reached
     trusted: bool
+    plain_transitions: float = math.inf  # what plain simulation would take
 
 
 class _Outcome(NamedTuple):
@@ -81,12 +82,13 @@ def _timed_part(
     spec: Spec, settings: Settings, watch: Watch, mode: int, times: np.ndarray, error: Callable[[Tally], float]
 ) -> Part:
     times = times * spec.lenience
-    return Part(job_for(spec, settings.key, Span(mode, 0.0, times[-1], times[-1], times)), error, settings, watch)
+    span = Span(mode, 0.0, times[-1], times[-1], times, down=down_share(settings) * (mode == OVER_TIME))
+    return Part(job_for(spec, settings, span), error, settings, watch)
 
 
 def _long_run(spec: Spec, settings: Settings, watch: Watch, rival: Rival, stretch: int) -> _Outcome | None:
     span, orders = settled_span(spec, settings, LONG_RUN, stretch), orders_of(spec)
-    job = job_for(spec, settings.key, span, orders)
+    job = job_for(spec, settings, span, orders)
     length, target = span.end - span.settled, settings.target or "mean_uptime"
 
     def result(tally: Tally) -> RareLongRun:
@@ -133,13 +135,13 @@ def _from_new(spec: Spec, settings: Settings, watch: Watch, rival: Rival, stretc
         run = result(main.tally, tally, [])
         return min(error(run), run._error_of_start(late) / _START_SHARE * (1 if late.size else rtol / means_rtol))
 
-    job = job_for(spec, settings.key, span, orders)
+    job = job_for(spec, settings, span, orders)
     if _GAIN * job.least_work > rival.work:
         return None
     main = Part(job, lambda tally: error(result(tally, start.tally if start else None, [])), settings, watch)
     if orders or not gauges.mostly_fail_early(main.tally):
         span = Span(FROM_NEW, 0.0, settled, settled, np.array([settled]))
-        start = Part(job_for(spec, settings.key, span), start_error, settings, watch)
+        start = Part(job_for(spec, settings, span), start_error, settings, watch)
     if orders and late.size:  # only pushes show what new orders do until then
         early = np.append(early, settled)
     timed = [_timed_part(spec, settings, watch, MISSION, own, _mission_error) for own in missions(early)]
@@ -218,7 +220,7 @@ def _attempt_for(spec: Spec, settings: Settings, kind: type[Result]) -> Callable
     return _from_new if settles(spec) else _until
 
 
-def accelerate(spec: Spec, settings: Settings, watch: Watch, kind: type[Result], rival: Rival) -> Answer | None:
+def answer(spec: Spec, settings: Settings, watch: Watch, kind: type[Result], rival: Rival) -> Answer | None:
     """None if plain simulation does as well. Raises ``Lost`` if the method fails."""
     attempt = _attempt_for(spec, settings, kind)
     from_new, may_drift = attempt is _from_new, attempt in (_long_run, _from_new)
@@ -239,5 +241,5 @@ def accelerate(spec: Spec, settings: Settings, watch: Watch, kind: type[Result],
         _checks.warn("the failure rate still drifts after the warm-up, so the intervals cannot be trusted")
     if reasons:
         _checks.warn(f"{reasons[0]}, and the intervals cannot be trusted; allow a longer max_time or a smaller rtol")
-    run._tally.cut = cut
-    return Answer(run, max(part.error if part.tally.paths else math.inf for part in parts), not reasons)
+    run._tally.cut, plain = cut, max(part.plain_transitions() for part in parts)
+    return Answer(run, max(part.error if part.tally.paths else math.inf for part in parts), not reasons, plain)

@@ -10,29 +10,35 @@ from mmp._jobs.warm_up import aged_warm_up, warm_up_time
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
-from mmp._rare.jobs.job import RareJob, shocks_are_poisson, usual_state
+from mmp._rare.jobs.job import RareJob, network_of, shocks_are_poisson
 from mmp._rare.jobs.orders import order_count, reorders_seldom
 from mmp._rare.jobs.splitting import SplitJob, settling_time
 from mmp._rare.jobs.weighted import Span, WeightedJob
 from mmp._rare.jobs.wide import WideJob, is_wide
 from mmp._running.settings import Settings
-from mmp_kernels.rare.policy import FROM_NEW, LONG_RUN
+from mmp_kernels.rare.sums import FROM_NEW, LONG_RUN
+from mmp_kernels.tally import GROUPS
 
 _ROUGH = 0.025
 """An ``rtol`` above this is met by the first round, so then short paths are quicker."""
-_LONG_WARM_UP = 5000
-"""Failures of units. After so many, a path counts for only as long again."""
+_PLAIN_WORK = 20
+"""Paths are short enough that the first round has at most so many plain transitions for each failure that is needed."""
 _UNWATCHED = 0.25
 """From new, the share of the warm-up whose windows cannot last beyond it, and so need no excursions."""
 _SMOOTH = 1000
 """Periods of the calendars, after which the phase in one no longer shows in the chance of failure."""
 
 
-def job_for(spec: Spec, key: int, span: Span, orders: int = 0) -> WeightedJob:
+def job_for(spec: Spec, settings: Settings, span: Span, orders: int = 0) -> WeightedJob:
     if isinstance(spec, ProcessSpec):
-        return SplitJob(spec, key, span)
+        return SplitJob(spec, settings.key, span)
     assert isinstance(spec, PlantSpec)
-    return WideJob(spec, key, span) if is_wide(spec, span.mode) else RareJob(spec, key, span, orders)
+    return WideJob(spec, settings.key, span) if is_wide(spec, span.mode) else RareJob(spec, settings, span, orders)
+
+
+def down_share(settings: Settings) -> float:
+    """How much the down time matters beside the failures."""
+    return 0.2 if settings.target in (None, "mean_uptime", "mean_cycle", "mean_steps", "mean_failures") else 0.8
 
 
 def missions(times: np.ndarray) -> list[np.ndarray]:
@@ -47,7 +53,9 @@ def missions(times: np.ndarray) -> list[np.ndarray]:
 
 def orders_of(spec: Spec) -> int:
     """In how many orders of the units paths must start, or 0."""
-    if not (isinstance(spec, PlantSpec) and spec.simple) or usual_state(spec) or not reorders_seldom(spec.block):
+    if not (isinstance(spec, PlantSpec) and spec.simple) or not reorders_seldom(spec.block):
+        return 0
+    if any(network_of(spec, True, math.inf).usual):
         return 0
     if not (count := order_count(spec)):
         _checks.warn(
@@ -84,12 +92,13 @@ def settled_span(spec: Spec, settings: Settings, mode: int, stretch: int) -> Spa
     if isinstance(spec, PlantSpec) and mode == LONG_RUN and not is_wide(spec, mode):
         aged = aged_warm_up(spec, settings.rtol)
     settled, poisson = _warm_up(spec, settings, mode, stretch) if aged is None else (stretch * aged, True)
-    lengths = 3 if settings.rtol > _ROUGH else 9 if mode == LONG_RUN else 4
+    lengths = 3.0 if settings.rtol > _ROUGH or aged is not None else 9 if mode == LONG_RUN else 4
     if isinstance(spec, PlantSpec):
-        long = spec.failure_pace * spec.clock.unit * settled > _LONG_WARM_UP
-        lengths = 2 if long or is_wide(spec, mode) else lengths
+        warm_ups = GROUPS * 2 * spec.failure_pace * spec.clock.unit * settled
+        lengths = 2 if is_wide(spec, mode) else min(max((2 / settings.rtol) ** 2 * _PLAIN_WORK / warm_ups, 2), lengths)
     end = settled * lengths
     if 0 < (period := _period(spec)) < math.inf:  # each half must hold whole periods
         end = settled + 2 * period * math.ceil((end - settled) / (2 * period))
     watched = settled * (_UNWATCHED if mode == FROM_NEW else 1)
-    return Span(mode, watched, settled, end, np.array([settled, (settled + end) / 2, end]), poisson, aged is not None)
+    times, down = np.array([settled, (settled + end) / 2, end]), down_share(settings) * (mode == LONG_RUN)
+    return Span(mode, watched, settled, end, times, poisson, aged is not None, down)

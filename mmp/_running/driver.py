@@ -246,6 +246,11 @@ def enough(tally: Tally) -> bool:
     return tally.paths >= LEAST_PATHS or tally.events - tally.settling >= _LEAST_WORK
 
 
+def fewest_paths(tally: Tally) -> float:
+    """About how many will be ``enough``."""
+    return min(LEAST_PATHS, 1.1 * tally.paths * _LEAST_WORK / max(tally.events - tally.settling, 1))
+
+
 def refine(
     job: Job,
     total: Tally | None,
@@ -253,20 +258,24 @@ def refine(
     watch: Watch,
     error: Callable[[Tally], float],
     give_up: Callable[[Tally, float], bool] | None = None,
+    weighted: bool = False,
 ) -> Tally:
-    """Run until ``error``, a relative half-width, is within ``rtol``, the time is up, or ``give_up`` says so."""
+    """Run until ``error``, a relative half-width, is within ``rtol``, the time is up, or ``give_up`` says so.
+
+    ``weighted`` paths seek out the rare kinds, so they need not be as many as plain ones.
+    """
     assert settings.rtol is not None
     total = total or run_paths(job, None, job.first_round, settings, watch)
     while not total.cut:
         reached = error(total)
-        if reached <= settings.rtol and enough(total):
+        if reached <= settings.rtol and (weighted or enough(total)):
             break
         if watch.expired():
             total.cut = True
         if total.cut or (give_up and give_up(total, reached)):
             break
         needed = total.paths * (1.04 * (reached / settings.rtol) ** 2 if math.isfinite(reached) else 8)
-        fewest = min(LEAST_PATHS, 1.1 * total.paths * _LEAST_WORK / max(total.events - total.settling, 1))
+        fewest = 0.0 if weighted else fewest_paths(total)
         needed = max(needed, fewest)
         watch.target = int(min(needed, 1e18))
         # A forecast from few paths is rough, so approach it in steps and overshoot little.

@@ -14,7 +14,7 @@ from chains import Chain
 from mmp import Deterministic, Empirical, Exponential, Gamma, Lognormal, Mixture, System, Uniform, Weibull
 from mmp._rare.jobs.hazards import pack_hazards
 from mmp_kernels.rare import hazard
-from mmp_kernels.rare import paths as rare
+from mmp_kernels.rare import sums as rare
 from reference import RARE, assert_close, covers, erlang
 
 FAST = {"rtol": 0.02, "method": "accelerated", "rng": 1}

@@ -19,7 +19,7 @@ from mmp._rare.jobs import job
 from mmp._running.tally import Tally
 from mmp_kernels.general import transition
 from mmp_kernels.rare import orders
-from mmp_kernels.rare import paths as rare
+from mmp_kernels.rare import sums as rare
 from reference import assert_close, erlang
 
 

@@ -23,20 +23,19 @@ _FINE = 2.0**-30
 
 CORE = record_type(
     "now age calendar settled period shortfall cost_rate cost tilt odds",
-    "failed down halted event unit block started verdict toss callers caller "
-    "switch_position shock_position coin_position",
+    "failed down halted event unit block started toss callers caller switch_position shock_position coin_position",
 )
 """``calendar`` is the calendars' time when ``now`` was 0. ``cost`` sums that of the events. ``event``, ``unit`` and
-``block`` tell the latest transition, and ``started`` whose repair it began. A ``verdict`` of 0 or 1 settles the next
-call in place of the coin. So many blocks are ``callers`` of a spare, and none before ``caller``. Failures are
-hidden with a chance of at least ``tilt``, and ``odds`` weighs that back. During a shock, ``toss`` is the one number
-that decides which of its failures are hidden; otherwise it is -1."""
+``block`` tell the latest transition, and ``started`` whose repair it began. So many blocks are ``callers`` of a spare,
+and none before ``caller``. During a shock, ``toss`` is the one number that decides which of its failures are hidden;
+otherwise it is -1. ``tilt`` and ``odds`` serve importance sampling: see ``units.biased_coin``."""
 UNIT = record_type("due origin used speed left virtual ahead", "role position before after planned")
 """``due`` is on the clock of the unit's role. A good unit had the age ``used`` and the life ``left`` at ``origin``,
 and began this life at the age ``virtual``. It is ``planned`` if that life ends, or has ended, in a replacement.
 ``ahead`` is its next life or repair, drawn early so that no transition waits for a draw. ``before`` and ``after`` link
 the line that it stands in."""
-BLOCK = record_type("pace shocked", "failed running switching calling shelf")
+BLOCK = record_type("pace shocked hiding spoiling", "failed running switching calling shelf watched")
+"""``hiding``, ``spoiling`` and ``watched`` are 0 except in ``mmp_kernels.rare``."""
 POOL = record_type("", "busy waiting jobs")
 LINE = record_type("", "first last")
 

@@ -61,7 +61,6 @@ class Rules(NamedTuple):
     alone: bool  # whether there is one block, which then stops the whole plant's ageing
     seldom: bool  # whether there are events besides failures and repairs
     maintained: bool
-    general: bool  # for ``mmp_kernels.rare``: whether to do without the short cuts of a simple system
     key: int
 
 

@@ -11,7 +11,7 @@ from mmp_kernels.sampling.draws import Tables, draw
 from mmp_kernels.sampling.equilibrium import life_under_way
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
 from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import peek, shift_right
+from mmp_kernels.tools.lanes import peek
 
 from .marks import NOBODY, Marks, at, first_due, first_timer, leave, make_room, rebuild, schedule, set_timer
 from .rules import IN_REPAIR, RUNNING, SPARE, UNSEEN, WAITING, Rules, first_time, next_time
@@ -19,6 +19,7 @@ from .structure import set_all_up, shortfall_of, update_block
 from .units import (
     SWITCHING,
     TIE,
+    biased_coin,
     change_speed,
     draw_ahead,
     draw_from,
@@ -37,6 +38,8 @@ from .units import (
 FAILURE, REPAIRED, SHOCK, CALL, SPOILED, SWITCHED, REPLACEMENT, FOUND, PART, NOTHING = range(10)
 """Events. A ``CALL`` puts a spare to work; if the spare fails instead, it is ``SPOILED``. ``NOTHING`` is a calendar's
 time at which its unit is not good; or the end, after an infinite wait."""
+LIFE_ENDS, JOB_ENDS, TIMER_RINGS, SPARE_IS_CALLED, NONE_DUE = range(5)
+"""Which kind of mark is due next. A hidden failure that is found counts as the end of a job."""
 
 
 @outline
@@ -91,16 +94,12 @@ def _restate(rules: Rules, marks: Marks, number: int) -> None:
 @inline
 def _call_spare(rules: Rules, tables: Tables, marks: Marks) -> None:
     core = marks.core[0]
-    while not at(marks.block, core.caller).calling:
-        core.caller += 1
     facts, block = at(rules.block, core.caller), at(marks.block, core.caller)
     unit, spoiled = at(marks.line, core.caller).first, False
     core.event, core.unit, core.block = CALL, unit, core.caller
     if facts.spoiling >= 0:
-        spoiled = (
-            shift_right(word_at(core.coin_position), 1) <= facts.spoiling if core.verdict < 0 else core.verdict > 0
-        )
-        core.coin_position, core.verdict = moved(core.coin_position, NEXT_WORD), -1
+        spoiled = biased_coin(core, facts.spoiling, word_at(core.coin_position), block.spoiling)
+        core.coin_position = moved(core.coin_position, NEXT_WORD)
     if spoiled:
         core.event = SPOILED
         strike(rules, tables, marks, unit, unit + 1, np.int64(0))
@@ -135,7 +134,7 @@ def _ring(rules: Rules, tables: Tables, marks: Marks, timer: int) -> None:
         facts, core.event, at(marks.block, owner).shocked = at(rules.block, owner), SHOCK, core.now
         gap = _next_shock(rules, tables, marks, owner)
         if rules.maintained:
-            toss_for_shock(rules, marks, facts.first, facts.units)
+            toss_for_shock(rules, marks, owner)
         strike(rules, tables, marks, facts.first, facts.first + facts.units, np.int64(0))
         core.toss = -1
         make_room(marks, gap)
@@ -171,7 +170,8 @@ def _find(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
 
 
 @inline
-def _happen(rules: Rules, tables: Tables, marks: Marks) -> float:
+def next_due(rules: Rules, marks: Marks) -> tuple[int, int, float]:
+    """The kind of mark that is due next; the number of its unit, timer or block; and the time until it."""
     core = marks.core[0]
     failing, failure_due = first_due(marks.lives, marks)
     mended, repair_due = first_due(marks.repairs, marks)
@@ -186,48 +186,58 @@ def _happen(rules: Rules, tables: Tables, marks: Marks) -> float:
         to_timer = timer_due - core.now
         limit = tie + (0.0 if core.callers else min(to_failure, to_timer, to_repair))
         if limit == np.inf:
-            core.event, core.unit = NOTHING, NOBODY
-            return np.inf
+            return NONE_DUE, NOBODY, np.inf
         ends = to_failure <= limit
         if not ends or at(marks.unit, failing).planned:
             if to_timer <= limit and (timer < rules.switches_at or not (ends or core.callers)):
-                wait = max(to_timer, 0.0)
-                core.now = max(core.now, timer_due)
-                core.age += 0.0 if core.halted else wait
-                _ring(rules, tables, marks, timer)
-                return wait
+                return TIMER_RINGS, timer, max(to_timer, 0.0)
             if core.callers and not ends:
-                _call_spare(rules, tables, marks)
-                return 0.0
+                while not at(marks.block, core.caller).calling:
+                    core.caller += 1
+                return SPARE_IS_CALLED, core.caller, 0.0
 
     if to_failure <= to_repair + tie:
-        wait = max(to_failure, 0.0)
-        core.now, core.age = core.now + wait, failure_due
-        core.event, core.unit = FAILURE, failing
-        if at(marks.unit, failing).planned:
+        return LIFE_ENDS, failing, max(to_failure, 0.0)
+    return JOB_ENDS, mended, max(to_repair, 0.0)
+
+
+@inline
+def happen(rules: Rules, tables: Tables, marks: Marks, kind: int, number: int, wait: float) -> None:
+    """Make the transition that ``next_due`` has named."""
+    core = marks.core[0]
+    core.started = NOBODY
+    if kind == LIFE_ENDS:
+        core.now, core.age = core.now + wait, at(marks.unit, number).due
+        core.event, core.unit, core.block = FAILURE, number, at(rules.unit, number).block
+        if at(marks.unit, number).planned:
             core.event = REPLACEMENT
-            replace(rules, tables, marks, failing)
+            replace(rules, tables, marks, number)
         else:
-            go_out(rules, tables, marks, failing, np.int64(0))
-    else:
-        wait = max(to_repair, 0.0)
-        core.now = repair_due
+            go_out(rules, tables, marks, number, np.int64(0))
+    elif kind == JOB_ENDS:
+        core.now = at(marks.unit, number).due
         core.age += 0.0 if core.halted else wait
-        core.event, core.unit = REPAIRED, mended
-        if at(marks.unit, mended).role == UNSEEN:
-            _find(rules, tables, marks, mended)
+        core.event, core.unit, core.block = REPAIRED, number, at(rules.unit, number).block
+        if at(marks.unit, number).role == UNSEEN:
+            _find(rules, tables, marks, number)
         else:
-            finish_repair(rules, tables, marks, mended)
-    core.block = at(rules.unit, core.unit).block
-    return wait
+            finish_repair(rules, tables, marks, number)
+    elif kind == TIMER_RINGS:
+        core.now = max(core.now, peek(marks.timer, number))
+        core.age += 0.0 if core.halted else wait
+        _ring(rules, tables, marks, number)
+    elif kind == SPARE_IS_CALLED:
+        _call_spare(rules, tables, marks)
+    else:
+        core.event, core.unit = NOTHING, NOBODY
+    _restate(rules, marks, core.block)
 
 
 @inline
 def advance(rules: Rules, tables: Tables, marks: Marks) -> float:
     """Make the next transition, and return the time until it."""
-    marks.core[0].started = NOBODY
-    wait = _happen(rules, tables, marks)
-    _restate(rules, marks, marks.core[0].block)
+    kind, number, wait = next_due(rules, marks)
+    happen(rules, tables, marks, kind, number, wait)
     return wait
 
 
@@ -262,7 +272,7 @@ def start(rules: Rules, tables: Tables, marks: Marks, path: int) -> None:
     for word in range(marks.words.size):
         marks.words[np.uint64(word)] = 0
     core, position = marks.core[0], moved(rules.key, path * NEXT_PATH)
-    core.verdict = core.started = core.toss = NOBODY
+    core.started = core.toss = NOBODY
     core.settled, core.period = rules.calendar.settled, rules.calendar.period
     core.calendar = first_time(rules.calendar, position)
     core.switch_position = moved(position, (STREAMS - 1) * NEXT_STREAM)

@@ -186,39 +186,49 @@ def raise_job(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
 
 
 @inline
-def _hidden_share(facts: Any) -> float:
-    return (facts.hiding + 1.0) * 2.0**-63
+def _chance_of(threshold: int) -> float:
+    return (threshold + 1.0) * 2.0**-63
+
+
+@inline
+def biased_coin(core: Any, threshold: int, word: int, least: float) -> bool:
+    """Whether half the random word is at most ``threshold``.
+
+    If that has a chance below ``least * core.tilt``, it gets that chance, and ``core.odds`` takes the likelihood ratio.
+    """
+    chance, raised, toss = _chance_of(threshold), least * core.tilt, shift_right(word, 1)
+    if not 0 < chance < raised:
+        return toss <= threshold
+    heads = toss < raised * 2.0**63
+    core.odds *= chance / raised if heads else (1 - chance) / (1 - raised)
+    return heads
 
 
 @outline
-def toss_for_shock(rules: Rules, marks: Marks, first: int, count: int) -> None:
+def toss_for_shock(rules: Rules, marks: Marks, number: int) -> None:
     """Draw ``core.toss``. Under a tilt, it often falls within the hidden share of a unit that is picked at random."""
     never_inline()
-    core = marks.core[0]
-    core.toss = shift_right(side_word(core.shock_position, HIDING), 1)
-    if not core.tilt:
+    core, first, count = marks.core[0], at(rules.block, number).first, at(rules.block, number).units
+    core.toss, tilt = shift_right(side_word(core.shock_position, HIDING), 1), core.tilt * at(marks.block, number).hiding
+    if not tilt:
         return
     place = shift_right(side_word(core.shock_position, TRAVEL), 12) * 2.0**-52 * count
-    chance, density = _hidden_share(at(rules.unit, first + int(place))), 0.0
-    if 0 < chance < core.tilt and place - int(place) < core.tilt:
+    chance, density = _chance_of(at(rules.unit, first + int(place)).hiding), 0.0
+    if 0 < chance < tilt and place - int(place) < tilt:
         core.toss = int(core.toss * chance)
     for unit in range(first, first + count):
         facts = at(rules.unit, unit)
-        chance = _hidden_share(facts)
-        density += 1 + core.tilt * ((core.toss <= facts.hiding) / chance - 1) if 0 < chance < core.tilt else 1.0
+        chance = _chance_of(facts.hiding)
+        density += 1 + tilt * ((core.toss <= facts.hiding) / chance - 1) if 0 < chance < tilt else 1.0
     core.odds *= count / density
 
 
 @inline
-def _hides(core: Any, facts: Any, position: int) -> bool:
+def _hides(marks: Marks, facts: Any, position: int) -> bool:
+    core = marks.core[0]
     if core.toss >= 0:
         return core.toss <= facts.hiding
-    chance, toss = _hidden_share(facts), shift_right(side_word(position, HIDING), 1)
-    if not 0 < chance < core.tilt:
-        return toss <= facts.hiding
-    hidden = toss < core.tilt * 2.0**63
-    core.odds *= chance / core.tilt if hidden else (1 - chance) / (1 - core.tilt)
-    return hidden
+    return biased_coin(core, facts.hiding, side_word(position, HIDING), at(marks.block, facts.block).hiding)
 
 
 @outline
@@ -227,7 +237,7 @@ def _gets_to_a_crew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bo
     never_inline()
     core, own, facts = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
     own.virtual = 0.0 if own.planned else rejuvenated(facts, own.virtual, age_of(marks, unit))
-    if own.planned or not (facts.repair < 0 or _hides(core, facts, own.position)):
+    if own.planned or not (facts.repair < 0 or _hides(marks, facts, own.position)):
         return raise_job(rules, tables, marks, unit)
     next_position(marks, unit)
     own.role = HELD if facts.repair < 0 else UNSEEN

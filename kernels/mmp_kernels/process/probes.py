@@ -7,7 +7,7 @@ failure that a switch does not cover, say.
 
 from typing import Any
 
-from mmp_kernels.rare.policy import uniform
+from mmp_kernels.rare.choices import uniform
 from mmp_kernels.sampling.draws import Tables, draw
 from mmp_kernels.sampling.streams import NEXT_STREAM, NEXT_WORD, moved, position_of, word_at
 from mmp_kernels.tally import GROUPS

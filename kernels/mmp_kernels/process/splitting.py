@@ -7,8 +7,9 @@ plain. Each lane works through the copies of one path, depth first, and borrows 
 
 import numpy as np
 
-from mmp_kernels.rare import paths as rare
-from mmp_kernels.rare.policy import FROM_NEW, LONG_RUN, MISSION, uniform
+from mmp_kernels.rare import sums as rare
+from mmp_kernels.rare.choices import uniform
+from mmp_kernels.rare.sums import FROM_NEW, LONG_RUN, MISSION
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, moved
 from mmp_kernels.tally import GROUPS, times_below

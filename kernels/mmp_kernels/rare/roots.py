@@ -1,223 +1,267 @@
-"""Where excursions begin: in a window of the plain path, at the usual number of failed units.
+"""Where excursions begin.
 
-The path's own next failure roots one. Others are forced on any unit after any delay, however unlikely either is, and
-the two kinds share the weight by their densities.
+Each source forces failures into copies of the plain path: at an even rate, and crowded around the dates at which an
+outage matters most. Those are the end, each planned outage, and each renewal. Forced failures lie on a regular grid of
+their cumulative rate, with a random offset. The plain path's own events begin excursions too, and the two kinds share
+the weight by their rates.
 """
 
-import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.general.marks import Marks, at, schedule
-from mmp_kernels.general.rules import SPARE
-from mmp_kernels.sampling.draws import quantile
+from mmp_kernels.general.marks import NOBODY, Marks, at, schedule
+from mmp_kernels.general.transition import JOB_ENDS, LIFE_ENDS, SPARE_IS_CALLED
 from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import peek, recast
+from mmp_kernels.tools.lanes import peek
+from mmp_kernels.tools.records import record_type
 
-from .causes import ageing, call_risk, calling, cause_count, fail_after, first_cause, law_of, next_scheduled, time_to
-from .counts import count_failure
-from .excursions import copy_words, excursion, tilted_step
-from .hazard import rate_at, rough_gain, rough_rate, total_at
-from .policy import AT_END, FORCED, TREATED, add_flux, chance_of, choose, note, uniform
+from .branching import copy_words, pick_cause
+from .choices import fresh_word, uniform
+from .excursions import cause_of, excursion
+from .hazard import rate_at, rough_rate
+from .policy import (
+    AFTER_RENEWAL,
+    AT_START,
+    BEFORE_END,
+    BEFORE_OUTAGE,
+    EVEN,
+    NATURAL,
+    PLANNED,
+    WAYS,
+    lag_at,
+    lag_density,
+    note,
+    share_within,
+)
+from .routes import ageing, time_to_outage
 from .setting import Setting
+from .sums import DOWN, FAILURES, HALF_FAILURES, LONG_RUN, LOST, REST, SQUARES
 
-DELAY_BITS, DELAY_OCTAVES = 2, 36
-"""The bins of delays: ``2**DELAY_BITS`` an octave, and one for all that are shorter."""
-_LIKELY = 0.5
-"""A delay that the units outlast with a greater chance is weighed by whether their marks do, which costs less."""
-_LEAST_KEPT = 0.02
-"""The share of natural roots that are followed though they come long before the end, where only that counts."""
-_HOPELESS = 60.0
-"""Hazard that no route to failure is worth outlasting; the tables of hazards end at 46."""
+PROGRESS = record_type("now score plain_work", "first size done begun position astray")
+"""Of the plain paths of a chunk. The one under way is at the time ``now``, and its excursions have a ``score``."""
+GRID = record_type("date passed due", "")
+"""Of one source and one of the ways that force: its ``date``, the cumulative rate at the next point, and its time."""
+GRIDS = 4
 
 
-@inline
-def _pick_place(setting: Setting, base: Marks, unit: int) -> int:
-    kind = unit % setting.policy.kinds if setting.policy.kinds > 1 else 0
-    return 2 * kind + (unit < setting.rules.units and at(base.unit, unit).role == SPARE)
+class Plain(NamedTuple):
+    """The plain path."""
 
-
-@inline
-def _pick(setting: Setting, base: Marks, unit: int) -> float:
-    ages = ageing(setting.rules, base, unit)[0] > 0
-    return peek(setting.policy.picks, _pick_place(setting, base, unit)) if ages else 0.0
-
-
-@inline
-def _binned(setting: Setting, now: float, delay: float) -> float:
-    """What the bins of delays are of. If all that counts is the state at the end, that is the time left then."""
-    walk = setting.ledger.walk[0]
-    return walk.end - now - delay if walk.mode == AT_END else delay
-
-
-@inline
-def _share_below(setting: Setting, binned: float) -> float:
-    policy, cut = setting.policy, _delay_bin(setting, binned)
-    if cut >= policy.edges.size - 1:
-        return 1.0
-    within = (binned - peek(policy.edges, cut)) / (peek(policy.edges, cut + 1) - peek(policy.edges, cut))
-    return peek(policy.delays, (0, cut)) + chance_of(policy.delays, 0, cut) * min(max(within, 0.0), 1.0)
-
-
-@inline
-def _delay_bin(setting: Setting, delay: float) -> int:
-    """Beyond the last bin, the number of bins."""
-    edges = setting.policy.edges
-    below_top = (1023 << DELAY_BITS) - (recast(delay / peek(edges, edges.size - 1)) >> (52 - DELAY_BITS))
-    return min(max(edges.size - 1 - below_top, 0), edges.size - 1)
-
-
-@inline
-def _thinned(setting: Setting, delay: float) -> float:
-    """The share of the tries that are made. Without it each window of a long mission would try for its end."""
-    return (setting.policy.patience / delay) ** 2 if delay > setting.policy.patience else 1.0
+    marks: Marks
+    progress: np.ndarray
+    grids: np.ndarray  # at ``GRIDS * source + way``
+    queue: np.ndarray  # a tree of their times: see ``schedule``
+    calm_since: np.ndarray  # by block
+    was_down: np.ndarray  # by block, before the latest transition
+    sums: np.ndarray  # [group, order, row]
+    moments: np.ndarray
 
 
 @outline
-def _densities(
-    setting: Setting, base: Marks, unit: int, delay: float, binned: float, picks: float
-) -> tuple[float, float, float]:
-    """Of the first failure being this one: the rough density; that of one forced failure; and the rough hazard."""
+def _move_on(setting: Setting, plain: Plain, number: int) -> None:
+    """To a grid's next point."""
     never_inline()
-    rules = setting.rules
-    policy = setting.policy
-    hazard = 0.0
-    for other in range(cause_count(rules)):
-        speed, age = ageing(rules, base, other)
-        hazard += rough_gain(setting.hazards, law_of(rules, other), age, delay * speed)
-    speed, age = ageing(rules, base, unit)
-    natural = speed * rough_rate(setting.hazards, law_of(rules, unit), age + speed * delay) * math.exp(-hazard)
-    cut, forced = _delay_bin(setting, binned), 0.0
-    if cut < policy.edges.size - 1 and hazard < _HOPELESS:
-        width = peek(policy.edges, cut + 1) - peek(policy.edges, cut)
-        forced = _pick(setting, base, unit) / picks * chance_of(policy.delays, 0, cut) / width
-        forced *= _thinned(setting, delay)
-    setting.ledger.walk[0].work += 1 + rules.units / 8
-    return natural, forced, hazard
+    policy, grid, source, way = setting.policy, at(plain.grids, number), number // GRIDS, number % GRIDS
+    grid.passed += 1
+    share = grid.passed / peek(policy.rates, (source, way))
+    if way == EVEN:
+        grid.due = grid.date + share
+    elif share >= 1:
+        grid.due = np.inf
+    elif way == AFTER_RENEWAL:
+        grid.due = grid.date + lag_at(policy, source, way, share)
+    else:
+        grid.due = grid.date - lag_at(policy, source, way, 1 - share)
+    grid.due = max(grid.due, plain.progress[0].now)
+    schedule(plain.queue, number, grid.due)
 
 
 @outline
-def _outlast(setting: Setting, delay: float) -> float:
-    """Redraw the lives that would end within ``delay``, given that they do not. Returns the chance that none does."""
+def set_date(setting: Setting, plain: Plain, source: int, way: int, date: float) -> None:
+    """Lay a grid anew, from now on."""
     never_inline()
-    rules = setting.rules
-    marks = setting.marks
-    walk = setting.ledger.walk[0]
-    hazard = 0.0
-    for unit in range(cause_count(rules)):
-        speed, age = ageing(rules, marks, unit)
-        if speed > 0:
-            law = law_of(rules, unit)
-            reached = total_at(setting.hazards, law, age + speed * delay)
-            hazard += max(reached - total_at(setting.hazards, law, age), 0.0)
-            if time_to(rules, marks, unit) <= delay:
-                reached -= math.log(uniform(walk))
-                upper = reached > math.log(2)
-                life = quantile(setting.tables, law, int(upper), math.exp(-reached) if upper else -math.expm1(-reached))
-                fail_after(rules, marks, unit, max((life - age) / speed, delay * (1 + 1e-9)))
-                if unit < rules.units and life > at(rules.unit, unit).age_limit:
-                    own = at(marks.unit, unit)
-                    own.due, own.planned = marks.core[0].age + (at(rules.unit, unit).age_limit - age) / speed, 1
-                    schedule(marks.lives, unit, own.due, 1)
-    walk.work += 2 * rules.units
-    return math.exp(-hazard)
-
-
-@outline
-def _root(setting: Setting, rows: np.ndarray, now: float, weight: float) -> None:
-    """Make the transition that the marks hold, and grow an excursion from it if it is a rise."""
-    never_inline()
-    walk = setting.ledger.walk[0]
-    wait, odds = tilted_step(setting)
-    walk.start = now + wait
-    if walk.mode == AT_END:
-        policy = setting.policy
-        cut = min(_delay_bin(setting, max(walk.end - walk.start, 0.0)), policy.edges.size - 2)
-        walk.nearness = walk.end * chance_of(policy.delays, 0, cut) / (policy.edges[cut + 1] - policy.edges[cut])
-    walk.work += 1 + setting.rules.units / 32
-    if weight > 0 and setting.marks.core[0].failed > setting.policy.usual:
-        if setting.marks.core[0].down:
-            setting.tree.path[0].order = walk.order
-            count_failure(setting, rows, weight * odds, 0.0)
-        excursion(setting, rows, weight * odds)
+    policy, progress, grid = setting.policy, plain.progress[0], at(plain.grids, GRIDS * source + way)
+    now, rate, share = max(progress.now, setting.plan.watched), peek(policy.rates, (source, way)), 0.0
+    if way == AFTER_RENEWAL:
+        share = share_within(policy, source, way, now - date)
+    elif way != EVEN:
+        share = 1 - share_within(policy, source, way, date - now) if date < np.inf else 1.0
+    grid.date, grid.passed = date, share * rate - uniform(progress)
+    _move_on(setting, plain, GRIDS * source + way)
 
 
 @inline
-def _force(
-    setting: Setting, base: Marks, rows: np.ndarray, now: float, weight: float, cell: int, picks: float, share: float
+def set_outage_dates(setting: Setting, plain: Plain, first: int, last: int) -> None:
+    """For the sources from ``first`` up to ``last``."""
+    for source in range(first, last):
+        own = at(setting.routes.source, source)
+        if own.planned:
+            date = plain.progress[0].now + time_to_outage(setting.rules, setting.routes, plain.marks, own)
+            set_date(setting, plain, source, np.int64(BEFORE_OUTAGE), date)
+
+
+@inline
+def first_point(plain: Plain) -> tuple[int, float]:
+    number = peek(plain.queue, 1) & ((plain.queue.size >> 1) - 1)
+    return number, at(plain.grids, number).due
+
+
+@inline
+def _rate(setting: Setting, plain: Plain, source: int, way: int, time: float) -> float:
+    rate, date = peek(setting.policy.rates, (source, way)), at(plain.grids, GRIDS * source + way).date
+    if not rate:
+        return 0.0
+    return rate * lag_density(setting.policy, source, way, time - date if way == AFTER_RENEWAL else date - time)
+
+
+@inline
+def _offered(setting: Setting, plain: Plain, route: Any, way: int, time: float) -> float:
+    """The rate at which all of a route's members together begin excursions on it, in one way."""
+    routes, total = setting.routes, 0.0
+    for number in range(route.first, route.last):
+        member = at(routes.member, number)
+        for source in range(at(routes.block, member.block).sources, at(routes.block, member.block).sources_end):
+            if way == AT_START:
+                total += member.chance * peek(setting.policy.rates, (source, way))
+            else:
+                total += member.chance * _rate(setting, plain, source, way, time)
+    return total
+
+
+@inline
+def _pick_member(setting: Setting, source: int) -> int:
+    routes = setting.routes
+    block = at(routes.block, at(routes.source, source).block)
+    first, size = block.entries, block.entries_end - block.entries
+    u = uniform(setting.scratch.tree[0]) if size > 1 else 0.0
+    while size > 1:
+        half = size >> 1
+        first += half * (at(routes.member, peek(routes.entries, first + half)).below <= u)
+        size -= half
+    return peek(routes.entries, first)
+
+
+@inline
+def _any_source(setting: Setting, route: Any) -> tuple[int, int]:
+    """One of the route's at random, and its member."""
+    left = int(uniform(setting.scratch.tree[0]) * route.sources)
+    for member in range(route.first, route.last):
+        block = at(setting.routes.block, at(setting.routes.member, member).block)
+        if left < block.sources_end - block.sources:
+            return block.sources + left, member
+        left -= block.sources_end - block.sources
+    return NOBODY, NOBODY
+
+
+@inline
+def _is_quiet(setting: Setting, plain: Plain, route: Any, time: float) -> bool:
+    since = -np.inf
+    for member in range(route.first, route.last):
+        since = max(since, peek(plain.calm_since, at(setting.routes.member, member).block))
+    return since + route.echo <= time
+
+
+@inline
+def _hazards(setting: Setting, plain: Plain, source: Any, delay: float) -> float:
+    """Put the rough hazard rates of a source's causes after ``delay`` in the scratch, and return their sum."""
+    total = 0.0
+    for cause in range(source.first, source.last):
+        speed, age = ageing(setting.rules, plain.marks, cause)
+        rate = speed * rough_rate(setting.hazards, source.law, age + speed * delay) if speed > 0 else 0.0
+        setting.scratch.causes[np.uint64(cause)] = rate
+        total += rate
+    return total
+
+
+@outline
+def _root(setting: Setting, plain: Plain, sums: np.ndarray, source: int, way: int, cause: int, delay: float) -> None:
+    """Begin one excursion in this way, ``delay`` from now; with ``cause``, if that comes by itself."""
+    never_inline()
+    rules, routes, policy, plan = setting.rules, setting.routes, setting.policy, setting.plan
+    tree, path, progress = setting.scratch.tree[0], setting.scratch.path[0], plain.progress[0]
+    tree.position, tree.work, path.logged, time = fresh_word(progress), tree.work + 2, 0, progress.now + delay
+    member = _pick_member(setting, source)
+    note(setting.lessons, path, policy.rate_place + source * WAYS + way)
+    note(setting.lessons, path, policy.member_place + member)
+    tree.route = at(routes.member, member).route
+    route = at(routes.route, tree.route)
+    if way != AT_START and not _is_quiet(setting, plain, route, time):
+        return
+    if way == BEFORE_OUTAGE:
+        source, member = _any_source(setting, route)
+    own, chance = at(routes.source, source), at(routes.member, member).chance
+    path.cause, path.forced = cause, way < NATURAL
+    if way == AT_START:
+        path.weight = 1 / _offered(setting, plain, route, way, time)
+    elif way == PLANNED:
+        path.weight = 1 / (chance * peek(policy.rates, (source, way)))
+    else:
+        hazard, forced = _hazards(setting, plain, own, delay), peek(policy.rates, (source, EVEN))
+        forced += _rate(setting, plain, source, np.int64(BEFORE_END), time)
+        forced = chance * (forced + _rate(setting, plain, source, np.int64(AFTER_RENEWAL), time))
+        if rules.maintained:
+            forced += _offered(setting, plain, route, np.int64(BEFORE_OUTAGE), time) / route.sources
+        path.weight = 1.0
+        if path.forced:
+            if not hazard > 0:
+                return
+            cause = pick_cause(setting.scratch.causes, own, uniform(tree) * hazard)
+            speed, age = ageing(rules, plain.marks, cause)
+            path.weight = speed * rate_at(setting.hazards, own.law, age + speed * delay)
+            path.cause, path.delay, path.weight = cause, delay, path.weight / peek(setting.scratch.causes, cause)
+        forced = forced / hazard if peek(setting.scratch.causes, cause) > 0 else 0.0
+        path.weight /= chance * peek(policy.rates, (source, NATURAL)) + forced
+
+    copy_words(plain.marks.words, setting.marks.words)
+    tree.start, tree.left = progress.now, np.inf if plan.mode == LONG_RUN else plan.end - progress.now
+    tree.failures = tree.down = tree.lost = tree.score = 0.0
+    tree.work += 2 + plain.marks.words.size / 256
+    excursion(setting, sums[REST:], way == AT_START)
+    sums[FAILURES] += tree.failures
+    sums[DOWN] += tree.down
+    sums[LOST] += tree.lost
+    sums[HALF_FAILURES] += tree.failures if 2 * time < plan.settled + plan.end else 0.0
+    progress.score += tree.score
+    plain.moments[SQUARES] += tree.score * tree.score
+
+
+@inline
+def root_forced(setting: Setting, plain: Plain, sums: np.ndarray, number: int, time: float) -> None:
+    """At the point of a grid."""
+    now = plain.progress[0].now
+    _root(setting, plain, sums, number // GRIDS, number % GRIDS, np.int64(NOBODY), max(time - now, 0.0))
+    _move_on(setting, plain, number)
+
+
+@outline
+def root_plain(
+    setting: Setting, plain: Plain, sums: np.ndarray, source: int, way: int, cause: int, wait: float
 ) -> None:
-    rules = setting.rules
-    policy = setting.policy
-    ledger = setting.ledger
-    walk = ledger.walk[0]
-    cut = choose(policy.delays, 0, share)
-    within = (share - peek(policy.delays, (0, cut))) / chance_of(policy.delays, 0, cut)
-    binned = peek(policy.edges, cut) + within * (peek(policy.edges, cut + 1) - peek(policy.edges, cut))
-    delay = _binned(setting, now, binned)
-    walk.work += 1
-    if not 0 <= delay < _window(setting, base, now):
-        return
-    if delay > policy.patience and uniform(walk) >= _thinned(setting, delay):
-        return
-    unit, u = 0, uniform(walk) * picks
-    for other in range(cause_count(rules)):
-        pick = _pick(setting, base, other)
-        unit = other if (pick > 0) & (u >= 0) else unit
-        u -= pick
-    natural, forced, hazard = _densities(setting, base, unit, delay, binned, picks)
-    likely = hazard < -math.log(_LIKELY)
-    if not forced or (likely and first_cause(rules, base)[1] <= delay):
-        return
-    speed, age = ageing(rules, base, unit)
-    rate = speed * rate_at(setting.hazards, law_of(rules, unit), age + speed * delay)
-    weight *= rate / (natural + peek(policy.roots, (cell, FORCED)) * forced)
-    copy_words(base.words, setting.marks.words)
-    if not likely:
-        weight *= _outlast(setting, delay)
-    fail_after(rules, setting.marks, unit, delay)
-    walk.logged = 0
-    note(ledger, policy.root_place + 2 * cell + FORCED)
-    note(ledger, policy.pick_place + _pick_place(setting, base, unit))
-    note(ledger, policy.delay_place + cut)
-    add_flux(ledger, policy.pick_place + _pick_place(setting, base, unit), 1.0)
-    _root(setting, rows, now, weight)
+    """At something that the plain path does by itself, as many times as the policy says."""
+    never_inline()
+    count = peek(setting.policy.rates, (source, way))
+    for _ in range(int(count + uniform(plain.progress[0])) if count else 0):
+        _root(setting, plain, sums, source, way, cause, wait)
 
 
 @inline
-def _window(setting: Setting, base: Marks, now: float) -> float:
-    return min(next_scheduled(setting.rules, base), setting.ledger.walk[0].end - now)
-
-
-@outline
-def root_excursions(setting: Setting, base: Marks, rows: np.ndarray, now: float, weight: float, cell: int) -> None:
-    """Grow the excursions that stand for the next transition of ``base``, if that is a rise."""
-    never_inline()
-    rules = setting.rules
-    policy = setting.policy
-    ledger = setting.ledger
-    walk, tries = ledger.walk[0], peek(policy.roots, (cell, FORCED))
-    walk.logged = 0
-    note(ledger, policy.root_place + 2 * cell + TREATED)
-    if calling(base):
-        if call_risk(rules, base) > 0:
-            copy_words(base.words, setting.marks.words)
-            setting.marks.core[0].verdict = 1
-            _root(setting, rows, now, weight * call_risk(rules, base))
+def root_at_event(setting: Setting, plain: Plain, sums: np.ndarray, kind: int, number: int, wait: float) -> None:
+    """At the mark that is due next, if that may end a block's calm."""
+    rules, routes = setting.rules, setting.routes
+    cause = cause_of(rules, plain.marks, kind, number)
+    if cause != NOBODY:
+        root_plain(setting, plain, sums, peek(routes.source_of, cause), np.int64(NATURAL), cause, wait)
         return
-    picks = 0.0
-    for unit in range(cause_count(rules)):
-        picks += _pick(setting, base, unit)
-    (failing, wait), window = first_cause(rules, base), _window(setting, base, now)
-    wait, first, last, kept = max(wait, 0.0), 0.0, 1.0, 1.0
-    if walk.mode == AT_END:  # each window gets its part of the tries
-        first, last = _share_below(setting, _binned(setting, now, window)), _share_below(setting, walk.end - now)
-        kept = max(1 - _share_below(setting, _binned(setting, now, min(wait, window))), _LEAST_KEPT)
-    if wait <= window and (kept >= 1 or uniform(walk) < kept):
-        natural, forced, _ = _densities(setting, base, failing, wait, _binned(setting, now, wait), picks)
-        share = natural / (natural + tries * forced) if forced > 0 else 1.0
-        copy_words(base.words, setting.marks.words)
-        _root(setting, rows, now, weight * (share / kept))
-    offset = uniform(walk)
-    while picks > 0 and offset < tries * (last - first):
-        _force(setting, base, rows, now, weight, cell, picks, first + uniform(walk) * (last - first))
-        offset += 1
+    unit = number
+    if kind == SPARE_IS_CALLED:
+        unit = at(plain.marks.line, number).first
+    elif kind == JOB_ENDS:
+        if at(rules.block, at(rules.unit, unit).block).lead_time < 0:
+            return
+    elif kind != LIFE_ENDS:
+        if not rules.calendars_at <= number < rules.switches_at:
+            return
+        unit = peek(rules.timers, number)
+    if peek(plain.calm_since, at(rules.unit, unit).block) < np.inf:
+        root_plain(setting, plain, sums, peek(routes.source_of, unit), np.int64(PLANNED), cause, wait)

@@ -1,21 +1,47 @@
-"""What the parts of accelerated simulation share."""
+"""What the parts of the kernel for rare failures share."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.general.marks import Marks
+from mmp_kernels.tools.records import record_type
 
-LONGEST = 1 << 22
-"""An excursion with more work than this has no usual state to return to."""
+TREE = record_type("start left horizon failures down lost score work", "position route order pending fresh")
+"""The excursion under way. It began at ``start`` on a ``route``, in an ``order``, with the time ``left`` until the end.
+So many branches are ``pending``, and the marks are still ``fresh`` for the last of them. ``lost`` is the time that its failures cut from before ``horizon``."""
+PATH = record_type(
+    "weight elapsed quiet window share delay risk",
+    "cause forced cell slot logged order blocked rises losses exploring",
+)
+"""One path of an excursion. Its route is ``quiet`` from that time on, and its ``window`` ends at that time.
+
+If its next failure is that of ``cause``, its weight takes the factor ``share``. That failure is ``forced`` after a
+``delay``, or else natural, and is credited to ``cell``.
+While it waits its turn, its marks are in ``slot``. It has had so many ``rises`` and
+``losses`` in the number of units out, and ``risk`` is the highest of any window since the last rise. An ``exploring``
+path was made only because every choice has a floor."""
 
 
-class Tree(NamedTuple):
-    marks: Marks  # of the path under way
-    path: np.ndarray  # its one BRANCH
-    branches: np.ndarray  # a stack
+class Plan(NamedTuple):
+    mode: int
+    watched: float  # no excursion begins before this
+    settled: float  # the end of the warm-up
+    end: float
+    times: np.ndarray  # from new, ascending
+    shock: int  # from new, the law of a first shock that the rules lack; or -1
+    usual: int  # the likeliest state, whose time is taken as what the others leave
+    orders: int  # how many rows take the flows into each order; or 0
+    books: int  # how many rows take a plant's ledger by block, and then its shortfall and its cost; or 0
+    census: bool  # whether excursions count the time in every state above the usual one, and not only if it is down
+
+
+class Scratch(NamedTuple):
+    tree: np.ndarray  # one TREE
+    path: np.ndarray  # one PATH: that under way
+    branches: np.ndarray  # a stack of those that wait
     saved: np.ndarray  # [slot, word of the marks]
-    outlook: np.ndarray
+    causes: np.ndarray  # a number for each
+    sources: np.ndarray  # [source, column]: see ``branching``
 
 
 class Setting(NamedTuple):
@@ -24,8 +50,9 @@ class Setting(NamedTuple):
     rules: Any
     tables: Any
     hazards: Any
+    routes: Any
     policy: Any
-    ledger: Any
-    tree: Any
-    marks: Any
-    cuts: Any
+    lessons: Any
+    plan: Any
+    scratch: Any
+    marks: Any  # of the path under way in an excursion

@@ -24,9 +24,10 @@ from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
 from mmp_kernels.tools.references import by_reference
 
-from . import paths as rare
+from . import sums as rare
+from .choices import LEAST, UPPER, WIDTH, chance_of, choose, uniform
 from .histories import Fleet, cut_before, is_good_at, replay, risk_before
-from .policy import FROM_NEW, LEAST, LONG_RUN, UPPER, WIDTH, chance_of, choose, uniform
+from .sums import FROM_NEW, LONG_RUN
 
 COURSE = record_type("work", "position first size done")
 _MOST_REDRAWS = 1000
@@ -54,7 +55,7 @@ class Plan(NamedTuple):
 
 
 class Yield(NamedTuple):
-    sums: np.ndarray  # [group, row], as in ``paths``
+    sums: np.ndarray  # [group, row], as in ``sums``
     moments: np.ndarray
     by_span: np.ndarray  # the failures
     by_trigger: np.ndarray
@@ -199,7 +200,7 @@ def _follow(fleet: Fleet, plan: Plan, walk: Any, sums: np.ndarray, out: Yield) -
     out.by_span[span] += failures
     out.by_trigger[trigger] += failures
     rare.add_powers(out.moments, failures / plan.scale)
-    out.moments[rare.WINDOW_SQUARES] += (failures / plan.scale) ** 2
+    out.moments[rare.SQUARES] += (failures / plan.scale) ** 2
 
 
 @kernel

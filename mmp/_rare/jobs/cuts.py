@@ -1,37 +1,59 @@
-"""The ways in which a plant can go down, as ``mmp_kernels.rare.outlook`` reads them."""
+"""The minimal cut sets of a plant, from its decision diagram."""
 
-import math
-from functools import lru_cache
-
-import numpy as np
+from collections.abc import Hashable
 
 from mmp._models.decisions import Diagram, TooLarge
 from mmp._models.layout import ENOUGH
 from mmp._models.plant_spec import PlantSpec
-from mmp_kernels.rare.outlook import Cuts
 
-_MOST_NODES = 20_000
-"""Each visit of an excursion goes through them all, which then takes a quarter of a millisecond."""
-NO_CUTS = Cuts(np.zeros((0, 3), np.int64), np.zeros(0, np.int64), np.zeros((2, 0)))
+MOST_CUTS = 20_000
+"""Preparing so many takes about half a second."""
+_KEPT = 8
+
+Cut = tuple[tuple[int, int], ...]
+"""Its blocks, each with the number of units that must be out."""
+_known: dict[Hashable, list[Cut] | None] = {}
+"""By structure, which the points of a sweep mostly share. None stands for too many."""
 
 
-@lru_cache(maxsize=8)
-def cuts_of(spec: PlantSpec) -> tuple[Cuts, int]:
-    """With no scratch yet; and the fewest failures that take a sound plant down. Raises ``TooLarge``."""
-    diagram = Diagram(spec.layout, [spec.outputs(number) for number in range(len(spec.blocks))])
+def _minimal_cuts(diagram: Diagram, spares: list[int]) -> list[Cut]:
+    """A node's cuts are those with its block all good; and with each further unit out, those that then first suffice."""
     used = {diagram.root}
     for node in range(diagram.root, -1, -1):
         used.update(diagram.children[node] if node in used else ())
-    if len(used) > _MOST_NODES:
+    cuts: dict[int, list[Cut]] = {x: [()] * (value < ENOUGH * diagram.demand) for x, value in diagram.values.items()}
+
+    def suffices(cut: Cut, node: int) -> bool:
+        out = dict(cut)
+        while out and node not in diagram.values:
+            block, children = diagram.order[int(diagram.levels[node])], diagram.children[node]
+            node = children[max(out.pop(block, 0) - (spares[block] + 2 - len(children)), 0)]
+        return cuts[node] == [()]
+
+    for node in sorted(used - cuts.keys()):
+        block, children = diagram.order[int(diagram.levels[node])], diagram.children[node]
+        cuts[node] = list(cuts[children[0]])
+        for level in range(1, len(children)):
+            member = block, level + spares[block] + 2 - len(children)
+            cuts[node] += [(member, *cut) for cut in cuts[children[level]] if not suffices(cut, children[level - 1])]
+        if len(cuts[node]) > MOST_CUTS:
+            raise TooLarge
+    return cuts[diagram.root]
+
+
+def cuts_of(spec: PlantSpec) -> list[Cut]:
+    """Raises ``TooLarge``."""
+    spares = [block.spares for block in spec.blocks]
+    outputs = [tuple(spec.outputs(number)) for number in range(len(spares))]
+    key = spec.layout.identity[0], spec.layout.demand, *outputs, *spares  # type: ignore[index]
+    if (cuts := _known.get(key)) is None and key not in _known:
+        try:
+            cuts = _minimal_cuts(Diagram(spec.layout, outputs), spares)
+        except TooLarge:
+            cuts = None
+        if len(_known) >= _KEPT:
+            _known.clear()
+        _known[key] = cuts
+    if cuts is None:
         raise TooLarge
-    numbers = {node: int(value < ENOUGH * diagram.demand) for node, value in diagram.values.items()}
-    nodes, fewest = [(0, 0, 0)] * 2, [math.inf, 0]
-    children: list[int] = []
-    for node in sorted(used - numbers.keys()):
-        block, own = diagram.order[int(diagram.levels[node])], [numbers[child] for child in diagram.children[node]]
-        telling = spec.blocks[block].spares + 3 - len(own)
-        numbers[node] = len(nodes)
-        nodes.append((block, telling, len(children)))
-        fewest.append(min(fewest[child] + (level and telling + level - 1) for level, child in enumerate(own)))
-        children += own
-    return NO_CUTS._replace(nodes=np.array(nodes, np.int64), children=np.array(children, np.int64)), int(fewest[-1])
+    return cuts

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mmp._running.tally import Tally
-from mmp_kernels.rare import paths as rare
+from mmp_kernels.rare import sums as rare
 
 _FEW_SURVIVORS = 10
 """Fewer paths have too few excursions between them to judge their spread."""
@@ -14,7 +14,7 @@ _FEW_SURVIVORS = 10
 def effective_size(tally: Tally) -> float:
     """How many equal contributions the weighted failures are worth."""
     assert tally.squares is not None
-    total, squares = tally.squares[[rare.FIRST_POWER, rare.WINDOW_SQUARES]]
+    total, squares = tally.squares[[rare.FIRST_POWER, rare.SQUARES]]
     return float(total / squares * total) if 0 < squares < math.inf else 0.0
 
 

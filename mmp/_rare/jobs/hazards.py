@@ -1,6 +1,5 @@
 """From life laws to the tables of ``mmp_kernels.rare.hazard``."""
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -9,7 +8,7 @@ import numpy as np
 from mmp._laws.law import Law
 from mmp._laws.pieces import Fit, constant_pieces, fit, join
 from mmp._laws.tables import CACHED_TABLES
-from mmp_kernels.rare.hazard import RATE, ROUGH_BITS, SLOPE, STRETCHING, TOTAL, Hazards
+from mmp_kernels.rare.hazard import ROUGH_BITS, Hazards
 from mmp_kernels.sampling import pieces
 
 _LOWER, _UPPER = np.array([1e-250, 1e-13]), np.array([1e-20])
@@ -64,13 +63,8 @@ def _cells(law: Law) -> tuple[int, np.ndarray]:
     return first, np.column_stack([edges, np.append(0, np.cumsum(gains)), np.append(gains, 0) / widths])
 
 
-def steepest_rate(hazards: Hazards) -> float:
-    """The highest hazard rate of a lone law, up to the age that one unit in a million reaches."""
-    slopes = hazards.cells[hazards.cells[:, TOTAL] < math.log(1e6), SLOPE]
-    return float(hazards.scales[0, RATE] or slopes.max() * hazards.scales[0, STRETCHING])
-
-
-def pack_hazards(laws: Sequence[Law], unit: float) -> Hazards:
+def pack_hazards(laws: Sequence[Law | None], unit: float) -> Hazards:
+    """None stands for a law whose ends are never forced, and gets a hazard of 0."""
     fits = [constant_pieces(np.zeros(1), np.zeros(1))]
     cells = [np.zeros((1, 3))]
     seen: dict[Law, list[int]] = {}
@@ -80,8 +74,8 @@ def pack_hazards(laws: Sequence[Law], unit: float) -> Hazards:
     first_curve = 0
     first_cell = 1
     for law in laws:
-        if rate := law._rate():
-            scales.append([0, 1, rate * unit])
+        if law is None or law._rate():
+            scales.append([0, 1, law._rate() * unit] if law else [0, 0, 0])  # type: ignore[operator]
             places.append([0] * 6)
             continue
         if (shape := law._shape()) not in seen:

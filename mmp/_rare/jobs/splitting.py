@@ -13,8 +13,8 @@ from mmp._running.driver import Chunk, Watch
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.process import forks, probes, splitting, user_step
-from mmp_kernels.rare import paths as rare
-from mmp_kernels.rare.policy import LONG_RUN
+from mmp_kernels.rare import sums as rare
+from mmp_kernels.rare.sums import LONG_RUN
 from mmp_kernels.tally import GROUPS
 
 from .gauges import effective_size

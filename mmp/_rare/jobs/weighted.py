@@ -1,7 +1,8 @@
-"""What the jobs of accelerated simulation share. Their tallies have the rows of ``mmp_kernels.rare.paths``."""
+"""What the jobs of accelerated simulation share. Their tallies have the rows of ``mmp_kernels.rare.sums``."""
 
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from mmp._running import driver
 from mmp._running.driver import Chunk, Watch
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
-from mmp_kernels.rare import paths as rare
+from mmp_kernels.rare import sums as rare
 
 from .gauges import effective_size
 
@@ -31,13 +32,14 @@ class Lost(Exception):
 class Span(NamedTuple):
     """What paths are followed for. Times are in the kernels' unit."""
 
-    mode: int  # of ``mmp_kernels.rare.policy``
+    mode: int  # of ``mmp_kernels.rare.sums``
     watched: float
     settled: float
     end: float
     times: np.ndarray  # from new, failures are counted by these
     poisson: bool = True  # see ``shocks_are_poisson``
     aged: bool = False  # whether paths start with ages from the long run
+    down: float = 0.0  # how much the down time matters beside the failures, from 0 to 1
 
 
 class WeightedJob(ABC):
@@ -77,11 +79,16 @@ class WeightedJob(ABC):
         self.run(Chunk(0, 0, 0), Watch(replace(settings, max_time=1e-9, progress=False), self.noun))
         watch.start += time.monotonic() - before
 
-    def _pilot(self, turn: int, paths: int, settings: Settings, watch: Watch) -> Tally:
-        """A run on this machine, on random numbers of its own."""
+    def _pilot(
+        self, turn: int, paths: int, settings: Settings, watch: Watch, run: Callable[[Chunk], Tally] | None = None
+    ) -> Tally:
+        """A run on this machine, on random numbers of its own. With ``run``, that makes it as one chunk."""
         key = self._key
         self._key = _checks.key_of(settings.seed, turn + 1) ^ key
-        pilot = driver.run_paths(self, None, paths, replace(settings, executor=None), watch)
+        if run:
+            pilot = run(Chunk(0, paths, 0))
+        else:
+            pilot = driver.run_paths(self, None, paths, replace(settings, executor=None), watch)
         self._key = key
         watch.paths = watch.target = 0
         # No time need be kept for plain simulation if it would not see one failure in all there is.

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from mmp._jobs.packing import law_rows
-from mmp._laws.families import Exponential
 from mmp._laws.law import Law
 from mmp._laws.tables import pack
 from mmp._models.plant_spec import PlantSpec
@@ -14,8 +13,9 @@ from mmp._running.driver import Chunk, Watch
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.rare import histories, wide
-from mmp_kernels.rare import paths as rare
-from mmp_kernels.rare.policy import FROM_NEW, LEAST, LONG_RUN, MISSION, UPPER, WIDTH
+from mmp_kernels.rare import sums as rare
+from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH
+from mmp_kernels.rare.sums import FROM_NEW, LONG_RUN, MISSION
 from mmp_kernels.tally import GROUPS
 
 from .hazards import pack_hazards
@@ -86,8 +86,8 @@ class WideJob(WeightedJob):
         self._units = np.zeros(block.units, histories.HISTORY)
         for name, numbers, place in (("life", rows, 0), ("repair", rows, 1), ("kind", kinds, 1)):
             self._units[name] = [numbers[laws[place]] for laws in block.each_unit]  # type: ignore[index]
-        lives, stand_in = set(block.lives), Exponential(mean=1)
-        self._laws = pack(spec.laws, spec.clock), pack_hazards([x if x in lives else stand_in for x in spec.laws], unit)
+        lives = set(block.lives)
+        self._laws = pack(spec.laws, spec.clock), pack_hazards([x if x in lives else None for x in spec.laws], unit)
         self._levels, edges = _levels(spec, span.mode), _edges(span)
         self._noise = 0.0
         self._plan = wide.Plan(

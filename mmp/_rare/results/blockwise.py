@@ -14,7 +14,7 @@ from mmp._models.plant_spec import PlantSpec
 from mmp._results.estimate import Estimate
 from mmp._running.tally import Tally
 from mmp_kernels import tally as kept
-from mmp_kernels.rare import paths as rare
+from mmp_kernels.rare import sums as rare
 from mmp_kernels.tally import GROUPS
 
 from .results import RareLongRun
@@ -113,7 +113,7 @@ def put_together(
     moments = np.zeros(rare.MOMENTS)
     with np.errstate(all="ignore"):
         variance = ((rows[rare.FAILURES] / rows[rare.FAILURES, 0] - 1) ** 2).sum()
-    moments[[rare.FIRST_POWER, rare.WINDOW_SQUARES]] = 1 / max(variance, 1e-12)
+    moments[[rare.FIRST_POWER, rare.SQUARES]] = 1 / max(variance, 1e-12)
     # The tables allow for one event more in the time that was watched. Only books kept on plain paths need that.
     watched = [run._accounts("crews").time / spec.clock.unit for run in runs if not run._spec.simple]
     length = min(watched, default=_AMPLE) / GROUPS

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from mmp._running.tally import Tally
-from mmp_kernels.rare import paths as rare
+from mmp_kernels.rare import sums as rare
 
 _STEPS_AN_OCTAVE = 4
 """The hazard is smooth in log time, so interpolating between these costs far less than the noise."""

@@ -21,7 +21,7 @@ from mmp._results.long_run import LongRun
 from mmp._results.result import Result
 from mmp._running.tally import Tally
 from mmp_kernels import tally as kept
-from mmp_kernels.rare import paths as rare
+from mmp_kernels.rare import sums as rare
 
 from .tails import ExponentialTail, ReorderedTail
 

@@ -11,7 +11,7 @@ from mmp._results import estimate
 from mmp._results.estimate import Estimate, from_influence, ratio
 from mmp._results.transient import Transient
 from mmp._running.tally import Tally
-from mmp_kernels.rare import paths as rare
+from mmp_kernels.rare import sums as rare
 
 from .results import Accelerated
 

@@ -1,0 +1,294 @@
+"""How a path of an excursion branches.
+
+A *window* runs from one event on the route to the next that is already scheduled, such as the end of a repair. In each,
+the path goes on as its marks say, and beside it failures are forced. A failure that comes at the hazard rate h, and is
+forced at the rate k, takes the share h / (h + k) of the weight whichever way it came: the balance heuristic of Veach and
+Guibas. So no branch outweighs its parent, and what is common stays plain.
+
+How many failures are forced is a mix of two rules. The *balanced* rule knows nothing of how rare things are: it forces
+one after each rise, and a fraction after each loss. The *learnt* rule is a weight window: a path gets as many branches
+as its weight times the worth of its cell deserves. Since the first always keeps a share, no route goes unsampled.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mmp_kernels.general.marks import NOBODY, at, first_due
+from mmp_kernels.general.rules import IN_REPAIR, RUNNING, SPARE, UNSEEN, WAITING
+from mmp_kernels.sampling.streams import word_at
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import WIDTH, load, peek, recast, store
+
+from .choices import uniform
+from .hazard import rate_at, rough_delay, rough_gain, rough_rate
+from .policy import BEFORE_OUTAGE, TRUST, WORTH, find_cell, lag_at, lag_density, mixed, note, share_within
+from .routes import ageing, blockers_out, time_to_replacement
+from .setting import Setting
+from .sums import AT_END
+
+RISK, TRIES, BALANCED, CELL, COLUMNS = range(5)
+"""Columns of ``Scratch.sources``: a source's rough hazard in the window; how many of its failures are forced, and how
+many of those are due to the balanced rule alone; and its cell."""
+MOST_TRIES = 64
+"""In one window, which bounds the stack."""
+_OWN, _EARLY, _ANY_SCALE, _LATE = 0.25, 0.68, 0.07, 0.5
+"""Where in its window a failure is forced, if more are needed: by the unit's own hazard; as the first of all that are
+needed; or evenly over ``_OCTAVES`` of scale. If the window ends at a date that matters, a share goes just before it."""
+_OCTAVES = 20
+_ASIDE = 0.05
+"""Under the balanced rule, the part of a member whose failure brings the route no further, beside one whose does."""
+_AFTER_A_LOSS = 0.5
+"""Under the balanced rule, the chance that a light path goes on after a loss; and the failures forced after one."""
+
+
+@inline
+def copy_words(source: np.ndarray, target: np.ndarray) -> None:
+    for j in range(0, source.size, WIDTH):
+        store(target, j, load(source, j))
+
+
+@inline
+def _window(setting: Setting, route: Any) -> tuple[float, bool, int]:
+    """The time until the next scheduled event on the route, whether that is a date that matters, and the state's key."""
+    rules, routes, marks, tree = setting.rules, setting.routes, setting.marks, setting.scratch.tree[0]
+    path, now = setting.scratch.path[0], marks.core[0].now
+    due, replacement, date, key = np.inf, np.inf, np.inf, 0
+    for member in range(route.first, route.last):
+        number = at(routes.member, member).block
+        facts, block = at(rules.block, number), at(marks.block, number)
+        for unit in range(facts.first, facts.first + facts.units):
+            own = at(marks.unit, unit)
+            if own.role != RUNNING:
+                key += word_at(8 * peek(routes.source_of, unit) + own.role) >> 20
+            if own.role == IN_REPAIR or own.role == UNSEEN:
+                due = min(due, own.due)
+            elif own.role == WAITING:
+                due = min(due, first_due(marks.repairs, marks)[1])
+            elif rules.maintained and own.role <= SPARE:
+                wait = time_to_replacement(rules, routes, marks, unit)
+                replacement = min(replacement, wait)
+                date = min(date, wait) if at(routes.source, peek(routes.source_of, unit)).planned else date
+        if block.switching:
+            due = min(due, peek(marks.timer, facts.switch_timer))
+        if facts.lead_time >= 0:
+            key += word_at(-1 - block.shelf - (number << 20)) >> 20
+            for timer in range(facts.part_timers, facts.part_timers + facts.stock + facts.units):
+                due = min(due, peek(marks.timer, timer))
+    left = tree.left - path.elapsed
+    window = min(due - now, replacement, left, path.quiet - path.elapsed)
+    dated = window >= (min(date, left) if setting.plan.mode == AT_END else date)
+    size = recast(max(window, 0.0)) >> 53  # in steps of a factor of 4
+    return window, dated, mixed(key, ((tree.route << 12 | size) << 1 | dated) << 1 | path.blocked)
+
+
+@inline
+def _survey(setting: Setting, route: Any, window: float) -> float:
+    """Fill in each source's risk, and its part under the balanced rule. Returns the sum of the risks."""
+    rules, routes, marks, table = setting.rules, setting.routes, setting.marks, setting.scratch.sources
+    blocking = route.blocked and blockers_out(routes, marks, route) < route.crews
+    blocking = blocking and not setting.scratch.path[0].blocked
+    total = 0.0
+    for number in range(route.first, route.last):
+        member = at(routes.member, number)
+        block, risks, count = at(routes.block, member.block), 0.0, 0
+        for source in range(block.sources, block.sources_end):
+            own, risk = at(routes.source, source), 0.0
+            for cause in range(own.first, own.last):
+                speed, age = ageing(rules, marks, cause)
+                gain = rough_gain(setting.hazards, own.law, age, window * speed) if speed > 0 else 0.0
+                setting.scratch.causes[np.uint64(cause)] = gain
+                risk += gain
+            table[np.uint64(source), RISK] = risk
+            risks, count = risks + risk, count + (risk > 0)
+        part = 1.0 if member.quota > at(marks.block, member.block).failed else _ASIDE
+        if not member.quota:
+            part = (2.0 if blocking else _ASIDE) / (route.last - route.middle)
+        for source in range(block.sources, block.sources_end):
+            risk = peek(table, (source, RISK))
+            table[np.uint64(source), BALANCED] = part * (risk / risks + 1 / count) if risk > 0 else 0.0
+        total += risks
+    return total
+
+
+@inline
+def _mix(setting: Setting, cell: int, flux: float, balanced: float) -> tuple[float, float]:
+    """How many branches the two rules give together, and how many of those are due to the balanced rule alone."""
+    if cell < 0 or not len(setting.policy.cells):
+        return balanced, 0.0
+    trust = peek(setting.policy.cells, (cell, TRUST))
+    deserved = min(flux * peek(setting.policy.cells, (cell, WORTH)), 16.0 * MOST_TRIES)
+    if setting.scratch.path[0].exploring:
+        return max(balanced, trust * deserved), 0.0
+    floor = (1 - trust) * balanced
+    return trust * deserved + floor, max(floor - trust * deserved, 0.0) if trust > 0.5 else 0.0
+
+
+@inline
+def _allot(setting: Setting, route: Any, key: int, risk: float, needed: int, tired: bool) -> float:
+    """Fill in each source's tries, and return their sum."""
+    routes, table, path = setting.routes, setting.scratch.sources, setting.scratch.path[0]
+    parts = 0.0
+    for member in range(route.first, route.last):
+        block = at(routes.block, at(routes.member, member).block)
+        for source in range(block.sources, block.sources_end):
+            parts += peek(table, (source, BALANCED))
+    path.risk = max(path.risk, risk)
+    zeal = max(risk / path.risk, _ASIDE) * (_AFTER_A_LOSS / path.losses if path.losses else 1.0)
+    flux, total = path.weight, 0.0
+    for _ in range(needed - 1):
+        flux *= min(risk, 1.0)
+    for member in range(route.first, route.last):
+        block = at(routes.block, at(routes.member, member).block)
+        for source in range(block.sources, block.sources_end):
+            row = table[np.uint64(source)]
+            own, cell = flux * min(row[RISK], 1.0), -1
+            if row[RISK] > 0 and setting.policy.keys.size:
+                cell = find_cell(setting.policy, setting.lessons, mixed(key, source + 1), own)
+            tries, row[BALANCED] = _mix(setting, cell, own, zeal * row[BALANCED] / parts)
+            row[BALANCED] /= tries
+            row[TRIES], row[CELL] = tries / (1 + 4 * row[RISK] * row[RISK]), cell  # likely failures come by themselves
+            total += row[TRIES]
+    # A fraction of a branch only adds noise.
+    wanted = min(total, _ASIDE) if tired else min(np.rint(total), MOST_TRIES) if total > 0.5 else total
+    for member in range(route.first, route.last):
+        block = at(routes.block, at(routes.member, member).block)
+        for source in range(block.sources, block.sources_end):
+            table[np.uint64(source), TRIES] *= wanted / total
+    return wanted if total > 0 else 0.0
+
+
+@inline
+def _forced_delay(setting: Setting, source: int, cause: int, window: float, needed: int, dated: bool) -> float:
+    tree = setting.scratch.tree[0]
+    u, way = uniform(tree), 0.0
+    if dated and uniform(tree) < _LATE:
+        share = u * share_within(setting.policy, source, BEFORE_OUTAGE, window)
+        return max(window - lag_at(setting.policy, source, BEFORE_OUTAGE, share), 0.0)
+    if needed > 1:
+        way = uniform(tree)
+    if way < _OWN:
+        speed, age = ageing(setting.rules, setting.marks, cause)
+        return rough_delay(setting.hazards, at(setting.routes.source, source).law, age, window * speed, u) / speed
+    return window * (-math.expm1(math.log(u) / needed) if way < _OWN + _EARLY else 2.0 ** (-_OCTAVES * u))
+
+
+@outline
+def _rates(setting: Setting, cause: int, window: float, delay: float, needed: int, dated: bool) -> tuple[float, float]:
+    """The rough rate at which a cause comes ``delay`` into the window, and the rate at which it is forced to."""
+    never_inline()
+    source, risk = peek(setting.routes.source_of, cause), peek(setting.scratch.causes, cause)
+    speed, age = ageing(setting.rules, setting.marks, cause)
+    natural = speed * rough_rate(setting.hazards, at(setting.routes.source, source).law, age + speed * delay)
+    density, x = natural / risk, delay / window
+    if needed > 1:
+        early = _EARLY * needed
+        for _ in range(needed - 1):
+            early *= 1 - x
+        any_scale = _ANY_SCALE / (_OCTAVES * math.log(2) * x) if x > 2.0**-_OCTAVES else 0.0
+        density = _OWN * density + (early + any_scale) / window
+    if dated:
+        late = lag_density(setting.policy, source, BEFORE_OUTAGE, window - delay)
+        density += _LATE * (late / share_within(setting.policy, source, BEFORE_OUTAGE, window) - density)
+    row = setting.scratch.sources[np.uint64(source)]
+    return natural, row[TRIES] * risk / row[RISK] * density
+
+
+@inline
+def _natural_failure(setting: Setting, route: Any) -> tuple[int, float]:
+    """The first on the route by the marks, and the time until it."""
+    rules, routes, marks, core = setting.rules, setting.routes, setting.marks, setting.marks.core[0]
+    first, wait = NOBODY, np.inf
+    for member in range(route.first, route.last):
+        block = at(routes.block, at(routes.member, member).block)
+        for source in range(block.sources, block.sources_end):
+            for cause in range(at(routes.source, source).first, at(routes.source, source).last):
+                own = np.inf
+                if cause >= rules.units:
+                    own = peek(marks.timer, cause - rules.units) - core.now
+                elif at(marks.unit, cause).role <= SPARE and not (core.halted or at(marks.unit, cause).planned):
+                    own = at(marks.unit, cause).due - core.age
+                if own < wait:
+                    first, wait = cause, own
+    return first, max(wait, 0.0)
+
+
+@inline
+def pick_cause(causes: np.ndarray, source: Any, amount: float) -> int:
+    """The one of a source's causes at which the sum of their numbers passes ``amount``."""
+    picked = source.first
+    for cause in range(source.first, source.last):
+        picked = cause if (peek(causes, cause) > 0) & (amount >= 0) else picked
+        amount -= peek(causes, cause)
+    return picked
+
+
+@inline
+def _push(setting: Setting, cause: int, share: float, delay: float, forced: int, cell: int) -> Any:
+    tree = setting.scratch.tree[0]
+    setting.scratch.branches[np.uint64(tree.pending)] = setting.scratch.path[0]
+    branch = setting.scratch.branches[np.uint64(tree.pending)]
+    branch.cause, branch.share, branch.delay, branch.forced, branch.cell = cause, share, delay, forced, cell
+    tree.pending += 1
+    return branch
+
+
+@inline
+def _survives(setting: Setting, key: int, lost: bool, heavy: bool) -> bool:
+    """Russian roulette, after an event that was no rise."""
+    path, cell = setting.scratch.path[0], -1
+    if setting.policy.keys.size:
+        cell = find_cell(setting.policy, setting.lessons, key, path.weight)
+        note(setting.lessons, path, cell)
+    chance, balanced = _mix(setting, cell, 2 * path.weight, _AFTER_A_LOSS if lost and not heavy else 1.0)
+    if chance < 1:
+        u = uniform(setting.scratch.tree[0])
+        path.weight, path.exploring = path.weight / chance, path.exploring | (u < balanced)
+        return u < chance
+    return True
+
+
+@outline
+def branch(setting: Setting, needed: int, change: int, heavy: bool, tired: bool, goes_on: bool) -> bool:
+    """Put the branches of the path under way on the stack: itself if it ``goes_on``, and those that are forced.
+
+    Its latest event made a ``change`` in the number of units out. A ``heavy`` path has about the weight of its root.
+    Returns whether it has survived the roulette.
+    """
+    never_inline()
+    rules, routes, scratch, marks = setting.rules, setting.routes, setting.scratch, setting.marks
+    tree, path, table = scratch.tree[0], scratch.path[0], scratch.sources
+    route = at(routes.route, tree.route)
+    window, dated, key = _window(setting, route)
+    if change <= 0 and not _survives(setting, key, change < 0, heavy):
+        return False
+    path.window = path.elapsed + window
+    risk = _survey(setting, route, window) if 0 < window < np.inf else 0.0
+    tries = _allot(setting, route, key, risk, needed, tired or path.slot + 1 >= len(scratch.saved)) if risk > 0 else 0.0
+    failing, wait = _natural_failure(setting, route)
+    share, cell = 1.0, -1
+    if tries and wait <= window and peek(scratch.causes, failing) > 0:
+        natural, forced = _rates(setting, failing, window, wait, needed, dated)
+        share = natural / (natural + forced) if forced > 0 else 1.0
+        cell = int(peek(table, (peek(routes.source_of, failing), CELL)))
+    if goes_on:
+        _push(setting, failing, share, wait, np.int64(0), cell)
+    offset = uniform(tree)
+    for member in range(route.first, route.last if offset < tries else 0):
+        block = at(routes.block, at(routes.member, member).block)
+        for source in range(block.sources, block.sources_end):
+            row, own = table[np.uint64(source)], at(routes.source, source)
+            while offset < row[TRIES]:
+                cause = pick_cause(scratch.causes, own, uniform(tree) * row[RISK])
+                delay = _forced_delay(setting, source, cause, window, needed, dated)
+                offset, tree.work = offset + 1, tree.work + 2
+                natural, forced = _rates(setting, cause, window, delay, needed, dated)
+                speed, age = ageing(rules, marks, cause)
+                rate = speed * rate_at(setting.hazards, own.law, age + speed * delay)
+                if delay < wait and forced > 0 and rate > 0:  # which weighs it by the chance that none fails before
+                    child = _push(setting, cause, rate / (natural + forced), delay, np.int64(1), int(row[CELL]))
+                    child.exploring |= row[BALANCED] > 0 and uniform(tree) < row[BALANCED]
+            offset -= row[TRIES]
+    tree.work += 2 + route.sources / 2
+    return True

@@ -1,0 +1,92 @@
+"""Drawing a repair on a route, with long ones made likely.
+
+A repair is drawn by its tail probability. The options are the strata of that probability, which reach to 1e-38, and
+last the choice to outlast the next date that matters: a planned outage on the route, or the time asked for.
+"""
+
+import numpy as np
+
+from mmp_kernels.general.marks import at, make_room, schedule
+from mmp_kernels.general.units import draw_from
+from mmp_kernels.sampling.ages import end_of_life
+from mmp_kernels.sampling.draws import quantile
+from mmp_kernels.sampling.streams import position_of
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import only_if, peek
+
+from .choices import LEAST, UPPER, WIDTH, chance_of, choose, fresh_word, uniform
+from .policy import note
+from .routes import time_to_outage
+from .setting import Setting
+from .sums import AT_END
+
+REPAIR, REPLACEMENT, UNDER_WAY = range(3)
+"""A source's jobs, as offsets from its ``job``: a repair, a planned outage, and a repair that began before time 0."""
+ALONE, BESIDE_OTHERS, AFTER_A_LOSS, STAGES = range(4)
+"""When a job begins. Its row of ``Policy.repairs`` is ``(job * Policy.needs + failures needed) * STAGES + stage``."""
+
+
+@inline
+def _time_to_date(setting: Setting) -> float:
+    routes, tree = setting.routes, setting.scratch.tree[0]
+    route = at(routes.route, tree.route)
+    wait = tree.left - setting.scratch.path[0].elapsed if setting.plan.mode == AT_END else np.inf
+    for member in range(route.first, route.last if setting.rules.maintained else 0):
+        block = at(routes.block, at(routes.member, member).block)
+        for source in range(block.sources, block.sources_end):
+            if at(routes.source, source).planned:
+                wait = min(wait, time_to_outage(setting.rules, routes, setting.marks, at(routes.source, source)))
+    return wait
+
+
+@inline
+def _first_to_last(setting: Setting, job: int, time: float) -> int:
+    """The first stratum in which a job may take this long; or 0 if there is none."""
+    lengths = setting.policy.lengths
+    first, size = 0, lengths.shape[1]
+    while size > 1:
+        half = size >> 1
+        first += only_if(peek(lengths, (job, first + half - 1)) < time, half)
+        size -= half
+    return first if peek(lengths, (job, first)) >= time else 0
+
+
+@outline
+def redraw_job(setting: Setting, unit: int, needed: int, stage: int, under_way: bool) -> None:
+    """Draw anew the job that a unit has just begun, or had ``under_way`` at the start, and weigh the path for it."""
+    never_inline()
+    rules, policy, marks = setting.rules, setting.policy, setting.marks
+    tree, path, facts = setting.scratch.tree[0], setting.scratch.path[0], at(rules.unit, unit)
+    planned = at(marks.unit, unit).planned and facts.duration >= 0
+    law = facts.duration if at(marks.unit, unit).planned else facts.repair
+    if law < 0:  # a replacement that takes no time, once its part has come
+        return
+    aged = under_way and facts.start_age > 0
+    job = at(setting.routes.source, peek(setting.routes.source_of, unit)).job
+    job += UNDER_WAY if aged else REPLACEMENT if planned else REPAIR
+    row = (job * policy.needs + min(needed, policy.needs - 1)) * STAGES + stage
+    travel = draw_from(setting.tables, facts.delay, fresh_word(tree)) if facts.delay >= 0 and not under_way else 0.0
+
+    lasting, first = len(policy.strata), 0
+    if chance_of(policy.repairs, row, lasting) > 0:
+        first = _first_to_last(setting, job, _time_to_date(setting) - travel)
+    option = stratum = choose(policy.repairs, row, uniform(tree))
+    if option == lasting:
+        stratum, beyond = first, uniform(tree) * peek(policy.beyond, first)
+        while stratum + 1 < lasting and peek(policy.beyond, stratum + 1) > beyond:
+            stratum += 1
+    width, upper = peek(policy.strata, (stratum, WIDTH)), int(peek(policy.strata, (stratum, UPPER)))
+    density = chance_of(policy.repairs, row, stratum) / width
+    density += (stratum >= first) * chance_of(policy.repairs, row, lasting) / peek(policy.beyond, first)
+    path.weight /= density
+    note(setting.lessons, path, policy.repair_place + row * (lasting + 1) + option)
+
+    tail = peek(policy.strata, (stratum, LEAST)) + uniform(tree) * width
+    if aged:
+        position = position_of(int((tail if upper else 1 - tail) * 2.0**52) << 12)
+        time = end_of_life(rules.ages, facts.repair_ages, facts.start_age, position) - facts.start_age
+    else:
+        time = travel + quantile(setting.tables, law, upper, tail)
+    make_room(marks, time)
+    at(marks.unit, unit).due = marks.core[0].now + time
+    schedule(marks.repairs, unit, marks.core[0].now + time, 1)

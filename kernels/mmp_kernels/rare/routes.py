@@ -1,0 +1,122 @@
+"""Routes to failure, and which of them a state belongs to.
+
+A *route* is a minimal cut set: some blocks, each with a *quota* of units that must be out. A cut whose units may have
+to wait behind the far longer jobs of other blocks, its *blockers*, makes two routes: one on which they have waited
+so, and one on which they have not. The first also watches the blockers, as members with a quota of 0.
+
+A block is *calm* while it has no more units out and no fewer parts on its shelf than is usual. A route is *quiet* once
+all its members have been calm for the time ``echo``. An excursion lasts from one quiet spell to the next.
+
+Every instant at which the plant is down belongs to exactly one route: the first whose cut is out.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmp_kernels.general.marks import Marks, age_of, at
+from mmp_kernels.general.rules import SPARE, WAITING, Rules
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import peek
+from mmp_kernels.tools.records import record_type
+
+ROUTE = record_type("echo", "first middle last blockers blockers_end blocked rank depth crews sources")
+"""Its members are ``first`` up to ``last``, and those before ``middle`` are its cut, which has a ``rank`` and takes
+``depth`` failures. Of a cut's two routes, the one that is not ``blocked`` finds its ``blockers`` among the members of
+the other. It takes so many ``crews`` at work to block a unit. Its members have so many ``sources``."""
+MEMBER = record_type("chance below", "route block quota")
+"""An excursion that begins in the block takes this route with a ``chance``. ``below`` sums those of its earlier ones."""
+BLOCK = record_type("hiding spoiling", "usual shelf sources sources_end entries entries_end")
+"""It is calm with at most ``usual`` units out and at least ``shelf`` parts. On a route, its failures are hidden and its
+spares fail with at least the chances ``hiding`` and ``spoiling``. Its places in routes are ``Routes.entries``."""
+SOURCE = record_type("", "block first last law job planned")
+"""A source of failures: the causes ``first`` up to ``last``, which are like units or else a block's shock. A *cause* is
+a unit's number, or for a shock that of its timer after the units. Its units may have ``planned`` outages."""
+
+
+class Routes(NamedTuple):
+    route: np.ndarray
+    member: np.ndarray
+    block: np.ndarray
+    source: np.ndarray
+    entries: np.ndarray  # the numbers of the members, by block
+    source_of: np.ndarray  # by cause
+    calendar_of: np.ndarray  # by unit: the timer of its replacements, or -1
+
+
+@inline
+def is_calm(routes: Routes, marks: Marks, block: int) -> bool:
+    own, usual = at(marks.block, block), at(routes.block, block)
+    return (own.failed <= usual.usual) & (own.shelf >= usual.shelf)
+
+
+@inline
+def ageing(rules: Rules, marks: Marks, cause: int) -> tuple[float, float]:
+    """A cause's speed of ageing and its age."""
+    core = marks.core[0]
+    if cause >= rules.units:
+        return 1.0, core.now - at(marks.block, peek(rules.timers, cause - rules.units)).shocked
+    own = at(marks.unit, cause)
+    return (0.0 if core.halted else own.speed, age_of(marks, cause)) if own.role <= SPARE else (0.0, 0.0)
+
+
+@inline
+def time_to_replacement(rules: Rules, routes: Routes, marks: Marks, unit: int) -> float:
+    """If the unit does not fail before. It must not depend on whether its mark says that it will."""
+    timer, (speed, age) = peek(routes.calendar_of, unit), ageing(rules, marks, unit)
+    wait = peek(marks.timer, timer) - marks.core[0].now if timer >= 0 else np.inf
+    return min(wait, (at(rules.unit, unit).age_limit - age) / speed) if speed > 0 else wait
+
+
+@outline
+def time_to_outage(rules: Rules, routes: Routes, marks: Marks, source: Any) -> float:
+    """Until the next planned one."""
+    never_inline()
+    wait = np.inf
+    for unit in range(source.first, source.last):
+        wait = min(wait, time_to_replacement(rules, routes, marks, unit))
+    return max(wait, 0.0)
+
+
+@inline
+def failures_needed(routes: Routes, marks: Marks, route: Any) -> int:
+    needed = 0
+    for number in range(route.first, route.middle):
+        member = at(routes.member, number)
+        needed += max(member.quota - at(marks.block, member.block).failed, 0)
+    return needed
+
+
+@inline
+def blockers_out(routes: Routes, marks: Marks, route: Any) -> int:
+    count = 0
+    for number in range(route.blockers, route.blockers_end):
+        count += at(marks.block, at(routes.member, number).block).failed
+    return count
+
+
+@outline
+def is_blocked(rules: Rules, routes: Routes, marks: Marks, route: Any, was: bool) -> bool:
+    """Whether a unit of the cut has waited for a crew while a blocker was out, since the cut was last calm."""
+    never_inline()
+    calm, waits = True, False
+    for number in range(route.first, route.middle):
+        block = at(routes.member, number).block
+        facts = at(rules.block, block)
+        calm &= at(marks.block, block).failed <= at(routes.block, block).usual
+        for unit in range(facts.first, facts.first + facts.units * (at(marks.pool, facts.pool).waiting > 0)):
+            waits |= at(marks.unit, unit).role == WAITING
+    return not calm and (was or (waits and blockers_out(routes, marks, route) > 0))
+
+
+@outline
+def comes_first(routes: Routes, marks: Marks, route: Any) -> bool:
+    """For a route whose cut is out: whether none of a lower rank is."""
+    never_inline()
+    for block in range(marks.block.size if marks.core[0].failed > route.depth else 0):
+        own = at(routes.block, block)
+        for entry in range(own.entries, own.entries_end if at(marks.block, block).failed else 0):
+            other = at(routes.route, at(routes.member, peek(routes.entries, entry)).route)
+            if other.rank < route.rank and not failures_needed(routes, marks, other):
+                return False
+    return True

@@ -1,0 +1,83 @@
+"""The way into the accelerated method: what it can take, what it may cost, and its answer."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from mmp import _checks
+from mmp._models.decisions import TooLarge
+from mmp._models.plant_spec import PlantSpec
+from mmp._models.spec import Spec
+from mmp._results.long_run import LongRun
+from mmp._results.result import Result
+from mmp._results.transient import Transient
+from mmp._running.driver import Watch
+from mmp._running.settings import Settings
+
+from .blockwise import block_by_block, is_separable
+from .jobs.job import network_of
+from .jobs.weighted import Lost
+from .obstacles import is_about_times, obstacle
+from .plans import Answer, Rival, answer
+
+__all__ = ["Lost", "Rival", "accelerate", "expected_work", "obstacle", "rough_plain_transitions"]
+
+_SET_UP, _EXCURSION = 2e5, 10
+"""Measured: the least work of one kind of path; and that of an excursion, for each failure on its route."""
+_OF_A_PROCESS = 1e7, 50
+"""Those two for a ``Process``."""
+_Z = 1.96
+
+
+def expected_work(spec: Spec, settings: Settings, kind: type[Result]) -> float:
+    """If all goes well."""
+    assert settings.rtol is not None
+    failures = (_Z / settings.rtol) ** 2
+    if not isinstance(spec, PlantSpec):
+        return _OF_A_PROCESS[0] + _OF_A_PROCESS[1] * failures
+    kinds = 1 if kind is LongRun else 2 + settings.times.size
+    depth = 1 + min(block.spares for block in spec.blocks)
+    return kinds * _SET_UP + (1 + settings.times.size) * _EXCURSION * depth * (1 + spec.states / 32) * failures
+
+
+def rough_plain_transitions(spec: Spec, settings: Settings, kind: type[Result]) -> float:
+    """A guess at what plain simulation would take, from the sum over the cuts; or 0 if there is none."""
+    assert settings.rtol is not None
+    failures = (_Z / settings.rtol) ** 2
+    if not isinstance(spec, PlantSpec) or settings.target in ("reliability", "availability", "production"):
+        return 0.0  # for those targets, a bound may be enough
+    if spec.simple:
+        return 0.0 if kind is Transient else failures * spec.block.fewest_events
+    end = float(settings.times.min()) if kind is not LongRun and is_about_times(settings) else math.inf
+    try:
+        rate = sum(route.failures for route in network_of(spec, True, end).routes) if end else 0.0
+    except TooLarge:
+        return 0.0
+    return failures * (2 * spec.failure_pace + spec.states / end) / rate if rate else 0.0
+
+
+def accelerate(
+    spec: Spec,
+    settings: Settings,
+    watch: Watch,
+    kind: type[Result],
+    rival: Rival,
+    simulate: Callable[[PlantSpec, Settings], Any] | None = None,
+) -> Answer | None:
+    """None if plain simulation does as well. Raises ``Lost`` if the method does not work here.
+
+    With ``simulate``, which gives the long run of one block, a plant of independent blocks may go block by block.
+    """
+    reason = obstacle(spec, settings, kind)
+    if simulate and kind is LongRun and isinstance(spec, PlantSpec) and is_separable(spec, bool(reason)):
+        most = watch.events + rival.work
+        watch.limit = lambda: watch.events > most
+        with _checks.collected_warnings() as notes:
+            found = block_by_block(spec, settings, simulate)
+        watch.limit = None
+        if found and (watch.expired() or not found.run._tally.cut):
+            _checks.warn_all(notes)
+            return found
+    if reason:
+        raise Lost(reason)
+    return answer(spec, settings, watch, kind, rival)

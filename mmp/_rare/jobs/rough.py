@@ -1,0 +1,145 @@
+"""Rough figures of a plant's blocks, from the means of their laws. They aim the sampling, and never enter an estimate.
+
+All times are in the user's unit.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mmp._laws.law import Law
+from mmp._laws.settling import span
+from mmp._models.block import Block
+from mmp._models.care import Care
+from mmp._models.layout import Pool
+
+_MOST_SOURCES = 16
+"""A block of more unlike units is one source for each run of like ones, and so is any block of like units."""
+_EARLY = np.array([1e-12, 1e-8, 1e-5, 1e-3, 1e-2, 0.1, 0.3])
+_YOUNG = 3
+"""A life has infant mortality if its hazard up to some early quantile is so many times its mean rate."""
+_TINY = 1e-300
+
+
+class Source(NamedTuple):
+    """Like units of a block, from its unit ``first`` on; or its shock, with a ``count`` of 0."""
+
+    first: int
+    count: int
+    life: Law
+    repair: Law
+    care: Care
+    rate: float
+    """Of the failures of one unit at work, or of the shocks."""
+    job: float
+    """The mean time for which a failure keeps a crew."""
+    out: float
+    """The mean time for which it keeps the unit out, if a crew is free."""
+    renewals: float
+    """The rate of one unit's replacements."""
+    planned: float
+    """The share of its time in planned outages."""
+
+
+@lru_cache(maxsize=512)
+def is_young(shape: Law) -> bool:
+    """Whether it has infant mortality."""
+    return not shape._rate() and bool((_EARLY * shape.mean() > _YOUNG * shape.ppf(_EARLY)).any())
+
+
+@lru_cache(maxsize=4096)
+def _failure_rate(life: Law, age: float, use: float) -> float:
+    """Of a unit that is used from ``age`` on for at most ``use``."""
+    if life._rate() or use >= 3 * life.mean():
+        return 1 / life.mean()
+    below, above = life.cdf(np.array([age, age + use])), life.sf(np.array([age, age + use / 2, age + use]))
+    risk = below[1] - below[0] if below[1] < 0.5 else above[0] - above[2]
+    return max(float(risk / max(use * (above[0] + 4 * above[1] + above[2]) / 6, _TINY)), _TINY)
+
+
+def _source(block: Block, pool: Pool, first: int, count: int, end: float) -> Source:
+    life, repair, care = block.each_unit[first]
+    travel, use = pool.delay.mean() if pool.delay else 0.0, min(care.longest_use, end)
+    rate = _failure_rate(life, 0.0 if care.failed else care.age, use) * (1 - care.endless)
+    job = repair.mean() + travel if care.repaired else 0.0
+    unseen = care.hidden * min(care.inspections[1], end) / 2 if care.inspections else 0.0
+    out = max(min(job + unseen if care.repaired else end / 2, end), 1e-15 * life.mean())
+    renewals = 1 / care.longest_use
+    planned = renewals * (care.duration.mean() + travel) if care.duration else 0.0
+    return Source(first, count, life, repair, care, rate, job, out, renewals, planned)
+
+
+class RoughBlock:
+    """``end`` is the length of a mission from new, or infinite. Its shock counts only with ``shocks``."""
+
+    def __init__(self, block: Block, pool: Pool, end: float, shocks: bool) -> None:
+        self.block, self.crews, units = block, pool.crews, block.each_unit
+        edges = [0] if len(block.kinds) == 1 else [u for u in range(block.units) if not u or units[u] != units[u - 1]]
+        if len(edges) > 1 and block.units <= _MOST_SOURCES:
+            edges = list(range(block.units))
+        runs = zip(edges, [*edges[1:], block.units], strict=True)
+        self.units = [_source(block, pool, first, last - first, end) for first, last in runs]
+        self.sources = list(self.units)
+        mean_speed = block.ageing / block.units
+        self.pace = mean_speed * sum(x.count * x.rate for x in self.units)
+        """The rate of its failures."""
+        if not block.hot:  # long lives keep their places
+            self.pace = min(self.pace, block.ageing * block.units / sum(x.count / x.rate for x in self.units) * 2)
+        weights = [x.count * x.rate for x in self.units]
+        self.job = sum(w * x.job for w, x in zip(weights, self.units, strict=True)) / sum(weights)
+        self.out = sum(w * x.out for w, x in zip(weights, self.units, strict=True)) / sum(weights)
+        self.shock_rate = _failure_rate(block.shock, 0.0, end) if shocks and block.shock else 0.0
+        if shocks and block.shock:
+            self.sources.append(self.units[0]._replace(count=0, life=block.shock, rate=self.shock_rate, renewals=0.0))
+        self.renewals = sum(x.count * x.renewals for x in self.units)
+        self.planned = sum(x.count * x.planned for x in self.units)
+        self.busy = (self.pace + self.shock_rate * block.units) * self.job + self.planned
+        """The crews that it keeps at work."""
+        self.load = (self.pace + self.shock_rate * block.units) * self.out + self.planned
+        """The units that it has out."""
+        self.longest_job = max(span(law) for x in self.units for law in (x.repair, x.care.duration) if law)
+        self.longest_job += span(pool.delay) if pool.delay else 0.0
+        self.on_order = (self.pace + self.renewals) * min(block.stock.lead_time.mean(), end) if block.stock else 0.0
+        self.gone = sum(x.count for x in self.units if x.care.failed and not x.care.repaired)
+        """The units that are out for ever."""
+
+    def usual(self, quota: int) -> int:
+        """The likeliest number of units out in a birth-and-death chain, below ``quota``."""
+        block, failed = self.block, self.gone
+        while failed + 1 < quota:
+            births = self.pace * (1 - block.speed * failed / block.ageing)
+            mending = failed + 1 - self.gone
+            if births * max(self.out / mending, self.job / min(mending, self.crews)) < 1:
+                break
+            failed += 1
+        return failed
+
+    def outage(self, quota: int) -> tuple[float, float]:
+        """The share of the time with ``quota`` units out, and how long that lasts."""
+        block, quota = self.block, quota - self.gone
+        if quota <= 0:
+            return 1.0, math.inf
+        shares = sorted(x.rate * x.out + x.planned for x in self.units for _ in range(min(x.count, quota)))[-quota:]
+        each = math.exp(sum(math.log(max(x, _TINY)) for x in shares) / quota)
+        if block.stock and self.on_order > 0:
+            lacking = min(self.on_order**block.stock.size / math.factorial(min(block.stock.size + 1, 100)), 1.0)
+            each += lacking * self.on_order / block.units
+        share, crews = 1.0, self.crews if 2 * self.job > self.out else quota
+        for failed in range(quota):
+            births = max(block.ageing - block.speed * failed, 1) * each + block.switch_failure * (failed > 0)
+            share *= min(births / min(failed + 1, crews), 1.0)
+        return max(share + self.shock_rate * self.out, _TINY), self.out / min(quota, crews)
+
+    @property
+    def remembers(self) -> bool:
+        """Whether a failure may leave it at a far higher risk, for some time after the repair."""
+        block = self.block
+        return (len(block.kinds) > 1 and not block.hot) or any(is_young(x.life._shape()) for x in self.sources)
+
+    @property
+    def longest_out(self) -> float:
+        block = self.block
+        unseen = max(x.care.inspections[1] if x.care.hidden and x.care.inspections else 0.0 for x in self.units)
+        return self.longest_job + unseen + (block.stock.lead_time.mean() if block.stock else 0.0)

@@ -1,0 +1,165 @@
+"""A plant's routes to failure, as ``mmp_kernels.rare.routes`` reads them, with a rough guess at each one's part."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mmp._jobs.packing import law_rows
+from mmp._models.plant_spec import PlantSpec
+from mmp_kernels.general.rules import Rules
+from mmp_kernels.rare import routes as kernel
+
+from .cuts import Cut, cuts_of
+from .rough import RoughBlock, Source
+
+_POTENT = 4
+"""A block can be a blocker if its jobs take so many times as long as a unit of the cut is otherwise out."""
+_MOST_BLOCKING = 0.25
+"""The units that a cut's blockers may have out on average. Blocks that are out more often are left to the plain path."""
+_TOLERATED = 0.3
+"""The relative variance that blockers may add before they get a route of their own."""
+_ECHO = 0.25
+"""In mean times between the failures of a route's members."""
+
+
+class Route(NamedTuple):
+    cut: Cut
+    blockers: list[int]
+    crews: int
+    blocked: bool
+    down: float
+    """Roughly, its part in the unavailability."""
+    failures: float
+    """And in the rate of failures."""
+
+
+class _Queue:
+    """The blocks of one pool that might hold up others, with the longest jobs first."""
+
+    def __init__(self, blocks: Sequence[RoughBlock], numbers: Sequence[int], crews: int) -> None:
+        numbers = sorted(numbers, key=lambda number: -blocks[number].longest_job)
+        count = np.searchsorted(np.cumsum([blocks[number].load for number in numbers]), _MOST_BLOCKING)
+        self._numbers, self.crews = numbers[:count], crews
+        self._jobs = [blocks[number].longest_job for number in self._numbers]
+        self._busy = [blocks[number].busy for number in self._numbers]
+
+    def blockers(self, cut: Cut, out: float) -> tuple[list[int], float]:
+        """For a cut whose units are otherwise ``out`` for so long; and the factor on its risk that they bring."""
+        own, power = dict(cut), sum(quota for _, quota in cut) / self.crews
+        found, mean, square = [], 0.0, 0.0
+        for number, job, busy in zip(self._numbers, self._jobs, self._busy, strict=True):
+            if job <= _POTENT * out:
+                break
+            if number not in own:
+                gain = math.exp(min(power * math.log(job / out), 200))
+                found.append(number)
+                mean, square = mean + busy * gain, square + busy * gain * gain
+        logs = [self.crews * math.log(x or 1e-300) - math.lgamma(self.crews + 1) for x in (mean, square)]
+        return (found, math.exp(min(logs[0], 200))) if logs[1] > math.log(_TOLERATED) else ([], 0.0)
+
+
+def _routes(spec: PlantSpec, blocks: list[RoughBlock], usual: list[int]) -> list[Route]:
+    """The rarest cuts come first, and a blocked route just after its twin."""
+    cuts, layout = cuts_of(spec), spec.layout
+    halting = {cut[0][0] for cut in cuts if cut == ((cut[0][0], 1),)}
+    halting = set() if layout.age_when_down or layout.demand else halting
+    queues = {}
+    for pool in layout.pools:
+        if len(pool.blocks) > 1 and sum(spec.blocks[number].units for number in pool.blocks) > pool.crews:
+            numbers = [number for number in pool.blocks if not (number in halting or usual[number])]
+            queues |= dict.fromkeys(pool.blocks, _Queue(blocks, numbers, pool.crews))
+    outages = {member: blocks[member[0]].outage(member[1]) for member in set().union(*cuts)}
+    twins = []
+    for cut in cuts:
+        down = max(math.prod(outages[member][0] for member in cut), 1e-300)
+        failures = down * sum(1 / outages[member][1] for member in cut)
+        blockers, factor, crews = [], 0.0, math.inf
+        for queue in dict.fromkeys(queues[number] for number, _ in cut if number in queues):
+            found, more = queue.blockers(cut, min(blocks[x].out for x, _ in cut if queues.get(x) is queue))
+            blockers, factor, crews = blockers + found, factor + more, min(crews, queue.crews if found else crews)
+        twins.append([Route(cut, blockers, int(crews) if blockers else 0, False, down, failures)])
+        if blockers:
+            factor = min(factor, 1 / down)
+            twins[-1].append(Route(cut, blockers, int(crews), True, down * factor, failures * factor))
+    return [route for pair in sorted(twins, key=lambda pair: pair[0].failures) for route in pair]
+
+
+def _tilts(own: RoughBlock) -> tuple[float, float]:
+    """The least chances that a failure on a route is hidden, and that a spare fails."""
+    seen = max(1 - max(x.care.hidden for x in own.units), 0.0) * own.job
+    spoil = own.block.switch_failure
+    return min(max(1 - seen / own.out, 0.15), 0.85), min(max(spoil / (spoil + own.pace * own.out + 1e-300), 0.1), 0.8)
+
+
+class Network:
+    """The routes and the sources of failure. ``end`` is the length of a mission from new, or infinite."""
+
+    def __init__(self, spec: PlantSpec, rules: Rules, end: float) -> None:
+        pools = {number: pool for pool in spec.layout.pools for number in pool.blocks}
+        shocks = (rules.block["shock"] >= 0).tolist()
+        self.blocks = [RoughBlock(block, pools[b], end, shocks[b]) for b, block in enumerate(spec.blocks)]
+        quotas = [block.spares + 1 for block in spec.blocks]
+        for number, quota in set().union(*cuts_of(spec)):
+            quotas[number] = min(quotas[number], quota)
+        self.usual = [block.usual(quota) for block, quota in zip(self.blocks, quotas, strict=True)]
+        self.routes = _routes(spec, self.blocks, self.usual)
+        self.sources: list[tuple[int, Source]] = [(b, x) for b, block in enumerate(self.blocks) for x in block.sources]
+        self.jobs = np.cumsum([0] + [3 if x.care.duration or x.care.failed else 1 for _, x in self.sources])
+        """Where each source's jobs begin, and then how many there are."""
+        self.arrays = self._pack(spec, rules)
+
+    def over_routes(self, values: Sequence[float]) -> np.ndarray:
+        """For each block, the greatest of these values among the blocks that share a route with it."""
+        members, own = self.arrays.member, np.array(values, float)
+        np.maximum.at(
+            own,
+            members["block"],
+            np.maximum.reduceat(own[members["block"]], self.arrays.route["first"])[members["route"]],
+        )
+        return own
+
+    def _echo(self, route: Route, unit: float) -> float:
+        if not any(self.blocks[number].remembers for number, _ in route.cut):
+            return 0.0
+        members = [self.blocks[b] for b in [*(number for number, _ in route.cut), *(route.blockers * route.blocked)]]
+        outages = sum(x.renewals for x in members if x.planned or x.block.stock)
+        return _ECHO / (outages + sum(x.pace + x.shock_rate for x in members)) / unit
+
+    def _pack_routes(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
+        routes, members, rank = [], [], -1
+        for number, route in enumerate(self.routes):
+            first, rank = len(members), rank + (not route.blocked)
+            members += [(0, 0, number, block, quota) for block, quota in route.cut]
+            middle = len(members)
+            members += [(0, 0, number, block, 0) for block in route.blockers * route.blocked]
+            blockers = middle + len(route.cut) * (not route.blocked)
+            sources = sum(len(self.blocks[member[3]].sources) for member in members[first:])
+            places = first, middle, len(members), blockers, blockers + len(route.blockers)
+            depth = sum(quota for _, quota in route.cut)
+            routes.append((self._echo(route, unit), *places, route.blocked, rank, depth, route.crews, sources))
+        return np.array(routes, kernel.ROUTE), np.array(members, kernel.MEMBER)
+
+    def _pack(self, spec: PlantSpec, rules: Rules) -> kernel.Routes:
+        routes, members = self._pack_routes(spec.clock.unit)
+        entries = np.argsort(members["block"], kind="stable")
+        edges = np.searchsorted(members["block"][entries], np.arange(len(self.blocks) + 1)).tolist()
+        firsts, shock_timers = rules.block["first"].tolist(), np.cumsum(rules.block["shock"] >= 0).tolist()
+        rows, sources, blocks = law_rows(spec), [], []
+        for number, own in enumerate(self.blocks):
+            stock, count = own.block.stock, len(sources)
+            shelf = max(stock.size - int(own.on_order + 0.5), 0) if stock else 0
+            blocks.append(
+                (*_tilts(own), self.usual[number], shelf, count, count + len(own.sources), *edges[number:][:2])
+            )
+            for x in own.sources:
+                first = firsts[number] + x.first if x.count else rules.units + shock_timers[number] - 1
+                planned = bool(x.renewals and (x.care.duration or stock))
+                sources.append((number, first, first + (x.count or 1), rows[x.life], self.jobs[len(sources)], planned))
+        source_of, calendar_of = np.zeros(rules.units + rules.calendars_at, np.int64), np.full(rules.units, -1)
+        for number, source in enumerate(sources):
+            source_of[source[1] : source[2]] = number
+        calendar_of[rules.timers[rules.calendars_at : rules.switches_at]] = range(rules.calendars_at, rules.switches_at)
+        records = np.array(blocks, kernel.BLOCK), np.array(sources, kernel.SOURCE)
+        return kernel.Routes(routes, members, *records, entries, source_of, calendar_of)

@@ -1,0 +1,82 @@
+"""The strata of repair times, and the first guess at how often each should be drawn."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from mmp._laws.law import Law
+from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH
+from mmp_kernels.rare.repairs import STAGES
+
+from .routes import Network
+
+_LOWER = np.concatenate([[0], 2.0 ** -np.arange(40, 6, -6), [1 / 64, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2]])
+_UPPER = np.concatenate([[0.5, 0.35], 2.0 ** -np.r_[2:13, 14:33:2, 36:129:4], [0]])
+STRATA = np.vstack(
+    [
+        np.column_stack([_LOWER[:-1], np.diff(_LOWER), np.zeros(_LOWER.size - 1)]),
+        np.column_stack([_UPPER[1:], -np.diff(_UPPER), np.ones(_UPPER.size - 1)]),
+    ]
+)
+BEYOND = np.cumsum(STRATA[::-1, WIDTH])[::-1].copy()
+_MIDDLES = STRATA[:, LEAST] + STRATA[:, WIDTH] / 2
+_ENDS = np.where(STRATA[:, UPPER], np.maximum(STRATA[:, LEAST], 2.0**-130), STRATA[:, LEAST] + STRATA[:, WIDTH])
+_FINEST = 2.0**-48
+"""The least tail probability of a repair that is under way, which is drawn by a random word."""
+_MIX = np.array([[0.04, 0.42, 0.5], [0.4, 0.46, 0.1], [0.5, 0.2, 0.26]])
+"""By stage, the shares of three laws: the plain one, one that is tilted as for a crew each, and as for one crew."""
+_BEFORE_OUTAGE = 0.3
+"""On a route with planned outages, the share of the jobs that are made to last until the next."""
+_FLOOR = 0.04
+"""The share that is spread evenly over the strata."""
+
+
+def _quantiles(law: Law, tails: np.ndarray) -> np.ndarray:
+    return np.concatenate([law.ppf(tails[: _LOWER.size - 1]), law.isf(tails[_LOWER.size - 1 :])])
+
+
+@lru_cache(maxsize=512)
+def _of_shape(shape: Law) -> np.ndarray:
+    return np.array([_quantiles(shape, _MIDDLES), _quantiles(shape, _ENDS)])
+
+
+def _lengths(law: Law | None, age: float) -> np.ndarray:
+    """In the middle and at the end of each stratum: the time left of a job that has taken ``age`` so far."""
+    if law is None:
+        return np.zeros((2, len(STRATA)))
+    if not age:
+        return _of_shape(law._shape()) * law._scale
+    tails = np.maximum(np.where(STRATA[:, UPPER], [_MIDDLES, _ENDS], 1 - np.array([_MIDDLES, _ENDS])), _FINEST)
+    return np.maximum(law.isf(tails * law.sf(age)) - age, 0)
+
+
+def first_guess(
+    network: Network, needs: int, end: float, down: float, lasting: float, short: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """[row, option] of chances, and [job, stratum] of the longest times.
+
+    A job that must outlast n more failures is worth about its length to the power n. The down time adds the power
+    ``down``. A share goes to ``lasting`` until the end, and with ``short`` the shortest jobs are sought too.
+    """
+    lengths, facts, meets_outages = [], [], network.over_routes([block.planned > 0 for block in network.blocks])
+    for (number, source), count in zip(network.sources, np.diff(network.jobs), strict=True):
+        block, care = network.blocks[number], source.care
+        jobs = (source.repair, 0.0), (care.duration, 0.0), (source.repair, care.age * care.failed)
+        lengths += [_lengths(*job) for job in jobs[:count]]
+        ample = min(2 * needs / block.pace, end)  # longer jobs can hardly do more harm
+        travel, dated = max(source.job - source.repair.mean(), 0), lasting or _BEFORE_OUTAGE * meets_outages[number]
+        facts += [(ample, block.crews, travel, dated)] * count
+    (middles, ends), (ample, crews, travel, dated) = np.stack(lengths, axis=1), np.array(facts).T[..., None]
+    useful = (middles < 2 * ample) & (short | (STRATA[:, WIDTH] > 0.01) | (STRATA[:, UPPER] > 0))
+    useful = useful & (np.diff(ends, axis=1, prepend=-1) > 1e-3 * ends)
+    floor = useful + STRATA[:, WIDTH]
+    logs = np.log(np.maximum(np.minimum(middles + travel, ample), 1e-300))[:, None]
+    powers = np.arange(needs) + down + 0 * crews
+    powers = np.stack(
+        [0 * powers, np.maximum(powers / np.minimum(crews, powers + 1), np.minimum(powers, 1)), powers], -1
+    )
+    tilted = np.exp(powers[..., None] * (logs - logs[..., -1:])[:, None] + np.log(STRATA[:, WIDTH]) + 100)
+    rows = _MIX @ (tilted / tilted.sum(axis=-1, keepdims=True))
+    rows += (_FLOOR * floor / floor.sum(axis=1, keepdims=True))[:, None, None]
+    dated = np.broadcast_to(dated[..., None, None], (len(rows), needs, STAGES, 1))
+    return np.concatenate([rows * (1 - dated), dated], axis=-1).reshape(-1, len(STRATA) + 1), ends
