@@ -21,7 +21,6 @@ from mmp._running import driver
 from mmp._running.driver import Chunk, Job, Watch
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
-from mmp_kernels.tally import COUNT, STEPS
 
 from .jobs import cycle_job
 
@@ -105,7 +104,7 @@ def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error
 
     def path_work(tally: Tally) -> float:
         """Without the warm-ups, which come once a round."""
-        return (tally.events if from_new else 2 * job.cost * tally.sums[[COUNT, STEPS]].sum()) / tally.paths
+        return (tally.events - tally.settling) / tally.paths
 
     def work_left(tally: Tally, reached: float) -> float:
         paths = tally.paths * (min(reached, _Z) / rtol) ** 2  # with no hit yet, one takes at least the work so far

@@ -15,7 +15,7 @@ from .packing import ANY_AGE, ANY_PHASE
 _LONGEST_WARM_UP = 1e5
 """In lives."""
 _TOLERANCE = 1e-4
-"""The share by which a start may still be off after the warm-up; or a twentieth of ``rtol``, if that is more."""
+"""The share by which a start may still be off after the warm-up; or a tenth of ``rtol``, if that is more."""
 
 
 def regenerates(spec: PlantSpec) -> bool:
@@ -51,7 +51,7 @@ def aged_warm_up(spec: PlantSpec, rtol: float | None) -> float | None:
     """The warm-up after a start with ages from the long run, in the kernels' unit; None if that would gain little."""
     if not any(map(equilibrium.starts_settled, spec.blocks)):
         return None
-    wanted = equilibrium.warm_up(spec, max(_TOLERANCE, (rtol or 0) / 20))
+    wanted = equilibrium.warm_up(spec, max(_TOLERANCE, (rtol or 0) / 10))
     return _within_limit(spec, wanted / spec.life) if 2 * wanted < spec.memory else None
 
 

@@ -15,7 +15,7 @@ from mmp._running.driver import Watch
 from mmp._running.settings import Settings
 
 from .blockwise import block_by_block, is_separable
-from .jobs.job import network_of
+from .jobs.job import has_one_route, network_of
 from .jobs.weighted import Lost
 from .obstacles import is_about_times, obstacle
 from .plans import Answer, Rival, answer
@@ -24,8 +24,10 @@ __all__ = ["Lost", "Rival", "accelerate", "expected_work", "obstacle", "rough_pl
 
 _SET_UP, _EXCURSION = 2e5, 10
 """Measured: the least work of one kind of path; and that of an excursion, for each failure on its route."""
+_SHORT_CUT = 4
+"""In place of the second, for a system with one spare."""
 _OF_A_PROCESS = 1e7, 50
-"""Those two for a ``Process``."""
+"""Both, for a ``Process``."""
 _Z = 1.96
 
 
@@ -37,7 +39,8 @@ def expected_work(spec: Spec, settings: Settings, kind: type[Result]) -> float:
         return _OF_A_PROCESS[0] + _OF_A_PROCESS[1] * failures
     kinds = 1 if kind is LongRun else 2 + settings.times.size
     depth = 1 + min(block.spares for block in spec.blocks)
-    return kinds * _SET_UP + (1 + settings.times.size) * _EXCURSION * depth * (1 + spec.states / 32) * failures
+    each = _SHORT_CUT if kind is LongRun and has_one_route(spec) else _EXCURSION * depth * (1 + spec.states / 32)
+    return kinds * _SET_UP + (1 + settings.times.size) * each * failures
 
 
 def rough_plain_transitions(spec: Spec, settings: Settings, kind: type[Result]) -> float:

@@ -13,11 +13,14 @@ from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
 from mmp_kernels.rare.sums import FROM_NEW
+from mmp_kernels.tally import GROUPS
 
 from . import doubts
 
 _LONGEST_SEARCH = 1e7
 """Where most systems fail early, the few that last may make the mean. This much work goes into looking for them."""
+_VARIANCE_OF_DOWN_TIME = 3
+"""Over its mean squared, for one failure."""
 
 
 def _still_searching(tally: Tally) -> bool:
@@ -57,12 +60,13 @@ class Part:
         return min(shortfall, 2 * self._rtol) if unsteadiness > 2 * doubts.STEADY else shortfall
 
     def work_left(self) -> float:
-        return self.tally.events * max((self._shortfall(self.tally) / self._rtol) ** 2 - 1, 0)
+        return self.job.cost * self.tally.events * max((self._shortfall(self.tally) / self._rtol) ** 2 - 1, 0)
 
     def plain_transitions(self) -> float:
         """What plain simulation would take to see enough of these failures."""
         failures = self.tally.sums[rare.FAILURES].sum() / max(self.tally.paths, 1)
-        return (1.96 / self._rtol) ** 2 * self.job.transitions / failures if failures > 1e-200 else math.inf
+        needed = (1.96 / self._rtol) ** 2 * (_VARIANCE_OF_DOWN_TIME if self.job.span.down > 0.5 else 1)
+        return needed * self.job.transitions / failures + GROUPS * self.job.warm_up if failures > 1e-200 else math.inf
 
     def finish(self, give_up: Callable[[Tally, float], bool]) -> None:
         self._watch.paths = self.tally.paths

@@ -57,11 +57,11 @@ def _window(setting: Setting, route: Any) -> tuple[float, bool, int]:
     due, replacement, date, key = np.inf, np.inf, np.inf, 0
     for member in range(route.first, route.last):
         number = at(routes.member, member).block
-        facts, block = at(rules.block, number), at(marks.block, number)
+        facts, block, in_cut = at(rules.block, number), at(marks.block, number), member < route.middle
         for unit in range(facts.first, facts.first + facts.units):
             own = at(marks.unit, unit)
             if own.role != RUNNING:
-                key += word_at(8 * peek(routes.source_of, unit) + own.role) >> 20
+                key += word_at(8 * in_cut * (1 + peek(routes.source_of, unit)) + own.role) >> 20
             if own.role == IN_REPAIR or own.role == UNSEEN:
                 due = min(due, own.due)
             elif own.role == WAITING:
@@ -73,7 +73,7 @@ def _window(setting: Setting, route: Any) -> tuple[float, bool, int]:
         if block.switching:
             due = min(due, peek(marks.timer, facts.switch_timer))
         if facts.lead_time >= 0:
-            key += word_at(-1 - block.shelf - (number << 20)) >> 20
+            key += in_cut * word_at(-1 - block.shelf - (number << 20)) >> 20
             for timer in range(facts.part_timers, facts.part_timers + facts.stock + facts.units):
                 due = min(due, peek(marks.timer, timer))
     left = tree.left - path.elapsed
@@ -134,8 +134,8 @@ def _allot(setting: Setting, route: Any, key: int, risk: float, needed: int, tir
         block = at(routes.block, at(routes.member, member).block)
         for source in range(block.sources, block.sources_end):
             parts += peek(table, (source, BALANCED))
-    path.risk = max(path.risk, risk)
-    zeal = max(risk / path.risk, _ASIDE) * (_AFTER_A_LOSS / path.losses if path.losses else 1.0)
+    path.risk, path.windows = path.risk + risk, path.windows + 1
+    zeal = max(risk / path.risk, _AFTER_A_LOSS / path.windows**2) * (_AFTER_A_LOSS / path.losses if path.losses else 1.0)
     flux, total = path.weight, 0.0
     for _ in range(needed - 1):
         flux *= min(risk, 1.0)
@@ -144,8 +144,10 @@ def _allot(setting: Setting, route: Any, key: int, risk: float, needed: int, tir
         for source in range(block.sources, block.sources_end):
             row = table[np.uint64(source)]
             own, cell = flux * min(row[RISK], 1.0), -1
+            if member >= route.middle:  # the blockers share a cell
+                own *= at(routes.source, source).holding
             if row[RISK] > 0 and setting.policy.keys.size:
-                cell = find_cell(setting.policy, setting.lessons, mixed(key, source + 1), own)
+                cell = find_cell(setting.policy, setting.lessons, mixed(key, source + 2 if member < route.middle else 1), own)
             tries, row[BALANCED] = _mix(setting, cell, own, zeal * row[BALANCED] / parts)
             row[BALANCED] /= tries
             row[TRIES], row[CELL] = tries / (1 + 4 * row[RISK] * row[RISK]), cell  # likely failures come by themselves
@@ -196,10 +198,12 @@ def _rates(setting: Setting, cause: int, window: float, delay: float, needed: in
 
 
 @inline
-def _natural_failure(setting: Setting, route: Any) -> tuple[int, float]:
-    """The first on the route by the marks, and the time until it."""
+def _natural_failure(setting: Setting, route: Any, window: float) -> tuple[int, float]:
+    """The first on the route by the marks, and the time until it. One beyond the window may be left out."""
     rules, routes, marks, core = setting.rules, setting.routes, setting.marks, setting.marks.core[0]
     first, wait = NOBODY, np.inf
+    if first_due(marks.lives, marks)[1] - core.age > window and not rules.calendars_at:  # as it mostly is
+        return first, wait
     for member in range(route.first, route.last):
         block = at(routes.block, at(routes.member, member).block)
         for source in range(block.sources, block.sources_end):
@@ -263,10 +267,11 @@ def branch(setting: Setting, needed: int, change: int, heavy: bool, tired: bool,
     window, dated, key = _window(setting, route)
     if change <= 0 and not _survives(setting, key, change < 0, heavy):
         return False
-    path.window = path.elapsed + window
+    # A pause only puts off a forced failure, since that is due on the clock of the lives. A shock is not.
+    path.window, path.minds_pauses = path.elapsed + window, marks.core[0].halted or rules.calendars_at
     risk = _survey(setting, route, window) if 0 < window < np.inf else 0.0
-    tries = _allot(setting, route, key, risk, needed, tired or path.slot + 1 >= len(scratch.saved)) if risk > 0 else 0.0
-    failing, wait = _natural_failure(setting, route)
+    tries = _allot(setting, route, key, risk, needed, tired) if risk > 0 and path.slot < len(scratch.saved) else 0.0
+    failing, wait = _natural_failure(setting, route, window)
     share, cell = 1.0, -1
     if tries and wait <= window and peek(scratch.causes, failing) > 0:
         natural, forced = _rates(setting, failing, window, wait, needed, dated)

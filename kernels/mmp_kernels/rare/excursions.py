@@ -178,7 +178,8 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
         transition(rules, setting.tables, marks, kind, number, wait)
         path.weight, path.elapsed, tree.work = path.weight * core.odds, path.elapsed + wait, tree.work + 1
         started = core.started != NOBODY and at(marks.block, at(rules.unit, core.started).block).watched
-        if at(marks.block, core.block).watched or started or core.halted != was_halted or path.elapsed >= path.window:
+        paused = path.minds_pauses and core.halted != was_halted
+        if at(marks.block, core.block).watched or started or paused or path.elapsed >= path.window:
             if cause == path.cause and cause != NOBODY:
                 path.weight *= path.share
                 note(setting.lessons, path, path.cell)
@@ -192,7 +193,8 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
                 tree.start, tree.left, path.elapsed = tree.start + wait, tree.left - wait, 0.0
             path.quiet = min(path.quiet, path.elapsed + route.echo) if calm else np.inf
             path.rises, path.losses = path.rises + (out > before or not path.rises), path.losses + (out < before)
-            path.risk = 0.0 if out > before else path.risk
+            if out > before:
+                path.risk, path.windows = 0.0, 0
         if route.blockers < route.blockers_end:
             path.blocked = is_blocked(rules, setting.routes, marks, route, path.blocked != 0)
         if started:
@@ -214,7 +216,7 @@ def excursion(setting: Setting, rows: np.ndarray, at_start: bool) -> None:
     route, begun, weight = at(routes.route, tree.route), tree.work, path.weight
     path.elapsed = path.risk = path.window = 0.0
     path.quiet, path.share, path.cell, path.order = np.inf, 1.0, -1, tree.order
-    path.slot = path.blocked = path.losses = path.exploring = tree.pending = 0
+    path.slot = path.windows = path.blocked = path.losses = path.exploring = tree.pending = 0
     path.rises = at_start
     for member in range(route.first, route.last):
         number = at(routes.member, member).block

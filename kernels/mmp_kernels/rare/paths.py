@@ -23,6 +23,7 @@ from .choices import fresh_word
 from .counts import book, book_plain_time
 from .excursions import LONGEST, transition
 from .hazard import Hazards
+from .one_spare import force_last_failure
 from .orders import line_up, order_of
 from .policy import AFTER_RENEWAL, AT_START, BEFORE_END, EVEN, Lessons, Policy
 from .roots import Plain, first_point, root_at_event, root_forced, root_plain, set_date, set_outage_dates
@@ -148,7 +149,10 @@ def _follow(setting: Setting, plain: Plain, budget: int) -> int:
             root_forced(setting, plain, sums, point, time)
             continue
         over = not progress.now + wait <= plan.end
-        if plan.watched <= progress.now + wait and not over:
+        if plan.one_spare:
+            if core.failed == 1 and not core.callers and progress.now >= plan.watched:
+                force_last_failure(setting, plain, sums)
+        elif plan.watched <= progress.now + wait and not over:
             root_at_event(setting, plain, sums, kind, number, wait)
         _count_time(setting, plain, sums, wait)
         if not over:

@@ -174,11 +174,30 @@ def _hazards(setting: Setting, plain: Plain, source: Any, delay: float) -> float
     return total
 
 
+@inline
+def open_excursion(setting: Setting, plain: Plain) -> None:
+    tree, now = setting.scratch.tree[0], plain.progress[0].now
+    tree.start, tree.left = now, np.inf if setting.plan.mode == LONG_RUN else setting.plan.end - now
+    tree.failures = tree.down = tree.lost = tree.score = 0.0
+
+
+@inline
+def add_excursion(setting: Setting, plain: Plain, sums: np.ndarray, time: float) -> None:
+    """The one that began at ``time``."""
+    tree = setting.scratch.tree[0]
+    sums[FAILURES] += tree.failures
+    sums[DOWN] += tree.down
+    sums[LOST] += tree.lost
+    sums[HALF_FAILURES] += tree.failures if 2 * time < setting.plan.settled + setting.plan.end else 0.0
+    plain.progress[0].score += tree.score
+    plain.moments[SQUARES] += tree.score * tree.score
+
+
 @outline
 def _root(setting: Setting, plain: Plain, sums: np.ndarray, source: int, way: int, cause: int, delay: float) -> None:
     """Begin one excursion in this way, ``delay`` from now; with ``cause``, if that comes by itself."""
     never_inline()
-    rules, routes, policy, plan = setting.rules, setting.routes, setting.policy, setting.plan
+    rules, routes, policy = setting.rules, setting.routes, setting.policy
     tree, path, progress = setting.scratch.tree[0], setting.scratch.path[0], plain.progress[0]
     tree.position, tree.work, path.logged, time = fresh_word(progress), tree.work + 2, 0, progress.now + delay
     member = _pick_member(setting, source)
@@ -214,16 +233,10 @@ def _root(setting: Setting, plain: Plain, sums: np.ndarray, source: int, way: in
         path.weight /= chance * peek(policy.rates, (source, NATURAL)) + forced
 
     copy_words(plain.marks.words, setting.marks.words)
-    tree.start, tree.left = progress.now, np.inf if plan.mode == LONG_RUN else plan.end - progress.now
-    tree.failures = tree.down = tree.lost = tree.score = 0.0
     tree.work += 2 + plain.marks.words.size / 256
+    open_excursion(setting, plain)
     excursion(setting, sums[REST:], way == AT_START)
-    sums[FAILURES] += tree.failures
-    sums[DOWN] += tree.down
-    sums[LOST] += tree.lost
-    sums[HALF_FAILURES] += tree.failures if 2 * time < plan.settled + plan.end else 0.0
-    progress.score += tree.score
-    plain.moments[SQUARES] += tree.score * tree.score
+    add_excursion(setting, plain, sums, time)
 
 
 @inline

@@ -23,15 +23,16 @@ from mmp_kernels.tools.records import record_type
 ROUTE = record_type("echo", "first middle last blockers blockers_end blocked rank depth crews sources")
 """Its members are ``first`` up to ``last``, and those before ``middle`` are its cut, which has a ``rank`` and takes
 ``depth`` failures. Of a cut's two routes, the one that is not ``blocked`` finds its ``blockers`` among the members of
-the other. It takes so many ``crews`` at work to block a unit. Its members have so many ``sources``."""
+the other. The blockers must hold so many ``crews``. Its members have so many ``sources``."""
 MEMBER = record_type("chance below", "route block quota")
 """An excursion that begins in the block takes this route with a ``chance``. ``below`` sums those of its earlier ones."""
 BLOCK = record_type("hiding spoiling", "usual shelf sources sources_end entries entries_end")
 """It is calm with at most ``usual`` units out and at least ``shelf`` parts. On a route, its failures are hidden and its
 spares fail with at least the chances ``hiding`` and ``spoiling``. Its places in routes are ``Routes.entries``."""
-SOURCE = record_type("", "block first last law job planned")
+SOURCE = record_type("holding", "block first last law job planned")
 """A source of failures: the causes ``first`` up to ``last``, which are like units or else a block's shock. A *cause* is
-a unit's number, or for a shock that of its timer after the units. Its units may have ``planned`` outages."""
+a unit's number, or for a shock that of its timer after the units. Its units may have ``planned`` outages. As a blocker
+it matters in proportion to ``holding``."""
 
 
 class Routes(NamedTuple):
@@ -97,7 +98,7 @@ def blockers_out(routes: Routes, marks: Marks, route: Any) -> int:
 
 @outline
 def is_blocked(rules: Rules, routes: Routes, marks: Marks, route: Any, was: bool) -> bool:
-    """Whether a unit of the cut has waited for a crew while a blocker was out, since the cut was last calm."""
+    """Whether a unit of the cut has waited for a crew while enough blockers were out, since the cut was last calm."""
     never_inline()
     calm, waits = True, False
     for number in range(route.first, route.middle):
@@ -106,7 +107,7 @@ def is_blocked(rules: Rules, routes: Routes, marks: Marks, route: Any, was: bool
         calm &= at(marks.block, block).failed <= at(routes.block, block).usual
         for unit in range(facts.first, facts.first + facts.units * (at(marks.pool, facts.pool).waiting > 0)):
             waits |= at(marks.unit, unit).role == WAITING
-    return not calm and (was or (waits and blockers_out(routes, marks, route) > 0))
+    return not calm and (was or (waits and blockers_out(routes, marks, route) >= route.crews))
 
 
 @outline

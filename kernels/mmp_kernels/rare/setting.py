@@ -11,15 +11,14 @@ TREE = record_type("start left horizon failures down lost score work", "position
 So many branches are ``pending``, and the marks are still ``fresh`` for the last of them. ``lost`` is the time that its failures cut from before ``horizon``."""
 PATH = record_type(
     "weight elapsed quiet window share delay risk",
-    "cause forced cell slot logged order blocked rises losses exploring",
+    "cause forced cell slot logged order blocked rises losses windows exploring minds_pauses",
 )
 """One path of an excursion. Its route is ``quiet`` from that time on, and its ``window`` ends at that time.
 
-If its next failure is that of ``cause``, its weight takes the factor ``share``. That failure is ``forced`` after a
-``delay``, or else natural, and is credited to ``cell``.
-While it waits its turn, its marks are in ``slot``. It has had so many ``rises`` and
-``losses`` in the number of units out, and ``risk`` is the highest of any window since the last rise. An ``exploring``
-path was made only because every choice has a floor."""
+If its next failure is that of ``cause``, its weight takes the factor ``share``, and ``cell`` gets the credit. That
+failure is ``forced`` after a ``delay``, or else natural. While the path waits its turn, its marks are in ``slot``.
+It has had so many ``rises`` and ``losses`` in the number of units out; and since the last rise so many ``windows``,
+with this ``risk`` in all. An ``exploring`` path was made only because every choice has a floor."""
 
 
 class Plan(NamedTuple):
@@ -33,6 +32,7 @@ class Plan(NamedTuple):
     orders: int  # how many rows take the flows into each order; or 0
     books: int  # how many rows take a plant's ledger by block, and then its shortfall and its cost; or 0
     census: bool  # whether excursions count the time in every state above the usual one, and not only if it is down
+    one_spare: bool  # whether to take the short cut of ``one_spare``, in place of all excursions
 
 
 class Scratch(NamedTuple):

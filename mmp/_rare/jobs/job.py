@@ -23,6 +23,7 @@ from mmp_kernels.tools.lanes import aligned
 
 from .gauges import effective_size, mostly_fail_early
 from .hazards import pack_hazards
+from .rough import is_young
 from .routes import Network
 from .tuning import Tuner
 from .weighted import BUDGET, Lost, Span, WeightedJob
@@ -35,12 +36,16 @@ _PILOT, _LEAST_ROOTS = 1500, 6000
 """Excursions in the first pilot run; and in any run, so that a choice with a floor of a percent is met sixty times."""
 _MOST_PILOTS, _LARGEST_PILOT = 12, 1.5e6
 """And the work at which a pilot run stops doubling."""
-_GOOD_GUESS = 0.15
+_AMPLE = 2000
+"""The effective sample size of a pilot run beyond which there is little more to learn."""
+_GOOD_GUESS = 0.3
 """The effective sample size for each excursion at which the first guess is kept, unless the run is long."""
 _MOST_ROOTS = 4096
 """On one path."""
 _APART = 1e-3
 """Shocks that follow each other within a warm-up less often than this find the system as Poisson shocks would."""
+_NARROW = 0.25
+"""Lives with a smaller cv have hazards so steep that a plain path seldom meets the highest."""
 _NO_LESSONS = Lessons(np.zeros(0, np.int64), np.zeros((0, LESSONS)))
 
 
@@ -55,6 +60,17 @@ def _counts_first_shock_apart(spec: PlantSpec, mode: int) -> bool:
     return spec.simple and mode in (FROM_NEW, MISSION)
 
 
+def has_one_route(spec: PlantSpec) -> bool:
+    """Whether the plain path's own failures meet, often enough, every age at which a second failure is likely."""
+    if not spec.simple:
+        return False
+    block, life = spec.block, spec.block.lives[0]
+    simple = block.classic and block.spares == 1 and block.crews == 1 and block.switchover is None
+    if not simple or not (block.hot or block.cold) or (block.age_when_down and block.units > 2):
+        return False
+    return block.ageing == 1 or (life._one_peak and life.cv() > _NARROW and not is_young(life._shape()))
+
+
 @lru_cache(maxsize=8)
 def network_of(spec: PlantSpec, shocks: bool, end: float) -> Network:
     return Network(spec, rules_of(spec, NEW, shocks), end)
@@ -62,6 +78,8 @@ def network_of(spec: PlantSpec, shocks: bool, end: float) -> Network:
 
 class RareJob(WeightedJob):
     """With ``orders``, paths start in so many, and their sums are kept apart for each."""
+
+    cost = 2.0
 
     def __init__(self, spec: PlantSpec, settings: Settings, span: Span, orders: int = 0) -> None:
         super().__init__(settings.key, span)
@@ -92,13 +110,17 @@ class RareJob(WeightedJob):
             orders=orders,
             books=books,
             census=len(spec.blocks) == 1 and len(network.routes) == 1,
+            one_spare=False,
         )
+        self._has_one_route = bool(span.watched and not self.usual and has_one_route(spec))
+        self._failures = spec.failure_pace * unit * (span.end - span.watched)
         self._depth = int(network.arrays.route["depth"].max())
         self.transitions = 4 + 1.5 * spec.states + 2 * spec.failure_pace * unit * span.end
+        self.warm_up = 2 * spec.failure_pace * unit * span.settled * (mode == LONG_RUN)
         self._plain_work, self._root_work = self.transitions, 4 + 8 * self._depth + spec.states / 16
         self._wanted = (2 / (settings.rtol or 1.0)) ** 2
         self._set_roots(min(2 * self._plain_work / self._root_work, max(self._wanted, _LEAST_ROOTS) / GROUPS))
-        self.least_work = self._work * self.first_round
+        self.least_work = self.cost * self._work * self.first_round
 
     def _set_roots(self, roots: float) -> None:
         self._roots = min(max(roots, 1.0), _MOST_ROOTS)
@@ -190,10 +212,15 @@ class RareJob(WeightedJob):
             self._tuner.rescale(pilot.sums[[rare.FAILURES, rare.DOWN]].sum(axis=1) / count)
             self._set_roots(self._best_roots(pilot))
             # Tuning may take a tenth of what the run would take with the policy as it was.
-            if kept or (turn and size > 200 and 10 * spent > needed):
+            if kept or (turn and size > 200 and 10 * spent > needed) or (turn > 1 and size > _AMPLE):
                 break
-            roots *= 2 if size < 2000 and pilot.events < _LARGEST_PILOT else 1
+            roots *= 2 if size < _AMPLE and pilot.events < _LARGEST_PILOT else 1
         found, survivors = (any(x.sums[row].any() for x in self.pilots) for row in (rare.FAILURES, rare.SURVIVORS))
         found = found or any(x.sums[rare.DOWN].any() for x in self.pilots)
         if not found and (survivors or self.plan.mode != FROM_NEW) and not pilot.cut:
             raise Lost("no weighted path reached a failure")
+        if self._has_one_route:  # the pilot ran without the short cut, so it also checks it
+            self.plan = self.plan._replace(one_spare=True, census=False)
+            self._roots, self._work = max(self._failures, 1), self._plain_work + 3 * self._failures
+            self._policy = self._tuner.policy(0.0)
+            self.first_round = GROUPS * math.ceil(_LEAST_ROOTS / self._roots / GROUPS)

@@ -18,7 +18,7 @@ _POTENT = 4
 """A block can be a blocker if its jobs take so many times as long as a unit of the cut is otherwise out."""
 _MOST_BLOCKING = 0.25
 """The units that a cut's blockers may have out on average. Blocks that are out more often are left to the plain path."""
-_TOLERATED = 0.3
+_TOLERATED = 0.1
 """The relative variance that blockers may add before they get a route of their own."""
 _ECHO = 0.25
 """In mean times between the failures of a route's members."""
@@ -41,23 +41,26 @@ class _Queue:
     def __init__(self, blocks: Sequence[RoughBlock], numbers: Sequence[int], crews: int) -> None:
         numbers = sorted(numbers, key=lambda number: -blocks[number].longest_job)
         count = np.searchsorted(np.cumsum([blocks[number].load for number in numbers]), _MOST_BLOCKING)
-        self._numbers, self.crews = numbers[:count], crews
+        self._numbers, self._crews = numbers[:count], crews
         self._jobs = [blocks[number].longest_job for number in self._numbers]
         self._busy = [blocks[number].busy for number in self._numbers]
 
-    def blockers(self, cut: Cut, out: float) -> tuple[list[int], float]:
-        """For a cut whose units are otherwise ``out`` for so long; and the factor on its risk that they bring."""
-        own, power = dict(cut), sum(quota for _, quota in cut) / self.crews
-        found, mean, square = [], 0.0, 0.0
+    def blockers(self, cut: Cut, own: Sequence[RoughBlock]) -> tuple[list[int], int, float]:
+        """Those of a cut that has the blocks ``own`` in this pool; the crews that they must hold; and by what share
+        they raise its risk."""
+        out, quotas = min(x.out for block in own for x in block.units), dict(cut)
+        slow = sum(x.count for block in own for x in block.units if x.job > _POTENT * out)
+        crews = max(self._crews - min(slow, sum(quotas.values()) - 1), 1)
+        power, found, mean, square = sum(quotas.values()) / self._crews, [], 0.0, 0.0
         for number, job, busy in zip(self._numbers, self._jobs, self._busy, strict=True):
             if job <= _POTENT * out:
                 break
-            if number not in own:
-                gain = math.exp(min(power * math.log(job / out), 200))
+            if number not in quotas:
+                gain = math.exp(min(power * self._crews / crews * math.log(job / out), 200))
                 found.append(number)
                 mean, square = mean + busy * gain, square + busy * gain * gain
-        logs = [self.crews * math.log(x or 1e-300) - math.lgamma(self.crews + 1) for x in (mean, square)]
-        return (found, math.exp(min(logs[0], 200))) if logs[1] > math.log(_TOLERATED) else ([], 0.0)
+        logs = [crews * math.log(x or 1e-300) - math.lgamma(crews + 1) for x in (mean, square)]
+        return (found, crews, math.exp(min(logs[0], 200))) if logs[1] > math.log(_TOLERATED) else ([], crews, 0.0)
 
 
 def _routes(spec: PlantSpec, blocks: list[RoughBlock], usual: list[int]) -> list[Route]:
@@ -77,8 +80,8 @@ def _routes(spec: PlantSpec, blocks: list[RoughBlock], usual: list[int]) -> list
         failures = down * sum(1 / outages[member][1] for member in cut)
         blockers, factor, crews = [], 0.0, math.inf
         for queue in dict.fromkeys(queues[number] for number, _ in cut if number in queues):
-            found, more = queue.blockers(cut, min(blocks[x].out for x, _ in cut if queues.get(x) is queue))
-            blockers, factor, crews = blockers + found, factor + more, min(crews, queue.crews if found else crews)
+            found, held, more = queue.blockers(cut, [blocks[x] for x, _ in cut if queues.get(x) is queue])
+            blockers, factor, crews = blockers + found, factor + more, min(crews, held if found else crews)
         twins.append([Route(cut, blockers, int(crews) if blockers else 0, False, down, failures)])
         if blockers:
             factor = min(factor, 1 / down)
@@ -146,7 +149,7 @@ class Network:
         entries = np.argsort(members["block"], kind="stable")
         edges = np.searchsorted(members["block"][entries], np.arange(len(self.blocks) + 1)).tolist()
         firsts, shock_timers = rules.block["first"].tolist(), np.cumsum(rules.block["shock"] >= 0).tolist()
-        rows, sources, blocks = law_rows(spec), [], []
+        rows, unit, sources, blocks = law_rows(spec), spec.clock.unit, [], []
         for number, own in enumerate(self.blocks):
             stock, count = own.block.stock, len(sources)
             shelf = max(stock.size - int(own.on_order + 0.5), 0) if stock else 0
@@ -156,10 +159,10 @@ class Network:
             for x in own.sources:
                 first = firsts[number] + x.first if x.count else rules.units + shock_timers[number] - 1
                 planned = bool(x.renewals and (x.care.duration or stock))
-                sources.append((number, first, first + (x.count or 1), rows[x.life], self.jobs[len(sources)], planned))
+                sources.append((own.longest_job / unit, number, first, first + (x.count or 1), rows[x.life], self.jobs[len(sources)], planned))
         source_of, calendar_of = np.zeros(rules.units + rules.calendars_at, np.int64), np.full(rules.units, -1)
         for number, source in enumerate(sources):
-            source_of[source[1] : source[2]] = number
+            source_of[source[2] : source[3]] = number
         calendar_of[rules.timers[rules.calendars_at : rules.switches_at]] = range(rules.calendars_at, rules.switches_at)
         records = np.array(blocks, kernel.BLOCK), np.array(sources, kernel.SOURCE)
         return kernel.Routes(routes, members, *records, entries, source_of, calendar_of)

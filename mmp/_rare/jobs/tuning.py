@@ -40,6 +40,8 @@ _FEW_VISITS, _FEW_HITS = 20, 30
 """A cell that has had so many visits, or a pilot with this effective sample size, is trusted by half."""
 _NARROW = 0.3
 """Lives with a smaller cv fail in bursts, which the plain path's own failures find best."""
+_EVENTS = 20
+"""The failures of the rest of the plant that take as much work as a short excursion."""
 _LOGGED = 256
 """Choices on one path of an excursion that get credit."""
 
@@ -117,6 +119,9 @@ class Tuner:
         numbers = network.arrays.source["block"]
         risks = np.array([(x.rate * (x.count or 1) * x.out + x.planned + 1e-300) ** 0.5 for _, x in network.sources])
         risks = risks / np.bincount(numbers, risks)[numbers] + 1 / np.bincount(numbers)[numbers]
+        # An excursion simulates the whole plant for as long as it lasts, so long ones should be fewer.
+        pace = sum(block.pace + block.renewals for block in network.blocks)
+        self._thrift = np.array([(1 + pace * x.out / _EVENTS) ** -0.5 for _, x in network.sources])
         ways, self._offers = _ways(network, span, unit, forced)
         self._ways = _normalised((ways * (risks * blocks[numbers])[:, None]).ravel())
 
@@ -175,7 +180,8 @@ class Tuner:
         repair_place = self._cell_count
         rate_place = repair_place + self._repairs.size
         member_place = rate_place + self._ways.size
-        rates = roots * self._moved(self._ways, rate_place).reshape(-1, WAYS) / self._offers
+        shares = self._moved(self._ways, rate_place).reshape(-1, WAYS) * self._thrift[:, None]
+        rates = roots * shares / shares.sum() / self._offers
         rates[:, NATURAL] = np.minimum(rates[:, NATURAL], 4)
         chances = np.cumsum(self._moved(self._repairs, repair_place), axis=1)
         repairs = np.column_stack([np.zeros(len(chances)), chances / chances[:, -1:]])

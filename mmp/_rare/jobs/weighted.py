@@ -51,6 +51,8 @@ class WeightedJob(ABC):
     """Of the first round, as judged before any tuning."""
     transitions: float
     """About those of one plain path."""
+    warm_up = 0.0
+    """Those that plain simulation would spend on each warm-up."""
     usual = 0
     """In the long run, the likeliest state. Its time is taken as what the others leave."""
 
