@@ -77,17 +77,21 @@ def _units_out(block: Block, pool: Pool) -> tuple[float, float]:
     return out, busy
 
 
-def _left_out(block: Block, pool: Pool, out: float, wait: float) -> float:
-    """The share of a life by which the start is off, with so many units ``out`` and this mean ``wait`` for a crew."""
+def _left_out(block: Block, pool: Pool, out: float, wait: float, pauses: bool) -> float:
+    """The share of a life by which the start is off, with so many units ``out`` and this mean ``wait`` for a crew.
+
+    If it has neither waits nor ``pauses`` in its ageing, its outages do not move each other.
+    """
     shares = [0.0]
     for life, repair, care in block.kinds:
         if not _is_ageless(life, care):
             waits = wait + sum(law.mean() for law in (block.switchover, block.stock and block.stock.lead_time) if law)
-            lost = (min(out, 1) * time_out(repair, care, pool) + waits) / care.use_between_failures(life)
+            outage = time_out(repair, care, pool) * bool(pauses or waits or not block.hot)
+            lost = (min(out, 1) * outage + waits) / care.use_between_failures(life)
             struck = min(span(life), care.age_limit) / block.shock.mean() if block.shock else 0.0
             # Outages that overlap, and inspections, set when the next lives begin. A narrow life remembers that.
-            shift = waits + time_out(repair, care, pool) + sum(gap for _, gap in care.calendars)
-            width = min(_width(life._shape()) * life.mean(), care.age_limit / 5)
+            shift = waits + outage + sum(gap for _, gap in care.calendars)
+            width = min(_width(life._shape()) * life.mean(), care.age_limit / (5 if care.hidden else 2))
             shares.append(lost + block.switch_failure + struck + (shift / width) ** 2)
     return max(shares)
 
@@ -117,7 +121,8 @@ def warm_up(spec: PlantSpec, tolerance: float) -> float:
             others = (block.switchover, block.stock and block.stock.lead_time)
             own = sum(_settling_time(law) for law in others if law) * (1 + (block.stock.size if block.stock else 0))
             own += 2 * max((gap for care in block.cares for _, gap in care.calendars), default=0.0)
-            if (share := _left_out(block, pool, out, wait)) > tolerance:
+            pauses = spec.states > 2 and not (block.age_when_down and spec.layout.age_when_down)
+            if (share := _left_out(block, pool, out, wait, pauses)) > tolerance:
                 own += block.memory * min(math.log(share / tolerance) / SPANS, 1)
             times.append(queue + own)
     return max(times)

@@ -12,7 +12,7 @@ from mmp._exact.plants import dependence
 from mmp._jobs.unanswerable import check_question
 from mmp._models.block import Block
 from mmp._models.decisions import Diagram, TooLarge
-from mmp._models.layout import Layout, Pool
+from mmp._models.layout import Gate, Layout, Pool
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._rare.jobs.wide import is_wide
 from mmp._rare.results.blockwise import Figures, figures_of, put_together
@@ -24,6 +24,7 @@ from mmp_kernels.rare.sums import LONG_RUN
 from .plans import Answer
 
 _FIRST_RTOL = 0.05
+_MOST_UNITS = 64
 _MOST_NODES = 20_000
 
 
@@ -40,8 +41,22 @@ def _alone(spec: PlantSpec, number: int) -> PlantSpec:
 
 def _may_keep_time(block: Block) -> bool:
     """Two such blocks may stay in step for ever, and are then not independent."""
-    planned = any(care.calendars or care.replacement for care in block.cares)
+    planned = any(
+        care.calendars or (care.replacement and not life.cdf(care.age_limit)) for life, _, care in block.kinds
+    )
     return planned or any_atoms([*block.lives, *filter(None, [block.shock])])
+
+
+def unit_by_unit(spec: PlantSpec) -> PlantSpec:
+    """A system whose units take no notice of each other, as a plant with a block for each. Any other as it is."""
+    if spec.is_plant or spec.further or not (block := spec.block).roleless or block.units > _MOST_UNITS:
+        return spec
+    if block.crews < block.units or not block.age_when_down or block.shock or block.loads or block.stock:
+        return spec
+    numbers, unlimited = tuple(range(block.units)), (math.inf,) * block.units
+    blocks = [replace(block, lives=(a,), repairs=(b,), cares=(c,), units=1, required=1) for a, b, c in block.each_unit]
+    gate, pool = Gate("k_of_n", block.required, numbers, None), Pool("", block.units, numbers, False, None)
+    return PlantSpec(spec.model, tuple(blocks), Layout(("",) * len(numbers), (gate,), (pool,), True, unlimited))
 
 
 def is_separable(spec: PlantSpec, needed: bool) -> bool:

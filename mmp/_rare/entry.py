@@ -14,7 +14,7 @@ from mmp._results.transient import Transient
 from mmp._running.driver import Watch
 from mmp._running.settings import Settings
 
-from .blockwise import block_by_block, is_separable
+from .blockwise import block_by_block, is_separable, unit_by_unit
 from .jobs.job import has_one_route, network_of
 from .jobs.weighted import Lost
 from .obstacles import is_about_times, obstacle
@@ -59,6 +59,18 @@ def rough_plain_transitions(spec: Spec, settings: Settings, kind: type[Result]) 
     return failures * (2 * spec.failure_pace + spec.states / end) / rate if rate else 0.0
 
 
+def _apart(spec: Any, settings: Settings, watch: Watch, rival: Rival, simulate: Any) -> Answer | None:
+    most = watch.events + rival.work
+    watch.limit = lambda: watch.events > most
+    with _checks.collected_warnings() as notes:
+        found = block_by_block(spec, settings, simulate)
+    watch.limit = None
+    if not (found and (watch.expired() or not found.run._tally.cut)):
+        return None
+    _checks.warn_all(notes)
+    return found
+
+
 def accelerate(
     spec: Spec,
     settings: Settings,
@@ -71,16 +83,15 @@ def accelerate(
 
     With ``simulate``, which gives the long run of one block, a plant of independent blocks may go block by block.
     """
-    reason = obstacle(spec, settings, kind)
-    if simulate and kind is LongRun and isinstance(spec, PlantSpec) and is_separable(spec, bool(reason)):
-        most = watch.events + rival.work
-        watch.limit = lambda: watch.events > most
-        with _checks.collected_warnings() as notes:
-            found = block_by_block(spec, settings, simulate)
-        watch.limit = None
-        if found and (watch.expired() or not found.run._tally.cut):
-            _checks.warn_all(notes)
+    apart = simulate and kind is LongRun and isinstance(spec, PlantSpec)
+    try:
+        if reason := obstacle(spec, settings, kind):
+            raise Lost(reason)
+        if apart and is_separable(spec, needed=False) and (found := _apart(spec, settings, watch, rival, simulate)):
             return found
-    if reason:
-        raise Lost(reason)
-    return answer(spec, settings, watch, kind, rival)
+        return answer(spec, settings, watch, kind, rival)
+    except Lost:
+        apart = apart and is_separable(split := unit_by_unit(spec), needed=True)
+        if apart and (found := _apart(split, settings, watch, rival, simulate)):
+            return found
+        raise

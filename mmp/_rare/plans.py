@@ -5,25 +5,30 @@
 
 import math
 from collections.abc import Callable
+from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mmp import _checks
+from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
 from mmp._rare.jobs import gauges
+from mmp._rare.jobs.job import RareJob, network_of
 from mmp._rare.jobs.splitting import is_within_reach
 from mmp._rare.jobs.weighted import Lost, Span
 from mmp._rare.results.orders import in_the_long_run
-from mmp._rare.results.results import RareFirstFailure, RareLongRun, failed_by
+from mmp._rare.results.results import CENSUS, RareFirstFailure, RareLongRun, failed_by
 from mmp._rare.results.transient import RareTransient, totals_by
 from mmp._results.estimate import from_influence, relative_error
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result
 from mmp._results.targets import error_of
 from mmp._results.transient import Transient
+from mmp._running import driver
 from mmp._running.driver import Watch
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
@@ -33,7 +38,7 @@ from mmp_kernels.rare.sums import AT_END, FROM_NEW, LONG_RUN, MISSION, OVER_TIME
 from . import doubts
 from .obstacles import is_about_times, settles
 from .part import Part
-from .spans import down_share, job_for, missions, orders_of, settled_span, smooth_from
+from .spans import down_share, ends_before_settling, job_for, missions, orders_of, settled_span, shortened, smooth_from
 
 _GAIN = 1.2
 """How much less work the method must promise, since it gives fewer figures."""
@@ -47,6 +52,10 @@ _FAR = 20
 """A process is followed to its ``times`` if paths so many times as long would be within reach."""
 _SURE_SIZE = 10
 """With this effective sample size, the forecasts of work are good enough to stake all of ``max_time`` on."""
+_MARGIN = 300
+"""Units that are in step may fail together so many times as often as they do at first, or in the long run."""
+_COMMONLY_OUT, _CENSUS_ROUNDS = 0.5, 8
+"""The mean number of units out from which a plant's states need no run of their own; and the size of that run."""
 _STRETCHES = (1, 8, 64)
 """The warm-ups that are tried, as multiples of the rule's, while the failure rate still drifts."""
 
@@ -86,14 +95,30 @@ def _timed_part(
     return Part(job_for(spec, settings, span), error, settings, watch)
 
 
+def _census(spec: PlantSpec, settings: Settings, span: Span) -> RareLongRun | None:
+    """A run for a plant's states; or None if they are common enough for its plain paths."""
+    if sum(block.load for block in network_of(spec, True, math.inf).blocks) > _COMMONLY_OUT:
+        return None
+    job = RareJob(spec, replace(settings, key=~settings.key), span._replace(census=CENSUS, down=0.0))
+    with closing(Watch(settings, job.noun)) as watch, suppress(Lost):
+        tally = driver.run_paths(job, None, _CENSUS_ROUNDS * job.first_round, settings, watch)
+        if not (tally.cut or job.usual):
+            return RareLongRun(spec, settings.seed, tally, np.empty(0), span.end - span.settled, 0)
+    return None
+
+
 def _long_run(spec: Spec, settings: Settings, watch: Watch, rival: Rival, stretch: int) -> _Outcome | None:
     span, orders = settled_span(spec, settings, LONG_RUN, stretch), orders_of(spec)
     job = job_for(spec, settings, span, orders)
     length, target = span.end - span.settled, settings.target or "mean_uptime"
 
+    census = None
+    if isinstance(spec, PlantSpec) and isinstance(job, RareJob) and not job.plan.census:
+        census = partial(_census, spec, settings.local(), span)
+
     def result(tally: Tally) -> RareLongRun:
         tally = in_the_long_run(tally, length) if orders and tally.paths else tally
-        return RareLongRun(spec, settings.seed, tally, np.empty(0), length, job.usual)
+        return RareLongRun(spec, settings.seed, tally, np.empty(0), length, job.usual, census)
 
     if _GAIN * job.least_work > rival.work:
         return None
@@ -103,14 +128,17 @@ def _long_run(spec: Spec, settings: Settings, watch: Watch, rival: Rival, stretc
     return _Outcome(result(part.tally), [part])
 
 
-def _from_new(spec: Spec, settings: Settings, watch: Watch, rival: Rival, stretch: int) -> _Outcome | None:
+def _from_new(
+    spec: Spec, settings: Settings, watch: Watch, rival: Rival, stretch: int, may_shorten: bool = True
+) -> _Outcome | None:
     assert settings.rtol is not None
     orders, rtol = orders_of(spec), settings.rtol
     # The chain of orders is taken to run from time 0, which a longer warm-up makes more nearly true.
-    span = settled_span(spec, settings, FROM_NEW, stretch * (2 if orders else 1))
-    settled = span.settled
+    span, settled, memory = shortened(spec, settings, stretch) if may_shorten and not orders else (None, 0.0, 0.0)
+    span = span or settled_span(spec, settings, FROM_NEW, stretch * (2 if orders else 1))
+    settled = settled or span.settled
     risky = np.unique(spec.times_of_risk(settings.times, not spec.simple))
-    times, smooth = spec.clock.read(risky), smooth_from(spec, span)
+    times, smooth = spec.clock.read(risky), smooth_from(spec, settled) + memory * _MARGIN / rtol
     early = np.unique(times[times < smooth])
     late = risky[times >= smooth]
     mean = settings.target if settings.target in RareFirstFailure._headline else None
@@ -142,6 +170,11 @@ def _from_new(spec: Spec, settings: Settings, watch: Watch, rival: Rival, stretc
     if orders or not gauges.mostly_fail_early(main.tally):
         span = Span(FROM_NEW, 0.0, settled, settled, np.array([settled]))
         start = Part(job_for(spec, settings, span), start_error, settings, watch)
+    if memory:
+        rates = [part.tally.sums[rare.FAILURES].sum() / max(part.tally.paths, 1) for part in (main, start) if part]
+        rates = [rates[0] / (main.job.span.end - main.job.span.watched), rates[-1] / settled]
+        if not (start and max(rates) * memory * _MARGIN < rtol):  # it may well fail while it still remembers its start
+            return _from_new(spec, settings, watch, rival, stretch, may_shorten=False)
     if orders and late.size:  # only pushes show what new orders do until then
         early = np.append(early, settled)
     timed = [_timed_part(spec, settings, watch, MISSION, own, _mission_error) for own in missions(early)]
@@ -217,7 +250,9 @@ def _attempt_for(spec: Spec, settings: Settings, kind: type[Result]) -> Callable
         return (
             _until if is_within_reach(spec, settings.key, _FAR * settings.times.max() / spec.clock.unit) else _from_new
         )
-    return _from_new if settles(spec) else _until
+    if not settles(spec):
+        return _until
+    return _until if is_about_times(settings) and ends_before_settling(spec, settings) else _from_new
 
 
 def answer(spec: Spec, settings: Settings, watch: Watch, kind: type[Result], rival: Rival) -> Answer | None:

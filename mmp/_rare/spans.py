@@ -1,6 +1,7 @@
 """For how long weighted paths are followed, and by which job."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,14 +26,27 @@ _PLAIN_WORK = 20
 """Paths are short enough that the first round has at most so many plain transitions for each failure that is needed."""
 _UNWATCHED = 0.25
 """From new, the share of the warm-up whose windows cannot last beyond it, and so need no excursions."""
+_LONG = 10_000
+"""The transitions of a warm-up from new that is worth avoiding."""
 _SMOOTH = 1000
 """Periods of the calendars, after which the phase in one no longer shows in the chance of failure."""
+
+
+@lru_cache(maxsize=8)
+def _without_start(spec: PlantSpec) -> PlantSpec:
+    """As ``spec.long_run``, but with the same clock."""
+    if spec.long_run is spec:
+        return spec
+    own = spec.with_cares(lambda _, care: care.in_the_long_run)
+    own.__dict__["clock"] = spec.clock
+    return own
 
 
 def job_for(spec: Spec, settings: Settings, span: Span, orders: int = 0) -> WeightedJob:
     if isinstance(spec, ProcessSpec):
         return SplitJob(spec, settings.key, span)
     assert isinstance(spec, PlantSpec)
+    spec = _without_start(spec) if span.aged else spec
     return WideJob(spec, settings.key, span) if is_wide(spec, span.mode) else RareJob(spec, settings, span, orders)
 
 
@@ -69,9 +83,9 @@ def _period(spec: Spec) -> float:
     return calendar_of(spec, NEW).period if isinstance(spec, PlantSpec) else 0.0
 
 
-def smooth_from(spec: Spec, span: Span) -> float:
+def smooth_from(spec: Spec, settled: float) -> float:
     """From when on the curve from new follows from the settled hazard."""
-    return span.settled + _SMOOTH * _period(spec)
+    return settled + _SMOOTH * _period(spec)
 
 
 def _warm_up(spec: Spec, settings: Settings, mode: int, stretch: int) -> tuple[float, bool]:
@@ -85,16 +99,43 @@ def _warm_up(spec: Spec, settings: Settings, mode: int, stretch: int) -> tuple[f
     return (settled, True) if shocks_are_poisson(spec, settled) else (stretch * warm_up_time(spec), False)
 
 
-def settled_span(spec: Spec, settings: Settings, mode: int, stretch: int) -> Span:
-    """Longer paths waste less on settling; shorter ones make a rough answer quick."""
+def _transitions(spec: PlantSpec, time: float) -> float:
+    """Of a plain path, in a time in the user's unit."""
+    return 2 * spec.failure_pace * time
+
+
+def ends_before_settling(spec: Spec, settings: Settings) -> bool:
+    """Whether paths to the last of the ``times`` take far less work than those through the warm-up."""
+    if not isinstance(spec, PlantSpec):
+        return False
+    return _transitions(spec, spec.memory) > _LONG and spec.memory > settings.times.max()
+
+
+def shortened(spec: Spec, settings: Settings, stretch: int) -> tuple[Span | None, float, float]:
+    """From new, for a model that takes long to forget its start but will hardly fail in that time.
+
+    Returns the span of paths that start near the long run; for how long others follow the true start; and the time
+    that it takes to forget that. Or None and zeros.
+    """
+    if not isinstance(spec, PlantSpec) or is_wide(spec, FROM_NEW) or _transitions(spec, spec.memory) < _LONG:
+        return None, 0.0, 0.0
+    with _checks.collected_warnings() as notes:
+        aged = aged_warm_up(_without_start(spec), settings.rtol)
+    if notes or aged is None:
+        return None, 0.0, 0.0
+    early = min(spec.memory, _LONG / 4 / _transitions(spec, 1.0)) / spec.clock.unit + calendar_of(spec, NEW).settled
+    return settled_span(spec, settings, FROM_NEW, stretch, aged), early, spec.memory / spec.clock.unit
+
+
+def settled_span(spec: Spec, settings: Settings, mode: int, stretch: int, aged: float | None = None) -> Span:
+    """Longer paths waste less on settling; shorter ones make a rough answer quick. ``aged`` is as ``aged_warm_up``."""
     assert settings.rtol is not None
-    aged = None
     if isinstance(spec, PlantSpec) and mode == LONG_RUN and not is_wide(spec, mode):
         aged = aged_warm_up(spec, settings.rtol)
     settled, poisson = _warm_up(spec, settings, mode, stretch) if aged is None else (stretch * aged, True)
     lengths = 3.0 if settings.rtol > _ROUGH or aged is not None else 9 if mode == LONG_RUN else 4
     if isinstance(spec, PlantSpec):
-        warm_ups = GROUPS * 2 * spec.failure_pace * spec.clock.unit * settled
+        warm_ups = GROUPS * _transitions(spec, spec.clock.unit * settled)
         lengths = 2 if is_wide(spec, mode) else min(max((2 / settings.rtol) ** 2 * _PLAIN_WORK / warm_ups, 2), lengths)
     end = settled * lengths
     if 0 < (period := _period(spec)) < math.inf:  # each half must hold whole periods

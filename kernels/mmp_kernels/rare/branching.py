@@ -135,7 +135,9 @@ def _allot(setting: Setting, route: Any, key: int, risk: float, needed: int, tir
         for source in range(block.sources, block.sources_end):
             parts += peek(table, (source, BALANCED))
     path.risk, path.windows = path.risk + risk, path.windows + 1
-    zeal = max(risk / path.risk, _AFTER_A_LOSS / path.windows**2) * (_AFTER_A_LOSS / path.losses if path.losses else 1.0)
+    zeal = max(risk / path.risk, _AFTER_A_LOSS / path.windows**2) * (
+        _AFTER_A_LOSS / path.losses if path.losses else 1.0
+    )
     flux, total = path.weight, 0.0
     for _ in range(needed - 1):
         flux *= min(risk, 1.0)
@@ -147,7 +149,9 @@ def _allot(setting: Setting, route: Any, key: int, risk: float, needed: int, tir
             if member >= route.middle:  # the blockers share a cell
                 own *= at(routes.source, source).holding
             if row[RISK] > 0 and setting.policy.keys.size:
-                cell = find_cell(setting.policy, setting.lessons, mixed(key, source + 2 if member < route.middle else 1), own)
+                cell = find_cell(
+                    setting.policy, setting.lessons, mixed(key, source + 2 if member < route.middle else 1), own
+                )
             tries, row[BALANCED] = _mix(setting, cell, own, zeal * row[BALANCED] / parts)
             row[BALANCED] /= tries
             row[TRIES], row[CELL] = tries / (1 + 4 * row[RISK] * row[RISK]), cell  # likely failures come by themselves

@@ -21,7 +21,7 @@ from .choices import fresh_word
 from .counts import count_failure, count_order, count_outage
 from .policy import note
 from .repairs import AFTER_A_LOSS, ALONE, BESIDE_OTHERS, redraw_job
-from .routes import blockers_out, comes_first, failures_needed, is_blocked, is_calm
+from .routes import ALL_PLANNED, ANY, all_planned, blockers_out, comes_first, failures_needed, is_blocked, is_calm
 from .setting import Setting
 from .sums import LONG_RUN, MISSION
 
@@ -87,11 +87,13 @@ def _standing(setting: Setting, route: Any) -> tuple[int, bool]:
 
 @inline
 def _owns_outage(setting: Setting, route: Any) -> bool:
-    if not setting.marks.core[0].down or setting.scratch.path[0].blocked != route.blocked:
+    routes, marks = setting.routes, setting.marks
+    if not marks.core[0].down or route.first == route.middle or failures_needed(routes, marks, route):
         return False
-    return not failures_needed(setting.routes, setting.marks, route) and comes_first(
-        setting.routes, setting.marks, route
-    )
+    if route.planned != ANY and all_planned(setting.rules, routes, marks, route) != (route.planned == ALL_PLANNED):
+        return False
+    blocked = setting.scratch.path[0].blocked
+    return (blocked == route.blocked or route.planned == ALL_PLANNED) and comes_first(routes, marks, route)
 
 
 @inline
@@ -207,6 +209,36 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
                 return
 
 
+@inline
+def _follow_until_a_failure(setting: Setting, rows: np.ndarray, route: Any) -> None:
+    """An excursion on a route of planned outages. Nothing is forced but its root."""
+    rules, marks, core = setting.rules, setting.marks, setting.marks.core[0]
+    tree, path = setting.scratch.tree[0], setting.scratch.path[0]
+    limit, owned = tree.work + LONGEST, False
+    if path.forced:
+        fail_after(rules, marks, path.cause, path.delay)
+    for member in range(route.first, route.last):  # or copies of one state would have the same outages to come
+        facts = at(rules.block, at(setting.routes.member, member).block)
+        for unit in range(facts.first, facts.first + facts.units):
+            at(marks.unit, unit).position = fresh_word(tree)
+    while tree.work < limit:
+        kind, number, wait = next_due(rules, marks)
+        _count_time(setting, rows, wait, owned)
+        cause, was_down = cause_of(rules, marks, kind, number), core.down
+        if not wait <= tree.left - path.elapsed or (not path.rises and cause != path.cause):
+            return
+        transition(rules, setting.tables, marks, kind, number, wait)
+        if cause != NOBODY and at(marks.block, core.block).watched and path.rises:
+            return
+        path.elapsed, path.rises, tree.work = path.elapsed + wait, 1, tree.work + 1
+        path.forced, owned = 0, _owns_outage(setting, route)
+        if core.down and not was_down:
+            if owned:
+                count_failure(setting, rows)
+            if setting.plan.mode <= MISSION:
+                return
+
+
 @outline
 def excursion(setting: Setting, rows: np.ndarray, at_start: bool) -> None:
     """Grow the tree of the path under way, whose next transition is the root; or whose route is not quiet ``at_start``."""
@@ -222,6 +254,9 @@ def excursion(setting: Setting, rows: np.ndarray, at_start: bool) -> None:
         number = at(routes.member, member).block
         block, tilts = at(marks.block, number), at(routes.block, number)
         block.watched, block.hiding, block.spoiling = 1, tilts.hiding, tilts.spoiling
+    if route.planned == ALL_PLANNED:
+        _follow_until_a_failure(setting, rows, route)
+        return
     if at_start:
         path.blocked = is_blocked(setting.rules, routes, marks, route, False)
         for unit in range(setting.rules.units):

@@ -10,7 +10,7 @@ import numpy as np
 from mmp_kernels import tally
 from mmp_kernels.general.marks import NOBODY, Marks, at
 from mmp_kernels.general.rules import Rules
-from mmp_kernels.general.transition import REPAIRED, REPLACEMENT, next_due, start
+from mmp_kernels.general.transition import FAILURE, REPAIRED, REPLACEMENT, next_due, start
 from mmp_kernels.general.units import draw_from
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, STREAMS, moved
@@ -71,7 +71,7 @@ def _begin(setting: Setting, plain: Plain) -> None:
     work = 2 + 1.5 * rules.units + routes.source.size
     tree.work, progress.plain_work = tree.work + work, progress.plain_work + work
     sums = plain.sums[np.uint64(path & (GROUPS - 1)), np.uint64(tree.order)]
-    for source in range(0 if plan.watched or not marks.core[0].failed else routes.source.size):
+    for source in range(0 if plan.watched or not rules.maintained else routes.source.size):
         root_plain(setting, plain, sums, source, np.int64(AT_START), np.int64(NOBODY), 0.0)
 
 
@@ -110,7 +110,7 @@ def _take_note(setting: Setting, plain: Plain, was_halted: int) -> None:
     if was_halted and not core.halted:  # a pause puts off the replacements by age
         first, last = 0, routes.source.size
     set_outage_dates(setting, plain, first, last)
-    if core.event == REPLACEMENT:
+    if core.event == REPLACEMENT or core.event == FAILURE:
         source = peek(routes.source_of, core.unit)
         if peek(setting.policy.rates, (source, AFTER_RENEWAL)):
             set_date(setting, plain, source, np.int64(AFTER_RENEWAL), now)

@@ -1,7 +1,7 @@
 """Where excursions begin.
 
 Each source forces failures into copies of the plain path: at an even rate, and crowded around the dates at which an
-outage matters most. Those are the end, each planned outage, and each renewal. Forced failures lie on a regular grid of
+outage matters most. Those are the end, each planned outage, and the end of each life. Forced failures lie on a regular grid of
 their cumulative rate, with a random offset. The plain path's own events begin excursions too, and the two kinds share
 the weight by their rates.
 """
@@ -34,7 +34,7 @@ from .policy import (
     note,
     share_within,
 )
-from .routes import ageing, time_to_outage
+from .routes import ALL_PLANNED, ageing, time_to_outage
 from .setting import Setting
 from .sums import DOWN, FAILURES, HALF_FAILURES, LONG_RUN, LOST, REST, SQUARES
 
@@ -205,9 +205,9 @@ def _root(setting: Setting, plain: Plain, sums: np.ndarray, source: int, way: in
     note(setting.lessons, path, policy.member_place + member)
     tree.route = at(routes.member, member).route
     route = at(routes.route, tree.route)
-    if way != AT_START and not _is_quiet(setting, plain, route, time):
+    if way == PLANNED if route.planned == ALL_PLANNED else _is_quiet(setting, plain, route, time) == (way == AT_START):
         return
-    if way == BEFORE_OUTAGE:
+    if BEFORE_OUTAGE <= way <= AFTER_RENEWAL:
         source, member = _any_source(setting, route)
     own, chance = at(routes.source, source), at(routes.member, member).chance
     path.cause, path.forced = cause, way < NATURAL
@@ -217,10 +217,9 @@ def _root(setting: Setting, plain: Plain, sums: np.ndarray, source: int, way: in
         path.weight = 1 / (chance * peek(policy.rates, (source, way)))
     else:
         hazard, forced = _hazards(setting, plain, own, delay), peek(policy.rates, (source, EVEN))
-        forced += _rate(setting, plain, source, np.int64(BEFORE_END), time)
-        forced = chance * (forced + _rate(setting, plain, source, np.int64(AFTER_RENEWAL), time))
-        if rules.maintained:
-            forced += _offered(setting, plain, route, np.int64(BEFORE_OUTAGE), time) / route.sources
+        forced = chance * (forced + _rate(setting, plain, source, np.int64(BEFORE_END), time))
+        for other in range(BEFORE_OUTAGE, AFTER_RENEWAL + 1 if rules.maintained or not setting.plan.watched else 0):
+            forced += _offered(setting, plain, route, other, time) / route.sources
         path.weight = 1.0
         if path.forced:
             if not hazard > 0:

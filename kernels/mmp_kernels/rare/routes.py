@@ -7,6 +7,9 @@ so, and one on which they have not. The first also watches the blockers, as memb
 A block is *calm* while it has no more units out and no fewer parts on its shelf than is usual. A route is *quiet* once
 all its members have been calm for the time ``echo``. An excursion lasts from one quiet spell to the next.
 
+Two units that are replaced at one age may also be out together by plan, if a failure has put them in step. That is a
+third kind of route. It is never quiet: its excursions last from one failure to the next.
+
 Every instant at which the plant is down belongs to exactly one route: the first whose cut is out.
 """
 
@@ -20,10 +23,12 @@ from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
 
-ROUTE = record_type("echo", "first middle last blockers blockers_end blocked rank depth crews sources")
+ROUTE = record_type("echo", "first middle last blockers blockers_end blocked rank depth crews sources planned")
 """Its members are ``first`` up to ``last``, and those before ``middle`` are its cut, which has a ``rank`` and takes
 ``depth`` failures. Of a cut's two routes, the one that is not ``blocked`` finds its ``blockers`` among the members of
-the other. The blockers must hold so many ``crews``. Its members have so many ``sources``."""
+the other. The blockers must hold so many ``crews``. Its members have so many ``sources``. ``planned`` tells which of the
+cut's outages it owns. A route with no cut owns none, and forces failures until ``depth`` units are out."""
+ANY, NOT_ALL_PLANNED, ALL_PLANNED = range(3)
 MEMBER = record_type("chance below", "route block quota")
 """An excursion that begins in the block takes this route with a ``chance``. ``below`` sums those of its earlier ones."""
 BLOCK = record_type("hiding spoiling", "usual shelf sources sources_end entries entries_end")
@@ -81,11 +86,23 @@ def time_to_outage(rules: Rules, routes: Routes, marks: Marks, source: Any) -> f
 
 @inline
 def failures_needed(routes: Routes, marks: Marks, route: Any) -> int:
-    needed = 0
+    needed = max(route.depth - marks.core[0].failed, 0) if route.first == route.middle else 0
     for number in range(route.first, route.middle):
         member = at(routes.member, number)
         needed += max(member.quota - at(marks.block, member.block).failed, 0)
     return needed
+
+
+@outline
+def all_planned(rules: Rules, routes: Routes, marks: Marks, route: Any) -> bool:
+    """Whether no unit of the cut's blocks is out for a failure."""
+    never_inline()
+    planned = True
+    for number in range(route.first, route.middle):
+        facts = at(rules.block, at(routes.member, number).block)
+        for unit in range(facts.first, facts.first + facts.units):
+            planned &= at(marks.unit, unit).role <= SPARE or at(marks.unit, unit).planned != 0
+    return planned
 
 
 @inline

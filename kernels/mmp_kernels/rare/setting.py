@@ -31,7 +31,7 @@ class Plan(NamedTuple):
     usual: int  # the likeliest state, whose time is taken as what the others leave
     orders: int  # how many rows take the flows into each order; or 0
     books: int  # how many rows take a plant's ledger by block, and then its shortfall and its cost; or 0
-    census: bool  # whether excursions count the time in every state above the usual one, and not only if it is down
+    census: bool  # whether excursions count all the time in the states above the usual one, and not only down time
     one_spare: bool  # whether to take the short cut of ``one_spare``, in place of all excursions
 
 

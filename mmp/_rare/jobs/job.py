@@ -9,6 +9,7 @@ from mmp._jobs.packing import ANY_AGE, ANY_PHASE, NEW, law_rows, rules_of
 from mmp._laws.families import Exponential
 from mmp._laws.tables import pack
 from mmp._models.plant_spec import PlantSpec, any_atoms
+from mmp._results.estimate import ratio
 from mmp._running import driver
 from mmp._running.driver import Chunk, Watch
 from mmp._running.settings import Settings
@@ -21,6 +22,7 @@ from mmp_kernels.rare.sums import AT_END, FROM_NEW, LONG_RUN, MISSION, OVER_TIME
 from mmp_kernels.tally import ACCOUNTS, GROUPS
 from mmp_kernels.tools.lanes import aligned
 
+from . import guard
 from .gauges import effective_size, mostly_fail_early
 from .hazards import pack_hazards
 from .rough import is_young
@@ -32,6 +34,8 @@ _MOST_SAVED_WORDS = 1 << 22
 """32 MB of saved states a thread, which only plants of thousands of units reach."""
 _PATHS_AN_ORDER = 8
 """The fewest that start in each order of the units, so that each has a spread."""
+_OVERLAPS, _MOST_WAITING = 50, 2e8
+"""The overlaps of planned outages that the plain paths of a run must meet, and the most work that this may take."""
 _PILOT, _LEAST_ROOTS = 1500, 6000
 """Excursions in the first pilot run; and in any run, so that a choice with a floor of a percent is met sixty times."""
 _MOST_PILOTS, _LARGEST_PILOT = 12, 1.5e6
@@ -72,8 +76,8 @@ def has_one_route(spec: PlantSpec) -> bool:
 
 
 @lru_cache(maxsize=8)
-def network_of(spec: PlantSpec, shocks: bool, end: float) -> Network:
-    return Network(spec, rules_of(spec, NEW, shocks), end)
+def network_of(spec: PlantSpec, shocks: bool, end: float, census: int = 0) -> Network:
+    return Network(spec, rules_of(spec, NEW, shocks), end, census)
 
 
 class RareJob(WeightedJob):
@@ -85,8 +89,9 @@ class RareJob(WeightedJob):
         super().__init__(settings.key, span)
         mode, unit, self.orders = span.mode, spec.clock.unit, orders
         shocks = not _counts_first_shock_apart(spec, mode)
-        self._rules = rules_of(spec, NEW if mode != LONG_RUN else ANY_AGE if span.aged else ANY_PHASE, shocks)
-        network = network_of(spec, shocks, math.inf if mode == LONG_RUN else span.end * unit)
+        self._rules = rules_of(spec, ANY_AGE if span.aged else ANY_PHASE if mode == LONG_RUN else NEW, shocks)
+        end = math.inf if mode == LONG_RUN or span.aged else span.end * unit
+        self._spec, self._network = spec, (network := network_of(spec, shocks, end, span.census))
         laws, rows = list(spec.laws), law_rows(spec)
         if mode == LONG_RUN and span.poisson and spec.simple and spec.block.shock:
             laws[rows[spec.block.shock]] = Exponential(mean=spec.block.shock.mean())
@@ -109,7 +114,7 @@ class RareJob(WeightedJob):
             usual=self.usual,
             orders=orders,
             books=books,
-            census=len(spec.blocks) == 1 and len(network.routes) == 1,
+            census=bool(span.census) or (len(spec.blocks) == 1 and len(network.routes) == 1),
             one_spare=False,
         )
         self._has_one_route = bool(span.watched and not self.usual and has_one_route(spec))
@@ -118,6 +123,12 @@ class RareJob(WeightedJob):
         self.transitions = 4 + 1.5 * spec.states + 2 * spec.failure_pace * unit * span.end
         self.warm_up = 2 * spec.failure_pace * unit * span.settled * (mode == LONG_RUN)
         self._plain_work, self._root_work = self.transitions, 4 + 8 * self._depth + spec.states / 16
+        overlaps = network.rarest_overlap(end, (settings.rtol or 0) / 100) * unit * (span.end - span.watched)
+        self._fewest_paths = max(_OVERLAPS / max(overlaps, 1e-300), _PATHS_AN_ORDER * orders)
+        if self._fewest_paths * self.transitions > _MOST_WAITING and overlaps < math.inf:
+            raise Lost(
+                "planned outages by age may overlap, but too seldom for a plain path to show, and none is forced"
+            )
         self._wanted = (2 / (settings.rtol or 1.0)) ** 2
         self._set_roots(min(2 * self._plain_work / self._root_work, max(self._wanted, _LEAST_ROOTS) / GROUPS))
         self.least_work = self.cost * self._work * self.first_round
@@ -125,7 +136,7 @@ class RareJob(WeightedJob):
     def _set_roots(self, roots: float) -> None:
         self._roots = min(max(roots, 1.0), _MOST_ROOTS)
         self._work = self._plain_work + self._roots * self._root_work
-        self.first_round = GROUPS * math.ceil(max(_LEAST_ROOTS / self._roots, _PATHS_AN_ORDER * self.orders) / GROUPS)
+        self.first_round = GROUPS * math.ceil(max(_LEAST_ROOTS / self._roots, self._fewest_paths) / GROUPS)
         self._policy = self._tuner.policy(self._roots)
 
     def chunk_count(self, count: int) -> int:
@@ -167,11 +178,18 @@ class RareJob(WeightedJob):
         if progress["begun"]:  # a broken-off path has left its traces
             done, sums, moments = 0, 0 * sums, 0 * moments
         rows = sums.shape[-1] - self.orders - self.plan.books
-        tally = Tally(done, events, sums[..., :rows].sum(axis=1).T.copy(), cut=done < chunk.size, squares=moments)
-        tally.settling = int(progress["plain_work"])
-        if self.orders or self.plan.books:
-            tally.reals = {"orders": sums} if self.orders else {"books": sums[:, 0, rows:].T.copy()}
-        return tally
+        reals = {"books": sums[:, 0, rows:].T.copy()} if self.plan.books else {}
+        reals |= {"orders": sums} if self.orders else {}
+        totals, plain_work = sums[..., :rows].sum(axis=1).T.copy(), int(progress["plain_work"])
+        return Tally(done, events, totals, cut=done < chunk.size, squares=moments, reals=reals, settling=plain_work)
+
+    def doubt(self, tally: Tally, rtol: float) -> str | None:
+        cuts = [route.cut for route in sorted(self._network.routes, key=lambda route: -route.down)]
+        row, least = guard.least_total(self._spec, cuts, self.span)
+        found = ratio(tally.sums[row], tally.sums[rare.PATHS], np.count_nonzero(tally.sums[rare.PATHS]))
+        if found.high < least:
+            return "the units' own chances to be out show a route to failure that the run seems to miss"
+        return None
 
     def _best_roots(self, pilot: Tally) -> float:
         """Two-stage sampling: so that the variance between paths and that within them cost alike to lower."""

@@ -20,6 +20,8 @@ _MOST_SOURCES = 16
 _EARLY = np.array([1e-12, 1e-8, 1e-5, 1e-3, 1e-2, 0.1, 0.3])
 _YOUNG = 3
 """A life has infant mortality if its hazard up to some early quantile is so many times its mean rate."""
+_FEW_TURNS = 3
+"""Failures of a unit in a mission, with fewer of which its spare may never have run."""
 _TINY = 1e-300
 
 
@@ -41,6 +43,8 @@ class Source(NamedTuple):
     """The rate of one unit's replacements."""
     planned: float
     """The share of its time in planned outages."""
+    drifts: bool
+    """Whether it is replaced by age, so that a failure moves the dates that are still to come."""
 
 
 @lru_cache(maxsize=512)
@@ -68,7 +72,8 @@ def _source(block: Block, pool: Pool, first: int, count: int, end: float) -> Sou
     out = max(min(job + unseen if care.repaired else end / 2, end), 1e-15 * life.mean())
     renewals = 1 / care.longest_use
     planned = renewals * (care.duration.mean() + travel) if care.duration else 0.0
-    return Source(first, count, life, repair, care, rate, job, out, renewals, planned)
+    drifts = care.age_limit < end and not (care.replacements and care.replacements[1] <= care.age_limit)
+    return Source(first, count, life, repair, care, rate, job, out, renewals, planned, drifts)
 
 
 class RoughBlock:
@@ -104,6 +109,18 @@ class RoughBlock:
         self.on_order = (self.pace + self.renewals) * min(block.stock.lead_time.mean(), end) if block.stock else 0.0
         self.gone = sum(x.count for x in self.units if x.care.failed and not x.care.repaired)
         """The units that are out for ever."""
+        new_turns = len(block.kinds) > 1 and not block.hot and min(x.rate for x in self.units) * end < _FEW_TURNS
+        self.remembers = new_turns or any(is_young(x.life._shape()) for x in self.sources)
+        """Whether a failure that the plain path seldom has may leave it at a far higher risk, even after the repair."""
+
+    def outages_by_plan(self, quota: int) -> list[tuple[float, Source]]:
+        """The planned outages that could overlap toward ``quota``, each with its length. Waits for a part count."""
+        stock, found = self.block.stock, []
+        for x in self.units:
+            time = (x.planned / x.renewals + (stock.lead_time.mean() if stock else 0.0)) if x.renewals else 0.0
+            found += [(time, x)] * x.count * (time > 0)
+        ageing = self.block.required if self.block.cold else self.block.units
+        return sorted(found, key=lambda pair: not pair[1].drifts)[: min(quota + (stock.size if stock else 0), ageing)]
 
     def usual(self, quota: int) -> int:
         """The likeliest number of units out in a birth-and-death chain, below ``quota``."""
@@ -131,12 +148,6 @@ class RoughBlock:
             births = max(block.ageing - block.speed * failed, 1) * each + block.switch_failure * (failed > 0)
             share *= min(births / min(failed + 1, crews), 1.0)
         return max(share + self.shock_rate * self.out, _TINY), self.out / min(quota, crews)
-
-    @property
-    def remembers(self) -> bool:
-        """Whether a failure may leave it at a far higher risk, for some time after the repair."""
-        block = self.block
-        return (len(block.kinds) > 1 and not block.hot) or any(is_young(x.life._shape()) for x in self.sources)
 
     @property
     def longest_out(self) -> float:

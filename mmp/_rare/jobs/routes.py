@@ -33,6 +33,7 @@ class Route(NamedTuple):
     """Roughly, its part in the unavailability."""
     failures: float
     """And in the rate of failures."""
+    planned: int = kernel.ANY
 
 
 class _Queue:
@@ -63,6 +64,15 @@ class _Queue:
         return (found, crews, math.exp(min(logs[0], 200))) if logs[1] > math.log(_TOLERATED) else ([], crews, 0.0)
 
 
+def keep_step(cut: Cut, blocks: Sequence[RoughBlock]) -> bool:
+    """Whether the cut is two planned outages of units that one failure can put in step."""
+    units = [x for number, _ in cut for x in blocks[number].units]
+    if sum(quota for _, quota in cut) != 2 or any(len(blocks[b].outages_by_plan(n)) != n for b, n in cut):
+        return False
+    alike = len({x.care.age_limit for x in units}) == 1 and all(x.planned and not x.care.replacements for x in units)
+    return alike and all(blocks[b].block.hot or blocks[b].block.cold for b, _ in cut) and all(x.drifts for x in units)
+
+
 def _routes(spec: PlantSpec, blocks: list[RoughBlock], usual: list[int]) -> list[Route]:
     """The rarest cuts come first, and a blocked route just after its twin."""
     cuts, layout = cuts_of(spec), spec.layout
@@ -86,6 +96,9 @@ def _routes(spec: PlantSpec, blocks: list[RoughBlock], usual: list[int]) -> list
         if blockers:
             factor = min(factor, 1 / down)
             twins[-1].append(Route(cut, blockers, int(crews), True, down * factor, failures * factor))
+        if keep_step(cut, blocks):
+            twins[-1] = [route._replace(planned=kernel.NOT_ALL_PLANNED) for route in twins[-1]]
+            twins[-1].append(Route(cut, [], 0, False, down, failures, kernel.ALL_PLANNED))
     return [route for pair in sorted(twins, key=lambda pair: pair[0].failures) for route in pair]
 
 
@@ -97,21 +110,42 @@ def _tilts(own: RoughBlock) -> tuple[float, float]:
 
 
 class Network:
-    """The routes and the sources of failure. ``end`` is the length of a mission from new, or infinite."""
+    """The routes and the sources of failure. ``end`` is the length of a mission from new, or infinite.
 
-    def __init__(self, spec: PlantSpec, rules: Rules, end: float) -> None:
+    For a ``census`` of the states up to so many units out, there is one route, which watches every block and has no cut.
+    """
+
+    def __init__(self, spec: PlantSpec, rules: Rules, end: float, census: int = 0) -> None:
         pools = {number: pool for pool in spec.layout.pools for number in pool.blocks}
-        shocks = (rules.block["shock"] >= 0).tolist()
+        self.maintained, shocks = spec.maintained, (rules.block["shock"] >= 0).tolist()
         self.blocks = [RoughBlock(block, pools[b], end, shocks[b]) for b, block in enumerate(spec.blocks)]
         quotas = [block.spares + 1 for block in spec.blocks]
         for number, quota in set().union(*cuts_of(spec)):
             quotas[number] = min(quotas[number], quota)
         self.usual = [block.usual(quota) for block, quota in zip(self.blocks, quotas, strict=True)]
-        self.routes = _routes(spec, self.blocks, self.usual)
+        everything = Route((), list(range(len(self.blocks))), census, True, 1.0, 1.0)
+        self.routes = [everything] if census else _routes(spec, self.blocks, self.usual)
         self.sources: list[tuple[int, Source]] = [(b, x) for b, block in enumerate(self.blocks) for x in block.sources]
         self.jobs = np.cumsum([0] + [3 if x.care.duration or x.care.failed else 1 for _, x in self.sources])
         """Where each source's jobs begin, and then how many there are."""
         self.arrays = self._pack(spec, rules)
+
+    def rarest_overlap(self, end: float, negligible: float) -> float:
+        """The rate of the rarest overlap of planned outages that matters, and that only the plain path can bring."""
+        rarest, total = math.inf, sum(route.down for route in self.routes)
+        for route in self.routes:
+            if route.planned != kernel.ANY or route.blocked:
+                continue
+            blocks = [(self.blocks[number], quota) for number, quota in route.cut]
+            planned = [x for own, quota in blocks for x in own.outages_by_plan(quota)]
+            drifting = sum(x.drifts for _, x in planned)
+            if len(planned) < 2 or not drifting or route.down < negligible * total:
+                continue
+            # Only a failure moves a unit's dates, and units that it has put in step stay so until the next.
+            pace = min(sum(own.pace for own, _ in blocks), max(x.renewals for _, x in planned))
+            shares = [min(time * x.renewals, 1.0) for time, x in planned[: drifting + 1]][1:]
+            rarest = min(rarest, pace * min(pace * end, 1.0) ** (len(shares) - 1) * math.prod(shares))
+        return rarest
 
     def over_routes(self, values: Sequence[float]) -> np.ndarray:
         """For each block, the greatest of these values among the blocks that share a route with it."""
@@ -131,17 +165,17 @@ class Network:
         return _ECHO / (outages + sum(x.pace + x.shock_rate for x in members)) / unit
 
     def _pack_routes(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
-        routes, members, rank = [], [], -1
+        routes, members, ranks = [], [], {}
         for number, route in enumerate(self.routes):
-            first, rank = len(members), rank + (not route.blocked)
+            first, rank = len(members), ranks.setdefault(route.cut, len(ranks))
             members += [(0, 0, number, block, quota) for block, quota in route.cut]
             middle = len(members)
             members += [(0, 0, number, block, 0) for block in route.blockers * route.blocked]
             blockers = middle + len(route.cut) * (not route.blocked)
             sources = sum(len(self.blocks[member[3]].sources) for member in members[first:])
             places = first, middle, len(members), blockers, blockers + len(route.blockers)
-            depth = sum(quota for _, quota in route.cut)
-            routes.append((self._echo(route, unit), *places, route.blocked, rank, depth, route.crews, sources))
+            depth, crews = (sum(quota for _, quota in route.cut), route.crews) if route.cut else (route.crews, 0)
+            routes.append((self._echo(route, unit), *places, route.blocked, rank, depth, crews, sources, route.planned))
         return np.array(routes, kernel.ROUTE), np.array(members, kernel.MEMBER)
 
     def _pack(self, spec: PlantSpec, rules: Rules) -> kernel.Routes:
@@ -159,7 +193,17 @@ class Network:
             for x in own.sources:
                 first = firsts[number] + x.first if x.count else rules.units + shock_timers[number] - 1
                 planned = bool(x.renewals and (x.care.duration or stock))
-                sources.append((own.longest_job / unit, number, first, first + (x.count or 1), rows[x.life], self.jobs[len(sources)], planned))
+                sources.append(
+                    (
+                        own.longest_job / unit,
+                        number,
+                        first,
+                        first + (x.count or 1),
+                        rows[x.life],
+                        self.jobs[len(sources)],
+                        planned,
+                    )
+                )
         source_of, calendar_of = np.zeros(rules.units + rules.calendars_at, np.int64), np.full(rules.units, -1)
         for number, source in enumerate(sources):
             source_of[source[2] : source[3]] = number

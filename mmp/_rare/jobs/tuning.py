@@ -21,7 +21,7 @@ from mmp_kernels.rare.policy import (
     Lessons,
     Policy,
 )
-from mmp_kernels.rare.routes import Routes
+from mmp_kernels.rare.routes import ALL_PLANNED, Routes
 from mmp_kernels.rare.sums import AT_END, LONG_RUN
 
 from . import strata
@@ -56,11 +56,13 @@ def _ways(network: Network, span: Span, unit: float, forced: list[bool]) -> tupl
     """[source, way]: the first guess at its parts in a source's excursions, and how often one path offers it."""
     ways, offers = np.zeros((2, len(network.sources), WAYS))
     length, from_start = (span.end - span.watched) * unit, span.mode != LONG_RUN and not span.watched
+    in_step = {number for route in network.routes if route.planned == ALL_PLANNED for number, _ in route.cut}
     for row, offered, (number, x), hazard in zip(ways, offers, network.sources, forced, strict=True):
         block, young = network.blocks[number], is_young(x.life._shape())
         failures = max(min(x.rate * (x.count or 1), block.pace + block.shock_rate) * length, 1e-300)
         renewals = x.count * x.renewals * length
-        offered[:] = length / unit, 1, max(renewals, 1), renewals + 1, failures, max(renewals, failures, 1), 1
+        ends = (renewals + failures) * network.maintained
+        offered[:] = length / unit, 1, max(renewals, 1), ends + 1, failures, max(renewals, failures, 1), 1
         row[EVEN] = hazard * (0.08 if span.mode == AT_END else 1)
         row[BEFORE_END] = hazard * from_start * (1 if span.mode == AT_END else 0.3 * (not x.life._rate()))
         row[AFTER_RENEWAL] = hazard * 0.3 * (young and bool(from_start or renewals))
@@ -72,6 +74,8 @@ def _ways(network: Network, span: Span, unit: float, forced: list[bool]) -> tupl
             row[PLANNED] = 0.3
         out = sum(unit.count * unit.care.failed for unit in block.units)
         row[AT_START] = from_start and out > network.usual[number]
+        if number in in_step:
+            row[BEFORE_OUTAGE], row[AFTER_RENEWAL], row[AT_START] = 2, 2, from_start
     return _normalised(ways), offers
 
 
@@ -84,8 +88,9 @@ def _lags(network: Network, span: Span, unit: float) -> np.ndarray:
     lags[...] = np.column_stack([shortest / 2, 1.5 * longest])[numbers, None] / unit
     if span.mode != AT_END:
         lags[:, BEFORE_END] = span.end / 30, span.end / 3
-    lags[:, AFTER_RENEWAL, 0] /= 16
-    lags[:, AFTER_RENEWAL, 1] = [min(x.care.longest_use, x.life.mean()) / unit / 10 for _, x in network.sources]
+    for row, (_, x) in zip(lags[:, AFTER_RENEWAL], network.sources, strict=True):
+        if is_young(x.life._shape()):
+            row[:] = row[0] / 16, min(x.care.longest_use, x.life.mean()) / unit / 10
     lags[..., 0] = np.minimum(lags[..., 0], span.end / 4)
     lags[..., 1] = np.clip(lags[..., 1], 4 * lags[..., 0], span.end)
     return lags
@@ -108,7 +113,7 @@ class Tuner:
         routes = (1 - _EVEN_SHARE) * routes + _EVEN_SHARE / routes.size
 
         # On a blocked route the blockers mostly fail first, and the longer their jobs the more they matter.
-        holding = np.array([block.busy * block.longest_job + 1e-300 for block in network.blocks])
+        holding = np.array([block.load * block.longest_job + 1e-300 for block in network.blocks])
         blocked = network.arrays.route["blocked"][members["route"]]
         parts = np.where(members["quota"], members["quota"], holding[members["block"]])
         kind = 2 * members["route"] + (members["quota"] > 0)

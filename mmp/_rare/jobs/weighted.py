@@ -40,6 +40,7 @@ class Span(NamedTuple):
     poisson: bool = True  # see ``shocks_are_poisson``
     aged: bool = False  # whether paths start with ages from the long run
     down: float = 0.0  # how much the down time matters beside the failures, from 0 to 1
+    census: int = 0  # in place of the failures, count the time with at most so many units out
 
 
 class WeightedJob(ABC):

@@ -25,9 +25,16 @@ from mmp_kernels.rare import sums as rare
 
 from .tails import ExponentialTail, ReorderedTail
 
+CENSUS = 4
+"""The most units out at which a plant's states are sought."""
+
 
 def _plain_only(name: str, what: str = "", remedy: str = "") -> Any:
     return property(lambda self: getattr(self._plain_for(what or name, remedy), name))
+
+
+def _with_error(value: np.ndarray, stderr: np.ndarray, groups: int, most: float) -> Estimate:
+    return Estimate(value, stderr, estimate.student, (value, stderr, max(groups - 1, 1), 0.0, 0.0, most))
 
 
 def _as_plain(spec: PlantSpec, weighted: Tally, up: np.ndarray, down: np.ndarray) -> Tally:
@@ -80,6 +87,8 @@ class RareLongRun(Accelerated):
 
     _length: float
     _usual: int
+    _census: Callable[[], "RareLongRun | None"] | None = None
+    """For a plant whose excursions have counted only the states in which it is down: makes a run for the others."""
     _call, _headline = LongRun._call, LongRun._headline
     _further_names = LongRun._further_names
     production, cost_rate, blocks, crews = (LongRun.__dict__[x] for x in ("production", "cost_rate", "blocks", "crews"))
@@ -137,6 +146,10 @@ class RareLongRun(Accelerated):
 
     @cached_property
     def mean_sojourn(self) -> Estimate:
+        if self._census:
+            shares, cycle = self.state_probabilities, self.mean_cycle
+            stderr = np.hypot(shares.stderr * cycle.value, shares.value * cycle.stderr)
+            return _with_error(shares.value * cycle.value, stderr, self._groups, math.inf)
         return estimate.bounded_where_zero(
             self._per_failure(self._by_state, self._unit), self.mean_downtime.value / self._seen
         )
@@ -149,10 +162,25 @@ class RareLongRun(Accelerated):
     def availability(self) -> Estimate:
         return estimate.complement(self.unavailability)
 
+    @property
+    def _shares_of_time(self) -> Estimate:
+        return ratio(self._by_state, self._time, self._groups, most=1.0)
+
     @cached_property
     def state_probabilities(self) -> Estimate:
-        figure = self._ratio(self._by_state, self._time, most=1.0)
-        return estimate.bounded_where_zero(figure, self.unavailability.value / self._seen)
+        figure = self._shares_of_time
+        if not self._census:
+            return estimate.bounded_where_zero(figure, self.unavailability.value / self._seen)
+        # The plain paths have counted the time that it is up, and may have missed a state that lasts for one outage.
+        value, unseen = figure.value, self._spec.outage / self._unit / self._time.sum()
+        stderr = np.hypot(figure.stderr, 1.9 * unseen)
+        if census := self._census():
+            own = census._shares_of_time
+            count = int(np.flatnonzero(own.value[: CENSUS + 1])[-1]) + 1
+            beyond = 3 * own.value[count - 1] * min(own.value[count - 1] / own.value[count - 2], 1)
+            value = np.append(own.value[:count], value[count:])
+            stderr = np.append(own.stderr[:count], np.hypot(figure.stderr[count:], beyond))
+        return _with_error(value, stderr, self._groups, 1.0)
 
     @property
     def _seen(self) -> float:
@@ -184,7 +212,7 @@ class RareFirstFailure(Accelerated):
     """From when on the curve follows from the settled hazard. Calendars put that off."""
     _horizon: float = math.inf
     _onward: Callable[[], Any] | None = None
-    """If the hazard never settles: makes runs that go on to their failures."""
+    """If its paths end before the hazard has settled: makes runs that go on to their failures."""
     _call, _headline = FirstFailure._call, FirstFailure._headline
 
     runs = _plain_only("runs", "a count of runs", "see paths and effective_sample_size, or ")
@@ -328,6 +356,8 @@ class RareFirstFailure(Accelerated):
         known = np.append(self._times, np.nan)[place] == x
         at_risk = np.isin(given.ravel(), self._spec.times_of_risk(given.ravel(), not self._spec.simple))
         if (missing := at_risk & ~late & ~known).any():
+            if self._onward:
+                return self._lasting.reliability(t) if above else self._lasting.unreliability(t)
             remedy = f"before t={self._smooth * self._unit:.4g} it needs times=: pass them, or "
             plain = self._plain_for(f"the curve at t={given.ravel()[missing][0]:g}", remedy)
             return plain.reliability(t) if above else plain.unreliability(t)

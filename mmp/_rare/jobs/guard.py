@@ -1,0 +1,84 @@
+"""A lower bound on what a run should find, from the units' own chances to be out. It takes no part in the sampling.
+
+Hot units fail by themselves, and a queue or a missing part only keeps them out for longer. So the chance that a cut of
+such units is out is at least about the product of their chances. Cuts with other units add nothing to the bound.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from mmp._laws.law import Law
+from mmp._models.block import Block
+from mmp._models.care import Care
+from mmp._models.plant_spec import PlantSpec
+from mmp_kernels.rare.sums import AT_END, DOWN, FAILURES, LONG_RUN, OVER_TIME
+
+from .cuts import Cut
+from .weighted import Span
+
+_CUTS = 6
+"""So many of the likeliest are looked at."""
+_SLACK = 2
+"""For each unit of a cut, the factor by which staggered dates and pauses in ageing might lower its chance."""
+_RARE = 0.02
+"""A bound above this is cut down to it, since outages then overlap and end missions."""
+_SHARES = np.array([0.25, 0.5, 0.75, 1.0])
+"""Of a mission: the times at which the chances are taken."""
+
+
+@lru_cache(maxsize=1024)
+def _in_the_long_run(life: Law, repair: Law, care: Care) -> float:
+    if care.q or (care.replacements and not life._rate()) or not care.repaired:
+        return 0.0
+    out = repair.mean() + (care.hidden * care.inspections[1] / 2 if care.inspections else 0.0)
+    use = care.use_between_failures(life)
+    return out / (use + out) if use else 0.0
+
+
+def _at_times(life: Law, repair: Law, care: Care, times: np.ndarray) -> np.ndarray:
+    """The chance that its first life has just ended, and that the repair takes longer than its median."""
+    if care.failed or (care.replacement and not life._rate()):
+        return 0 * times
+    stretch = np.minimum(repair.ppf(0.5), times)
+    if rate := life._rate():
+        return (
+            rate * stretch / (1 + rate * repair.mean()) / 2 * (not care.hidden and care.repaired and not care.duration)
+        )
+    ages = care.age + np.array([times - stretch, times])
+    ends = np.where(life.cdf(ages[1]) < 0.5, np.diff(life.cdf(ages), axis=0), -np.diff(life.sf(ages), axis=0))[0]
+    return ends / life.sf(care.age) / 2
+
+
+def _chance_out(block: Block, quota: int, times: np.ndarray | None) -> np.ndarray:
+    """That ``quota`` of its units are out and no others, at the times or in the long run."""
+    terms = np.zeros((quota + 1, 1 if times is None else times.size))
+    if not block.roleless or min(block.loads, default=1) < 1 or block.units > 1000:
+        return terms[-1]
+    terms[0] = 1
+    chances = {x: _in_the_long_run(*x) if times is None else _at_times(*x, times) for x in block.kinds}
+    for kind in block.each_unit:
+        chance = np.minimum(chances[kind], 1)
+        terms[1:] = terms[1:] * (1 - chance) + terms[:-1] * chance
+        terms[0] *= 1 - chance
+    return terms[-1]
+
+
+def least_total(spec: PlantSpec, cuts: Sequence[Cut], span: Span) -> tuple[int, float]:
+    """A row of the sums, and the least that it should be for one path. The likeliest ``cuts`` come first."""
+    unit, long_run = spec.clock.unit, span.mode == LONG_RUN
+    if span.watched and not long_run:
+        return FAILURES, 0.0
+    times = None if long_run else span.end * unit * (_SHARES[-1:] if span.mode == AT_END else _SHARES)
+    down = 0.0
+    for cut in list(dict.fromkeys(cuts))[:_CUTS]:
+        chances = math.prod(_chance_out(spec.blocks[number], quota, times) for number, quota in cut)
+        down = max(down, float(np.min(chances)) / _SLACK ** sum(quota for _, quota in cut))
+    down, length = min(down, _RARE), (span.end - span.settled if long_run else span.end / 2)
+    if long_run or span.mode == OVER_TIME:
+        return DOWN, down * length
+    return FAILURES, down if span.mode == AT_END else min(
+        down * max(length * unit / (4 * spec.outage or math.inf), 1), _RARE
+    )
