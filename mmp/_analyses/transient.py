@@ -98,11 +98,12 @@ def _same(run: Transient) -> Transient:
     return run
 
 
-def _few_plain_runs(spec: Spec, settings: Settings, grid: np.ndarray) -> Transient:
+def _plain_runs(spec: Spec, settings: Settings, grid: np.ndarray, work: float) -> Transient:
+    """One round, and then more for the unavailability's sake, until there has been about so much work."""
     job = mission_job(spec, settings, grid, absorb=False)
     with wishing(settings.progress), closing(driver.Watch(settings, job.noun)) as watch:
         tally = driver.run_paths(job, None, job.first_round, settings, watch)
-    return Transient(spec, settings.seed, tally, grid, settings.times)
+        return _with_digits(job, Transient(spec, settings.seed, tally, grid, settings.times), settings, watch, work)
 
 
 def run_transient(spec: Spec, settings: Settings) -> Any:
@@ -120,13 +121,11 @@ def run_transient(spec: Spec, settings: Settings) -> Any:
     settings = replace(settings, kept_bytes=48 * (grid.size + settings.times.size))
     rare = target in _RARE_FIGURES or settings.method == "accelerated"
     with wishing(settings.progress), closing(driver.Watch(settings, job.noun)) as watch:
-        plain = replace(settings, method="plain")
-        outcome: Any = run_best(
-            spec, job, settings if rare else plain, watch, Transient, error, partial(run_transient, spec, plain.local())
-        )
+        plainly = partial(_plain_runs, spec, settings.local(), grid)
+        chosen = settings if rare else replace(settings, method="plain")
+        outcome: Any = run_best(spec, job, chosen, watch, Transient, error, partial(plainly, _DIGITS_WORK / 4))
         if not isinstance(outcome, Tally):
-            plainly = outcome._plainly or partial(_few_plain_runs, spec, settings.local(), grid)
-            return warn_if_cut(replace(outcome, _plainly=plainly), settings)
+            return warn_if_cut(replace(outcome, _plainly=outcome._plainly or partial(plainly, 0.0)), settings)
         run = result(outcome)
         if settings.by_default and not (settings.keep or outcome.cut):
             run = _with_digits(job, run, settings, watch, _DIGITS_WORK / 16)

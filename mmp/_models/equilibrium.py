@@ -30,8 +30,9 @@ def _width(shape: Law) -> float:
     return 0.0 if shape._atoms()[0].size else float(np.diff(shape.ppf(_SHARES)).min() / _SHARES[1] / shape.mean())
 
 
-def _is_ageless(life: Law, care: Care) -> bool:
-    return life._rate() is not None and not (care.replacement or care.endless)
+def _is_ageless(block: Block, life: Law, care: Care) -> bool:
+    shows = care.replacement and (care.duration or care.costs or block.stock)
+    return life._rate() is not None and not (shows or care.endless)
 
 
 def _has_known_age(block: Block, life: Law, care: Care) -> bool:
@@ -48,7 +49,7 @@ def starts_settled(block: Block) -> bool:
     if block.takes_turns or (block.shock and block.shock._rate() is None):
         return False
     return all(
-        care.repaired and (_is_ageless(life, care) or _has_known_age(block, life, care))
+        care.repaired and (_is_ageless(block, life, care) or _has_known_age(block, life, care))
         for life, _, care in block.kinds
     )
 
@@ -62,7 +63,7 @@ def time_out(repair: Law, care: Care, pool: Pool) -> float:
 def aged_units(block: Block) -> list[int]:
     """Those that start with a life under way. Cold spares are new, as in the long run."""
     units = block.each_unit[: block.units if block.hot else block.required] if starts_settled(block) else []
-    return [unit for unit, (life, _, care) in enumerate(units) if not _is_ageless(life, care)]
+    return [unit for unit, (life, _, care) in enumerate(units) if not _is_ageless(block, life, care)]
 
 
 def _units_out(block: Block, pool: Pool) -> tuple[float, float]:
@@ -84,7 +85,7 @@ def _left_out(block: Block, pool: Pool, out: float, wait: float, pauses: bool) -
     """
     shares = [0.0]
     for life, repair, care in block.kinds:
-        if not _is_ageless(life, care):
+        if not _is_ageless(block, life, care):
             waits = wait + sum(law.mean() for law in (block.switchover, block.stock and block.stock.lead_time) if law)
             outage = time_out(repair, care, pool) * bool(pauses or waits or not block.hot)
             lost = (min(out, 1) * outage + waits) / care.use_between_failures(life)

@@ -59,13 +59,19 @@ def unit_by_unit(spec: PlantSpec) -> PlantSpec:
     return PlantSpec(spec.model, tuple(blocks), Layout(("",) * len(numbers), (gate,), (pool,), True, unlimited))
 
 
-def is_separable(spec: PlantSpec, needed: bool) -> bool:
-    """Whether to go block by block. That is ``needed`` if the plant as a whole cannot be accelerated."""
+def is_separable(spec: PlantSpec) -> bool:
+    """Whether its blocks are independent."""
     if len(spec.blocks) < 2 or spec.layout.demand or dependence(spec) or not all(x.repaired for x in spec.cares):
         return False
-    if sum(map(_may_keep_time, spec.blocks)) > 1:
+    return sum(map(_may_keep_time, spec.blocks)) <= 1
+
+
+def gains_apart(split: PlantSpec, whole: PlantSpec) -> bool:
+    """Whether going block by block is the faster way: with many spares, or planned outages that overlap by chance."""
+    if whole.simple or not is_separable(split):
         return False
-    return needed or any(is_wide(_alone(spec, number), LONG_RUN) for number in range(len(spec.blocks)))
+    drifting = sum(bool(care.duration and care.age_limit < math.inf) for block in split.blocks for care in block.cares)
+    return drifting > 1 or any(is_wide(_alone(split, number), LONG_RUN) for number in range(len(split.blocks)))
 
 
 def block_by_block(

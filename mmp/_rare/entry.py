@@ -14,7 +14,7 @@ from mmp._results.transient import Transient
 from mmp._running.driver import Watch
 from mmp._running.settings import Settings
 
-from .blockwise import block_by_block, is_separable, unit_by_unit
+from .blockwise import block_by_block, gains_apart, is_separable, unit_by_unit
 from .jobs.job import has_one_route, network_of
 from .jobs.weighted import Lost
 from .obstacles import is_about_times, obstacle
@@ -87,11 +87,13 @@ def accelerate(
     try:
         if reason := obstacle(spec, settings, kind):
             raise Lost(reason)
-        if apart and is_separable(spec, needed=False) and (found := _apart(spec, settings, watch, rival, simulate)):
-            return found
+        if apart and gains_apart(split := unit_by_unit(spec), spec):
+            apart = False
+            if found := _apart(split, settings, watch, rival, simulate):
+                return found
         return answer(spec, settings, watch, kind, rival)
     except Lost:
-        apart = apart and is_separable(split := unit_by_unit(spec), needed=True)
+        apart = apart and is_separable(split := unit_by_unit(spec))
         if apart and (found := _apart(split, settings, watch, rival, simulate)):
             return found
         raise

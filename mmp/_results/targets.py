@@ -60,4 +60,6 @@ def error_of(run: Any, target: str, times: np.ndarray) -> float:
         figure = run.unreliability(risky) if target == "unreliability" else getattr(run, target)[np.isin(times, risky)]
     else:
         figure = getattr(run, target)
+    if target == "mean_steps" and not figure.value:  # as where every failure takes it down
+        return _width(figure)
     return 0.0 if spec.fixed and not np.any(figure.value) else relative_error(figure)

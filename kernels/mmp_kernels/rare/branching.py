@@ -23,7 +23,19 @@ from mmp_kernels.tools.lanes import WIDTH, load, peek, recast, store
 
 from .choices import uniform
 from .hazard import rate_at, rough_delay, rough_gain, rough_rate
-from .policy import BEFORE_OUTAGE, TRUST, WORTH, find_cell, lag_at, lag_density, mixed, note, share_within
+from .policy import (
+    BEFORE_END,
+    BEFORE_OUTAGE,
+    LONGEST,
+    TRUST,
+    WORTH,
+    find_cell,
+    lag_at,
+    lag_density,
+    mixed,
+    note,
+    share_within,
+)
 from .routes import ageing, blockers_out, time_to_replacement
 from .setting import Setting
 from .sums import AT_END
@@ -33,7 +45,7 @@ RISK, TRIES, BALANCED, CELL, COLUMNS = range(5)
 many of those are due to the balanced rule alone; and its cell."""
 MOST_TRIES = 64
 """In one window, which bounds the stack."""
-_OWN, _EARLY, _ANY_SCALE, _LATE = 0.25, 0.68, 0.07, 0.5
+_OWN, _EARLY, _ANY_SCALE, _LATE = 0.25, 0.68, 0.07, 0.85
 """Where in its window a failure is forced, if more are needed: by the unit's own hazard; as the first of all that are
 needed; or evenly over ``_OCTAVES`` of scale. If the window ends at a date that matters, a share goes just before it."""
 _OCTAVES = 20
@@ -50,8 +62,15 @@ def copy_words(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @inline
-def _window(setting: Setting, route: Any) -> tuple[float, bool, int]:
-    """The time until the next scheduled event on the route, whether that is a date that matters, and the state's key."""
+def _size(time: float) -> int:
+    """In steps of a factor of 4."""
+    return recast(max(time, 0.0)) >> 53
+
+
+@inline
+def _window(setting: Setting, route: Any) -> tuple[float, int, int]:
+    """The time until the next scheduled event on the route; the way of ``policy`` for the date that matters then, or 0;
+    and the key of the state."""
     rules, routes, marks, tree = setting.rules, setting.routes, setting.marks, setting.scratch.tree[0]
     path, now = setting.scratch.path[0], marks.core[0].now
     due, replacement, date, key = np.inf, np.inf, np.inf, 0
@@ -78,9 +97,11 @@ def _window(setting: Setting, route: Any) -> tuple[float, bool, int]:
                 due = min(due, peek(marks.timer, timer))
     left = tree.left - path.elapsed
     window = min(due - now, replacement, left, path.quiet - path.elapsed)
-    dated = window >= (min(date, left) if setting.plan.mode == AT_END else date)
-    size = recast(max(window, 0.0)) >> 53  # in steps of a factor of 4
-    return window, dated, mixed(key, ((tree.route << 12 | size) << 1 | dated) << 1 | path.blocked)
+    dated, sizes = BEFORE_OUTAGE * (window >= date), _size(window)
+    if setting.plan.mode == AT_END:
+        sizes = sizes << 12 | _size(left - window)
+        dated = BEFORE_END if left - window < route.reach else dated
+    return window, dated, mixed(key, ((tree.route << 24 | sizes) << 2 | dated) << 1 | path.blocked)
 
 
 @inline
@@ -126,7 +147,7 @@ def _mix(setting: Setting, cell: int, flux: float, balanced: float) -> tuple[flo
 
 
 @inline
-def _allot(setting: Setting, route: Any, key: int, risk: float, needed: int, tired: bool) -> float:
+def _allot(setting: Setting, route: Any, key: int, risk: float, needed: int, dated: int, tired: bool) -> float:
     """Fill in each source's tries, and return their sum."""
     routes, table, path = setting.routes, setting.scratch.sources, setting.scratch.path[0]
     parts = 0.0
@@ -135,9 +156,8 @@ def _allot(setting: Setting, route: Any, key: int, risk: float, needed: int, tir
         for source in range(block.sources, block.sources_end):
             parts += peek(table, (source, BALANCED))
     path.risk, path.windows = path.risk + risk, path.windows + 1
-    zeal = max(risk / path.risk, _AFTER_A_LOSS / path.windows**2) * (
-        _AFTER_A_LOSS / path.losses if path.losses else 1.0
-    )
+    zeal = 1.0 if dated == BEFORE_END else max(risk / path.risk, _AFTER_A_LOSS / path.windows**2)
+    zeal *= _AFTER_A_LOSS / path.losses if path.losses else 1.0
     flux, total = path.weight, 0.0
     for _ in range(needed - 1):
         flux *= min(risk, 1.0)
@@ -166,12 +186,18 @@ def _allot(setting: Setting, route: Any, key: int, risk: float, needed: int, tir
 
 
 @inline
-def _forced_delay(setting: Setting, source: int, cause: int, window: float, needed: int, dated: bool) -> float:
+def _late_share(setting: Setting, source: int, window: float, dated: int) -> float:
+    """It is large where the window is long beside the time for which a failure keeps a unit out."""
+    return _LATE * window / (window + setting.policy.lags[np.uint64(source), dated, LONGEST])
+
+
+@inline
+def _forced_delay(setting: Setting, source: int, cause: int, window: float, needed: int, dated: int) -> float:
     tree = setting.scratch.tree[0]
     u, way = uniform(tree), 0.0
-    if dated and uniform(tree) < _LATE:
-        share = u * share_within(setting.policy, source, BEFORE_OUTAGE, window)
-        return max(window - lag_at(setting.policy, source, BEFORE_OUTAGE, share), 0.0)
+    if dated and uniform(tree) < _late_share(setting, source, window, dated):
+        share = u * share_within(setting.policy, source, dated, window)
+        return max(window - lag_at(setting.policy, source, dated, share), 0.0)
     if needed > 1:
         way = uniform(tree)
     if way < _OWN:
@@ -181,7 +207,7 @@ def _forced_delay(setting: Setting, source: int, cause: int, window: float, need
 
 
 @outline
-def _rates(setting: Setting, cause: int, window: float, delay: float, needed: int, dated: bool) -> tuple[float, float]:
+def _rates(setting: Setting, cause: int, window: float, delay: float, needed: int, dated: int) -> tuple[float, float]:
     """The rough rate at which a cause comes ``delay`` into the window, and the rate at which it is forced to."""
     never_inline()
     source, risk = peek(setting.routes.source_of, cause), peek(setting.scratch.causes, cause)
@@ -195,8 +221,10 @@ def _rates(setting: Setting, cause: int, window: float, delay: float, needed: in
         any_scale = _ANY_SCALE / (_OCTAVES * math.log(2) * x) if x > 2.0**-_OCTAVES else 0.0
         density = _OWN * density + (early + any_scale) / window
     if dated:
-        late = lag_density(setting.policy, source, BEFORE_OUTAGE, window - delay)
-        density += _LATE * (late / share_within(setting.policy, source, BEFORE_OUTAGE, window) - density)
+        late = lag_density(setting.policy, source, dated, window - delay)
+        density += _late_share(setting, source, window, dated) * (
+            late / share_within(setting.policy, source, dated, window) - density
+        )
     row = setting.scratch.sources[np.uint64(source)]
     return natural, row[TRIES] * risk / row[RISK] * density
 
@@ -274,7 +302,9 @@ def branch(setting: Setting, needed: int, change: int, heavy: bool, tired: bool,
     # A pause only puts off a forced failure, since that is due on the clock of the lives. A shock is not.
     path.window, path.minds_pauses = path.elapsed + window, marks.core[0].halted or rules.calendars_at
     risk = _survey(setting, route, window) if 0 < window < np.inf else 0.0
-    tries = _allot(setting, route, key, risk, needed, tired) if risk > 0 and path.slot < len(scratch.saved) else 0.0
+    tries = (
+        _allot(setting, route, key, risk, needed, dated, tired) if risk > 0 and path.slot < len(scratch.saved) else 0.0
+    )
     failing, wait = _natural_failure(setting, route, window)
     share, cell = 1.0, -1
     if tries and wait <= window and peek(scratch.causes, failing) > 0:

@@ -23,11 +23,11 @@ from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
 
-ROUTE = record_type("echo", "first middle last blockers blockers_end blocked rank depth crews sources planned")
+ROUTE = record_type("echo reach", "first middle last blockers blockers_end blocked rank depth crews sources planned")
 """Its members are ``first`` up to ``last``, and those before ``middle`` are its cut, which has a ``rank`` and takes
 ``depth`` failures. Of a cut's two routes, the one that is not ``blocked`` finds its ``blockers`` among the members of
 the other. The blockers must hold so many ``crews``. Its members have so many ``sources``. ``planned`` tells which of the
-cut's outages it owns. A route with no cut owns none, and forces failures until ``depth`` units are out."""
+cut's outages it owns. Its jobs seldom take longer than ``reach``. A route with no cut owns none, and forces failures until ``depth`` units are out."""
 ANY, NOT_ALL_PLANNED, ALL_PLANNED = range(3)
 MEMBER = record_type("chance below", "route block quota")
 """An excursion that begins in the block takes this route with a ``chance``. ``below`` sums those of its earlier ones."""

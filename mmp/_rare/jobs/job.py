@@ -25,7 +25,7 @@ from mmp_kernels.tools.lanes import aligned
 from . import guard
 from .gauges import effective_size, mostly_fail_early
 from .hazards import pack_hazards
-from .rough import is_young
+from .rough import infancy
 from .routes import Network
 from .tuning import Tuner
 from .weighted import BUDGET, Lost, Span, WeightedJob
@@ -38,6 +38,8 @@ _OVERLAPS, _MOST_WAITING = 50, 2e8
 """The overlaps of planned outages that the plain paths of a run must meet, and the most work that this may take."""
 _PILOT, _LEAST_ROOTS = 1500, 6000
 """Excursions in the first pilot run; and in any run, so that a choice with a floor of a percent is met sixty times."""
+_PILOT_PATHS = 100
+"""The most work of a pilot's plain paths, for each excursion."""
 _MOST_PILOTS, _LARGEST_PILOT = 12, 1.5e6
 """And the work at which a pilot run stops doubling."""
 _AMPLE = 2000
@@ -72,7 +74,7 @@ def has_one_route(spec: PlantSpec) -> bool:
     simple = block.classic and block.spares == 1 and block.crews == 1 and block.switchover is None
     if not simple or not (block.hot or block.cold) or (block.age_when_down and block.units > 2):
         return False
-    return block.ageing == 1 or (life._one_peak and life.cv() > _NARROW and not is_young(life._shape()))
+    return block.ageing == 1 or (life._one_peak and life.cv() > _NARROW and not infancy(life))
 
 
 @lru_cache(maxsize=8)
@@ -123,12 +125,8 @@ class RareJob(WeightedJob):
         self.transitions = 4 + 1.5 * spec.states + 2 * spec.failure_pace * unit * span.end
         self.warm_up = 2 * spec.failure_pace * unit * span.settled * (mode == LONG_RUN)
         self._plain_work, self._root_work = self.transitions, 4 + 8 * self._depth + spec.states / 16
-        overlaps = network.rarest_overlap(end, (settings.rtol or 0) / 100) * unit * (span.end - span.watched)
-        self._fewest_paths = max(_OVERLAPS / max(overlaps, 1e-300), _PATHS_AN_ORDER * orders)
-        if self._fewest_paths * self.transitions > _MOST_WAITING and overlaps < math.inf:
-            raise Lost(
-                "planned outages by age may overlap, but too seldom for a plain path to show, and none is forced"
-            )
+        self._overlaps = np.reshape(network.overlaps(end), (-1, 2)) * unit * (span.end - span.watched)
+        self._fewest_paths = float(_PATHS_AN_ORDER * orders)
         self._wanted = (2 / (settings.rtol or 1.0)) ** 2
         self._set_roots(min(2 * self._plain_work / self._root_work, max(self._wanted, _LEAST_ROOTS) / GROUPS))
         self.least_work = self.cost * self._work * self.first_round
@@ -206,14 +204,29 @@ class RareJob(WeightedJob):
         between = max(second - mean**2 - within, within / 8)
         best = math.sqrt(equal * self._roots * within / between)
         enough = max(self._wanted * self._roots * within / mean**2, _LEAST_ROOTS) / GROUPS  # for the fewest paths
-        return min(max(best, equal / 2, self._roots / 4), 8 * equal, 4 * self._roots, enough)
+        return min(max(best, equal / 2), 8 * equal, 4 * self._roots, enough)
+
+    def _wait_for_overlaps(self, pilot: Tally, rtol: float) -> None:
+        """Make the run long enough to meet those that matter."""
+        spells, failures = self._overlaps.T
+        found = pilot.sums[rare.FAILURES].sum() / pilot.paths
+        if self.plan.mode == AT_END:  # as failures over the mission
+            found *= self.span.end * self._spec.clock.unit / self._spec.outage
+        if (spells := spells[failures > rtol / 4 * found]).size:
+            self._fewest_paths = _OVERLAPS / max(spells.min(), 1e-300)
+            if self._fewest_paths * self._plain_work > _MOST_WAITING:
+                raise Lost("planned outages by age may overlap, but too seldom for a plain path to show it")
+            self._set_roots(min(self._roots, self._plain_work / self._root_work / 4))
 
     def tune(self, settings: Settings, watch: Watch) -> None:
         if not paths.run_paths.signatures:
             self._compile(settings, watch)
         spent, roots = 0.0, float(_PILOT)
         for turn in range(_MOST_PILOTS):
-            lessons, count = self._tuner.lessons(), max(math.ceil(roots / self._roots), 4, self.orders)
+            lessons, usual = self._tuner.lessons(), self._roots
+            count = max(math.ceil(min(roots / usual, roots * _PILOT_PATHS / self._plain_work)), 2, self.orders)
+            if count * usual < roots / 2:
+                self._set_roots(roots / count)
             self._policy = self._policy[0], self._policy[1]._replace(keys=self._tuner.keys)
             pilot = self._pilot(turn, count, settings, watch, lambda chunk, own=lessons: self.run(chunk, watch, own))
             if pilot.cut:
@@ -237,6 +250,8 @@ class RareJob(WeightedJob):
         found = found or any(x.sums[rare.DOWN].any() for x in self.pilots)
         if not found and (survivors or self.plan.mode != FROM_NEW) and not pilot.cut:
             raise Lost("no weighted path reached a failure")
+        if self.pilots:
+            self._wait_for_overlaps(self.pilots[-1], settings.rtol or 1.0)
         if self._has_one_route:  # the pilot ran without the short cut, so it also checks it
             self.plan = self.plan._replace(one_spare=True, census=False)
             self._roots, self._work = max(self._failures, 1), self._plain_work + 3 * self._failures

@@ -17,11 +17,12 @@ from mmp._models.layout import Pool
 
 _MOST_SOURCES = 16
 """A block of more unlike units is one source for each run of like ones, and so is any block of like units."""
-_EARLY = np.array([1e-12, 1e-8, 1e-5, 1e-3, 1e-2, 0.1, 0.3])
+_EARLY = np.concatenate([10.0 ** np.arange(-12, -2, 0.5), np.geomspace(0.01, 0.95, 40)])
 _YOUNG = 3
-"""A life has infant mortality if its hazard up to some early quantile is so many times its mean rate."""
-_FEW_TURNS = 3
-"""Failures of a unit in a mission, with fewer of which its spare may never have run."""
+"""A life has infant mortality where its hazard is early so many times its mean rate."""
+_STEEPEST = 8
+_SELDOM = 0.01
+"""The chance that a unit fails in a mission, below which plain paths seldom see its spare run."""
 _TINY = 1e-300
 
 
@@ -48,9 +49,24 @@ class Source(NamedTuple):
 
 
 @lru_cache(maxsize=512)
-def is_young(shape: Law) -> bool:
-    """Whether it has infant mortality."""
-    return not shape._rate() and bool((_EARLY * shape.mean() > _YOUNG * shape.ppf(_EARLY)).any())
+def _infancy(shape: Law) -> float:
+    if shape._rate():
+        return 0.0
+    ages = shape.ppf(_EARLY)
+    young = np.diff(-np.log1p(-_EARLY)) * shape.mean() > _YOUNG * np.diff(ages)
+    return float(ages[1:][young & (ages[1:] < shape.mean() / 2)].max(initial=0)) * 3
+
+
+def infancy(life: Law) -> float:
+    """The age until which it has infant mortality, or 0."""
+    return _infancy(life._shape()) * life._scale
+
+
+@lru_cache(maxsize=4096)
+def steepness(life: Law, age: float) -> float:
+    """The power of the age with which its chance to have failed rises there."""
+    low, high = (1.0, 2.0) if life._rate() else life.cdf(np.array([age, 2 * age]))
+    return min(max(math.log2(high / low), 1), _STEEPEST) if low else _STEEPEST
 
 
 @lru_cache(maxsize=4096)
@@ -70,7 +86,8 @@ def _source(block: Block, pool: Pool, first: int, count: int, end: float) -> Sou
     job = repair.mean() + travel if care.repaired else 0.0
     unseen = care.hidden * min(care.inspections[1], end) / 2 if care.inspections else 0.0
     out = max(min(job + unseen if care.repaired else end / 2, end), 1e-15 * life.mean())
-    renewals = 1 / care.longest_use
+    due = min(care.age_limit - care.age * (not care.failed), care.replacements[0] if care.replacements else math.inf)
+    renewals = 1 / care.longest_use if due <= end else 0.0
     planned = renewals * (care.duration.mean() + travel) if care.duration else 0.0
     drifts = care.age_limit < end and not (care.replacements and care.replacements[1] <= care.age_limit)
     return Source(first, count, life, repair, care, rate, job, out, renewals, planned, drifts)
@@ -109,9 +126,9 @@ class RoughBlock:
         self.on_order = (self.pace + self.renewals) * min(block.stock.lead_time.mean(), end) if block.stock else 0.0
         self.gone = sum(x.count for x in self.units if x.care.failed and not x.care.repaired)
         """The units that are out for ever."""
-        new_turns = len(block.kinds) > 1 and not block.hot and min(x.rate for x in self.units) * end < _FEW_TURNS
-        self.remembers = new_turns or any(is_young(x.life._shape()) for x in self.sources)
-        """Whether a failure that the plain path seldom has may leave it at a far higher risk, even after the repair."""
+        new_turns = len(block.kinds) > 1 and not block.hot and min(x.rate for x in self.units) * end < _SELDOM
+        self.memory = math.inf if new_turns else max(infancy(x.life) for x in self.sources) / (block.speed or 1)
+        """How long after a repair the block may still be at a far higher risk, in a way that plain paths seldom show."""
 
     def outages_by_plan(self, quota: int) -> list[tuple[float, Source]]:
         """The planned outages that could overlap toward ``quota``, each with its length. Waits for a part count."""

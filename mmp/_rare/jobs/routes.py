@@ -21,7 +21,9 @@ _MOST_BLOCKING = 0.25
 _TOLERATED = 0.1
 """The relative variance that blockers may add before they get a route of their own."""
 _ECHO = 0.25
-"""In mean times between the failures of a route's members."""
+"""The longest, in mean times between the failures of a route's members."""
+_REACH = 4
+"""In the longest jobs of its members."""
 
 
 class Route(NamedTuple):
@@ -119,6 +121,10 @@ class Network:
         pools = {number: pool for pool in spec.layout.pools for number in pool.blocks}
         self.maintained, shocks = spec.maintained, (rules.block["shock"] >= 0).tolist()
         self.blocks = [RoughBlock(block, pools[b], end, shocks[b]) for b, block in enumerate(spec.blocks)]
+        self.queues = np.array(
+            [sum(spec.blocks[x].units for x in pools[b].blocks) > pools[b].crews for b in sorted(pools)]
+        )
+        """By block, whether its units may have to wait for a crew."""
         quotas = [block.spares + 1 for block in spec.blocks]
         for number, quota in set().union(*cuts_of(spec)):
             quotas[number] = min(quotas[number], quota)
@@ -130,22 +136,25 @@ class Network:
         """Where each source's jobs begin, and then how many there are."""
         self.arrays = self._pack(spec, rules)
 
-    def rarest_overlap(self, end: float, negligible: float) -> float:
-        """The rate of the rarest overlap of planned outages that matters, and that only the plain path can bring."""
-        rarest, total = math.inf, sum(route.down for route in self.routes)
+    def overlaps(self, end: float) -> list[tuple[float, float]]:
+        """For each cut whose planned outages may overlap, where only the plain path can bring that: the rate of the
+        spells in which they do, and a high guess at the rate of the failures that come of it."""
+        found = []
         for route in self.routes:
             if route.planned != kernel.ANY or route.blocked:
                 continue
             blocks = [(self.blocks[number], quota) for number, quota in route.cut]
             planned = [x for own, quota in blocks for x in own.outages_by_plan(quota)]
             drifting = sum(x.drifts for _, x in planned)
-            if len(planned) < 2 or not drifting or route.down < negligible * total:
+            if len(planned) < 2 or not drifting:
                 continue
             # Only a failure moves a unit's dates, and units that it has put in step stay so until the next.
             pace = min(sum(own.pace for own, _ in blocks), max(x.renewals for _, x in planned))
             shares = [min(time * x.renewals, 1.0) for time, x in planned[: drifting + 1]][1:]
-            rarest = min(rarest, pace * min(pace * end, 1.0) ** (len(shares) - 1) * math.prod(shares))
-        return rarest
+            spells = pace * min(pace * end, 1.0) ** (len(shares) - 1) * math.prod(shares)
+            failures = spells * max(x.renewals for _, x in planned) * min(1 / pace, end) * len(planned) ** 2
+            found.append((spells, min(failures, 10 * route.failures)))
+        return found
 
     def over_routes(self, values: Sequence[float]) -> np.ndarray:
         """For each block, the greatest of these values among the blocks that share a route with it."""
@@ -157,12 +166,13 @@ class Network:
         )
         return own
 
-    def _echo(self, route: Route, unit: float) -> float:
-        if not any(self.blocks[number].remembers for number, _ in route.cut):
-            return 0.0
+    def _times(self, route: Route) -> tuple[float, float]:
+        """Its ``echo`` and its ``reach``."""
         members = [self.blocks[b] for b in [*(number for number, _ in route.cut), *(route.blockers * route.blocked)]]
         outages = sum(x.renewals for x in members if x.planned or x.block.stock)
-        return _ECHO / (outages + sum(x.pace + x.shock_rate for x in members)) / unit
+        longest = _ECHO / (outages + sum(x.pace + x.shock_rate for x in members))
+        echo = max((self.blocks[number].memory for number, _ in route.cut), default=0.0)
+        return min(echo, longest), _REACH * max(x.longest_job for x in members)
 
     def _pack_routes(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
         routes, members, ranks = [], [], {}
@@ -175,7 +185,18 @@ class Network:
             sources = sum(len(self.blocks[member[3]].sources) for member in members[first:])
             places = first, middle, len(members), blockers, blockers + len(route.blockers)
             depth, crews = (sum(quota for _, quota in route.cut), route.crews) if route.cut else (route.crews, 0)
-            routes.append((self._echo(route, unit), *places, route.blocked, rank, depth, crews, sources, route.planned))
+            routes.append(
+                (
+                    *(time / unit for time in self._times(route)),
+                    *places,
+                    route.blocked,
+                    rank,
+                    depth,
+                    crews,
+                    sources,
+                    route.planned,
+                )
+            )
         return np.array(routes, kernel.ROUTE), np.array(members, kernel.MEMBER)
 
     def _pack(self, spec: PlantSpec, rules: Rules) -> kernel.Routes:

@@ -8,6 +8,7 @@ from mmp._laws.law import Law
 from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH
 from mmp_kernels.rare.repairs import STAGES
 
+from .rough import steepness
 from .routes import Network
 
 _LOWER = np.concatenate([[0], 2.0 ** -np.arange(40, 6, -6), [1 / 64, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2]])
@@ -65,16 +66,18 @@ def first_guess(
         lengths += [_lengths(*job) for job in jobs[:count]]
         ample = min(2 * needs / block.pace, end)  # longer jobs can hardly do more harm
         travel, dated = max(source.job - source.repair.mean(), 0), lasting or _BEFORE_OUTAGE * meets_outages[number]
-        facts += [(ample, block.crews, travel, dated)] * count
-    (middles, ends), (ample, crews, travel, dated) = np.stack(lengths, axis=1), np.array(facts).T[..., None]
+        steep = (
+            1.0 if block.block.hot else steepness(source.life, min(4 * source.job, ample))
+        )  # for a spare that is new
+        facts += [(ample, block.crews, travel, dated, steep)] * count
+    (middles, ends), (ample, crews, travel, dated, steep) = np.stack(lengths, axis=1), np.array(facts).T[..., None]
     useful = (middles < 2 * ample) & (short | (STRATA[:, WIDTH] > 0.01) | (STRATA[:, UPPER] > 0))
     useful = useful & (np.diff(ends, axis=1, prepend=-1) > 1e-3 * ends)
     floor = useful + STRATA[:, WIDTH]
     logs = np.log(np.maximum(np.minimum(middles + travel, ample), 1e-300))[:, None]
     powers = np.arange(needs) + down + 0 * crews
-    powers = np.stack(
-        [0 * powers, np.maximum(powers / np.minimum(crews, powers + 1), np.minimum(powers, 1)), powers], -1
-    )
+    shared = np.maximum(powers / np.minimum(crews, powers + 1), np.minimum(powers, 1))
+    powers = np.stack([0 * powers, shared, np.arange(needs) * steep + down], axis=-1)
     tilted = np.exp(powers[..., None] * (logs - logs[..., -1:])[:, None] + np.log(STRATA[:, WIDTH]) + 100)
     rows = _MIX @ (tilted / tilted.sum(axis=-1, keepdims=True))
     rows += (_FLOOR * floor / floor.sum(axis=1, keepdims=True))[:, None, None]

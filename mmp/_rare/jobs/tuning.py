@@ -25,7 +25,7 @@ from mmp_kernels.rare.routes import ALL_PLANNED, Routes
 from mmp_kernels.rare.sums import AT_END, LONG_RUN
 
 from . import strata
-from .rough import is_young
+from .rough import infancy
 from .routes import Network
 from .weighted import Span
 
@@ -58,12 +58,12 @@ def _ways(network: Network, span: Span, unit: float, forced: list[bool]) -> tupl
     length, from_start = (span.end - span.watched) * unit, span.mode != LONG_RUN and not span.watched
     in_step = {number for route in network.routes if route.planned == ALL_PLANNED for number, _ in route.cut}
     for row, offered, (number, x), hazard in zip(ways, offers, network.sources, forced, strict=True):
-        block, young = network.blocks[number], is_young(x.life._shape())
+        block, young = network.blocks[number], infancy(x.life) > 0
         failures = max(min(x.rate * (x.count or 1), block.pace + block.shock_rate) * length, 1e-300)
         renewals = x.count * x.renewals * length
         ends = (renewals + failures) * network.maintained
         offered[:] = length / unit, 1, max(renewals, 1), ends + 1, failures, max(renewals, failures, 1), 1
-        row[EVEN] = hazard * (0.08 if span.mode == AT_END else 1)
+        row[EVEN] = hazard * (0.08 if span.mode == AT_END and not block.memory else 1)
         row[BEFORE_END] = hazard * from_start * (1 if span.mode == AT_END else 0.3 * (not x.life._rate()))
         row[AFTER_RENEWAL] = hazard * 0.3 * (young and bool(from_start or renewals))
         steep = young or x.life.cv() < _NARROW
@@ -86,11 +86,14 @@ def _lags(network: Network, span: Span, unit: float) -> np.ndarray:
     numbers = [number for number, _ in network.sources]
     lags = np.empty((len(numbers), AFTER_RENEWAL + 1, 2))
     lags[...] = np.column_stack([shortest / 2, 1.5 * longest])[numbers, None] / unit
-    if span.mode != AT_END:
-        lags[:, BEFORE_END] = span.end / 30, span.end / 3
+    lags[:, BEFORE_END] = span.end / 30, span.end / 3
+    if span.mode == AT_END:  # a failure must keep its own unit out until the end, if only by waiting for a crew
+        own = np.array([(max(x.job, 1e-3 * x.out), blocks[b].longest_out) for b, x in network.sources])
+        waits = network.over_routes([block.longest_job for block in blocks])[numbers] * network.queues[numbers]
+        lags[:, BEFORE_END] = np.column_stack([own[:, 0], 2 * np.maximum(own[:, 1], waits)]) / unit
     for row, (_, x) in zip(lags[:, AFTER_RENEWAL], network.sources, strict=True):
-        if is_young(x.life._shape()):
-            row[:] = row[0] / 16, min(x.care.longest_use, x.life.mean()) / unit / 10
+        if infancy(x.life):
+            row[:] = row[0] / 16, min(x.care.longest_use, infancy(x.life)) / unit
     lags[..., 0] = np.minimum(lags[..., 0], span.end / 4)
     lags[..., 1] = np.clip(lags[..., 1], 4 * lags[..., 0], span.end)
     return lags
