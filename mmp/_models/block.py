@@ -181,6 +181,10 @@ class Block:
         means = sorted([life.mean() for life in self.lives] * (self.units // len(self.lives)))
         if self.maintained:
             means = sorted(min(life.mean(), care.longest_use) for life, _, care in self.each_unit)
+        return self.pace_with(means)
+
+    def pace_with(self, means: list[float]) -> float:
+        """The rate of failures, for these ascending mean lives of the units."""
         # Long lives keep their places, and the short ones take turns in the last.
         turning = self.spares + 1
         at_work = turning / sum(means[:turning]) + sum(1 / mean for mean in means[turning:])

@@ -7,6 +7,7 @@ from mmp._models.decisions import TooLarge
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.spec import Spec
 from mmp._rare.jobs.cuts import cuts_of
+from mmp._rare.jobs.job import network_of
 from mmp._rare.jobs.orders import reorders_seldom
 from mmp._results.first_failure import FirstFailure
 from mmp._results.long_run import LongRun
@@ -31,6 +32,12 @@ def is_about_times(settings: Settings) -> bool:
     return bool(settings.times.size) and settings.target not in FirstFailure._headline
 
 
+def is_one_excursion(spec: PlantSpec, block: int, settings: Settings) -> bool:
+    """Whether a mission until the last of the times is, for this block."""
+    end = float(settings.times.max())
+    return end > 0 and network_of(spec, True, end).blocks[block].memory == math.inf
+
+
 def obstacle(spec: Spec, settings: Settings, kind: type[Result]) -> str | None:
     if settings.times.size > (most := _MOST_MOMENTS if kind is Transient else _MOST_TIMES):
         return f"it takes at most {most:,} times"
@@ -51,8 +58,6 @@ def _in_options(spec: PlantSpec) -> str | None:
             return "lives that may never end are not accelerated"
         if any(not care.failed and life.sf(care.age) < _LEAST_SURVIVAL for life, _, care in block.kinds):
             return "a unit starts at an age that its life all but never reaches"
-        if reorders_seldom(block):
-            return "unlike units that take turns may change their order too seldom for that to be sampled here"
     try:
         cuts_of(spec)
     except TooLarge:
@@ -63,6 +68,10 @@ def _in_options(spec: PlantSpec) -> str | None:
 def _in_question(spec: PlantSpec, settings: Settings, kind: type[Result]) -> str | None:
     if not settles(spec) and (kind is LongRun or not is_about_times(settings)):
         return "with units that are never repaired, only figures at times= are accelerated"
+    short = kind is Transient or (kind is FirstFailure and is_about_times(settings))
+    for number in (number for number, block in enumerate(spec.blocks) if reorders_seldom(block)):
+        if not (short and is_one_excursion(spec, number, settings)):
+            return "unlike units that take turns may change their order too seldom for that to be sampled here"
     if kind is FirstFailure and settles(spec) and calendar_of(spec, NEW).period == math.inf:
         return "its calendars never repeat together"
     return None

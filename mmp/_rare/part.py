@@ -65,7 +65,11 @@ class Part:
     def plain_transitions(self) -> float:
         """What plain simulation would take to see enough of these failures."""
         failures = self.tally.sums[rare.FAILURES].sum() / max(self.tally.paths, 1)
-        needed = (1.96 / self._rtol) ** 2 * (_VARIANCE_OF_DOWN_TIME if self.job.span.down > 0.5 else 1)
+        needed = (1.96 / self._rtol) ** 2
+        if self.job.span.down > 0.5:  # its interval also allows for a long outage that it has not met
+            down = self.tally.sums[rare.DOWN].sum() / max(self.tally.paths, 1)
+            unseen = 2 * self.job.outage * failures / down / self._rtol if down > 0 else math.inf
+            needed = max(_VARIANCE_OF_DOWN_TIME * needed, unseen)
         return needed * self.job.transitions / failures + GROUPS * self.job.warm_up if failures > 1e-200 else math.inf
 
     def finish(self, give_up: Callable[[Tally, float], bool]) -> None:

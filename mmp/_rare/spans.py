@@ -108,6 +108,8 @@ def ends_before_settling(spec: Spec, settings: Settings) -> bool:
     """Whether paths to the last of the ``times`` take far less work than those through the warm-up."""
     if not isinstance(spec, PlantSpec):
         return False
+    if not spec.simple and any(map(reorders_seldom, spec.blocks)):  # its hazard would take too long to settle
+        return True
     return _transitions(spec, spec.memory) > _LONG and spec.memory > settings.times.max()
 
 

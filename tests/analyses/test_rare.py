@@ -13,8 +13,8 @@ import mmp
 from chains import Chain
 from mmp import Deterministic, Empirical, Exponential, Gamma, Lognormal, Mixture, System, Uniform, Weibull
 from mmp._rare.jobs.hazards import pack_hazards
+from mmp._rare.jobs.job import RareJob
 from mmp_kernels.rare import hazard
-from mmp_kernels.rare import sums as rare
 from reference import RARE, assert_close, covers, erlang
 
 FAST = {"rtol": 0.02, "method": "accelerated", "rng": 1}
@@ -247,13 +247,13 @@ def test_shocks_that_age_in_the_long_run(mean):
 )
 @pytest.mark.parametrize("repair", [0.1, 1e-6])
 def test_the_short_cut_for_one_spare(options, repair, monkeypatch):
-    plans, run_paths = [], rare.run_paths
-    monkeypatch.setattr(rare, "run_paths", lambda *args: plans.append(args[7]) or run_paths(*args))
+    plans, run = [], RareJob.run
+    monkeypatch.setattr(RareJob, "run", lambda job, *args: plans.append(job.plan) or run(job, *args))
     system = System(erlang(3, 1), erlang(2, repair), **options)
-    chain, run = Chain(system), mmp.simulate(system, **FAST | {"rtol": 2e-3})
+    chain, found = Chain(system), mmp.simulate(system, **FAST | {"rtol": 2e-3})
     assert plans[-1].one_spare
     for name in (*LONG_RUN, "state_probabilities"):
-        assert_close(getattr(run, name), getattr(chain, name))
+        assert_close(getattr(found, name), getattr(chain, name))
     first = mmp.first_failure(system, **FAST | {"rtol": 5e-3})
     assert_close(first.mttf, chain.mttf)
     assert_close(first.mean_idle_time, chain.mean_idle_time)

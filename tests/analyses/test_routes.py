@@ -18,7 +18,7 @@ from mmp._rare import doubts
 from mmp._rare.jobs import job
 from mmp._running.tally import Tally
 from mmp_kernels.general import transition
-from mmp_kernels.rare import orders
+from mmp_kernels.rare import orders, policy
 from mmp_kernels.rare import sums as rare
 from reference import assert_close, erlang
 
@@ -117,7 +117,8 @@ def test_a_run_that_misses_the_route_that_its_pilots_found_says_so(monkeypatch):
 
     def tune_and_never_force_a_first_failure(job, *arguments):
         tune(job, *arguments)
-        job._tuner.policy.roots[:, 1] = 0
+        job._policy[1].rates[1] = 0  # of the unit that seldom fails
+        job._policy[1].rates[1, policy.NATURAL] = 1
 
     monkeypatch.setattr(job.RareJob, "tune", tune_and_never_force_a_first_failure)
     with pytest.warns(AccuracyWarning, match="cannot be trusted"):
@@ -129,7 +130,7 @@ def tally_of(failures):
     sums = np.zeros((rare.REST, 64))
     sums[rare.PATHS], sums[rare.FAILURES] = failures.size / 64, failures.reshape(64, -1).sum(axis=1)
     powers = [(failures**power).sum() for power in (2, 1, 2, 3, 4)]
-    return Tally(failures.size, 0, sums, squares=np.array([*powers, 0.0]))
+    return Tally(failures.size, 0, sums, squares=np.array(powers))
 
 
 @pytest.mark.parametrize(

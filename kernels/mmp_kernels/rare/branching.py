@@ -40,9 +40,9 @@ from .routes import ageing, blockers_out, time_to_replacement
 from .setting import Setting
 from .sums import AT_END
 
-RISK, TRIES, BALANCED, CELL, COLUMNS = range(5)
-"""Columns of ``Scratch.sources``: a source's rough hazard in the window; how many of its failures are forced, and how
-many of those are due to the balanced rule alone; and its cell."""
+RISK, PICKS, FLUX, TRIES, BALANCED, CELL, COLUMNS = range(7)
+"""Columns of ``Scratch.sources``: a source's rough hazard in the window; the sum of its causes' picks; its part in the
+potential; how many of its failures are forced, and how many of those by the balanced rule alone; and its cell."""
 MOST_TRIES = 64
 """In one window, which bounds the stack."""
 _OWN, _EARLY, _ANY_SCALE, _LATE = 0.25, 0.68, 0.07, 0.85
@@ -105,12 +105,36 @@ def _window(setting: Setting, route: Any) -> tuple[float, int, int]:
 
 
 @inline
-def _survey(setting: Setting, route: Any, window: float) -> float:
-    """Fill in each source's risk, and its part under the balanced rule. Returns the sum of the risks."""
-    rules, routes, marks, table = setting.rules, setting.routes, setting.marks, setting.scratch.sources
-    blocking = route.blocked and blockers_out(routes, marks, route) < route.crews
-    blocking = blocking and not setting.scratch.path[0].blocked
-    total = 0.0
+def _likeliest(setting: Setting, block: Any, count: int) -> tuple[float, float]:
+    """The product of the ``count`` highest risks among a block's causes, and the last of them.
+
+    The lowest stands in for the spares that do not age yet.
+    """
+    product, last = 1.0, np.inf
+    while count > 0:
+        highest, equal = 0.0, 0
+        for source in range(block.sources, block.sources_end):
+            for cause in range(at(setting.routes.source, source).first, at(setting.routes.source, source).last):
+                risk = peek(setting.scratch.risks, cause)
+                risk = risk if risk < last else 0.0
+                highest, equal = max(highest, risk), 1 if risk > highest else equal + (risk == highest)
+        last, equal = (highest, equal) if highest > 0 else (last, count)
+        for _ in range(min(equal, count)):
+            product *= min(last, 1.0)
+        count -= equal
+    return product, last
+
+
+@inline
+def _survey(setting: Setting, route: Any, window: float) -> tuple[float, float]:
+    """Fill in the causes' risks and picks, and the sources' parts. Returns the sum of the risks, and the *potential*:
+    about the chance that all the failures which are needed come within such a window.
+
+    Where several must fail, the order hardly matters. So all that are among the likeliest get about the same pick.
+    """
+    rules, routes, marks, scratch = setting.rules, setting.routes, setting.marks, setting.scratch
+    blocking = route.blocked * (not scratch.path[0].blocked) * max(route.crews - blockers_out(routes, marks, route), 0)
+    total, blockers, potential, table = 0.0, 0.0, 1.0, scratch.sources
     for number in range(route.first, route.last):
         member = at(routes.member, number)
         block, risks, count = at(routes.block, member.block), 0.0, 0
@@ -119,18 +143,32 @@ def _survey(setting: Setting, route: Any, window: float) -> float:
             for cause in range(own.first, own.last):
                 speed, age = ageing(rules, marks, cause)
                 gain = rough_gain(setting.hazards, own.law, age, window * speed) if speed > 0 else 0.0
-                setting.scratch.causes[np.uint64(cause)] = gain
+                scratch.risks[np.uint64(cause)] = scratch.picks[np.uint64(cause)] = gain
                 risk += gain
-            table[np.uint64(source), RISK] = risk
+            table[np.uint64(source), RISK] = table[np.uint64(source), PICKS] = risk
             risks, count = risks + risk, count + (risk > 0)
-        part = 1.0 if member.quota > at(marks.block, member.block).failed else _ASIDE
-        if not member.quota:
-            part = (2.0 if blocking else _ASIDE) / (route.last - route.middle)
+        lacking, picks = member.quota - at(marks.block, member.block).failed, risks
+        if lacking > 1 and risks > 0:
+            (product, last), picks = _likeliest(setting, block, lacking), 0.0
+            for source in range(block.sources, block.sources_end):
+                own, pick = at(routes.source, source), 0.0
+                for cause in range(own.first, own.last):
+                    scratch.picks[np.uint64(cause)] /= peek(scratch.risks, cause) + last
+                    pick += peek(scratch.picks, cause)
+                table[np.uint64(source), PICKS], picks = pick, picks + pick
+            potential *= product
+        elif lacking == 1 and risks > 0:
+            potential *= min(risks, 1.0)
+        part = (1.0 if lacking > 0 else _ASIDE) if member.quota else (2.0 if blocking else _ASIDE)
+        part /= 1 if member.quota else route.last - route.middle
         for source in range(block.sources, block.sources_end):
-            risk = peek(table, (source, RISK))
-            table[np.uint64(source), BALANCED] = part * (risk / risks + 1 / count) if risk > 0 else 0.0
-        total += risks
-    return total
+            row = table[np.uint64(source)]
+            row[FLUX] = row[PICKS] / picks if lacking > 0 else row[RISK] * at(routes.source, source).holding
+            row[BALANCED] = part * (row[PICKS] / picks + 1 / count) if row[RISK] > 0 else 0.0
+        total, blockers = total + risks, blockers + risks * (not member.quota)
+    for _ in range(blocking - 1):
+        potential *= min(blockers, 1.0)
+    return total, potential
 
 
 @inline
@@ -147,7 +185,7 @@ def _mix(setting: Setting, cell: int, flux: float, balanced: float) -> tuple[flo
 
 
 @inline
-def _allot(setting: Setting, route: Any, key: int, risk: float, needed: int, dated: int, tired: bool) -> float:
+def _allot(setting: Setting, route: Any, key: int, risk: float, potential: float, dated: int, tired: bool) -> float:
     """Fill in each source's tries, and return their sum."""
     routes, table, path = setting.routes, setting.scratch.sources, setting.scratch.path[0]
     parts = 0.0
@@ -158,16 +196,12 @@ def _allot(setting: Setting, route: Any, key: int, risk: float, needed: int, dat
     path.risk, path.windows = path.risk + risk, path.windows + 1
     zeal = 1.0 if dated == BEFORE_END else max(risk / path.risk, _AFTER_A_LOSS / path.windows**2)
     zeal *= _AFTER_A_LOSS / path.losses if path.losses else 1.0
-    flux, total = path.weight, 0.0
-    for _ in range(needed - 1):
-        flux *= min(risk, 1.0)
+    total = 0.0
     for member in range(route.first, route.last):
         block = at(routes.block, at(routes.member, member).block)
         for source in range(block.sources, block.sources_end):
             row = table[np.uint64(source)]
-            own, cell = flux * min(row[RISK], 1.0), -1
-            if member >= route.middle:  # the blockers share a cell
-                own *= at(routes.source, source).holding
+            own, cell = path.weight * potential * row[FLUX], -1
             if row[RISK] > 0 and setting.policy.keys.size:
                 cell = find_cell(
                     setting.policy, setting.lessons, mixed(key, source + 2 if member < route.middle else 1), own
@@ -210,7 +244,7 @@ def _forced_delay(setting: Setting, source: int, cause: int, window: float, need
 def _rates(setting: Setting, cause: int, window: float, delay: float, needed: int, dated: int) -> tuple[float, float]:
     """The rough rate at which a cause comes ``delay`` into the window, and the rate at which it is forced to."""
     never_inline()
-    source, risk = peek(setting.routes.source_of, cause), peek(setting.scratch.causes, cause)
+    source, risk = peek(setting.routes.source_of, cause), peek(setting.scratch.risks, cause)
     speed, age = ageing(setting.rules, setting.marks, cause)
     natural = speed * rough_rate(setting.hazards, at(setting.routes.source, source).law, age + speed * delay)
     density, x = natural / risk, delay / window
@@ -226,7 +260,7 @@ def _rates(setting: Setting, cause: int, window: float, delay: float, needed: in
             late / share_within(setting.policy, source, dated, window) - density
         )
     row = setting.scratch.sources[np.uint64(source)]
-    return natural, row[TRIES] * risk / row[RISK] * density
+    return natural, row[TRIES] * peek(setting.scratch.picks, cause) / row[PICKS] * density
 
 
 @inline
@@ -251,12 +285,12 @@ def _natural_failure(setting: Setting, route: Any, window: float) -> tuple[int, 
 
 
 @inline
-def pick_cause(causes: np.ndarray, source: Any, amount: float) -> int:
-    """The one of a source's causes at which the sum of their numbers passes ``amount``."""
+def pick_cause(picks: np.ndarray, source: Any, amount: float) -> int:
+    """The one of a source's causes at which the sum of their picks passes ``amount``."""
     picked = source.first
     for cause in range(source.first, source.last):
-        picked = cause if (peek(causes, cause) > 0) & (amount >= 0) else picked
-        amount -= peek(causes, cause)
+        picked = cause if (peek(picks, cause) > 0) & (amount >= 0) else picked
+        amount -= peek(picks, cause)
     return picked
 
 
@@ -301,13 +335,15 @@ def branch(setting: Setting, needed: int, change: int, heavy: bool, tired: bool,
         return False
     # A pause only puts off a forced failure, since that is due on the clock of the lives. A shock is not.
     path.window, path.minds_pauses = path.elapsed + window, marks.core[0].halted or rules.calendars_at
-    risk = _survey(setting, route, window) if 0 < window < np.inf else 0.0
+    risk, potential = _survey(setting, route, window) if 0 < window < np.inf else (0.0, 0.0)
     tries = (
-        _allot(setting, route, key, risk, needed, dated, tired) if risk > 0 and path.slot < len(scratch.saved) else 0.0
+        _allot(setting, route, key, risk, potential, dated, tired)
+        if risk > 0 and path.slot < len(scratch.saved)
+        else 0.0
     )
     failing, wait = _natural_failure(setting, route, window)
     share, cell = 1.0, -1
-    if tries and wait <= window and peek(scratch.causes, failing) > 0:
+    if tries and wait <= window and peek(scratch.risks, failing) > 0:
         natural, forced = _rates(setting, failing, window, wait, needed, dated)
         share = natural / (natural + forced) if forced > 0 else 1.0
         cell = int(peek(table, (peek(routes.source_of, failing), CELL)))
@@ -319,7 +355,7 @@ def branch(setting: Setting, needed: int, change: int, heavy: bool, tired: bool,
         for source in range(block.sources, block.sources_end):
             row, own = table[np.uint64(source)], at(routes.source, source)
             while offset < row[TRIES]:
-                cause = pick_cause(scratch.causes, own, uniform(tree) * row[RISK])
+                cause = pick_cause(scratch.picks, own, uniform(tree) * row[PICKS])
                 delay = _forced_delay(setting, source, cause, window, needed, dated)
                 offset, tree.work = offset + 1, tree.work + 2
                 natural, forced = _rates(setting, cause, window, delay, needed, dated)

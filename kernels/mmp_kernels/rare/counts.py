@@ -12,6 +12,9 @@ from .policy import credit
 from .setting import Plan, Setting
 from .sums import AT_END, LONG_RUN, OVER_TIME
 
+_SHORT = 1 - 2.0**-39
+"""The times lie a little late, to take in what happens just then. An outage that begins then must add no down time."""
+
 
 @inline
 def book(plan: Plan, rows: np.ndarray, block: int, column: int, amount: float) -> None:
@@ -79,7 +82,7 @@ def count_outage(setting: Setting, rows: np.ndarray, wait: float) -> None:
     elif plan.mode == OVER_TIME:
         before = 0.0
         for i in range(plan.times.size):
-            until = min(max(plan.times[i] - tree.start - path.elapsed, 0.0), wait)
+            until = min(max(plan.times[i] * _SHORT - tree.start - path.elapsed, 0.0), wait)
             rows[plan.times.size + 1 + i] += path.weight * (until - before)
             before = until
         _score(setting, 0.0, path.weight * before)

@@ -68,7 +68,7 @@ def _renew_streams(setting: Setting, cause: int) -> None:
         block = at(rules.block, peek(rules.timers, cause - rules.units))
         first, last, marks.core[0].shock_position = block.first, block.first + block.units, fresh_word(tree)
     for unit in range(first, last):
-        setting.scratch.causes[np.uint64(unit)] = at(marks.unit, unit).role <= SPARE
+        setting.scratch.picks[np.uint64(unit)] = at(marks.unit, unit).role <= SPARE
         if at(marks.unit, unit).role <= SPARE:
             at(marks.unit, unit).position = fresh_word(tree)
 
@@ -115,7 +115,7 @@ def _redraw_jobs(setting: Setting, route: Any, cause: int, out: int) -> None:
         first, last = at(rules.block, core.block).first, at(rules.block, core.block).first
         last += at(rules.block, core.block).units
     for unit in range(first, last):
-        if cause < rules.units or (peek(setting.scratch.causes, unit) and at(marks.unit, unit).role == IN_REPAIR):
+        if cause < rules.units or (peek(setting.scratch.picks, unit) and at(marks.unit, unit).role == IN_REPAIR):
             redraw_job(setting, unit, _to_come(setting, route), stage, np.bool_(False))
 
 

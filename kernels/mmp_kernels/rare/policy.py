@@ -22,7 +22,7 @@ SHORTEST, LONGEST = range(2)
 WORTH, TRUST = range(2)
 """Columns of ``Policy.cells``: the branches that one unit of flux deserves, and the share that goes by this."""
 CREDIT, CREDIT_SQUARED, FLUX, VISITS, LESSONS = range(5)
-"""Columns of ``Lessons.sums``, and how many they are. Only cells have the last two."""
+"""Columns of ``Lessons.sums``, and how many they are. The flux of a member is how often its route was quiet."""
 _PROBES = 8
 
 
@@ -55,6 +55,13 @@ def mixed(key: int, part: int) -> int:
     return word_at(moved(key, part)) | 1
 
 
+@inline
+def count_visit(lessons: Lessons, place: int, flux: float) -> None:
+    if lessons.log.size:
+        lessons.sums[np.uint64(place), FLUX] += flux
+        lessons.sums[np.uint64(place), VISITS] += 1
+
+
 @outline
 def find_cell(policy: Policy, lessons: Lessons, key: int, flux: float) -> int:
     """The cell with this key, or -1. A pilot run makes it if need be, and counts the visit."""
@@ -64,9 +71,7 @@ def find_cell(policy: Policy, lessons: Lessons, key: int, flux: float) -> int:
         if lessons.log.size and not peek(policy.keys, cell):
             policy.keys[np.uint64(cell)] = key
         if peek(policy.keys, cell) == key:
-            if lessons.log.size:
-                lessons.sums[np.uint64(cell), FLUX] += flux
-                lessons.sums[np.uint64(cell), VISITS] += 1
+            count_visit(lessons, cell, flux)
             return cell
         if not peek(policy.keys, cell):
             break

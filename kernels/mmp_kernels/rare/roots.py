@@ -29,6 +29,7 @@ from .policy import (
     NATURAL,
     PLANNED,
     WAYS,
+    count_visit,
     lag_at,
     lag_density,
     note,
@@ -43,6 +44,8 @@ PROGRESS = record_type("now score plain_work", "first size done begun position a
 GRID = record_type("date passed due", "")
 """Of one source and one of the ways that force: its ``date``, the cumulative rate at the next point, and its time."""
 GRIDS = 4
+_FLOOR = 0.3
+"""Where several units must fail, the one with the least hazard is as likely as any to be the first."""
 
 
 class Plain(NamedTuple):
@@ -163,15 +166,19 @@ def _is_quiet(setting: Setting, plain: Plain, route: Any, time: float) -> bool:
 
 
 @inline
-def _hazards(setting: Setting, plain: Plain, source: Any, delay: float) -> float:
-    """Put the rough hazard rates of a source's causes after ``delay`` in the scratch, and return their sum."""
-    total = 0.0
+def _picks(setting: Setting, plain: Plain, source: Any, delay: float, floor: float) -> float:
+    """Put the rough hazard rates of a source's causes after ``delay`` in the scratch, and their picks. Those have a
+    ``floor`` of so many mean rates. Returns the sum of the picks."""
+    scratch, total, picks = setting.scratch, 0.0, 0.0
     for cause in range(source.first, source.last):
         speed, age = ageing(setting.rules, plain.marks, cause)
         rate = speed * rough_rate(setting.hazards, source.law, age + speed * delay) if speed > 0 else 0.0
-        setting.scratch.causes[np.uint64(cause)] = rate
-        total += rate
-    return total
+        scratch.risks[np.uint64(cause)], total = rate, total + rate
+    for cause in range(source.first, source.last):
+        rate = peek(scratch.risks, cause)
+        scratch.picks[np.uint64(cause)] = rate + floor * total / (source.last - source.first) if rate > 0 else 0.0
+        picks += peek(scratch.picks, cause)
+    return picks
 
 
 @inline
@@ -205,7 +212,10 @@ def _root(setting: Setting, plain: Plain, sums: np.ndarray, source: int, way: in
     note(setting.lessons, path, policy.member_place + member)
     tree.route = at(routes.member, member).route
     route = at(routes.route, tree.route)
-    if way == PLANNED if route.planned == ALL_PLANNED else _is_quiet(setting, plain, route, time) == (way == AT_START):
+    quiet = route.planned == ALL_PLANNED or _is_quiet(setting, plain, route, time)
+    if way == EVEN:
+        count_visit(setting.lessons, policy.member_place + member, np.float64(quiet))
+    if way == PLANNED if route.planned == ALL_PLANNED else quiet == (way == AT_START):
         return
     if BEFORE_OUTAGE <= way <= AFTER_RENEWAL:
         source, member = _any_source(setting, route)
@@ -216,19 +226,21 @@ def _root(setting: Setting, plain: Plain, sums: np.ndarray, source: int, way: in
     elif way == PLANNED:
         path.weight = 1 / (chance * peek(policy.rates, (source, way)))
     else:
-        hazard, forced = _hazards(setting, plain, own, delay), peek(policy.rates, (source, EVEN))
+        picks, scratch = _picks(setting, plain, own, delay, _FLOOR * (route.depth > 1)), setting.scratch
+        forced = peek(policy.rates, (source, EVEN))
         forced = chance * (forced + _rate(setting, plain, source, np.int64(BEFORE_END), time))
         for other in range(BEFORE_OUTAGE, AFTER_RENEWAL + 1 if rules.maintained or not setting.plan.watched else 0):
             forced += _offered(setting, plain, route, other, time) / route.sources
         path.weight = 1.0
         if path.forced:
-            if not hazard > 0:
+            if not picks > 0:
                 return
-            cause = pick_cause(setting.scratch.causes, own, uniform(tree) * hazard)
+            cause = pick_cause(scratch.picks, own, uniform(tree) * picks)
             speed, age = ageing(rules, plain.marks, cause)
-            path.weight = speed * rate_at(setting.hazards, own.law, age + speed * delay)
-            path.cause, path.delay, path.weight = cause, delay, path.weight / peek(setting.scratch.causes, cause)
-        forced = forced / hazard if peek(setting.scratch.causes, cause) > 0 else 0.0
+            path.weight = speed * rate_at(setting.hazards, own.law, age + speed * delay) / peek(scratch.risks, cause)
+            path.cause, path.delay = cause, delay
+        hazard = peek(scratch.risks, cause)
+        forced = forced * peek(scratch.picks, cause) / (picks * hazard) if hazard > 0 else 0.0
         path.weight /= chance * peek(policy.rates, (source, NATURAL)) + forced
 
     copy_words(plain.marks.words, setting.marks.words)

@@ -40,7 +40,8 @@ class Scratch(NamedTuple):
     path: np.ndarray  # one PATH: that under way
     branches: np.ndarray  # a stack of those that wait
     saved: np.ndarray  # [slot, word of the marks]
-    causes: np.ndarray  # a number for each
+    risks: np.ndarray  # by cause: its rough hazard
+    picks: np.ndarray  # by cause: in proportion to its chance to be forced
     sources: np.ndarray  # [source, column]: see ``branching``
 
 

@@ -123,9 +123,11 @@ class RareJob(WeightedJob):
         self._failures = spec.failure_pace * unit * (span.end - span.watched)
         self._depth = int(network.arrays.route["depth"].max())
         self.transitions = 4 + 1.5 * spec.states + 2 * spec.failure_pace * unit * span.end
+        self.outage = min(spec.outage / unit, span.end)
         self.warm_up = 2 * spec.failure_pace * unit * span.settled * (mode == LONG_RUN)
         self._plain_work, self._root_work = self.transitions, 4 + 8 * self._depth + spec.states / 16
-        self._overlaps = np.reshape(network.overlaps(end), (-1, 2)) * unit * (span.end - span.watched)
+        self._overlaps = np.reshape(network.overlaps(end, mode == AT_END), (-1, 2))
+        self._overlaps *= 1.0 if mode == AT_END else unit * (span.end - span.watched)
         self._fewest_paths = float(_PATHS_AN_ORDER * orders)
         self._wanted = (2 / (settings.rtol or 1.0)) ** 2
         self._set_roots(min(2 * self._plain_work / self._root_work, max(self._wanted, _LEAST_ROOTS) / GROUPS))
@@ -148,7 +150,8 @@ class RareJob(WeightedJob):
             path=np.zeros(1, setting.PATH),
             branches=np.empty(slots * (branching.MOST_TRIES + 3), setting.PATH),
             saved=aligned(slots * marks.words.size, np.int64).reshape(slots, -1),
-            causes=np.zeros(routes.source_of.size),
+            risks=np.zeros(routes.source_of.size),
+            picks=np.zeros(routes.source_of.size),
             sources=np.zeros((routes.source.size, branching.COLUMNS)),
         )
         progress = np.zeros(1, roots.PROGRESS)
@@ -210,8 +213,6 @@ class RareJob(WeightedJob):
         """Make the run long enough to meet those that matter."""
         spells, failures = self._overlaps.T
         found = pilot.sums[rare.FAILURES].sum() / pilot.paths
-        if self.plan.mode == AT_END:  # as failures over the mission
-            found *= self.span.end * self._spec.clock.unit / self._spec.outage
         if (spells := spells[failures > rtol / 4 * found]).size:
             self._fewest_paths = _OVERLAPS / max(spells.min(), 1e-300)
             if self._fewest_paths * self._plain_work > _MOST_WAITING:
@@ -233,6 +234,8 @@ class RareJob(WeightedJob):
                 break
             assert pilot.squares is not None
             self.pilots.append(pilot)
+            if self.plan.watched and self._tuner.is_never_quiet(lessons):
+                raise Lost("some of its units are hardly ever all good")
             size, spent = effective_size(pilot), spent + pilot.events
             needed = pilot.events * self._wanted / max(size, 1e-9)
             kept = not turn and size > _GOOD_GUESS * count * self._roots and needed < 30 * spent

@@ -21,8 +21,8 @@ _EARLY = np.concatenate([10.0 ** np.arange(-12, -2, 0.5), np.geomspace(0.01, 0.9
 _YOUNG = 3
 """A life has infant mortality where its hazard is early so many times its mean rate."""
 _STEEPEST = 8
-_SELDOM = 0.01
-"""The chance that a unit fails in a mission, below which plain paths seldom see its spare run."""
+FEW_FAILURES = 2
+"""A mission in which unlike units that take turns have fewer is one excursion, from the first failure to the end."""
 _TINY = 1e-300
 
 
@@ -104,11 +104,11 @@ class RoughBlock:
         runs = zip(edges, [*edges[1:], block.units], strict=True)
         self.units = [_source(block, pool, first, last - first, end) for first, last in runs]
         self.sources = list(self.units)
-        mean_speed = block.ageing / block.units
-        self.pace = mean_speed * sum(x.count * x.rate for x in self.units)
-        """The rate of its failures."""
-        if not block.hot:  # long lives keep their places
-            self.pace = min(self.pace, block.ageing * block.units / sum(x.count / x.rate for x in self.units) * 2)
+        means = sorted(1 / x.rate for x in self.units for _ in range(x.count))
+        self.top_pace = sum(x.count * x.rate for x in self.units) * block.ageing / block.units
+        self.pace = block.pace_with(means)
+        """The rate of its failures, once the long lives have found their places."""
+        self.top_pace = max(self.top_pace, self.pace)
         weights = [x.count * x.rate for x in self.units]
         self.job = sum(w * x.job for w, x in zip(weights, self.units, strict=True)) / sum(weights)
         self.out = sum(w * x.out for w, x in zip(weights, self.units, strict=True)) / sum(weights)
@@ -126,7 +126,7 @@ class RoughBlock:
         self.on_order = (self.pace + self.renewals) * min(block.stock.lead_time.mean(), end) if block.stock else 0.0
         self.gone = sum(x.count for x in self.units if x.care.failed and not x.care.repaired)
         """The units that are out for ever."""
-        new_turns = len(block.kinds) > 1 and not block.hot and min(x.rate for x in self.units) * end < _SELDOM
+        new_turns = len(block.kinds) > 1 and not block.hot and self.top_pace * end < FEW_FAILURES
         self.memory = math.inf if new_turns else max(infancy(x.life) for x in self.sources) / (block.speed or 1)
         """How long after a repair the block may still be at a far higher risk, in a way that plain paths seldom show."""
 

@@ -136,24 +136,28 @@ class Network:
         """Where each source's jobs begin, and then how many there are."""
         self.arrays = self._pack(spec, rules)
 
-    def overlaps(self, end: float) -> list[tuple[float, float]]:
+    def overlaps(self, end: float, at_end: bool) -> list[tuple[float, float]]:
         """For each cut whose planned outages may overlap, where only the plain path can bring that: the rate of the
-        spells in which they do, and a high guess at the rate of the failures that come of it."""
+        spells in which they do, and a high guess at the rate of the failures that come of it.
+
+        ``at_end``, the chances that they cover the end, and that it is down then.
+        """
         found = []
         for route in self.routes:
-            if route.planned != kernel.ANY or route.blocked:
+            if route.blocked or route.planned == kernel.ALL_PLANNED or (route.planned and not at_end):
                 continue
             blocks = [(self.blocks[number], quota) for number, quota in route.cut]
             planned = [x for own, quota in blocks for x in own.outages_by_plan(quota)]
-            drifting = sum(x.drifts for _, x in planned)
-            if len(planned) < 2 or not drifting:
-                continue
-            # Only a failure moves a unit's dates, and units that it has put in step stay so until the next.
-            pace = min(sum(own.pace for own, _ in blocks), max(x.renewals for _, x in planned))
-            shares = [min(time * x.renewals, 1.0) for time, x in planned[: drifting + 1]][1:]
-            spells = pace * min(pace * end, 1.0) ** (len(shares) - 1) * math.prod(shares)
-            failures = spells * max(x.renewals for _, x in planned) * min(1 / pace, end) * len(planned) ** 2
-            found.append((spells, min(failures, 10 * route.failures)))
+            shares = [min(time * x.renewals, 1.0) for time, x in planned if x.drifts]
+            shares = shares[len(shares) == len(planned) and not at_end :]  # one of them only sets the date
+            if shares:
+                # Only a failure moves a unit's dates, and units that it has put in step stay so until the next.
+                often = max(x.renewals for _, x in planned)
+                pace = min(sum(own.pace for own, _ in blocks), often)
+                chance = math.prod(share * min(pace * end, 1.0) for share in shares)
+                spells = chance if at_end else chance * max(pace, min(1 / end, often))
+                high = 10 * route.down if at_end else min(chance * often * len(planned) ** 2, 10 * route.failures)
+                found.append((spells, high * min(pace * end, 1.0) ** at_end))
         return found
 
     def over_routes(self, values: Sequence[float]) -> np.ndarray:
@@ -170,9 +174,9 @@ class Network:
         """Its ``echo`` and its ``reach``."""
         members = [self.blocks[b] for b in [*(number for number, _ in route.cut), *(route.blockers * route.blocked)]]
         outages = sum(x.renewals for x in members if x.planned or x.block.stock)
-        longest = _ECHO / (outages + sum(x.pace + x.shock_rate for x in members))
+        longest = _ECHO / (outages + sum(x.top_pace + x.shock_rate for x in members))
         echo = max((self.blocks[number].memory for number, _ in route.cut), default=0.0)
-        return min(echo, longest), _REACH * max(x.longest_job for x in members)
+        return echo if echo == math.inf else min(echo, longest), _REACH * max(x.longest_job for x in members)
 
     def _pack_routes(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
         routes, members, ranks = [], [], {}

@@ -42,6 +42,8 @@ _NARROW = 0.3
 """Lives with a smaller cv fail in bursts, which the plain path's own failures find best."""
 _EVENTS = 20
 """The failures of the rest of the plant that take as much work as a short excursion."""
+_QUIET = 0.03
+"""The least share of the time that a route must be quiet."""
 _LOGGED = 256
 """Choices on one path of an excursion that get credit."""
 
@@ -151,6 +153,12 @@ class Tuner:
             self.keys = np.zeros(self._cell_count, np.int64)
         places = self._cell_count + self._repairs.size + self._ways.size + self._members.size
         return Lessons(np.zeros(_LOGGED, np.int64), np.zeros((places, kernel.LESSONS)))
+
+    def is_never_quiet(self, lessons: Lessons) -> bool:
+        """Whether a pilot run could hardly ever begin an excursion on some route."""
+        routes = self._network.arrays.member["route"]
+        quiet, tries = (np.bincount(routes, lessons.sums[-routes.size :, x]) for x in (kernel.FLUX, kernel.VISITS))
+        return bool((quiet < _QUIET * tries - 1).any())
 
     def forget(self) -> None:
         """Keep to the first guess."""

@@ -54,6 +54,8 @@ class WeightedJob(ABC):
     """About those of one plain path."""
     warm_up = 0.0
     """Those that plain simulation would spend on each warm-up."""
+    outage = 0.0
+    """The longest down time to expect."""
     usual = 0
     """In the long run, the likeliest state. Its time is taken as what the others leave."""
 

@@ -287,7 +287,8 @@ class RareFirstFailure(Accelerated):
             share, d_share = self._ratio(later, rare.LATER_ALIVE)
             left, d_left = self._remainder
             first += alive * left * share
-            d_first = d_first + (d_alive * left + alive * d_left) * share + alive * left * d_share
+            with np.errstate(invalid="ignore"):  # if no path has failed since, what is left is infinite
+                d_first = d_first + (d_alive * left + alive * d_left) * share + alive * left * d_share
         elif alive > 0:  # the time ran out before any path measured the hazard
             first = math.nan
         return self._time(first, d_first)
