@@ -81,10 +81,17 @@ def test_a_calendar_does_not_change_which_unit_runs(call, name):
         (BY_AGE, mmp.simulate, "mean_uptime", 1.95e9),
     ],
 )
-def test_planned_outages_are_simulated_plainly(system, call, name, truth):
-    with pytest.warns(AccuracyWarning, match="falling back.*replacements with a duration"):
-        run = call(system, rtol=0.1, method="accelerated", rng=1)
-    assert_close(getattr(run, name), truth)
+def test_planned_outages(system, call, name, truth):
+    run = call(system, rtol=0.02, rng=1)
+    assert run.method == "accelerated"
+    assert_close(getattr(run, name), truth, slack=2e-3 * truth)
+
+
+@pytest.mark.long
+def test_planned_outages_that_a_failure_puts_in_step(monkeypatch):
+    """Most of these failures are two planned outages. A tenth of those follow two failures at about one time."""
+    monkeypatch.setattr(mmp._rare.entry, "gains_apart", lambda *_: False)
+    assert_close(mmp.simulate(BY_AGE, rtol=0.015, rng=1).mean_uptime, 1.9504e9)
 
 
 @pytest.mark.long

@@ -185,12 +185,11 @@ def test_blocks_that_stay_in_step_are_not_independent(block, down):
 
 
 def test_a_plant_that_cannot_be_accelerated_says_why():
-    plant = Plant(
-        {"a": System(E(1), E(1e-6), units=3, stock=Stock(1, E(1e-6))), "b": System(E(1e12), E(1))}, series("a", "b")
-    )
+    turns = System([E(1), E(2), E(3)], E(1e-6), standby="cold", crews=2)
+    plant = Plant({"a": turns, "b": System(E(1e12), E(1))}, series("a", "b"))
     with pytest.warns(mmp.AccuracyWarning) as caught:
         mmp.simulate(plant, rtol=0.1, max_time=0.3, rng=1)
-    assert "a stock" in str(caught[0].message)
+    assert "take turns" in str(caught[0].message)
 
 
 @pytest.mark.parametrize("units", [3, 70])

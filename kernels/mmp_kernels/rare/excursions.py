@@ -197,7 +197,7 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
             path.rises, path.losses = path.rises + (out > before or not path.rises), path.losses + (out < before)
             if out > before:
                 path.risk, path.windows = 0.0, 0
-        if route.blockers < route.blockers_end:
+        if route.crews:
             path.blocked = is_blocked(rules, setting.routes, marks, route, path.blocked != 0)
         if started:
             _redraw_jobs(setting, route, cause, out)
@@ -258,7 +258,7 @@ def excursion(setting: Setting, rows: np.ndarray, at_start: bool) -> None:
         _follow_until_a_failure(setting, rows, route)
         return
     if at_start:
-        path.blocked = is_blocked(setting.rules, routes, marks, route, False)
+        path.blocked = route.crews > 0 and is_blocked(setting.rules, routes, marks, route, np.bool_(False))
         for unit in range(setting.rules.units):
             if at(marks.unit, unit).role == IN_REPAIR and at(marks.block, at(setting.rules.unit, unit).block).watched:
                 redraw_job(setting, unit, _to_come(setting, route), np.int64(BESIDE_OTHERS), np.bool_(True))

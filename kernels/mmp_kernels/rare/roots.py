@@ -162,7 +162,7 @@ def _is_quiet(setting: Setting, plain: Plain, route: Any, time: float) -> bool:
     since = -np.inf
     for member in range(route.first, route.last):
         since = max(since, peek(plain.calm_since, at(setting.routes.member, member).block))
-    return since + route.echo <= time
+    return since <= time - route.echo
 
 
 @inline

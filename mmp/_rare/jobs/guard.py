@@ -39,8 +39,11 @@ def _in_the_long_run(life: Law, repair: Law, care: Care) -> float:
 
 
 def _at_times(life: Law, repair: Law, care: Care, times: np.ndarray) -> np.ndarray:
-    """The chance that its first life has just ended, and that the repair takes longer than its median."""
-    if care.failed or (care.replacement and not life._rate()):
+    """The chance that its first life has just ended, and that the repair takes longer than its median; or that
+    the repair with which it started has not ended."""
+    if care.failed:
+        return repair.sf(care.age + times) / repair.sf(care.age) if care.repaired else 1 + 0 * times
+    if care.replacement and not life._rate():
         return 0 * times
     stretch = np.minimum(repair.ppf(0.5), times)
     if rate := life._rate():
