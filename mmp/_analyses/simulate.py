@@ -173,15 +173,13 @@ def _run_up_times(spec: Spec, settings: Settings, from_new: bool, target: str) -
         settings = replace(settings, times=np.union1d(settings.times, [stop]))
     grid = np.unique(spec.clock.read(settings.times)) if settings.times.size else settings.times
 
-    onward = None
-    if stop < settings.horizon:
-        onward = partial(run_up_times, spec, _for_means(settings.local()), True)
+    onward = partial(run_up_times, spec, _for_means(settings.local()), True) if settings.horizon == math.inf else None
 
     def result(tally: Tally) -> LongRun | FirstFailure:
         if not from_new:
             return LongRun(spec, settings.seed, tally, grid)
         replay = partial(_idle_probability, spec, settings.local())
-        return FirstFailure(spec, settings.seed, tally, grid, replay, stop, onward)
+        return FirstFailure(spec, settings.seed, tally, grid, replay, stop, onward if stop < math.inf else None)
 
     def error(tally: Tally) -> float:
         return error_of(result(tally), target, settings.times if target in CURVES else np.empty(0))

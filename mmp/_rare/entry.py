@@ -22,7 +22,7 @@ from .plans import Answer, Rival, answer
 
 __all__ = ["Lost", "Rival", "accelerate", "expected_work", "obstacle", "rough_plain_transitions"]
 
-_SET_UP, _EXCURSION = 2e5, 10
+_SET_UP, _EXCURSION = 2e5, 16
 """Measured: the least work of one kind of path; and that of an excursion, for each failure on its route."""
 _SHORT_CUT = 4
 """In place of the second, for a system with one spare."""

@@ -36,9 +36,9 @@ from mmp_kernels.rare import sums as rare
 from mmp_kernels.rare.sums import AT_END, FROM_NEW, LONG_RUN, MISSION, OVER_TIME
 
 from . import doubts
-from .obstacles import is_about_times, settles
+from .obstacles import is_about_times
 from .part import Part
-from .spans import down_share, ends_before_settling, job_for, missions, orders_of, settled_span, shortened, smooth_from
+from .spans import down_share, job_for, missions, never_settles, orders_of, settled_span, shortened, smooth_from
 
 _GAIN = 1.2
 """How much less work the method must promise, since it gives fewer figures."""
@@ -191,13 +191,14 @@ def _risky_times(spec: Spec, settings: Settings) -> np.ndarray:
 
 
 def _until(spec: Spec, settings: Settings, watch: Watch, rival: Rival, _: int) -> _Outcome | None:
-    """From new, for a hazard that need not settle."""
+    """From new, as far as the last of the times. What lies beyond is simulated when it is first read."""
     times = _risky_times(spec, settings)
     parts = [_timed_part(spec, settings, watch, MISSION, own, _mission_error) for own in missions(times)]
     if not _finish(parts, watch, rival):
         return None
     timed = [part.tally for part in parts]
-    return _Outcome(RareFirstFailure(spec, settings.seed, timed[-1], times, math.inf, None, timed, math.inf), parts)
+    run = RareFirstFailure(spec, settings.seed, timed[-1], times, math.inf, None, timed, math.inf)
+    return _Outcome(replace(run, _shows_means=isinstance(spec, PlantSpec) and not never_settles(spec)), parts)
 
 
 def _over_time(spec: Spec, settings: Settings, watch: Watch, rival: Rival, _: int) -> _Outcome | None:
@@ -250,9 +251,10 @@ def _attempt_for(spec: Spec, settings: Settings, kind: type[Result]) -> Callable
         return (
             _until if is_within_reach(spec, settings.key, _FAR * settings.times.max() / spec.clock.unit) else _from_new
         )
-    if not settles(spec):
-        return _until
-    return _until if is_about_times(settings) and ends_before_settling(spec, settings) else _from_new
+    if not isinstance(spec, PlantSpec):
+        return _from_new
+    early = is_about_times(settings) and settings.times.max() < spec.memory
+    return _until if early or never_settles(spec) else _from_new
 
 
 def answer(spec: Spec, settings: Settings, watch: Watch, kind: type[Result], rival: Rival) -> Answer | None:

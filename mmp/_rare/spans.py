@@ -104,13 +104,9 @@ def _transitions(spec: PlantSpec, time: float) -> float:
     return 2 * spec.failure_pace * time
 
 
-def ends_before_settling(spec: Spec, settings: Settings) -> bool:
-    """Whether paths to the last of the ``times`` take far less work than those through the warm-up."""
-    if not isinstance(spec, PlantSpec):
-        return False
-    if not spec.simple and any(map(reorders_seldom, spec.blocks)):  # its hazard would take too long to settle
-        return True
-    return _transitions(spec, spec.memory) > _LONG and spec.memory > settings.times.max()
+def never_settles(spec: PlantSpec) -> bool:
+    """Whether its hazard does not settle in any time that paths could be followed for."""
+    return not (all(x.repaired for x in spec.cares) and (spec.simple or not any(map(reorders_seldom, spec.blocks))))
 
 
 def shortened(spec: Spec, settings: Settings, stretch: int) -> tuple[Span | None, float, float]:

@@ -20,8 +20,8 @@ _MOST_BLOCKING = 0.25
 """The units that a cut's blockers may have out on average. Blocks that are out more often are left to the plain path."""
 _TOLERATED = 0.1
 """The relative variance that blockers may add before they get a route of their own."""
-_ECHO = 0.25
-"""The longest, in mean times between the failures of a route's members."""
+_ECHO = 0.02
+"""The longest, in mean times between the failures of a route's members. Plain paths meet later ages often enough."""
 _REACH = 4
 """In the longest jobs of its members."""
 

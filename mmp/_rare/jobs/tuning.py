@@ -65,7 +65,7 @@ def _ways(network: Network, span: Span, unit: float, forced: list[bool]) -> tupl
         renewals = x.count * x.renewals * length
         ends = (renewals + failures) * network.maintained
         offered[:] = length / unit, 1, max(renewals, 1), ends + 1, failures, max(renewals, failures, 1), 1
-        row[EVEN] = hazard * (0.08 if span.mode == AT_END and not block.memory else 1)
+        row[EVEN] = hazard * (0.08 if span.mode == AT_END and block.memory < math.inf else 1)
         row[BEFORE_END] = hazard * from_start * (1 if span.mode == AT_END else 0.3 * (not x.life._rate()))
         row[AFTER_RENEWAL] = hazard * 0.3 * (young and bool(from_start or renewals))
         steep = young or x.life.cv() < _NARROW
@@ -89,9 +89,12 @@ def _lags(network: Network, span: Span, unit: float) -> np.ndarray:
     lags = np.empty((len(numbers), AFTER_RENEWAL + 1, 2))
     lags[...] = np.column_stack([shortest / 2, 1.5 * longest])[numbers, None] / unit
     lags[:, BEFORE_END] = span.end / 30, span.end / 3
-    if span.mode == AT_END:  # a failure must keep its own unit out until the end, if only by waiting for a crew
+    if span.mode == AT_END:  # a failure must keep its own unit out until the end, if only by a wait or an echo
         own = np.array([(max(x.job, 1e-3 * x.out), blocks[b].longest_out) for b, x in network.sources])
         waits = network.over_routes([block.longest_job for block in blocks])[numbers] * network.queues[numbers]
+        routes, echoes = network.arrays.member["route"], np.zeros(len(blocks))
+        np.maximum.at(echoes, network.arrays.member["block"], network.arrays.route["echo"][routes] * unit)
+        waits = np.maximum(waits, np.where(echoes < math.inf, echoes, 0)[numbers])
         lags[:, BEFORE_END] = np.column_stack([own[:, 0], 2 * np.maximum(own[:, 1], waits)]) / unit
     for row, (_, x) in zip(lags[:, AFTER_RENEWAL], network.sources, strict=True):
         if infancy(x.life):

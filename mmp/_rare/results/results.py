@@ -213,6 +213,8 @@ class RareFirstFailure(Accelerated):
     _horizon: float = math.inf
     _onward: Callable[[], Any] | None = None
     """If its paths end before the hazard has settled: makes runs that go on to their failures."""
+    _shows_means: bool = False
+    """Whether those are quick enough to be made for printing."""
     _call, _headline = FirstFailure._call, FirstFailure._headline
 
     runs = _plain_only("runs", "a count of runs", "see paths and effective_sample_size, or ")
@@ -336,7 +338,7 @@ class RareFirstFailure(Accelerated):
             raise beyond_horizon(what, self._horizon)
 
     def _rows(self) -> list[tuple[str, Estimate]]:
-        last = self._times[-1] * self._unit if self._onward else self._horizon
+        last = self._times[-1] * self._unit if self._onward and not self._shows_means else self._horizon
         return super()._rows() if last == math.inf else rows_until(self, last)
 
     @cached_property
