@@ -35,7 +35,7 @@ def is_about_times(settings: Settings) -> bool:
 def is_one_excursion(spec: PlantSpec, block: int, settings: Settings) -> bool:
     """Whether a mission until the last of the times is, for this block."""
     end = float(settings.times.max())
-    return end > 0 and network_of(spec, True, end).blocks[block].memory == math.inf
+    return end > 0 and network_of(spec, True, end).blocks[block].one_excursion
 
 
 def obstacle(spec: Spec, settings: Settings, kind: type[Result]) -> str | None:

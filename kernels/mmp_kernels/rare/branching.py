@@ -26,7 +26,7 @@ from .hazard import rate_at, rough_delay, rough_gain, rough_rate
 from .policy import (
     BEFORE_END,
     BEFORE_OUTAGE,
-    LONGEST,
+    SHORTEST,
     TRUST,
     WORTH,
     find_cell,
@@ -222,7 +222,7 @@ def _allot(setting: Setting, route: Any, key: int, risk: float, potential: float
 @inline
 def _late_share(setting: Setting, source: int, window: float, dated: int) -> float:
     """It is large where the window is long beside the time for which a failure keeps a unit out."""
-    return _LATE * window / (window + setting.policy.lags[np.uint64(source), dated, LONGEST])
+    return _LATE * window / (window + 3 * setting.policy.lags[np.uint64(source), dated, SHORTEST])
 
 
 @inline

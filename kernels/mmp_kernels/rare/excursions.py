@@ -11,7 +11,7 @@ import numpy as np
 
 from mmp_kernels.general.marks import NOBODY, Marks, at, make_room, schedule, set_timer
 from mmp_kernels.general.rules import IN_REPAIR, SPARE, Rules
-from mmp_kernels.general.transition import JOB_ENDS, LIFE_ENDS, TIMER_RINGS, happen, next_due
+from mmp_kernels.general.transition import JOB_ENDS, LIFE_ENDS, SPARE_IS_CALLED, TIMER_RINGS, happen, next_due
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
@@ -21,14 +21,25 @@ from .choices import fresh_word
 from .counts import count_failure, count_order, count_outage
 from .policy import note
 from .repairs import AFTER_A_LOSS, ALONE, BESIDE_OTHERS, redraw_job
-from .routes import ALL_PLANNED, ANY, all_planned, blockers_out, comes_first, failures_needed, is_blocked, is_calm
+from .routes import (
+    ALL_PLANNED,
+    ANY,
+    all_planned,
+    blockers_out,
+    comes_first,
+    echo_of,
+    failures_needed,
+    is_blocked,
+    is_calm,
+)
 from .setting import Setting
-from .sums import LONG_RUN, MISSION
+from .sums import AT_END, LONG_RUN, MISSION
 
 LONGEST = 1 << 22
 """An excursion with more work than this has no quiet spell to return to."""
 _TIRING = 1 << 14
 """After this much work, an excursion branches no more than it must."""
+_FADED = 0.3
 _HEAVY = 0.1
 """Of the weight of the root."""
 
@@ -129,13 +140,24 @@ def _count_time(setting: Setting, rows: np.ndarray, wait: float, owned: bool) ->
 
 
 @inline
-def _ends_in_quiet(setting: Setting, route: Any, kind: int, number: int, out: int) -> bool:
+def _ends_in_quiet(setting: Setting, kind: int, number: int, out: int) -> bool:
     """Whether the mark that is due next is the last repair of the excursion, so that nothing can come of it."""
-    if kind != JOB_ENDS or out != 1 or route.echo or setting.plan.usual:
+    path, routes = setting.scratch.path[0], setting.routes
+    if kind != JOB_ENDS or out != 1 or path.echo > path.elapsed or setting.plan.usual:
         return False
     block = at(setting.rules.unit, number).block
     ends = at(setting.marks.unit, number).role == IN_REPAIR and at(setting.marks.block, block).watched
+    ends = ends and not at(routes.source, peek(routes.source_of, number)).echo
     return ends and setting.rules.parts_at == setting.rules.timers.size
+
+
+@inline
+def _tilt(setting: Setting, route: Any, kind: int) -> float:
+    """Of the next transition. Biased coins would wear out the weight of a path that tosses many, so they fade."""
+    path = setting.scratch.path[0]
+    far = setting.plan.mode == AT_END and setting.scratch.tree[0].left - path.elapsed > route.reach
+    tilt = 1.0 if path.rises <= route.depth else _FADED / (path.rises - route.depth)
+    return min(tilt, _FADED) if far and kind == SPARE_IS_CALLED else tilt
 
 
 @inline
@@ -155,7 +177,7 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
                 count_order(setting, rows)
             return
         kind, number, wait = next_due(rules, marks)
-        last = _ends_in_quiet(setting, route, kind, number, out) or not wait <= tree.left - path.elapsed
+        last = _ends_in_quiet(setting, kind, number, out) or not wait <= tree.left - path.elapsed
         last |= path.elapsed + wait >= path.quiet
         needed = _to_come(setting, route) if due and not core.callers else 0
         if needed:
@@ -176,7 +198,7 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
         cause, was_down, was_halted = cause_of(rules, marks, kind, number), core.down, core.halted
         if cause != NOBODY:
             _renew_streams(setting, cause)
-        core.tilt, core.odds = 1.0 if path.rises <= route.depth else 0.3 / (path.rises - route.depth), 1.0
+        core.tilt, core.odds = _tilt(setting, route, kind), 1.0
         transition(rules, setting.tables, marks, kind, number, wait)
         path.weight, path.elapsed, tree.work = path.weight * core.odds, path.elapsed + wait, tree.work + 1
         started = core.started != NOBODY and at(marks.block, at(rules.unit, core.started).block).watched
@@ -184,6 +206,7 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
         if at(marks.block, core.block).watched or started or paused or path.elapsed >= path.window:
             if cause == path.cause and cause != NOBODY:
                 path.weight *= path.share
+                path.losses -= path.losses > 0 and not path.forced and path.share > 0.5  # what is common costs nothing
                 note(setting.lessons, path, path.cell)
             elif path.forced:
                 return
@@ -193,7 +216,9 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
                 if calm:  # the root has not ended the quiet spell
                     return
                 tree.start, tree.left, path.elapsed = tree.start + wait, tree.left - wait, 0.0
-            path.quiet = min(path.quiet, path.elapsed + route.echo) if calm else np.inf
+            if at(marks.block, core.block).watched:
+                path.echo = max(path.echo, path.elapsed + echo_of(setting.routes, marks))
+            path.quiet = path.echo if calm else np.inf
             path.rises, path.losses = path.rises + (out > before or not path.rises), path.losses + (out < before)
             if out > before:
                 path.risk, path.windows = 0.0, 0
@@ -246,7 +271,7 @@ def excursion(setting: Setting, rows: np.ndarray, at_start: bool) -> None:
     routes, marks, scratch = setting.routes, setting.marks, setting.scratch
     tree, path = scratch.tree[0], scratch.path[0]
     route, begun, weight = at(routes.route, tree.route), tree.work, path.weight
-    path.elapsed = path.risk = path.window = 0.0
+    path.elapsed = path.echo = path.risk = path.window = 0.0
     path.quiet, path.share, path.cell, path.order = np.inf, 1.0, -1, tree.order
     path.slot = path.windows = path.blocked = path.losses = path.exploring = tree.pending = 0
     path.rises = at_start

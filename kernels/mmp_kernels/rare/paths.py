@@ -27,7 +27,7 @@ from .one_spare import force_last_failure
 from .orders import line_up, order_of
 from .policy import AFTER_RENEWAL, AT_START, BEFORE_END, EVEN, Lessons, Policy
 from .roots import Plain, first_point, root_at_event, root_forced, root_plain, set_date, set_outage_dates
-from .routes import Routes, is_calm
+from .routes import Routes, echo_of
 from .setting import Plan, Scratch, Setting
 from .sums import (
     ALIVE,
@@ -61,7 +61,7 @@ def _begin(setting: Setting, plain: Plain) -> None:
     shock = draw_from(setting.tables, plan.shock, fresh_word(progress)) if plan.shock >= 0 else np.inf
     tree.horizon = min(shock, plan.settled)
     for block in range(rules.block.size):
-        plain.calm_since[block] = -np.inf if is_calm(routes, marks, block) else np.inf
+        plain.echoes[block] = 0.0
         plain.was_down[block] = 1 - at(marks.node, block).up
     for source in range(routes.source.size):
         for way, date in ((EVEN, plan.watched), (BEFORE_END, plan.end), (AFTER_RENEWAL, 0.0)):
@@ -100,8 +100,8 @@ def _count_time(setting: Setting, plain: Plain, sums: np.ndarray, wait: float) -
 def _take_note(setting: Setting, plain: Plain, was_halted: int) -> None:
     """Of the transition that the plain path has just made."""
     routes, core, now = setting.routes, plain.marks.core[0], plain.progress[0].now
-    calm = is_calm(routes, plain.marks, core.block)
-    plain.calm_since[np.uint64(core.block)] = min(peek(plain.calm_since, core.block), now) if calm else np.inf
+    if echo_of(routes, plain.marks):
+        plain.echoes[np.uint64(core.block)] = max(peek(plain.echoes, core.block), now + echo_of(routes, plain.marks))
     if setting.plan.orders and not core.failed:
         setting.scratch.tree[0].order = order_of(setting.rules, plain.marks)
     if not setting.rules.maintained:

@@ -35,7 +35,7 @@ from .policy import (
     note,
     share_within,
 )
-from .routes import ALL_PLANNED, ageing, time_to_outage
+from .routes import ALL_PLANNED, ageing, is_calm, time_to_outage
 from .setting import Setting
 from .sums import DOWN, FAILURES, HALF_FAILURES, LONG_RUN, LOST, REST, SQUARES
 
@@ -55,7 +55,7 @@ class Plain(NamedTuple):
     progress: np.ndarray
     grids: np.ndarray  # at ``GRIDS * source + way``
     queue: np.ndarray  # a tree of their times: see ``schedule``
-    calm_since: np.ndarray  # by block
+    echoes: np.ndarray  # by block, when they end
     was_down: np.ndarray  # by block, before the latest transition
     sums: np.ndarray  # [group, order, row]
     moments: np.ndarray
@@ -159,10 +159,11 @@ def _any_source(setting: Setting, route: Any) -> tuple[int, int]:
 
 @inline
 def _is_quiet(setting: Setting, plain: Plain, route: Any, time: float) -> bool:
-    since = -np.inf
+    quiet = True
     for member in range(route.first, route.last):
-        since = max(since, peek(plain.calm_since, at(setting.routes.member, member).block))
-    return since <= time - route.echo
+        block = at(setting.routes.member, member).block
+        quiet &= is_calm(setting.routes, plain.marks, block) & (peek(plain.echoes, block) <= time)
+    return quiet
 
 
 @inline
@@ -287,5 +288,5 @@ def root_at_event(setting: Setting, plain: Plain, sums: np.ndarray, kind: int, n
         if not rules.calendars_at <= number < rules.switches_at:
             return
         unit = peek(rules.timers, number)
-    if peek(plain.calm_since, at(rules.unit, unit).block) < np.inf:
+    if is_calm(routes, plain.marks, at(rules.unit, unit).block):
         root_plain(setting, plain, sums, peek(routes.source_of, unit), np.int64(PLANNED), cause, wait)

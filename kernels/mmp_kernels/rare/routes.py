@@ -4,8 +4,9 @@ A *route* is a minimal cut set: some blocks, each with a *quota* of units that m
 to wait behind the far longer jobs of other blocks, its *blockers*, makes two routes: one on which they have waited
 so, and one on which they have not. The first also watches the blockers, as members with a quota of 0.
 
-A block is *calm* while it has no more units out and no fewer parts on its shelf than is usual. A route is *quiet* once
-all its members have been calm for the time ``echo``. An excursion lasts from one quiet spell to the next.
+A block is *calm* while it has no more units out and no fewer parts on its shelf than is usual. A repair may leave an
+*echo*: a time of far higher risk, as with infant mortality. A route is *quiet* while all its members are calm and have
+no echo. An excursion lasts from one quiet spell to the next.
 
 Two units that are replaced at one age may also be out together by plan, if a failure has put them in step. That is a
 third kind of route. It is never quiet: its excursions last from one failure to the next.
@@ -19,11 +20,12 @@ import numpy as np
 
 from mmp_kernels.general.marks import Marks, age_of, at
 from mmp_kernels.general.rules import SPARE, WAITING, Rules
+from mmp_kernels.general.transition import REPAIRED
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
 
-ROUTE = record_type("echo reach", "first middle last blockers blockers_end blocked rank depth crews sources planned")
+ROUTE = record_type("reach", "first middle last blockers blockers_end blocked rank depth crews sources planned")
 """Its members are ``first`` up to ``last``, and those before ``middle`` are its cut, which has a ``rank`` and takes
 ``depth`` failures. Of a cut's two routes, the one that is not ``blocked`` finds its ``blockers`` among the members of
 the other. The blockers must hold so many ``crews``. Its members have so many ``sources``. ``planned`` tells which of the
@@ -34,7 +36,7 @@ MEMBER = record_type("chance below", "route block quota")
 BLOCK = record_type("hiding spoiling", "usual shelf sources sources_end entries entries_end")
 """It is calm with at most ``usual`` units out and at least ``shelf`` parts. On a route, its failures are hidden and its
 spares fail with at least the chances ``hiding`` and ``spoiling``. Its places in routes are ``Routes.entries``."""
-SOURCE = record_type("holding", "block first last law job planned")
+SOURCE = record_type("holding echo", "block first last law job planned")
 """A source of failures: the causes ``first`` up to ``last``, which are like units or else a block's shock. A *cause* is
 a unit's number, or for a shock that of its timer after the units. Its units may have ``planned`` outages. As a blocker
 it matters in proportion to ``holding``."""
@@ -54,6 +56,13 @@ class Routes(NamedTuple):
 def is_calm(routes: Routes, marks: Marks, block: int) -> bool:
     own, usual = at(marks.block, block), at(routes.block, block)
     return (own.failed <= usual.usual) & (own.shelf >= usual.shelf)
+
+
+@inline
+def echo_of(routes: Routes, marks: Marks) -> float:
+    """Of the latest transition."""
+    core = marks.core[0]
+    return at(routes.source, peek(routes.source_of, core.unit)).echo if core.event == REPAIRED else 0.0
 
 
 @inline

@@ -36,6 +36,8 @@ _PATHS_AN_ORDER = 8
 """The fewest that start in each order of the units, so that each has a spread."""
 _OVERLAPS, _MOST_WAITING = 50, 2e8
 """The overlaps of planned outages that the plain paths of a run must meet, and the most work that this may take."""
+_LEAST_PLAIN = 2e5, 8e4
+"""The least work of a run's plain paths, from new and in the long run: they must meet the less common states."""
 _PILOT, _LEAST_ROOTS = 1500, 6000
 """Excursions in the first pilot run; and in any run, so that a choice with a floor of a percent is met sixty times."""
 _PILOT_PATHS = 100
@@ -128,13 +130,15 @@ class RareJob(WeightedJob):
         self._plain_work, self._root_work = self.transitions, 4 + 8 * self._depth + spec.states / 16
         self._overlaps = np.reshape(network.overlaps(end, mode == AT_END), (-1, 2))
         self._overlaps *= 1.0 if mode == AT_END else unit * (span.end - span.watched)
-        self._fewest_paths = float(_PATHS_AN_ORDER * orders)
+        self._fewest_paths = max(_LEAST_PLAIN[mode == LONG_RUN] / self.transitions, _PATHS_AN_ORDER * orders, GROUPS)
         self._wanted = (2 / (settings.rtol or 1.0)) ** 2
-        self._set_roots(min(2 * self._plain_work / self._root_work, max(self._wanted, _LEAST_ROOTS) / GROUPS))
+        self._set_roots(
+            min(2 * self._plain_work / self._root_work, max(self._wanted, _LEAST_ROOTS) / self._fewest_paths)
+        )
         self.least_work = self.cost * self._work * self.first_round
 
     def _set_roots(self, roots: float) -> None:
-        self._roots = min(max(roots, 1.0), _MOST_ROOTS)
+        self._roots = min(max(roots, 0.5), _MOST_ROOTS)
         self._work = self._plain_work + self._roots * self._root_work
         self.first_round = GROUPS * math.ceil(max(_LEAST_ROOTS / self._roots, self._fewest_paths) / GROUPS)
         self._policy = self._tuner.policy(self._roots)
@@ -206,7 +210,7 @@ class RareJob(WeightedJob):
         within = max(squares - mean**2 / self._roots, squares / 8)
         between = max(second - mean**2 - within, within / 8)
         best = math.sqrt(equal * self._roots * within / between)
-        enough = max(self._wanted * self._roots * within / mean**2, _LEAST_ROOTS) / GROUPS  # for the fewest paths
+        enough = max(self._wanted * self._roots * within / mean**2, _LEAST_ROOTS) / self._fewest_paths
         return min(max(best, equal / 2), 8 * equal, 4 * self._roots, enough)
 
     def _wait_for_overlaps(self, pilot: Tally, rtol: float) -> None:
@@ -214,7 +218,7 @@ class RareJob(WeightedJob):
         spells, failures = self._overlaps.T
         found = pilot.sums[rare.FAILURES].sum() / pilot.paths
         if (spells := spells[failures > rtol / 4 * found]).size:
-            self._fewest_paths = _OVERLAPS / max(spells.min(), 1e-300)
+            self._fewest_paths = max(self._fewest_paths, _OVERLAPS / max(spells.min(), 1e-300))
             if self._fewest_paths * self._plain_work > _MOST_WAITING:
                 raise Lost("planned outages by age may overlap, but too seldom for a plain path to show it")
             self._set_roots(min(self._roots, self._plain_work / self._root_work / 4))

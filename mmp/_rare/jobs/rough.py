@@ -18,11 +18,14 @@ from mmp._models.layout import Pool
 _MOST_SOURCES = 16
 """A block of more unlike units is one source for each run of like ones, and so is any block of like units."""
 _EARLY = np.concatenate([10.0 ** np.arange(-12, -2, 0.5), np.geomspace(0.01, 0.95, 40)])
-_YOUNG, _POTENT = 3, 30
-"""A life has infant mortality where its hazard is early so many times its mean rate; and where plain paths seldom meet it."""
+_YOUNG = 3
+"""A life has infant mortality where its hazard is early so many times its mean rate."""
 _STEEPEST = 8
 _FEW_FAILURES = 0.1
 """A mission in which unlike units that take turns have fewer is one excursion, from the first failure to the end."""
+_ECHO, _LONGEST_ECHO = 0.02, 30
+"""An echo lasts at most the first of these times between a source's failures, since plain paths meet later ages often
+enough; and at most the second of those between the block's."""
 _TINY = 1e-300
 
 
@@ -49,17 +52,17 @@ class Source(NamedTuple):
 
 
 @lru_cache(maxsize=512)
-def _infancy(shape: Law, factor: float) -> float:
+def _infancy(shape: Law) -> float:
     if shape._rate():
         return 0.0
     ages = shape.ppf(_EARLY)
-    young = np.diff(-np.log1p(-_EARLY)) * shape.mean() > factor * np.diff(ages)
+    young = np.diff(-np.log1p(-_EARLY)) * shape.mean() > _YOUNG * np.diff(ages)
     return float(ages[1:][young & (ages[1:] < shape.mean() / 2)].max(initial=0)) * 3
 
 
-def infancy(life: Law, factor: float = _YOUNG) -> float:
+def infancy(life: Law) -> float:
     """The age until which it has infant mortality, or 0."""
-    return _infancy(life._shape(), factor) * life._scale
+    return _infancy(life._shape()) * life._scale
 
 
 @lru_cache(maxsize=4096)
@@ -126,11 +129,19 @@ class RoughBlock:
         self.on_order = (self.pace + self.renewals) * min(block.stock.lead_time.mean(), end) if block.stock else 0.0
         self.gone = sum(x.count for x in self.units if x.care.failed and not x.care.repaired)
         """The units that are out for ever."""
-        new_turns = len(block.kinds) > 1 and block.spares and not block.hot and self.top_pace * end < _FEW_FAILURES
-        self.memory = (
-            math.inf if new_turns else max(infancy(x.life, _POTENT) for x in self.sources) / (block.speed or 1)
-        )
+        self._end = end
+        self.one_excursion = len(block.kinds) > 1 and block.spares > 0 and not block.hot
+        self.one_excursion &= self.top_pace * end < _FEW_FAILURES
+
+    def echo(self, source: Source) -> float:
         """How long after a repair the block may still be at a far higher risk, in a way that plain paths seldom show."""
+        block, end = self.block, self._end
+        young = infancy(source.life) if block.hot else max(infancy(x.life) for x in self.units) / (block.speed or 1)
+        if self.one_excursion or not young:
+            return math.inf if self.one_excursion else 0.0
+        rate = _failure_rate(source.life, end / 2, end / 2) if end < source.care.longest_use else source.rate
+        pace = source.count * (rate + source.renewals * bool(source.planned)) + self.shock_rate
+        return min(young, _ECHO / max(pace, _TINY), _LONGEST_ECHO / (self.top_pace + self.renewals))
 
     def outages_by_plan(self, quota: int) -> list[tuple[float, Source]]:
         """The planned outages that could overlap toward ``quota``, each with its length. Waits for a part count."""

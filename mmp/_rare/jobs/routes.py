@@ -20,10 +20,8 @@ _MOST_BLOCKING = 0.25
 """The units that a cut's blockers may have out on average. Blocks that are out more often are left to the plain path."""
 _TOLERATED = 0.1
 """The relative variance that blockers may add before they get a route of their own."""
-_ECHO = 0.02
-"""The longest, in mean times between the failures of a route's members. Plain paths meet later ages often enough."""
 _REACH = 4
-"""In the longest jobs of its members."""
+"""Of a route, in the longest jobs of its members."""
 
 
 class Route(NamedTuple):
@@ -170,14 +168,6 @@ class Network:
         )
         return own
 
-    def _times(self, route: Route) -> tuple[float, float]:
-        """Its ``echo`` and its ``reach``."""
-        members = [self.blocks[b] for b in [*(number for number, _ in route.cut), *(route.blockers * route.blocked)]]
-        outages = sum(x.renewals for x in members if x.planned or x.block.stock)
-        longest = _ECHO / (outages + sum(x.top_pace + x.shock_rate for x in members))
-        echo = max((self.blocks[number].memory for number, _ in route.cut), default=0.0)
-        return echo if echo == math.inf else min(echo, longest), _REACH * max(x.longest_job for x in members)
-
     def _pack_routes(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
         routes, members, ranks = [], [], {}
         for number, route in enumerate(self.routes):
@@ -188,10 +178,11 @@ class Network:
             blockers = middle + len(route.cut) * (not route.blocked)
             sources = sum(len(self.blocks[member[3]].sources) for member in members[first:])
             places = first, middle, len(members), blockers, blockers + len(route.blockers)
+            reach = _REACH * max(self.blocks[member[3]].longest_job for member in members[first:])
             depth, crews = (sum(quota for _, quota in route.cut), route.crews) if route.cut else (route.crews, 0)
             routes.append(
                 (
-                    *(time / unit for time in self._times(route)),
+                    reach / unit,
                     *places,
                     route.blocked,
                     rank,
@@ -221,6 +212,7 @@ class Network:
                 sources.append(
                     (
                         own.longest_job / unit,
+                        own.echo(x) / unit,
                         number,
                         first,
                         first + (x.count or 1),
@@ -231,7 +223,7 @@ class Network:
                 )
         source_of, calendar_of = np.zeros(rules.units + rules.calendars_at, np.int64), np.full(rules.units, -1)
         for number, source in enumerate(sources):
-            source_of[source[2] : source[3]] = number
+            source_of[source[3] : source[4]] = number
         calendar_of[rules.timers[rules.calendars_at : rules.switches_at]] = range(rules.calendars_at, rules.switches_at)
         records = np.array(blocks, kernel.BLOCK), np.array(sources, kernel.SOURCE)
         return kernel.Routes(routes, members, *records, entries, source_of, calendar_of)

@@ -24,10 +24,12 @@ _MIDDLES = STRATA[:, LEAST] + STRATA[:, WIDTH] / 2
 _ENDS = np.where(STRATA[:, UPPER], np.maximum(STRATA[:, LEAST], 2.0**-130), STRATA[:, LEAST] + STRATA[:, WIDTH])
 _FINEST = 2.0**-48
 """The least tail probability of a repair that is under way, which is drawn by a random word."""
-_MIX = np.array([[0.04, 0.42, 0.5], [0.4, 0.46, 0.1], [0.5, 0.2, 0.26]])
+_MIX = np.array([[0.06, 0.42, 0.48], [0.4, 0.46, 0.1], [0.5, 0.2, 0.26]])
 """By stage, the shares of three laws: the plain one, one that is tilted as for a crew each, and as for one crew."""
 _BEFORE_OUTAGE = 0.3
 """On a route with planned outages, the share of the jobs that are made to last until the next."""
+_AT_ONCE = 0.25
+"""A further share of the plain law."""
 _FLOOR = 0.04
 """The share that is spread evenly over the strata."""
 
@@ -69,8 +71,13 @@ def first_guess(
         steep = (
             1.0 if block.block.hot else steepness(source.life, min(4 * source.job, ample))
         )  # for a spare that is new
-        facts += [(ample, block.crews, travel, dated, steep)] * count
-    (middles, ends), (ample, crews, travel, dated, steep) = np.stack(lengths, axis=1), np.array(facts).T[..., None]
+        facts += [
+            (ample, block.crews, travel, dated, steep, block.block.switch_failure > 0 or block.shock_rate > 0)
+        ] * count
+    (middles, ends), (ample, crews, travel, dated, steep, at_once) = (
+        np.stack(lengths, axis=1),
+        np.array(facts).T[..., None],
+    )
     useful = (middles < 2 * ample) & (short | (STRATA[:, WIDTH] > 0.01) | (STRATA[:, UPPER] > 0))
     useful = useful & (np.diff(ends, axis=1, prepend=-1) > 1e-3 * ends)
     floor = useful + STRATA[:, WIDTH]
@@ -80,6 +87,9 @@ def first_guess(
     powers = np.stack([0 * powers, shared, np.arange(needs) * steep + down], axis=-1)
     tilted = np.exp(powers[..., None] * (logs - logs[..., -1:])[:, None] + np.log(STRATA[:, WIDTH]) + 100)
     rows = _MIX @ (tilted / tilted.sum(axis=-1, keepdims=True))
+    # Where it can go down before the job has got anywhere, short jobs count as much as long ones.
+    plain = _AT_ONCE * np.maximum(at_once, np.arange(needs) == 0)[..., None, None]
+    rows += plain * ((1 - _FLOOR) * STRATA[:, WIDTH] - rows)
     rows += (_FLOOR * floor / floor.sum(axis=1, keepdims=True))[:, None, None]
     dated = np.broadcast_to(dated[..., None, None], (len(rows), needs, STAGES, 1))
     return np.concatenate([rows * (1 - dated), dated], axis=-1).reshape(-1, len(STRATA) + 1), ends

@@ -65,7 +65,7 @@ def _ways(network: Network, span: Span, unit: float, forced: list[bool]) -> tupl
         renewals = x.count * x.renewals * length
         ends = (renewals + failures) * network.maintained
         offered[:] = length / unit, 1, max(renewals, 1), ends + 1, failures, max(renewals, failures, 1), 1
-        row[EVEN] = hazard * (0.08 if span.mode == AT_END and block.memory < math.inf else 1)
+        row[EVEN] = hazard * (0.08 if span.mode == AT_END and not block.one_excursion else 1)
         row[BEFORE_END] = hazard * from_start * (1 if span.mode == AT_END else 0.3 * (not x.life._rate()))
         row[AFTER_RENEWAL] = hazard * 0.3 * (young and bool(from_start or renewals))
         steep = young or x.life.cv() < _NARROW
@@ -92,9 +92,10 @@ def _lags(network: Network, span: Span, unit: float) -> np.ndarray:
     if span.mode == AT_END:  # a failure must keep its own unit out until the end, if only by a wait or an echo
         own = np.array([(max(x.job, 1e-3 * x.out), blocks[b].longest_out) for b, x in network.sources])
         waits = network.over_routes([block.longest_job for block in blocks])[numbers] * network.queues[numbers]
-        routes, echoes = network.arrays.member["route"], np.zeros(len(blocks))
-        np.maximum.at(echoes, network.arrays.member["block"], network.arrays.route["echo"][routes] * unit)
-        waits = np.maximum(waits, np.where(echoes < math.inf, echoes, 0)[numbers])
+        at_once = [not x.count or blocks[b].block.switch_failure > 0 for b, x in network.sources]  # it takes others out
+        own[at_once, 0] = shortest[numbers][at_once]
+        echoes = network.arrays.source["echo"] * unit
+        waits = np.maximum(waits, np.where(echoes < math.inf, echoes, 0))
         lags[:, BEFORE_END] = np.column_stack([own[:, 0], 2 * np.maximum(own[:, 1], waits)]) / unit
     for row, (_, x) in zip(lags[:, AFTER_RENEWAL], network.sources, strict=True):
         if infancy(x.life):
