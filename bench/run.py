@@ -15,6 +15,7 @@ SECTIONS = (
     "scaling",
     "rare",
     "rare_models",
+    "real_plants",
     "process",
     "compiling",
 )

@@ -17,7 +17,7 @@ _KERNELS = {
     "general.paths.run_cycles": ("large systems and plants", 8),
     "general.paths.run_missions": ("missions of large systems and plants", 8),
     "general.paths.run_trace": ("traces", 6),
-    "rare.paths.run_paths": ("rare failures", 15),
+    "rare.paths.run_paths": ("rare failures", 12),
     "rare.wide.run_wide": ("rare failures with many spares", 5),
     "process.loops.run_cycles": ("processes", 3),
     "process.loops.run_missions": ("missions of processes", 2),

@@ -1,1 +1,1 @@
-"""Accelerated simulation: which weighted jobs answer a call, how far they run, and when to distrust them."""
+"""The accelerated method. ``entry`` is the way in; ``plans`` says which weighted jobs answer each call."""

@@ -66,9 +66,9 @@ def is_separable(spec: PlantSpec) -> bool:
     return sum(map(_may_keep_time, spec.blocks)) <= 1
 
 
-def gains_apart(split: PlantSpec, whole: PlantSpec) -> bool:
+def gains_apart(split: PlantSpec) -> bool:
     """Whether going block by block is the faster way: with many spares, or planned outages that overlap by chance."""
-    if whole.simple or not is_separable(split):
+    if not is_separable(split):
         return False
     drifting = sum(bool(care.duration and care.age_limit < math.inf) for block in split.blocks for care in block.cares)
     return drifting > 1 or any(is_wide(_alone(split, number), LONG_RUN) for number in range(len(split.blocks)))

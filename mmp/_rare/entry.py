@@ -15,7 +15,7 @@ from mmp._running.driver import Watch
 from mmp._running.settings import Settings
 
 from .blockwise import block_by_block, gains_apart, is_separable, unit_by_unit
-from .jobs.job import has_one_route, network_of
+from .jobs.job import has_one_route, route_map_of
 from .jobs.weighted import Lost
 from .obstacles import is_about_times, obstacle
 from .plans import Answer, Rival, answer
@@ -53,13 +53,13 @@ def rough_plain_transitions(spec: Spec, settings: Settings, kind: type[Result]) 
         return 0.0 if kind is Transient else failures * spec.block.fewest_events
     end = float(settings.times.min()) if kind is not LongRun and is_about_times(settings) else math.inf
     try:
-        rate = sum(route.failures for route in network_of(spec, True, end).routes) if end else 0.0
+        rate = sum(route.failures for route in route_map_of(spec, True, end).routes) if end else 0.0
     except TooLarge:
         return 0.0
     return failures * (2 * spec.failure_pace + spec.states / end) / rate if rate else 0.0
 
 
-def _apart(spec: Any, settings: Settings, watch: Watch, rival: Rival, simulate: Any) -> Answer | None:
+def _apart(spec: PlantSpec, settings: Settings, watch: Watch, rival: Rival, simulate: Any) -> Answer | None:
     most = watch.events + rival.work
     watch.limit = lambda: watch.events > most
     with _checks.collected_warnings() as notes:
@@ -83,17 +83,16 @@ def accelerate(
 
     With ``simulate``, which gives the long run of one block, a plant of independent blocks may go block by block.
     """
-    apart = simulate and kind is LongRun and isinstance(spec, PlantSpec)
+    split = unit_by_unit(spec) if simulate and kind is LongRun and isinstance(spec, PlantSpec) else None
     try:
         if reason := obstacle(spec, settings, kind):
             raise Lost(reason)
-        if apart and gains_apart(split := unit_by_unit(spec), spec):
-            apart = False
-            if found := _apart(split, settings, watch, rival, simulate):
+        if split and gains_apart(split) and not (isinstance(spec, PlantSpec) and spec.simple):
+            found, split = _apart(split, settings, watch, rival, simulate), None
+            if found:
                 return found
         return answer(spec, settings, watch, kind, rival)
     except Lost:
-        apart = apart and is_separable(split := unit_by_unit(spec))
-        if apart and (found := _apart(split, settings, watch, rival, simulate)):
+        if split and is_separable(split) and (found := _apart(split, settings, watch, rival, simulate)):
             return found
         raise

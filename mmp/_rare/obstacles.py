@@ -7,7 +7,7 @@ from mmp._models.decisions import TooLarge
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.spec import Spec
 from mmp._rare.jobs.cuts import cuts_of
-from mmp._rare.jobs.job import network_of
+from mmp._rare.jobs.job import route_map_of
 from mmp._rare.jobs.orders import reorders_seldom
 from mmp._results.first_failure import FirstFailure
 from mmp._results.long_run import LongRun
@@ -35,7 +35,7 @@ def is_about_times(settings: Settings) -> bool:
 def is_one_excursion(spec: PlantSpec, block: int, settings: Settings) -> bool:
     """Whether a mission until the last of the times is, for this block."""
     end = float(settings.times.max())
-    return end > 0 and network_of(spec, True, end).blocks[block].one_excursion
+    return end > 0 and route_map_of(spec, True, end).blocks[block].one_excursion
 
 
 def obstacle(spec: Spec, settings: Settings, kind: type[Result]) -> str | None:

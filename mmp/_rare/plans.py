@@ -17,11 +17,11 @@ from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
 from mmp._rare.jobs import gauges
-from mmp._rare.jobs.job import RareJob, network_of
+from mmp._rare.jobs.job import RareJob, route_map_of
 from mmp._rare.jobs.splitting import is_within_reach
 from mmp._rare.jobs.weighted import Lost, Span
 from mmp._rare.results.orders import in_the_long_run
-from mmp._rare.results.results import CENSUS, RareFirstFailure, RareLongRun, failed_by
+from mmp._rare.results.results import CENSUS, Accelerated, RareFirstFailure, RareLongRun, failed_by
 from mmp._rare.results.transient import RareTransient, totals_by
 from mmp._results.estimate import from_influence, relative_error
 from mmp._results.long_run import LongRun
@@ -72,14 +72,14 @@ class Rival(NamedTuple):
 
 
 class Answer(NamedTuple):
-    run: Result
+    run: Accelerated
     error: float  # the relative half-width that it reached
     trusted: bool
     plain_transitions: float = math.inf  # what plain simulation would take
 
 
 class _Outcome(NamedTuple):
-    run: Result
+    run: Accelerated
     parts: list[Part]  # the last measures the settled failure rate
 
 
@@ -97,7 +97,7 @@ def _timed_part(
 
 def _census(spec: PlantSpec, settings: Settings, span: Span) -> RareLongRun | None:
     """A run for a plant's states; or None if they are common enough for its plain paths."""
-    if sum(block.load for block in network_of(spec, True, math.inf).blocks) > _COMMONLY_OUT:
+    if sum(block.load for block in route_map_of(spec, True, math.inf).blocks) > _COMMONLY_OUT:
         return None
     job = RareJob(spec, replace(settings, key=~settings.key), span._replace(census=CENSUS, down=0.0))
     with closing(Watch(settings, job.noun)) as watch, suppress(Lost):
@@ -175,8 +175,6 @@ def _from_new(
         rates = [rates[0] / (main.job.span.end - main.job.span.watched), rates[-1] / settled]
         if not (start and max(rates) * memory * _MARGIN < rtol):  # it may well fail while it still remembers its start
             return _from_new(spec, settings, watch, rival, stretch, may_shorten=False)
-    if orders and late.size:  # only pushes show what new orders do until then
-        early = np.append(early, settled)
     timed = [_timed_part(spec, settings, watch, MISSION, own, _mission_error) for own in missions(early)]
     parts = [*timed, *filter(None, [start]), main]  # what ``rtol`` is about comes first
     if not _finish(parts, watch, rival):

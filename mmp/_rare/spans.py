@@ -11,7 +11,7 @@ from mmp._jobs.warm_up import aged_warm_up, warm_up_time
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
-from mmp._rare.jobs.job import RareJob, network_of, shocks_are_poisson
+from mmp._rare.jobs.job import RareJob, route_map_of, shocks_are_poisson
 from mmp._rare.jobs.orders import order_count, reorders_seldom
 from mmp._rare.jobs.splitting import SplitJob, settling_time
 from mmp._rare.jobs.weighted import Span, WeightedJob
@@ -69,7 +69,7 @@ def orders_of(spec: Spec) -> int:
     """In how many orders of the units paths must start, or 0."""
     if not (isinstance(spec, PlantSpec) and spec.simple) or not reorders_seldom(spec.block):
         return 0
-    if any(network_of(spec, True, math.inf).usual):
+    if any(route_map_of(spec, True, math.inf).usual):
         return 0
     if not (count := order_count(spec)):
         _checks.warn(

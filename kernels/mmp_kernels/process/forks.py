@@ -49,7 +49,7 @@ class Stacks(NamedTuple):
 
 
 class Yield(NamedTuple):
-    sums: np.ndarray  # [group, row], as in ``mmp_kernels.rare.paths``
+    sums: np.ndarray  # [group, row], as in ``mmp_kernels.rare.sums``
     failures: np.ndarray  # [path]
     steps: np.ndarray  # [cell, column]: the steps from it, weighted and not; and the weighted rises
     entries: np.ndarray  # [tier]: weighted, from below it to it or above

@@ -2,8 +2,8 @@
 
 A *window* runs from one event on the route to the next that is already scheduled, such as the end of a repair. In each,
 the path goes on as its marks say, and beside it failures are forced. A failure that comes at the hazard rate h, and is
-forced at the rate k, takes the share h / (h + k) of the weight whichever way it came: the balance heuristic of Veach and
-Guibas. So no branch outweighs its parent, and what is common stays plain.
+forced at the rate k, takes the share h / (h + k) of the weight whichever way it came: the balance heuristic of Veach
+and Guibas. So no branch outweighs its parent, and what is common stays plain.
 
 How many failures are forced is a mix of two rules. The *balanced* rule knows nothing of how rare things are: it forces
 one after each rise, and a fraction after each loss. The *learnt* rule is a weight window: a path gets as many branches

@@ -40,6 +40,7 @@ LONGEST = 1 << 22
 _TIRING = 1 << 14
 """After this much work, an excursion branches no more than it must."""
 _FADED = 0.3
+"""The most that is left of a tilt, once a path has had as many rises as its route takes."""
 _HEAVY = 0.1
 """Of the weight of the root."""
 
@@ -266,7 +267,7 @@ def _follow_until_a_failure(setting: Setting, rows: np.ndarray, route: Any) -> N
 
 @outline
 def excursion(setting: Setting, rows: np.ndarray, at_start: bool) -> None:
-    """Grow the tree of the path under way, whose next transition is the root; or whose route is not quiet ``at_start``."""
+    """Grow the tree of the path under way. Its next transition is the root, unless it has units out ``at_start``."""
     never_inline()
     routes, marks, scratch = setting.routes, setting.marks, setting.scratch
     tree, path = scratch.tree[0], scratch.path[0]
@@ -290,7 +291,7 @@ def excursion(setting: Setting, rows: np.ndarray, at_start: bool) -> None:
     while True:
         tree.fresh = 0
         _follow(setting, rows, route, weight, tree.work > begun + _TIRING, at_start)
-        at_start = np.bool_(False)
+        at_start = False
         if not tree.pending or tree.work > begun + LONGEST:
             return
         tree.pending -= 1

@@ -1,9 +1,9 @@
 """Where excursions begin.
 
 Each source forces failures into copies of the plain path: at an even rate, and crowded around the dates at which an
-outage matters most. Those are the end, each planned outage, and the end of each life. Forced failures lie on a regular grid of
-their cumulative rate, with a random offset. The plain path's own events begin excursions too, and the two kinds share
-the weight by their rates.
+outage matters most. Those are the end, each planned outage, and the end of each life. Forced failures lie on a regular
+grid of their cumulative rate, with a random offset. The plain path's own events begin excursions too, and the two kinds
+share the weight by their rates.
 """
 
 from typing import Any, NamedTuple

@@ -26,13 +26,15 @@ from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
 
 ROUTE = record_type("reach", "first middle last blockers blockers_end blocked rank depth crews sources planned")
-"""Its members are ``first`` up to ``last``, and those before ``middle`` are its cut, which has a ``rank`` and takes
-``depth`` failures. Of a cut's two routes, the one that is not ``blocked`` finds its ``blockers`` among the members of
-the other. The blockers must hold so many ``crews``. Its members have so many ``sources``. ``planned`` tells which of the
-cut's outages it owns. Its jobs seldom take longer than ``reach``. A route with no cut owns none, and forces failures until ``depth`` units are out."""
+"""Its members are ``first`` up to ``last``. Those before ``middle`` are its cut, which has a ``rank`` and takes
+``depth`` failures. A cut's route that is not ``blocked`` finds its ``blockers`` among the members of the one that is.
+They must hold so many ``crews``. Its members have so many ``sources``, and their jobs seldom take longer than
+``reach``. ``planned`` tells which of the cut's outages it owns.
+
+A route with no cut owns no outage, and forces failures until ``depth`` units are out."""
 ANY, NOT_ALL_PLANNED, ALL_PLANNED = range(3)
 MEMBER = record_type("chance below", "route block quota")
-"""An excursion that begins in the block takes this route with a ``chance``. ``below`` sums those of its earlier ones."""
+"""An excursion that begins in the block takes this route with a ``chance``. ``below`` sums the earlier chances."""
 BLOCK = record_type("hiding spoiling", "usual shelf sources sources_end entries entries_end")
 """It is calm with at most ``usual`` units out and at least ``shelf`` parts. On a route, its failures are hidden and its
 spares fail with at least the chances ``hiding`` and ``spoiling``. Its places in routes are ``Routes.entries``."""

@@ -8,12 +8,13 @@ from mmp_kernels.tools.records import record_type
 
 TREE = record_type("start left horizon failures down lost score work", "position route order pending fresh")
 """The excursion under way. It began at ``start`` on a ``route``, in an ``order``, with the time ``left`` until the end.
-So many branches are ``pending``, and the marks are still ``fresh`` for the last of them. ``lost`` is the time that its failures cut from before ``horizon``."""
+So many branches are ``pending``, and the marks may still be ``fresh`` for the last of them. ``lost`` is the time that
+its failures cut from before ``horizon``."""
 PATH = record_type(
     "weight elapsed echo quiet window share delay risk",
     "cause forced cell slot logged order blocked rises losses windows exploring minds_pauses",
 )
-"""One path of an excursion. The times are those at which its ``echo`` and its ``window`` end, and its route is ``quiet``.
+"""One path of an excursion. Its ``echo`` and its ``window`` end at those times, and then its route is ``quiet``.
 
 If its next failure is that of ``cause``, its weight takes the factor ``share``, and ``cell`` gets the credit. That
 failure is ``forced`` after a ``delay``, or else natural. While the path waits its turn, its marks are in ``slot``.

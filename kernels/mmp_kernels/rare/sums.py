@@ -18,7 +18,7 @@ In the long run, the rows from ``REST`` on have the time in each state. Otherwis
 the times and after them, and for ``OVER_TIME`` the down time likewise. Then come the flows between orders, or a plant's
 ledger."""
 SQUARES, FIRST_POWER, SECOND_POWER, THIRD_POWER, FOURTH_POWER, MOMENTS = range(6)
-"""Entries of the moments: the sum of the squared scores of the excursions, and the powers of the scores of the paths."""
+"""Entries of the moments: the sums of the excursions' squared scores, and of the powers of the paths' scores."""
 
 
 @inline

@@ -1,1 +1,1 @@
-"""The job for weighted paths, its tables of hazards, and its tuning."""
+"""The jobs for weighted paths, with their routes, their tables and their tuning."""

@@ -17,7 +17,7 @@ _known: dict[Hashable, list[Cut] | None] = {}
 
 
 def _minimal_cuts(diagram: Diagram, spares: list[int]) -> list[Cut]:
-    """A node's cuts are those with its block all good; and with each further unit out, those that then first suffice."""
+    """A node's cuts are those with its block all good, and with each further unit out those that first suffice."""
     used = {diagram.root}
     for node in range(diagram.root, -1, -1):
         used.update(diagram.children[node] if node in used else ())

@@ -1,7 +1,7 @@
 """The job for plain paths with excursions: see ``mmp_kernels.rare.paths``."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from . import guard
 from .gauges import effective_size, mostly_fail_early
 from .hazards import pack_hazards
 from .rough import infancy
-from .routes import Network
+from .routes import RouteMap
 from .tuning import Tuner
 from .weighted import BUDGET, Lost, Span, WeightedJob
 
@@ -80,8 +80,8 @@ def has_one_route(spec: PlantSpec) -> bool:
 
 
 @lru_cache(maxsize=8)
-def network_of(spec: PlantSpec, shocks: bool, end: float, census: int = 0) -> Network:
-    return Network(spec, rules_of(spec, NEW, shocks), end, census)
+def route_map_of(spec: PlantSpec, shocks: bool, end: float, census: int = 0) -> RouteMap:
+    return RouteMap(spec, rules_of(spec, NEW, shocks), end, census)
 
 
 class RareJob(WeightedJob):
@@ -95,18 +95,18 @@ class RareJob(WeightedJob):
         shocks = not _counts_first_shock_apart(spec, mode)
         self._rules = rules_of(spec, ANY_AGE if span.aged else ANY_PHASE if mode == LONG_RUN else NEW, shocks)
         end = math.inf if mode == LONG_RUN or span.aged else span.end * unit
-        self._spec, self._network = spec, (network := network_of(spec, shocks, end, span.census))
+        self._spec, self._route_map = spec, (route_map := route_map_of(spec, shocks, end, span.census))
         laws, rows = list(spec.laws), law_rows(spec)
         if mode == LONG_RUN and span.poisson and spec.simple and spec.block.shock:
             laws[rows[spec.block.shock]] = Exponential(mean=spec.block.shock.mean())
-        forced = {row for row in network.arrays.source["law"].tolist() if not any_atoms([laws[row]])}
+        forced = {row for row in route_map.arrays.source["law"].tolist() if not any_atoms([laws[row]])}
         self._laws = (
             pack(laws, spec.clock),
             pack_hazards([x if i in forced else None for i, x in enumerate(laws)], unit),
         )
-        is_forced = [row in forced for row in network.arrays.source["law"].tolist()]
-        self._tuner = Tuner(network, span, unit, is_forced, span.down, orders > 0)
-        self.usual, self._states = sum(network.usual), spec.states
+        is_forced = [row in forced for row in route_map.arrays.source["law"].tolist()]
+        self._tuner = Tuner(route_map, span, unit, is_forced, span.down, orders > 0)
+        self.usual, self._states = sum(route_map.usual), spec.states
         books = (len(spec.blocks) * ACCOUNTS + 2) * (not spec.simple and mode not in (OVER_TIME, AT_END))
         self.plan = setting.Plan(
             mode=mode,
@@ -118,17 +118,17 @@ class RareJob(WeightedJob):
             usual=self.usual,
             orders=orders,
             books=books,
-            census=bool(span.census) or (len(spec.blocks) == 1 and len(network.routes) == 1),
+            census=bool(span.census) or (len(spec.blocks) == 1 and len(route_map.routes) == 1),
             one_spare=False,
         )
         self._has_one_route = bool(span.watched and not self.usual and has_one_route(spec))
         self._failures = spec.failure_pace * unit * (span.end - span.watched)
-        self._depth = int(network.arrays.route["depth"].max())
+        self._depth = int(route_map.arrays.route["depth"].max())
         self.transitions = 4 + 1.5 * spec.states + 2 * spec.failure_pace * unit * span.end
         self.outage = min(spec.outage / unit, span.end)
         self.warm_up = 2 * spec.failure_pace * unit * span.settled * (mode == LONG_RUN)
         self._plain_work, self._root_work = self.transitions, 4 + 8 * self._depth + spec.states / 16
-        self._overlaps = np.reshape(network.overlaps(end, mode == AT_END), (-1, 2))
+        self._overlaps = np.reshape(route_map.overlaps(end, mode == AT_END), (-1, 2))
         self._overlaps *= 1.0 if mode == AT_END else unit * (span.end - span.watched)
         self._fewest_paths = max(_LEAST_PLAIN[mode == LONG_RUN] / self.transitions, _PATHS_AN_ORDER * orders, GROUPS)
         self._wanted = (2 / (settings.rtol or 1.0)) ** 2
@@ -164,8 +164,8 @@ class RareJob(WeightedJob):
         grids["due"] = np.inf
         rows = self._states if plan.mode == LONG_RUN else (plan.times.size + 1) * (1 + (plan.mode == OVER_TIME))
         sums = np.zeros((GROUPS, self.orders or 1, rare.REST + rows + self.orders + plan.books))
-        queue, blocks = np.full(2 * grids.size, np.iinfo(np.int64).max), np.zeros((2, routes.block.size))
-        return scratch, roots.Plain(marks, progress, grids, queue, *blocks, sums, np.zeros(rare.MOMENTS))
+        queue, (echoes, was_down) = np.full(2 * grids.size, np.iinfo(np.int64).max), np.zeros((2, routes.block.size))
+        return scratch, roots.Plain(marks, progress, grids, queue, echoes, was_down, sums, np.zeros(rare.MOMENTS))
 
     def run(self, chunk: Chunk, watch: Watch, lessons: Lessons = _NO_LESSONS) -> Tally:
         scratch, plain = self._state(chunk)
@@ -189,7 +189,7 @@ class RareJob(WeightedJob):
         return Tally(done, events, totals, cut=done < chunk.size, squares=moments, reals=reals, settling=plain_work)
 
     def doubt(self, tally: Tally, rtol: float) -> str | None:
-        cuts = [route.cut for route in sorted(self._network.routes, key=lambda route: -route.down)]
+        cuts = [route.cut for route in sorted(self._route_map.routes, key=lambda route: -route.down)]
         row, least = guard.least_total(self._spec, cuts, self.span)
         found = ratio(tally.sums[row], tally.sums[rare.PATHS], np.count_nonzero(tally.sums[rare.PATHS]))
         if found.high < least:
@@ -233,7 +233,7 @@ class RareJob(WeightedJob):
             if count * usual < roots / 2:
                 self._set_roots(roots / count)
             self._policy = self._policy[0], self._policy[1]._replace(keys=self._tuner.keys)
-            pilot = self._pilot(turn, count, settings, watch, lambda chunk, own=lessons: self.run(chunk, watch, own))
+            pilot = self._pilot(turn, count, settings, watch, partial(self.run, watch=watch, lessons=lessons))
             if pilot.cut:
                 break
             assert pilot.squares is not None

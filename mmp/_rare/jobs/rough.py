@@ -16,7 +16,7 @@ from mmp._models.care import Care
 from mmp._models.layout import Pool
 
 _MOST_SOURCES = 16
-"""A block of more unlike units is one source for each run of like ones, and so is any block of like units."""
+"""A block with more units than this has a source for each run of like ones, and not for each unit."""
 _EARLY = np.concatenate([10.0 ** np.arange(-12, -2, 0.5), np.geomspace(0.01, 0.95, 40)])
 _YOUNG = 3
 """A life has infant mortality where its hazard is early so many times its mean rate."""
@@ -30,10 +30,10 @@ _TINY = 1e-300
 
 
 class Source(NamedTuple):
-    """Like units of a block, from its unit ``first`` on; or its shock, with a ``count`` of 0."""
+    """Like units of a block, from its unit ``first`` on; or its shock, with a ``size`` of 0."""
 
     first: int
-    count: int
+    size: int
     life: Law
     repair: Law
     care: Care
@@ -107,19 +107,19 @@ class RoughBlock:
         runs = zip(edges, [*edges[1:], block.units], strict=True)
         self.units = [_source(block, pool, first, last - first, end) for first, last in runs]
         self.sources = list(self.units)
-        means = sorted(1 / x.rate for x in self.units for _ in range(x.count))
-        self.top_pace = sum(x.count * x.rate for x in self.units) * block.ageing / block.units
+        means = sorted(1 / x.rate for x in self.units for _ in range(x.size))
+        self.top_pace = sum(x.size * x.rate for x in self.units) * block.ageing / block.units
         self.pace = block.pace_with(means)
         """The rate of its failures, once the long lives have found their places."""
         self.top_pace = max(self.top_pace, self.pace)
-        weights = [x.count * x.rate for x in self.units]
+        weights = [x.size * x.rate for x in self.units]
         self.job = sum(w * x.job for w, x in zip(weights, self.units, strict=True)) / sum(weights)
         self.out = sum(w * x.out for w, x in zip(weights, self.units, strict=True)) / sum(weights)
         self.shock_rate = _failure_rate(block.shock, 0.0, end) if shocks and block.shock else 0.0
         if shocks and block.shock:
-            self.sources.append(self.units[0]._replace(count=0, life=block.shock, rate=self.shock_rate, renewals=0.0))
-        self.renewals = sum(x.count * x.renewals for x in self.units)
-        self.planned = sum(x.count * x.planned for x in self.units)
+            self.sources.append(self.units[0]._replace(size=0, life=block.shock, rate=self.shock_rate, renewals=0.0))
+        self.renewals = sum(x.size * x.renewals for x in self.units)
+        self.planned = sum(x.size * x.planned for x in self.units)
         self.busy = (self.pace + self.shock_rate * block.units) * self.job + self.planned
         """The crews that it keeps at work."""
         self.load = (self.pace + self.shock_rate * block.units) * self.out + self.planned
@@ -127,20 +127,20 @@ class RoughBlock:
         self.longest_job = max(span(law) for x in self.units for law in (x.repair, x.care.duration) if law)
         self.longest_job += span(pool.delay) if pool.delay else 0.0
         self.on_order = (self.pace + self.renewals) * min(block.stock.lead_time.mean(), end) if block.stock else 0.0
-        self.gone = sum(x.count for x in self.units if x.care.failed and not x.care.repaired)
+        self.gone = sum(x.size for x in self.units if x.care.failed and not x.care.repaired)
         """The units that are out for ever."""
         self._end = end
         self.one_excursion = len(block.kinds) > 1 and block.spares > 0 and not block.hot
         self.one_excursion &= self.top_pace * end < _FEW_FAILURES
 
     def echo(self, source: Source) -> float:
-        """How long after a repair the block may still be at a far higher risk, in a way that plain paths seldom show."""
+        """How long after a repair the block may be at a far higher risk, in a way that plain paths seldom show."""
         block, end = self.block, self._end
         young = infancy(source.life) if block.hot else max(infancy(x.life) for x in self.units) / (block.speed or 1)
         if self.one_excursion or not young:
             return math.inf if self.one_excursion else 0.0
         rate = _failure_rate(source.life, end / 2, end / 2) if end < source.care.longest_use else source.rate
-        pace = source.count * (rate + source.renewals * bool(source.planned)) + self.shock_rate
+        pace = source.size * (rate + source.renewals * bool(source.planned)) + self.shock_rate
         return min(young, _ECHO / max(pace, _TINY), _LONGEST_ECHO / (self.top_pace + self.renewals))
 
     def outages_by_plan(self, quota: int) -> list[tuple[float, Source]]:
@@ -148,7 +148,7 @@ class RoughBlock:
         stock, found = self.block.stock, []
         for x in self.units:
             time = (x.planned / x.renewals + (stock.lead_time.mean() if stock else 0.0)) if x.renewals else 0.0
-            found += [(time, x)] * x.count * (time > 0)
+            found += [(time, x)] * x.size * (time > 0)
         ageing = self.block.required if self.block.cold else self.block.units
         return sorted(found, key=lambda pair: not pair[1].drifts)[: min(quota + (stock.size if stock else 0), ageing)]
 
@@ -168,7 +168,7 @@ class RoughBlock:
         block, quota = self.block, quota - self.gone
         if quota <= 0:
             return 1.0, math.inf
-        shares = sorted(x.rate * x.out + x.planned for x in self.units for _ in range(min(x.count, quota)))[-quota:]
+        shares = sorted(x.rate * x.out + x.planned for x in self.units for _ in range(min(x.size, quota)))[-quota:]
         each = math.exp(sum(math.log(max(x, _TINY)) for x in shares) / quota)
         if block.stock and self.on_order > 0:
             lacking = min(self.on_order**block.stock.size / math.factorial(min(block.stock.size + 1, 100)), 1.0)

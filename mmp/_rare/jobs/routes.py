@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .rough import RoughBlock, Source
 _POTENT = 4
 """A block can be a blocker if its jobs take so many times as long as a unit of the cut is otherwise out."""
 _MOST_BLOCKING = 0.25
-"""The units that a cut's blockers may have out on average. Blocks that are out more often are left to the plain path."""
+"""The units that a cut's blockers may have out on average. Those out more often are left to the plain path."""
 _TOLERATED = 0.1
 """The relative variance that blockers may add before they get a route of their own."""
 _REACH = 4
@@ -50,7 +50,7 @@ class _Queue:
         """Those of a cut that has the blocks ``own`` in this pool; the crews that they must hold; and by what share
         they raise its risk."""
         out, quotas = min(x.out for block in own for x in block.units), dict(cut)
-        slow = sum(x.count for block in own for x in block.units if x.job > _POTENT * out)
+        slow = sum(x.size for block in own for x in block.units if x.job > _POTENT * out)
         crews = max(self._crews - min(slow, sum(quotas.values()) - 1), 1)
         power, found, mean, square = sum(quotas.values()) / self._crews, [], 0.0, 0.0
         for number, job, busy in zip(self._numbers, self._jobs, self._busy, strict=True):
@@ -78,7 +78,7 @@ def _routes(spec: PlantSpec, blocks: list[RoughBlock], usual: list[int]) -> list
     cuts, layout = cuts_of(spec), spec.layout
     halting = {cut[0][0] for cut in cuts if cut == ((cut[0][0], 1),)}
     halting = set() if layout.age_when_down or layout.demand else halting
-    queues = {}
+    queues: dict[int, _Queue] = {}
     for pool in layout.pools:
         if len(pool.blocks) > 1 and sum(spec.blocks[number].units for number in pool.blocks) > pool.crews:
             numbers = [number for number in pool.blocks if not (number in halting or usual[number])]
@@ -88,7 +88,8 @@ def _routes(spec: PlantSpec, blocks: list[RoughBlock], usual: list[int]) -> list
     for cut in cuts:
         down = max(math.prod(outages[member][0] for member in cut), 1e-300)
         failures = down * sum(1 / outages[member][1] for member in cut)
-        blockers, factor, crews = [], 0.0, math.inf
+        blockers: list[int] = []
+        factor, crews = 0.0, math.inf
         for queue in dict.fromkeys(queues[number] for number, _ in cut if number in queues):
             found, held, more = queue.blockers(cut, [blocks[x] for x, _ in cut if queues.get(x) is queue])
             blockers, factor, crews = blockers + found, factor + more, min(crews, held if found else crews)
@@ -109,10 +110,10 @@ def _tilts(own: RoughBlock) -> tuple[float, float]:
     return min(max(1 - seen / own.out, 0.15), 0.85), min(max(spoil / (spoil + own.pace * own.out + 1e-300), 0.1), 0.8)
 
 
-class Network:
+class RouteMap:
     """The routes and the sources of failure. ``end`` is the length of a mission from new, or infinite.
 
-    For a ``census`` of the states up to so many units out, there is one route, which watches every block and has no cut.
+    For a ``census`` of the states up to so many units out, there is one route with every block and no cut.
     """
 
     def __init__(self, spec: PlantSpec, rules: Rules, end: float, census: int = 0) -> None:
@@ -169,7 +170,9 @@ class Network:
         return own
 
     def _pack_routes(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
-        routes, members, ranks = [], [], {}
+        members: list[tuple[int, ...]] = []
+        ranks: dict[Cut, int] = {}
+        routes = []
         for number, route in enumerate(self.routes):
             first, rank = len(members), ranks.setdefault(route.cut, len(ranks))
             members += [(0, 0, number, block, quota) for block, quota in route.cut]
@@ -199,7 +202,8 @@ class Network:
         entries = np.argsort(members["block"], kind="stable")
         edges = np.searchsorted(members["block"][entries], np.arange(len(self.blocks) + 1)).tolist()
         firsts, shock_timers = rules.block["first"].tolist(), np.cumsum(rules.block["shock"] >= 0).tolist()
-        rows, unit, sources, blocks = law_rows(spec), spec.clock.unit, [], []
+        sources: list[tuple[Any, ...]] = []
+        rows, unit, blocks = law_rows(spec), spec.clock.unit, []
         for number, own in enumerate(self.blocks):
             stock, count = own.block.stock, len(sources)
             shelf = max(stock.size - int(own.on_order + 0.5), 0) if stock else 0
@@ -207,7 +211,7 @@ class Network:
                 (*_tilts(own), self.usual[number], shelf, count, count + len(own.sources), *edges[number:][:2])
             )
             for x in own.sources:
-                first = firsts[number] + x.first if x.count else rules.units + shock_timers[number] - 1
+                first = firsts[number] + x.first if x.size else rules.units + shock_timers[number] - 1
                 planned = bool(x.renewals and (x.care.duration or stock))
                 sources.append(
                     (
@@ -215,7 +219,7 @@ class Network:
                         own.echo(x) / unit,
                         number,
                         first,
-                        first + (x.count or 1),
+                        first + (x.size or 1),
                         rows[x.life],
                         self.jobs[len(sources)],
                         planned,

@@ -9,7 +9,7 @@ from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH
 from mmp_kernels.rare.repairs import STAGES
 
 from .rough import steepness
-from .routes import Network
+from .routes import RouteMap
 
 _LOWER = np.concatenate([[0], 2.0 ** -np.arange(40, 6, -6), [1 / 64, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2]])
 _UPPER = np.concatenate([[0.5, 0.35], 2.0 ** -np.r_[2:13, 14:33:2, 36:129:4], [0]])
@@ -54,16 +54,16 @@ def _lengths(law: Law | None, age: float) -> np.ndarray:
 
 
 def first_guess(
-    network: Network, needs: int, end: float, down: float, lasting: float, short: bool
+    route_map: RouteMap, needs: int, end: float, down: float, lasting: float, short: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """[row, option] of chances, and [job, stratum] of the longest times.
 
     A job that must outlast n more failures is worth about its length to the power n. The down time adds the power
     ``down``. A share goes to ``lasting`` until the end, and with ``short`` the shortest jobs are sought too.
     """
-    lengths, facts, meets_outages = [], [], network.over_routes([block.planned > 0 for block in network.blocks])
-    for (number, source), count in zip(network.sources, np.diff(network.jobs), strict=True):
-        block, care = network.blocks[number], source.care
+    lengths, facts, meets_outages = [], [], route_map.over_routes([block.planned > 0 for block in route_map.blocks])
+    for (number, source), count in zip(route_map.sources, np.diff(route_map.jobs), strict=True):
+        block, care = route_map.blocks[number], source.care
         jobs = (source.repair, 0.0), (care.duration, 0.0), (source.repair, care.age * care.failed)
         lengths += [_lengths(*job) for job in jobs[:count]]
         ample = min(2 * needs / block.pace, end)  # longer jobs can hardly do more harm

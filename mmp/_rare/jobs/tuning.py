@@ -26,7 +26,7 @@ from mmp_kernels.rare.sums import AT_END, LONG_RUN
 
 from . import strata
 from .rough import infancy
-from .routes import Network
+from .routes import RouteMap
 from .weighted import Span
 
 _MOST_NEEDS = 16
@@ -54,16 +54,16 @@ def _normalised(weights: np.ndarray) -> np.ndarray:
     return np.divide(weights, totals, out=np.zeros(weights.shape), where=totals > 0)
 
 
-def _ways(network: Network, span: Span, unit: float, forced: list[bool]) -> tuple[np.ndarray, np.ndarray]:
+def _ways(route_map: RouteMap, span: Span, unit: float, forced: list[bool]) -> tuple[np.ndarray, np.ndarray]:
     """[source, way]: the first guess at its parts in a source's excursions, and how often one path offers it."""
-    ways, offers = np.zeros((2, len(network.sources), WAYS))
+    ways, offers = np.zeros((2, len(route_map.sources), WAYS))
     length, from_start = (span.end - span.watched) * unit, span.mode != LONG_RUN and not span.watched
-    in_step = {number for route in network.routes if route.planned == ALL_PLANNED for number, _ in route.cut}
-    for row, offered, (number, x), hazard in zip(ways, offers, network.sources, forced, strict=True):
-        block, young = network.blocks[number], infancy(x.life) > 0
-        failures = max(min(x.rate * (x.count or 1), block.pace + block.shock_rate) * length, 1e-300)
-        renewals = x.count * x.renewals * length
-        ends = (renewals + failures) * network.maintained
+    in_step = {number for route in route_map.routes if route.planned == ALL_PLANNED for number, _ in route.cut}
+    for row, offered, (number, x), hazard in zip(ways, offers, route_map.sources, forced, strict=True):
+        block, young = route_map.blocks[number], infancy(x.life) > 0
+        failures = max(min(x.rate * (x.size or 1), block.pace + block.shock_rate) * length, 1e-300)
+        renewals = x.size * x.renewals * length
+        ends = (renewals + failures) * route_map.maintained
         offered[:] = length / unit, 1, max(renewals, 1), ends + 1, failures, max(renewals, failures, 1), 1
         row[EVEN] = hazard * (0.08 if span.mode == AT_END and not block.one_excursion else 1)
         row[BEFORE_END] = hazard * from_start * (1 if span.mode == AT_END else 0.3 * (not x.life._rate()))
@@ -72,32 +72,34 @@ def _ways(network: Network, span: Span, unit: float, forced: list[bool]) -> tupl
         row[NATURAL] = (0 if x.life._rate() else row[EVEN] * (1 if steep else 0.03)) if hazard else 1
         if x.renewals and (x.care.duration or block.block.stock):
             row[BEFORE_OUTAGE] = row[PLANNED] = 0.25 if span.mode == AT_END or not x.care.duration else 1
-        elif x.count and network.usual[number] and (block.block.switch_failure or block.block.stock):
+        elif x.size and route_map.usual[number] and (block.block.switch_failure or block.block.stock):
             row[PLANNED] = 0.3
-        out = sum(unit.count * unit.care.failed for unit in block.units)
-        row[AT_START] = from_start and out > network.usual[number]
+        out = sum(unit.size * unit.care.failed for unit in block.units)
+        row[AT_START] = from_start and out > route_map.usual[number]
         if number in in_step:
             row[BEFORE_OUTAGE], row[AFTER_RENEWAL], row[AT_START] = 2, 2, from_start
     return _normalised(ways), offers
 
 
-def _lags(network: Network, span: Span, unit: float) -> np.ndarray:
-    blocks = network.blocks
-    shortest = -network.over_routes([-min(max(x.job, 1e-3 * x.out) for x in block.units) for block in blocks])
-    longest = network.over_routes([block.longest_out for block in blocks])
-    numbers = [number for number, _ in network.sources]
+def _lags(route_map: RouteMap, span: Span, unit: float) -> np.ndarray:
+    blocks = route_map.blocks
+    shortest = -route_map.over_routes([-min(max(x.job, 1e-3 * x.out) for x in block.units) for block in blocks])
+    longest = route_map.over_routes([block.longest_out for block in blocks])
+    numbers = [number for number, _ in route_map.sources]
     lags = np.empty((len(numbers), AFTER_RENEWAL + 1, 2))
     lags[...] = np.column_stack([shortest / 2, 1.5 * longest])[numbers, None] / unit
     lags[:, BEFORE_END] = span.end / 30, span.end / 3
     if span.mode == AT_END:  # a failure must keep its own unit out until the end, if only by a wait or an echo
-        own = np.array([(max(x.job, 1e-3 * x.out), blocks[b].longest_out) for b, x in network.sources])
-        waits = network.over_routes([block.longest_job for block in blocks])[numbers] * network.queues[numbers]
-        at_once = [not x.count or blocks[b].block.switch_failure > 0 for b, x in network.sources]  # it takes others out
+        own = np.array([(max(x.job, 1e-3 * x.out), blocks[b].longest_out) for b, x in route_map.sources])
+        waits = route_map.over_routes([block.longest_job for block in blocks])[numbers] * route_map.queues[numbers]
+        at_once = [
+            not x.size or blocks[b].block.switch_failure > 0 for b, x in route_map.sources
+        ]  # it takes others out
         own[at_once, 0] = shortest[numbers][at_once]
-        echoes = network.arrays.source["echo"] * unit
+        echoes = route_map.arrays.source["echo"] * unit
         waits = np.maximum(waits, np.where(echoes < math.inf, echoes, 0))
         lags[:, BEFORE_END] = np.column_stack([own[:, 0], 2 * np.maximum(own[:, 1], waits)]) / unit
-    for row, (_, x) in zip(lags[:, AFTER_RENEWAL], network.sources, strict=True):
+    for row, (_, x) in zip(lags[:, AFTER_RENEWAL], route_map.sources, strict=True):
         if infancy(x.life):
             row[:] = row[0] / 16, min(x.care.longest_use, infancy(x.life)) / unit
     lags[..., 0] = np.minimum(lags[..., 0], span.end / 4)
@@ -109,11 +111,11 @@ class Tuner:
     """``down`` is the share of the down time in the score. With ``orders``, the flows between them matter too."""
 
     def __init__(
-        self, network: Network, span: Span, unit: float, forced: list[bool], down: float, orders: bool
+        self, route_map: RouteMap, span: Span, unit: float, forced: list[bool], down: float, orders: bool
     ) -> None:
-        self._network, self._down, members = network, down, network.arrays.member
+        self._route_map, self._down, members = route_map, down, route_map.arrays.member
         self._most = _LEARNT_WITH_ORDERS if orders else 1.0
-        downs, failures = np.array([(route.down, route.failures) for route in network.routes]).T
+        downs, failures = np.array([(route.down, route.failures) for route in route_map.routes]).T
         length = (span.end - span.watched) * unit
         self._totals = np.array([failures.sum() * length, downs.sum() * length / unit]).clip(1e-300)
         if span.mode == AT_END:
@@ -122,30 +124,30 @@ class Tuner:
         routes = (1 - _EVEN_SHARE) * routes + _EVEN_SHARE / routes.size
 
         # On a blocked route the blockers mostly fail first, and the longer their jobs the more they matter.
-        holding = np.array([block.load * block.longest_job + 1e-300 for block in network.blocks])
-        blocked = network.arrays.route["blocked"][members["route"]]
+        holding = np.array([block.load * block.longest_job + 1e-300 for block in route_map.blocks])
+        blocked = route_map.arrays.route["blocked"][members["route"]]
         parts = np.where(members["quota"], members["quota"], holding[members["block"]])
         kind = 2 * members["route"] + (members["quota"] > 0)
         parts = parts / np.bincount(kind, parts)[kind] * np.where(blocked, np.where(members["quota"], 0.25, 0.75), 1)
         self._members = routes[members["route"]] * parts
-        blocks = np.bincount(members["block"], self._members, len(network.blocks))
+        blocks = np.bincount(members["block"], self._members, len(route_map.blocks))
 
-        numbers = network.arrays.source["block"]
-        risks = np.array([(x.rate * (x.count or 1) * x.out + x.planned + 1e-300) ** 0.5 for _, x in network.sources])
+        numbers = route_map.arrays.source["block"]
+        risks = np.array([(x.rate * (x.size or 1) * x.out + x.planned + 1e-300) ** 0.5 for _, x in route_map.sources])
         risks = risks / np.bincount(numbers, risks)[numbers] + 1 / np.bincount(numbers)[numbers]
         # An excursion simulates the whole plant for as long as it lasts, so long ones should be fewer.
-        pace = sum(block.pace + block.renewals for block in network.blocks)
-        self._thrift = np.array([(1 + pace * x.out / _EVENTS) ** -0.5 for _, x in network.sources])
-        ways, self._offers = _ways(network, span, unit, forced)
+        pace = sum(block.pace + block.renewals for block in route_map.blocks)
+        self._thrift = np.array([(1 + pace * x.out / _EVENTS) ** -0.5 for _, x in route_map.sources])
+        ways, self._offers = _ways(route_map, span, unit, forced)
         self._ways = _normalised((ways * (risks * blocks[numbers])[:, None]).ravel())
 
-        depth = network.arrays.route["depth"] + network.arrays.route["crews"] * network.arrays.route["blocked"]
-        self._needs = min(int(depth.max()), _MOST_NEEDS) + bool(any(network.arrays.source["planned"]))
+        depth = route_map.arrays.route["depth"] + route_map.arrays.route["crews"] * route_map.arrays.route["blocked"]
+        self._needs = min(int(depth.max()), _MOST_NEEDS) + bool(any(route_map.arrays.source["planned"]))
         end, power = math.inf if span.mode == LONG_RUN else span.end * unit, 0.7 if span.mode == AT_END else 0.9 * down
         self._repairs, lengths = strata.first_guess(
-            network, self._needs, end, power, 0.7 * (span.mode == AT_END), orders
+            route_map, self._needs, end, power, 0.7 * (span.mode == AT_END), orders
         )
-        self._fixed = _lags(network, span, unit), lengths / unit
+        self._fixed = _lags(route_map, span, unit), lengths / unit
         self._cell_count = 1 << int(np.clip(math.log2(64 * (depth**2).sum() * numbers.size / len(blocks)) + 2, 10, 15))
         self.keys = np.zeros(0, np.int64)
         self._learnt = np.zeros((0, kernel.LESSONS))
@@ -160,7 +162,7 @@ class Tuner:
 
     def is_never_quiet(self, lessons: Lessons) -> bool:
         """Whether a pilot run could hardly ever begin an excursion on some route."""
-        routes = self._network.arrays.member["route"]
+        routes = self._route_map.arrays.member["route"]
         quiet, tries = (np.bincount(routes, lessons.sums[-routes.size :, x]) for x in (kernel.FLUX, kernel.VISITS))
         return bool((quiet < _QUIET * tries - 1).any())
 
@@ -206,7 +208,7 @@ class Tuner:
         chances = np.cumsum(self._moved(self._repairs, repair_place), axis=1)
         repairs = np.column_stack([np.zeros(len(chances)), chances / chances[:, -1:]])
 
-        arrays = self._network.arrays
+        arrays = self._route_map.arrays
         members, shares, entries = arrays.member.copy(), self._moved(self._members, member_place), arrays.entries
         members["chance"] = shares / np.bincount(members["block"], shares)[members["block"]]
         below = np.cumsum(members["chance"][entries]) - members["chance"][entries]

@@ -270,8 +270,7 @@ class RareFirstFailure(Accelerated):
         if self._counted:
             alive, d_alive = self._ratio(rare.SURVIVORS, tally=self._start)
             return 1 - alive, -d_alive
-        pushed = self._times.size and self._times[-1] == self._settled
-        value, influence = self._ratio(rare.FAILURES, tally=self._missions[-1] if pushed else self._start)
+        value, influence = self._ratio(rare.FAILURES, tally=self._start)
         return min(value, 1.0), influence
 
     def _error_of_start(self, late: np.ndarray) -> float:
