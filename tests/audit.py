@@ -35,6 +35,7 @@ ROUNDING = 1e-12
 KINDS = {
     "units": (random_references.by_independent_units, 1),
     "plants": (random_plants.draw_case, 0.7),
+    "unlike": (partial(random_plants.draw_case, draw=random_plants.draw_unlike), 0.4),
     "idle": (random_references.by_idle_options, 0.4),
     "plain": (random_references.by_plain_simulation, 0.5),
     "relations": (random_references.by_relation, 0.3),

@@ -82,13 +82,36 @@ def draw_model(rng, life, ratios, is_round, plain):
         raise TooLarge from None
 
 
-def draw_chain(rng, ratios=RATIOS, plain=0.3):
+def draw_unlike(rng, life, ratios, is_round, _):
+    """Blocks whose lives differ ten-thousandfold and whose repairs a thousandfold, with shared crews and slow parts."""
+
+    def number(low, high):
+        return near(between(rng, low, high)) if is_round else between(rng, low, high)
+
+    names, repair, blocks = list("abcd"[: rng.integers(2, 5)]), life * between(rng, 1e-7, 1e-3), {}
+    for name in names:
+        slower, units = (
+            pick(rng, 1, between(rng, 1, 1e3)),
+            int(rng.integers(1, 2 + 6 // len(names) // 2 + (name == "a"))),
+        )
+        options = {"required": pick(rng, 1, 1, max(units - 1, 1)), "standby": pick(rng, "hot", "cold")}
+        if rng.random() < 0.25:
+            options["stock"] = mmp.Stock(int(rng.integers(1, 3)), Exponential(mean=number(repair, 1e3 * repair)))
+        if rng.random() < 0.15:
+            options["start"] = list(rng.permutation([mmp.Failed(), *[pick(rng, 0, mmp.Failed())] * (units - 1)]))
+        laws = Exponential(mean=number(life, 1e4 * life)), Exponential(mean=number(repair, 2 * repair) * slower)
+        blocks[name] = mmp.System(*laws, units=units, **options)
+    crews = mmp.Crews(pick(rng, 1, 1, 2), list(rng.permutation(names)), pick(rng, "failure", "listed"))
+    return mmp.Plant(blocks, structure(rng, names, True), crews=crews, age_when_down=bool(rng.random() < 0.4))
+
+
+def draw_chain(rng, ratios=RATIOS, plain=0.3, draw=draw_model):
     """A model, its chain, a typical life, and whether its numbers are round. The share ``plain`` is not maintained."""
     is_round = bool(rng.random() < 0.5)
     while True:
         try:
             life = near(between(rng, 1e3, 1e7)) if is_round else between(rng, 1e-2, 1e5)
-            model = draw_model(rng, life, ratios, is_round, plain)
+            model = draw(rng, life, ratios, is_round, plain)
             chain = PlantChain(model, MOST_STATES)
             if chain.up[0] and chain.is_regular:
                 return model, chain, life, is_round
@@ -107,9 +130,9 @@ def plant_case(model, chain, mission, is_round):
     return case._replace(truth=truth, round=is_round)
 
 
-def draw_case(seed, number):
+def draw_case(seed, number, draw=draw_model):
     rng = np.random.default_rng([seed, number, 1])
-    model, chain, life, is_round = draw_chain(rng)
+    model, chain, life, is_round = draw_chain(rng, draw=draw)
     mission, repair = life * between(rng, 0.03, 30), chain.paths[0].option("repair", 0).mean()
     if chain.failed[0] and rng.random() < 0.7:
         mission = repair * between(rng, 1, 30)

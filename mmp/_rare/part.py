@@ -19,6 +19,10 @@ from . import doubts
 
 _LONGEST_SEARCH = 1e7
 """Where most systems fail early, the few that last may make the mean. This much work goes into looking for them."""
+SURE_SIZE = 10
+"""With this effective sample size, the forecasts of work are good enough to stake all of ``max_time`` on."""
+_LANES = 10
+"""The most plain transitions in one unit of work."""
 _VARIANCE_OF_DOWN_TIME = 3
 """Over its mean squared, for one failure."""
 
@@ -38,6 +42,9 @@ class Part:
         self._settings = settings
         self._watch = watch
         job.tune(settings, watch)
+        if job.pilots and gauges.effective_size(pilot := job.pilots[-1]) > SURE_SIZE:
+            first_round = job.cost * pilot.events / pilot.paths * job.first_round
+            watch.reserve *= self._plain_transitions(pilot) < _LANES * first_round
         self.tally = driver.run_paths(job, None, job.first_round, settings, watch)
         self._untuned = self.tally.cut
         if self.tally.cut:
@@ -64,10 +71,13 @@ class Part:
 
     def plain_transitions(self) -> float:
         """What plain simulation would take to see enough of these failures."""
-        failures = self.tally.sums[rare.FAILURES].sum() / max(self.tally.paths, 1)
+        return self._plain_transitions(self.tally)
+
+    def _plain_transitions(self, tally: Tally) -> float:
+        failures = tally.sums[rare.FAILURES].sum() / max(tally.paths, 1)
         needed = (1.96 / self._rtol) ** 2
         if self.job.span.down > 0.5:  # its interval also allows for a long outage that it has not met
-            down = self.tally.sums[rare.DOWN].sum() / max(self.tally.paths, 1)
+            down = tally.sums[rare.DOWN].sum() / max(tally.paths, 1)
             unseen = 2 * self.job.outage * failures / down / self._rtol if down > 0 else math.inf
             needed = max(_VARIANCE_OF_DOWN_TIME * needed, unseen)
         return needed * self.job.transitions / failures + GROUPS * self.job.warm_up if failures > 1e-200 else math.inf

@@ -37,7 +37,7 @@ from mmp_kernels.rare.sums import AT_END, FROM_NEW, LONG_RUN, MISSION, OVER_TIME
 
 from . import doubts
 from .obstacles import is_about_times
-from .part import Part
+from .part import SURE_SIZE, Part
 from .spans import down_share, job_for, missions, never_settles, orders_of, settled_span, shortened, smooth_from
 
 _GAIN = 1.2
@@ -50,8 +50,6 @@ _OTHER_RTOL = 0.1
 """Of the figures of ``transient`` that ``rtol`` is not about."""
 _FAR = 20
 """A process is followed to its ``times`` if paths so many times as long would be within reach."""
-_SURE_SIZE = 10
-"""With this effective sample size, the forecasts of work are good enough to stake all of ``max_time`` on."""
 _MARGIN = 300
 """Units that are in step may fail together so many times as often as they do at first, or in the long run."""
 _COMMONLY_OUT, _CENSUS_ROUNDS = 0.5, 8
@@ -234,7 +232,7 @@ def _finish(parts: list[Part], watch: Watch, rival: Rival) -> bool:
         return (slower := max(_GAIN * sum(part.work_left() for part in parts), rival.cheap) > plain_work())
 
     give_up()
-    if all(gauges.effective_size(part.tally) > _SURE_SIZE for part in parts):
+    if all(gauges.effective_size(part.tally) > SURE_SIZE for part in parts):
         watch.reserve = 0.0
     for part in parts:
         if not slower:

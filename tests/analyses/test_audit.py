@@ -6,7 +6,7 @@ import audit
 import mmp
 import random_maintenance
 
-SLICES = {"systems": 24, "plants": 12, "units": 24, "idle": 8, "plain": 4, "relations": 4}
+SLICES = {"systems": 24, "plants": 12, "unlike": 8, "units": 24, "idle": 8, "plain": 4, "relations": 4}
 QUICK = {"systems": 2, "plants": 2, "units": 4}
 """So many of each kind are not left to the long tests."""
 CASES = [

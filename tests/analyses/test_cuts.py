@@ -1,0 +1,125 @@
+"""The minimal cut sets, and the ways to fail that begin outside a cut."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mmp
+import random_plants
+from chains import Chain
+from mmp import AccuracyWarning, Exponential, Failed, Gamma, Mixture, Plant, Stock, System
+from mmp._rare.jobs import job
+from mmp._rare.jobs.cuts import cuts_of
+from plant_chains import PlantChain
+from reference import assert_close, erlang
+
+FAST = {"rtol": 0.02, "rng": 1}
+
+
+def E(mean):
+    return Exponential(mean=mean)
+
+
+@given(st.integers(0, 10_000), st.integers(2, 5), st.booleans())
+def test_the_cuts_are_the_least_states_that_are_down(seed, count, limited):
+    rng, names = np.random.default_rng(seed), list("abcde"[:count])
+    sizes = rng.integers(1, 4, count)
+    blocks = {
+        x: System(E(1), E(1), units=n, required=rng.integers(1, n + 1)) for x, n in zip(names, sizes, strict=True)
+    }
+    options = {"capacity": dict.fromkeys(names[1:], 2), "demand": 2} if limited else {}
+    spec = Plant(blocks, random_plants.structure(rng, names, not limited), **options)._spec
+    down = {state for state in itertools.product(*(range(n + 1) for n in sizes)) if not spec.is_up(state)}
+    least = {x for x in down if not any((*x[:b], x[b] - 1, *x[b + 1 :]) in down for b in range(count))}
+    assert sorted(tuple(dict(cut).get(b, 0) for b in range(count)) for cut in cuts_of(spec)) == sorted(least)
+
+
+PLANTS = {
+    "a long job holds the crew": Plant({"a": System(E(1), E(1e-7)), "b": System(E(1e3), E(1e-3), units=3)}, crews=1),
+    "two long jobs hold both crews": Plant(
+        {"a": System(E(1), E(1e-8)), "b": System(E(1), E(1e-4), units=4), "c": System(E(1e9), E(1e-6))}, crews=2
+    ),
+    "earlier repairs have emptied the shelf": System(E(1), E(1e-8), stock=Stock(2, E(1e-4))),
+}
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_what_happened_before_the_cut(name):
+    chain, run = PlantChain(PLANTS[name]), mmp.simulate(PLANTS[name], target="unavailability", **FAST)
+    assert run.method == "accelerated"
+    assert_close(run.unavailability, chain.unavailability)
+    assert_close(run.mean_uptime, chain.mean_uptime)
+
+
+@pytest.mark.parametrize("crews", [1, 4])
+def test_a_new_spare_may_fail_before_the_old_unit_beside_it(crews):
+    system = System(erlang(3, 600), E(0.5), units=5, required=2, standby="cold", crews=crews)
+    assert_close(mmp.simulate(system, **FAST).mean_uptime, Chain(system).mean_uptime)
+
+
+@pytest.mark.parametrize(
+    ("system", "time"),
+    [
+        (System(Mixture([E(25), Gamma(shape=4, scale=2500)], [0.08, 0.92]), E(0.1)), 500),
+        (
+            System([erlang(3, 1000), erlang(3, 3e5)], [E(1), E(0.003)], standby="cold", crews=2, switch_failure=1e-3),
+            2000,
+        ),
+    ],
+    ids=["a new part dies young", "the spare fails on call, and is soon back"],
+)
+def test_an_outage_at_one_time(system, time):
+    run = mmp.transient(system, [time], target="unavailability", **FAST)
+    assert_close(run.unavailability[0], Chain(system).mission(time)[0])
+
+
+def test_a_start_at_which_it_is_down():
+    system = System(E(1e6), [E(8), E(20)], start=[Failed(), Failed()])
+    run, (down, share, failures) = (
+        mmp.transient(system, [300], target="unavailability", **FAST),
+        PlantChain(system).mission(300),
+    )
+    assert run.method == "accelerated"
+    assert_close(run.unavailability[0], down)
+    assert_close(run.mean_unavailability[0], share)
+    assert_close(run.mean_failures[0], failures)
+
+
+def test_the_states_of_a_plant_that_no_cut_has():
+    blocks = {
+        "a": System(E(1e6), E(1)),
+        "b": System(E(2e6), E(3), units=3),
+        "c": System(E(3e6), E(2), units=3, required=2),
+    }
+    plant = Plant(blocks, crews=2)
+    states, truth = mmp.simulate(plant, **FAST).state_probabilities, PlantChain(plant).state_probabilities
+    assert_close(states[: len(truth)], truth)
+    assert np.all(states.stderr[:5] < 0.05 * truth[:5])
+
+
+def test_the_guard_sees_a_route_that_no_run_takes(monkeypatch):
+    policy = job.Tuner.policy
+
+    def without_the_first_block(tuner, roots):
+        routes, found = policy(tuner, roots)
+        found.rates[0] = 0
+        return routes, found
+
+    monkeypatch.setattr(job.Tuner, "policy", without_the_first_block)
+    plant = Plant({"a": System(E(1), E(1e-5)), "b": System(E(10), E(1e-5))})
+    for call in (
+        mmp.simulate,
+        lambda *plant, **keywords: mmp.transient(*plant, [3], target="unavailability", **keywords),
+    ):
+        with pytest.warns(AccuracyWarning, match="own chances to be out"):
+            call(plant, **FAST)
+
+
+def test_auto_gives_the_figures_of_plain_simulation_while_that_is_affordable():
+    run = mmp.simulate(System(erlang(2, 1), E(1e-3)), **FAST)
+    assert run.method == "accelerated"
+    assert_close(run.reliability(run.mean_uptime.value), np.exp(-1), slack=0.02)
+    assert run.cycles > 1000
