@@ -18,6 +18,7 @@ from .blockwise import block_by_block, gains_apart, is_separable, unit_by_unit
 from .jobs.job import has_one_route, route_map_of
 from .jobs.weighted import Lost
 from .obstacles import is_about_times, obstacle
+from .part import VARIANCE_OF_DOWN_TIME
 from .plans import Answer, Rival, answer
 
 __all__ = ["Lost", "Rival", "accelerate", "expected_work", "obstacle", "rough_plain_transitions"]
@@ -49,6 +50,7 @@ def rough_plain_transitions(spec: Spec, settings: Settings, kind: type[Result]) 
     failures = (_Z / settings.rtol) ** 2
     if not isinstance(spec, PlantSpec) or settings.target in ("reliability", "availability", "production"):
         return 0.0  # for those targets, a bound may be enough
+    failures *= VARIANCE_OF_DOWN_TIME if settings.target in ("unavailability", "mean_unavailability") else 1
     if spec.simple:
         return 0.0 if kind is Transient else failures * spec.block.fewest_events
     end = float(settings.times.min()) if kind is not LongRun and is_about_times(settings) else math.inf

@@ -23,7 +23,7 @@ SURE_SIZE = 10
 """With this effective sample size, the forecasts of work are good enough to stake all of ``max_time`` on."""
 _LANES = 10
 """The most plain transitions in one unit of work."""
-_VARIANCE_OF_DOWN_TIME = 3
+VARIANCE_OF_DOWN_TIME = 3
 """Over its mean squared, for one failure."""
 
 
@@ -79,7 +79,7 @@ class Part:
         if self.job.span.down > 0.5:  # its interval also allows for a long outage that it has not met
             down = tally.sums[rare.DOWN].sum() / max(tally.paths, 1)
             unseen = 2 * self.job.outage * failures / down / self._rtol if down > 0 else math.inf
-            needed = max(_VARIANCE_OF_DOWN_TIME * needed, unseen)
+            needed = max(VARIANCE_OF_DOWN_TIME * needed, unseen)
         return needed * self.job.transitions / failures + GROUPS * self.job.warm_up if failures > 1e-200 else math.inf
 
     def finish(self, give_up: Callable[[Tally, float], bool]) -> None:
