@@ -7,7 +7,6 @@ from mmp._models.decisions import TooLarge
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.spec import Spec
 from mmp._rare.jobs.cuts import cuts_of
-from mmp._rare.jobs.job import route_map_of
 from mmp._rare.jobs.orders import reorders_seldom
 from mmp._results.first_failure import FirstFailure
 from mmp._results.long_run import LongRun
@@ -30,12 +29,6 @@ def settles(spec: Spec) -> bool:
 
 def is_about_times(settings: Settings) -> bool:
     return bool(settings.times.size) and settings.target not in FirstFailure._headline
-
-
-def is_one_excursion(spec: PlantSpec, block: int, settings: Settings) -> bool:
-    """Whether a mission until the last of the times is, for this block."""
-    end = float(settings.times.max())
-    return end > 0 and route_map_of(spec, True, end).blocks[block].one_excursion
 
 
 def obstacle(spec: Spec, settings: Settings, kind: type[Result]) -> str | None:
@@ -69,9 +62,8 @@ def _in_question(spec: PlantSpec, settings: Settings, kind: type[Result]) -> str
     if not settles(spec) and (kind is LongRun or not is_about_times(settings)):
         return "with units that are never repaired, only figures at times= are accelerated"
     short = kind is Transient or (kind is FirstFailure and is_about_times(settings))
-    for number in (number for number, block in enumerate(spec.blocks) if reorders_seldom(block)):
-        if not (short and is_one_excursion(spec, number, settings)):
-            return "unlike units that take turns may change their order too seldom for that to be sampled here"
+    if not short and any(map(reorders_seldom, spec.blocks)):
+        return "unlike units that take turns may change their order too seldom for that to be sampled here"
     if kind is FirstFailure and settles(spec) and calendar_of(spec, NEW).period == math.inf:
         return "its calendars never repeat together"
     return None

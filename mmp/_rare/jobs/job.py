@@ -25,6 +25,7 @@ from mmp_kernels.tools.lanes import aligned
 from . import guard
 from .gauges import effective_size, mostly_fail_early
 from .hazards import pack_hazards
+from .orders import reordering, reorders_seldom
 from .rough import infancy
 from .routes import RouteMap
 from .tuning import Tuner
@@ -34,8 +35,8 @@ _MOST_SAVED_WORDS = 1 << 22
 """32 MB of saved states a thread, which only plants of thousands of units reach."""
 _PATHS_AN_ORDER = 8
 """The fewest that start in each order of the units, so that each has a spread."""
-_OVERLAPS, _MOST_WAITING = 50, 2e8
-"""The overlaps of planned outages that the plain paths of a run must meet, and the most work that this may take."""
+_RARE_PASTS, _MOST_WAITING = 50, 2e8
+"""How often the plain paths of a run must meet a past that cannot be forced, and the most work that this may take."""
 _LEAST_PLAIN = 2e5, 8e4
 """The least work of a run's plain paths, from new and in the long run: they must meet the less common states."""
 _PILOT, _LEAST_ROOTS = 1500, 6000
@@ -130,6 +131,11 @@ class RareJob(WeightedJob):
         self._plain_work, self._root_work = self.transitions, 4 + 8 * self._depth + spec.states / 16
         self._overlaps = np.reshape(route_map.overlaps(end, mode == AT_END), (-1, 2))
         self._overlaps *= 1.0 if mode == AT_END else unit * (span.end - span.watched)
+        timed = mode in (MISSION, OVER_TIME, AT_END)
+        rings = [
+            reordering(x, end) for x in route_map.blocks if timed and reorders_seldom(x.block) and not x.one_excursion
+        ]
+        self._reorderings = [chance for chance, factor in rings if chance * factor > (settings.rtol or 0) / 4]
         self._fewest_paths = max(_LEAST_PLAIN[mode == LONG_RUN] / self.transitions, _PATHS_AN_ORDER * orders, GROUPS)
         self._wanted = (2 / (settings.rtol or 1.0)) ** 2
         self._set_roots(
@@ -213,15 +219,19 @@ class RareJob(WeightedJob):
         enough = max(self._wanted * self._roots * within / mean**2, _LEAST_ROOTS) / self._fewest_paths
         return min(max(best, equal / 2), 8 * equal, 4 * self._roots, enough)
 
-    def _wait_for_overlaps(self, pilot: Tally, rtol: float) -> None:
-        """Make the run long enough to meet those that matter."""
+    def _wait_for_rare_pasts(self, pilot: Tally, rtol: float) -> None:
+        """Make the run long enough to meet those that matter and cannot be forced."""
         spells, failures = self._overlaps.T
-        found = pilot.sums[rare.FAILURES].sum() / pilot.paths
-        if (spells := spells[failures > rtol / 4 * found]).size:
-            self._fewest_paths = max(self._fewest_paths, _OVERLAPS / max(spells.min(), 1e-300))
-            if self._fewest_paths * self._plain_work > _MOST_WAITING:
-                raise Lost("planned outages by age may overlap, but too seldom for a plain path to show it")
-            self._set_roots(min(self._roots, self._plain_work / self._root_work / 4))
+        overlaps = spells[failures > rtol / 4 * pilot.sums[rare.FAILURES].sum() / pilot.paths].tolist()
+        for chances, what in (
+            (overlaps, "planned outages by age may overlap"),
+            (self._reorderings, "unlike units that take turns may change their order"),
+        ):
+            if (paths := _RARE_PASTS / max(min(chances, default=math.inf), 1e-300)) > self._fewest_paths:
+                if paths * self._plain_work > _MOST_WAITING:
+                    raise Lost(f"{what}, but too seldom for a plain path to show it")
+                self._fewest_paths = paths
+                self._set_roots(min(self._roots, self._plain_work / self._root_work / 4))
 
     def tune(self, settings: Settings, watch: Watch) -> None:
         if not paths.run_paths.signatures:
@@ -258,7 +268,7 @@ class RareJob(WeightedJob):
         if not found and (survivors or self.plan.mode != FROM_NEW) and not pilot.cut:
             raise Lost("no weighted path reached a failure")
         if self.pilots:
-            self._wait_for_overlaps(self.pilots[-1], settings.rtol or 1.0)
+            self._wait_for_rare_pasts(self.pilots[-1], settings.rtol or 1.0)
         if self._has_one_route:  # the pilot ran without the short cut, so it also checks it
             self.plan = self.plan._replace(one_spare=True, census=False)
             self._roots, self._work = max(self._failures, 1), self._plain_work + 3 * self._failures

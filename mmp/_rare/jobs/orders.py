@@ -6,6 +6,8 @@ from mmp._models.block import Block
 from mmp._models.plant_spec import PlantSpec
 from mmp_kernels.rare import orders
 
+from .rough import RoughBlock
+
 _OFTEN = 0.3
 """A spare that fails with this chance while it waits soon stands anywhere in the ring."""
 
@@ -20,6 +22,16 @@ def reorders_seldom(block: Block) -> bool:
     turn = sum(life.mean() for life in lives)
     steady = sum(life.cdf(block.speed * (turn - life.mean())) < _OFTEN for life in lives)
     return not block.hot and steady > 2  # two have only one way to stand in a ring
+
+
+def reordering(own: RoughBlock, end: float) -> tuple[float, float]:
+    """About the chance that its ring changes in a mission, and the most by which another order may raise the risk."""
+    block, lives = own.block, [x.life for x in own.units]
+    waiting = min(sum(life.mean() for life in lives), end)
+    early = sum(float(life.cdf(own.longest_out + block.speed * waiting)) for life in lives) / len(lives)
+    jobs = [max(x.job, 1e-3 * x.out) for x in own.units]
+    factor = (min(max(jobs) / min(jobs), 1e6) * block.units) ** min(block.units - 2, 20)
+    return min(own.top_pace * end * (early + block.switch_failure), 1.0), factor
 
 
 def order_count(spec: PlantSpec) -> int:
