@@ -45,7 +45,7 @@ class Part:
         if job.pilots and gauges.effective_size(pilot := job.pilots[-1]) > SURE_SIZE:
             first_round = job.cost * pilot.events / pilot.paths * job.first_round
             watch.reserve *= self._plain_transitions(pilot) < _LANES * first_round
-        self.tally = driver.run_paths(job, None, job.first_round, settings, watch)
+        self.tally = job.broken_off or driver.run_paths(job, None, job.first_round, settings, watch)
         self._untuned = self.tally.cut
         if self.tally.cut:
             self.tally = replace(max([self.tally, *job.pilots], key=gauges.effective_size), cut=True)

@@ -180,15 +180,15 @@ def _from_new(
     return _Outcome(result(main.tally, start.tally if start else None, [part.tally for part in timed]), parts)
 
 
-def _risky_times(spec: Spec, settings: Settings) -> np.ndarray:
-    if not (risky := spec.times_of_risk(settings.times[settings.times > 0])).size:
+def _risky_times(spec: Spec, settings: Settings, shocks: bool = True) -> np.ndarray:
+    if not (risky := spec.times_of_risk(settings.times[settings.times > 0], shocks)).size:
         raise Lost("nothing can fail by these times")
     return np.unique(spec.clock.read(risky))
 
 
 def _until(spec: Spec, settings: Settings, watch: Watch, rival: Rival, _: int) -> _Outcome | None:
     """From new, as far as the last of the times. What lies beyond is simulated when it is first read."""
-    times = _risky_times(spec, settings)
+    times = _risky_times(spec, settings, not (isinstance(spec, PlantSpec) and spec.simple))
     parts = [_timed_part(spec, settings, watch, MISSION, own, _mission_error) for own in missions(times)]
     if not _finish(parts, watch, rival):
         return None
@@ -250,6 +250,7 @@ def _attempt_for(spec: Spec, settings: Settings, kind: type[Result]) -> Callable
     if not isinstance(spec, PlantSpec):
         return _from_new
     early = is_about_times(settings) and settings.times.max() < spec.memory
+    early = early and spec.times_of_risk(settings.times, not spec.simple).size > 0
     return _until if early or never_settles(spec) else _from_new
 
 

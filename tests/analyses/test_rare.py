@@ -248,7 +248,7 @@ def test_shocks_that_age_in_the_long_run(mean):
 @pytest.mark.parametrize("repair", [0.1, 1e-6])
 def test_the_short_cut_for_one_spare(options, repair, monkeypatch):
     plans, run = [], RareJob.run
-    monkeypatch.setattr(RareJob, "run", lambda job, *args: plans.append(job.plan) or run(job, *args))
+    monkeypatch.setattr(RareJob, "run", lambda job, *args, **more: plans.append(job.plan) or run(job, *args, **more))
     system = System(erlang(3, 1), erlang(2, repair), **options)
     chain, found = Chain(system), mmp.simulate(system, **FAST | {"rtol": 2e-3})
     assert plans[-1].one_spare

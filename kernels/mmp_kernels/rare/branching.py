@@ -365,5 +365,5 @@ def branch(setting: Setting, needed: int, change: int, heavy: bool, tired: bool,
                     child = _push(setting, cause, rate / (natural + forced), delay, np.int64(1), int(row[CELL]))
                     child.exploring |= row[BALANCED] > 0 and uniform(tree) < row[BALANCED]
             offset -= row[TRIES]
-    tree.work += 2 + route.sources / 2
+    tree.work += 2 + route.sources / 2 + rules.block[at(routes.member, route.first).block].units / 8
     return True

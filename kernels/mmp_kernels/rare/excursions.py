@@ -220,7 +220,10 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
             if at(marks.block, core.block).watched:
                 path.echo = max(path.echo, path.elapsed + echo_of(setting.routes, marks))
             path.quiet = path.echo if calm else np.inf
-            path.rises, path.losses = path.rises + (out > before or not path.rises), path.losses + (out < before)
+            # While a part is still on order, a repair has not undone all that the failure did.
+            lost = out < before and (path.rises > route.depth + route.parts or calm or out > 0 or not route.parts)
+            change = max(change, 0) if out < before and not lost else change
+            path.rises, path.losses = path.rises + (out > before or not path.rises), path.losses + lost
             if out > before:
                 path.risk, path.windows = 0.0, 0
         if route.crews:

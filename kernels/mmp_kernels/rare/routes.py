@@ -25,11 +25,11 @@ from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
 
-ROUTE = record_type("reach", "first middle last blockers blockers_end blocked rank depth crews sources planned")
+ROUTE = record_type("reach", "first middle last blockers blockers_end blocked rank depth crews sources planned parts")
 """Its members are ``first`` up to ``last``. Those before ``middle`` are its cut, which has a ``rank`` and takes
 ``depth`` failures. A cut's route that is not ``blocked`` finds its ``blockers`` among the members of the one that is.
 They must hold so many ``crews``. Its members have so many ``sources``, and their jobs seldom take longer than
-``reach``. ``planned`` tells which of the cut's outages it owns.
+``reach``. So many more failures may help by using up ``parts``. ``planned`` tells which of the cut's outages it owns.
 
 A route with no cut owns no outage, and forces failures until ``depth`` units are out."""
 ANY, NOT_ALL_PLANNED, ALL_PLANNED = range(3)

@@ -179,7 +179,7 @@ class RareJob(WeightedJob):
         state, progress = (scratch, empty_marks(self._rules), plain), plain.progress[0]
         done = events = 0
         while True:
-            work = paths.run_paths(*fixed, *state, BUDGET)
+            work = paths.run_paths(*fixed, *state, BUDGET // 4)
             if progress["astray"]:
                 raise Lost("it has no usual state to which it soon returns")
             before, done, events = done, int(progress["done"]), events + work
@@ -245,6 +245,7 @@ class RareJob(WeightedJob):
             self._policy = self._policy[0], self._policy[1]._replace(keys=self._tuner.keys)
             pilot = self._pilot(turn, count, settings, watch, partial(self.run, watch=watch, lessons=lessons))
             if pilot.cut:
+                self.broken_off = pilot
                 break
             assert pilot.squares is not None
             self.pilots.append(pilot)

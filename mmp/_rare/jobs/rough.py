@@ -127,6 +127,8 @@ class RoughBlock:
         self.longest_job = max(span(law) for x in self.units for law in (x.repair, x.care.duration) if law)
         self.longest_job += span(pool.delay) if pool.delay else 0.0
         self.on_order = (self.pace + self.renewals) * min(block.stock.lead_time.mean(), end) if block.stock else 0.0
+        self.shelf = max(block.stock.size - int(self.on_order + 0.5), 0) if block.stock else 0
+        """The parts that it usually has."""
         self.gone = sum(x.size for x in self.units if x.care.failed and not x.care.repaired)
         """The units that are out for ever."""
         self._end = end

@@ -20,6 +20,8 @@ _MOST_BLOCKING = 0.25
 """The units that a cut's blockers may have out on average. Those out more often are left to the plain path."""
 _TOLERATED = 0.1
 """The relative variance that blockers may add before they get a route of their own."""
+_MOST_PARTS = 3
+"""Each doubles the branches of the balanced rule."""
 _REACH = 4
 """Of a route, in the longest jobs of its members."""
 
@@ -182,19 +184,9 @@ class RouteMap:
             sources = sum(len(self.blocks[member[3]].sources) for member in members[first:])
             places = first, middle, len(members), blockers, blockers + len(route.blockers)
             reach = _REACH * max(self.blocks[member[3]].longest_job for member in members[first:])
+            parts = min(sum(self.blocks[number].shelf for number, _ in route.cut), _MOST_PARTS)
             depth, crews = (sum(quota for _, quota in route.cut), route.crews) if route.cut else (route.crews, 0)
-            routes.append(
-                (
-                    reach / unit,
-                    *places,
-                    route.blocked,
-                    rank,
-                    depth,
-                    crews,
-                    sources,
-                    route.planned,
-                )
-            )
+            routes.append((reach / unit, *places, route.blocked, rank, depth, crews, sources, route.planned, parts))
         return np.array(routes, kernel.ROUTE), np.array(members, kernel.MEMBER)
 
     def _pack(self, spec: PlantSpec, rules: Rules) -> kernel.Routes:
@@ -206,9 +198,8 @@ class RouteMap:
         rows, unit, blocks = law_rows(spec), spec.clock.unit, []
         for number, own in enumerate(self.blocks):
             stock, count = own.block.stock, len(sources)
-            shelf = max(stock.size - int(own.on_order + 0.5), 0) if stock else 0
             blocks.append(
-                (*_tilts(own), self.usual[number], shelf, count, count + len(own.sources), *edges[number:][:2])
+                (*_tilts(own), self.usual[number], own.shelf, count, count + len(own.sources), *edges[number:][:2])
             )
             for x in own.sources:
                 first = firsts[number] + x.first if x.size else rules.units + shock_timers[number] - 1

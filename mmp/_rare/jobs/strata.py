@@ -72,7 +72,14 @@ def first_guess(
             1.0 if block.block.hot else steepness(source.life, min(4 * source.job, ample))
         )  # for a spare that is new
         facts += [
-            (ample, block.crews, travel, dated, steep, block.block.switch_failure > 0 or block.shock_rate > 0)
+            (
+                ample,
+                block.crews,
+                travel,
+                dated,
+                steep,
+                bool(block.block.switch_failure or block.shock_rate or block.shelf),
+            )
         ] * count
     (middles, ends), (ample, crews, travel, dated, steep, at_once) = (
         np.stack(lengths, axis=1),
@@ -87,7 +94,7 @@ def first_guess(
     powers = np.stack([0 * powers, shared, np.arange(needs) * steep + down], axis=-1)
     tilted = np.exp(powers[..., None] * (logs - logs[..., -1:])[:, None] + np.log(STRATA[:, WIDTH]) + 100)
     rows = _MIX @ (tilted / tilted.sum(axis=-1, keepdims=True))
-    # Where it can go down before the job has got anywhere, short jobs count as much as long ones.
+    # Where the harm is done before the job has got anywhere, short jobs count as much as long ones.
     plain = _AT_ONCE * np.maximum(at_once, np.arange(needs) == 0)[..., None, None]
     rows += plain * ((1 - _FLOOR) * STRATA[:, WIDTH] - rows)
     rows += (_FLOOR * floor / floor.sum(axis=1, keepdims=True))[:, None, None]

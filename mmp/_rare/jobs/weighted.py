@@ -56,6 +56,8 @@ class WeightedJob(ABC):
     """Those that plain simulation would spend on each warm-up."""
     outage = 0.0
     """The longest down time to expect."""
+    broken_off: Tally | None = None
+    """A pilot run in which the time ran out."""
     usual = 0
     """In the long run, the likeliest state. Its time is taken as what the others leave."""
 
