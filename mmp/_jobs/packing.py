@@ -11,7 +11,7 @@ from mmp._laws.ageing import pack_ages
 from mmp._laws.law import Law
 from mmp._laws.tables import common_tick, pack
 from mmp._models.care import Care
-from mmp._models.equilibrium import aged_units, time_out
+from mmp._models.equilibrium import aged_units, phased_units, time_out
 from mmp._models.layout import Layout
 from mmp._models.maintenance import Costs
 from mmp._models.plant_spec import PlantSpec, any_atoms
@@ -88,7 +88,7 @@ def equilibrium_of(spec: PlantSpec, start: int) -> Equilibrium:
     if start != ANY_AGE:
         return _ALL_NEW
     rows, unit, firsts = law_rows(spec), spec.clock.unit, [0, *accumulate(block.units for block in spec.blocks)]
-    kinds: dict[tuple[Law, float, float], int] = {}
+    kinds: dict[tuple[Law | None, float, float], int] = {}
     units = []
     for pool in spec.layout.pools:
         for number in pool.blocks:
@@ -100,7 +100,14 @@ def equilibrium_of(spec: PlantSpec, start: int) -> Equilibrium:
                 out *= float(life.cdf(care.age_limit)) if care.replacement else 1.0
                 row = kinds.setdefault((life, care.age_limit, out), len(kinds))
                 units.append((care.age_limit / unit, out / unit, firsts[number] + own, rows[life], row))
-    longest = np.array([np.minimum(life.isf(_TAILS), limit) + out for life, limit, out in kinds]).reshape(-1, STRATA)
+            for own in phased_units(block):
+                limit = block.each_unit[own][2].age_limit
+                units.append(
+                    (limit / unit, 0.0, firsts[number] + own, -1, kinds.setdefault((None, limit, 0.0), len(kinds)))
+                )
+    longest = np.array(
+        [np.minimum(life.isf(_TAILS) if life else _TAILS + limit, limit) + out for life, limit, out in kinds]
+    ).reshape(-1, STRATA)
     cumulative = np.cumsum(longest * _TAILS, axis=1)
     return Equilibrium(np.array(units, AGED_UNIT), np.stack([cumulative / cumulative[:, -1:], longest / unit], axis=2))
 

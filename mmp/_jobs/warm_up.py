@@ -49,7 +49,7 @@ def _within_limit(spec: Spec, wanted: float) -> float:
 
 def aged_warm_up(spec: PlantSpec, rtol: float | None) -> float | None:
     """The warm-up after a start with ages from the long run, in the kernels' unit; None if that would gain little."""
-    if not any(map(equilibrium.starts_settled, spec.blocks)):
+    if not any(equilibrium.starts_settled(block) or equilibrium.phased_units(block) for block in spec.blocks):
         return None
     wanted = equilibrium.warm_up(spec, max(_TOLERANCE, (rtol or 0) / 10))
     return _within_limit(spec, wanted / spec.life) if 2 * wanted < spec.memory else None

@@ -176,6 +176,13 @@ class Block:
         return max(times)
 
     @cached_property
+    def time_to_drift_apart(self) -> float:
+        """See ``Care``. A cold spare begins to age at a failure, which sets a new phase."""
+        if not self.maintained or (self.cold and self.spares):
+            return 0.0
+        return max(care.time_to_drift_apart(life, repair) for life, repair, care in self.kinds)
+
+    @cached_property
     def failure_pace(self) -> float:
         """About how many units fail or are replaced in a unit of time, if repairs are short."""
         means = sorted([life.mean() for life in self.lives] * (self.units // len(self.lives)))

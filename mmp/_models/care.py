@@ -102,6 +102,14 @@ class Care:
         risk = (1 - self.endless) * float(life.cdf(limit))
         return used / risk if risk else 0.0
 
+    def time_to_drift_apart(self, life: Law, repair: Law) -> float:
+        """For units that are replaced by age. After an imperfect repair the next date has hardly moved, so it takes many
+        failures to put them out of step: their phases make a random walk."""
+        if not self.q or self.age_limit == math.inf or self.replacements or life._rate():
+            return 0.0
+        angle = 2 * math.pi * ((1 - self.q) * min(life.mean(), self.age_limit) / 2 + repair.mean()) / self.age_limit
+        return SPANS * self.use_between_failures(life) / max(angle, 1e-9) ** 2 if angle < 1 else 0.0
+
     def memory(self, life: Law, repair: Law, unmaintained: float) -> float:
         """A time after which the start is forgotten, given what that is without this care."""
         waits = sum(gap for _, gap in self.calendars) + (span(self.duration) if self.duration else 0.0)

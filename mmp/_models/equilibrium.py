@@ -66,6 +66,13 @@ def aged_units(block: Block) -> list[int]:
     return [unit for unit, (life, _, care) in enumerate(units) if not _is_ageless(block, life, care)]
 
 
+def phased_units(block: Block) -> list[int]:
+    """Those whose ages are not known, and that would stay in step for long. They start at a random place in a life that
+    ends in a replacement."""
+    units = block.each_unit if block.time_to_drift_apart and (block.hot or not block.spares) else []
+    return [unit for unit, (life, repair, care) in enumerate(units) if care.time_to_drift_apart(life, repair)]
+
+
 def _units_out(block: Block, pool: Pool) -> tuple[float, float]:
     """High guesses at how many of its units are out on average, and at how many crews they keep at work."""
     travel, out, busy = pool.delay.mean() if pool.delay else 0.0, 0.0, 0.0
@@ -115,9 +122,9 @@ def warm_up(spec: PlantSpec, tolerance: float) -> float:
         queue += SPANS * max(spec.priority_waits(pool))
         job = max(block.outage for block in blocks) if utilisation > 0.5 else busy / sum(b.failure_pace for b in blocks)
         wait = job * utilisation / (1 - utilisation) * (units > pool.crews)
-        for block in blocks:
+        for number, block in zip(pool.blocks, blocks, strict=True):
             if not starts_settled(block):
-                times.append(queue + block.memory)
+                times.append(queue + max(block.memory, spec.times_to_drift_apart[number] * (not phased_units(block))))
                 continue
             others = (block.switchover, block.stock and block.stock.lead_time)
             own = sum(_settling_time(law) for law in others if law) * (1 + (block.stock.size if block.stock else 0))

@@ -116,9 +116,15 @@ class PlantSpec(Spec):
         return self.states if deeper else block.spares + 2
 
     @cached_property
+    def times_to_drift_apart(self) -> list[float]:
+        """By block. Units that are in step matter only where several must be out together."""
+        in_series = all(gate.kind == "series" for gate in self.layout.gates) and not self.layout.demand
+        return [0.0 if in_series and not block.spares else block.time_to_drift_apart for block in self.blocks]
+
+    @cached_property
     def memory(self) -> float:
         if not self.is_plant:
-            return self.block.memory
+            return max(self.block.memory, *self.times_to_drift_apart) if self.maintained else self.block.memory
         times = []
         for pool in self.layout.pools:
             blocks = [self.blocks[number] for number in pool.blocks]
@@ -128,7 +134,9 @@ class PlantSpec(Spec):
             rounds = math.ceil(sum(block.units for block in blocks) / pool.crews)
             times.append(max(map(_memory_in_a_plant, blocks)) + rounds * (travel + repairs * (len(blocks) > 1)))
             times[-1] += SPANS * max(self.priority_waits(pool))
-        return max(*times, 2 * SPANS / self.failure_pace)  # it also takes some events to forget the first
+        return max(
+            *times, *self.times_to_drift_apart, 2 * SPANS / self.failure_pace
+        )  # it also takes some events to forget the first
 
     @cached_property
     def failure_pace(self) -> float:

@@ -123,3 +123,51 @@ def test_auto_gives_the_figures_of_plain_simulation_while_that_is_affordable():
     assert run.method == "accelerated"
     assert_close(run.reliability(run.mean_uptime.value), np.exp(-1), slack=0.02)
     assert run.cycles > 1000
+
+
+def slow_parts(size, lead_time, repair=1.0, life=1e4):
+    return System(E(life), E(repair), stock=Stock(size, E(lead_time)))
+
+
+def beside_a_busy_block(life):
+    """The blocks c and x hold the crews, and y keeps them from stopping the plant."""
+    blocks = {"p": System(E(1e5), E(2), units=3), "c": (E(life), E(1000)), "x": (E(1e7), E(1000)), "y": (E(1e13), E(1))}
+    return Plant(blocks, mmp.series("p", mmp.parallel("x", "y", "c")), crews=2)
+
+
+HELD_UP = {
+    "five parts": slow_parts(5, 2000),
+    "six parts": slow_parts(6, 2000),
+    "eight parts": slow_parts(8, 2000, repair=0.01),
+    "three parts that come soon": slow_parts(3, 500, repair=5),
+    "three parts and long lives": slow_parts(3, 4000, repair=8, life=1e5),
+    "a busy block and a rare one": beside_a_busy_block(3000),
+    "a less busy block and a rare one": beside_a_busy_block(5000),
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", HELD_UP)
+def test_units_that_are_seldom_held_up_but_then_for_long(name):
+    model, chain, options = HELD_UP[name], PlantChain(HELD_UP[name]), {"rtol": 0.03, "rng": 1, "max_time": 20}
+    assert_close(mmp.simulate(model, target="unavailability", **options).unavailability, chain.unavailability)
+    assert_close(mmp.first_failure(model, **options).mttf, chain.mttf)
+    mission = mmp.transient(model, [8760], target="unavailability", **options)
+    assert_close(mission.unavailability[0], chain.mission(8760)[0])
+
+
+def test_a_crew_that_seldom_takes_very_long_to_come():
+    """With one crew, its travel is as a part of the repair. The truth is the first-order term of the long run."""
+    delay = Mixture([mmp.Deterministic(1), mmp.Deterministic(1000)], [1 - 1e-5, 1e-5])
+    plant = Plant({"p": System(E(1e7), mmp.Deterministic(4), units=3)}, crews=mmp.Crews(1, delay=delay))
+    truth = ((1 - 1e-5) * 5**3 + 1e-5 * 1004**3) / 1e21
+    assert_close(mmp.simulate(plant, target="unavailability", **FAST).unavailability, truth, slack=1e-3 * truth)
+
+
+@pytest.mark.parametrize("method", ["auto", "plain"])
+def test_minimal_repair_hardly_moves_the_dates_of_replacement(method):
+    """The units are all but independent, and each is out for the share 0.5**4 * 8 / 1500 of the time."""
+    options = {"imperfect": mmp.Kijima(1), "replacement": mmp.Replacement(age=1500), "crews": 2}
+    system, truth = System(mmp.Weibull(shape=4, scale=3000), E(8), **options), (0.5**4 * 8 / 1500) ** 2
+    run = mmp.simulate(system, target="unavailability", rtol=0.1 if method == "plain" else 0.02, rng=1, method=method)
+    assert_close(run.unavailability, truth, slack=2e-3 * truth)

@@ -36,7 +36,7 @@ from .policy import (
     note,
     share_within,
 )
-from .routes import ageing, blockers_out, time_to_replacement
+from .routes import BY_CREWS, ageing, blockers_out, parts_to_use_up, time_to_replacement
 from .setting import Setting
 from .sums import AT_END
 
@@ -101,7 +101,7 @@ def _window(setting: Setting, route: Any) -> tuple[float, int, int]:
     if setting.plan.mode == AT_END:
         sizes = sizes << 12 | _size(left - window)
         dated = BEFORE_END if left - window < route.reach else dated
-    return window, dated, mixed(key, ((tree.route << 24 | sizes) << 2 | dated) << 1 | path.blocked)
+    return window, dated, mixed(key, ((tree.route << 24 | sizes) << 2 | dated) << 2 | path.blocked)
 
 
 @inline
@@ -133,7 +133,9 @@ def _survey(setting: Setting, route: Any, window: float) -> tuple[float, float]:
     Where several must fail, the order hardly matters. So all that are among the likeliest get about the same pick.
     """
     rules, routes, marks, scratch = setting.rules, setting.routes, setting.marks, setting.scratch
-    blocking = route.blocked * (not scratch.path[0].blocked) * max(route.crews - blockers_out(routes, marks, route), 0)
+    blocked = scratch.path[0].blocked
+    blocking = max(route.crews - blockers_out(routes, marks, route), 0) * (route.blocked == BY_CREWS and not blocked)
+    parts = parts_to_use_up(marks, route, blocked)
     total, blockers, potential, table = 0.0, 0.0, 1.0, scratch.sources
     for number in range(route.first, route.last):
         member = at(routes.member, number)
@@ -160,6 +162,10 @@ def _survey(setting: Setting, route: Any, window: float) -> tuple[float, float]:
         elif lacking == 1 and risks > 0:
             potential *= min(risks, 1.0)
         part = (1.0 if lacking > 0 else _ASIDE) if member.quota else (2.0 if blocking else _ASIDE)
+        if member.block == route.stocked:
+            for _ in range(parts):
+                potential *= min(risks, 1.0)
+        part *= _ASIDE if parts and member.block != route.stocked else 1.0
         part /= 1 if member.quota else route.last - route.middle
         for source in range(block.sources, block.sources_end):
             row = table[np.uint64(source)]
@@ -169,6 +175,14 @@ def _survey(setting: Setting, route: Any, window: float) -> tuple[float, float]:
     for _ in range(blocking - 1):
         potential *= min(blockers, 1.0)
     return total, potential
+
+
+@inline
+def _time_to_part(setting: Setting, route: Any) -> float:
+    facts, due = at(setting.rules.block, route.stocked), np.inf
+    for timer in range(facts.part_timers, facts.part_timers + facts.stock + facts.units):
+        due = min(due, peek(setting.marks.timer, timer))
+    return min(due - setting.marks.core[0].now, setting.scratch.tree[0].left - setting.scratch.path[0].elapsed)
 
 
 @inline
@@ -195,6 +209,8 @@ def _allot(setting: Setting, route: Any, key: int, risk: float, potential: float
             parts += peek(table, (source, BALANCED))
     path.risk, path.windows = path.risk + risk, path.windows + 1
     zeal = 1.0 if dated == BEFORE_END else max(risk / path.risk, _AFTER_A_LOSS / path.windows**2)
+    if parts_to_use_up(setting.marks, route, path.blocked):  # then a repair's own short window counts for little
+        zeal = max(min((path.window - path.elapsed) / _time_to_part(setting, route), 1.0), _ASIDE / path.windows)
     zeal *= _AFTER_A_LOSS / path.losses if path.losses else 1.0
     total = 0.0
     for member in range(route.first, route.last):

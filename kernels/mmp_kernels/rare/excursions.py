@@ -11,7 +11,7 @@ import numpy as np
 
 from mmp_kernels.general.marks import NOBODY, Marks, at, make_room, schedule, set_timer
 from mmp_kernels.general.rules import IN_REPAIR, SPARE, Rules
-from mmp_kernels.general.transition import JOB_ENDS, LIFE_ENDS, SPARE_IS_CALLED, TIMER_RINGS, happen, next_due
+from mmp_kernels.general.transition import JOB_ENDS, LIFE_ENDS, PART, SPARE_IS_CALLED, TIMER_RINGS, happen, next_due
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
@@ -24,13 +24,17 @@ from .repairs import AFTER_A_LOSS, ALONE, BESIDE_OTHERS, redraw_job
 from .routes import (
     ALL_PLANNED,
     ANY,
+    BY_CREWS,
+    BY_PARTS,
+    FREE,
     all_planned,
     blockers_out,
     comes_first,
     echo_of,
     failures_needed,
-    is_blocked,
+    how_blocked,
     is_calm,
+    parts_to_use_up,
 )
 from .setting import Setting
 from .sums import AT_END, LONG_RUN, MISSION
@@ -110,9 +114,10 @@ def _owns_outage(setting: Setting, route: Any) -> bool:
 
 @inline
 def _to_come(setting: Setting, route: Any) -> int:
-    """The failures that the route still needs, with those of the blockers."""
+    """The failures that the route still needs, with those that must first block it."""
     needed = failures_needed(setting.routes, setting.marks, route)
-    if needed and route.blocked and not setting.scratch.path[0].blocked:
+    needed += parts_to_use_up(setting.marks, route, setting.scratch.path[0].blocked) * (needed > 0)
+    if needed and route.blocked == BY_CREWS and not setting.scratch.path[0].blocked:
         needed += max(route.crews - blockers_out(setting.routes, setting.marks, route), 0)
     return needed
 
@@ -220,15 +225,16 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
             if at(marks.block, core.block).watched:
                 path.echo = max(path.echo, path.elapsed + echo_of(setting.routes, marks))
             path.quiet = path.echo if calm else np.inf
-            # While a part is still on order, a repair has not undone all that the failure did.
-            lost = out < before and (path.rises > route.depth + route.parts or calm or out > 0 or not route.parts)
-            change = max(change, 0) if out < before and not lost else change
+            lost = out < before
+            if parts_to_use_up(marks, route, path.blocked) or (route.blocked == BY_PARTS and not out):
+                lost = core.event == PART  # and not a repair, since that leaves the shelf as it is
+                change = -1 if lost else max(change, 0)
             path.rises, path.losses = path.rises + (out > before or not path.rises), path.losses + lost
             if out > before:
                 path.risk, path.windows = 0.0, 0
-        if route.crews:
-            path.blocked = is_blocked(rules, setting.routes, marks, route, path.blocked != 0)
-        if started:
+        if route.crews or route.stocked >= 0:
+            path.blocked = how_blocked(rules, setting.routes, marks, route, path.blocked)
+        if started and not parts_to_use_up(marks, route, path.blocked):
             _redraw_jobs(setting, route, cause, out)
         owned = _owns_outage(setting, route)
         if core.down and not was_down:
@@ -287,7 +293,7 @@ def excursion(setting: Setting, rows: np.ndarray, at_start: bool) -> None:
         _follow_until_a_failure(setting, rows, route)
         return
     if at_start:
-        path.blocked = route.crews > 0 and is_blocked(setting.rules, routes, marks, route, np.bool_(False))
+        path.blocked = how_blocked(setting.rules, routes, marks, route, np.int64(FREE))
         for unit in range(setting.rules.units):
             if at(marks.unit, unit).role == IN_REPAIR and at(marks.block, at(setting.rules.unit, unit).block).watched:
                 redraw_job(setting, unit, _to_come(setting, route), np.int64(BESIDE_OTHERS), np.bool_(True))

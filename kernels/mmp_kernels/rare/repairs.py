@@ -7,21 +7,21 @@ last the choice to outlast the next date that matters: a planned outage on the r
 import numpy as np
 
 from mmp_kernels.general.marks import at, make_room, schedule
-from mmp_kernels.general.units import draw_from
 from mmp_kernels.sampling.ages import end_of_life
 from mmp_kernels.sampling.draws import quantile
 from mmp_kernels.sampling.streams import position_of
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import only_if, peek
 
-from .choices import LEAST, UPPER, WIDTH, chance_of, choose, fresh_word, uniform
+from .choices import LEAST, UPPER, WIDTH, chance_of, choose, uniform
 from .policy import note
 from .routes import time_to_outage
 from .setting import Setting
 from .sums import AT_END
 
-REPAIR, REPLACEMENT, UNDER_WAY = range(3)
-"""A source's jobs, as offsets from its ``job``: a repair, a planned outage, and a repair that began before time 0."""
+REPAIR, REPLACEMENT, UNDER_WAY, TRAVEL, JOBS = range(5)
+"""A source's jobs, as offsets from its ``job``: a repair, a planned outage, a repair that began before time 0, and the
+crew's travel. A source that has only the first takes only one place."""
 ALONE, BESIDE_OTHERS, AFTER_A_LOSS, STAGES = range(4)
 """When a job begins. Its row of ``Policy.repairs`` is ``(job * Policy.needs + failures needed) * STAGES + stage``."""
 
@@ -52,41 +52,42 @@ def _first_to_last(setting: Setting, job: int, time: float) -> int:
 
 
 @outline
-def redraw_job(setting: Setting, unit: int, needed: int, stage: int, under_way: bool) -> None:
-    """Draw anew the job that a unit has just begun, or had ``under_way`` at the start, and weigh the path for it."""
+def _draw_tail(setting: Setting, job: int, needed: int, stage: int, spent: float) -> tuple[int, float]:
+    """Whether of the upper tail, and the tail probability; for a job that begins after the time ``spent``."""
     never_inline()
-    rules, policy, marks = setting.rules, setting.policy, setting.marks
-    tree, path, facts = setting.scratch.tree[0], setting.scratch.path[0], at(rules.unit, unit)
-    planned = at(marks.unit, unit).planned and facts.duration >= 0
-    law = facts.duration if at(marks.unit, unit).planned else facts.repair
-    if law < 0:  # a replacement that takes no time, once its part has come
-        return
-    aged = under_way and facts.start_age > 0
-    job = at(setting.routes.source, peek(setting.routes.source_of, unit)).job
-    job += UNDER_WAY if aged else REPLACEMENT if planned else REPAIR
-    row = (job * policy.needs + min(needed, policy.needs - 1)) * STAGES + stage
-    travel = draw_from(setting.tables, facts.delay, fresh_word(tree)) if facts.delay >= 0 and not under_way else 0.0
-
-    lasting, first = len(policy.strata), 0
+    policy, tree, path = setting.policy, setting.scratch.tree[0], setting.scratch.path[0]
+    row, lasting, first = (job * policy.needs + min(needed, policy.needs - 1)) * STAGES + stage, len(policy.strata), 0
     if chance_of(policy.repairs, row, lasting) > 0:
-        first = _first_to_last(setting, job, _time_to_date(setting) - travel)
+        first = _first_to_last(setting, job, _time_to_date(setting) - spent)
     option = stratum = choose(policy.repairs, row, uniform(tree))
     if option == lasting:
         stratum, beyond = first, uniform(tree) * peek(policy.beyond, first)
         while stratum + 1 < lasting and peek(policy.beyond, stratum + 1) > beyond:
             stratum += 1
-    width, upper = peek(policy.strata, (stratum, WIDTH)), int(peek(policy.strata, (stratum, UPPER)))
+    width = peek(policy.strata, (stratum, WIDTH))
     density = chance_of(policy.repairs, row, stratum) / width
-    density += (stratum >= first) * chance_of(policy.repairs, row, lasting) / peek(policy.beyond, first)
-    path.weight /= density
+    path.weight /= density + (stratum >= first) * chance_of(policy.repairs, row, lasting) / peek(policy.beyond, first)
     note(setting.lessons, path, policy.repair_place + row * (lasting + 1) + option)
+    return int(peek(policy.strata, (stratum, UPPER))), peek(policy.strata, (stratum, LEAST)) + uniform(tree) * width
 
-    tail = peek(policy.strata, (stratum, LEAST)) + uniform(tree) * width
-    if aged:
+
+@outline
+def redraw_job(setting: Setting, unit: int, needed: int, stage: int, under_way: bool) -> None:
+    """Draw anew the job that a unit has just begun, or had ``under_way`` at the start, and weigh the path for it."""
+    never_inline()
+    rules, marks, facts = setting.rules, setting.marks, at(setting.rules.unit, unit)
+    own, job = at(marks.unit, unit), at(setting.routes.source, peek(setting.routes.source_of, unit)).job
+    law, time = facts.duration if own.planned else facts.repair, 0.0
+    if facts.delay >= 0 and not under_way:
+        upper, tail = _draw_tail(setting, job + TRAVEL, needed, stage, 0.0)
+        time = quantile(setting.tables, facts.delay, upper, tail)
+    if under_way and facts.start_age > 0:
+        upper, tail = _draw_tail(setting, job + UNDER_WAY, needed, stage, 0.0)
         position = position_of(int((tail if upper else 1 - tail) * 2.0**52) << 12)
         time = end_of_life(rules.ages, facts.repair_ages, facts.start_age, position) - facts.start_age
-    else:
-        time = travel + quantile(setting.tables, law, upper, tail)
+    elif law >= 0:  # a replacement may take no time, once its part has come
+        upper, tail = _draw_tail(setting, job + (REPLACEMENT if own.planned else REPAIR), needed, stage, time)
+        time += quantile(setting.tables, law, upper, tail)
     make_room(marks, time)
-    at(marks.unit, unit).due = marks.core[0].now + time
-    schedule(marks.repairs, unit, marks.core[0].now + time, 1)
+    own.due = marks.core[0].now + time
+    schedule(marks.repairs, unit, own.due, 1)

@@ -2,7 +2,8 @@
 
 A *route* is a minimal cut set: some blocks, each with a *quota* of units that must be out. A cut whose units may have
 to wait behind the far longer jobs of other blocks, its *blockers*, makes two routes: one on which they have waited
-so, and one on which they have not. The first also watches the blockers, as members with a quota of 0.
+so, and one on which they have not. The first also watches the blockers, as members with a quota of 0. Likewise, a cut
+with a stock has a route on which a unit has had to wait for a part.
 
 A block is *calm* while it has no more units out and no fewer parts on its shelf than is usual. A repair may leave an
 *echo*: a time of far higher risk, as with infant mortality. A route is *quiet* while all its members are calm and have
@@ -19,19 +20,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmp_kernels.general.marks import Marks, age_of, at
-from mmp_kernels.general.rules import SPARE, WAITING, Rules
+from mmp_kernels.general.rules import HELD, SPARE, WAITING, Rules
 from mmp_kernels.general.transition import REPAIRED
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
 
-ROUTE = record_type("reach", "first middle last blockers blockers_end blocked rank depth crews sources planned parts")
+ROUTE = record_type("reach", "first middle last blockers blockers_end blocked rank depth crews sources planned stocked")
 """Its members are ``first`` up to ``last``. Those before ``middle`` are its cut, which has a ``rank`` and takes
-``depth`` failures. A cut's route that is not ``blocked`` finds its ``blockers`` among the members of the one that is.
+``depth`` failures. A cut's route that is not ``blocked`` by crews finds its ``blockers`` among the members of that one.
 They must hold so many ``crews``. Its members have so many ``sources``, and their jobs seldom take longer than
-``reach``. So many more failures may help by using up ``parts``. ``planned`` tells which of the cut's outages it owns.
+``reach``. One of its blocks may be ``stocked``, and otherwise that is -1. ``planned`` tells which of the cut's outages it owns.
 
 A route with no cut owns no outage, and forces failures until ``depth`` units are out."""
+FREE, BY_CREWS, BY_PARTS = range(3)
+"""How a route or a path is ``blocked``."""
 ANY, NOT_ALL_PLANNED, ALL_PLANNED = range(3)
 MEMBER = record_type("chance below", "route block quota")
 """An excursion that begins in the block takes this route with a ``chance``. ``below`` sums the earlier chances."""
@@ -125,17 +128,27 @@ def blockers_out(routes: Routes, marks: Marks, route: Any) -> int:
 
 
 @outline
-def is_blocked(rules: Rules, routes: Routes, marks: Marks, route: Any, was: bool) -> bool:
-    """Whether a unit of the cut has waited for a crew while enough blockers were out, since the cut was last calm."""
+def how_blocked(rules: Rules, routes: Routes, marks: Marks, route: Any, was: int) -> int:
+    """Since the cut was last calm: whether one of its units has waited for a part, or else for a crew while enough
+    blockers were out."""
     never_inline()
-    calm, waits = True, False
+    calm, waits, held = True, False, False
     for number in range(route.first, route.middle):
         block = at(routes.member, number).block
         facts = at(rules.block, block)
         calm &= at(marks.block, block).failed <= at(routes.block, block).usual
-        for unit in range(facts.first, facts.first + facts.units * (at(marks.pool, facts.pool).waiting > 0)):
+        for unit in range(facts.first, facts.first + facts.units):
             waits |= at(marks.unit, unit).role == WAITING
-    return not calm and (was or (waits and blockers_out(routes, marks, route) >= route.crews))
+            held |= at(marks.unit, unit).role == HELD and at(rules.unit, unit).repair >= 0
+    if calm or (held and route.stocked >= 0):
+        return FREE if calm else BY_PARTS
+    return max(was, BY_CREWS * (waits and 0 < route.crews <= blockers_out(routes, marks, route)))
+
+
+@inline
+def parts_to_use_up(marks: Marks, route: Any, blocked: int) -> int:
+    """Before a failure can find the shelf empty, if that is what the route is about."""
+    return at(marks.block, route.stocked).shelf if route.blocked == BY_PARTS and blocked != BY_PARTS else 0
 
 
 @outline

@@ -20,6 +20,7 @@ from .streams import NEXT_STREAM, NEXT_WORD, moved, uniform_at, word_at, wrapped
 
 STRATA = 56
 AGED_UNIT = record_type("age_limit time_out", "unit law row")
+"""With a ``law`` of -1, this one life surely lasts until the replacement."""
 CUMULATIVE, LONGEST = range(2)
 _TWO_WORDS = wrapped(2 * NEXT_WORD)
 
@@ -43,7 +44,7 @@ def life_under_way(tables: Tables, equilibrium: Equilibrium, number: int, path: 
         while strata[np.uint64(stratum), CUMULATIVE] < u:
             stratum += 1
         tail = (min(stratum, 1) + uniform_at(moved(position, _TWO_WORDS))) * 0.5 ** (stratum + 1)
-        life = quantile(tables, own.law, min(stratum, 1), tail)
+        life = quantile(tables, own.law, min(stratum, 1), tail) if own.law >= 0 else np.inf
         length = min(life, own.age_limit) + own.time_out
         position = moved(moved(position, NEXT_WORD), _TWO_WORDS)
         if uniform_at(position) * strata[np.uint64(stratum), LONGEST] <= length:

@@ -100,7 +100,7 @@ class RoughBlock:
     """``end`` is the length of a mission from new, or infinite. Its shock counts only with ``shocks``."""
 
     def __init__(self, block: Block, pool: Pool, end: float, shocks: bool) -> None:
-        self.block, self.crews, units = block, pool.crews, block.each_unit
+        self.block, self.crews, self.delay, units = block, pool.crews, pool.delay, block.each_unit
         edges = [0] if len(block.kinds) == 1 else [u for u in range(block.units) if not u or units[u] != units[u - 1]]
         if len(edges) > 1 and block.units <= _MOST_SOURCES:
             edges = list(range(block.units))
@@ -172,14 +172,18 @@ class RoughBlock:
             return 1.0, math.inf
         shares = sorted(x.rate * x.out + x.planned for x in self.units for _ in range(min(x.size, quota)))[-quota:]
         each = math.exp(sum(math.log(max(x, _TINY)) for x in shares) / quota)
-        if block.stock and self.on_order > 0:
-            lacking = min(self.on_order**block.stock.size / math.factorial(min(block.stock.size + 1, 100)), 1.0)
-            each += lacking * self.on_order / block.units
         share, crews = 1.0, self.crews if 2 * self.job > self.out else quota
         for failed in range(quota):
             births = max(block.ageing - block.speed * failed, 1) * each + block.switch_failure * (failed > 0)
             share *= min(births / min(failed + 1, crews), 1.0)
         return max(share + self.shock_rate * self.out, _TINY), self.out / min(quota, crews)
+
+    def stock_out(self, quota: int) -> tuple[float, float]:
+        """As ``outage``, with the units out for want of parts. The parts on order are about a Poisson count."""
+        assert self.block.stock is not None
+        count = self.block.stock.size + max(quota - self.gone, 1)
+        log = count * math.log(self.on_order + _TINY) - math.lgamma(count + 1) - self.on_order
+        return 1.0 if self.on_order > count else math.exp(log), self.out + self.block.stock.lead_time.mean() / count
 
     @property
     def longest_out(self) -> float:

@@ -10,18 +10,17 @@ from mmp._jobs.packing import law_rows
 from mmp._models.plant_spec import PlantSpec
 from mmp_kernels.general.rules import Rules
 from mmp_kernels.rare import routes as kernel
+from mmp_kernels.rare.repairs import JOBS
 
 from .cuts import Cut, cuts_of
 from .rough import RoughBlock, Source
 
 _POTENT = 4
 """A block can be a blocker if its jobs take so many times as long as a unit of the cut is otherwise out."""
-_MOST_BLOCKING = 0.25
-"""The units that a cut's blockers may have out on average. Those out more often are left to the plain path."""
+_COMMON, _MOST_BLOCKING = 0.05, 0.25
+"""The units that one blocker, and that all of a cut's, may have out on average. The plain path supplies the others."""
 _TOLERATED = 0.1
 """The relative variance that blockers may add before they get a route of their own."""
-_MOST_PARTS = 3
-"""Each doubles the branches of the balanced rule."""
 _REACH = 4
 """Of a route, in the longest jobs of its members."""
 
@@ -30,21 +29,27 @@ class Route(NamedTuple):
     cut: Cut
     blockers: list[int]
     crews: int
-    blocked: bool
+    blocked: int
     down: float
     """Roughly, its part in the unavailability."""
     failures: float
     """And in the rate of failures."""
     planned: int = kernel.ANY
+    stocked: int = -1
 
 
 class _Queue:
     """The blocks of one pool that might hold up others, with the longest jobs first."""
 
     def __init__(self, blocks: Sequence[RoughBlock], numbers: Sequence[int], crews: int) -> None:
-        numbers = sorted(numbers, key=lambda number: -blocks[number].longest_job)
-        count = np.searchsorted(np.cumsum([blocks[number].load for number in numbers]), _MOST_BLOCKING)
-        self._numbers, self._crews = numbers[:count], crews
+        self._numbers, self._crews, load = [], crews, 0.0
+        self._common: list[tuple[int, RoughBlock]] = []
+        for number in sorted(numbers, key=lambda number: -blocks[number].longest_job):
+            if blocks[number].load > _COMMON or load + blocks[number].load > _MOST_BLOCKING:
+                self._common.append((number, blocks[number]))
+            else:
+                self._numbers.append(number)
+                load += blocks[number].load
         self._jobs = [blocks[number].longest_job for number in self._numbers]
         self._busy = [blocks[number].busy for number in self._numbers]
 
@@ -53,7 +58,9 @@ class _Queue:
         they raise its risk."""
         out, quotas = min(x.out for block in own for x in block.units), dict(cut)
         slow = sum(x.size for block in own for x in block.units if x.job > _POTENT * out)
-        crews = max(self._crews - min(slow, sum(quotas.values()) - 1), 1)
+        common = [x for number, x in self._common if x.longest_job > _POTENT * out and number not in quotas]
+        held = min(slow, sum(quotas.values()) - 1) + sum(x.block.units for x in common)
+        crews = max(self._crews - held, 1)
         power, found, mean, square = sum(quotas.values()) / self._crews, [], 0.0, 0.0
         for number, job, busy in zip(self._numbers, self._jobs, self._busy, strict=True):
             if job <= _POTENT * out:
@@ -75,15 +82,15 @@ def keep_step(cut: Cut, blocks: Sequence[RoughBlock]) -> bool:
     return alike and all(blocks[b].block.hot or blocks[b].block.cold for b, _ in cut) and all(x.drifts for x in units)
 
 
-def _routes(spec: PlantSpec, blocks: list[RoughBlock], usual: list[int]) -> list[Route]:
-    """The rarest cuts come first, and a blocked route just after its twin."""
+def _routes(spec: PlantSpec, blocks: list[RoughBlock]) -> list[Route]:
+    """The rarest cuts come first, and of each the route that watches its blockers."""
     cuts, layout = cuts_of(spec), spec.layout
     halting = {cut[0][0] for cut in cuts if cut == ((cut[0][0], 1),)}
     halting = set() if layout.age_when_down or layout.demand else halting
     queues: dict[int, _Queue] = {}
     for pool in layout.pools:
         if len(pool.blocks) > 1 and sum(spec.blocks[number].units for number in pool.blocks) > pool.crews:
-            numbers = [number for number in pool.blocks if not (number in halting or usual[number])]
+            numbers = [number for number in pool.blocks if number not in halting]
             queues |= dict.fromkeys(pool.blocks, _Queue(blocks, numbers, pool.crews))
     outages = {member: blocks[member[0]].outage(member[1]) for member in set().union(*cuts)}
     twins = []
@@ -95,14 +102,19 @@ def _routes(spec: PlantSpec, blocks: list[RoughBlock], usual: list[int]) -> list
         for queue in dict.fromkeys(queues[number] for number, _ in cut if number in queues):
             found, held, more = queue.blockers(cut, [blocks[x] for x, _ in cut if queues.get(x) is queue])
             blockers, factor, crews = blockers + found, factor + more, min(crews, held if found else crews)
-        twins.append([Route(cut, blockers, int(crews) if blockers else 0, False, down, failures)])
+        twins.append([Route(cut, blockers, int(crews) if blockers else 0, kernel.FREE, down, failures)])
         if blockers:
             factor = min(factor, 1 / down)
-            twins[-1].append(Route(cut, blockers, int(crews), True, down * factor, failures * factor))
+            twins[-1].insert(0, Route(cut, blockers, int(crews), kernel.BY_CREWS, down * factor, failures * factor))
+        if lacking := [(*blocks[b].stock_out(n), b, n) for b, n in cut if blocks[b].block.stock]:
+            share, time, number, quota = max(lacking, key=lambda x: x[0] / outages[x[2:]][0])
+            starved = max(down / outages[number, quota][0] * share, 1e-300)
+            twins[-1].insert(-1, twins[-1][-1]._replace(blocked=kernel.BY_PARTS, down=starved, failures=starved / time))
+            twins[-1] = [route._replace(stocked=number) for route in twins[-1]]
         if keep_step(cut, blocks):
             twins[-1] = [route._replace(planned=kernel.NOT_ALL_PLANNED) for route in twins[-1]]
-            twins[-1].append(Route(cut, [], 0, False, down, failures, kernel.ALL_PLANNED))
-    return [route for pair in sorted(twins, key=lambda pair: pair[0].failures) for route in pair]
+            twins[-1].append(Route(cut, [], 0, kernel.FREE, down, failures, kernel.ALL_PLANNED))
+    return [route for pair in sorted(twins, key=lambda pair: sum(x.failures for x in pair)) for route in pair]
 
 
 def _tilts(own: RoughBlock) -> tuple[float, float]:
@@ -130,10 +142,12 @@ class RouteMap:
         for number, quota in set().union(*cuts_of(spec)):
             quotas[number] = min(quotas[number], quota)
         self.usual = [block.usual(quota) for block, quota in zip(self.blocks, quotas, strict=True)]
-        everything = Route((), list(range(len(self.blocks))), census, True, 1.0, 1.0)
-        self.routes = [everything] if census else _routes(spec, self.blocks, self.usual)
+        everything = Route((), list(range(len(self.blocks))), census, kernel.BY_CREWS, 1.0, 1.0)
+        self.routes = [everything] if census else _routes(spec, self.blocks)
         self.sources: list[tuple[int, Source]] = [(b, x) for b, block in enumerate(self.blocks) for x in block.sources]
-        self.jobs = np.cumsum([0] + [3 if x.care.duration or x.care.failed else 1 for _, x in self.sources])
+        self.jobs = np.cumsum(
+            [0] + [JOBS if x.care.duration or x.care.failed or pools[b].delay else 1 for b, x in self.sources]
+        )
         """Where each source's jobs begin, and then how many there are."""
         self.arrays = self._pack(spec, rules)
 
@@ -174,19 +188,21 @@ class RouteMap:
     def _pack_routes(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
         members: list[tuple[int, ...]] = []
         ranks: dict[Cut, int] = {}
+        found: dict[Cut, int] = {}
         routes = []
         for number, route in enumerate(self.routes):
             first, rank = len(members), ranks.setdefault(route.cut, len(ranks))
             members += [(0, 0, number, block, quota) for block, quota in route.cut]
             middle = len(members)
-            members += [(0, 0, number, block, 0) for block in route.blockers * route.blocked]
-            blockers = middle + len(route.cut) * (not route.blocked)
+            members += [(0, 0, number, block, 0) for block in route.blockers * (route.blocked == kernel.BY_CREWS)]
+            blockers = found.setdefault(route.cut, middle)
             sources = sum(len(self.blocks[member[3]].sources) for member in members[first:])
             places = first, middle, len(members), blockers, blockers + len(route.blockers)
             reach = _REACH * max(self.blocks[member[3]].longest_job for member in members[first:])
-            parts = min(sum(self.blocks[number].shelf for number, _ in route.cut), _MOST_PARTS)
             depth, crews = (sum(quota for _, quota in route.cut), route.crews) if route.cut else (route.crews, 0)
-            routes.append((reach / unit, *places, route.blocked, rank, depth, crews, sources, route.planned, parts))
+            routes.append(
+                (reach / unit, *places, route.blocked, rank, depth, crews, sources, route.planned, route.stocked)
+            )
         return np.array(routes, kernel.ROUTE), np.array(members, kernel.MEMBER)
 
     def _pack(self, spec: PlantSpec, rules: Rules) -> kernel.Routes:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmp._laws.law import Law
 from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH
-from mmp_kernels.rare.repairs import STAGES
+from mmp_kernels.rare.repairs import STAGES, TRAVEL
 
 from .rough import steepness
 from .routes import RouteMap
@@ -62,25 +62,17 @@ def first_guess(
     ``down``. A share goes to ``lasting`` until the end, and with ``short`` the shortest jobs are sought too.
     """
     lengths, facts, meets_outages = [], [], route_map.over_routes([block.planned > 0 for block in route_map.blocks])
-    for (number, source), count in zip(route_map.sources, np.diff(route_map.jobs), strict=True):
+    for (number, source), count in zip(route_map.sources, np.diff(route_map.jobs).tolist(), strict=True):
         block, care = route_map.blocks[number], source.care
-        jobs = (source.repair, 0.0), (care.duration, 0.0), (source.repair, care.age * care.failed)
+        jobs = (source.repair, 0.0), (care.duration, 0.0), (source.repair, care.age * care.failed), (block.delay, 0.0)
         lengths += [_lengths(*job) for job in jobs[:count]]
         ample = min(2 * needs / block.pace, end)  # longer jobs can hardly do more harm
         travel, dated = max(source.job - source.repair.mean(), 0), lasting or _BEFORE_OUTAGE * meets_outages[number]
-        steep = (
-            1.0 if block.block.hot else steepness(source.life, min(4 * source.job, ample))
-        )  # for a spare that is new
-        facts += [
-            (
-                ample,
-                block.crews,
-                travel,
-                dated,
-                steep,
-                bool(block.block.switch_failure or block.shock_rate or block.shelf),
-            )
-        ] * count
+        steep = 1.0 if block.block.hot else steepness(source.life, min(4 * source.job, ample))  # of a spare that is new
+        # With travel, either of the two times may be the long one.
+        at_once = bool(block.block.switch_failure or block.shock_rate or (block.delay and block.delay.cv()))
+        facts += [(ample, block.crews, travel, dated, steep, at_once)] * min(count, TRAVEL)
+        facts += [(ample, block.crews, source.repair.mean(), dated / 4, steep, at_once)] * (count > TRAVEL)
     (middles, ends), (ample, crews, travel, dated, steep, at_once) = (
         np.stack(lengths, axis=1),
         np.array(facts).T[..., None],

@@ -21,7 +21,7 @@ from mmp_kernels.rare.policy import (
     Lessons,
     Policy,
 )
-from mmp_kernels.rare.routes import ALL_PLANNED, Routes
+from mmp_kernels.rare.routes import ALL_PLANNED, BY_CREWS, Routes
 from mmp_kernels.rare.sums import AT_END, LONG_RUN
 
 from . import strata
@@ -125,10 +125,11 @@ class Tuner:
 
         # On a blocked route the blockers mostly fail first, and the longer their jobs the more they matter.
         holding = np.array([block.load * block.longest_job + 1e-300 for block in route_map.blocks])
-        blocked = route_map.arrays.route["blocked"][members["route"]]
+        blocked = route_map.arrays.route["blocked"][members["route"]] == BY_CREWS
         parts = np.where(members["quota"], members["quota"], holding[members["block"]])
         kind = 2 * members["route"] + (members["quota"] > 0)
-        parts = parts / np.bincount(kind, parts)[kind] * np.where(blocked, np.where(members["quota"], 0.25, 0.75), 1)
+        parts = (parts / np.bincount(kind, parts)[kind] + 1 / np.bincount(kind)[kind]) / 2
+        parts *= np.where(blocked, np.where(members["quota"], 0.25, 0.75), 1)
         self._members = routes[members["route"]] * parts
         blocks = np.bincount(members["block"], self._members, len(route_map.blocks))
 
@@ -141,7 +142,7 @@ class Tuner:
         ways, self._offers = _ways(route_map, span, unit, forced)
         self._ways = _normalised((ways * (risks * blocks[numbers])[:, None]).ravel())
 
-        depth = route_map.arrays.route["depth"] + route_map.arrays.route["crews"] * route_map.arrays.route["blocked"]
+        depth = route_map.arrays.route["depth"] + route_map.arrays.route["crews"]
         self._needs = min(int(depth.max()), _MOST_NEEDS) + bool(any(route_map.arrays.source["planned"]))
         end, power = math.inf if span.mode == LONG_RUN else span.end * unit, 0.7 if span.mode == AT_END else 0.9 * down
         self._repairs, lengths = strata.first_guess(

@@ -142,7 +142,9 @@ class RareLongRun(Accelerated):
 
     @cached_property
     def mean_steps(self) -> Estimate:
-        return self._per_failure(self._tally.sums[rare.STEPS], 1)
+        """The plain paths count the steps, and may have missed one."""
+        figure, failures = self._per_failure(self._tally.sums[rare.STEPS], 1), self._tally.sums[rare.FAILURES].sum()
+        return estimate.widened(figure, 1.9 / failures if failures and not figure.value else 0.0)
 
     @cached_property
     def mean_sojourn(self) -> Estimate:
