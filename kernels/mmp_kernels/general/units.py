@@ -175,6 +175,7 @@ def raise_job(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
         timer += 1
     make_room(marks, time)
     set_timer(marks, timer, core.now + time)
+    core.ordered = timer
     if block.shelf:
         block.shelf -= 1
         return True

@@ -36,7 +36,7 @@ from .policy import (
     note,
     share_within,
 )
-from .routes import BY_CREWS, ageing, blockers_out, parts_to_use_up, time_to_replacement
+from .routes import BY_CREWS, BY_PARTS, ageing, blockers_out, parts_to_use_up, time_to_replacement
 from .setting import Setting
 from .sums import AT_END
 
@@ -100,7 +100,7 @@ def _window(setting: Setting, route: Any) -> tuple[float, int, int]:
     dated, sizes = BEFORE_OUTAGE * (window >= date), _size(window)
     if setting.plan.mode == AT_END:
         sizes = sizes << 12 | _size(left - window)
-        dated = BEFORE_END if left - window < route.reach else dated
+        dated = BEFORE_END if left - window < route.reach and route.blocked != BY_PARTS else dated
     return window, dated, mixed(key, ((tree.route << 24 | sizes) << 2 | dated) << 2 | path.blocked)
 
 

@@ -20,7 +20,7 @@ from .branching import branch, copy_words
 from .choices import fresh_word
 from .counts import count_failure, count_order, count_outage
 from .policy import note
-from .repairs import AFTER_A_LOSS, ALONE, BESIDE_OTHERS, redraw_job
+from .repairs import AFTER_A_LOSS, ALONE, BESIDE_OTHERS, redraw_delivery, redraw_job
 from .routes import (
     ALL_PLANNED,
     ANY,
@@ -204,7 +204,7 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
         cause, was_down, was_halted = cause_of(rules, marks, kind, number), core.down, core.halted
         if cause != NOBODY:
             _renew_streams(setting, cause)
-        core.tilt, core.odds = _tilt(setting, route, kind), 1.0
+        core.tilt, core.odds, core.ordered = _tilt(setting, route, kind), 1.0, NOBODY
         transition(rules, setting.tables, marks, kind, number, wait)
         path.weight, path.elapsed, tree.work = path.weight * core.odds, path.elapsed + wait, tree.work + 1
         started = core.started != NOBODY and at(marks.block, at(rules.unit, core.started).block).watched
@@ -234,6 +234,8 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
                 path.risk, path.windows = 0.0, 0
         if route.crews or route.stocked >= 0:
             path.blocked = how_blocked(rules, setting.routes, marks, route, path.blocked)
+        if route.blocked == BY_PARTS and core.ordered != NOBODY and core.block == route.stocked:
+            redraw_delivery(setting, _to_come(setting, route))
         if started and not parts_to_use_up(marks, route, path.blocked):
             _redraw_jobs(setting, route, cause, out)
         owned = _owns_outage(setting, route)

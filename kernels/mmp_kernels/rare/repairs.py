@@ -6,7 +6,7 @@ last the choice to outlast the next date that matters: a planned outage on the r
 
 import numpy as np
 
-from mmp_kernels.general.marks import at, make_room, schedule
+from mmp_kernels.general.marks import at, make_room, schedule, set_timer
 from mmp_kernels.sampling.ages import end_of_life
 from mmp_kernels.sampling.draws import quantile
 from mmp_kernels.sampling.streams import position_of
@@ -19,9 +19,9 @@ from .routes import time_to_outage
 from .setting import Setting
 from .sums import AT_END
 
-REPAIR, REPLACEMENT, UNDER_WAY, TRAVEL, JOBS = range(5)
-"""A source's jobs, as offsets from its ``job``: a repair, a planned outage, a repair that began before time 0, and the
-crew's travel. A source that has only the first takes only one place."""
+REPAIR, REPLACEMENT, UNDER_WAY, TRAVEL, DELIVERY, JOBS = range(6)
+"""A source's jobs, as offsets from its ``job``: a repair, a planned outage, a repair that began before time 0, the
+crew's travel, and a part's delivery. A source that has only the first takes only one place."""
 ALONE, BESIDE_OTHERS, AFTER_A_LOSS, STAGES = range(4)
 """When a job begins. Its row of ``Policy.repairs`` is ``(job * Policy.needs + failures needed) * STAGES + stage``."""
 
@@ -91,3 +91,15 @@ def redraw_job(setting: Setting, unit: int, needed: int, stage: int, under_way: 
     make_room(marks, time)
     own.due = marks.core[0].now + time
     schedule(marks.repairs, unit, own.due, 1)
+
+
+@outline
+def redraw_delivery(setting: Setting, needed: int) -> None:
+    """Likewise the lead time of the part that has just been ordered."""
+    never_inline()
+    routes, core = setting.routes, setting.marks.core[0]
+    job = at(routes.source, at(routes.block, core.block).sources).job + DELIVERY
+    upper, tail = _draw_tail(setting, job, needed, np.int64(ALONE), 0.0)
+    time = quantile(setting.tables, at(setting.rules.block, core.block).lead_time, upper, tail)
+    make_room(setting.marks, time)
+    set_timer(setting.marks, core.ordered, core.now + time)

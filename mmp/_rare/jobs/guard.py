@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from mmp._laws.law import Law
+from mmp._laws.quadrature import rule
 from mmp._models.block import Block
 from mmp._models.care import Care
 from mmp._models.plant_spec import PlantSpec
@@ -55,6 +56,18 @@ def _at_times(life: Law, repair: Law, care: Care, times: np.ndarray) -> np.ndarr
     return ends / life.sf(care.age) / 2
 
 
+def _out_of_parts(block: Block, quota: int, times: np.ndarray | None) -> float:
+    """With exponential lives the parts on order are a Poisson count, but for the units that are out."""
+    rate, stock = min(life._rate() or 0.0 for life in block.lives), block.stock
+    if stock is None or not rate or any(care.hidden or care.failed or not care.repaired for care in block.cares):
+        return 0.0
+    values, weights = rule(stock.lead_time)
+    ordered = rate * block.units * float(weights @ values.clip(max=math.inf if times is None else times[0]))
+    count, slower = stock.size + quota, math.prod(1 - out / block.units for out in range(quota))
+    working = 1 / (1 + rate * max(repair.mean() for repair in block.repairs) * block.units)
+    return slower * math.exp(count * math.log(working * ordered + 1e-300) - math.lgamma(count + 1) - ordered)
+
+
 def _chance_out(block: Block, quota: int, times: np.ndarray | None) -> np.ndarray:
     """That ``quota`` of its units are out and no others, at the times or in the long run."""
     terms = np.zeros((quota + 1, 1 if times is None else times.size))
@@ -66,7 +79,7 @@ def _chance_out(block: Block, quota: int, times: np.ndarray | None) -> np.ndarra
         chance = np.minimum(chances[kind], 1)
         terms[1:] = terms[1:] * (1 - chance) + terms[:-1] * chance
         terms[0] *= 1 - chance
-    return terms[-1]
+    return np.maximum(terms[-1], _out_of_parts(block, quota, times) * _SLACK ** (quota - 1))
 
 
 def least_total(spec: PlantSpec, cuts: Sequence[Cut], span: Span) -> tuple[int, float]:

@@ -254,6 +254,7 @@ class RareJob(WeightedJob):
             size, spent = effective_size(pilot), spent + pilot.events
             needed = pilot.events * self._wanted / max(size, 1e-9)
             kept = not turn and size > _GOOD_GUESS * count * self._roots and needed < 30 * spent
+            kept = kept and not any(route.stocked >= 0 for route in self._route_map.routes)  # those it aims badly
             if kept:
                 self._tuner.forget()
             else:

@@ -146,7 +146,11 @@ class RouteMap:
         self.routes = [everything] if census else _routes(spec, self.blocks)
         self.sources: list[tuple[int, Source]] = [(b, x) for b, block in enumerate(self.blocks) for x in block.sources]
         self.jobs = np.cumsum(
-            [0] + [JOBS if x.care.duration or x.care.failed or pools[b].delay else 1 for b, x in self.sources]
+            [0]
+            + [
+                JOBS if x.care.duration or x.care.failed or pools[b].delay or spec.blocks[b].stock else 1
+                for b, x in self.sources
+            ]
         )
         """Where each source's jobs begin, and then how many there are."""
         self.arrays = self._pack(spec, rules)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmp._laws.law import Law
 from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH
-from mmp_kernels.rare.repairs import STAGES, TRAVEL
+from mmp_kernels.rare.repairs import STAGES, TRAVEL, UNDER_WAY
 
 from .rough import steepness
 from .routes import RouteMap
@@ -64,7 +64,14 @@ def first_guess(
     lengths, facts, meets_outages = [], [], route_map.over_routes([block.planned > 0 for block in route_map.blocks])
     for (number, source), count in zip(route_map.sources, np.diff(route_map.jobs).tolist(), strict=True):
         block, care = route_map.blocks[number], source.care
-        jobs = (source.repair, 0.0), (care.duration, 0.0), (source.repair, care.age * care.failed), (block.delay, 0.0)
+        laws = (
+            source.repair,
+            care.duration,
+            source.repair,
+            block.delay,
+            block.block.stock and block.block.stock.lead_time,
+        )
+        jobs = [(law, care.age * care.failed * (job == UNDER_WAY)) for job, law in enumerate(laws)]
         lengths += [_lengths(*job) for job in jobs[:count]]
         ample = min(2 * needs / block.pace, end)  # longer jobs can hardly do more harm
         travel, dated = max(source.job - source.repair.mean(), 0), lasting or _BEFORE_OUTAGE * meets_outages[number]
@@ -73,6 +80,7 @@ def first_guess(
         at_once = bool(block.block.switch_failure or block.shock_rate or (block.delay and block.delay.cv()))
         facts += [(ample, block.crews, travel, dated, steep, at_once)] * min(count, TRAVEL)
         facts += [(ample, block.crews, source.repair.mean(), dated / 4, steep, at_once)] * (count > TRAVEL)
+        facts += [(ample, needs + 1, 0.0, lasting, 0.0, False)] * (count > TRAVEL)  # parts come side by side
     (middles, ends), (ample, crews, travel, dated, steep, at_once) = (
         np.stack(lengths, axis=1),
         np.array(facts).T[..., None],
@@ -83,7 +91,7 @@ def first_guess(
     logs = np.log(np.maximum(np.minimum(middles + travel, ample), 1e-300))[:, None]
     powers = np.arange(needs) + down + 0 * crews
     shared = np.maximum(powers / np.minimum(crews, powers + 1), np.minimum(powers, 1))
-    powers = np.stack([0 * powers, shared, np.arange(needs) * steep + down], axis=-1)
+    powers = np.stack([0 * powers, shared, np.maximum(np.arange(needs) * steep + down, shared)], axis=-1)
     tilted = np.exp(powers[..., None] * (logs - logs[..., -1:])[:, None] + np.log(STRATA[:, WIDTH]) + 100)
     rows = _MIX @ (tilted / tilted.sum(axis=-1, keepdims=True))
     # Where the harm is done before the job has got anywhere, short jobs count as much as long ones.

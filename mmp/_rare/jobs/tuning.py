@@ -65,7 +65,7 @@ def _ways(route_map: RouteMap, span: Span, unit: float, forced: list[bool]) -> t
         renewals = x.size * x.renewals * length
         ends = (renewals + failures) * route_map.maintained
         offered[:] = length / unit, 1, max(renewals, 1), ends + 1, failures, max(renewals, failures, 1), 1
-        row[EVEN] = hazard * (0.08 if span.mode == AT_END and not block.one_excursion else 1)
+        row[EVEN] = hazard * (0.08 if span.mode == AT_END and not (block.one_excursion or block.shelf) else 1)
         row[BEFORE_END] = hazard * from_start * (1 if span.mode == AT_END else 0.3 * (not x.life._rate()))
         row[AFTER_RENEWAL] = hazard * 0.3 * (young and bool(from_start or renewals))
         steep = young or x.life.cv() < _NARROW
@@ -211,6 +211,9 @@ class Tuner:
 
         arrays = self._route_map.arrays
         members, shares, entries = arrays.member.copy(), self._moved(self._members, member_place), arrays.entries
+        if self._learnt.size:  # a route that the pilots have hardly met may be hard to meet, and not unimportant
+            hits = np.bincount(members["route"], self._learnt[member_place:, kernel.CREDIT_SQUARED])[members["route"]]
+            shares = np.maximum(shares, self._members * _FEW_HITS / (_FEW_HITS + hits))
         members["chance"] = shares / np.bincount(members["block"], shares)[members["block"]]
         below = np.cumsum(members["chance"][entries]) - members["chance"][entries]
         members["below"][entries] = below - below[arrays.block["entries"][members["block"][entries]]]
