@@ -103,8 +103,8 @@ class Care:
         return used / risk if risk else 0.0
 
     def time_to_drift_apart(self, life: Law, repair: Law) -> float:
-        """For units that are replaced by age. After an imperfect repair the next date has hardly moved, so it takes many
-        failures to put them out of step: their phases make a random walk."""
+        """For units that are replaced by age. After an imperfect repair the next date has hardly moved, so it takes
+        many failures to put them out of step: their phases make a random walk."""
         if not self.q or self.age_limit == math.inf or self.replacements or life._rate():
             return 0.0
         angle = 2 * math.pi * ((1 - self.q) * min(life.mean(), self.age_limit) / 2 + repair.mean()) / self.age_limit

@@ -10,7 +10,8 @@ from mmp_kernels.rare import sums as rare
 TRUSTED_SIZE, WANTED_SIZE = 100, 400
 """Effective sample sizes: below the first there is a warning, and a run goes on until the second."""
 STEADY, UNSTEADY = 0.1, 0.5
-"""Of ``unsteadiness``: a run goes on for longer above the first, and warns if it ends above the second."""
+"""Of ``unsteadiness``: a run goes on for longer above the first, and warns if the time runs out then, or if it ends
+above the second."""
 _SURE = 1 - 1e-6
 """The level at which a pilot must disagree, so that a long sweep raises no false alarm."""
 _SLACK = 1.1
@@ -27,8 +28,8 @@ def doubt(tally: Tally, pilots: list[Tally]) -> str | None:
     """Why the intervals from ``tally`` cannot be trusted. The pilots sampled otherwise, and had the same mean."""
     if (size := effective_size(tally)) < TRUSTED_SIZE:
         return f"the effective sample size is only {size:.0f}: a few paths carry the estimate"
-    if unsteadiness(tally) > UNSTEADY:
-        return "one path makes most of the spread, so some route to failure is seldom sampled"
+    if unsteadiness(tally) > (STEADY if tally.cut else UNSTEADY):
+        return "one path makes much of the spread, so some route to failure is seldom sampled"
     most = _failures_a_path(tally).interval(_SURE)[1] * _SLACK
     for pilot in map(_failures_a_path, pilots):
         if pilot.value > _MARKOV * most or pilot.interval(_SURE)[0] > most:

@@ -141,6 +141,11 @@ HELD_UP = {
     "eight parts": slow_parts(8, 2000, repair=0.01),
     "three parts that come soon": slow_parts(3, 500, repair=5),
     "three parts and long lives": slow_parts(3, 4000, repair=8, life=1e5),
+    "one part, beside another block": Plant(
+        {"a": System(E(5e8), E(2900)), "b": System(E(2e7), E(3100), standby="cold", stock=Stock(1, E(1e4)))},
+        mmp.parallel("a", "b"),
+        crews=2,
+    ),
     "a busy block and a rare one": beside_a_busy_block(3000),
     "a less busy block and a rare one": beside_a_busy_block(5000),
 }

@@ -135,7 +135,7 @@ def tally_of(failures):
 
 @pytest.mark.parametrize(
     ("outlier", "pilot", "words"),
-    [(1, 1, None), (3000, 1, "effective sample size"), (300, 1, "one path makes most"), (1, 1.5, "a pilot run")],
+    [(1, 1, None), (3000, 1, "effective sample size"), (300, 1, "one path makes much"), (1, 1.5, "a pilot run")],
 )
 def test_each_doubt(outlier, pilot, words):
     failures, others = np.random.default_rng(1).exponential(size=(2, 6400))

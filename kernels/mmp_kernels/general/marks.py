@@ -23,13 +23,13 @@ _FINE = 2.0**-30
 
 CORE = record_type(
     "now age calendar settled period shortfall cost_rate cost tilt odds",
-    "failed down halted event unit block started ordered toss callers caller switch_position shock_position coin_position",
+    "failed down halted event unit block started ordered toss callers caller "
+    "switch_position shock_position coin_position",
 )
 """``calendar`` is the calendars' time when ``now`` was 0. ``cost`` sums that of the events. ``event``, ``unit`` and
-``block`` tell the latest transition, and ``started`` whose repair it began. ``ordered`` is the timer of the latest part.
-So many blocks are ``callers`` of a spare, and none before ``caller``.
-During a shock, ``toss`` is the one number that decides which of its failures are hidden;
-otherwise it is -1. ``tilt`` and ``odds`` serve importance sampling: see ``units.biased_coin``."""
+``block`` tell the latest transition, and ``started`` whose repair it began. ``ordered`` is the latest part's timer.
+So many blocks are ``callers`` of a spare, and none before ``caller``. During a shock, ``toss`` is the one number that
+decides which of its failures are hidden; otherwise it is -1. For ``tilt`` and ``odds``, see ``units.biased_coin``."""
 UNIT = record_type("due origin used speed left virtual ahead", "role position before after planned")
 """``due`` is on the clock of the unit's role. A good unit had the age ``used`` and the life ``left`` at ``origin``,
 and began this life at the age ``virtual``. It is ``planned`` if that life ends, or has ended, in a replacement.

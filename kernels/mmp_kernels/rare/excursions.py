@@ -172,7 +172,7 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
     rules, plan, marks, core = setting.rules, setting.plan, setting.marks, setting.marks.core[0]
     tree, path = setting.scratch.tree[0], setting.scratch.path[0]
     out, limit = _standing(setting, route)[0], tree.work + LONGEST
-    owned, change = path.rises > 0 and _owns_outage(setting, route), np.int64(due)
+    owned, change = path.rises > 0 and _owns_outage(setting, route), int(due)
     if path.forced:
         fail_after(rules, marks, path.cause, path.delay)
     if rules.seldom:
@@ -234,8 +234,11 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
                 path.risk, path.windows = 0.0, 0
         if route.crews or route.stocked >= 0:
             path.blocked = how_blocked(rules, setting.routes, marks, route, path.blocked)
-        if route.blocked == BY_PARTS and core.ordered != NOBODY and core.block == route.stocked:
-            redraw_delivery(setting, _to_come(setting, route))
+        if core.ordered != NOBODY and core.block == route.stocked:
+            if route.blocked == BY_PARTS:
+                redraw_delivery(setting, _to_come(setting, route), np.int64(ALONE))
+            elif at(rules.block, core.block).stock <= at(rules.block, core.block).spares:  # the cut empties the shelf
+                redraw_delivery(setting, _to_come(setting, route), np.int64(AFTER_A_LOSS))
         if started and not parts_to_use_up(marks, route, path.blocked):
             _redraw_jobs(setting, route, cause, out)
         owned = _owns_outage(setting, route)

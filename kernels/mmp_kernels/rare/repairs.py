@@ -94,12 +94,12 @@ def redraw_job(setting: Setting, unit: int, needed: int, stage: int, under_way: 
 
 
 @outline
-def redraw_delivery(setting: Setting, needed: int) -> None:
+def redraw_delivery(setting: Setting, needed: int, stage: int) -> None:
     """Likewise the lead time of the part that has just been ordered."""
     never_inline()
     routes, core = setting.routes, setting.marks.core[0]
     job = at(routes.source, at(routes.block, core.block).sources).job + DELIVERY
-    upper, tail = _draw_tail(setting, job, needed, np.int64(ALONE), 0.0)
+    upper, tail = _draw_tail(setting, job, needed, stage, 0.0)
     time = quantile(setting.tables, at(setting.rules.block, core.block).lead_time, upper, tail)
     make_room(setting.marks, time)
     set_timer(setting.marks, core.ordered, core.now + time)

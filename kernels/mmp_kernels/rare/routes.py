@@ -3,7 +3,7 @@
 A *route* is a minimal cut set: some blocks, each with a *quota* of units that must be out. A cut whose units may have
 to wait behind the far longer jobs of other blocks, its *blockers*, makes two routes: one on which they have waited
 so, and one on which they have not. The first also watches the blockers, as members with a quota of 0. Likewise, a cut
-with a stock has a route on which a unit has had to wait for a part.
+with a stock has a route on which a unit has waited for a part that an earlier repair had used.
 
 A block is *calm* while it has no more units out and no fewer parts on its shelf than is usual. A repair may leave an
 *echo*: a time of far higher risk, as with infant mortality. A route is *quiet* while all its members are calm and have
@@ -30,7 +30,8 @@ ROUTE = record_type("reach", "first middle last blockers blockers_end blocked ra
 """Its members are ``first`` up to ``last``. Those before ``middle`` are its cut, which has a ``rank`` and takes
 ``depth`` failures. A cut's route that is not ``blocked`` by crews finds its ``blockers`` among the members of that one.
 They must hold so many ``crews``. Its members have so many ``sources``, and their jobs seldom take longer than
-``reach``. One of its blocks may be ``stocked``, and otherwise that is -1. ``planned`` tells which of the cut's outages it owns.
+``reach``. One of its blocks may be ``stocked``, and otherwise that is -1. ``planned`` tells which of the cut's
+outages it owns.
 
 A route with no cut owns no outage, and forces failures until ``depth`` units are out."""
 FREE, BY_CREWS, BY_PARTS = range(3)
@@ -129,17 +130,19 @@ def blockers_out(routes: Routes, marks: Marks, route: Any) -> int:
 
 @outline
 def how_blocked(rules: Rules, routes: Routes, marks: Marks, route: Any, was: int) -> int:
-    """Since the cut was last calm: whether one of its units has waited for a part, or else for a crew while enough
-    blockers were out."""
+    """Since the cut was last calm: whether one of its units has waited for a part that an earlier repair had used, or
+    else for a crew while enough blockers were out."""
     never_inline()
     calm, waits, held = True, False, False
     for number in range(route.first, route.middle):
         block = at(routes.member, number).block
         facts = at(rules.block, block)
         calm &= at(marks.block, block).failed <= at(routes.block, block).usual
+        without = 0
         for unit in range(facts.first, facts.first + facts.units):
             waits |= at(marks.unit, unit).role == WAITING
-            held |= at(marks.unit, unit).role == HELD and at(rules.unit, unit).repair >= 0
+            without += at(marks.unit, unit).role == HELD and at(rules.unit, unit).repair >= 0
+        held |= without > 0 and at(marks.block, block).failed - without < facts.stock
     if calm or (held and route.stocked >= 0):
         return FREE if calm else BY_PARTS
     return max(was, BY_CREWS * (waits and 0 < route.crews <= blockers_out(routes, marks, route)))

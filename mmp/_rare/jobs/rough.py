@@ -21,7 +21,7 @@ _EARLY = np.concatenate([10.0 ** np.arange(-12, -2, 0.5), np.geomspace(0.01, 0.9
 _YOUNG = 3
 """A life has infant mortality where its hazard is early so many times its mean rate."""
 _STEEPEST = 8
-_FEW_FAILURES = 0.1
+_FEW_FAILURES = 1
 """A mission in which unlike units that take turns have fewer is one excursion, from the first failure to the end."""
 _ECHO, _LONGEST_ECHO = 0.02, 30
 """An echo lasts at most the first of these times between a source's failures, since plain paths meet later ages often
@@ -172,6 +172,8 @@ class RoughBlock:
             return 1.0, math.inf
         shares = sorted(x.rate * x.out + x.planned for x in self.units for _ in range(min(x.size, quota)))[-quota:]
         each = math.exp(sum(math.log(max(x, _TINY)) for x in shares) / quota)
+        if block.stock and block.stock.size < quota:  # then its own failures empty the shelf
+            each += self.on_order / block.units / (1 + block.stock.size)
         share, crews = 1.0, self.crews if 2 * self.job > self.out else quota
         for failed in range(quota):
             births = max(block.ageing - block.speed * failed, 1) * each + block.switch_failure * (failed > 0)

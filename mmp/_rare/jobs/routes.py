@@ -109,7 +109,9 @@ def _routes(spec: PlantSpec, blocks: list[RoughBlock]) -> list[Route]:
         if lacking := [(*blocks[b].stock_out(n), b, n) for b, n in cut if blocks[b].block.stock]:
             share, time, number, quota = max(lacking, key=lambda x: x[0] / outages[x[2:]][0])
             starved = max(down / outages[number, quota][0] * share, 1e-300)
-            twins[-1].insert(-1, twins[-1][-1]._replace(blocked=kernel.BY_PARTS, down=starved, failures=starved / time))
+            if any(blocks[x[2]].block.stock.size for x in lacking):  # type: ignore[union-attr]
+                twin = twins[-1][-1]._replace(blocked=kernel.BY_PARTS, down=starved, failures=starved / time)
+                twins[-1].insert(-1, twin)
             twins[-1] = [route._replace(stocked=number) for route in twins[-1]]
         if keep_step(cut, blocks):
             twins[-1] = [route._replace(planned=kernel.NOT_ALL_PLANNED) for route in twins[-1]]

@@ -69,7 +69,7 @@ def first_guess(
             care.duration,
             source.repair,
             block.delay,
-            block.block.stock and block.block.stock.lead_time,
+            block.block.stock.lead_time if block.block.stock else None,
         )
         jobs = [(law, care.age * care.failed * (job == UNDER_WAY)) for job, law in enumerate(laws)]
         lengths += [_lengths(*job) for job in jobs[:count]]
