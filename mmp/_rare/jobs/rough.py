@@ -21,8 +21,9 @@ _EARLY = np.concatenate([10.0 ** np.arange(-12, -2, 0.5), np.geomspace(0.01, 0.9
 _YOUNG = 3
 """A life has infant mortality where its hazard is early so many times its mean rate."""
 _STEEPEST = 8
-_FEW_FAILURES = 1
-"""A mission in which unlike units that take turns have fewer is one excursion, from the first failure to the end."""
+_FEW_FAILURES, _VERY_UNLIKE = (0.1, 1.0), 300
+"""A mission in which unlike units that take turns have fewer is one excursion, from the first failure to the end. The
+second holds if the spreads of their lives and of their repairs multiply to more than ``_VERY_UNLIKE``."""
 _ECHO, _LONGEST_ECHO = 0.02, 30
 """An echo lasts at most the first of these times between a source's failures, since plain paths meet later ages often
 enough; and at most the second of those between the block's."""
@@ -133,7 +134,9 @@ class RoughBlock:
         """The units that are out for ever."""
         self._end = end
         self.one_excursion = len(block.kinds) > 1 and block.spares > 0 and not block.hot
-        self.one_excursion &= self.top_pace * end < _FEW_FAILURES
+        rates, outs = [x.rate for x in self.units], [x.out for x in self.units]
+        very_unlike = max(rates) * max(outs) > _VERY_UNLIKE * min(rates) * min(outs)
+        self.one_excursion &= self.top_pace * end < _FEW_FAILURES[very_unlike]
 
     def echo(self, source: Source) -> float:
         """How long after a repair the block may be at a far higher risk, in a way that plain paths seldom show."""
