@@ -136,7 +136,7 @@ class RoughBlock:
         self.one_excursion = len(block.kinds) > 1 and block.spares > 0 and not block.hot
         rates, outs = [x.rate for x in self.units], [x.out for x in self.units]
         very_unlike = max(rates) * max(outs) > _VERY_UNLIKE * min(rates) * min(outs)
-        self.one_excursion &= self.top_pace * end < _FEW_FAILURES[very_unlike]
+        self.one_excursion &= self.top_pace * end < _FEW_FAILURES[int(very_unlike)]
 
     def echo(self, source: Source) -> float:
         """How long after a repair the block may be at a far higher risk, in a way that plain paths seldom show."""
