@@ -161,6 +161,15 @@ def test_units_that_are_seldom_held_up_but_then_for_long(name):
     assert_close(mission.unavailability[0], chain.mission(8760)[0])
 
 
+def test_two_empty_shelves_in_one_cut():
+    blocks = dict.fromkeys("ab", System(E(1e5), E(1), units=1, stock=Stock(1, E(500))))
+    apart = Plant(blocks, mmp.parallel("a", "b"))
+    assert_close(mmp.simulate(apart, target="unavailability", **FAST).unavailability, PlantChain(apart).unavailability)
+    with pytest.warns(AccuracyWarning) as caught:
+        mmp.simulate(Plant(blocks, mmp.parallel("a", "b"), crews=1), max_time=0.2, **FAST)
+    assert "two blocks at once" in str(caught[0].message)
+
+
 def test_a_crew_that_seldom_takes_very_long_to_come():
     """With one crew, its travel is as a part of the repair. The truth is the first-order term of the long run."""
     delay = Mixture([mmp.Deterministic(1), mmp.Deterministic(1000)], [1 - 1e-5, 1e-5])

@@ -150,7 +150,7 @@ def test_independent_blocks_are_put_together():
     assert_table(run.blocks, exact.blocks, ["unavailability", "failure_rate", "share_of_failures", "share_of_downtime"])
 
 
-def test_independent_blocks_that_cannot_be_accelerated_with_crews_and_costs():
+def test_several_stocks_in_one_cut_with_crews_and_costs():
     stocked = System(E(1), E(0.01), units=1, stock=Stock(1, E(0.05)), costs=Costs(repair=3, downtime=7))
     blocks = {"a": stocked, "b": stocked, "c": System(E(1), E(0.02), units=3, required=2)}
     plant = Plant(blocks, parallel(*blocks), age_when_down=True, costs=Costs(downtime=1e7))

@@ -100,8 +100,8 @@ def _window(setting: Setting, route: Any) -> tuple[float, int, int]:
     dated, sizes = BEFORE_OUTAGE * (window >= date), _size(window)
     if setting.plan.mode == AT_END:
         sizes = sizes << 12 | _size(left - window)
-        dated = BEFORE_END if left - window < route.reach and route.blocked != BY_PARTS else dated
-    return window, dated, mixed(key, ((tree.route << 24 | sizes) << 2 | dated) << 2 | path.blocked)
+        dated = BEFORE_END if left - window < route.reach and route.blocked < BY_PARTS else dated
+    return window, dated, mixed(key, ((tree.route << 24 | sizes) << 2 | dated) << 2 | min(path.blocked, BY_PARTS))
 
 
 @inline
@@ -162,10 +162,10 @@ def _survey(setting: Setting, route: Any, window: float) -> tuple[float, float]:
         elif lacking == 1 and risks > 0:
             potential *= min(risks, 1.0)
         part = (1.0 if lacking > 0 else _ASIDE) if member.quota else (2.0 if blocking else _ASIDE)
-        if member.block == route.stocked:
+        if member.block == route.blocked - BY_PARTS:
             for _ in range(parts):
                 potential *= min(risks, 1.0)
-        part *= _ASIDE if parts and member.block != route.stocked else 1.0
+        part *= _ASIDE if parts and member.block != route.blocked - BY_PARTS else 1.0
         part /= 1 if member.quota else route.last - route.middle
         for source in range(block.sources, block.sources_end):
             row = table[np.uint64(source)]
@@ -179,7 +179,7 @@ def _survey(setting: Setting, route: Any, window: float) -> tuple[float, float]:
 
 @inline
 def _time_to_part(setting: Setting, route: Any) -> float:
-    facts, due = at(setting.rules.block, route.stocked), np.inf
+    facts, due = at(setting.rules.block, route.blocked - BY_PARTS), np.inf
     for timer in range(facts.part_timers, facts.part_timers + facts.stock + facts.units):
         due = min(due, peek(setting.marks.timer, timer))
     return min(due - setting.marks.core[0].now, setting.scratch.tree[0].left - setting.scratch.path[0].elapsed)

@@ -226,16 +226,16 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
                 path.echo = max(path.echo, path.elapsed + echo_of(setting.routes, marks))
             path.quiet = path.echo if calm else np.inf
             lost = out < before
-            if parts_to_use_up(marks, route, path.blocked) or (route.blocked == BY_PARTS and not out):
+            if parts_to_use_up(marks, route, path.blocked) or (route.blocked >= BY_PARTS and not out):
                 lost = core.event == PART  # and not a repair, since that leaves the shelf as it is
                 change = -1 if lost else max(change, 0)
             path.rises, path.losses = path.rises + (out > before or not path.rises), path.losses + lost
             if out > before:
                 path.risk, path.windows = 0.0, 0
-        if route.crews or route.stocked >= 0:
+        if route.crews or route.stocked:
             path.blocked = how_blocked(rules, setting.routes, marks, route, path.blocked)
-        if core.ordered != NOBODY and core.block == route.stocked:
-            if route.blocked == BY_PARTS:
+        if core.ordered != NOBODY and at(marks.block, core.block).watched:
+            if route.blocked == BY_PARTS + core.block:
                 redraw_delivery(setting, _to_come(setting, route), np.int64(ALONE))
             elif at(rules.block, core.block).stock <= at(rules.block, core.block).spares:  # the cut empties the shelf
                 redraw_delivery(setting, _to_come(setting, route), np.int64(AFTER_A_LOSS))

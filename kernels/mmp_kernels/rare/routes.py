@@ -3,7 +3,7 @@
 A *route* is a minimal cut set: some blocks, each with a *quota* of units that must be out. A cut whose units may have
 to wait behind the far longer jobs of other blocks, its *blockers*, makes two routes: one on which they have waited
 so, and one on which they have not. The first also watches the blockers, as members with a quota of 0. Likewise, a cut
-with a stock has a route on which a unit has waited for a part that an earlier repair had used.
+has a route for each stock, on which a unit has waited for a part that an earlier repair had used.
 
 A block is *calm* while it has no more units out and no fewer parts on its shelf than is usual. A repair may leave an
 *echo*: a time of far higher risk, as with infant mortality. A route is *quiet* while all its members are calm and have
@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.general.marks import Marks, age_of, at
+from mmp_kernels.general.marks import NOBODY, Marks, age_of, at
 from mmp_kernels.general.rules import HELD, SPARE, WAITING, Rules
 from mmp_kernels.general.transition import REPAIRED
 from mmp_kernels.tools.jit import inline, never_inline, outline
@@ -30,12 +30,11 @@ ROUTE = record_type("reach", "first middle last blockers blockers_end blocked ra
 """Its members are ``first`` up to ``last``. Those before ``middle`` are its cut, which has a ``rank`` and takes
 ``depth`` failures. A cut's route that is not ``blocked`` by crews finds its ``blockers`` among the members of that one.
 They must hold so many ``crews``. Its members have so many ``sources``, and their jobs seldom take longer than
-``reach``. One of its blocks may be ``stocked``, and otherwise that is -1. ``planned`` tells which of the cut's
-outages it owns.
+``reach``. Its cut may be ``stocked``. ``planned`` tells which of the cut's outages it owns.
 
 A route with no cut owns no outage, and forces failures until ``depth`` units are out."""
 FREE, BY_CREWS, BY_PARTS = range(3)
-"""How a route or a path is ``blocked``."""
+"""How a route or a path is ``blocked``. To ``BY_PARTS`` is added the number of the block that lacks them."""
 ANY, NOT_ALL_PLANNED, ALL_PLANNED = range(3)
 MEMBER = record_type("chance below", "route block quota")
 """An excursion that begins in the block takes this route with a ``chance``. ``below`` sums the earlier chances."""
@@ -133,7 +132,7 @@ def how_blocked(rules: Rules, routes: Routes, marks: Marks, route: Any, was: int
     """Since the cut was last calm: whether one of its units has waited for a part that an earlier repair had used, or
     else for a crew while enough blockers were out."""
     never_inline()
-    calm, waits, held = True, False, False
+    calm, waits, starved = True, False, NOBODY
     for number in range(route.first, route.middle):
         block = at(routes.member, number).block
         facts = at(rules.block, block)
@@ -142,16 +141,17 @@ def how_blocked(rules: Rules, routes: Routes, marks: Marks, route: Any, was: int
         for unit in range(facts.first, facts.first + facts.units):
             waits |= at(marks.unit, unit).role == WAITING
             without += at(marks.unit, unit).role == HELD and at(rules.unit, unit).repair >= 0
-        held |= without > 0 and at(marks.block, block).failed - without < facts.stock
-    if calm or (held and route.stocked >= 0):
-        return FREE if calm else BY_PARTS
+        if without and at(marks.block, block).failed - without < facts.stock and at(routes.block, block).shelf:
+            starved = block
+    if calm or starved != NOBODY:
+        return FREE if calm else BY_PARTS + starved
     return max(was, BY_CREWS * (waits and 0 < route.crews <= blockers_out(routes, marks, route)))
 
 
 @inline
 def parts_to_use_up(marks: Marks, route: Any, blocked: int) -> int:
     """Before a failure can find the shelf empty, if that is what the route is about."""
-    return at(marks.block, route.stocked).shelf if route.blocked == BY_PARTS and blocked != BY_PARTS else 0
+    return at(marks.block, route.blocked - BY_PARTS).shelf if BY_PARTS <= route.blocked != blocked else 0
 
 
 @outline

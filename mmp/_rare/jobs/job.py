@@ -97,6 +97,8 @@ class RareJob(WeightedJob):
         self._rules = rules_of(spec, ANY_AGE if span.aged else ANY_PHASE if mode == LONG_RUN else NEW, shocks)
         end = math.inf if mode == LONG_RUN or span.aged else span.end * unit
         self._spec, self._route_map = spec, (route_map := route_map_of(spec, shocks, end, span.census))
+        if route_map.needs_two_empty_shelves((settings.rtol or 0) / 10):
+            raise Lost("it may fail for want of parts in two blocks at once, and nothing forces that")
         laws, rows = list(spec.laws), law_rows(spec)
         if mode == LONG_RUN and span.poisson and spec.simple and spec.block.shock:
             laws[rows[spec.block.shock]] = Exponential(mean=spec.block.shock.mean())
@@ -254,7 +256,7 @@ class RareJob(WeightedJob):
             size, spent = effective_size(pilot), spent + pilot.events
             needed = pilot.events * self._wanted / max(size, 1e-9)
             kept = not turn and size > _GOOD_GUESS * count * self._roots and needed < 30 * spent
-            kept = kept and not any(route.stocked >= 0 for route in self._route_map.routes)  # those it aims badly
+            kept = kept and not any(route.stocked for route in self._route_map.routes)  # those it aims badly
             if kept:
                 self._tuner.forget()
             else:

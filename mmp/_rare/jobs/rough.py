@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from mmp._laws.law import Law
 from mmp._laws.settling import span
@@ -128,8 +129,9 @@ class RoughBlock:
         self.longest_job = max(span(law) for x in self.units for law in (x.repair, x.care.duration) if law)
         self.longest_job += span(pool.delay) if pool.delay else 0.0
         self.on_order = (self.pace + self.renewals) * min(block.stock.lead_time.mean(), end) if block.stock else 0.0
-        self.shelf = max(block.stock.size - int(self.on_order + 0.5), 0) if block.stock else 0
-        """The parts that it usually has."""
+        size = block.stock.size if block.stock else 0
+        self.shelf = size - int(self.on_order + 0.5) if size and special.pdtrc(size - 1, self.on_order) < _ECHO else 0
+        """The parts that it usually has; or 0 if plain paths often find the shelf empty."""
         self.gone = sum(x.size for x in self.units if x.care.failed and not x.care.repaired)
         """The units that are out for ever."""
         self._end = end

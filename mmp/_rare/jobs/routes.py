@@ -35,7 +35,7 @@ class Route(NamedTuple):
     failures: float
     """And in the rate of failures."""
     planned: int = kernel.ANY
-    stocked: int = -1
+    stocked: bool = False
 
 
 class _Queue:
@@ -106,13 +106,11 @@ def _routes(spec: PlantSpec, blocks: list[RoughBlock]) -> list[Route]:
         if blockers:
             factor = min(factor, 1 / down)
             twins[-1].insert(0, Route(cut, blockers, int(crews), kernel.BY_CREWS, down * factor, failures * factor))
-        if lacking := [(*blocks[b].stock_out(n), b, n) for b, n in cut if blocks[b].block.stock]:
-            share, time, number, quota = max(lacking, key=lambda x: x[0] / outages[x[2:]][0])
+        for number, quota in (member for member in cut if blocks[member[0]].shelf):
+            share, time = blocks[number].stock_out(quota)
             starved = max(down / outages[number, quota][0] * share, 1e-300)
-            if any(blocks[x[2]].block.stock.size for x in lacking):  # type: ignore[union-attr]
-                twin = twins[-1][-1]._replace(blocked=kernel.BY_PARTS, down=starved, failures=starved / time)
-                twins[-1].insert(-1, twin)
-            twins[-1] = [route._replace(stocked=number) for route in twins[-1]]
+            twin = twins[-1][-1]._replace(blocked=kernel.BY_PARTS + number, down=starved, failures=starved / time)
+            twins[-1] = [route._replace(stocked=True) for route in (*twins[-1], twin)]
         if keep_step(cut, blocks):
             twins[-1] = [route._replace(planned=kernel.NOT_ALL_PLANNED) for route in twins[-1]]
             twins[-1].append(Route(cut, [], 0, kernel.FREE, down, failures, kernel.ALL_PLANNED))
@@ -180,6 +178,16 @@ class RouteMap:
                 high = 10 * route.down if at_end else min(chance * often * len(planned) ** 2, 10 * route.failures)
                 found.append((spells, high * min(pace * end, 1.0) ** at_end))
         return found
+
+    def needs_two_empty_shelves(self, negligible: float) -> bool:
+        """Whether that is a way to fail that matters. No route aims at it."""
+        total = sum(route.down for route in self.routes)
+        for route in (route for route in self.routes if route.stocked and not route.blocked):
+            members = [(self.blocks[number], quota) for number, quota in route.cut if self.blocks[number].shelf]
+            factors = sorted(own.stock_out(quota)[0] / own.outage(quota)[0] for own, quota in members)
+            if len(factors) > 1 and route.down * factors[-1] * factors[-2] > negligible * total:
+                return True
+        return False
 
     def over_routes(self, values: Sequence[float]) -> np.ndarray:
         """For each block, the greatest of these values among the blocks that share a route with it."""
