@@ -33,8 +33,8 @@ def _plain_only(name: str, what: str = "", remedy: str = "") -> Any:
     return property(lambda self: getattr(self._plain_for(what or name, remedy), name))
 
 
-def _with_error(value: np.ndarray, stderr: np.ndarray, groups: int, most: float) -> Estimate:
-    return Estimate(value, stderr, estimate.student, (value, stderr, max(groups - 1, 1), 0.0, 0.0, most))
+def _with_error(value: np.ndarray, stderr: np.ndarray, groups: int, most: float, influence: Any = None) -> Estimate:
+    return Estimate(value, stderr, estimate.student, (value, stderr, max(groups - 1, 1), 0.0, 0.0, most), influence)
 
 
 def _as_plain(spec: PlantSpec, weighted: Tally, up: np.ndarray, down: np.ndarray) -> Tally:
@@ -174,6 +174,7 @@ class RareLongRun(Accelerated):
         if not self._census:
             return estimate.bounded_where_zero(figure, self.unavailability.value / self._seen)
         # The plain paths have counted the time that it is up, and may have missed a state that lasts for one outage.
+        influence: Any = figure._influence
         value, unseen = figure.value, self._spec.outage / self._unit / self._time.sum()
         stderr = np.hypot(figure.stderr, 1.9 * unseen)
         if census := self._census():
@@ -182,7 +183,8 @@ class RareLongRun(Accelerated):
             beyond = 3 * own.value[count - 1] * min(own.value[count - 1] / own.value[count - 2], 1)
             value = np.append(own.value[:count], value[count:])
             stderr = np.append(own.stderr[:count], np.hypot(figure.stderr[count:], beyond))
-        return _with_error(value, stderr, self._groups, 1.0)
+            influence = np.vstack([np.asarray(own._influence)[:count], influence[count:]])
+        return _with_error(value, stderr, self._groups, 1.0, influence)
 
     @property
     def _seen(self) -> float:
