@@ -47,6 +47,8 @@ _MOST_PILOTS, _LARGEST_PILOT = 12, 1.5e6
 """And the work at which a pilot run stops doubling."""
 _AMPLE = 2000
 """The effective sample size of a pilot run beyond which there is little more to learn."""
+_ROUGHEST = 0.03
+"""Tuning goes on as for this ``rtol`` at least. Shorter pilots may miss a way to fail."""
 _GOOD_GUESS = 0.3
 """The effective sample size for each excursion at which the first guess is kept, unless the run is long."""
 _MOST_ROOTS = 4096
@@ -139,7 +141,7 @@ class RareJob(WeightedJob):
         ]
         self._reorderings = [chance for chance, factor in rings if chance * factor > (settings.rtol or 0) / 4]
         self._fewest_paths = max(_LEAST_PLAIN[mode == LONG_RUN] / self.transitions, _PATHS_AN_ORDER * orders, GROUPS)
-        self._wanted = (2 / (settings.rtol or 1.0)) ** 2
+        self._wanted = (2 / min(settings.rtol or 1.0, _ROUGHEST)) ** 2
         self._set_roots(
             min(2 * self._plain_work / self._root_work, max(self._wanted, _LEAST_ROOTS) / self._fewest_paths)
         )

@@ -38,6 +38,8 @@ _LEARNT_WITH_ORDERS = 0.6
 """In place of both, where the flows between orders matter too."""
 _FEW_VISITS, _FEW_HITS = 20, 30
 """A cell that has had so many visits, or a pilot with this effective sample size, is trusted by half."""
+_FEW_VISITS_IN_VAIN = 1000
+"""In place of the first, for a cell from which nothing has come yet."""
 _NARROW = 0.3
 """Lives with a smaller cv fail in bursts, which the plain path's own failures find best."""
 _EVENTS = 20
@@ -203,7 +205,11 @@ class Tuner:
         repair_place = self._cell_count
         rate_place = repair_place + self._repairs.size
         member_place = rate_place + self._ways.size
-        shares = self._moved(self._ways, rate_place).reshape(-1, WAYS) * self._thrift[:, None]
+        shares = self._moved(self._ways, rate_place)
+        if self._learnt.size:  # what the pilots have hardly met may be hard to meet, and not unimportant
+            hits = self._learnt[rate_place:member_place, kernel.CREDIT_SQUARED]
+            shares = np.maximum(shares, self._ways * _FEW_HITS / (_FEW_HITS + hits))
+        shares = shares.reshape(-1, WAYS) * self._thrift[:, None]
         rates = roots * shares / shares.sum() / self._offers
         rates[:, NATURAL] = np.minimum(rates[:, NATURAL], 4)
         chances = np.cumsum(self._moved(self._repairs, repair_place), axis=1)
@@ -211,7 +217,7 @@ class Tuner:
 
         arrays = self._route_map.arrays
         members, shares, entries = arrays.member.copy(), self._moved(self._members, member_place), arrays.entries
-        if self._learnt.size:  # a route that the pilots have hardly met may be hard to meet, and not unimportant
+        if self._learnt.size:  # likewise
             hits = np.bincount(members["route"], self._learnt[member_place:, kernel.CREDIT_SQUARED])[members["route"]]
             shares = np.maximum(shares, self._members * _FEW_HITS / (_FEW_HITS + hits))
         members["chance"] = shares / np.bincount(members["block"], shares)[members["block"]]
@@ -221,7 +227,8 @@ class Tuner:
         cells = np.zeros((0, 2))
         if self._learnt.size:
             credit, _, flux, visits = self._learnt[:repair_place].T
-            trust = min(_TRUST, self._most) * visits / (visits + _FEW_VISITS) * self._size / (self._size + _FEW_HITS)
+            few = np.where(credit > 0, _FEW_VISITS, _FEW_VISITS_IN_VAIN)
+            trust = min(_TRUST, self._most) * visits / (visits + few) * self._size / (self._size + _FEW_HITS)
             with np.errstate(all="ignore"):
                 cells = np.column_stack([np.nan_to_num(roots * credit / flux, posinf=0), trust * (flux > 0)])
         per_failure, per_down_time = ((1 - self._down, self._down) / self._totals).tolist()
