@@ -102,7 +102,7 @@ def rows() -> Iterator[Row]:
         yield at_most(
             f"{name}: `auto`, beside the better method's {min(both):.2f}",
             auto,
-            max(1.3 * min(both), min(both) + 0.3),
+            round(max(1.3 * min(both), min(both) + 0.3), 2),
             "",
         )
     code = "mmp.simulate(mmp.System(mmp.Weibull(mean=1, cv=0.5), mmp.Exponential(mean=1e-4), units=3), rtol={})"
