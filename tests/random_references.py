@@ -140,6 +140,12 @@ def by_plain_simulation(seed, number):
                 return _case(draw, figures, method=pick(rng, "auto", "accelerated"))
 
 
+def _ends_as_an_outage_begins(draw):
+    """Then an earlier date does add down time, and that may be all there is."""
+    dates = [care.replacements for care in draw.model._spec.cares if care.duration and care.replacements]
+    return any(abs(math.remainder(draw.mission - first, gap)) < 1e-4 * gap for first, gap in dates)
+
+
 def by_relation(seed, number):
     """The answers are those for the same model in another unit of time, with its blocks in another order, and with its
     dates of replacement a millionth earlier."""
@@ -157,6 +163,8 @@ def by_relation(seed, number):
             ("first_failure", "mttf", 1),
             ("transient", "mean_unavailability", 0),
         )
+        if call == "transient" and _ends_as_an_outage_begins(draw):
+            continue
         times = [[other.mission]] * (call == "transient")
         with warnings.catch_warnings(record=True, action="always") as warned:
             run = getattr(mmp, call)(other.model, *times, target=name, rtol=0.03, max_time=1, rng=rng, **_QUIET)
