@@ -45,7 +45,7 @@ def small_tree():
 @needs_short_cuts
 def test_numba_still_has_the_methods_that_are_replaced():
     replaced = {name: x for name, x in vars(compiler._HelperLibrary).items() if inspect.isfunction(x)}
-    for name in replaced.keys() - {"_callees"}:
+    for name in replaced.keys() - {"_callees", "__annotate_func__"}:  # Python 3.14 adds the second
         theirs = getattr(codegen.JITCodeLibrary, name, None)
         assert theirs, f"Numba's JITCodeLibrary has lost {name}"
         assert len(inspect.signature(theirs).parameters) == len(inspect.signature(replaced[name]).parameters), name
