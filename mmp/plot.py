@@ -11,7 +11,7 @@ from . import _checks, _diagram
 from ._exact.exact import Exact
 from ._models.plant import Plant
 from ._models.plant_spec import PlantSpec
-from ._results.estimate import Estimate
+from ._results.estimate import Z_95, Estimate
 from ._studies.points import label
 
 __all__ = ["availability", "blocks", "diagram", "reliability", "steps", "sweep", "tornado", "trace", "unavailability"]
@@ -192,7 +192,7 @@ def blocks(result: Any, figure: str | None = None, *, most: int = 30, ax: Any = 
     ax, values = _axes(ax, figure.replace("_", " "), title), rows[figure].to_numpy()
     if fresh:
         ax.figure.set_figheight(max(1 + 0.22 * len(rows), 2.4))
-    reach = 1.96 * np.asarray(rows.get(f"{figure}_stderr", np.nan))
+    reach = Z_95 * np.asarray(rows.get(f"{figure}_stderr", np.nan))
     ax.barh(range(len(rows)), values)
     ax.hlines(range(len(rows)), np.maximum(values - reach, 0), values + reach, color="black")
     ax.set_yticks(
@@ -282,7 +282,7 @@ def sweep(table: Any, x: str | None = None, y: str | None = None, *, kind: str |
 
     ax, (positions, names) = _axes(ax, x, y), _positions(table[x])
     values = table[y].to_numpy()
-    reach = 1.96 * np.asarray(table.get(f"{y}_stderr", np.nan))
+    reach = Z_95 * np.asarray(table.get(f"{y}_stderr", np.nan))
     keys = np.array([", ".join(map(label, row)) for row in table[others].itertuples(index=False)] or [""] * len(table))
     lines, handles = list(dict.fromkeys(keys)), []
     if len(lines) > max(len(table) / 2, 12):

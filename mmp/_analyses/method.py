@@ -14,9 +14,10 @@ from mmp import _checks
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
 from mmp._rare.entry import Lost, Rival, accelerate, expected_work, obstacle, rough_plain_transitions
+from mmp._results.estimate import Z_95
 from mmp._results.long_run import LongRun, warn_if_drifting
 from mmp._results.result import Result
-from mmp._results.targets import VARIANCES, error_of
+from mmp._results.targets import VARIANCE_OF_DOWN_TIME, VARIANCES, error_of
 from mmp._running import driver
 from mmp._running.driver import Chunk, Job, Watch
 from mmp._running.settings import Settings
@@ -32,15 +33,12 @@ _AFFORDABLE = 2e9
 """Work that it may take later, for a figure that an accelerated result lacks: about a minute."""
 _HOPELESS = 4
 """No plain trial is made if a rough guess puts it at so many budgets."""
-_USUAL_VARIANCE = 4.0
-"""Of a cycle's down time, over its mean squared."""
 _UNEVEN = 4
 """A chunk of the first round may take so many times its share of the budget."""
 _FEW = 10
 """Paths, fewer of which say nothing of the work that the rest will take."""
 _RESERVE = 0.3
 """Of ``max_time``, the share that is kept for plain simulation until acceleration is known to be better."""
-_Z = 1.96
 
 Error = Callable[[Tally], float]
 
@@ -99,7 +97,7 @@ def _first_round(job: Job, settings: Settings, watch: Watch, needed: float, budg
 def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error: Error, budget: float) -> _Trial:
     """Run plain simulation for as long as it promises to finish within the budget."""
     assert settings.rtol is not None
-    rtol, needed = settings.rtol, (_Z / settings.rtol) ** 2  # paths, if their cv is 1
+    rtol, needed = settings.rtol, (Z_95 / settings.rtol) ** 2  # paths, if their cv is 1
     first, first_work = _first_round(job, settings, watch, needed, budget)
 
     def path_work(tally: Tally) -> float:
@@ -107,9 +105,9 @@ def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error
         return (tally.events - tally.settling) / tally.paths
 
     def work_left(tally: Tally, reached: float) -> float:
-        paths = tally.paths * (min(reached, _Z) / rtol) ** 2  # with no hit yet, one takes at least the work so far
+        paths = tally.paths * (min(reached, Z_95) / rtol) ** 2  # with no hit yet, one takes at least the work so far
         if not (from_new or driver.enough(tally)):  # the interval is mostly an allowance for outages not yet met
-            paths = max(min(paths, _USUAL_VARIANCE * needed), tally.paths * min(reached, _Z) / rtol)
+            paths = max(min(paths, VARIANCE_OF_DOWN_TIME * needed), tally.paths * min(reached, Z_95) / rtol)
         paths = max(paths, driver.fewest_paths(tally))
         return path_work(tally) * (paths - tally.paths) + first_work * (not from_new)
 
@@ -121,7 +119,7 @@ def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error
     tally = driver.refine(job, first, settings, watch, error, lambda *so_far: work_left(*so_far) > budget)
     if tally.cut or ((reached := error(tally)) <= rtol and driver.enough(tally)):
         return _Trial(tally, 0.0)
-    return _Trial(tally, work_left(tally, reached) if reached < _Z else math.inf)
+    return _Trial(tally, work_left(tally, reached) if reached < Z_95 else math.inf)
 
 
 def _fall_back(job: Job, trial: _Trial, reason: str | None, settings: Settings, watch: Watch, error: Error) -> Tally:

@@ -222,9 +222,9 @@ def rules_of(spec: PlantSpec, start: int = NEW, shocks: bool = True) -> Rules:
 
 
 @lru_cache(maxsize=8)
-def _tables_of(spec: PlantSpec) -> Tables:
+def tables_of(spec: PlantSpec) -> Tables:
     return pack(spec.laws, spec.clock)
 
 
 def pack_plant(spec: PlantSpec, key: int, start: int = NEW, shocks: bool = True) -> Packed:
-    return Packed(rules_of(spec, start, shocks)._replace(key=key), _tables_of(spec))
+    return Packed(rules_of(spec, start, shocks)._replace(key=key), tables_of(spec))

@@ -14,6 +14,7 @@ from mmp._models.block import Block
 from mmp._models.decisions import Diagram, TooLarge
 from mmp._models.layout import Gate, Layout, Pool
 from mmp._models.plant_spec import PlantSpec, any_atoms
+from mmp._rare.jobs.rough import wears_out
 from mmp._rare.jobs.wide import is_wide
 from mmp._rare.results.blockwise import Figures, figures_of, put_together
 from mmp._results.estimate import relative_error
@@ -66,10 +67,13 @@ def is_separable(spec: PlantSpec) -> bool:
     return sum(map(_may_keep_time, spec.blocks)) <= 1
 
 
-def gains_apart(split: PlantSpec) -> bool:
-    """Whether going block by block is the faster way: with many spares, or planned outages that overlap by chance."""
+def gains_apart(spec: PlantSpec, split: PlantSpec) -> bool:
+    """Whether going by the blocks of ``split`` is the faster way: with many spares, with several units that must be
+    worn out at once, or with planned outages that overlap by chance."""
     if not is_separable(split):
         return False
+    if spec.simple:
+        return spec.block.spares > 1 and any(map(wears_out, set(spec.block.lives)))
     drifting = sum(bool(care.duration and care.age_limit < math.inf) for block in split.blocks for care in block.cares)
     return drifting > 1 or any(is_wide(_alone(split, number), LONG_RUN) for number in range(len(split.blocks)))
 

@@ -8,8 +8,10 @@ from mmp import _checks
 from mmp._models.decisions import TooLarge
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
+from mmp._results.estimate import Z_95
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result
+from mmp._results.targets import VARIANCE_OF_DOWN_TIME
 from mmp._results.transient import Transient
 from mmp._running.driver import Watch
 from mmp._running.settings import Settings
@@ -18,7 +20,6 @@ from .blockwise import block_by_block, gains_apart, is_separable, unit_by_unit
 from .jobs.job import has_one_route, route_map_of
 from .jobs.weighted import Lost
 from .obstacles import is_about_times, obstacle
-from .part import VARIANCE_OF_DOWN_TIME
 from .plans import Answer, Rival, answer
 
 __all__ = ["Lost", "Rival", "accelerate", "expected_work", "obstacle", "rough_plain_transitions"]
@@ -29,13 +30,12 @@ _SHORT_CUT = 4
 """In place of the second, for a system with one spare."""
 _OF_A_PROCESS = 1e7, 50
 """Both, for a ``Process``."""
-_Z = 1.96
 
 
 def expected_work(spec: Spec, settings: Settings, kind: type[Result]) -> float:
     """If all goes well."""
     assert settings.rtol is not None
-    failures = (_Z / settings.rtol) ** 2
+    failures = (Z_95 / settings.rtol) ** 2
     if not isinstance(spec, PlantSpec):
         return _OF_A_PROCESS[0] + _OF_A_PROCESS[1] * failures
     kinds = 1 if kind is LongRun else 2 + settings.times.size
@@ -47,7 +47,7 @@ def expected_work(spec: Spec, settings: Settings, kind: type[Result]) -> float:
 def rough_plain_transitions(spec: Spec, settings: Settings, kind: type[Result]) -> float:
     """A guess at what plain simulation would take, from the sum over the cuts; or 0 if there is none."""
     assert settings.rtol is not None
-    failures = (_Z / settings.rtol) ** 2
+    failures = (Z_95 / settings.rtol) ** 2
     if not isinstance(spec, PlantSpec) or settings.target in ("reliability", "availability", "production"):
         return 0.0  # for those targets, a bound may be enough
     failures *= VARIANCE_OF_DOWN_TIME if settings.target in ("unavailability", "mean_unavailability") else 1
@@ -89,7 +89,7 @@ def accelerate(
     try:
         if reason := obstacle(spec, settings, kind):
             raise Lost(reason)
-        if split and gains_apart(split) and not (isinstance(spec, PlantSpec) and spec.simple):
+        if split and isinstance(spec, PlantSpec) and gains_apart(spec, split):
             found, split = _apart(split, settings, watch, rival, simulate), None
             if found:
                 return found

@@ -7,7 +7,7 @@ from mmp._models.decisions import TooLarge
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.spec import Spec
 from mmp._rare.jobs.cuts import cuts_of
-from mmp._rare.jobs.orders import reorders_seldom
+from mmp._rare.jobs.orders import mixing_time
 from mmp._results.first_failure import FirstFailure
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result
@@ -62,7 +62,7 @@ def _in_question(spec: PlantSpec, settings: Settings, kind: type[Result]) -> str
     if not settles(spec) and (kind is LongRun or not is_about_times(settings)):
         return "with units that are never repaired, only figures at times= are accelerated"
     short = kind is Transient or (kind is FirstFailure and is_about_times(settings))
-    if not short and any(map(reorders_seldom, spec.blocks)):
+    if not short and mixing_time(spec) == math.inf:
         return "unlike units that take turns may change their order too seldom for that to be sampled here"
     if kind is FirstFailure and settles(spec) and calendar_of(spec, NEW).period == math.inf:
         return "its calendars never repeat together"

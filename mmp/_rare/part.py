@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from mmp._rare.jobs import gauges
-from mmp._rare.jobs.job import RareJob
 from mmp._rare.jobs.weighted import WeightedJob
+from mmp._results.estimate import Z_95
+from mmp._results.targets import VARIANCE_OF_DOWN_TIME
 from mmp._running import driver
 from mmp._running.driver import LEAST_PATHS, Watch
 from mmp._running.settings import Settings
@@ -23,8 +24,6 @@ SURE_SIZE = 10
 """With this effective sample size, the forecasts of work are good enough to stake all of ``max_time`` on."""
 _LANES = 10
 """The most plain transitions in one unit of work."""
-VARIANCE_OF_DOWN_TIME = 3
-"""Over its mean squared, for one failure."""
 
 
 def _still_searching(tally: Tally) -> bool:
@@ -75,7 +74,7 @@ class Part:
 
     def _plain_transitions(self, tally: Tally) -> float:
         failures = tally.sums[rare.FAILURES].sum() / max(tally.paths, 1)
-        needed = (1.96 / self._rtol) ** 2
+        needed = (Z_95 / self._rtol) ** 2
         if self.job.span.down > 0.5:  # its interval also allows for a long outage that it has not met
             down = tally.sums[rare.DOWN].sum() / max(tally.paths, 1)
             unseen = 2 * self.job.outage * failures / down / self._rtol if down > 0 else math.inf
@@ -84,9 +83,8 @@ class Part:
 
     def finish(self, give_up: Callable[[Tally, float], bool]) -> None:
         self._watch.paths = self.tally.paths
-        weighted = isinstance(self.job, RareJob)
         self.tally = driver.refine(
-            self.job, self.tally, self._settings, self._watch, self._shortfall, give_up, weighted
+            self.job, self.tally, self._settings, self._watch, self._shortfall, give_up, self.job.seeks_rare_paths
         )
         # If the time ran out on the extra paths alone, the doubts have the last word.
         if self.tally.cut and not self._has_few_excursions(self.tally):

@@ -20,8 +20,10 @@ from mmp._rare.jobs import gauges
 from mmp._rare.jobs.job import RareJob, route_map_of
 from mmp._rare.jobs.splitting import is_within_reach
 from mmp._rare.jobs.weighted import Lost, Span
+from mmp._rare.results.base import Accelerated
+from mmp._rare.results.first_failure import RareFirstFailure, failed_by
+from mmp._rare.results.long_run import CENSUS, RareLongRun
 from mmp._rare.results.orders import in_the_long_run
-from mmp._rare.results.results import CENSUS, Accelerated, RareFirstFailure, RareLongRun, failed_by
 from mmp._rare.results.transient import RareTransient, totals_by
 from mmp._results.estimate import from_influence, relative_error
 from mmp._results.long_run import LongRun

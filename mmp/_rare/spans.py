@@ -12,7 +12,7 @@ from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
 from mmp._rare.jobs.job import RareJob, route_map_of, shocks_are_poisson
-from mmp._rare.jobs.orders import order_count, reorders_seldom
+from mmp._rare.jobs.orders import mixing_time, order_count, reorders_seldom
 from mmp._rare.jobs.splitting import SplitJob, settling_time
 from mmp._rare.jobs.weighted import Span, WeightedJob
 from mmp._rare.jobs.wide import WideJob, is_wide
@@ -106,7 +106,7 @@ def _transitions(spec: PlantSpec, time: float) -> float:
 
 def never_settles(spec: PlantSpec) -> bool:
     """Whether its hazard does not settle in any time that paths could be followed for."""
-    return not (all(x.repaired for x in spec.cares) and (spec.simple or not any(map(reorders_seldom, spec.blocks))))
+    return not all(care.repaired for care in spec.cares) or mixing_time(spec) == math.inf
 
 
 def shortened(spec: Spec, settings: Settings, stretch: int) -> tuple[Span | None, float, float]:
@@ -115,7 +115,9 @@ def shortened(spec: Spec, settings: Settings, stretch: int) -> tuple[Span | None
     Returns the span of paths that start near the long run; for how long others follow the true start; and the time
     that it takes to forget that. Or None and zeros.
     """
-    if not isinstance(spec, PlantSpec) or is_wide(spec, FROM_NEW) or _transitions(spec, spec.memory) < _LONG:
+    if not isinstance(spec, PlantSpec) or is_wide(spec, FROM_NEW) or mixing_time(spec):
+        return None, 0.0, 0.0
+    if _transitions(spec, spec.memory) < _LONG:
         return None, 0.0, 0.0
     with _checks.collected_warnings() as notes:
         aged = aged_warm_up(_without_start(spec), settings.rtol)
@@ -133,6 +135,7 @@ def settled_span(spec: Spec, settings: Settings, mode: int, stretch: int, aged: 
     settled, poisson = _warm_up(spec, settings, mode, stretch) if aged is None else (stretch * aged, True)
     lengths = 3.0 if settings.rtol > _ROUGH or aged is not None else 9 if mode == LONG_RUN else 4
     if isinstance(spec, PlantSpec):
+        settled = max(settled, stretch * mixing_time(spec) / spec.clock.unit)
         warm_ups = GROUPS * _transitions(spec, spec.clock.unit * settled)
         lengths = 2 if is_wide(spec, mode) else min(max((2 / settings.rtol) ** 2 * _PLAIN_WORK / warm_ups, 2), lengths)
     end = settled * lengths

@@ -12,11 +12,10 @@ from mmp._laws.tables import Clock
 from mmp._running.tally import Tally
 from mmp_kernels.tally import BIN_BITS, BIN_ORIGIN, BINS, COARSE_BITS, COUNT
 
-from .estimate import Estimate, plain, proportion, sided
+from .estimate import Z_95, Estimate, plain, proportion, sided
 from .unknown import unknown
 
 UP_TIME, CYCLE = range(2)
-_Z = 1.959963984540054
 _EDGES = ((np.arange(BINS + 1) + BIN_ORIGIN) << (52 - BIN_BITS)).view(float)
 _EDGES[:2], _EDGES[-1] = (0.0, 5e-324), np.inf
 
@@ -153,14 +152,14 @@ class Curve:
     def quantile(self, p: ArrayLike) -> Estimate:
         """The time by which a share ``p`` of paths has ended, with the interval of the order statistics."""
         share, n = _checks.reals("p", p, most=1.0), self._total
-        reach = _Z * np.sqrt(n * share * (1 - share)) + 0.5
+        reach = Z_95 * np.sqrt(n * share * (1 - share)) + 0.5
         value, low, high = (self._time_of(n * share + side * reach, side) for side in (0, -1, 1))
         if self._tally.unfinished:
             youngest = min(self._tally.unfinished) * self._clock.unit
             low = np.minimum(low, youngest)
             high = np.where(high < youngest, high, np.inf)
         with np.errstate(invalid="ignore"):
-            below, above = ((np.where(np.isinf(value), np.inf, gap)) / _Z for gap in (value - low, high - value))
+            below, above = ((np.where(np.isinf(value), np.inf, gap)) / Z_95 for gap in (value - low, high - value))
         if self._tally.unfinished or not n:
             value = np.where(np.isinf(value), np.nan, value)  # too few paths have ended to reach this share
         return Estimate(plain(value), plain((below + above) / 2), _sided_or_past, (value, below, above, low))

@@ -14,6 +14,8 @@ from mmp import _checks
 
 Rule = Callable[..., tuple[Any, Any]]
 """Takes the probability left out on one side, then an estimate's ``_terms``, and gives the interval's two ends."""
+Z_95 = 1.959963984540054
+"""The half-width of a normal 95% interval, in standard errors."""
 DRIFTING = 4.5
 """Halves of a run that differ by more standard errors have not settled. By chance, one run in 30,000 does."""
 

@@ -15,6 +15,8 @@ from mmp._running.settings import Settings
 
 CURVES = ("reliability", "unreliability")
 VARIANCES = ("uptime_variance", "downtime_variance")
+VARIANCE_OF_DOWN_TIME = 3
+"""A usual value for one failure, over its mean squared. It enters forecasts of work alone."""
 _TARGETS: dict[type[Result], tuple[str, ...]] = {
     LongRun: (*LongRun._headline, *VARIANCES, *CURVES),
     FirstFailure: (*FirstFailure._headline, *CURVES),

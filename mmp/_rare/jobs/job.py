@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from mmp._jobs.packing import ANY_AGE, ANY_PHASE, NEW, law_rows, rules_of
+from mmp._jobs.packing import ANY_AGE, ANY_PHASE, NEW, law_rows, rules_of, tables_of
 from mmp._laws.families import Exponential
 from mmp._laws.tables import pack
 from mmp._models.plant_spec import PlantSpec, any_atoms
@@ -26,7 +26,7 @@ from . import guard
 from .gauges import effective_size, mostly_fail_early
 from .hazards import pack_hazards
 from .orders import reordering, reorders_seldom
-from .rough import infancy
+from .rough import NARROW, infancy
 from .routes import RouteMap
 from .tuning import Tuner
 from .weighted import BUDGET, Lost, Span, WeightedJob
@@ -55,8 +55,6 @@ _MOST_ROOTS = 4096
 """On one path."""
 _APART = 1e-3
 """Shocks that follow each other within a warm-up less often than this find the system as Poisson shocks would."""
-_NARROW = 0.25
-"""Lives with a smaller cv have hazards so steep that a plain path seldom meets the highest."""
 _NO_LESSONS = Lessons(np.zeros(0, np.int64), np.zeros((0, LESSONS)))
 
 
@@ -79,7 +77,7 @@ def has_one_route(spec: PlantSpec) -> bool:
     simple = block.classic and block.spares == 1 and block.crews == 1 and block.switchover is None
     if not simple or not (block.hot or block.cold) or (block.age_when_down and block.units > 2):
         return False
-    return block.ageing == 1 or (life._one_peak and life.cv() > _NARROW and not infancy(life))
+    return block.ageing == 1 or (life._one_peak and life.cv() > NARROW and not infancy(life))
 
 
 @lru_cache(maxsize=8)
@@ -91,6 +89,7 @@ class RareJob(WeightedJob):
     """With ``orders``, paths start in so many, and their sums are kept apart for each."""
 
     cost = 2.0
+    seeks_rare_paths = True
 
     def __init__(self, spec: PlantSpec, settings: Settings, span: Span, orders: int = 0) -> None:
         super().__init__(settings.key, span)
@@ -106,7 +105,7 @@ class RareJob(WeightedJob):
             laws[rows[spec.block.shock]] = Exponential(mean=spec.block.shock.mean())
         forced = {row for row in route_map.arrays.source["law"].tolist() if not any_atoms([laws[row]])}
         self._laws = (
-            pack(laws, spec.clock),
+            tables_of(spec) if laws == list(spec.laws) else pack(laws, spec.clock),
             pack_hazards([x if i in forced else None for i, x in enumerate(laws)], unit),
         )
         is_forced = [row in forced for row in route_map.arrays.source["law"].tolist()]

@@ -16,12 +16,16 @@ from mmp._models.block import Block
 from mmp._models.care import Care
 from mmp._models.layout import Pool
 
+NARROW = 0.3
+"""Lives with a smaller cv fail in bursts, at hazards so steep that a plain path seldom meets the highest."""
 _MOST_SOURCES = 16
 """A block with more units than this has a source for each run of like ones, and not for each unit."""
 _EARLY = np.concatenate([10.0 ** np.arange(-12, -2, 0.5), np.geomspace(0.01, 0.95, 40)])
 _YOUNG = 3
 """A life has infant mortality where its hazard is early so many times its mean rate."""
 _STEEPEST = 8
+_WEAR_OUT = 1.8
+"""A ratio of a life's quartiles: that of a Weibull shape of 2.7."""
 _FEW_FAILURES, _VERY_UNLIKE = (0.1, 1.0), 300
 """A mission in which unlike units that take turns have fewer is one excursion, from the first failure to the end. The
 second holds if the spreads of their lives and of their repairs multiply to more than ``_VERY_UNLIKE``."""
@@ -65,6 +69,12 @@ def _infancy(shape: Law) -> float:
 def infancy(life: Law) -> float:
     """The age until which it has infant mortality, or 0."""
     return _infancy(life._shape()) * life._scale
+
+
+def wears_out(life: Law) -> bool:
+    """Whether most of its risk lies in a small part of its life, so that plain paths seldom find several units there."""
+    lower, upper = life.ppf([0.25, 0.75])
+    return bool(upper < _WEAR_OUT * lower)
 
 
 @lru_cache(maxsize=4096)
@@ -138,7 +148,7 @@ class RoughBlock:
         self.one_excursion = len(block.kinds) > 1 and block.spares > 0 and not block.hot
         rates, outs = [x.rate for x in self.units], [x.out for x in self.units]
         very_unlike = max(rates) * max(outs) > _VERY_UNLIKE * min(rates) * min(outs)
-        self.one_excursion &= self.top_pace * end < _FEW_FAILURES[int(very_unlike)]
+        self.one_excursion &= (self.pace if very_unlike else self.top_pace) * end < _FEW_FAILURES[int(very_unlike)]
 
     def echo(self, source: Source) -> float:
         """How long after a repair the block may be at a far higher risk, in a way that plain paths seldom show."""

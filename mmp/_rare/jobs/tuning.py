@@ -25,7 +25,7 @@ from mmp_kernels.rare.routes import ALL_PLANNED, BY_CREWS, Routes
 from mmp_kernels.rare.sums import AT_END, LONG_RUN
 
 from . import strata
-from .rough import infancy
+from .rough import NARROW, infancy
 from .routes import RouteMap
 from .weighted import Span
 
@@ -40,8 +40,6 @@ _FEW_VISITS, _FEW_HITS = 20, 30
 """A cell that has had so many visits, or a pilot with this effective sample size, is trusted by half."""
 _FEW_VISITS_IN_VAIN = 1000
 """In place of the first, for a cell from which nothing has come yet."""
-_NARROW = 0.3
-"""Lives with a smaller cv fail in bursts, which the plain path's own failures find best."""
 _EVENTS = 20
 """The failures of the rest of the plant that take as much work as a short excursion."""
 _QUIET = 0.03
@@ -54,6 +52,11 @@ def _normalised(weights: np.ndarray) -> np.ndarray:
     """Each row as shares, or zeros."""
     totals = weights.sum(axis=-1, keepdims=True)
     return np.divide(weights, totals, out=np.zeros(weights.shape), where=totals > 0)
+
+
+def _kept_up(shares: np.ndarray, guess: np.ndarray, hits: np.ndarray) -> np.ndarray:
+    """What the pilots have hardly met may be hard to meet, and not unimportant. So it stays near its first guess."""
+    return np.maximum(shares, guess * _FEW_HITS / (_FEW_HITS + hits))
 
 
 def _ways(route_map: RouteMap, span: Span, unit: float, forced: list[bool]) -> tuple[np.ndarray, np.ndarray]:
@@ -70,7 +73,7 @@ def _ways(route_map: RouteMap, span: Span, unit: float, forced: list[bool]) -> t
         row[EVEN] = hazard * (0.08 if span.mode == AT_END and not (block.one_excursion or block.shelf) else 1)
         row[BEFORE_END] = hazard * from_start * (1 if span.mode == AT_END else 0.3 * (not x.life._rate()))
         row[AFTER_RENEWAL] = hazard * 0.3 * (young and bool(from_start or renewals))
-        steep = young or x.life.cv() < _NARROW
+        steep = young or x.life.cv() < NARROW
         row[NATURAL] = (0 if x.life._rate() else row[EVEN] * (1 if steep else 0.03)) if hazard else 1
         if x.renewals and (x.care.duration or block.block.stock):
             row[BEFORE_OUTAGE] = row[PLANNED] = 0.25 if span.mode == AT_END or not x.care.duration else 1
@@ -206,9 +209,9 @@ class Tuner:
         rate_place = repair_place + self._repairs.size
         member_place = rate_place + self._ways.size
         shares = self._moved(self._ways, rate_place)
-        if self._learnt.size:  # what the pilots have hardly met may be hard to meet, and not unimportant
+        if self._learnt.size:
             hits = self._learnt[rate_place:member_place, kernel.CREDIT_SQUARED]
-            shares = np.maximum(shares, self._ways * _FEW_HITS / (_FEW_HITS + hits))
+            shares = _kept_up(shares, self._ways, hits)
         shares = shares.reshape(-1, WAYS) * self._thrift[:, None]
         rates = roots * shares / shares.sum() / self._offers
         rates[:, NATURAL] = np.minimum(rates[:, NATURAL], 4)
@@ -217,9 +220,9 @@ class Tuner:
 
         arrays = self._route_map.arrays
         members, shares, entries = arrays.member.copy(), self._moved(self._members, member_place), arrays.entries
-        if self._learnt.size:  # likewise
+        if self._learnt.size:
             hits = np.bincount(members["route"], self._learnt[member_place:, kernel.CREDIT_SQUARED])[members["route"]]
-            shares = np.maximum(shares, self._members * _FEW_HITS / (_FEW_HITS + hits))
+            shares = _kept_up(shares, self._members, hits)
         members["chance"] = shares / np.bincount(members["block"], shares)[members["block"]]
         below = np.cumsum(members["chance"][entries]) - members["chance"][entries]
         members["below"][entries] = below - below[arrays.block["entries"][members["block"][entries]]]

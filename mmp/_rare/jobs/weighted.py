@@ -58,6 +58,8 @@ class WeightedJob(ABC):
     """The longest down time to expect."""
     broken_off: Tally | None = None
     """A pilot run in which the time ran out."""
+    seeks_rare_paths = False
+    """Whether every rare kind of path is forced, so that the run needs no least number of them."""
     usual = 0
     """In the long run, the likeliest state. Its time is taken as what the others leave."""
 

@@ -19,9 +19,10 @@ from mmp_kernels.rare.sums import FROM_NEW, LONG_RUN, MISSION
 from mmp_kernels.tally import GROUPS
 
 from .hazards import pack_hazards
+from .rough import infancy, wears_out
 from .weighted import BUDGET, Lost, Span, WeightedJob, cumulative, zeros
 
-_FEWEST_SPARES = 5
+_FEWEST_SPARES, _FEWEST_WITH_WEAR = 5, 3
 """With fewer, excursions are as fast."""
 _MOST_TERMS = 4e6
 """Units times levels: 32 MB a thread."""
@@ -57,8 +58,10 @@ def is_wide(spec: PlantSpec, mode: int) -> bool:
     block = spec.block
     if mode == LONG_RUN and (block.shock is not None or (block.age_when_down and block.crews < block.units)):
         return False
-    independent = block.roleless and block.switchover is None and block.crews > block.spares
-    return independent and block.spares >= _FEWEST_SPARES and block.units * _levels(spec, mode) <= _MOST_TERMS
+    if not block.roleless or block.crews <= block.spares or block.spares < _FEWEST_WITH_WEAR:
+        return False
+    many = block.spares >= _FEWEST_SPARES or (block.like and wears_out(block.lives[0]) and not infancy(block.lives[0]))
+    return many and block.units * _levels(spec, mode) <= _MOST_TERMS
 
 
 def _repair_chances(law: Law, longest: float) -> np.ndarray:

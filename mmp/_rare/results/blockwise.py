@@ -17,7 +17,7 @@ from mmp_kernels import tally as kept
 from mmp_kernels.rare import sums as rare
 from mmp_kernels.tally import GROUPS
 
-from .results import RareLongRun
+from .long_run import RareLongRun
 
 _AMPLE = 1e100
 

@@ -13,7 +13,7 @@ from mmp._results.transient import Transient
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
 
-from .results import Accelerated
+from .base import Accelerated
 
 
 def totals_by(tally: Tally, down: bool) -> Estimate:

@@ -1,8 +1,8 @@
-"""The results of accelerated runs. They have the plain results' names, and explain the figures that they lack."""
+"""The accelerated result of ``first_failure``."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,178 +17,12 @@ from mmp._rare.jobs.gauges import effective_size, hardly_any_last, mostly_fail_e
 from mmp._results import books, estimate
 from mmp._results.estimate import Estimate, from_influence, ratio
 from mmp._results.first_failure import FirstFailure, beyond_horizon, rows_until
-from mmp._results.long_run import LongRun
-from mmp._results.result import Result
 from mmp._running.tally import Tally
 from mmp_kernels import tally as kept
 from mmp_kernels.rare import sums as rare
 
+from .base import Accelerated, as_plain, plain_only
 from .tails import ExponentialTail, ReorderedTail
-
-CENSUS = 4
-"""The most units out at which a plant's states are sought."""
-
-
-def _plain_only(name: str, what: str = "", remedy: str = "") -> Any:
-    return property(lambda self: getattr(self._plain_for(what or name, remedy), name))
-
-
-def _with_error(value: np.ndarray, stderr: np.ndarray, groups: int, most: float, influence: Any = None) -> Estimate:
-    return Estimate(value, stderr, estimate.student, (value, stderr, max(groups - 1, 1), 0.0, 0.0, most), influence)
-
-
-def _as_plain(spec: PlantSpec, weighted: Tally, up: np.ndarray, down: np.ndarray) -> Tally:
-    """The books of weighted paths, laid out as those of plain ones."""
-    rows = weighted.reals["books"]
-    ledger = rows[:-2].reshape(len(spec.blocks), kept.ACCOUNTS, -1).transpose(0, 2, 1).copy()
-    ledger[..., kept.BLOCK_DOWN] += ledger[..., kept.BOTH_DOWN]
-    pools = ledger[: len(spec.layout.pools), :, kept.BUSY :].copy()
-    ledger[..., kept.BUSY :] = 0
-    ledger[[pool.blocks[0] for pool in spec.layout.pools], :, kept.BUSY :] = pools
-    sums = np.zeros((kept.STATES, up.size))
-    sums[[kept.UP, kept.DOWN]] = up, down
-    return Tally(weighted.paths, weighted.events, sums, reals={"ledger": ledger, "totals": rows[-2:]})
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Accelerated(Result):
-    _plainly: Callable[[], Any] | None = field(default=None, kw_only=True)
-    """Makes the plain run that supplies the figures which this one lacks. Without it, they raise."""
-    method = "accelerated"
-    _noun = "weighted paths"
-    samples = _plain_only("samples")
-
-    @cached_property
-    def _plain_run(self) -> Any:
-        return self._plainly and self._plainly()
-
-    def _plain_for(self, what: str, remedy: str = "") -> Any:
-        if not self._plainly:
-            raise ValueError(f"accelerated simulation does not give {what}; {remedy}run again with method='plain'")
-        return self._plain_run
-
-    @property
-    def paths(self) -> int:
-        """The number of independent paths, along each of which many failures were forced."""
-        return self._tally.paths
-
-    @property
-    def effective_sample_size(self) -> float:
-        """How many equally weighted failures the weighted ones are worth. Below 100, distrust the intervals."""
-        return effective_size(self._tally)
-
-    def _title(self) -> str:
-        return f"accelerated: {super()._title()}, effective sample size {self.effective_sample_size:,.0f}"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class RareLongRun(Accelerated):
-    """The accelerated result of ``simulate``."""
-
-    _length: float
-    _usual: int
-    _census: Callable[[], "RareLongRun | None"] | None = None
-    """For a plant whose excursions have counted only the states in which it is down: makes a run for the others."""
-    _call, _headline = LongRun._call, LongRun._headline
-    _further_names = LongRun._further_names
-    production, cost_rate, blocks, crews = (LongRun.__dict__[x] for x in ("production", "cost_rate", "blocks", "crews"))
-
-    cycles = _plain_only("cycles", "a count of cycles", "see paths and effective_sample_size, or ")
-    reliability, unreliability = (
-        _plain_only(name, "R(t) from a restoration", "use first_failure(times=...), or ")
-        for name in ("reliability", "unreliability")
-    )
-    step_probabilities = _plain_only("step_probabilities")
-    cycle_cdf = _plain_only("cycle_cdf")
-    uptime_variance = _plain_only("uptime_variance")
-    downtime_variance = _plain_only("downtime_variance")
-    visit_shares = _plain_only("visit_shares")
-
-    @cached_property
-    def _time(self) -> np.ndarray:
-        return self._tally.sums[rare.PATHS] * self._length
-
-    def _accounts(self, name: str) -> books.Accounts:
-        spec, down = books.having(self._spec, name), self._tally.sums[rare.DOWN]
-        return books.Accounts(spec, _as_plain(spec, self._tally, self._time - down, down), self._groups, self._seen)
-
-    def _per_failure(self, sums: np.ndarray, factor: float) -> Estimate:
-        return self._ratio(sums * factor, self._tally.sums[rare.FAILURES])
-
-    def _ratio(self, top: np.ndarray, bottom: np.ndarray, most: float = math.inf) -> Estimate:
-        """Shocks may all count alike. Then the interval must still allow for one that would have counted double."""
-        figure = ratio(top, bottom, self._groups, most=most)
-        unseen = estimate.UNSEEN * np.minimum(figure.value, most - figure.value) / self._seen
-        return estimate.widened(figure, unseen)
-
-    @cached_property
-    def _by_state(self) -> np.ndarray:
-        sums = self._tally.sums[rare.REST :].copy()
-        shown = self._spec.shown_states
-        sums[self._usual] = self._time - np.delete(sums, self._usual, axis=0).sum(axis=0)
-        return np.vstack([sums[: shown - 1], sums[shown - 1 :].sum(axis=0)])
-
-    @cached_property
-    def mean_uptime(self) -> Estimate:
-        return self._per_failure(self._time - self._tally.sums[rare.DOWN], self._unit)
-
-    @cached_property
-    def mean_downtime(self) -> Estimate:
-        return self._per_failure(self._tally.sums[rare.DOWN], self._unit)
-
-    @cached_property
-    def mean_cycle(self) -> Estimate:
-        return self._per_failure(self._time, self._unit)
-
-    @cached_property
-    def mean_steps(self) -> Estimate:
-        """The plain paths count the steps, and may have missed one."""
-        figure, failures = self._per_failure(self._tally.sums[rare.STEPS], 1), self._tally.sums[rare.FAILURES].sum()
-        return estimate.widened(figure, 1.9 / failures if failures and not figure.value else 0.0)
-
-    @cached_property
-    def mean_sojourn(self) -> Estimate:
-        if self._census:
-            shares, cycle = self.state_probabilities, self.mean_cycle
-            stderr = np.hypot(shares.stderr * cycle.value, shares.value * cycle.stderr)
-            return _with_error(shares.value * cycle.value, stderr, self._groups, math.inf)
-        return estimate.bounded_where_zero(
-            self._per_failure(self._by_state, self._unit), self.mean_downtime.value / self._seen
-        )
-
-    @cached_property
-    def unavailability(self) -> Estimate:
-        return self._ratio(self._tally.sums[rare.DOWN], self._time, most=1.0)
-
-    @cached_property
-    def availability(self) -> Estimate:
-        return estimate.complement(self.unavailability)
-
-    @property
-    def _shares_of_time(self) -> Estimate:
-        return ratio(self._by_state, self._time, self._groups, most=1.0)
-
-    @cached_property
-    def state_probabilities(self) -> Estimate:
-        figure = self._shares_of_time
-        if not self._census:
-            return estimate.bounded_where_zero(figure, self.unavailability.value / self._seen)
-        # The plain paths have counted the time that it is up, and may have missed a state that lasts for one outage.
-        influence: Any = figure._influence
-        value, unseen = figure.value, self._spec.outage / self._unit / self._time.sum()
-        stderr = np.hypot(figure.stderr, 1.9 * unseen)
-        if census := self._census():
-            own = census._shares_of_time
-            count = int(np.flatnonzero(own.value[: CENSUS + 1])[-1]) + 1
-            beyond = 3 * own.value[count - 1] * min(own.value[count - 1] / own.value[count - 2], 1)
-            value = np.append(own.value[:count], value[count:])
-            stderr = np.append(own.stderr[:count], np.hypot(figure.stderr[count:], beyond))
-            influence = np.vstack([np.asarray(own._influence)[:count], influence[count:]])
-        return _with_error(value, stderr, self._groups, 1.0, influence)
-
-    @property
-    def _seen(self) -> float:
-        return max(self.effective_sample_size, 1.0)
 
 
 def failed_by(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
@@ -221,8 +55,8 @@ class RareFirstFailure(Accelerated):
     """Whether those are quick enough to be made for printing."""
     _call, _headline = FirstFailure._call, FirstFailure._headline
 
-    runs = _plain_only("runs", "a count of runs", "see paths and effective_sample_size, or ")
-    idle_probability = _plain_only("idle_probability")
+    runs = plain_only("runs", "a count of runs", "see paths and effective_sample_size, or ")
+    idle_probability = plain_only("idle_probability")
 
     @property
     def effective_sample_size(self) -> float:
@@ -330,7 +164,7 @@ class RareFirstFailure(Accelerated):
             )
             parts = [(1 - early, self._tally), (early, self._start)]
         none = np.zeros(self._tally.sums.shape[1])
-        tallies = [(share, _as_plain(spec, tally, none, none)) for share, tally in parts]
+        tallies = [(share, as_plain(spec, tally, none, none)) for share, tally in parts]
         totals = [(share, x.reals["ledger"], x.reals["ledger"][..., kept.SET_OFF].sum()) for share, x in tallies]
         tallies[0][1].reals["ledger"] = np.sum([share * x / (total or 1) for share, x, total in totals], axis=0)
         accounts = books.Accounts(spec, tallies[0][1], self._groups, max(self.effective_sample_size, 1))

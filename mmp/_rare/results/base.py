@@ -1,0 +1,62 @@
+"""What accelerated results share. They have the plain results' names, and explain the figures that they lack."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mmp._caching import cached_property
+from mmp._models.plant_spec import PlantSpec
+from mmp._rare.jobs.gauges import effective_size
+from mmp._results.result import Result
+from mmp._running.tally import Tally
+from mmp_kernels import tally as kept
+
+
+def plain_only(name: str, what: str = "", remedy: str = "") -> Any:
+    return property(lambda self: getattr(self._plain_for(what or name, remedy), name))
+
+
+def as_plain(spec: PlantSpec, weighted: Tally, up: np.ndarray, down: np.ndarray) -> Tally:
+    """The books of weighted paths, laid out as those of plain ones."""
+    rows = weighted.reals["books"]
+    ledger = rows[:-2].reshape(len(spec.blocks), kept.ACCOUNTS, -1).transpose(0, 2, 1).copy()
+    ledger[..., kept.BLOCK_DOWN] += ledger[..., kept.BOTH_DOWN]
+    pools = ledger[: len(spec.layout.pools), :, kept.BUSY :].copy()
+    ledger[..., kept.BUSY :] = 0
+    ledger[[pool.blocks[0] for pool in spec.layout.pools], :, kept.BUSY :] = pools
+    sums = np.zeros((kept.STATES, up.size))
+    sums[[kept.UP, kept.DOWN]] = up, down
+    return Tally(weighted.paths, weighted.events, sums, reals={"ledger": ledger, "totals": rows[-2:]})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Accelerated(Result):
+    _plainly: Callable[[], Any] | None = field(default=None, kw_only=True)
+    """Makes the plain run that supplies the figures which this one lacks. Without it, they raise."""
+    method = "accelerated"
+    _noun = "weighted paths"
+    samples = plain_only("samples")
+
+    @cached_property
+    def _plain_run(self) -> Any:
+        return self._plainly and self._plainly()
+
+    def _plain_for(self, what: str, remedy: str = "") -> Any:
+        if not self._plainly:
+            raise ValueError(f"accelerated simulation does not give {what}; {remedy}run again with method='plain'")
+        return self._plain_run
+
+    @property
+    def paths(self) -> int:
+        """The number of independent paths, along each of which many failures were forced."""
+        return self._tally.paths
+
+    @property
+    def effective_sample_size(self) -> float:
+        """How many equally weighted failures the weighted ones are worth. Below 100, distrust the intervals."""
+        return effective_size(self._tally)
+
+    def _title(self) -> str:
+        return f"accelerated: {super()._title()}, effective sample size {self.effective_sample_size:,.0f}"
