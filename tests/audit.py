@@ -69,8 +69,11 @@ USUAL = (
     "transient.mean_failures",
 )
 """These targets are drawn five times as often as the others."""
-CUT = 0.2
-"""The share of runs that get far too little time."""
+CUT, OUT_OF_REACH = 0.2, 1e-4
+"""The share of runs that get far too little time, and their ``rtol``."""
+
+ONLY_PLAIN = "a target that only plain runs give"
+"""A variance, or a curve from a restoration. On a reliable model those run out of time, and say so."""
 
 
 class Answer(NamedTuple):
@@ -128,7 +131,8 @@ def ask(case, question, name, **keywords):
         seconds = time.perf_counter() - start
     warning = "; ".join(str(item.message) for item in caught)
     options = options_of(case.system) | {run.method} | ({"round numbers"} if case.round else set())
-    options |= {"cut short"} if "ran out" in warning else set()
+    options |= {"cut short"} if keywords["rtol"] == OUT_OF_REACH else set()
+    options |= {ONLY_PLAIN} if only_plain else set()
     for figure in dict.fromkeys([target, *COMPANIONS[call]]):
         if (key := f"{call}.{figure}") in case.truth:
             found = first_block(run, figure) if figure.startswith("share") else getattr(run, figure)
@@ -146,18 +150,21 @@ def answers_for(case, number, seed, rtol=0.03, max_time=2.0, kind="case", only="
             weights = np.array([1 + 4 * (key in USUAL) for key in questions])
             question, limits = rng.choice(questions, p=weights / weights.sum()), {"rtol": rtol, "max_time": max_time}
             if rng.random() < CUT:
-                limits = {"rtol": 1e-4, "max_time": max_time * random_systems.between(rng, 0.01, 0.3)}
+                limits = {"rtol": OUT_OF_REACH, "max_time": max_time * random_systems.between(rng, 0.01, 0.3)}
             name = f"{kind} {number} of seed {seed}, target={question}"
             answers += ask(case, str(question), name, rng=int(rng.integers(2**31)), **limits)
     return answers
 
 
 def summary(title, groups):
-    columns = "answers", "wrong", "warned", "disowned", "coverage", "accelerated", "seconds"
+    """Warnings are counted by call, without those cut short on purpose. The first count leaves out ``ONLY_PLAIN``."""
+    columns = "answers", "wrong", "warned", "all warned", "disowned", "coverage", "accelerated", "seconds"
     lines = [f"{title:36}" + "".join(f"{column:>12}" for column in columns)]
     for name, group in sorted(groups.items()):
         standing = [x for x in group if not x.disowned]
-        shares = [bool(x.warning) for x in group], [x.disowned for x in group], [x.covers(0.95) for x in standing]
+        calls = [x for x in group if x.main and "cut short" not in x.options]
+        shares = [bool(x.warning) for x in calls], [x.disowned for x in calls], [x.covers(0.95) for x in standing]
+        shares = [bool(x.warning) for x in calls if ONLY_PLAIN not in x.options], *shares
         shares += ([x.method == "accelerated" for x in group],)
         lines.append(
             f"{name:36}{len(group):12}{sum(x.wrong for x in group):12}"
@@ -182,13 +189,16 @@ def report(answers):
         print(summary(title, groups))
 
 
-def audit_case(task, **options):
+def audit_case(task, show_warnings=False, **options):
     kind, seed, number = task
     case = KINDS[kind][0](seed, number)
     answers = answers_for(case, number, seed, kind=kind, **options)
-    if wrong := [f"WRONG {answer}\n" for answer in answers if answer.wrong]:
+    warned = [
+        x for x in answers if show_warnings and x.warning and x.main and not x.options & {"cut short", ONLY_PLAIN}
+    ]
+    if lines := [f"WRONG {x}\n" for x in answers if x.wrong] + [f"WARNED {x}\n" for x in warned]:
         blocks = getattr(case.system, "blocks", "")
-        print(f"{''.join(wrong)}    {case.system!r} {blocks}, mission {case.mission!r}\n", flush=True)
+        print(f"{''.join(lines)}    {case.system!r} {blocks}, mission {case.mission!r}\n", flush=True)
     return answers
 
 
@@ -205,8 +215,9 @@ def main():
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
     parser.add_argument("--max-time", type=float, default=2.0, help="seconds for each call")
     parser.add_argument("--only", default="", help="a pattern for the targets, such as transient.unavailability")
-    arguments = parser.parse_args()
-    answers = audit(arguments.kinds, arguments.seed, arguments.size, max_time=arguments.max_time, only=arguments.only)
+    parser.add_argument("--show-warnings", action="store_true", help="also print the calls that warned")
+    options = vars(parser.parse_args())
+    answers = audit(options.pop("kinds"), options.pop("seed"), options.pop("size"), **options)
     report(answers)
     return int(any(answer.wrong for answer in answers))
 

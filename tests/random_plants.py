@@ -6,7 +6,7 @@ import mmp
 from chains import TooLarge
 from mmp import Exponential
 from plant_chains import PlantChain
-from random_systems import between, case_of, near, near_a_date, of_call, of_cycles, pick
+from random_systems import SMALLEST, between, case_of, near, near_a_date, of_call, of_cycles, pick
 
 MOST_STATES = 300
 RATIOS = 1e-6, 0.3
@@ -113,7 +113,7 @@ def draw_chain(rng, ratios=RATIOS, plain=0.3, draw=draw_model):
             life = near(between(rng, 1e3, 1e7)) if is_round else between(rng, 1e-2, 1e5)
             model = draw(rng, life, ratios, is_round, plain)
             chain = PlantChain(model, MOST_STATES)
-            if chain.up[0] and chain.is_regular:
+            if chain.up[0] and chain.is_regular and chain.unavailability > SMALLEST:
                 return model, chain, life, is_round
         except TooLarge:
             continue
