@@ -64,6 +64,6 @@ def _in_question(spec: PlantSpec, settings: Settings, kind: type[Result]) -> str
     short = kind is Transient or (kind is FirstFailure and is_about_times(settings))
     if not short and mixing_time(spec) == math.inf:
         return "unlike units that take turns may change their order too seldom for that to be sampled here"
-    if kind is FirstFailure and settles(spec) and calendar_of(spec, NEW).period == math.inf:
+    if not short and kind is FirstFailure and calendar_of(spec, NEW).period == math.inf:
         return "its calendars never repeat together"
     return None

@@ -106,7 +106,7 @@ def _transitions(spec: PlantSpec, time: float) -> float:
 
 def never_settles(spec: PlantSpec) -> bool:
     """Whether its hazard does not settle in any time that paths could be followed for."""
-    return not all(care.repaired for care in spec.cares) or mixing_time(spec) == math.inf
+    return not all(care.repaired for care in spec.cares) or math.inf in (mixing_time(spec), _period(spec))
 
 
 def shortened(spec: Spec, settings: Settings, stretch: int) -> tuple[Span | None, float, float]:

@@ -22,7 +22,8 @@ SHORTEST, LONGEST = range(2)
 WORTH, TRUST = range(2)
 """Columns of ``Policy.cells``: the branches that one unit of flux deserves, and the share that goes by this."""
 CREDIT, CREDIT_SQUARED, FLUX, VISITS, LESSONS = range(5)
-"""Columns of ``Lessons.sums``, and how many they are. The flux of a member is how often its route was quiet."""
+"""Columns of ``Lessons.sums``, and how many they are. The flux of a member is how often its route was quiet, and that
+of a way how often its source was ageing."""
 _PROBES = 8
 
 

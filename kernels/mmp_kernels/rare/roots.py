@@ -234,6 +234,8 @@ def _root(setting: Setting, plain: Plain, sums: np.ndarray, source: int, way: in
             forced += _offered(setting, plain, route, other, time) / route.sources
         path.weight = 1.0
         if path.forced:
+            if way <= BEFORE_END:
+                count_visit(setting.lessons, policy.rate_place + source * WAYS + way, np.float64(picks > 0))
             if not picks > 0:
                 return
             cause = pick_cause(scratch.picks, own, uniform(tree) * picks)

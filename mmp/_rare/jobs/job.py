@@ -41,6 +41,8 @@ _LEAST_PLAIN = 2e5, 8e4
 """The least work of a run's plain paths, from new and in the long run: they must meet the less common states."""
 _PILOT, _LEAST_ROOTS = 1500, 6000
 """Excursions in the first pilot run; and in any run, so that a choice with a floor of a percent is met sixty times."""
+_ECHOING = 8
+"""Both are so many times as large with echoes: a way to fail through one takes several more choices."""
 _PILOT_PATHS = 100
 """The most work of a pilot's plain paths, for each excursion."""
 _MOST_PILOTS, _LARGEST_PILOT = 12, 1.5e6
@@ -127,6 +129,8 @@ class RareJob(WeightedJob):
         )
         self._has_one_route = bool(span.watched and not self.usual and has_one_route(spec))
         self._failures = spec.failure_pace * unit * (span.end - span.watched)
+        self._caution = _ECHOING if route_map.arrays.source["echo"].any() else 1
+        self._least_roots = _LEAST_ROOTS * self._caution
         self._depth = int(route_map.arrays.route["depth"].max())
         self.transitions = 4 + 1.5 * spec.states + 2 * spec.failure_pace * unit * span.end
         self.outage = min(spec.outage / unit, span.end)
@@ -142,14 +146,14 @@ class RareJob(WeightedJob):
         self._fewest_paths = max(_LEAST_PLAIN[mode == LONG_RUN] / self.transitions, _PATHS_AN_ORDER * orders, GROUPS)
         self._wanted = (2 / min(settings.rtol or 1.0, _ROUGHEST)) ** 2
         self._set_roots(
-            min(2 * self._plain_work / self._root_work, max(self._wanted, _LEAST_ROOTS) / self._fewest_paths)
+            min(2 * self._plain_work / self._root_work, max(self._wanted, self._least_roots) / self._fewest_paths)
         )
         self.least_work = self.cost * self._work * self.first_round
 
     def _set_roots(self, roots: float) -> None:
         self._roots = min(max(roots, 0.5), _MOST_ROOTS)
         self._work = self._plain_work + self._roots * self._root_work
-        self.first_round = GROUPS * math.ceil(max(_LEAST_ROOTS / self._roots, self._fewest_paths) / GROUPS)
+        self.first_round = GROUPS * math.ceil(max(self._least_roots / self._roots, self._fewest_paths) / GROUPS)
         self._policy = self._tuner.policy(self._roots)
 
     def chunk_count(self, count: int) -> int:
@@ -219,7 +223,7 @@ class RareJob(WeightedJob):
         within = max(squares - mean**2 / self._roots, squares / 8)
         between = max(second - mean**2 - within, within / 8)
         best = math.sqrt(equal * self._roots * within / between)
-        enough = max(self._wanted * self._roots * within / mean**2, _LEAST_ROOTS) / self._fewest_paths
+        enough = max(self._wanted * self._roots * within / mean**2, self._least_roots) / self._fewest_paths
         return min(max(best, equal / 2), 8 * equal, 4 * self._roots, enough)
 
     def _wait_for_rare_pasts(self, pilot: Tally, rtol: float) -> None:
@@ -239,7 +243,7 @@ class RareJob(WeightedJob):
     def tune(self, settings: Settings, watch: Watch) -> None:
         if not paths.run_paths.signatures:
             self._compile(settings, watch)
-        spent, roots = 0.0, float(_PILOT)
+        spent, roots = 0.0, float(_PILOT * self._caution)
         for turn in range(_MOST_PILOTS):
             lessons, usual = self._tuner.lessons(), self._roots
             count = max(math.ceil(min(roots / usual, roots * _PILOT_PATHS / self._plain_work)), 2, self.orders)

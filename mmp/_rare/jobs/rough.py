@@ -72,7 +72,7 @@ def infancy(life: Law) -> float:
 
 
 def wears_out(life: Law) -> bool:
-    """Whether most of its risk lies in a small part of its life, so that plain paths seldom find several units there."""
+    """Whether most of its risk lies in a small part of its life, so that several units are seldom there at once."""
     lower, upper = life.ppf([0.25, 0.75])
     return bool(upper < _WEAR_OUT * lower)
 
@@ -145,17 +145,21 @@ class RoughBlock:
         self.gone = sum(x.size for x in self.units if x.care.failed and not x.care.repaired)
         """The units that are out for ever."""
         self._end = end
-        self.one_excursion = len(block.kinds) > 1 and block.spares > 0 and not block.hot
+        self._changes_turns = len(block.kinds) > 1 and block.spares > 0 and not block.roleless
         rates, outs = [x.rate for x in self.units], [x.out for x in self.units]
         very_unlike = max(rates) * max(outs) > _VERY_UNLIKE * min(rates) * min(outs)
-        self.one_excursion &= (self.pace if very_unlike else self.top_pace) * end < _FEW_FAILURES[int(very_unlike)]
+        self.one_excursion = self._changes_turns and self.top_pace * end < _FEW_FAILURES[int(very_unlike)]
 
     def echo(self, source: Source) -> float:
         """How long after a repair the block may be at a far higher risk, in a way that plain paths seldom show."""
         block, end = self.block, self._end
+        if self.one_excursion:
+            return math.inf
+        if self._changes_turns and source.rate * end < _ECHO:  # its rare failure gives the others their turns
+            return _LONGEST_ECHO / (self.top_pace + self.renewals)
         young = infancy(source.life) if block.hot else max(infancy(x.life) for x in self.units) / (block.speed or 1)
-        if self.one_excursion or not young:
-            return math.inf if self.one_excursion else 0.0
+        if not young:
+            return 0.0
         rate = _failure_rate(source.life, end / 2, end / 2) if end < source.care.longest_use else source.rate
         pace = source.size * (rate + source.renewals * bool(source.planned)) + self.shock_rate
         return min(young, _ECHO / max(pace, _TINY), _LONGEST_ECHO / (self.top_pace + self.renewals))

@@ -44,6 +44,8 @@ _EVENTS = 20
 """The failures of the rest of the plant that take as much work as a short excursion."""
 _QUIET = 0.03
 """The least share of the time that a route must be quiet."""
+_SELDOM_AGEING = 1 / 30
+"""A source that ages for only a share of the time is forced the more often while it does, down to this share."""
 _LOGGED = 256
 """Choices on one path of an excursion that get credit."""
 
@@ -70,7 +72,9 @@ def _ways(route_map: RouteMap, span: Span, unit: float, forced: list[bool]) -> t
         renewals = x.size * x.renewals * length
         ends = (renewals + failures) * route_map.maintained
         offered[:] = length / unit, 1, max(renewals, 1), ends + 1, failures, max(renewals, failures, 1), 1
-        row[EVEN] = hazard * (0.08 if span.mode == AT_END and not (block.one_excursion or block.shelf) else 1)
+        row[EVEN] = hazard * (
+            0.08 if span.mode == AT_END and not (block.echo(x) > span.end * unit / 4 or block.shelf) else 1
+        )
         row[BEFORE_END] = hazard * from_start * (1 if span.mode == AT_END else 0.3 * (not x.life._rate()))
         row[AFTER_RENEWAL] = hazard * 0.3 * (young and bool(from_start or renewals))
         steep = young or x.life.cv() < NARROW
@@ -158,6 +162,8 @@ class Tuner:
         self.keys = np.zeros(0, np.int64)
         self._learnt = np.zeros((0, kernel.LESSONS))
         self._size = 0.0
+        self._ageing = np.ones((self._ways.size, 2))
+        """By source and way: the tries that found the source ageing, and all tries."""
 
     def lessons(self) -> Lessons:
         """For a pilot run to fill."""
@@ -183,6 +189,7 @@ class Tuner:
     def learn(self, lessons: Lessons, paths: int, score: float, size: float) -> None:
         """From a pilot run with this total score and effective sample size. Earlier ones count by theirs."""
         sums = lessons.sums
+        self._ageing += sums[self._cell_count + self._repairs.size :][: self._ways.size, [kernel.FLUX, kernel.VISITS]]
         with np.errstate(all="ignore"):
             hits = np.nan_to_num(sums[:, kernel.CREDIT] ** 2 / sums[:, kernel.CREDIT_SQUARED], posinf=0)
         sums[:, kernel.CREDIT] *= size / (score or 1)
@@ -213,7 +220,8 @@ class Tuner:
             hits = self._learnt[rate_place:member_place, kernel.CREDIT_SQUARED]
             shares = _kept_up(shares, self._ways, hits)
         shares = shares.reshape(-1, WAYS) * self._thrift[:, None]
-        rates = roots * shares / shares.sum() / self._offers
+        ageing = np.maximum(np.divide(*self._ageing.T), _SELDOM_AGEING).reshape(-1, WAYS)
+        rates = roots * shares / shares.sum() / self._offers / ageing
         rates[:, NATURAL] = np.minimum(rates[:, NATURAL], 4)
         chances = np.cumsum(self._moved(self._repairs, repair_place), axis=1)
         repairs = np.column_stack([np.zeros(len(chances)), chances / chances[:, -1:]])
