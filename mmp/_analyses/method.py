@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 from mmp import _checks
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
-from mmp._rare.entry import Lost, Rival, accelerate, expected_work, obstacle, rough_plain_transitions
+from mmp._rare.entry import Lost, Rival, accelerate, expected_work, obstacle, rough_plain_run
 from mmp._results.estimate import Z_95
 from mmp._results.long_run import LongRun, warn_if_drifting
 from mmp._results.result import Result
-from mmp._results.targets import VARIANCE_OF_DOWN_TIME, VARIANCES, error_of
+from mmp._results.targets import VARIANCES, error_of
 from mmp._running import driver
 from mmp._running.driver import Chunk, Job, Watch
 from mmp._running.settings import Settings
@@ -31,7 +31,7 @@ _BEARABLE = 1e8
 """Work that plain simulation may take without a word on why it was not accelerated: a few seconds."""
 _AFFORDABLE = 2e9
 """Work that it may take later, for a figure that an accelerated result lacks: about a minute."""
-_HOPELESS = 4
+_HOPELESS = 3
 """No plain trial is made if a rough guess puts it at so many budgets."""
 _UNEVEN = 4
 """A chunk of the first round may take so many times its share of the budget."""
@@ -94,8 +94,10 @@ def _first_round(job: Job, settings: Settings, watch: Watch, needed: float, budg
     return trial, trial.events * job.first_round / max(trial.paths, 1)
 
 
-def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error: Error, budget: float) -> _Trial:
-    """Run plain simulation for as long as it promises to finish within the budget."""
+def _try_plain(
+    job: Job, settings: Settings, watch: Watch, from_new: bool, error: Error, budget: float, variance: float
+) -> _Trial:
+    """Run plain simulation for as long as it promises to finish within the budget. See ``rough_plain_run``."""
     assert settings.rtol is not None
     rtol, needed = settings.rtol, (Z_95 / settings.rtol) ** 2  # paths, if their cv is 1
     first, first_work = _first_round(job, settings, watch, needed, budget)
@@ -107,7 +109,7 @@ def _try_plain(job: Job, settings: Settings, watch: Watch, from_new: bool, error
     def work_left(tally: Tally, reached: float) -> float:
         paths = tally.paths * (min(reached, Z_95) / rtol) ** 2  # with no hit yet, one takes at least the work so far
         if not (from_new or driver.enough(tally)):  # the interval is mostly an allowance for outages not yet met
-            paths = max(min(paths, VARIANCE_OF_DOWN_TIME * needed), tally.paths * min(reached, Z_95) / rtol)
+            paths = max(min(paths, variance * needed), tally.paths * min(reached, Z_95) / rtol)
         paths = max(paths, driver.fewest_paths(tally))
         return path_work(tally) * (paths - tally.paths) + first_work * (not from_new)
 
@@ -176,8 +178,9 @@ def run_best(
     trial, rival, auto = _Trial(None, math.inf), Rival(), settings.method == "auto"
     if auto:
         budget = _GRACE + expected_work(spec, settings, kind)
-        if job.cost * rough_plain_transitions(spec, settings, kind) < _HOPELESS * budget:
-            trial = _try_plain(job, settings, watch, kind is not LongRun, error, budget)
+        transitions, variance = rough_plain_run(spec, settings, kind)
+        if job.cost * transitions < _HOPELESS * budget:
+            trial = _try_plain(job, settings, watch, kind is not LongRun, error, budget, variance)
         if trial.tally and not trial.work:
             return trial.tally
         rival = Rival(trial.work, job.cost, _GRACE)

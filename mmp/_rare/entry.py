@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from mmp import _checks
 from mmp._models.decisions import TooLarge
 from mmp._models.plant_spec import PlantSpec
@@ -22,9 +24,9 @@ from .jobs.weighted import Lost
 from .obstacles import is_about_times, obstacle
 from .plans import Answer, Rival, answer
 
-__all__ = ["Lost", "Rival", "accelerate", "expected_work", "obstacle", "rough_plain_transitions"]
+__all__ = ["Lost", "Rival", "accelerate", "expected_work", "obstacle", "rough_plain_run"]
 
-_SET_UP, _EXCURSION = 2e5, 16
+_SET_UP, _EXCURSION = 2e5, 44
 """Measured: the least work of one kind of path; and that of an excursion, for each failure on its route."""
 _SHORT_CUT = 4
 """In place of the second, for a system with one spare."""
@@ -44,21 +46,37 @@ def expected_work(spec: Spec, settings: Settings, kind: type[Result]) -> float:
     return kinds * _SET_UP + (1 + settings.times.size) * each * failures
 
 
-def rough_plain_transitions(spec: Spec, settings: Settings, kind: type[Result]) -> float:
-    """A guess at what plain simulation would take, from the sum over the cuts; or 0 if there is none."""
-    assert settings.rtol is not None
-    failures = (Z_95 / settings.rtol) ** 2
-    if not isinstance(spec, PlantSpec) or settings.target in ("reliability", "availability", "production"):
-        return 0.0  # for those targets, a bound may be enough
-    failures *= VARIANCE_OF_DOWN_TIME if settings.target in ("unavailability", "mean_unavailability") else 1
-    if spec.simple:
-        return 0.0 if kind is Transient else failures * spec.block.fewest_events
-    end = float(settings.times.min()) if kind is not LongRun and is_about_times(settings) else math.inf
+def _rough_outages(spec: PlantSpec, end: float) -> tuple[float, float]:
+    """From the sum over the cuts: the rate of failures, or 0 if there is no guess; and the mean square of an outage
+    over its mean squared."""
     try:
-        rate = sum(route.failures for route in route_map_of(spec, True, end).routes) if end else 0.0
+        routes = route_map_of(spec, True, end).routes if end else []
     except TooLarge:
-        return 0.0
-    return failures * (2 * spec.failure_pace + spec.states / end) / rate if rate else 0.0
+        routes = []
+    rates, shares = np.reshape([(route.failures, route.down) for route in routes], (-1, 2)).T
+    if not rates.sum() > 0:
+        return 0.0, VARIANCE_OF_DOWN_TIME
+    rate, down = float(rates.sum()), float(shares.sum())
+    # Each route's outages are taken as exponential. Those that overlap count once.
+    square = 2 * float(shares / down @ (shares / down / np.maximum(rates / rate, 1e-300))) * math.exp(-2 * down)
+    return rate, max(square, VARIANCE_OF_DOWN_TIME)
+
+
+def rough_plain_run(spec: Spec, settings: Settings, kind: type[Result]) -> tuple[float, float]:
+    """Guesses at plain simulation: the transitions that it would take, or 0; and the relative variance that one failure
+    adds to the target, at most."""
+    assert settings.rtol is not None
+    if not isinstance(spec, PlantSpec) or settings.target in ("reliability", "availability", "production"):
+        return 0.0, VARIANCE_OF_DOWN_TIME  # for those targets, a bound may be enough
+    end = float(settings.times.min()) if kind is not LongRun and is_about_times(settings) else math.inf
+    if spec.simple:
+        each, variance = spec.block.fewest_events * (kind is not Transient), float(VARIANCE_OF_DOWN_TIME)
+    else:
+        rate, variance = _rough_outages(spec, end)
+        each = (2 * spec.failure_pace + spec.states / end) / rate if rate else 0.0
+    if settings.target not in ("unavailability", "mean_unavailability"):
+        return each * (Z_95 / settings.rtol) ** 2, VARIANCE_OF_DOWN_TIME
+    return variance * each * (Z_95 / settings.rtol) ** 2, variance
 
 
 def _apart(spec: PlantSpec, settings: Settings, watch: Watch, rival: Rival, simulate: Any) -> Answer | None:

@@ -29,6 +29,8 @@ _LONG_RUN = 3600.0
 """Seconds. A run that promises to take longer says so."""
 _MOST_GROWTH = 256
 """Of the paths in one round, so that a wild early forecast cannot commit a run to hours."""
+_MARGIN_FOR_WARM_UP = 0.15
+"""Times the share of the work that warm-ups take: how much further a round aims, so that no other need follow."""
 LEAST_PATHS, _LEAST_WORK = 1 << 15, 2e6
 """A few paths can agree closely and still miss a rare kind that decides the mean. So ``rtol`` is not met before this
 many paths or this much work, under a tenth of a second, whichever comes first."""
@@ -274,7 +276,8 @@ def refine(
             total.cut = True
         if total.cut or (give_up and give_up(total, reached)):
             break
-        needed = total.paths * (1.04 * (reached / settings.rtol) ** 2 if math.isfinite(reached) else 8)
+        margin = 1.04 + _MARGIN_FOR_WARM_UP * total.settling / max(total.events, 1) * (not weighted)
+        needed = total.paths * (margin * (reached / settings.rtol) ** 2 if math.isfinite(reached) else 8)
         fewest = 0.0 if weighted else fewest_paths(total)
         needed = max(needed, fewest)
         watch.target = int(min(needed, 1e18))
