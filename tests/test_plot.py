@@ -160,7 +160,7 @@ def test_sweep_draws_a_line_with_a_band_for_each_other_value():
         assert_array_equal(line.get_xydata(), rows[["repair", "unavailability"]])
         outline = band.get_paths()[0].vertices
         widths = [np.ptp(outline[outline[:, 0] == x, 1]) for x in rows["repair"]]
-        assert_allclose(widths, 2 * 1.96 * rows["unavailability_stderr"])
+        assert_allclose(widths, 2 * 1.959964 * rows["unavailability_stderr"])
 
 
 def test_a_large_grid_is_a_heat_map_or_lines_of_distinct_colours():

@@ -75,5 +75,5 @@ def test_common_failures_to_a_tight_rtol_do_not_wait_for_the_accelerated_kernel(
 
 
 def test_a_system_that_only_looks_rare_is_still_simulated_plainly(monkeypatch):
-    monkeypatch.setattr(mmp._analyses.method, "rough_plain_transitions", lambda *_: np.inf)
+    monkeypatch.setattr(mmp._analyses.method, "rough_plain_run", lambda *_: (np.inf, 3))
     assert mmp.simulate(System(E(1), E(0.3), units=3), rtol=0.01, rng=1).method == "plain"

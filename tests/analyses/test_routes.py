@@ -5,6 +5,7 @@ Figures given as numbers were found by quadrature, or by an event simulation tha
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from mmp._running.tally import Tally
 from mmp_kernels.general import transition
 from mmp_kernels.rare import orders, policy
 from mmp_kernels.rare import sums as rare
+from plant_chains import PlantChain
 from reference import assert_close, erlang
 
 
@@ -38,6 +40,18 @@ MISSIONS = {
     "an earlier failure puts the spare to work": (
         System([erlang(3, 900), erlang(8, 600)], [exponential(0.01), erlang(2, 0.01)], standby="cold"),
         100,
+        None,
+    ),
+    "a rare failure puts a short-lived spare to work": (
+        System([erlang(8, 3360), erlang(8, 35)], exponential(0.7), standby=0.03, switch_failure=8e-5),
+        160,
+        None,
+    ),
+    "the unit with the longest repair seldom gets its turn": (
+        System(
+            [erlang(3, x) for x in (71, 440, 322, 747)], [erlang(2, x / 34e3) for x in (71, 440, 322, 747)], standby=0
+        ),
+        338,
         None,
     ),
     "a burst at the start": (
@@ -103,6 +117,37 @@ def test_orders_are_numbered_as_permutations_are():
     packed = pack_plant(System([exponential(x) for x in range(1, 6)], exponential(1), standby="cold")._spec, key=1)
     found = numbers_of_orders(*packed, packed.new_marks(), math.factorial(4))
     assert found[:, :-1].tolist() == [[i, *order] for i, order in enumerate(itertools.permutations(range(1, 5)))]
+
+
+def test_a_rare_failure_changes_which_hot_unit_is_called():
+    a = System(exponential(2e5), [exponential(0.1), exponential(0.5)], switch_failure=0.07)
+    plant = mmp.Plant({"a": a, "b": System(exponential(2e5), exponential(0.03))}, mmp.parallel("a", "b"), crews=1)
+    run = mmp.transient(plant, [500], target="mean_unavailability", rtol=0.03, rng=1)
+    assert_close(run.mean_unavailability, [PlantChain(plant).mission(500)[1]])
+
+
+def test_a_warm_up_waits_for_the_ring_of_a_maintained_system_to_change():
+    repairs = [exponential(mean) for mean in (0.02, 0.5, 0.1)]
+    system = System(exponential(3000), repairs, standby=0.1, costs=mmp.Costs(repair=1))
+    run = mmp.simulate(system, target="unavailability", rtol=0.02, rng=1)
+    assert run.method == "accelerated"
+    assert_close(run.unavailability, PlantChain(system).unavailability)
+
+
+def test_a_mission_on_calendars_that_never_repeat_together():
+    system = System(exponential(1e6), exponential(8), inspection=mmp.Inspection(720))
+    renewed = replace(system, replacement=mmp.Replacement(every=100 * math.pi))  # which changes nothing
+    run = mmp.first_failure(renewed, times=[2000], rtol=0.02, rng=1)
+    assert run.method == "accelerated"
+    assert_close(run.unreliability(2000), PlantChain(system).unreliability(2000))
+
+
+@pytest.mark.parametrize("ageing", [False, True])
+def test_independent_units_that_must_be_worn_out_together(ageing):
+    life, repair = Weibull(shape=4, scale=1), erlang(4, 1e-3)
+    run = mmp.simulate(System(life, repair, units=4, crews=4, age_when_down=ageing), rtol=0.05, rng=1)
+    odds = repair.mean() / life.mean()  # the product form
+    assert_close(run.unavailability, (odds / (1 + odds)) ** 4)
 
 
 def test_too_many_orders_warn():
