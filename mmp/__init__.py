@@ -16,8 +16,12 @@ from ._models.structure import k_of_n, network, parallel, series
 from ._models.system import System
 from ._precompile import precompile
 from ._results.estimate import Estimate
-from ._studies.sensitivity import compare, elasticities, sobol_indices
+from ._studies.compare import compare
+from ._studies.elasticities import elasticities
+from ._studies.optimize import optimize
+from ._studies.sobol import sobol_indices
 from ._studies.sweep import sweep
+from ._studies.uncertainty import uncertainty
 
 __version__ = "0.1.0"
 __all__ = [
@@ -50,6 +54,7 @@ __all__ = [
     "first_failure",
     "k_of_n",
     "network",
+    "optimize",
     "parallel",
     "plot",
     "precompile",
@@ -59,4 +64,5 @@ __all__ = [
     "sweep",
     "trace",
     "transient",
+    "uncertainty",
 ]

@@ -12,9 +12,22 @@ from ._exact.exact import Exact
 from ._models.plant import Plant
 from ._models.plant_spec import PlantSpec
 from ._results.estimate import Z_95, Estimate
+from ._studies.elasticities import ranking_is_noise
 from ._studies.points import label
+from ._studies.uncertainty import Uncertainty
 
-__all__ = ["availability", "blocks", "diagram", "reliability", "steps", "sweep", "tornado", "trace", "unavailability"]
+__all__ = [
+    "availability",
+    "blocks",
+    "diagram",
+    "reliability",
+    "steps",
+    "sweep",
+    "tornado",
+    "trace",
+    "unavailability",
+    "uncertainty",
+]
 
 _MOST_COLOURS = 10
 """Beyond this many lines, Matplotlib's colours repeat."""
@@ -340,9 +353,13 @@ def _edges(centres: np.ndarray) -> np.ndarray:
     return np.exp(edges) if logarithmic else edges
 
 
-def tornado(table: Any, figure: str | None = None, *, ax: Any = None) -> Any:
-    """A bar for each parameter, largest first: its elasticity, or its total Sobol' index, for one ``figure``."""
-    if getattr(getattr(table, "index", None), "nlevels", 1) == 2:
+def tornado(table: Any, figure: str | None = None, *, most: int | None = None, ax: Any = None) -> Any:
+    """A bar for each parameter, largest first: its elasticity, or its total Sobol' index, for one ``figure``.
+
+    ``most`` keeps so many bars. One whose interval reaches 0 is pale, and a title says if the ranking is within the
+    noise.
+    """
+    if getattr(getattr(table, "index", None), "nlevels", 1) == 2 and "total_order" in table.columns:
         outputs = list(table.index.unique(0))
         if figure is not None and figure not in outputs:
             raise ValueError(f"figure must be one of {outputs}, got {figure!r}")
@@ -350,14 +367,56 @@ def tornado(table: Any, figure: str | None = None, *, ax: Any = None) -> Any:
         table = table.loc[figure or outputs[0]]
         name = "total_order"
     else:
-        name = _column(table, figure, "figure")
+        target = getattr(table, "attrs", {}).get("target")
+        name = _column(table, figure or (target if target in getattr(table, "columns", ()) else None), "figure")
         title = name if name.endswith("_order") else f"elasticity of {name}"
     if f"{name}_low" not in table.columns:
         raise TypeError("expected a table from mmp.elasticities or mmp.sobol_indices, got one from a sweep")
-    table = table.iloc[np.argsort(table[name].abs().fillna(-1).to_numpy())]
-    values, ax = table[name].to_numpy(), _axes(ax, title, "")
-    ax.barh(range(len(table)), values, color=np.where(values > 0, "tab:blue", "tab:orange"))
-    ax.hlines(range(len(table)), table[f"{name}_low"], table[f"{name}_high"], color="black")
-    ax.set_yticks(range(len(table)), [str(parameter) for parameter in table.index], parse_math=False)
+    count = len(table) if most is None else min(_checks.whole("most", most), len(table))
+    rows = table.iloc[np.argsort(table[name].abs().fillna(-1).to_numpy())[-count:]]
+    values, low, high = rows[[name, f"{name}_low", f"{name}_high"]].to_numpy().T
+    fresh, ax = ax is None, _axes(ax, title, f"the first {count} of {len(table)}" * (count < len(table)))
+    if fresh:
+        ax.figure.set_figheight(min(max(1.2 + 0.22 * count, 2.4), 100))
+    bars = ax.barh(range(count), values, color=np.where(values > 0, "tab:blue", "tab:orange"))
+    for bar in np.flatnonzero((low < 0) & (high > 0)):
+        bars[bar].set_alpha(0.3)
+    if ranking_is_noise(values, low, high):
+        ax.set_title("the ranking is within the noise", color="tab:red")
+    ax.hlines(range(count), low, high, color="black")
+    names = [", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in rows.index]
+    ax.set_yticks(range(count), names, parse_math=False)
+    ax.set_ylim(-0.6, count - 0.4)
+    ax.use_sticky_edges = False
     ax.axvline(0, color="black", linewidth=0.8)
+    return ax
+
+
+def uncertainty(result: Any, figure: str | None = None, *, ax: Any = None) -> Any:
+    """The spread of one ``figure`` over the draws of ``mmp.uncertainty``, with its percentiles.
+
+    A bar shows how wide the spread from 5% to 95% would be through the simulation's noise alone.
+    """
+    if not isinstance(result, Uncertainty):
+        raise TypeError(f"expected the result of mmp.uncertainty, got {result!r:.80}")
+    name = _column(result.draws, figure or result._target, "figure")
+    values, row = result.draws[name].to_numpy(float), result.to_frame().loc[name]
+    if not (values := values[np.isfinite(values)]).size:
+        raise ValueError(f"the draws have no finite value of {name} to draw")
+    ax, logarithmic = _axes(ax, name, "draws"), values.min() > 0 and values.max() > 10 * values.min()
+    edges = np.histogram_bin_edges(np.log(values) if logarithmic else values, "rice")
+    counts = ax.hist(values, np.exp(edges).clip(*np.sort(values)[[0, -1]]) if logarithmic else edges, alpha=0.6)[0]
+    _parameter_axis(ax, "x", np.exp(edges) if logarithmic else np.linspace(0, 1, 3), None)
+    percentiles = {"5%": ":", "50%": "-", "95%": "--"}
+    handles = [ax.axvline(row[key], color="black", linestyle=style) for key, style in percentiles.items()]
+    digits = 3 + max(int(-np.log10(np.ptp(values) / abs(values).max() or 1)), 0) if values.any() else 3
+    labels = [f"{key}: {row[key]:.{digits}g}" for key in percentiles]
+    if row["noise"] > 0:
+        middle = np.argsort(values)[values.size // 2]
+        reach = 1.645 * result.draws.loc[np.isfinite(result.draws[name]), f"{name}_stderr"].iloc[middle]
+        handles += ax.plot(row["50%"] + np.array([-reach, reach]), [1.06 * counts.max()] * 2, "|-", color="tab:red")
+        labels.append(f"noise: {row['noise']:.1%} of the variance")
+    ax.set_ylim(0, 1.55 * counts.max())  # room for the legend
+    ax.yaxis.get_major_locator().set_params(integer=True)
+    _legend(ax, handles, labels)
     return ax

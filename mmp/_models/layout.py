@@ -69,8 +69,12 @@ class Layout:
     costs: Costs | None = None
 
     @property
+    def structure_identity(self) -> Hashable:
+        return tuple((*gate[:3], gate.network and (gate.network.ends, gate.network.directed)) for gate in self.gates)
+
+    @property
     def identity(self) -> Hashable:
-        gates = tuple((*gate[:3], gate.network and (gate.network.ends, gate.network.directed)) for gate in self.gates)
+        gates = self.structure_identity
         pools = tuple((*pool[1:4], pool.delay and pool.delay._identity) for pool in self.pools)
         return gates, pools, self.age_when_down, self.capacities, self.demand, self.costs and self.costs._identity
 

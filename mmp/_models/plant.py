@@ -9,6 +9,7 @@ from mmp import _checks
 from mmp._laws.foreign.convert import named_law
 
 from .block import Block
+from .equipment import blocks_of
 from .layout import Gate, Layout, Pool, gates_of
 from .maintenance import Costs, option
 from .model import Model
@@ -124,6 +125,29 @@ class Plant(Model):
             )
         self.__dict__["_spec"] = spec = PlantSpec(self, tuple(blocks), layout)
         spec.check_start()
+
+    @classmethod
+    def from_frame(cls, frame: Any, structure: Any = None, **options: Any) -> "Plant":
+        """A plant from an equipment list: a DataFrame with a row for each block.
+
+        Parameters
+        ----------
+        frame
+            The blocks' names are its column ``tag``, or else its index. A life is ``mtbf``, with a Weibull ``shape`` if
+            it is not exponential. A repair is ``mttr``, with a ``repair_cv`` if it is lognormal. ``test_interval``,
+            ``hidden`` and ``replacement_age`` give maintenance. Any keyword of ``System`` is a column too, and
+            ``units`` is 1 by default. An empty cell leaves the default. Other columns are not read.
+        structure, **options
+            As for ``Plant``.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame({"tag": ["pumps", "valve"], "mtbf": [900, 9000], "mttr": 10, "units": [2, None]})
+        >>> mmp.Plant.from_frame(frame, crews=1).blocks["valve"]
+        System(life=Exponential(mean=9000), repair=Exponential(mean=10), units=1)
+        """
+        return cls(blocks_of(frame), structure, **options)
 
     def __repr__(self) -> str:
         given = {"crews": self.crews, "age_when_down": self.age_when_down, "demand": self.demand, "costs": self.costs}

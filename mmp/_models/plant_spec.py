@@ -70,6 +70,11 @@ class PlantSpec(Spec):
 
         return PlantSpec(self.model, tuple(map(changed, self.blocks)), self.layout if self.is_plant else None)
 
+    def with_clock(self, clock: Clock) -> "PlantSpec":
+        spec = PlantSpec(self.model, self.blocks, self.layout if self.is_plant else None)
+        spec.__dict__["clock"] = clock
+        return spec
+
     @cached_property
     def long_run(self) -> "PlantSpec":
         if not self.maintained or all(care.in_the_long_run == care for care in self.cares):

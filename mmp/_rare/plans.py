@@ -116,9 +116,11 @@ def _long_run(spec: Spec, settings: Settings, watch: Watch, rival: Rival, stretc
     if isinstance(spec, PlantSpec) and isinstance(job, RareJob) and not job.plan.census:
         census = partial(_census, spec, settings.local(), span)
 
+    shared = span if isinstance(job, RareJob) and not orders else None
+
     def result(tally: Tally) -> RareLongRun:
         tally = in_the_long_run(tally, length) if orders and tally.paths else tally
-        return RareLongRun(spec, settings.seed, tally, np.empty(0), length, job.usual, census)
+        return RareLongRun(spec, settings.seed, tally, np.empty(0), length, job.usual, census, shared)
 
     if _GAIN * job.least_work > rival.work:
         return None

@@ -35,11 +35,7 @@ _SMOOTH = 1000
 @lru_cache(maxsize=8)
 def _without_start(spec: PlantSpec) -> PlantSpec:
     """As ``spec.long_run``, but with the same clock."""
-    if spec.long_run is spec:
-        return spec
-    own = spec.with_cares(lambda _, care: care.in_the_long_run)
-    own.__dict__["clock"] = spec.clock
-    return own
+    return spec if spec.long_run is spec else spec.long_run.with_clock(spec.clock)
 
 
 def job_for(spec: Spec, settings: Settings, span: Span, orders: int = 0) -> WeightedJob:

@@ -60,6 +60,10 @@ class Analysis:
         elif settle(spec, settings, from_new=self.call is first_failure)[1].horizon != settings.horizon:
             raise ValueError(f"{system!r} may never fail, so it has no mttf for the table; give a horizon=")
 
+    def target(self, system: Model, settings: Settings) -> str:
+        """The figure that the precision is about."""
+        return target_of(self.result, spec_of(system), settings)
+
     def _scalars(self, settings: Settings) -> tuple[str, ...]:
         return self.result._headline if settings.horizon == math.inf else ()
 
@@ -92,13 +96,21 @@ class _Formulas(Analysis):
     """``exact``. A figure with no formula is NaN, and every standard error is 0."""
 
     def _keywords(self) -> set[str]:
-        return {"times", "rng", "threads", "progress", "executor"}
+        return {"times", "rng", "threads", "progress", "executor", "target", "max_time"}
 
     def settings(self, keywords: dict[str, Any]) -> Settings:
         return replace(super().settings(keywords), rtol=None, max_time=math.inf)
 
     def check(self, system: Model, settings: Settings) -> None:
         exact(system)
+        self.target(system, settings)
+
+    def target(self, system: Model, settings: Settings) -> str:
+        """The figure that a study is about."""
+        names = [*SCALARS, *self._further(system), *_EXACT_CURVES * bool(settings.times.size)]
+        if settings.target not in (None, *names):
+            raise ValueError(f"target must be one of {', '.join(names)}; got {settings.target!r}")
+        return settings.target or SCALARS[0]
 
     def _scalars(self, settings: Settings) -> tuple[str, ...]:
         return SCALARS

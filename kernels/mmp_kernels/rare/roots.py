@@ -41,8 +41,9 @@ from .sums import DOWN, FAILURES, HALF_FAILURES, LONG_RUN, LOST, REST, SQUARES
 
 PROGRESS = record_type("now score plain_work", "first size done begun position astray")
 """Of the plain paths of a chunk. The one under way is at the time ``now``, and its excursions have a ``score``."""
-GRID = record_type("date passed due", "")
-"""Of one source and one of the ways that force: its ``date``, the cumulative rate at the next point, and its time."""
+GRID = record_type("date passed due", "position")
+"""Of one source and one of the ways that force: its ``date``, the cumulative rate at the next point, and its time. It
+has a random stream of its own, so that its excursions draw alike in two models whose plain paths have parted."""
 GRIDS = 4
 _FLOOR = 0.3
 """Where several units must fail, the one with the least hazard is as likely as any to be the first."""
@@ -90,7 +91,8 @@ def set_date(setting: Setting, plain: Plain, source: int, way: int, date: float)
         share = share_within(policy, source, way, now - date)
     elif way != EVEN:
         share = 1 - share_within(policy, source, way, date - now) if date < np.inf else 1.0
-    grid.date, grid.passed = date, share * rate - uniform(progress)
+    grid.position = fresh_word(progress)
+    grid.date, grid.passed = date, share * rate - uniform(grid)
     _move_on(setting, plain, GRIDS * source + way)
 
 
@@ -207,7 +209,7 @@ def _root(setting: Setting, plain: Plain, sums: np.ndarray, source: int, way: in
     never_inline()
     rules, routes, policy = setting.rules, setting.routes, setting.policy
     tree, path, progress = setting.scratch.tree[0], setting.scratch.path[0], plain.progress[0]
-    tree.position, tree.work, path.logged, time = fresh_word(progress), tree.work + 2, 0, progress.now + delay
+    tree.work, path.logged, time = tree.work + 2, 0, progress.now + delay
     member = _pick_member(setting, source)
     note(setting.lessons, path, policy.rate_place + source * WAYS + way)
     note(setting.lessons, path, policy.member_place + member)
@@ -256,7 +258,7 @@ def _root(setting: Setting, plain: Plain, sums: np.ndarray, source: int, way: in
 @inline
 def root_forced(setting: Setting, plain: Plain, sums: np.ndarray, number: int, time: float) -> None:
     """At the point of a grid."""
-    now = plain.progress[0].now
+    now, setting.scratch.tree[0].position = plain.progress[0].now, fresh_word(at(plain.grids, number))
     _root(setting, plain, sums, number // GRIDS, number % GRIDS, np.int64(NOBODY), max(time - now, 0.0))
     _move_on(setting, plain, number)
 
@@ -269,6 +271,7 @@ def root_plain(
     never_inline()
     count = peek(setting.policy.rates, (source, way))
     for _ in range(int(count + uniform(plain.progress[0])) if count else 0):
+        setting.scratch.tree[0].position = fresh_word(plain.progress[0])
         _root(setting, plain, sums, source, way, cause, wait)
 
 

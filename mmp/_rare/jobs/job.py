@@ -1,5 +1,6 @@
 """The job for plain paths with excursions: see ``mmp_kernels.rare.paths``."""
 
+import copy
 import math
 from functools import lru_cache, partial
 
@@ -17,8 +18,10 @@ from mmp._running.tally import Tally
 from mmp_kernels.general.marks import empty_marks
 from mmp_kernels.rare import branching, paths, roots, setting
 from mmp_kernels.rare import sums as rare
+from mmp_kernels.rare.hazard import Hazards
 from mmp_kernels.rare.policy import LESSONS, Lessons
 from mmp_kernels.rare.sums import AT_END, FROM_NEW, LONG_RUN, MISSION, OVER_TIME
+from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.tally import ACCOUNTS, GROUPS
 from mmp_kernels.tools.lanes import aligned
 
@@ -87,6 +90,17 @@ def route_map_of(spec: PlantSpec, shocks: bool, end: float, census: int = 0) -> 
     return RouteMap(spec, rules_of(spec, NEW, shocks), end, census)
 
 
+def _packed_laws(spec: PlantSpec, span: Span, rows: list[int]) -> tuple[tuple[Tables, Hazards], list[bool]]:
+    """Also whether the failures of each source, whose law is in one of ``rows``, can be forced."""
+    laws = list(spec.laws)
+    if span.mode == LONG_RUN and span.poisson and spec.simple and spec.block.shock:
+        laws[law_rows(spec)[spec.block.shock]] = Exponential(mean=spec.block.shock.mean())
+    forced = {row for row in rows if not any_atoms([laws[row]])}
+    tables = tables_of(spec) if laws == list(spec.laws) else pack(laws, spec.clock)
+    hazards = pack_hazards([law if row in forced else None for row, law in enumerate(laws)], spec.clock.unit)
+    return (tables, hazards), [row in forced for row in rows]
+
+
 class RareJob(WeightedJob):
     """With ``orders``, paths start in so many, and their sums are kept apart for each."""
 
@@ -97,20 +111,13 @@ class RareJob(WeightedJob):
         super().__init__(settings.key, span)
         mode, unit, self.orders = span.mode, spec.clock.unit, orders
         shocks = not _counts_first_shock_apart(spec, mode)
-        self._rules = rules_of(spec, ANY_AGE if span.aged else ANY_PHASE if mode == LONG_RUN else NEW, shocks)
+        self._start = ANY_AGE if span.aged else ANY_PHASE if mode == LONG_RUN else NEW
+        self._rules = rules_of(spec, self._start, shocks)
         end = math.inf if mode == LONG_RUN or span.aged else span.end * unit
         self._spec, self._route_map = spec, (route_map := route_map_of(spec, shocks, end, span.census))
         if route_map.needs_two_empty_shelves((settings.rtol or 0) / 10):
             raise Lost("it may fail for want of parts in two blocks at once, and nothing forces that")
-        laws, rows = list(spec.laws), law_rows(spec)
-        if mode == LONG_RUN and span.poisson and spec.simple and spec.block.shock:
-            laws[rows[spec.block.shock]] = Exponential(mean=spec.block.shock.mean())
-        forced = {row for row in route_map.arrays.source["law"].tolist() if not any_atoms([laws[row]])}
-        self._laws = (
-            tables_of(spec) if laws == list(spec.laws) else pack(laws, spec.clock),
-            pack_hazards([x if i in forced else None for i, x in enumerate(laws)], unit),
-        )
-        is_forced = [row in forced for row in route_map.arrays.source["law"].tolist()]
+        self._laws, is_forced = _packed_laws(spec, span, route_map.arrays.source["law"].tolist())
         self._tuner = Tuner(route_map, span, unit, is_forced, span.down, orders > 0)
         self.usual, self._states = sum(route_map.usual), spec.states
         books = (len(spec.blocks) * ACCOUNTS + 2) * (not spec.simple and mode not in (OVER_TIME, AT_END))
@@ -120,7 +127,7 @@ class RareJob(WeightedJob):
             settled=float(span.settled),
             end=float(span.end),
             times=span.times,
-            shock=-1 if shocks else rows[spec.block.shock],
+            shock=-1 if shocks else law_rows(spec)[spec.block.shock],
             usual=self.usual,
             orders=orders,
             books=books,
@@ -153,8 +160,29 @@ class RareJob(WeightedJob):
     def _set_roots(self, roots: float) -> None:
         self._roots = min(max(roots, 0.5), _MOST_ROOTS)
         self._work = self._plain_work + self._roots * self._root_work
-        self.first_round = GROUPS * math.ceil(max(self._least_roots / self._roots, self._fewest_paths) / GROUPS)
+        self.first_round = GROUPS * math.ceil(self.least_paths / GROUPS)
         self._policy = self._tuner.policy(self._roots)
+
+    @property
+    def least_paths(self) -> int:
+        """For the plain paths to meet the less common states, and each choice to be made."""
+        return math.ceil(max(self._least_roots / self._roots, self._fewest_paths))
+
+    def for_spec(self, spec: PlantSpec) -> "RareJob":
+        """This tuned job of the long run for another model, which has the same routes and clock. It can only run."""
+        job, (routes, policy), rows = copy.copy(self), self._policy, law_rows(spec)
+        sources = routes.source.copy()
+        blocks = [(spec.blocks[number], source) for number, source in self._route_map.sources]
+        sources["law"] = [rows[block.each_unit[x.first][0] if x.size else block.shock] for block, x in blocks]
+        job._rules, job._policy = rules_of(spec, self._start, True), (routes._replace(source=sources), policy)
+        job._laws, job.pilots = _packed_laws(spec, self.span, sources["law"].tolist())[0], []
+        del job._tuner, job._route_map, job._spec
+        return job
+
+    def with_key(self, key: int) -> "RareJob":
+        job = copy.copy(self)
+        job._key = key
+        return job
 
     def chunk_count(self, count: int) -> int:
         return driver.chunk_count(count, self._work / 4, least=1)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mmp._caching import cached_property
+from mmp._rare.jobs.weighted import Span
 from mmp._results import books, estimate
 from mmp._results.estimate import Estimate, ratio
 from mmp._results.long_run import LongRun
@@ -31,6 +32,8 @@ class RareLongRun(Accelerated):
     _usual: int
     _census: Callable[[], "RareLongRun | None"] | None = None
     """For a plant whose excursions have counted only the states in which it is down: makes a run for the others."""
+    _span: Span | None = None
+    """Of its paths, if those of nearby models can be run in the same way."""
     _call, _headline = LongRun._call, LongRun._headline
     _further_names = LongRun._further_names
     production, cost_rate, blocks, crews = (LongRun.__dict__[x] for x in ("production", "cost_rate", "blocks", "crews"))

@@ -1,0 +1,103 @@
+"""From an equipment list, with a row for each block, to the blocks of a plant."""
+
+from dataclasses import fields
+from difflib import get_close_matches
+from typing import Any
+
+from mmp import _checks
+from mmp._laws.empirical import Deterministic
+from mmp._laws.families import Exponential, Lognormal, Weibull
+
+from .maintenance import Inspection, Replacement
+from .system import System
+
+_NUMBERS = "mtbf", "shape", "mttr", "repair_cv", "test_interval", "hidden", "replacement_age"
+_COLUMNS = (*_NUMBERS, *(field.name for field in fields(System)), "tag")
+_EITHER = {
+    "life": ("mtbf", "shape"),
+    "repair": ("mttr", "repair_cv"),
+    "inspection": ("test_interval", "hidden"),
+    "replacement": ("replacement_age",),
+}
+"""A keyword of ``System``, and the columns of numbers that can stand in for it. The first of those is needed."""
+
+
+def _is_empty(cell: Any) -> bool:
+    import pandas as pd
+
+    return not cell.strip() if isinstance(cell, str) else pd.api.types.is_scalar(cell) and bool(pd.isna(cell))
+
+
+def _life(mtbf: Any, shape: Any = 1) -> Any:
+    mean = _checks.positive("mtbf", mtbf)
+    if shape == 1:
+        return Exponential(mean=mean)
+    return Weibull(shape=shape, scale=mean / Weibull(shape=shape, scale=1).mean())
+
+
+def _repair(mttr: Any, repair_cv: Any = None) -> Any:
+    mean = _checks.real("mttr", mttr, least=0)
+    if not mean or (repair_cv is not None and not _checks.real("repair_cv", repair_cv, least=0)):
+        return Deterministic(mean)
+    return Exponential(mean=mean) if repair_cv is None else Lognormal(mean=mean, cv=repair_cv)
+
+
+def _inspection(test_interval: Any, hidden: Any = 1.0) -> Inspection:
+    return Inspection(_checks.positive("test_interval", test_interval), hidden=hidden)
+
+
+def _replacement(replacement_age: Any) -> Replacement:
+    return Replacement(_checks.positive("replacement_age", replacement_age))
+
+
+def _system(cells: dict[str, Any]) -> System:
+    makers: list[Any] = [_life, _repair, _inspection, _replacement]
+    for (keyword, columns), make in zip(_EITHER.items(), makers, strict=True):
+        if numbers := {name: cells.pop(name) for name in columns if name in cells}:
+            if keyword in cells:
+                raise ValueError(f"it has both {keyword} and {next(iter(numbers))}; leave one of them empty")
+            if columns[0] not in numbers:
+                raise ValueError(f"it has {next(iter(numbers))} but no {columns[0]}")
+            cells[keyword] = make(**numbers)
+        elif keyword in ("life", "repair") and keyword not in cells:
+            raise ValueError(f"its {columns[0]} is empty; give that, or a law in the column {keyword}")
+    if not any(isinstance(cell, list | tuple) for name, cell in cells.items() if name != "load_sharing"):
+        cells.setdefault("units", 1)
+    return System(**cells)
+
+
+def _known_columns(frame: Any) -> dict[str, int]:
+    """The place of each, by the name that it has here."""
+    places: dict[str, int] = {}
+    names = ["_".join(str(column).lower().split()) for column in frame.columns]
+    for place, name in enumerate(names):
+        if name in _COLUMNS and places.setdefault(name, place) != place:
+            raise ValueError(f"the table has the column {name!r} twice")
+    for name, column in zip(names, frame.columns, strict=True):
+        missing = [known for known in _COLUMNS if known not in places]
+        near = get_close_matches(name, missing, 1, 0.8) or [known for known in missing if name.startswith(f"{known}_")]
+        if name not in places and near:
+            _checks.warn(f"the column {column!r} is not read; if it is the {near[0]}, rename it to that", UserWarning)
+    return places
+
+
+def blocks_of(frame: Any) -> dict[str, System]:
+    import pandas as pd
+
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"frame must be a DataFrame with a row for each block, got {frame!r:.80}")
+    places = _known_columns(frame)
+    tags = frame.iloc[:, places.pop("tag")] if "tag" in places else frame.index
+    blocks: dict[str, System] = {}
+    for number, (tag, row) in enumerate(zip(tags, frame.to_numpy(object).tolist(), strict=True)):
+        if _is_empty(tag):
+            if all(map(_is_empty, row)):
+                continue
+            raise ValueError(f"the row at position {number} has no tag")
+        if (name := str(tag).strip()) in blocks:
+            raise ValueError(f"two rows have the tag {name!r}")
+        try:
+            blocks[name] = _system({column: row[i] for column, i in places.items() if not _is_empty(row[i])})
+        except (TypeError, ValueError) as error:
+            raise (TypeError if isinstance(error, TypeError) else ValueError)(f"the row {name!r}: {error}") from None
+    return blocks

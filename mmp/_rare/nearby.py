@@ -1,0 +1,80 @@
+"""The long runs of models that differ a little from one that has been accelerated.
+
+They share its routes and its tuned sampling, so each needs no pilot run and may be very short. With one key, their
+excursions also begin at the same times and draw the same numbers, which makes their differences precise.
+"""
+
+from collections.abc import Hashable
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from mmp._laws.tables import Clock
+from mmp._models.block import Block
+from mmp._models.equilibrium import starts_settled
+from mmp._models.plant_spec import PlantSpec, any_atoms
+from mmp._models.spec import Spec
+from mmp._results.result import Result
+from mmp._running import driver
+from mmp._running.settings import Settings
+
+from .jobs.job import RareJob
+from .jobs.weighted import Lost
+from .results.long_run import RareLongRun
+
+_TUNED_FOR = 0.005
+"""The ``rtol`` that the pilot runs prepare for, since all the short runs together are a long one."""
+
+
+def _outline_of_block(block: Block) -> Hashable:
+    kinds = {kind: number for number, kind in enumerate(block.kinds)}
+    cares = [(x.repaired, x.failed, *map(bool, (x.replacement, x.duration, x.hidden, x.q))) for _, _, x in kinds]
+    options = *map(bool, (block.switch_failure, block.shock, block.switchover, block.loads)), block.age_when_down
+    counts = block.units, block.required, block.crews, block.stock and block.stock.size
+    return counts, block.hot, block.cold, options, starts_settled(block), *cares, *map(kinds.get, block.each_unit)
+
+
+def _outline(spec: PlantSpec) -> Hashable:
+    """All that the routes and the span of the paths rest on."""
+    layout = spec.layout
+    pools = tuple((pool.crews, pool.blocks, pool.listed, bool(pool.delay)) for pool in layout.pools)
+    structure = layout.structure_identity, layout.capacities, layout.demand, layout.age_when_down
+    facts = spec.simple, spec.further, tuple(spec.calendars), any_atoms(spec.causes())
+    return tuple(map(_outline_of_block, spec.blocks)), pools, structure, facts
+
+
+class NearbyRun:
+    """One such model, ready to run."""
+
+    def __init__(self, spec: PlantSpec, job: RareJob) -> None:
+        self._spec, self._job = spec, job
+
+    def __call__(self, settings: Settings) -> RareLongRun:
+        """For ``settings.count`` paths."""
+        assert settings.count is not None
+        job = self._job.with_key(settings.key)
+        with closing(driver.Watch(settings, job.noun)) as watch:
+            tally = driver.run_paths(job, None, settings.count, settings, watch)
+        return RareLongRun(self._spec, settings.seed, tally, np.empty(0), job.span.end - job.span.settled, job.usual)
+
+
+def nearby_runs(run: Result, specs: list[Spec], settings: Settings) -> tuple[list[NearbyRun], int] | None:
+    """A run for each of ``specs``, and the fewest paths that all should have together; or None if they cannot share."""
+    if not (isinstance(run, RareLongRun) and run._span and isinstance(base := run._spec, PlantSpec)):
+        return None
+    outline, others = _outline(base), []
+    for spec in (spec.long_run for spec in specs):
+        if not (isinstance(spec, PlantSpec) and _outline(spec) == outline):
+            return None
+        others.append(
+            spec.with_clock(Clock(base.clock.unit, base.clock.tick if spec.clock.tick == base.clock.tick else None))
+        )
+    settings = replace(settings.local(), rtol=_TUNED_FOR)
+    try:
+        job = RareJob(base, settings, run._span)
+        with closing(driver.Watch(settings, job.noun)) as watch:
+            job.tune(settings, watch)
+    except Lost:
+        return None
+    return None if job.broken_off else ([NearbyRun(spec, job.for_spec(spec)) for spec in others], job.least_paths)

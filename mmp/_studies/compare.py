@@ -1,0 +1,95 @@
+"""``compare``: the differences between two models, on common random numbers."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mmp._analyses.simulate import simulate
+from mmp._exact.exact import exact
+from mmp._models.model import Model, spec_of
+from mmp._results.display import Rows, Tabular
+from mmp._results.estimate import Estimate, from_influence, student
+
+from .analyses import analysis_of
+
+
+def _paths(*results: Any) -> float:
+    """How many paths two results have in common. Weighted paths do not part by jumps, so they count as endless."""
+    return min(math.inf if result.method == "accelerated" else max(result._tally.paths, 1) for result in results)
+
+
+def _combined(value: Any, a: Estimate, a_weight: Any, b: Estimate, b_weight: Any, paths: float) -> Estimate:
+    """An estimate whose error is a weighted sum of the errors of ``a`` and ``b``, paired group by group."""
+    # Whatever their correlation, the standard error is at most this.
+    bound = np.abs(a_weight) * a.stderr + np.abs(b_weight) * b.stderr
+    if a._influence is None or b._influence is None or min(a._influence.shape[-1], b._influence.shape[-1]) < 2:
+        return Estimate(value, bound, student, (value, bound, 63, 0.0, -math.inf, math.inf))
+    influence = np.asarray(a_weight)[..., None] * a._influence + np.asarray(b_weight)[..., None] * b._influence
+    used = (a._influence != 0) | (b._influence != 0)
+    groups = max(int(used.reshape(-1, used.shape[-1]).any(axis=0).sum()), 2)
+    seen = from_influence(value, influence, groups, unseen=bound / 1.9, least=-math.inf).stderr
+    # Close systems differ through the few paths on which they part, so allow for one more than was seen.
+    stderr = np.hypot(seen, bound / math.sqrt(paths)) if paths < math.inf else seen
+    return from_influence(value, influence, groups, stderr=stderr, unseen=bound / 1.9, least=-math.inf)
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Tabular):
+    """The result of ``compare``. It has every figure and curve of the results ``a`` and ``b``, as a minus b."""
+
+    a: Any
+    b: Any
+
+    @property
+    def seed(self) -> int:
+        return int(self.a.seed)
+
+    def _difference(self, a: Estimate, b: Estimate) -> Estimate:
+        if np.shape(a.value) != np.shape(b.value):
+            raise ValueError(f"the figures have {len(a)} and {len(b)} entries, so read them from .a and .b")
+        return _combined(a.value - b.value, a, 1.0, b, -1.0, _paths(self.a, self.b))
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name in ("a", "b"):
+            raise AttributeError(name)
+        first, second = getattr(self.a, name), getattr(self.b, name)
+        if isinstance(first, Estimate):
+            return self._difference(first, second)
+        if not callable(first):
+            raise AttributeError(f"{name} is no figure; read it from .a or .b")
+        return lambda at: self._difference(first(at), second(at))
+
+    def _differences(self, first: Rows, second: Rows) -> Rows:
+        others = dict(second)
+        return [(name, self._difference(figure, others[name])) for name, figure in first if name in others]
+
+    def _rows(self) -> Rows:
+        return self._differences(self.a._rows(), self.b._rows())
+
+    def _all_rows(self) -> Rows:
+        return self._differences(self.a._all_rows(), self.b._all_rows())
+
+    def _caption(self) -> str:
+        return f"a: {self.a.system!r}\nb: {self.b.system!r}\na minus b, seed {self.seed}"
+
+
+def compare(a: Model, b: Model, analysis: Any = simulate, **keywords: Any) -> Comparison:
+    """The differences a minus b, with paired intervals: both systems are run on the same random numbers.
+
+    ``keywords`` are those of the analysis. Curves are paired at ``times``; elsewhere their intervals are safe but wide.
+
+    Examples
+    --------
+    >>> life = mmp.Exponential(mean=1)
+    >>> fast, slow = (mmp.System(life, mmp.Exponential(mean=mean)) for mean in (0.5, 1))
+    >>> round(mmp.compare(fast, slow, cycles=1e6, rng=1).mean_uptime.value, 1)
+    0.5
+    """
+    if (kind := analysis_of(analysis)).call is exact:
+        raise ValueError("exact figures are plain numbers, and need no pairing: subtract them")
+    settings = replace(kind.settings(keywords), curves=True)
+    for system in (a, b):
+        kind.check(system, settings)
+    return Comparison(kind.run(spec_of(a), settings), kind.run(spec_of(b), settings))

@@ -1,0 +1,265 @@
+"""``elasticities``: which parameters matter most. ``slopes`` has the mathematics."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mmp import _checks
+from mmp._analyses.simulate import first_failure, simulate
+from mmp._exact.exact import exact
+from mmp._models.model import Model, spec_of
+from mmp._rare.nearby import nearby_runs
+from mmp._results.estimate import Z_95
+from mmp._running.settings import Settings
+from mmp_kernels.tally import GROUPS
+
+from .analyses import Analysis, analysis_of
+from .parameters import Parameters, of_blocks, of_build
+from .runner import DEFAULT_MAX_TIME, Run, Runner, with_stream
+from .slopes import FIVE_POINTS, SECANT, Figures, Slopes, all_at_once
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DEFAULT_ATOL = 0.02
+_STEP, _EXACT_STEP, _SMALLEST_STEP = 0.25, 0.02, 0.004
+"""The farthest that a parameter moves, in its logarithm: at first, for formulas, and after all halvings."""
+_FOR_THE_STEP = 0.7
+"""Of ``atol``, the share that the error of the step may take before the step is halved."""
+_FIRST_RTOL, _ROUGHEST, _FEWEST_PATHS = 0.05, 0.1, 1024
+"""Of the run at the point itself; and the least that is asked of any other, so that its logarithm is nearly normal."""
+_FIRST_SHARE = 1 / 16
+"""Of the work that independent runs would need, the share in the first round. It shows what common numbers gain."""
+_OUTER = 1 / 4
+"""The work of a run at two steps over that of one at one step. It has an eighth of the weight."""
+_NOISY = 1 / 4
+"""A ranking is within the noise if an interval reaches this share of the largest elasticity on either side."""
+
+
+def elasticities(
+    build: Callable[..., Model] | Model,
+    at: Mapping[str, Any] | None = None,
+    analysis: Any = simulate,
+    *,
+    vary: Iterable[Any] | None = None,
+    step: float | None = None,
+    atol: float | None = None,
+    **keywords: Any,
+) -> "pd.DataFrame":
+    """By how many percent each figure changes when one parameter rises by one percent.
+
+    Parameters
+    ----------
+    build, at
+        A function that makes the model, and a dict of its parameters' values. Or a ``System`` or a ``Plant`` and no
+        ``at``: the parameters are then the time scales of each block's ``"life"`` and ``"repair"``.
+    analysis
+        ``simulate``, ``first_failure``, ``transient`` or ``exact``.
+    vary
+        The parameters, or the blocks. By default all nonzero numbers, except integers that ``build`` needs whole.
+    step
+        The farthest that a parameter moves: it is multiplied by up to ``exp(step)``. By default mmp chooses it.
+    atol
+        Go on until each elasticity of the ``target`` figure has a 95% interval this narrow on either side. With no
+        ``atol``, ``rtol`` or count, ``atol=0.02`` and ``max_time=60``.
+    **keywords
+        Those of the analysis. ``rtol`` or a count applies to each run, and ``max_time`` to the whole study.
+
+    Returns
+    -------
+    DataFrame
+        A row for each parameter, and for each figure its elasticity with ``_stderr``, ``_low`` and ``_high``.
+
+    Examples
+    --------
+    >>> def build(life, repair):
+    ...     return mmp.System(mmp.Exponential(mean=life), mmp.Exponential(mean=repair))
+    >>> mmp.elasticities(build, {"life": 1, "repair": 1}, atol=0.01, rng=1)["mean_uptime"].round(1).to_dict()
+    {'life': 1.3, 'repair': -0.3}
+    """
+    if isinstance(build, Model) and at is not None:
+        if isinstance(at, Mapping) or analysis is not simulate:
+            raise TypeError("a model has no parameters for at; give a function that builds it, or leave at out")
+        analysis = at
+    kind = analysis_of(analysis)
+    settings = kind.settings(keywords)
+    step = None if step is None else _checks.real("step", _checks.positive("step", step), most=1)
+    given = [name for name in ("rtol", kind.noun) if keywords.get(name) is not None]
+    if atol is not None and given:
+        raise ValueError(f"give atol or {given[0]}, not both; got atol={atol} and {given[0]}={keywords[given[0]]}")
+    if atol is None and not given and keywords.get("max_time") is None and kind.call is not exact:
+        settings = replace(settings, max_time=DEFAULT_MAX_TIME)
+    elif keywords.get("max_time") is None:
+        settings = replace(settings, max_time=math.inf)
+    secant = step is not None and atol is None and (bool(given) or kind.call is exact)
+    atol = _checks.positive("atol", atol) if atol is not None else None if given else _DEFAULT_ATOL
+
+    reach = step or (_EXACT_STEP if kind.call is exact else _STEP)
+    if isinstance(build, Model):
+        kind.check(build, settings)
+        parameters = of_blocks(build, vary, reach)
+    else:
+        parameters = of_build(build, at, vary, reach, kind, settings)
+    with Runner(settings) as runner:
+        study = _Study(parameters, kind, replace(settings, by_default=False), runner, secant)
+        slopes = study.to_precision(atol, may_halve=step is None)
+    return _table(study, slopes, atol, settings.seed, isinstance(build, Model))
+
+
+def _figures(run: Run[Any], analysis: Analysis, settings: Settings) -> Figures:
+    result = run(settings)
+    paths = max(result._tally.paths, 1) if result.method == "plain" else math.inf
+    return Figures.of(analysis.figures(result, settings) + analysis.further_figures(result), paths)
+
+
+class _Study:
+    """The *size* of a round is the paths of each run, or 1 / rtol**2 where each run finds its own count."""
+
+    def __init__(
+        self, parameters: Parameters, kind: Analysis, settings: Settings, runner: Runner, secant: bool
+    ) -> None:
+        self.parameters, self._kind, self._settings, self._runner = parameters, kind, settings, runner
+        count = len(parameters.names)
+        self._model = parameters.model(np.zeros(count))
+        self.names = kind.names(settings) + kind.further_names(self._model, settings)
+        self.target = kind.target(self._model, settings)
+        self.of_target = np.array([name.partition("(")[0] == self.target for name in self.names])
+        self._stencil = SECANT if secant else FIVE_POINTS
+        self._directions = np.eye(count) if secant or kind.call is exact else all_at_once(count)
+        self._steps = parameters.reach / max(self._stencil.steps)
+        self._base: Any = None
+        self._rounds = 0
+        self._models = self._build()
+        self._runs: list[Run[Any]] = [partial(kind.run, spec_of(model)) for model in self._models]
+        self._counted = False
+
+    @property
+    def step(self) -> float:
+        return float(self._steps.max()) * max(self._stencil.steps)
+
+    def _build(self) -> list[Model]:
+        """Parameters that can each move alone may be refused together. Then all the steps shrink."""
+        try:
+            moves = [direction * self._steps * x for direction in self._directions for x in self._stencil.steps]
+            return [self.parameters.model(move) for move in moves]
+        except ValueError:
+            if self.step / 2 < _SMALLEST_STEP:
+                raise
+            self._steps = self._steps / 2
+            return self._build()
+
+    def _prepare(self, atol: float) -> float:
+        """Choose how the runs are made, from one at the point itself. Returns the size of the first round."""
+        kind, settings = self._kind, replace(self._settings, rtol=_FIRST_RTOL)
+        if self._base is None:
+            (self._base,) = self._runner.map([(partial(kind.run, spec_of(self._model)), settings)], share=0.1)
+        figures = _figures(lambda _: self._base, kind, settings)
+        with np.errstate(all="ignore"):
+            error = Z_95 * np.nanmax(
+                (figures.stderr / figures.value)[self.of_target & (figures.value > 0)], initial=1e-9
+            )
+        wanted = atol * self._steps.min() * math.sqrt(len(self._directions) / _FIRST_SHARE)
+        size = 1 / min(wanted, _ROUGHEST * math.sqrt(_OUTER)) ** 2
+        paths, specs = self._base._tally.paths * min(error, 1) ** 2 * size, [spec_of(x) for x in self._models]
+        if shared := nearby_runs(self._base, specs, replace(settings, max_time=self._runner.time_left / 8)):
+            self._runs, self._counted = list(shared[0]), True
+            return max(paths, 2 * shared[1] / len(self._directions), GROUPS)
+        self._runs = [partial(kind.run, spec) for spec in specs]
+        # With a count, first_failure would follow every run to its end, however early its times are.
+        self._counted = self._base.method == "plain" and not (kind.call is first_failure and settings.times.size)
+        return max(paths, _FEWEST_PATHS / _OUTER) if self._counted else size
+
+    def _sized(self, size: float | None) -> Settings:
+        if size is None:
+            return self._settings
+        if self._counted:
+            return replace(self._settings, count=GROUPS * math.ceil(size / GROUPS), rtol=None, target=None)
+        return replace(self._settings, rtol=size**-0.5)
+
+    def _round(self, size: float | None) -> tuple[Slopes, float]:
+        """And the size that its runs had, which may be more than was asked."""
+        steps, tasks = self._stencil.steps, []
+        for number, run in enumerate(self._runs):
+            direction, place = divmod(number, len(steps))
+            own = self._sized(size and size * (_OUTER if abs(steps[place]) > 1 else 1))
+            tasks.append((partial(_figures, run, self._kind), with_stream(own, self._rounds, direction)))
+        runs, self._rounds = self._runner.map(tasks), self._rounds + 1
+        if size and not self._counted:
+            with np.errstate(all="ignore"):
+                errors = np.array([(run.stderr / run.value)[self.of_target] for run in runs[1 :: len(steps)]])
+                size = max(size, np.nanmin(1 / np.mean((Z_95 * errors) ** 2, axis=0), initial=1e12))
+        return Slopes.of(runs, self._directions, self._steps, self._stencil), size or 0.0
+
+    def _worst(self, values: np.ndarray) -> float:
+        return float(np.nanmax(values[:, self.of_target], initial=0))
+
+    def to_precision(self, atol: float | None, may_halve: bool) -> Slopes:
+        """Without ``atol``, one round of the runs that the user has sized."""
+        size = self._prepare(atol) if atol and self._kind.call is not exact else None
+        start, (slopes, size_done) = time.monotonic(), self._round(size)
+        last = slopes
+        while not (self._runner.was_cut or self._stencil is SECANT):
+            seconds, noise = time.monotonic() - start, self._worst(slopes.variance)
+            allowed = atol / slopes.multiplier if atol else max(math.sqrt(noise), _DEFAULT_ATOL / 2)
+            if self._worst(slopes.step_error(doubt=3)) > _FOR_THE_STEP * allowed:
+                if may_halve and self.step / 2 >= _SMALLEST_STEP and seconds < self._runner.time_left:
+                    self._steps = self._steps / 2
+                    self._models = self._build()
+                    self._runs = [partial(self._kind.run, spec_of(model)) for model in self._models]
+                    return self.to_precision(atol, may_halve)
+                if self._worst(slopes.step_error(doubt=3)) > allowed:
+                    break
+            if size is None or not noise or self._worst(slopes.stderr) <= allowed:
+                break
+            wanted = max(allowed**2 - self._worst(slopes.step_error(doubt=2)) ** 2, allowed**2 / 4) * 0.9
+            growth = self._worst(last.variance) * max(1 / wanted - 1 / noise, 0.25 / noise)
+            if (growth := min(max(growth, 0.5), 64, 0.8 * self._runner.time_left / seconds)) < 0.5:
+                self._runner.was_cut = True
+                break
+            start, (last, size_done) = time.monotonic(), self._round(size_done * growth)
+            if (np.isnan(last.variance) <= np.isnan(slopes.variance))[:, self.of_target].all():
+                slopes = slopes.merged(last, noise / (noise + self._worst(last.variance)))
+            else:
+                break
+        self.was_cut = self._runner.was_cut
+        return slopes
+
+
+def ranking_is_noise(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> bool:
+    return len(values) > 1 and np.nanmax(high - low, initial=0) / 2 > _NOISY * np.nanmax(abs(values), initial=0) > 0
+
+
+def _table(study: _Study, slopes: Slopes, atol: float | None, seed: int, by_block: bool) -> "pd.DataFrame":
+    import pandas as pd
+
+    value, reach, names = slopes.value, slopes.multiplier * slopes.stderr, study.parameters.names
+    cells = np.stack([value, slopes.stderr, value - reach, value + reach], axis=-1)
+    index = pd.MultiIndex.from_tuples(names, names=["block", "law"]) if by_block else pd.Index(names, name="parameter")
+    columns = [name + suffix for name in study.names for suffix in ("", "_stderr", "_low", "_high")]
+    table = pd.DataFrame(cells.reshape(len(names), -1), index, columns)
+    figures = np.flatnonzero(study.of_target)
+    table.attrs.update(seed=seed, target=study.names[figures[-1]], step=study.step)
+
+    widest = np.nanmax(reach[:, figures], initial=0)
+    missing = np.isnan(value[:, figures]).all()
+    if study.was_cut and (missing or not atol or widest > atol):
+        _checks.warn("max_time ran out before the precision was reached; the intervals show the precision there is")
+    elif missing:
+        _checks.warn(f"{study.target} has no elasticity, since it was zero or had no value in some runs")
+    elif atol and widest > atol:
+        _checks.warn(
+            f"{study.target} is not smooth enough for atol={atol:g} at a step of {study.step:.3g}, so the intervals "
+            "cannot be trusted; it may jump near this point, as where dates coincide"
+        )
+    if noisy := [figure for figure in figures if ranking_is_noise(*cells[:, figure, [0, 2, 3]].T)]:
+        _checks.warn(
+            f"the ranking by {study.names[noisy[0]]} is within the noise: the largest elasticity is "
+            f"{np.nanmax(abs(value[:, noisy[0]])):.2g}, and the intervals reach {np.nanmax(reach[:, noisy[0]]):.2g} on "
+            "either side; give a smaller atol, or another target"
+        )
+    return table

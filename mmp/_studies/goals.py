@@ -1,0 +1,182 @@
+"""What ``optimize`` seeks: a goal and bounds, as functions of a run that are to be small."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmp import _checks
+from mmp._exact.exact import exact
+from mmp._models.model import Model, spec_of
+from mmp._results.estimate import Estimate, certain, complement, relative_error
+from mmp._running.settings import Settings
+
+from .analyses import Analysis
+from .ranges import is_number
+
+_COMPLEMENTS = {
+    "availability": "unavailability",
+    "mean_availability": "mean_unavailability",
+    "reliability": "unreliability",
+    "reliability_from_new": "unreliability_from_new",
+}
+"""A chance near 1 is sought and bounded through its complement, which has the digits."""
+_GOAL = "goal"
+"""The column of a goal that is a function."""
+_BOUND_RTOL = 0.01
+"""A bounded figure is not taken to a finer precision than this for its own sake."""
+_NEAR = 0.7
+"""In its logarithm: a figure that is surely further from its bound needs no precision."""
+
+
+class Figure(NamedTuple):
+    name: str
+    """As a column of a sweep."""
+    attribute: str
+    """What is read of a result. It is the complement, if the figure has one."""
+    place: int | None
+    """Among the times."""
+
+    @property
+    def is_complement(self) -> bool:
+        return self.name.partition("(")[0] != self.attribute
+
+    def read(self, result: Any, times: np.ndarray) -> Estimate:
+        found = getattr(result, self.attribute)
+        found = found(times) if callable(found) else found
+        return found if self.place is None else found[self.place]
+
+
+class Bound(NamedTuple):
+    figure: Figure
+    limit: float
+    sign: int
+    """1 if the figure, as it is read, must be at most the limit; -1 if at least."""
+
+
+def _log(figure: Estimate) -> tuple[float, float]:
+    """And its standard error. A figure of which nothing was seen counts as far below its upper bound."""
+    value = figure.value if figure.value != 0 else max(figure.high / 100, 1e-300)
+    return math.log(value), min(figure.stderr / value, 3.0)
+
+
+class Measured(NamedTuple):
+    result: Any
+    figures: dict[Figure, Estimate]
+    work: float
+    """What the run would have taken for an ``rtol`` of 1."""
+
+
+class Goal:
+    def __init__(
+        self, minimize: Any, maximize: Any, subject_to: Any, model: Model, analysis: Analysis, settings: Settings
+    ) -> None:
+        if (minimize is None) == (maximize is None):
+            raise TypeError(
+                "give either minimize= or maximize=: a figure's name, or a function of a point and its result"
+            )
+        if not isinstance(subject_to, Mapping | None):
+            raise TypeError(f"subject_to must be a dict with (low, high) for each figure, got {subject_to!r:.80}")
+        self._analysis, self._times = analysis, settings.times
+        self._names = analysis.names(settings) + analysis.further_names(model, settings)
+        goal, self._sign = (minimize, 1) if maximize is None else (maximize, -1)
+        self._function: Callable[[dict[str, Any], Any], Any] | None = goal if callable(goal) else None
+        self._figure = None if callable(goal) else self._find("the goal", goal)
+        self._bounds = [bound for name, ends in (subject_to or {}).items() for bound in self._bounds_of(name, ends)]
+        self.figures = list(dict.fromkeys([*filter(None, [self._figure]), *(bound.figure for bound in self._bounds)]))
+        usual = [
+            "cost_rate",
+            "mean_cost",
+            *(x.attribute for x in self.figures),
+            "mean_unavailability",
+            "unavailability",
+        ]
+        known = [x for x in usual if any(name.partition("(")[0] == x for name in self._names)]
+        own = self._figure.attribute if self._figure else next(iter(known), None)
+        self.target = settings.target or own or analysis.target(model, settings)
+        """The figure that each run's precision is about."""
+        self.columns = [_GOAL] * callable(goal) + [figure.name for figure in self.figures]
+
+    def _find(self, role: str, name: Any) -> Figure:
+        matches = [x for x in self._names if isinstance(name, str) and name in (x, x.partition("(")[0])]
+        if len(matches) != 1:
+            hint = "; a cost needs a model with costs=" * (name in ("cost_rate", "mean_cost") and not matches)
+            raise ValueError(
+                f"{role} must be one of the figures {', '.join(matches or self._names)}; got {name!r}{hint}"
+            )
+        curve, _, time = matches[0].partition("(")
+        place = [x for x in self._names if x.startswith(f"{curve}(")].index(matches[0]) if time else None
+        return Figure(matches[0], _COMPLEMENTS.get(curve, curve), place)
+
+    def _bounds_of(self, name: Any, ends: Any) -> list[Bound]:
+        figure = self._find("each key of subject_to", name)
+        if not (isinstance(ends, tuple | list) and len(ends) == 2):
+            raise TypeError(f"the bounds on {name} must be (low, high), with None for an open end; got {ends!r:.80}")
+        low = 0.0 if ends[0] in (None, -math.inf) else _checks.real(f"the low bound on {name}", ends[0])
+        high = (
+            math.inf if ends[1] in (None, math.inf) else _checks.real(f"the high bound on {name}", ends[1], least=low)
+        )
+        low, high = (1 - high, 1 - low if low > 0 else math.inf) if figure.is_complement else (low, high)
+        if high <= 0:
+            raise ValueError(f"no design can meet the bounds {ends!r} on {name}")
+        return [Bound(figure, limit, sign) for limit, sign in ((low, -1), (high, 1)) if 0 < limit < math.inf]
+
+    def measuring(self) -> "Measuring":
+        return Measuring(self._analysis, self.figures, self._bounds)
+
+    def outcome(self, model: Model, measured: Measured) -> Any:
+        """The result, as the user knows it."""
+        return exact(model) if self._analysis.call is exact else measured.result
+
+    def score(self, point: dict[str, Any], model: Model, measured: Measured) -> tuple[np.ndarray, dict[str, Estimate]]:
+        """[value or standard error, function] of the goal and each bound, and the figures by column."""
+        figures = measured.figures
+        shown = {x.name: complement(own) if x.is_complement else own for x, own in figures.items()}
+        if self._figure:
+            value, error = _log(figures[self._figure])
+            value *= -1 if self._figure.is_complement else 1
+        else:
+            shown = {_GOAL: self._called(point, model, measured)} | shown
+            value, error = shown[_GOAL].value, shown[_GOAL].stderr
+        pairs = [(self._sign * value, error)]
+        for figure, limit, sign in self._bounds:
+            value, error = _log(figures[figure])
+            pairs.append((sign * (value - math.log(limit)), error))
+        return np.array(pairs).T, shown
+
+    def _called(self, point: dict[str, Any], model: Model, measured: Measured) -> Estimate:
+        assert self._function is not None
+        found = self._function(dict(point), self.outcome(model, measured))
+        if isinstance(found, Estimate | np.ndarray) and np.shape(found) == (1,):
+            found = found[0]
+        if not (is_number(found) or (isinstance(found, Estimate) and not np.ndim(found.value))):
+            raise TypeError(f"the goal must return one number or Estimate, got {found!r:.80}")
+        return found if isinstance(found, Estimate) else certain(float(found))
+
+
+@dataclass(frozen=True)
+class Measuring:
+    """The part of the work that goes to a worker. The goal's function stays with the caller."""
+
+    analysis: Analysis
+    figures: list[Figure]
+    bounds: list[Bound]
+
+    def __call__(self, model: Model, settings: Settings) -> Measured:
+        """A figure near its bound gets a run of its own, if the first leaves it too rough."""
+        spec, times = spec_of(model), settings.times
+        half = replace(settings, max_time=settings.max_time / (1 + bool(self.bounds)))
+        result = self.analysis.run(spec, half)
+        figures = {figure: figure.read(result, times) for figure in self.figures}
+        for figure, limit, _ in self.bounds if settings.rtol else ():
+            rtol, (value, error) = max(settings.rtol or 0, _BOUND_RTOL), _log(figures[figure])
+            if figure.attribute == settings.target or relative_error(figures[figure]) <= 2 * rtol:
+                continue
+            if not abs(value - math.log(limit)) > _NEAR + 3 * error:
+                own = self.analysis.run(spec, replace(half, rtol=rtol, target=figure.attribute))
+                figures[figure] = figure.read(own, times)
+        if self.analysis.call is exact and (missing := [x.name for x, own in figures.items() if math.isnan(own.value)]):
+            raise _checks.NoFormulaError(f"no formula gives the {missing[0]} of {model!r}; optimize by simulation")
+        return Measured(result, figures, result._tally.events * (settings.rtol or 0) ** 2)

@@ -1,0 +1,101 @@
+"""What ``elasticities`` varies: the parameters of a ``build``, or the laws of a model's blocks."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmp._laws.stretched import Stretched
+from mmp._models.model import Model
+from mmp._models.plant import Plant
+from mmp._models.system import System
+from mmp._running.settings import Settings
+
+from .analyses import Analysis
+from .sweep import built
+
+_SMALLEST_STEP = 0.005
+"""A parameter that cannot move so far either way is at the end of what ``build`` takes."""
+
+
+class Parameters(NamedTuple):
+    names: list[Any]
+    model: Callable[[np.ndarray], Model]
+    """With each parameter multiplied by the exponential of its entry."""
+    reach: np.ndarray
+    """How far each can go by itself, either way."""
+
+
+def _listed(vary: Any) -> list[Any]:
+    return list(dict.fromkeys([vary] if isinstance(vary, str) else vary))
+
+
+def of_build(build: Any, at: Any, vary: Any, reach: float, analysis: Analysis, settings: Settings) -> Parameters:
+    if not callable(build):
+        raise TypeError(f"build must be a function that returns a system, or a System or a Plant, got {build!r:.80}")
+    if not isinstance(at, Mapping):
+        raise TypeError(f"at must be a dict with a value for each parameter of build, got {at!r:.80}")
+    numeric = [name for name, x in at.items() if isinstance(x, numbers.Real) and not isinstance(x, bool) and x != 0]
+
+    def model(names: Sequence[str], logs: Any) -> Model:
+        moved = {name: at[name] * math.exp(log) for name, log in zip(names, logs, strict=True) if log}
+        return built(build, {**at, **moved}, analysis, settings)
+
+    def reach_of(name: str, far: float) -> float:
+        try:
+            model([name], [far]), model([name], [-far])
+        except (TypeError, ValueError):
+            if far / 2 < _SMALLEST_STEP:
+                raise
+            return reach_of(name, far / 2)
+        return far
+
+    model([], [])
+    reaches = {}
+    for name in numeric if vary is None else _listed(vary):
+        if name not in numeric:
+            raise ValueError(
+                f"vary must name parameters that are nonzero numbers in at, one of {numeric}; got {name!r}"
+            )
+        try:
+            reaches[name] = reach_of(name, reach)
+        except (TypeError, ValueError):
+            if vary is not None or not isinstance(at[name], numbers.Integral):
+                raise
+    if not reaches:
+        raise ValueError(f"at has no parameter that can be varied, got {dict(at)}")
+    return Parameters(list(reaches), lambda logs: model(list(reaches), logs), np.array(list(reaches.values())))
+
+
+def _stretched(laws: Any, log: float) -> Any:
+    if isinstance(laws, tuple):
+        return tuple(_stretched(law, log) for law in laws)
+    return Stretched(laws, math.exp(log)) if laws is not None and log else laws
+
+
+def of_blocks(model: Model, vary: Any, reach: float) -> Parameters:
+    if not isinstance(model, System | Plant):
+        raise TypeError(f"a Process has no blocks, so give a function that builds it, and at; got {model!r:.80}")
+    systems: Mapping[str, System] = model.blocks if isinstance(model, Plant) else {"system": model}
+    names = [(block, law) for block in systems for law in ("life", "repair")]
+    if vary is not None:
+        wanted = [vary] if vary in names else _listed(vary)
+        if not wanted or any(item not in systems and item not in names for item in wanted):
+            raise ValueError(f"vary must name blocks, or pairs such as {names[0]}; got {vary!r:.80}")
+        names = [name for name in names if name in wanted or name[0] in wanted]
+
+    @cache
+    def block_with(name: str, life: float, repair: float) -> System:
+        system = systems[name]
+        return replace(system, life=_stretched(system.life, life), repair=_stretched(system.repair, repair))
+
+    def stretched(logs: np.ndarray) -> Model:
+        given = dict(zip(names, logs.tolist(), strict=True))
+        blocks = {x: block_with(x, given.get((x, "life"), 0.0), given.get((x, "repair"), 0.0)) for x in systems}
+        return replace(model, blocks=blocks) if isinstance(model, Plant) else blocks["system"]
+
+    return Parameters(names, stretched, np.full(len(names), reach))

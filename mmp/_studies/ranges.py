@@ -1,0 +1,67 @@
+"""The ranges of a study's parameters: a pair (low, high), a law, or a list of choices."""
+
+import numbers
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from enum import Enum
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mmp import _checks
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def check_ranges(ranges: Any, forms: str = "a pair (low, high), a law or choices") -> None:
+    if not isinstance(ranges, Mapping) or not ranges:
+        raise TypeError(f"ranges must be a dict with {forms} for each parameter, got {ranges!r:.80}")
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool | Enum)
+
+
+def is_pair(given: Any) -> bool:
+    return isinstance(given, list | tuple) and len(given) == 2 and all(map(is_number, given))
+
+
+def is_choices(given: Any) -> bool:
+    return (isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) == 1) and len(given) > 0
+
+
+def ends_of(name: str, pair: Any) -> tuple[float, float]:
+    low = _checks.real(f"the low end of {name}", pair[0])
+    return low, _checks.real(f"the high end of {name}", pair[1], least=low)
+
+
+@contextmanager
+def hinting_at_choices() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        if "whole number" in str(error):
+            error.add_note("A pair of numbers is a range. For a choice between 1 and 2, give range(1, 3).")
+        raise
+
+
+def _quantiles(name: str, given: Any, p: np.ndarray) -> np.ndarray:
+    if is_pair(given):
+        low, high = ends_of(name, given)
+        return low + (high - low) * p
+    if is_choices(given):
+        return np.fromiter(given, object)[(p * len(given)).astype(int)]
+    if not callable(quantile := getattr(given, "ppf", None) or getattr(given, "icdf", None)):
+        raise TypeError(
+            f"the range of {name} must be a pair (low, high), a law or a list of choices, got {given!r:.80}"
+        )
+    return np.asarray(quantile(p))
+
+
+def points_at(ranges: Mapping[str, Any], shares: np.ndarray) -> "pd.DataFrame":
+    """A point for each row of ``shares``, which has a probability for each range."""
+    import pandas as pd
+
+    columns = zip(ranges.items(), shares.T, strict=True)
+    return pd.DataFrame({name: _quantiles(name, given, p) for (name, given), p in columns})

@@ -1,0 +1,182 @@
+"""``uncertainty``: what doubt in the inputs does to the figures."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mmp import _checks
+from mmp._analyses.simulate import simulate
+from mmp._exact.exact import exact
+from mmp._models.model import Model
+from mmp._results.estimate import Z_95
+from mmp._running import pool
+from mmp._running.settings import Settings
+
+from .analyses import Analysis, analysis_of
+from .points import Points, check_size
+from .ranges import check_ranges, hinting_at_choices, points_at
+from .sweep import built, sweep
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PERCENTILES = 5, 50, 95
+_PILOT = 16
+"""Draws that show how large the spread is, and so how precise each draw must be."""
+_FINEST, _ROUGHEST = 1e-3, 0.05
+_WANTED_NOISE, _LARGE_NOISE = 0.01, 0.1
+"""Shares of the variance. The second widens the spread by 5%."""
+_SWEEP_KEYWORDS = "checkpoint", "common_numbers", "errors"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Uncertainty:
+    """The result of ``uncertainty``.
+
+    Attributes
+    ----------
+    draws
+        The sweep: a row for each draw of the inputs.
+    seed
+        Give it as ``rng`` to repeat the study.
+    """
+
+    draws: "pd.DataFrame"
+    seed: int
+    _figures: tuple[str, ...]
+    _target: str
+    """The column that the precision was about."""
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each figure: its ``mean``, ``std`` and percentiles over the draws, and the share of its variance
+        that is only the simulation's ``noise``."""
+        import pandas as pd
+
+        rows = [_summary(self.draws, name) for name in self._figures]
+        columns = ["mean", "std", *(f"{percent}%" for percent in _PERCENTILES), "noise"]
+        return pd.DataFrame(rows, pd.Index(self._figures, name="figure"), columns)
+
+    def __repr__(self) -> str:
+        return f"{len(self.draws):,} draws, seed {self.seed}\n{self.to_frame().to_string(float_format='{:.6g}'.format)}"
+
+    def _repr_html_(self) -> str:
+        return str(self.to_frame().to_html())
+
+
+def _summary(draws: "pd.DataFrame", name: str) -> list[float]:
+    """Of the draws that have the figure."""
+    values, stderr = draws.loc[draws[name].notna(), [name, f"{name}_stderr"]].to_numpy(float).T
+    if values.size < 2:
+        return [math.nan] * (len(_PERCENTILES) + 3)
+    with np.errstate(all="ignore"):
+        std = values.std(ddof=1)
+        noise = np.fmin(np.mean((stderr / std) ** 2), 1.0) if stderr.any() else 0.0
+        return [values.mean(), std, *np.percentile(values, _PERCENTILES), noise]
+
+
+def _rtol_for(pilot: "pd.DataFrame", columns: list[str]) -> float:
+    """So that the noise is a small share of the variance."""
+    with np.errstate(all="ignore"):
+        values, stderr = (pilot[[name + end for name in columns]].to_numpy(float) for end in ("", "_stderr"))
+        spread = np.maximum(values.var(axis=0, ddof=1) - np.mean(stderr**2, axis=0), 0) / np.mean(values**2, axis=0)
+    wanted = Z_95 * math.sqrt(_WANTED_NOISE * np.nanmin(spread, initial=math.inf))
+    return float(f"{min(max(wanted, _FINEST), _ROUGHEST):.1g}")
+
+
+def _checked(
+    build: Callable[..., Model], points: Points, analysis: Analysis, settings: Settings, strict: bool
+) -> Model:
+    """The first model that can be built. If ``strict``, all must be."""
+    first = None
+    with hinting_at_choices():
+        for number in range(points.size):
+            try:
+                model = built(build, points[number], analysis, settings)
+                first = first or model
+            except (TypeError, ValueError):
+                if strict or (first is None and number == points.size - 1):
+                    raise
+    assert first is not None
+    return first
+
+
+def uncertainty(
+    build: Callable[..., Model], ranges: Any, analysis: Any = simulate, *, n: int = 256, **keywords: Any
+) -> Uncertainty:
+    """The spread of each figure when the parameters of ``build`` are in doubt.
+
+    Parameters
+    ----------
+    build
+        Makes a ``System``, a ``Plant`` or a ``Process``.
+    ranges
+        For each parameter a pair of numbers (low, high), a law, or a list of choices that are equally likely. Or a
+        DataFrame or a list of dicts with a draw in each row, such as a bootstrap or a posterior; all its rows are run.
+    analysis
+        ``simulate``, ``first_failure``, ``transient`` or ``exact``.
+    n
+        How many draws to make from the ranges, as a Latin hypercube.
+    **keywords
+        Those of ``sweep``, but ``max_time`` is for the whole study. With no ``rtol`` and no count, each draw gets the
+        precision that the spread of the ``target`` figure calls for.
+
+    Returns
+    -------
+    Uncertainty
+        ``to_frame()`` has each figure's percentiles, and ``draws`` the sweep.
+
+    Examples
+    --------
+    >>> def build(life):
+    ...     return mmp.System(mmp.Exponential(mean=life), mmp.Exponential(mean=1), units=1)
+    >>> table = mmp.uncertainty(build, {"life": (100, 200)}, n=64, rng=1).to_frame()
+    >>> table.loc["mean_uptime", ["5%", "95%"]].round(-1).between(100, 200).all().item()
+    True
+    """
+    from scipy.stats import qmc
+
+    if not callable(build):
+        raise TypeError(f"build must be a function that returns a system, got {build!r:.80}")
+    if keywords.get("checkpoint") is not None and keywords.get("rng") is None:
+        raise ValueError("a checkpoint needs rng= here, so that the same draws are made again")
+    keywords["rng"] = seed = _checks.seed_of(keywords.get("rng"))
+    kind, n = analysis_of(analysis), _checks.whole("n", n, least=2)
+    settings = kind.settings({name: x for name, x in keywords.items() if name not in _SWEEP_KEYWORDS})
+    if isinstance(ranges, Mapping) or not (isinstance(ranges, list | tuple) or hasattr(ranges, "columns")):
+        check_ranges(ranges)
+        check_size(n)
+        ranges = points_at(ranges, qmc.LatinHypercube(len(ranges), rng=seed).random(n))
+    if (points := Points(ranges)).size < 2:
+        raise ValueError("a spread needs at least two draws, got one")
+
+    model = _checked(build, points, kind, settings, strict=keywords.get("errors") != "record")
+    target = kind.target(model, settings)
+    names = kind.names(settings) + kind.further_names(model, settings)
+    columns = [name for name in names if name.partition("(")[0] == target]
+
+    keywords.setdefault("common_numbers", False)  # or all the draws would share one error, which no spread shows
+    runs, max_time = points.size, keywords.pop("max_time", None)
+    chooses = kind.call is not exact and keywords.get("rtol") is None and settings.count is None
+    if max_time is not None:
+        workers = min(pool.workers(settings.executor, settings.threads), runs)
+        keywords["max_time"] = max_time * workers / (runs + _PILOT * chooses)
+    if chooses:
+        first = [points[number] for number in np.linspace(0, runs - 1, min(_PILOT, runs)).astype(int)]
+        rough: dict[str, Any] = keywords | {"rtol": _ROUGHEST, "checkpoint": None, "errors": "record"}
+        with _checks.collected_warnings(), warnings.catch_warnings(action="ignore"):
+            pilot = sweep(build, first, analysis, **rough)
+        keywords["rtol"] = _rtol_for(pilot, columns)
+    draws = sweep(build, ranges, analysis, **keywords)
+
+    figures = tuple(name for name in draws if f"{name}_stderr" in draws and name not in points.names)
+    result = Uncertainty(draws, seed, figures, columns[-1] if columns[-1] in figures else figures[0])
+    if (noise := result.to_frame()["noise"].reindex(columns)).max() > _LARGE_NOISE:
+        _checks.warn(
+            f"{noise.max():.0%} of the variance of {noise.idxmax()} is the simulation's own noise, so its percentiles "
+            f"are too far apart; give a smaller rtol or more {kind.noun}, or a target that the inputs move"
+        )
+    return result
