@@ -16,6 +16,7 @@ SECTIONS = (
     "rare",
     "rare_models",
     "real_plants",
+    "studies",
     "process",
     "compiling",
 )

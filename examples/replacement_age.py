@@ -1,7 +1,5 @@
 """The best age at which to replace the units of a 2-out-of-3 with one crew. The laws and costs are illustrative."""
 
-import numpy as np
-
 import mmp
 from _figures import save
 
@@ -15,13 +13,14 @@ def build(age: float | None) -> mmp.System:
 
 
 def main() -> None:
-    table = mmp.sweep(build, {"age": np.arange(250, 1250, 50.0)}, rtol=0.003, target="cost_rate", rng=1)
-    best = table.loc[table["cost_rate"].idxmin()]
+    best = mmp.optimize(build, {"age": (250, 1200)}, minimize="cost_rate", rtol=0.003, rng=1)
     never = mmp.simulate(build(None), rtol=0.003, target="cost_rate", rng=1).cost_rate
-    print(f"Replacing at age {best['age']:g} costs {best['cost_rate']:.2f} an hour; running to failure costs {never}.")
-    ax = mmp.plot.sweep(table, y="cost_rate")
+    print(f"Replacing at age {best.point['age']:.0f} costs {best.result.cost_rate} an hour.")
+    print(f"Running to failure costs {never}.")
+    ax = mmp.plot.sweep(best.table, y="cost_rate")
+    ax.plot(best.point["age"], best.result.cost_rate.value, "o", color="black")
     ax.axhline(never.value, color="black", linestyle="--")
-    ax.set(title="cost an hour; dashed: no replacement", xlabel="age at replacement, hours")
+    ax.set(title="cost an hour; dot: the best; dashed: no replacement", xlabel="age at replacement, hours")
     save(ax.figure, "replacement_age")
 
 

@@ -21,6 +21,7 @@ import mmp
 import random_plants
 import random_processes
 import random_references
+import random_slopes
 import random_systems
 import random_wide
 from mmp._results.estimate import student
@@ -42,6 +43,7 @@ KINDS = {
     "systems": (random_systems.draw_case, 0.4),
     "wide": (random_wide.draw_case, 0.05),
     "processes": (random_processes.draw_case, 0.03),
+    "slopes": (random_slopes.draw_case, 0.3),
 }
 """Where each kind of case comes from, and how many there are for each of ``size``."""
 CURVES = "reliability", "unreliability"
@@ -156,6 +158,39 @@ def answers_for(case, number, seed, rtol=0.03, max_time=2.0, kind="case", only="
     return answers
 
 
+def slopes_for(case, number, seed, atol=0.05, max_time=2.0, kind="slopes", only=""):
+    """One study of elasticities, which gets three times as long as a call."""
+    (call, target), rng = case.question.split("."), np.random.default_rng([seed, number, 8])
+    keywords = {"times": [case.mission]} if call == "transient" or target in CURVES else {}
+    keywords |= {"target": target, "atol": atol, "max_time": 3 * max_time, "rng": int(rng.integers(2**31))}
+    if cut := rng.random() < CUT:
+        keywords |= {"atol": OUT_OF_REACH, "max_time": max_time * random_systems.between(rng, 0.1, 1)}
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        start = time.perf_counter()
+        table = mmp.elasticities(*case.arguments, call, threads=1, progress=False, **keywords)
+        seconds = time.perf_counter() - start
+    warning, name = "; ".join(str(x.message) for x in caught), f"{kind} {number} of seed {seed}, target={case.question}"
+    options, column, answers = frozenset({"elasticities", *["cut short"] * cut}), table.attrs["target"], []
+    for row, truth in case.truth.items():
+        value, stderr = table.loc[row, [column, f"{column}_stderr"]]
+        found = mmp.Estimate(value, stderr, student, (value, stderr, 63, 0.0, -math.inf, math.inf))
+        answers.append(
+            Answer(
+                f"{name}, {row}",
+                f"elasticity of {target}",
+                not answers,
+                found,
+                truth,
+                1e-5,
+                "",
+                warning,
+                seconds,
+                options,
+            )
+        )
+    return answers
+
+
 def summary(title, groups):
     """Warnings are counted by call, without those cut short on purpose. The first count leaves out ``ONLY_PLAIN``."""
     columns = "answers", "wrong", "warned", "all warned", "disowned", "coverage", "accelerated", "seconds"
@@ -192,7 +227,7 @@ def report(answers):
 def audit_case(task, show_warnings=False, **options):
     kind, seed, number = task
     case = KINDS[kind][0](seed, number)
-    answers = answers_for(case, number, seed, kind=kind, **options)
+    answers = (slopes_for if kind == "slopes" else answers_for)(case, number, seed, kind=kind, **options)
     warned = [
         x for x in answers if show_warnings and x.warning and x.main and not x.options & {"cut short", ONLY_PLAIN}
     ]

@@ -6,6 +6,7 @@ import runpy
 import subprocess
 import sys
 import zipfile
+from operator import attrgetter
 from pathlib import Path
 
 import matplotlib
@@ -15,6 +16,7 @@ import mmp
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NAMES = [*mmp.__all__, "Plant.from_frame"]
 SCRIPTS = sorted(path for path in (ROOT / "examples").glob("*.py") if not path.name.startswith("_"))
 
 
@@ -57,9 +59,9 @@ def test_links_lead_somewhere(page):
             assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
 
 
-@pytest.mark.parametrize("name", [name for name in mmp.__all__ if ">>>" in (getattr(mmp, name).__doc__ or "")])
+@pytest.mark.parametrize("name", [name for name in NAMES if ">>>" in (attrgetter(name)(mmp).__doc__ or "")])
 def test_docstring_examples(name):
-    test = doctest.DocTestParser().get_doctest(getattr(mmp, name).__doc__, {"mmp": mmp}, name, None, None)
+    test = doctest.DocTestParser().get_doctest(attrgetter(name)(mmp).__doc__, {"mmp": mmp}, name, None, None)
     assert doctest.DocTestRunner().run(test).failed == 0
 
 

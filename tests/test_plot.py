@@ -216,6 +216,31 @@ def test_tornado_puts_the_largest_elasticity_on_top():
     assert_tornado(given, table[::-1], "mean_uptime")
 
 
+def test_tornado_by_block_shows_the_target_and_what_is_noise():
+    plant = mmp.Plant({r"$\a{$": SYSTEM, "b": (mmp.Exponential(mean=1e9), SYSTEM.repair)})
+    table = mmp.elasticities(plant, target="unavailability", atol=0.05, rng=1)
+    ax = mmp.plot.tornado(table, most=3)
+    ax.figure.canvas.draw()
+    assert (ax.get_xlabel(), ax.get_title()) == ("elasticity of unavailability", "")
+    assert {tick.get_text() for tick in ax.get_yticklabels()[1:]} == {r"$\a{$, life", r"$\a{$, repair"}
+    assert [bar.get_alpha() for bar in ax.patches] == [0.3, None, None]
+    assert "within the noise" in mmp.plot.tornado(table.loc[["b"]]).get_title()
+
+
+@pytest.mark.parametrize("lives", [(1, 1.5), (0.1, 30)])
+def test_uncertainty_draws_every_draw_and_the_percentiles(lives):
+    result = mmp.uncertainty(build, {"life": lives, "repair": [0.5]}, n=40, cycles=1e4, rng=1)
+    ax = mmp.plot.uncertainty(result, "unavailability")
+    ax.figure.canvas.draw()
+    assert sum(bar.get_height() for bar in ax.patches) == 40
+    row = result.to_frame().loc["unavailability"]
+    assert [line.get_xdata()[0] for line in ax.lines[:3]] == row[["5%", "50%", "95%"]].tolist()
+    with pytest.raises(ValueError, match="figure must be one of"):
+        mmp.plot.uncertainty(result, "mttf")
+    with pytest.raises(TypeError, match=r"result of mmp\.uncertainty"):
+        mmp.plot.uncertainty(result.draws)
+
+
 def test_tornado_of_sobol_indices():
     table = mmp.sobol_indices(build, {"repair": (0.5, 2), "life": (1, 1.1)}, n=16, cycles=1000, rng=1)
     assert_tornado(mmp.plot.tornado(table, "mean_downtime"), table.loc["mean_downtime"][::-1], "total_order")

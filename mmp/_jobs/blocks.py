@@ -17,7 +17,7 @@ from mmp_kernels.tally import COARSE_BINS, COUNT, DOWN, GROUPS, STATES, STEPS, U
 from mmp_kernels.tools.baton import NO_BATON
 
 from .books import close_accounts, empty_books, with_books
-from .lanes import Lanes
+from .lanes import Lanes, cost_of
 from .missions import Missions
 from .packing import NEW, RESTORED
 from .warm_up import Settling, rough_events
@@ -45,13 +45,17 @@ class CycleJob:
         self.noun = "runs" if from_new else "cycles"
         self._spec, self._settings = spec, settings.local()
         self._times, self._from_new, self._horizon = times, from_new, horizon
-        self._lanes = Lanes(spec, settings.key, self._start)
         self._baton = NO_BATON if settings.baton is None else settings.baton
-        self.cost = self._lanes.cost
+        self.cost = cost_of(spec)
 
     @property
     def _start(self) -> int:
         return NEW if self._from_new else RESTORED
+
+    @cached_property
+    def _lanes(self) -> Lanes:
+        """Made only once chunks are cut, since another method may answer."""
+        return Lanes(self._spec, self._settings.key, self._start)
 
     @cached_property
     def _events(self) -> float:
@@ -74,7 +78,7 @@ class CycleJob:
 
     def chunk_count(self, count: int) -> int:
         # Lanes that finish early wait for the last, so a lane should have many paths if there are enough.
-        events = (self._events + self._spec.states - 1) * self.cost
+        events = (self._events + self._spec.states - 1) * self._lanes.cost
         return driver.chunk_count(count, events / _LARGER, least=min(GROUPS * 512, max(count // 2, GROUPS * 16)))
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
@@ -136,7 +140,7 @@ class ReplicationJob(CycleJob):
         return 2 ** min(round(math.log2(leg / events)), 26)
 
     def chunk_count(self, count: int) -> int:
-        return driver.chunk_count(count, (self._events + 2) * self.cost / _LARGER, least=self.multiple)
+        return driver.chunk_count(count, (self._events + 2) * self._lanes.cost / _LARGER, least=self.multiple)
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         settings, lanes = self._settings, self._lanes

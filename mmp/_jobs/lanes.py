@@ -40,7 +40,7 @@ def fits(spec: PlantSpec) -> bool:
     return not ageless and sum(block.stock.size + block.units for block in spec.blocks if block.stock) <= _MOST_PARTS
 
 
-def _cost(spec: PlantSpec) -> float:
+def cost_of(spec: PlantSpec) -> float:
     """Measured: 5 ns a transition and 0.2 more for each unit, where the general kernel takes 38."""
     aged = spec.maintained and any(care.q or care.endless for care in spec.cares)
     return 0.13 + 0.005 * (spec.states - 1) + 0.1 * spec.is_plant + 0.05 * spec.maintained + 0.5 * aged
@@ -97,7 +97,7 @@ class Lanes:
     """Makes the lanes of each chunk, and turns them."""
 
     def __init__(self, spec: PlantSpec, key: int, start: int = NEW) -> None:
-        self._spec, self.tables, self.cost = spec, pack(spec.laws, spec.clock), _cost(spec)
+        self._spec, self.tables, self.cost = spec, pack(spec.laws, spec.clock), cost_of(spec)
         self._ordered = _order_matters(spec)
         blocks, rows = spec.blocks, law_rows(spec)
         ends = [0, *accumulate(block.units for block in blocks)]

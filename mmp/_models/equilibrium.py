@@ -108,6 +108,7 @@ def _settling_time(law: Law) -> float:
     return max(SPANS * span(law), reach(law))
 
 
+@lru_cache(maxsize=8)
 def warm_up(spec: PlantSpec, tolerance: float) -> float:
     """The time after which a start from ``aged_units`` is off by less than ``tolerance``."""
     pools = [(pool, [spec.blocks[number] for number in pool.blocks]) for pool in spec.layout.pools]

@@ -99,7 +99,10 @@ class _Formulas(Analysis):
         return {"times", "rng", "threads", "progress", "executor", "target", "max_time"}
 
     def settings(self, keywords: dict[str, Any]) -> Settings:
-        return replace(super().settings(keywords), rtol=None, max_time=math.inf)
+        settings = super().settings(keywords)
+        return replace(
+            settings, rtol=None, max_time=math.inf if keywords.get("max_time") is None else settings.max_time
+        )
 
     def check(self, system: Model, settings: Settings) -> None:
         exact(system)

@@ -27,12 +27,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DEFAULT_ATOL = 0.02
-_STEP, _EXACT_STEP, _SMALLEST_STEP = 0.25, 0.02, 0.004
+_STEP, _EXACT_STEP, _SMALLEST_STEP = 0.3, 0.02, 0.004
 """The farthest that a parameter moves, in its logarithm: at first, for formulas, and after all halvings."""
 _FOR_THE_STEP = 0.7
 """Of ``atol``, the share that the error of the step may take before the step is halved."""
-_FIRST_RTOL, _ROUGHEST, _FEWEST_PATHS = 0.05, 0.1, 1024
-"""Of the run at the point itself; and the least that is asked of any other, so that its logarithm is nearly normal."""
+_FIRST_RTOL = 0.02, 0.05
+"""Between these, that of the run at the point itself is ``atol``."""
+_ROUGHEST, _FEWEST_PATHS = 0.1, 1024
+"""The least that is asked of any other run, so that its logarithm is nearly normal."""
 _FIRST_SHARE = 1 / 16
 """Of the work that independent runs would need, the share in the first round. It shows what common numbers gain."""
 _OUTER = 1 / 4
@@ -155,7 +157,7 @@ class _Study:
 
     def _prepare(self, atol: float) -> float:
         """Choose how the runs are made, from one at the point itself. Returns the size of the first round."""
-        kind, settings = self._kind, replace(self._settings, rtol=_FIRST_RTOL)
+        kind, settings = self._kind, replace(self._settings, rtol=float(np.clip(atol, *_FIRST_RTOL)))
         if self._base is None:
             (self._base,) = self._runner.map([(partial(kind.run, spec_of(self._model)), settings)], share=0.1)
         figures = _figures(lambda _: self._base, kind, settings)
@@ -178,7 +180,7 @@ class _Study:
         if size is None:
             return self._settings
         if self._counted:
-            return replace(self._settings, count=GROUPS * math.ceil(size / GROUPS), rtol=None, target=None)
+            return replace(self._settings, count=max(math.ceil(size), GROUPS), rtol=None, target=None)
         return replace(self._settings, rtol=size**-0.5)
 
     def _round(self, size: float | None) -> tuple[Slopes, float]:
@@ -216,9 +218,10 @@ class _Study:
                     break
             if size is None or not noise or self._worst(slopes.stderr) <= allowed:
                 break
-            wanted = max(allowed**2 - self._worst(slopes.step_error(doubt=2)) ** 2, allowed**2 / 4) * 0.9
-            growth = self._worst(last.variance) * max(1 / wanted - 1 / noise, 0.25 / noise)
-            if (growth := min(max(growth, 0.5), 64, 0.8 * self._runner.time_left / seconds)) < 0.5:
+            wanted = max(allowed**2 - self._worst(slopes.step_error(doubt=3)) ** 2, allowed**2 / 4) * 0.9
+            growth = self._worst(last.variance) * (1 / wanted - 1 / noise)
+            growth = growth if growth < 8 else growth / 3  # a long forecast is rough, so approach it in steps
+            if (growth := min(max(growth, 0.25), 64, 0.8 * self._runner.time_left / seconds)) < 0.25:
                 self._runner.was_cut = True
                 break
             start, (last, size_done) = time.monotonic(), self._round(size_done * growth)

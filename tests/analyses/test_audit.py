@@ -22,6 +22,13 @@ def test_a_slice_of_the_audit(kind, number):
     assert answers and [str(answer) for answer in answers if answer.wrong] == []
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("number", range(8))
+def test_a_slice_of_its_elasticities(number):
+    answers = audit.slopes_for(audit.KINDS["slopes"][0](1, number), number, seed=1, max_time=1)
+    assert answers and [str(answer) for answer in answers if answer.wrong] == []
+
+
 @pytest.mark.parametrize("question", audit.USUAL)
 def test_the_audit_sees_an_error_of_a_fifth(question):
     case = audit.KINDS["systems"][0](1, 0)

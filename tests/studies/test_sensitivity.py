@@ -1,4 +1,4 @@
-"""Differences, elasticities and Sobol' indices, against closed forms.
+"""Differences and Sobol' indices, against closed forms.
 
 The hot pair with exponential lives and repairs, of means a and b, has the mean up time a + a^2 / 2b, the mean down
 time b, and from new the mean life 3a / 2 + a^2 / 2b.
@@ -84,28 +84,6 @@ def test_paired_intervals_are_safe_when_hardly_any_paths_part():
     assert share > 0.95 - 3 * np.sqrt(0.95 * 0.05 / TRIALS)
 
 
-def test_elasticities_are_the_exact_ones_and_leave_out_whole_numbers():
-    table = mmp.elasticities(markov, {"life": 1, "repair": 1, "units": 2}, cycles=4e6, rng=1)
-    assert list(table.index) == ["life", "repair"]
-    assert_close(column(table, "mean_uptime"), [4 / 3, -1 / 3])
-    assert_close(column(table, "mean_downtime"), [0, 1])
-    assert (table["mean_uptime_stderr"] < 0.01).all()
-
-
-def test_elasticities_of_a_curve_from_new():
-    table = mmp.elasticities(markov, {"life": 1, "repair": 1}, "first_failure", vary="life", runs=1e6, times=[1], rng=1)
-    up, down = (mmp.exact(markov(life=np.exp(h))).reliability(1, start="new") for h in (0.02, -0.02))
-    assert_close(column(table, "mttf"), [5 / 4])
-    assert_close(column(table, "reliability(1)"), [np.log(up / down) / 0.04])
-
-
-@pytest.mark.long
-def test_the_intervals_of_elasticities_cover():
-    truth = np.array([4 / 3, -1 / 3])
-    tables = [mmp.elasticities(markov, {"life": 1, "repair": 1}, cycles=1e4, rng=seed) for seed in range(TRIALS)]
-    assert_covers_95_percent([(x["mean_uptime_low"] <= truth) & (truth <= x["mean_uptime_high"]) for x in tables])
-
-
 def test_sobol_indices_of_two_outputs_are_the_exact_ones():
     p = (np.arange(1000) + 0.5) / 1000
     life, repair = 1 + p[:, None], 0.25 + 0.75 * p
@@ -132,11 +110,6 @@ def test_sobol_indices_resume_from_a_checkpoint(tmp_path):
     ("call", "error", "message"),
     [
         (lambda: mmp.compare(markov(), markov), TypeError, "system must be"),
-        (lambda: mmp.elasticities(markov, [1]), TypeError, "at must be a dict"),
-        (lambda: mmp.elasticities(markov, {"units": 2}), ValueError, "no parameter that can be varied"),
-        (lambda: mmp.elasticities(markov, {"units": 2}, vary="units"), ValueError, "whole number"),
-        (lambda: mmp.elasticities(markov, {"life": 1}, vary="lief"), ValueError, "vary must name"),
-        (lambda: mmp.elasticities(markov, {"life": 1}, step=0), ValueError, "step must be"),
         (lambda: mmp.sobol_indices(markov, {"life": (1, 2)}, n=100), ValueError, "power of two"),
         (lambda: mmp.sobol_indices(markov, {"life": (2, 1)}), ValueError, "high end of life"),
         (lambda: mmp.sobol_indices(markov, {"life": 1}), TypeError, "range of life"),

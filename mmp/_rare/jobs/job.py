@@ -85,8 +85,12 @@ def has_one_route(spec: PlantSpec) -> bool:
     return block.ageing == 1 or (life._one_peak and life.cv() > NARROW and not infancy(life))
 
 
-@lru_cache(maxsize=8)
 def route_map_of(spec: PlantSpec, shocks: bool, end: float, census: int = 0) -> RouteMap:
+    return _route_map(spec, shocks, end, census)
+
+
+@lru_cache(maxsize=8)
+def _route_map(spec: PlantSpec, shocks: bool, end: float, census: int) -> RouteMap:
     return RouteMap(spec, rules_of(spec, NEW, shocks), end, census)
 
 
