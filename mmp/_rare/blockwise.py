@@ -112,7 +112,8 @@ def block_by_block(
             if key in runs and run._tally.cut:
                 runs[key]._tally.cut = True
                 break
-            runs[key], figures[key] = run, figures_of(run, spec.clock.unit)
+            with np.errstate(invalid="ignore"):  # a run that was cut short may have no figures
+                runs[key], figures[key] = run, figures_of(run, spec.clock.unit)
             if run._tally.cut or not all(np.isfinite(x).all() for x in figures[key]):
                 return None
         if (answer := result(figures)).error <= settings.rtol or answer.run._tally.cut:

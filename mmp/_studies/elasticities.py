@@ -39,6 +39,10 @@ _FIRST_SHARE = 1 / 16
 """Of the work that independent runs would need, the share in the first round. It shows what common numbers gain."""
 _OUTER = 1 / 4
 """The work of a run at two steps over that of one at one step. It has an eighth of the weight."""
+_LEAST_GROWTH, _FAR = 1 / 4, 8
+"""Of a round over the one before. A forecast beyond the second is rough, so it is approached in steps."""
+_SURE = 3
+"""Standard errors by which a correction must stand out before the step is blamed for it."""
 _NOISY = 1 / 4
 """A ranking is within the noise if an interval reaches this share of the largest elasticity on either side."""
 
@@ -110,7 +114,8 @@ def elasticities(
     with Runner(settings) as runner:
         study = _Study(parameters, kind, replace(settings, by_default=False), runner, secant)
         slopes = study.to_precision(atol, may_halve=step is None)
-    return _table(study, slopes, atol, settings.seed, isinstance(build, Model))
+    _warn_if_rough(study, slopes, atol, runner.was_cut)
+    return _table(study, slopes, settings.seed, isinstance(build, Model))
 
 
 def _figures(run: Run[Any], analysis: Analysis, settings: Settings) -> Figures:
@@ -200,36 +205,42 @@ class _Study:
     def _worst(self, values: np.ndarray) -> float:
         return float(np.nanmax(values[:, self.of_target], initial=0))
 
+    def _halve_steps(self) -> None:
+        self._steps = self._steps / 2
+        self._models = self._build()
+        self._runs = [partial(self._kind.run, spec_of(model)) for model in self._models]
+
+    def _growth(self, slopes: Slopes, last: Slopes, allowed: float) -> float:
+        """The size of the next round over that of the ``last``, for the standard errors to come within ``allowed``."""
+        wanted = 0.9 * max(allowed**2 - self._worst(slopes.step_error(_SURE)) ** 2, allowed**2 / 4)
+        growth = self._worst(last.variance) * (1 / wanted - 1 / self._worst(slopes.variance))
+        return min(max(growth if growth < _FAR else growth / 3, _LEAST_GROWTH), _FAR**2)
+
     def to_precision(self, atol: float | None, may_halve: bool) -> Slopes:
         """Without ``atol``, one round of the runs that the user has sized."""
         size = self._prepare(atol) if atol and self._kind.call is not exact else None
         start, (slopes, size_done) = time.monotonic(), self._round(size)
         last = slopes
-        while not (self._runner.was_cut or self._stencil is SECANT):
-            seconds, noise = time.monotonic() - start, self._worst(slopes.variance)
+        while not self._runner.was_cut:
+            affordable = 0.8 * self._runner.time_left / max(time.monotonic() - start, 1e-6)
+            noise, step_error = self._worst(slopes.variance), self._worst(slopes.step_error(_SURE))
             allowed = atol / slopes.multiplier if atol else max(math.sqrt(noise), _DEFAULT_ATOL / 2)
-            if self._worst(slopes.step_error(doubt=3)) > _FOR_THE_STEP * allowed:
-                if may_halve and self.step / 2 >= _SMALLEST_STEP and seconds < self._runner.time_left:
-                    self._steps = self._steps / 2
-                    self._models = self._build()
-                    self._runs = [partial(self._kind.run, spec_of(model)) for model in self._models]
-                    return self.to_precision(atol, may_halve)
-                if self._worst(slopes.step_error(doubt=3)) > allowed:
+            if step_error > _FOR_THE_STEP * allowed and may_halve and self.step / 2 >= _SMALLEST_STEP:
+                if affordable < 1:
+                    self._runner.was_cut = True
                     break
-            if size is None or not noise or self._worst(slopes.stderr) <= allowed:
+                self._halve_steps()
+                return self.to_precision(atol, may_halve)
+            if size is None or not noise or step_error > allowed or self._worst(slopes.stderr) <= allowed:
                 break
-            wanted = max(allowed**2 - self._worst(slopes.step_error(doubt=3)) ** 2, allowed**2 / 4) * 0.9
-            growth = self._worst(last.variance) * (1 / wanted - 1 / noise)
-            growth = growth if growth < 8 else growth / 3  # a long forecast is rough, so approach it in steps
-            if (growth := min(max(growth, 0.25), 64, 0.8 * self._runner.time_left / seconds)) < 0.25:
+            if affordable < _LEAST_GROWTH:
                 self._runner.was_cut = True
                 break
-            start, (last, size_done) = time.monotonic(), self._round(size_done * growth)
-            if (np.isnan(last.variance) <= np.isnan(slopes.variance))[:, self.of_target].all():
-                slopes = slopes.merged(last, noise / (noise + self._worst(last.variance)))
-            else:
+            size = size_done * min(self._growth(slopes, last, allowed), affordable)
+            start, (last, size_done) = time.monotonic(), self._round(size)
+            if (np.isnan(last.variance) > np.isnan(slopes.variance))[:, self.of_target].any():
                 break
-        self.was_cut = self._runner.was_cut
+            slopes = slopes.merged(last, noise / (noise + self._worst(last.variance)))
         return slopes
 
 
@@ -237,7 +248,7 @@ def ranking_is_noise(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> b
     return len(values) > 1 and np.nanmax(high - low, initial=0) / 2 > _NOISY * np.nanmax(abs(values), initial=0) > 0
 
 
-def _table(study: _Study, slopes: Slopes, atol: float | None, seed: int, by_block: bool) -> "pd.DataFrame":
+def _table(study: _Study, slopes: Slopes, seed: int, by_block: bool) -> "pd.DataFrame":
     import pandas as pd
 
     value, reach, names = slopes.value, slopes.multiplier * slopes.stderr, study.parameters.names
@@ -245,24 +256,26 @@ def _table(study: _Study, slopes: Slopes, atol: float | None, seed: int, by_bloc
     index = pd.MultiIndex.from_tuples(names, names=["block", "law"]) if by_block else pd.Index(names, name="parameter")
     columns = [name + suffix for name in study.names for suffix in ("", "_stderr", "_low", "_high")]
     table = pd.DataFrame(cells.reshape(len(names), -1), index, columns)
-    figures = np.flatnonzero(study.of_target)
-    table.attrs.update(seed=seed, target=study.names[figures[-1]], step=study.step)
+    table.attrs.update(seed=seed, target=study.names[np.flatnonzero(study.of_target)[-1]], step=study.step)
+    return table
 
-    widest = np.nanmax(reach[:, figures], initial=0)
-    missing = np.isnan(value[:, figures]).all()
-    if study.was_cut and (missing or not atol or widest > atol):
+
+def _warn_if_rough(study: _Study, slopes: Slopes, atol: float | None, was_cut: bool) -> None:
+    values, reach = slopes.value[:, study.of_target], slopes.multiplier * slopes.stderr[:, study.of_target]
+    missing, too_wide = np.isnan(values).all(), np.nanmax(reach, initial=0) > (atol or math.inf)
+    if was_cut and (missing or too_wide or not atol):
         _checks.warn("max_time ran out before the precision was reached; the intervals show the precision there is")
     elif missing:
         _checks.warn(f"{study.target} has no elasticity, since it was zero or had no value in some runs")
-    elif atol and widest > atol:
+    elif too_wide:
         _checks.warn(
             f"{study.target} is not smooth enough for atol={atol:g} at a step of {study.step:.3g}, so the intervals "
             "cannot be trusted; it may jump near this point, as where dates coincide"
         )
-    if noisy := [figure for figure in figures if ranking_is_noise(*cells[:, figure, [0, 2, 3]].T)]:
-        _checks.warn(
-            f"the ranking by {study.names[noisy[0]]} is within the noise: the largest elasticity is "
-            f"{np.nanmax(abs(value[:, noisy[0]])):.2g}, and the intervals reach {np.nanmax(reach[:, noisy[0]]):.2g} on "
-            "either side; give a smaller atol, or another target"
-        )
-    return table
+    for name, own, half in zip(np.array(study.names)[study.of_target], values.T, reach.T, strict=True):
+        if ranking_is_noise(own, own - half, own + half):
+            _checks.warn(
+                f"the ranking by {name} is within the noise: the largest elasticity is {np.nanmax(abs(own)):.2g}, and "
+                f"the intervals reach {np.nanmax(half):.2g} on either side; give a smaller atol, or another target"
+            )
+            break

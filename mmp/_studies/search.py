@@ -1,0 +1,137 @@
+"""The search of ``optimize``, in three stages that share their random numbers.
+
+A scan of the whole ranges finds where to look. The best choices are each taken to their own optimum at a rough
+precision, by ``surfaces``. Those that may still be the best are taken there again at a fine one.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmp._models.model import Model
+from mmp._results.estimate import Z_95
+from mmp._running.settings import Settings
+
+from .goals import Goal
+from .runner import Runner
+from .space import Place, Space
+from .surfaces import descend
+
+_MOST_DESCENTS, _MOST_FINALISTS = 16, 16
+_FIRST_RADIUS, _LEAST_RADIUS, _LEAST_EXACT_RADIUS = 0.15, 0.01, 1e-5
+IN_DOUBT = 3
+"""Standard errors within which a point may still be the better one."""
+
+
+class Trial(NamedTuple):
+    place: Place
+    values: np.ndarray
+    """The goal, which is to be small; and the bounds, which are met at or below 0."""
+    errors: np.ndarray
+    work: float
+    """What its run would have taken for an ``rtol`` of 1."""
+    radius: float = _FIRST_RADIUS
+
+    def rank(self, doubt: float = 0.0) -> tuple[float, float]:
+        """By how much it misses the bounds, and its goal; both as if they were so many standard errors better."""
+        values = np.nan_to_num(self.values - doubt * np.nan_to_num(self.errors), nan=math.inf)
+        return sum(np.maximum(values[1:], 0).tolist()), float(values[0])
+
+
+class Search:
+    def __init__(self, build: Callable[[Place], Model], space: Space, goal: Goal, runner: Runner, keep: float) -> None:
+        """It leaves the last ``keep`` seconds."""
+        self._build, self._space, self._goal, self._runner, self._keep = build, space, goal, runner, keep
+        self._known: dict[tuple[Place, float | None, int | None], Trial] = {}
+        self.rows: list[dict[str, Any]] = []
+
+    def has_time(self) -> bool:
+        self._runner.was_cut |= self._runner.time_left < self._keep
+        return self._runner.time_left >= self._keep
+
+    def trials(self, places: Sequence[Place], settings: Settings) -> list[Trial]:
+        keys = [(place, settings.rtol, settings.count) for place in places]
+        new = {key: self._build(key[0]) for key in dict.fromkeys(keys) if key not in self._known}
+        tasks = [(partial(self._goal.measuring(), model), settings) for model in new.values()]
+        for (key, model), measured in zip(new.items(), self._runner.map(tasks, share=0.3), strict=True):
+            point = self._space.point(key[0])
+            (values, errors), figures = self._goal.score(point, model, measured)
+            errors[0] = errors[0] or abs(values[0]) * (settings.rtol or 0) / Z_95  # a function that gave a bare number
+            self._known[key] = trial = Trial(key[0], values, errors, measured.work)
+            cells = {
+                name + end: x for name, own in figures.items() for end, x in (("", own.value), ("_stderr", own.stderr))
+            }
+            self.rows.append(point | cells | ({"meets_bounds": not trial.rank()[0]} if len(values) > 1 else {}))
+        return [self._known[key] for key in keys]
+
+    def scan(self, settings: Settings) -> list[Trial]:
+        """The best point that was seen with each of the choices, best first."""
+        self.trials(places := self._space.scan(), settings)
+        if not self._space.is_small:
+            self._evolve(places, settings)
+        best: dict[tuple[int, ...], Trial] = {}
+        for trial in sorted(self._known.values(), key=Trial.rank):
+            best.setdefault(trial.place.choices, trial)
+        return list(best.values())
+
+    def _evolve(self, first: list[Place], settings: Settings) -> None:
+        from scipy.optimize import differential_evolution
+
+        def cost(population: np.ndarray) -> np.ndarray:
+            ranks = (trial.rank() for trial in self.trials(list(map(self._space.place, population.T)), settings))
+            return np.array([1e3 + min(missed, 1e6) if missed else np.arcsinh(goal) for missed, goal in ranks])
+
+        space = self._space
+        differential_evolution(
+            cost,
+            [*((0, size) for size in space.sizes), *[(0, 1)] * len(space.ends)],
+            init=np.array([[*np.add(place.choices, 0.5), *place.shares] for place in first]),
+            maxiter=20,
+            tol=0,
+            callback=lambda *_, **__: not self.has_time(),
+            polish=False,
+            updating="deferred",
+            vectorized=True,
+            rng=settings.seed,
+        )
+        known = 0
+        while self.has_time() and known < len(self._known):
+            known = len(self._known)
+            self.trials(space.neighbours(min(self._known.values(), key=Trial.rank).place), settings)
+
+    def refined(self, starts: list[Trial], settings: Settings) -> list[Trial]:
+        """Each with its own choices, and the best values of the continuous parameters for those."""
+        least = _LEAST_RADIUS if settings.rtol or settings.count else _LEAST_EXACT_RADIUS
+        found = []
+        for place, _, _, _, radius in starts:
+
+            def measure(shares: np.ndarray, place: Place = place) -> tuple[np.ndarray, np.ndarray]:
+                trials = self.trials([place._replace(shares=tuple(row)) for row in shares.tolist()], settings)
+                return np.array([x.values for x in trials]), np.array([x.errors for x in trials])
+
+            if place.shares:
+                shares, radius = descend(measure, np.array(place.shares), radius, least, self.has_time)
+                place = place._replace(shares=tuple(shares.tolist()))
+            found.append((place, radius))
+        trials = self.trials([place for place, _ in found], settings)
+        return [trial._replace(radius=radius) for trial, (_, radius) in zip(trials, found, strict=True)]
+
+    def best(self, rough: Settings, fine: Callable[[Trial], Settings]) -> tuple[Trial, Settings]:
+        """``fine`` gives the settings of the later stages, from the best rough point."""
+        scanned = self.scan(rough)
+        left = self.refined(scanned[:_MOST_DESCENTS], rough) if self._space.ends else scanned
+        left.sort(key=Trial.rank)
+        settings, finalists = fine(left[0]), list[Trial]()
+        if (settings.rtol, settings.count) == (rough.rtol, rough.count):
+            return left[0], settings
+        best, rivals = left[0], [left[0]]
+        while rivals and len(finalists) < _MOST_FINALISTS and self.has_time():
+            rivals = rivals[: _MOST_FINALISTS // 4]
+            left = [trial for trial in left if not any(trial is rival for rival in rivals)]
+            finalists += self.refined(rivals, settings)
+            best = min(finalists, key=Trial.rank)
+            rivals = [trial for trial in left if trial.rank(IN_DOUBT) < best.rank()]
+        return best, settings
