@@ -15,8 +15,8 @@ from mmp import Exponential, Gamma, Mixture
 from plant_chains import PlantChain
 from random_systems import between, pick
 
-STEP = 1e-3
-"""Of a central difference, whose error is then about a millionth."""
+STEP = 1e-5
+"""Of a central difference. It is so short as hardly ever to carry a test past the end of the mission."""
 FIGURES = {
     "simulate.unavailability": lambda chain, _: chain.unavailability,
     "simulate.mean_uptime": lambda chain, _: chain.mean_uptime,
@@ -47,12 +47,18 @@ def longer(law, factor):
     return Mixture([longer(part, factor) for part, _ in law._parts], [share for _, share in law._parts])
 
 
+def further_apart(tests, factor):
+    if isinstance(tests, tuple):
+        return [further_apart(test, factor) for test in tests]
+    return tests and replace(tests, every=tests.every * factor)
+
+
 def rescaled(model, **factors):
-    """``factors`` are by "block law"."""
+    """``factors`` are by "block law", or "every" for the interval of all the tests."""
 
     def block(name, system):
         laws = {law: longer(getattr(system, law), factors.get(f"{name} {law}", 1)) for law in ("life", "repair")}
-        return replace(system, **laws)
+        return replace(system, **laws, inspection=further_apart(system.inspection, factors.get("every", 1)))
 
     if isinstance(model, mmp.System):
         return block("system", model)
@@ -84,7 +90,10 @@ def draw_case(seed, number):
     )
     rows = [(block, law) for block in getattr(model, "blocks", ["system"]) for law in ("life", "repair")]
     by_block, truth = rng.random() < 0.5, {}
-    for place in rng.permutation(len(rows))[:CHECKED]:
+    places = list(rng.permutation(len(rows)))
+    if model._spec.calendars and not by_block:
+        rows, places = [*rows, ("every",)], [len(rows), *places]
+    for place in places[:CHECKED]:
         name = " ".join(rows[place])
         up, down = (FIGURES[question](solve(rescaled(model, **{name: math.exp(h)})), mission) for h in (STEP, -STEP))
         truth[rows[place] if by_block else name] = math.log(up / down) / (2 * STEP)

@@ -13,6 +13,7 @@ from .system import System
 
 _NUMBERS = "mtbf", "shape", "mttr", "repair_cv", "test_interval", "hidden", "replacement_age"
 _COLUMNS = (*_NUMBERS, *(field.name for field in fields(System)), "tag")
+_OTHER_NAMES = {"beta": "shape", "qty": "units", "quantity": "units", "count": "units", "mttf": "mtbf"}
 _EITHER = {
     "life": ("mtbf", "shape"),
     "repair": ("mttr", "repair_cv"),
@@ -75,7 +76,8 @@ def _known_columns(frame: Any) -> dict[str, int]:
             raise ValueError(f"the table has the column {name!r} twice")
     for name, column in zip(names, frame.columns, strict=True):
         missing = [known for known in _COLUMNS if known not in places]
-        near = get_close_matches(name, missing, 1, 0.8) or [known for known in missing if name.startswith(f"{known}_")]
+        words = f"_{_OTHER_NAMES.get(name, name)}_"
+        near = get_close_matches(name, missing, 1, 0.8) or [known for known in missing if f"_{known}_" in words]
         if name not in places and near:
             _checks.warn(f"the column {column!r} is not read; if it is the {near[0]}, rename it to that", UserWarning)
     return places
@@ -94,7 +96,8 @@ def blocks_of(frame: Any) -> dict[str, System]:
             if all(map(_is_empty, row)):
                 continue
             raise ValueError(f"the row at position {number} has no tag")
-        if (name := str(tag).strip()) in blocks:
+        whole = isinstance(tag, float) and tag.is_integer()  # an empty cell turns a column of integers into floats
+        if (name := str(int(tag) if whole else tag).strip()) in blocks:
             raise ValueError(f"two rows have the tag {name!r}")
         try:
             blocks[name] = _system({column: row[i] for column, i in places.items() if not _is_empty(row[i])})

@@ -19,16 +19,17 @@ from mmp._running.settings import Settings
 from mmp_kernels.tally import GROUPS
 
 from .analyses import Analysis, analysis_of
+from .moves import SMALLEST_STEP, Moves
 from .parameters import Parameters, of_blocks, of_build
 from .runner import DEFAULT_MAX_TIME, Run, Runner, with_stream
-from .slopes import FIVE_POINTS, SECANT, Figures, Slopes, all_at_once
+from .slopes import FIVE_POINTS, SECANT, Figures, Slopes
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DEFAULT_ATOL = 0.02
-_STEP, _EXACT_STEP, _SMALLEST_STEP = 0.3, 0.02, 0.004
-"""The farthest that a parameter moves, in its logarithm: at first, for formulas, and after all halvings."""
+_STEP, _EXACT_STEP = 0.3, 0.02
+"""The farthest that a parameter moves, in its logarithm: in simulations at first, and in formulas."""
 _FOR_THE_STEP = 0.7
 """Of ``atol``, the share that the error of the step may take before the step is halved."""
 _FIRST_RTOL = 0.02, 0.05
@@ -112,8 +113,8 @@ def elasticities(
     else:
         parameters = of_build(build, at, vary, reach, kind, settings)
     with Runner(settings) as runner:
-        study = _Study(parameters, kind, replace(settings, by_default=False), runner, secant)
-        slopes = study.to_precision(atol, may_halve=step is None)
+        study = _Study(parameters, kind, replace(settings, by_default=False), runner, secant, adapts=step is None)
+        slopes = study.to_precision(atol)
     _warn_if_rough(study, slopes, atol, runner.was_cut)
     return _table(study, slopes, settings.seed, isinstance(build, Model))
 
@@ -128,55 +129,35 @@ class _Study:
     """The *size* of a round is the paths of each run, or 1 / rtol**2 where each run finds its own count."""
 
     def __init__(
-        self, parameters: Parameters, kind: Analysis, settings: Settings, runner: Runner, secant: bool
+        self, parameters: Parameters, kind: Analysis, settings: Settings, runner: Runner, secant: bool, adapts: bool
     ) -> None:
         self.parameters, self._kind, self._settings, self._runner = parameters, kind, settings, runner
-        count = len(parameters.names)
-        self._model = parameters.model(np.zeros(count))
-        self.names = kind.names(settings) + kind.further_names(self._model, settings)
-        self.target = kind.target(self._model, settings)
+        stencil, together = SECANT if secant else FIVE_POINTS, not (secant or kind.call is exact)
+        self.moves = moves = Moves(parameters, stencil, settings.times, together, adapts)
+        self.names = kind.names(settings) + kind.further_names(moves.centre, settings)
+        self.target = kind.target(moves.centre, settings)
         self.of_target = np.array([name.partition("(")[0] == self.target for name in self.names])
-        self._stencil = SECANT if secant else FIVE_POINTS
-        self._directions = np.eye(count) if secant or kind.call is exact else all_at_once(count)
-        self._steps = parameters.reach / max(self._stencil.steps)
+        self._adapts, self._rounds = adapts, 0
         self._base: Any = None
-        self._rounds = 0
-        self._models = self._build()
-        self._runs: list[Run[Any]] = [partial(kind.run, spec_of(model)) for model in self._models]
+        self._runs: list[Run[Any]] = []
         self._counted = False
-
-    @property
-    def step(self) -> float:
-        return float(self._steps.max()) * max(self._stencil.steps)
-
-    def _build(self) -> list[Model]:
-        """Parameters that can each move alone may be refused together. Then all the steps shrink."""
-        try:
-            moves = [direction * self._steps * x for direction in self._directions for x in self._stencil.steps]
-            return [self.parameters.model(move) for move in moves]
-        except ValueError:
-            if self.step / 2 < _SMALLEST_STEP:
-                raise
-            self._steps = self._steps / 2
-            return self._build()
 
     def _prepare(self, atol: float) -> float:
         """Choose how the runs are made, from one at the point itself. Returns the size of the first round."""
         kind, settings = self._kind, replace(self._settings, rtol=float(np.clip(atol, *_FIRST_RTOL)))
         if self._base is None:
-            (self._base,) = self._runner.map([(partial(kind.run, spec_of(self._model)), settings)], share=0.1)
+            (self._base,) = self._runner.map([(partial(kind.run, spec_of(self.moves.centre)), settings)], share=0.1)
         figures = _figures(lambda _: self._base, kind, settings)
         with np.errstate(all="ignore"):
             error = Z_95 * np.nanmax(
                 (figures.stderr / figures.value)[self.of_target & (figures.value > 0)], initial=1e-9
             )
-        wanted = atol * self._steps.min() * math.sqrt(len(self._directions) / _FIRST_SHARE)
+        wanted = atol * self.moves.steps.max() * math.sqrt(len(self.moves.directions) / _FIRST_SHARE)
         size = 1 / min(wanted, _ROUGHEST * math.sqrt(_OUTER)) ** 2
-        paths, specs = self._base._tally.paths * min(error, 1) ** 2 * size, [spec_of(x) for x in self._models]
+        paths, specs = self._base._tally.paths * min(error, 1) ** 2 * size, [spec_of(x) for x in self.moves.models]
         if shared := nearby_runs(self._base, specs, replace(settings, max_time=self._runner.time_left / 8)):
             self._runs, self._counted = list(shared[0]), True
-            return max(paths, 2 * shared[1] / len(self._directions), GROUPS)
-        self._runs = [partial(kind.run, spec) for spec in specs]
+            return max(paths, 2 * shared[1] / len(self.moves.directions), GROUPS)
         # With a count, first_failure would follow every run to its end, however early its times are.
         self._counted = self._base.method == "plain" and not (kind.call is first_failure and settings.times.size)
         return max(paths, _FEWEST_PATHS / _OUTER) if self._counted else size
@@ -190,7 +171,7 @@ class _Study:
 
     def _round(self, size: float | None) -> tuple[Slopes, float]:
         """And the size that its runs had, which may be more than was asked."""
-        steps, tasks = self._stencil.steps, []
+        steps, tasks = self.moves.stencil.steps, []
         for number, run in enumerate(self._runs):
             direction, place = divmod(number, len(steps))
             own = self._sized(size and size * (_OUTER if abs(steps[place]) > 1 else 1))
@@ -200,15 +181,10 @@ class _Study:
             with np.errstate(all="ignore"):
                 errors = np.array([(run.stderr / run.value)[self.of_target] for run in runs[1 :: len(steps)]])
                 size = max(size, np.nanmin(1 / np.mean((Z_95 * errors) ** 2, axis=0), initial=1e12))
-        return Slopes.of(runs, self._directions, self._steps, self._stencil), size or 0.0
+        return Slopes.of(runs, self.moves.directions, self.moves.steps, self.moves.stencil), size or 0.0
 
     def _worst(self, values: np.ndarray) -> float:
         return float(np.nanmax(values[:, self.of_target], initial=0))
-
-    def _halve_steps(self) -> None:
-        self._steps = self._steps / 2
-        self._models = self._build()
-        self._runs = [partial(self._kind.run, spec_of(model)) for model in self._models]
 
     def _growth(self, slopes: Slopes, last: Slopes, allowed: float) -> float:
         """The size of the next round over that of the ``last``, for the standard errors to come within ``allowed``."""
@@ -216,8 +192,9 @@ class _Study:
         growth = self._worst(last.variance) * (1 / wanted - 1 / self._worst(slopes.variance))
         return min(max(growth if growth < _FAR else growth / 3, _LEAST_GROWTH), _FAR**2)
 
-    def to_precision(self, atol: float | None, may_halve: bool) -> Slopes:
+    def to_precision(self, atol: float | None) -> Slopes:
         """Without ``atol``, one round of the runs that the user has sized."""
+        self._runs = [partial(self._kind.run, spec_of(model)) for model in self.moves.models]
         size = self._prepare(atol) if atol and self._kind.call is not exact else None
         start, (slopes, size_done) = time.monotonic(), self._round(size)
         last = slopes
@@ -225,12 +202,12 @@ class _Study:
             affordable = 0.8 * self._runner.time_left / max(time.monotonic() - start, 1e-6)
             noise, step_error = self._worst(slopes.variance), self._worst(slopes.step_error(_SURE))
             allowed = atol / slopes.multiplier if atol else max(math.sqrt(noise), _DEFAULT_ATOL / 2)
-            if step_error > _FOR_THE_STEP * allowed and may_halve and self.step / 2 >= _SMALLEST_STEP:
+            if step_error > _FOR_THE_STEP * allowed and self._adapts and self.moves.step / 2 >= SMALLEST_STEP:
                 if affordable < 1:
                     self._runner.was_cut = True
                     break
-                self._halve_steps()
-                return self.to_precision(atol, may_halve)
+                self.moves.halve()
+                return self.to_precision(atol)
             if size is None or not noise or step_error > allowed or self._worst(slopes.stderr) <= allowed:
                 break
             if affordable < _LEAST_GROWTH:
@@ -256,21 +233,28 @@ def _table(study: _Study, slopes: Slopes, seed: int, by_block: bool) -> "pd.Data
     index = pd.MultiIndex.from_tuples(names, names=["block", "law"]) if by_block else pd.Index(names, name="parameter")
     columns = [name + suffix for name in study.names for suffix in ("", "_stderr", "_low", "_high")]
     table = pd.DataFrame(cells.reshape(len(names), -1), index, columns)
-    table.attrs.update(seed=seed, target=study.names[np.flatnonzero(study.of_target)[-1]], step=study.step)
+    table.attrs.update(seed=seed, target=study.names[np.flatnonzero(study.of_target)[-1]], step=study.moves.step)
     return table
 
 
 def _warn_if_rough(study: _Study, slopes: Slopes, atol: float | None, was_cut: bool) -> None:
     values, reach = slopes.value[:, study.of_target], slopes.multiplier * slopes.stderr[:, study.of_target]
     missing, too_wide = np.isnan(values).all(), np.nanmax(reach, initial=0) > (atol or math.inf)
+    at_corner = [str(name) for name, own in zip(study.parameters.names, study.moves.at_corner, strict=True) if own]
+    if at_corner and study.moves.stencil is not SECANT:
+        _checks.warn(
+            f"a change in {', '.join(at_corner[:5])} carries one fixed time past another, or a capacity past the "
+            "demand. The figures have a corner or a jump there, so those rows are mean slopes over the step, and may "
+            "be off as slopes at the point"
+        )
     if was_cut and (missing or too_wide or not atol):
         _checks.warn("max_time ran out before the precision was reached; the intervals show the precision there is")
     elif missing:
-        _checks.warn(f"{study.target} has no elasticity, since it was zero or had no value in some runs")
+        _checks.warn(f"{study.target} was zero or had no value in some runs; a larger atol or max_time may help")
     elif too_wide:
         _checks.warn(
-            f"{study.target} is not smooth enough for atol={atol:g} at a step of {study.step:.3g}, so the intervals "
-            "cannot be trusted; it may jump near this point, as where dates coincide"
+            f"{study.target} is not smooth enough for atol={atol:g} at a step of {study.moves.step:.3g}, so the "
+            "intervals cannot be trusted; it may jump near this point"
         )
     for name, own, half in zip(np.array(study.names)[study.of_target], values.T, reach.T, strict=True):
         if ranking_is_noise(own, own - half, own + half):

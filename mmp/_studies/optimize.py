@@ -84,6 +84,8 @@ def _precisions(given: Settings, by_default: bool) -> tuple[Settings, Callable[[
 
 def _remarks(space: Space, best: Trial, fresh: Trial) -> list[str]:
     remarks = []
+    if not math.isfinite(best.values[0]):
+        remarks.append("the goal has no finite value here")
     if best.rank()[0]:
         remarks.append("no point that was tried meets the bounds; this is the nearest")
     elif fresh.rank(IN_DOUBT)[0]:

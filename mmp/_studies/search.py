@@ -21,6 +21,8 @@ from .space import Place, Space
 from .surfaces import descend
 
 _MOST_DESCENTS, _MOST_FINALISTS = 16, 16
+_BATCH = 32
+"""Points of the scan between two looks at the clock."""
 _FIRST_RADIUS, _LEAST_RADIUS, _LEAST_EXACT_RADIUS = 0.15, 0.01, 1e-5
 IN_DOUBT = 3
 """Standard errors within which a point may still be the better one."""
@@ -33,11 +35,15 @@ class Trial(NamedTuple):
     errors: np.ndarray
     work: float
     """What its run would have taken for an ``rtol`` of 1."""
+    noise: float = 0.0
+    """The relative standard error that its run was asked for. It stands in where the goal is a bare number."""
     radius: float = _FIRST_RADIUS
 
     def rank(self, doubt: float = 0.0) -> tuple[float, float]:
         """By how much it misses the bounds, and its goal; both as if they were so many standard errors better."""
-        values = np.nan_to_num(self.values - doubt * np.nan_to_num(self.errors), nan=math.inf)
+        errors = np.nan_to_num(self.errors)
+        errors[0] = errors[0] or np.nan_to_num(abs(self.values[0]) * self.noise, posinf=0)
+        values = np.nan_to_num(self.values - doubt * errors, nan=math.inf)
         return sum(np.maximum(values[1:], 0).tolist()), float(values[0])
 
 
@@ -59,8 +65,7 @@ class Search:
         for (key, model), measured in zip(new.items(), self._runner.map(tasks, share=0.3), strict=True):
             point = self._space.point(key[0])
             (values, errors), figures = self._goal.score(point, model, measured)
-            errors[0] = errors[0] or abs(values[0]) * (settings.rtol or 0) / Z_95  # a function that gave a bare number
-            self._known[key] = trial = Trial(key[0], values, errors, measured.work)
+            self._known[key] = trial = Trial(key[0], values, errors, measured.work, (settings.rtol or 0) / Z_95)
             cells = {
                 name + end: x for name, own in figures.items() for end, x in (("", own.value), ("_stderr", own.stderr))
             }
@@ -69,8 +74,12 @@ class Search:
 
     def scan(self, settings: Settings) -> list[Trial]:
         """The best point that was seen with each of the choices, best first."""
-        self.trials(places := self._space.scan(), settings)
-        if not self._space.is_small:
+        places = self._space.scan()
+        batches = math.ceil(len(places) / _BATCH)
+        for first in range(batches):  # each spread over the whole, in case the time runs out
+            if not first or self.has_time():
+                self.trials(places[first::batches], settings)
+        if not self._space.is_small and self.has_time():
             self._evolve(places, settings)
         best: dict[tuple[int, ...], Trial] = {}
         for trial in sorted(self._known.values(), key=Trial.rank):
@@ -106,11 +115,14 @@ class Search:
         """Each with its own choices, and the best values of the continuous parameters for those."""
         least = _LEAST_RADIUS if settings.rtol or settings.count else _LEAST_EXACT_RADIUS
         found = []
-        for place, _, _, _, radius in starts:
+        for place, radius in ((start.place, start.radius) for start in starts):
 
             def measure(shares: np.ndarray, place: Place = place) -> tuple[np.ndarray, np.ndarray]:
                 trials = self.trials([place._replace(shares=tuple(row)) for row in shares.tolist()], settings)
-                return np.array([x.values for x in trials]), np.array([x.errors for x in trials])
+                values, errors = np.array([(x.values, x.errors) for x in trials]).swapaxes(0, 1)
+                if not errors[:, 0].any() and np.isfinite(values[:, 0]).all():  # much of it may be a constant
+                    errors[:, 0] = np.ptp(values[:, 0]) * trials[0].noise
+                return values, errors
 
             if place.shares:
                 shares, radius = descend(measure, np.array(place.shares), radius, least, self.has_time)
@@ -119,10 +131,21 @@ class Search:
         trials = self.trials([place for place, _ in found], settings)
         return [trial._replace(radius=radius) for trial, (_, radius) in zip(trials, found, strict=True)]
 
+    def _with_neighbours(self, starts: list[Trial], settings: Settings) -> list[Trial]:
+        """``refined``, and likewise the choices next to the best, until none is better. A scan is too coarse to rank
+        choices whose optima lie on a bound."""
+        found: dict[tuple[int, ...], Trial] = {}
+        while starts:
+            found |= {trial.place.choices: trial for trial in self.refined(starts, settings)}
+            best = min(found.values(), key=Trial.rank)
+            places = dict.fromkeys(self._space.neighbours(best.place) if self.has_time() else ())
+            starts = [best._replace(place=x, radius=_FIRST_RADIUS) for x in places if x.choices not in found]
+        return list(found.values())
+
     def best(self, rough: Settings, fine: Callable[[Trial], Settings]) -> tuple[Trial, Settings]:
         """``fine`` gives the settings of the later stages, from the best rough point."""
         scanned = self.scan(rough)
-        left = self.refined(scanned[:_MOST_DESCENTS], rough) if self._space.ends else scanned
+        left = self._with_neighbours(scanned[:_MOST_DESCENTS], rough) if self._space.ends else scanned
         left.sort(key=Trial.rank)
         settings, finalists = fine(left[0]), list[Trial]()
         if (settings.rtol, settings.count) == (rough.rtol, rough.count):

@@ -95,7 +95,9 @@ class Slopes:
                     missing = (factors != 0) @ ~np.isfinite(terms)
                     parts.append(np.where(missing, math.nan, factors @ np.nan_to_num(terms, posinf=0, neginf=0)))
         groups = min(GROUPS, *(run.paths for run in runs))
-        return cls(parts[0], parts[1], parts[2], parts[3], max(groups - 1, 1) * np.count_nonzero(directions[:, 0]))
+        return cls(
+            parts[0], parts[1], parts[2], parts[3], max(groups - 1, 1) * np.count_nonzero(directions, axis=0).min()
+        )
 
     def merged(self, other: "Slopes", share: float) -> "Slopes":
         """With independent ones, which get this share."""

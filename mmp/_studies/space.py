@@ -74,5 +74,5 @@ class Space:
         names = [name for name, share in zip(self.ends, place.shares, strict=True) if not 1e-3 < share < 1 - 1e-3]
         for (name, own), i in zip(self.choices.items(), place.choices, strict=True):
             ordered = len(own) > 2 and all(map(is_number, own))
-            names += [name] * (ordered and (own[i] == max(own) or (own[i] == min(own) and own[i] not in (0, 1))))
+            names += [name] * bool(ordered and (own[i] == max(own) or (own[i] == min(own) and own[i] not in (0, 1))))
         return names

@@ -1,5 +1,6 @@
 """``sweep``: one analysis at many points."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -73,6 +74,21 @@ def sweep(
     >>> mmp.sweep(build, {"cv": [0.5, 5]}, cycles=1e6, rng=1)["mean_uptime"].round(1).tolist()
     [1.3, 4.6]
     """
+    return sweep_within(math.inf, build, points, analysis, checkpoint, common_numbers, errors, **keywords)
+
+
+def sweep_within(
+    seconds: float,
+    build: Callable[..., Model],
+    points: Any,
+    analysis: Any,
+    /,
+    checkpoint: Any = None,
+    common_numbers: bool = True,
+    errors: str = "raise",
+    **keywords: Any,
+) -> "pd.DataFrame":
+    """``sweep``, but no point begins more than so many seconds after the first has ended. The others have no row."""
     if not callable(build):
         raise TypeError(f"build must be a function that returns a system, got {build!r:.80}")
     if errors not in ("raise", "record"):
@@ -88,12 +104,13 @@ def sweep(
         stack.enter_context(wishing(settings.progress))
         run.prepare(errors == "raise")
         try:
-            run.finish()
+            run.finish(seconds)
             run.report(errors == "raise")
         except BaseException as error:
             error.table = run.table(errors == "record")[run.done]  # type: ignore[attr-defined]
             raise
-    return run.table(errors == "record")
+    table = run.table(errors == "record")
+    return table[run.tried] if seconds < math.inf else table
 
 
 def built(build: Callable[..., Model], point: dict[str, Any], analysis: Analysis, settings: Settings) -> Model:
@@ -142,6 +159,7 @@ class _Sweep:
         self._warnings: list[str] = []
         self._finished = self._warned = 0
         self._batch = 1
+        self._deadline = math.inf
 
     def _check_names(self, columns: list[str]) -> None:
         if clash := set(self._points.names) & set(columns):
@@ -211,7 +229,11 @@ class _Sweep:
                 raise store.refusal(f"is from other systems: build does not take its point {describe(point)}") from None
             store.find(point, system, [])
 
-    def finish(self) -> None:
+    @property
+    def tried(self) -> np.ndarray:
+        return self.done | np.isin(np.arange(self.done.size), list(self._errors))
+
+    def finish(self, seconds_in_all: float) -> None:
         left = ~self.done
         left[list(self._errors)] = False
         todo = np.flatnonzero(left)
@@ -233,6 +255,7 @@ class _Sweep:
             batches = pool.results(run_batch, tasks, settings.executor, workers, self._look, cancelled.set, False)
             with closing(batches):
                 for outcomes, skipped, seconds in batches:
+                    self._deadline = min(self._deadline, time.monotonic() + seconds_in_all)
                     self._take(outcomes)
                     again += skipped
                     wanted = BATCH_SECONDS * len(outcomes) / max(seconds, 1e-6)
@@ -241,7 +264,7 @@ class _Sweep:
 
     def _tasks(self, todo: np.ndarray, workers: int, settings: Settings) -> Iterator[tuple[Any, ...]]:
         at = 0
-        while at < todo.size:
+        while at < todo.size and time.monotonic() < self._deadline:
             size = max(min(self._batch, (todo.size - at) // (2 * workers)), 1)
             tasks = []
             for number in todo[at : at + size].tolist():

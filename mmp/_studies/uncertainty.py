@@ -1,6 +1,7 @@
 """``uncertainty``: what doubt in the inputs does to the figures."""
 
 import math
+import time
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,13 +14,12 @@ from mmp._analyses.simulate import simulate
 from mmp._exact.exact import exact
 from mmp._models.model import Model
 from mmp._results.estimate import Z_95
-from mmp._running import pool
 from mmp._running.settings import Settings
 
 from .analyses import Analysis, analysis_of
 from .points import Points, check_size
 from .ranges import check_ranges, hinting_at_choices, points_at
-from .sweep import built, sweep
+from .sweep import built, sweep_within
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -159,18 +159,18 @@ def uncertainty(
     columns = [name for name in names if name.partition("(")[0] == target]
 
     keywords.setdefault("common_numbers", False)  # or all the draws would share one error, which no spread shows
-    runs, max_time = points.size, keywords.pop("max_time", None)
-    chooses = kind.call is not exact and keywords.get("rtol") is None and settings.count is None
-    if max_time is not None:
-        workers = min(pool.workers(settings.executor, settings.threads), runs)
-        keywords["max_time"] = max_time * workers / (runs + _PILOT * chooses)
-    if chooses:
-        first = [points[number] for number in np.linspace(0, runs - 1, min(_PILOT, runs)).astype(int)]
+    left, start = keywords.get("max_time") or math.inf, time.monotonic()
+    if left < math.inf:  # a few finished draws are worth more than many that were broken off
+        keywords["max_time"] = left / _PILOT
+    if kind.call is not exact and keywords.get("rtol") is None and settings.count is None:
+        first = [points[number] for number in np.linspace(0, points.size - 1, min(_PILOT, points.size)).astype(int)]
         rough: dict[str, Any] = keywords | {"rtol": _ROUGHEST, "checkpoint": None, "errors": "record"}
         with _checks.collected_warnings(), warnings.catch_warnings(action="ignore"):
-            pilot = sweep(build, first, analysis, **rough)
-        keywords["rtol"] = _rtol_for(pilot, columns)
-    draws = sweep(build, ranges, analysis, **keywords)
+            keywords["rtol"] = _rtol_for(sweep_within(left / 4, build, first, analysis, **rough), columns)
+        left = max(left - (time.monotonic() - start), left / 2)  # it may have compiled
+    draws = sweep_within(left, build, ranges, analysis, **keywords)
+    if len(draws) < points.size:
+        _checks.warn(f"max_time ran out, so the percentiles are those of only {len(draws):,} of {points.size:,} draws")
 
     figures = tuple(name for name in draws if f"{name}_stderr" in draws and name not in points.names)
     result = Uncertainty(draws, seed, figures, columns[-1] if columns[-1] in figures else figures[0])

@@ -37,7 +37,14 @@ def test_laws_and_options_may_stand_in_cells():
     assert plant.blocks["b"].costs == costs
 
 
-@pytest.mark.parametrize("name", ["requird", "test_interval_hours"])
+def test_numbers_as_tags_survive_an_empty_row():
+    assert list(Plant.from_frame(pd.read_csv(io.StringIO("tag,mtbf,mttr\n101,9,1\n,,\n102,9,1"))).blocks) == [
+        "101",
+        "102",
+    ]
+
+
+@pytest.mark.parametrize("name", ["requird", "test_interval_hours", "Weibull shape", "Qty"])
 def test_a_column_that_is_nearly_known_warns(name):
     with pytest.warns(UserWarning, match=f"'{name}' is not read"):
         Plant.from_frame(pd.DataFrame({"mtbf": [9], "mttr": 1, name: 2}))

@@ -138,6 +138,67 @@ def test_a_jump_is_not_passed_off_as_a_slope():
         mmp.elasticities(lambda x: markov(life=1 + (x > 1)), {"x": 1.0}, rng=1)
 
 
+def inspected(life, every, repair=0):
+    return System(Exponential(mean=life), mmp.Deterministic(repair), units=1, inspection=mmp.Inspection(every))
+
+
+def over_a_mission(life, every, time=2300):
+    def down(x):
+        return x + life * math.expm1(-x / life)
+
+    return (time // every * down(every) + down(time % every)) / time
+
+
+def with_a_fixed_repair(life, every, repair):
+    """A cycle runs from one finding to the next."""
+    rest = every - repair
+    return 1 - life / (every + every * math.exp(-rest / life) / -math.expm1(-every / life))
+
+
+def supplied(large, demand):
+    unit = Exponential(mean=100), Exponential(mean=5)
+    capacity = {"a": 60, "b": large}
+    return Plant({"a": unit, "b": unit}, mmp.parallel("a", "b"), age_when_down=True, capacity=capacity, demand=demand)
+
+
+def share_supplied(large, demand):
+    return (400 + 20 * min(60 / demand, 1) + 20 * min(large / demand, 1)) / 441
+
+
+MISSION = {"analysis": mmp.transient, "times": [2300], "target": "mean_unavailability"}
+
+
+@pytest.mark.parametrize(
+    ("build", "at", "keywords", "figure"),
+    [
+        (inspected, {"life": 1e4, "every": 730}, MISSION, over_a_mission),
+        (inspected, {"life": 100, "every": 24, "repair": 22}, {"target": "unavailability"}, with_a_fixed_repair),
+        (supplied, {"large": 95, "demand": 100}, {"target": "production", "atol": 0.005}, share_supplied),
+    ],
+)
+def test_the_step_stops_short_of_a_corner(build, at, keywords, figure):
+    table = mmp.elasticities(build, at, rng=1, **keywords)
+    truth = [math.log(figure(**at | {x: at[x] * math.exp(1e-6)}) / figure(**at)) / 1e-6 for x in at]
+    assert_close(column(table, table.attrs["target"]), truth)
+
+
+def test_a_parameter_at_a_corner_warns_and_leaves_the_others_right():
+    with pytest.warns(AccuracyWarning, match="a change in every carries one fixed time past another"):
+        table = mmp.elasticities(inspected, {"life": 1e4, "every": 1150}, atol=0.05, rng=1, **MISSION)
+    truth = math.log(over_a_mission(1e4 * math.exp(1e-6), 1150) / over_a_mission(1e4, 1150)) / 1e-6
+    assert_close(column(table.loc[["life"]], table.attrs["target"]), [truth])
+
+
+def test_an_age_among_observed_lives_warns():
+    life = mmp.Empirical(1000 * np.random.default_rng(1).weibull(2.5, 200))
+
+    def build(age):
+        return System(life, Exponential(mean=1), units=1, replacement=mmp.Replacement(age))
+
+    with pytest.warns(AccuracyWarning, match="a change in age"):
+        mmp.elasticities(build, {"age": 700.5}, cycles=1e3, rng=1)
+
+
 def test_parameters_stay_within_what_build_takes():
     def build(low, high):
         return System(mmp.Uniform(low, high), Exponential(mean=1), units=1)

@@ -139,6 +139,34 @@ def test_more_choices_than_can_all_be_tried():
     assert len(best.table) < 7**5 / 10
 
 
+def test_the_best_of_many_choices_whose_optima_lie_on_a_bound():
+    def build(repair, life):
+        return System(Exponential(mean=life), Exponential(mean=repair))
+
+    def price(point, _=None):
+        return point["life"] / 100 + 20 / point["repair"]
+
+    lives, bound = list(np.arange(100, 1100, 20)), {"unavailability": (None, 1e-3)}
+    ratio = max(
+        np.roots([2 - 2e-3, -2e-3, -1e-3])
+    )  # of repair to life, at which 2 x^2 / (1 + 2 x + 2 x^2) is the bound
+    best = mmp.optimize(build, {"repair": (0.01, 100), "life": lives}, mmp.exact, minimize=price, subject_to=bound)
+    assert price(best.point) == pytest.approx(min(price({"life": x, "repair": ratio * x}) for x in lives), rel=1e-5)
+
+
+def test_a_constant_in_a_bare_goal_changes_nothing():
+    def goal(_, run):
+        return 1e4 + run.cost_rate.value
+
+    best = mmp.optimize(replaced, {"age": (50, 5000)}, minimize=goal, rng=1)
+    assert cost_rate(best.point["age"]) < 1.002 * 0.00346204
+
+
+def test_a_goal_without_a_value_warns():
+    with pytest.warns(UserWarning, match="no finite value"):
+        mmp.optimize(markov, {"units": [2, 3]}, mmp.exact, minimize=lambda *_: math.nan)
+
+
 def test_it_says_when_the_best_is_at_an_end_or_misses_the_bounds():
     with pytest.warns(UserWarning, match="best age is at the end of its range"):
         assert mmp.optimize(replaced, {"age": (100, 300)}, minimize="cost_rate", rng=1).point == {"age": 300}

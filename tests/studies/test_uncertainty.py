@@ -63,9 +63,11 @@ def test_a_seed_repeats_it_anywhere(tmp_path, capsys):
     assert again.draws.equals(first.draws)
 
 
-def test_max_time_is_shared_among_the_draws():
-    with pytest.warns(mmp.AccuracyWarning, match=r"max_time=0\.02 s ran out"):
-        mmp.uncertainty(unit, {"life": (50, 150)}, n=10, rtol=1e-6, max_time=0.2, threads=1, rng=1)
+def test_max_time_is_for_the_whole_study():
+    with pytest.warns(mmp.AccuracyWarning) as caught:
+        result = mmp.uncertainty(unit, {"life": (50, 150)}, n=1000, rtol=1e-6, max_time=0.5, threads=1, rng=1)
+    assert any(f"only {len(result.draws)} of 1,000 draws" in str(warning.message) for warning in caught)
+    assert result.draws["mean_uptime"].notna().all()
 
 
 def test_draws_that_cannot_be_built_are_left_out_on_request():

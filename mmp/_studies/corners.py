@@ -1,0 +1,60 @@
+"""Where a figure has corners or jumps: wherever a parameter carries one fixed time past another.
+
+A test may move past the end of a mission, a fixed repair past the next test, or an age of replacement past an observed
+life. Likewise a capacity may move past the demand. Between two such places the figures are smooth.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from mmp._laws.law import Law
+from mmp._models.block import Block
+from mmp._models.plant_spec import PlantSpec
+from mmp._models.spec import Spec
+
+_HEAVY = 0.05
+"""A repair time with less probability than this makes too slight a corner to matter."""
+_FARTHEST = 50
+"""Likewise two calendars whose intervals differ by a greater factor."""
+_MOST_PAIRED = 30
+"""With more blocks, the output is looked at with only one of them reduced."""
+_TIE = 1 + 1e-9
+
+
+def _atoms(laws: Sequence[Law], least: float) -> np.ndarray:
+    return np.concatenate([[], *(values[masses >= least] for values, masses in (law._atoms() for law in laws))])
+
+
+def _of_times(blocks: Sequence[Block], times: np.ndarray) -> Iterator[np.ndarray]:
+    cares = [care for block in blocks for _, _, care in block.kinds]
+    firsts, gaps = np.reshape([dates for care in cares for dates in care.calendars], (-1, 2)).T
+    periods = np.append(gaps, [care.age_limit for care in cares if care.age_limit < np.inf])
+    lives = [life for block in blocks for life in block.lives]
+    fixed = _atoms([law for block in blocks for law in block.timed_laws], _HEAVY)
+    periods = np.append(periods, (own := _atoms(lives, _HEAVY))[own > 0])
+    yield np.floor(np.divide.outer(np.concatenate([fixed, firsts, periods]), periods) * _TIE).clip(max=_FARTHEST)
+    yield np.floor(np.divide.outer(times, periods) * _TIE)
+    yield np.floor(np.subtract.outer(times * _TIE, firsts) / gaps).clip(-1)
+    yield np.less.outer(fixed, times * _TIE)
+    yield np.searchsorted(np.sort(_atoms(lives, 0)), np.append(times, periods[: periods.size - own.size]) * _TIE)
+
+
+def _of_capacities(spec: PlantSpec, demand: float) -> np.ndarray:
+    full = np.array([block.units for block in spec.blocks])
+    reduced = [(b, good) for b, x in enumerate(spec.blocks) for good in (0, *range(x.required, x.units)[-2:])]
+    states = [[one] for one in reduced] + list(map(list, combinations(reduced, 2) if len(full) <= _MOST_PAIRED else ()))
+    outputs = [spec.layout.output([dict(state).get(b, units) for b, units in enumerate(full)]) for state in states]
+    return np.array(outputs) * _TIE < demand
+
+
+def order_of_events(spec: Spec, times: np.ndarray) -> bytes:
+    """Two models for which this is the same have no corner between them. It is empty if there can be none."""
+    if not isinstance(spec, PlantSpec):
+        return b""
+    in_series = all(gate.kind == "series" for gate in spec.layout.gates)  # then the blocks' dates hardly interact
+    groups = [[block] for block in spec.blocks] if in_series else [list(spec.blocks)]
+    parts = [part for blocks in groups for part in _of_times(blocks, times) if part.any() or part.ndim > 1]
+    parts += [_of_capacities(spec, spec.layout.demand)] if spec.layout.demand else []
+    return b"".join(part.tobytes() for part in parts)
