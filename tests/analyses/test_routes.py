@@ -126,6 +126,18 @@ def test_a_rare_failure_changes_which_hot_unit_is_called():
     assert_close(run.mean_unavailability, [PlantChain(plant).mission(500)[1]])
 
 
+@pytest.mark.parametrize("units", [2, 3])
+def test_a_failure_takes_the_part_that_a_replacement_needs(units):
+    """Every 1000 hours all the units, which are in series, take a part. If one has failed in the 400 hours before, they
+    wait for its part, for 200 hours on average. The limit is for rare failures."""
+    stock, plan = mmp.Stock(units, mmp.Deterministic(400)), mmp.Replacement(every=1000)
+    system = System(exponential(1e9), exponential(1), units=units, required=units, replacement=plan, stock=stock)
+    run = mmp.simulate(system, target="unavailability", rtol=0.02, rng=1)
+    # A failure in the 400 hours after a replacement finds the shelf empty, and waits as long.
+    assert run.method == "accelerated"
+    assert_close(run.unavailability, units * 1e-9 * (1 + 2 * 0.4 * 200))
+
+
 def test_a_warm_up_waits_for_the_ring_of_a_maintained_system_to_change():
     repairs = [exponential(mean) for mean in (0.02, 0.5, 0.1)]
     system = System(exponential(3000), repairs, standby=0.1, costs=mmp.Costs(repair=1))

@@ -21,7 +21,7 @@ import numpy as np
 
 from mmp_kernels.general.marks import NOBODY, Marks, age_of, at
 from mmp_kernels.general.rules import HELD, SPARE, WAITING, Rules
-from mmp_kernels.general.transition import REPAIRED
+from mmp_kernels.general.transition import FAILURE, FOUND, REPAIRED, SHOCK, SPOILED
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
@@ -38,9 +38,10 @@ FREE, BY_CREWS, BY_PARTS = range(3)
 ANY, NOT_ALL_PLANNED, ALL_PLANNED = range(3)
 MEMBER = record_type("chance below", "route block quota")
 """An excursion that begins in the block takes this route with a ``chance``. ``below`` sums the earlier chances."""
-BLOCK = record_type("hiding spoiling", "usual shelf sources sources_end entries entries_end")
+BLOCK = record_type("hiding spoiling echo", "usual shelf sources sources_end entries entries_end")
 """It is calm with at most ``usual`` units out and at least ``shelf`` parts. On a route, its failures are hidden and its
-spares fail with at least the chances ``hiding`` and ``spoiling``. Its places in routes are ``Routes.entries``."""
+spares fail with at least the chances ``hiding`` and ``spoiling``. Its places in routes are ``Routes.entries``. The
+part that a failure takes leaves an ``echo``."""
 SOURCE = record_type("holding echo", "block first last law job planned")
 """A source of failures: the causes ``first`` up to ``last``, which are like units or else a block's shock. A *cause* is
 a unit's number, or for a shock that of its timer after the units. Its units may have ``planned`` outages. As a blocker
@@ -67,6 +68,8 @@ def is_calm(routes: Routes, marks: Marks, block: int) -> bool:
 def echo_of(routes: Routes, marks: Marks) -> float:
     """Of the latest transition."""
     core = marks.core[0]
+    if core.event == FAILURE or core.event == FOUND or core.event == SHOCK or core.event == SPOILED:
+        return at(routes.block, core.block).echo
     return at(routes.source, peek(routes.source_of, core.unit)).echo if core.event == REPAIRED else 0.0
 
 

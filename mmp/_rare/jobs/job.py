@@ -140,7 +140,8 @@ class RareJob(WeightedJob):
         )
         self._has_one_route = bool(span.watched and not self.usual and has_one_route(spec))
         self._failures = spec.failure_pace * unit * (span.end - span.watched)
-        self._caution = _ECHOING if route_map.arrays.source["echo"].any() else 1
+        echoes = route_map.arrays.source["echo"].any() or route_map.arrays.block["echo"].any()
+        self._caution = _ECHOING if echoes else 1
         self._least_roots = _LEAST_ROOTS * self._caution
         self._depth = int(route_map.arrays.route["depth"].max())
         self.transitions = 4 + 1.5 * spec.states + 2 * spec.failure_pace * unit * span.end

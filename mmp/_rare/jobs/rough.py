@@ -32,6 +32,8 @@ second holds if the spreads of their lives and of their repairs multiply to more
 _ECHO, _LONGEST_ECHO = 0.02, 30
 """An echo lasts at most the first of these times between a source's failures, since plain paths meet later ages often
 enough; and at most the second of those between the block's."""
+_COMMON_ORDERS = 0.1
+"""In place of the first, for the echo of a part."""
 _TINY = 1e-300
 
 
@@ -163,6 +165,16 @@ class RoughBlock:
         rate = _failure_rate(source.life, end / 2, end / 2) if end < source.care.longest_use else source.rate
         pace = source.size * (rate + source.renewals * bool(source.planned)) + self.shock_rate
         return min(young, _ECHO / max(pace, _TINY), _LONGEST_ECHO / (self.top_pace + self.renewals))
+
+    @property
+    def echo_of_a_part(self) -> float:
+        """Where replacements draw on the shelf, its level cannot tell that a failure has taken a part too. That part
+        may be missed at the next replacement, for as long as it is on order."""
+        stock = self.block.stock
+        if not (stock and self.renewals and self.shelf < stock.size) or self.usual(self.block.units) > self.gone:
+            return 0.0
+        on_order = 1.001 * float(stock.lead_time.isf(1e-3))
+        return min(on_order, _COMMON_ORDERS / (self.pace + self.shock_rate), _LONGEST_ECHO / self.renewals)
 
     def outages_by_plan(self, quota: int) -> list[tuple[float, Source]]:
         """The planned outages that could overlap toward ``quota``, each with its length. Waits for a part count."""

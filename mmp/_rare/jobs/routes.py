@@ -229,7 +229,15 @@ class RouteMap:
         for number, own in enumerate(self.blocks):
             stock, count = own.block.stock, len(sources)
             blocks.append(
-                (*_tilts(own), self.usual[number], own.shelf, count, count + len(own.sources), *edges[number:][:2])
+                (
+                    *_tilts(own),
+                    own.echo_of_a_part / unit,
+                    self.usual[number],
+                    own.shelf,
+                    count,
+                    count + len(own.sources),
+                    *edges[number:][:2],
+                )
             )
             for x in own.sources:
                 first = firsts[number] + x.first if x.size else rules.units + shock_timers[number] - 1
