@@ -138,6 +138,23 @@ def test_a_failure_takes_the_part_that_a_replacement_needs(units):
     assert_close(run.unavailability, units * 1e-9 * (1 + 2 * 0.4 * 200))
 
 
+@pytest.mark.parametrize(
+    ("options", "time"),
+    [
+        ({"replacement": [mmp.Replacement(every=1000, duration=mmp.Deterministic(6)), None, None]}, 1007),
+        ({"start": [mmp.Failed(since=4), 0, 0]}, 7),
+    ],
+)
+def test_failures_take_over_from_an_outage_that_ends_before_the_time(options, time):
+    """A unit is out at the time if it has failed in the 10 hours before, but for those in which it was out anyway."""
+    system = System(
+        exponential(1e7), mmp.Deterministic(10), units=3, required=2, crews=3, age_when_down=True, **options
+    )
+    run = mmp.transient(system, [time], target="unavailability", rtol=0.02, rng=1)
+    others = min(time, 10)
+    assert_close(run.unavailability, [1e-14 * (others**2 + 2 * others * (others - 6))])
+
+
 def test_a_warm_up_waits_for_the_ring_of_a_maintained_system_to_change():
     repairs = [exponential(mean) for mean in (0.02, 0.5, 0.1)]
     system = System(exponential(3000), repairs, standby=0.1, costs=mmp.Costs(repair=1))

@@ -122,6 +122,23 @@ def _to_come(setting: Setting, route: Any) -> int:
     return needed
 
 
+@outline
+def _to_stay_out(setting: Setting, route: Any) -> int:
+    """The failures that a cut which is out needs, to be out still at the end. A planned outage, or a repair from the
+    start, takes no luck. So failures that take over from it are as likely a way as any."""
+    never_inline()
+    rules, marks, needed = setting.rules, setting.marks, 0
+    end = marks.core[0].now + setting.scratch.tree[0].left - setting.scratch.path[0].elapsed
+    for number in range(route.first, route.middle):
+        member, staying = at(setting.routes.member, number), 0
+        facts = at(rules.block, member.block)
+        for unit in range(facts.first, facts.first + facts.units):
+            own = at(marks.unit, unit)
+            staying += own.due > end if own.role == IN_REPAIR else own.role > SPARE and not own.planned
+        needed += max(member.quota - staying, 0)
+    return needed
+
+
 @inline
 def _redraw_jobs(setting: Setting, route: Any, cause: int, out: int) -> None:
     """Those that the latest transition began on the route."""
@@ -186,6 +203,8 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
         last = _ends_in_quiet(setting, kind, number, out) or not wait <= tree.left - path.elapsed
         last |= path.elapsed + wait >= path.quiet
         needed = _to_come(setting, route) if due and not core.callers else 0
+        if plan.mode == AT_END and rules.maintained and due and not (needed or last or core.callers or core.halted):
+            needed = _to_stay_out(setting, route)
         if needed:
             if plan.orders and not core.down:
                 count_order(setting, rows)
