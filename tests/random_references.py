@@ -51,6 +51,9 @@ def by_independent_units(seed, number):
                 "first_failure.unreliability": (failures, error),
                 "first_failure.reliability": (1 - failures, error),
             }
+        if "transient.mean_unavailability" in figures:  # its grid cannot see the billionth of a mission after a date
+            mean, error = figures["transient.mean_unavailability"]
+            figures["transient.mean_unavailability"] = mean, error + 1e-9 * figures["transient.unavailability"][0]
         if "simulate.mean_cycle" in figures and not any(unit.start or unit.stock for unit in units):
             mean, error = figures["simulate.mean_cycle"]
             figures["first_failure.mttf"] = mean, error + mean * repeats + independent_units.settling_time(plant)

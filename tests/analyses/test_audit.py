@@ -29,6 +29,13 @@ def test_a_slice_of_its_elasticities(number):
     assert answers and [str(answer) for answer in answers if answer.wrong] == []
 
 
+@pytest.mark.long
+def test_a_planned_outage_that_a_failure_may_have_moved_is_not_left_out_in_silence():
+    case = audit.KINDS["units"][0](1002, 93)
+    for seed in range(3):
+        assert not next(audit.ask(case, "transient.unavailability", "", rtol=0.03, max_time=2, rng=seed)).wrong
+
+
 @pytest.mark.parametrize("question", audit.USUAL)
 def test_the_audit_sees_an_error_of_a_fifth(question):
     case = audit.KINDS["systems"][0](1, 0)

@@ -40,6 +40,8 @@ _PATHS_AN_ORDER = 8
 """The fewest that start in each order of the units, so that each has a spread."""
 _RARE_PASTS, _MOST_WAITING = 50, 2e8
 """How often the plain paths of a run must meet a past that cannot be forced, and the most work that this may take."""
+_SELDOM = 1e-3
+"""If such a past is rarer, and matters at one instant, the few paths that meet it have too few excursions."""
 _LEAST_PLAIN = 2e5, 8e4
 """The least work of a run's plain paths, from new and in the long run: they must meet the less common states."""
 _PILOT, _LEAST_ROOTS = 1500, 6000
@@ -58,6 +60,8 @@ _GOOD_GUESS = 0.3
 """The effective sample size for each excursion at which the first guess is kept, unless the run is long."""
 _MOST_ROOTS = 4096
 """On one path."""
+_DEEP = 10
+"""Failures in a row, whose weights are so skewed that a rough run cannot tell its own error."""
 _APART = 1e-3
 """Shocks that follow each other within a warm-up less often than this find the system as Poisson shocks would."""
 _NO_LESSONS = Lessons(np.zeros(0, np.int64), np.zeros((0, LESSONS)))
@@ -150,6 +154,7 @@ class RareJob(WeightedJob):
         self._plain_work, self._root_work = self.transitions, 4 + 8 * self._depth + spec.states / 16
         self._overlaps = np.reshape(route_map.overlaps(end, mode == AT_END), (-1, 2))
         self._overlaps *= 1.0 if mode == AT_END else unit * (span.end - span.watched)
+        self._rests_on_overlaps = False
         timed = mode in (MISSION, OVER_TIME, AT_END)
         rings = [
             reordering(x, end) for x in route_map.blocks if timed and reorders_seldom(x.block) and not x.one_excursion
@@ -235,6 +240,10 @@ class RareJob(WeightedJob):
         return Tally(done, events, totals, cut=done < chunk.size, squares=moments, reals=reals, settling=plain_work)
 
     def doubt(self, tally: Tally, rtol: float) -> str | None:
+        if tally.cut and min(self._route_map.arrays.route["depth"]) >= _DEEP:
+            return "with so many spares, a run that is cut short has mostly missed the paths of the highest weight"
+        if self._rests_on_overlaps:
+            return "a planned outage by age may cover this time after an earlier failure, which few paths show"
         cuts = [route.cut for route in sorted(self._route_map.routes, key=lambda route: -route.down)]
         row, least = guard.least_total(self._spec, cuts, self.span)
         found = ratio(tally.sums[row], tally.sums[rare.PATHS], np.count_nonzero(tally.sums[rare.PATHS]))
@@ -263,6 +272,7 @@ class RareJob(WeightedJob):
         """Make the run long enough to meet those that matter and cannot be forced."""
         spells, failures = self._overlaps.T
         overlaps = spells[failures > rtol / 4 * pilot.sums[rare.FAILURES].sum() / pilot.paths].tolist()
+        self._rests_on_overlaps = self.plan.mode == AT_END and min(overlaps, default=1.0) < _SELDOM
         for chances, what in (
             (overlaps, "planned outages by age may overlap"),
             (self._reorderings, "unlike units that take turns may change their order"),
