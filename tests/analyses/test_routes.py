@@ -155,10 +155,11 @@ def test_failures_take_over_from_an_outage_that_ends_before_the_time(options, ti
     assert_close(run.unavailability, [1e-14 * (others**2 + 2 * others * (others - 6))])
 
 
-def test_a_run_that_is_cut_short_with_many_cold_spares_is_disowned():
-    system = System(exponential(1), exponential(3e-4), units=26, required=11, standby="cold", crews=26)
+@pytest.mark.parametrize(("units", "rtol"), [(20, 1e-4), (26, 0.3)])
+def test_a_run_with_very_many_cold_spares_is_disowned(units, rtol):
+    system = System(exponential(1), exponential(3e-4), units=units, required=11, standby="cold", crews=26)
     with pytest.warns(AccuracyWarning) as caught:
-        mmp.simulate(system, rtol=1e-4, max_time=2, method="accelerated", threads=1, rng=1)
+        mmp.simulate(system, rtol=rtol, max_time=2, method="accelerated", threads=1, rng=1)
     assert any("cannot be trusted" in str(warning.message) for warning in caught)
 
 

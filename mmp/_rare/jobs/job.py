@@ -60,8 +60,8 @@ _GOOD_GUESS = 0.3
 """The effective sample size for each excursion at which the first guess is kept, unless the run is long."""
 _MOST_ROOTS = 4096
 """On one path."""
-_DEEP = 10
-"""Failures in a row, whose weights are so skewed that a rough run cannot tell its own error."""
+_DEEP, _VERY_DEEP = 10, 13
+"""Failures in a row whose weights are so skewed that a run cannot tell its own error: one cut short, and any."""
 _APART = 1e-3
 """Shocks that follow each other within a warm-up less often than this find the system as Poisson shocks would."""
 _NO_LESSONS = Lessons(np.zeros(0, np.int64), np.zeros((0, LESSONS)))
@@ -240,8 +240,8 @@ class RareJob(WeightedJob):
         return Tally(done, events, totals, cut=done < chunk.size, squares=moments, reals=reals, settling=plain_work)
 
     def doubt(self, tally: Tally, rtol: float) -> str | None:
-        if tally.cut and min(self._route_map.arrays.route["depth"]) >= _DEEP:
-            return "with so many spares, a run that is cut short has mostly missed the paths of the highest weight"
+        if min(self._route_map.arrays.route["depth"]) >= (_DEEP if tally.cut else _VERY_DEEP):
+            return "with so many spares, a run mostly misses the paths of the highest weight"
         if self._rests_on_overlaps:
             return "a planned outage by age may cover this time after an earlier failure, which few paths show"
         cuts = [route.cut for route in sorted(self._route_map.routes, key=lambda route: -route.down)]
