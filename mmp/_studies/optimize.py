@@ -21,7 +21,7 @@ from .ranges import hinting_at_choices
 from .runner import DEFAULT_MAX_TIME, Runner, with_stream
 from .search import IN_DOUBT, Search, Trial
 from .space import Place, Space
-from .sweep import built
+from .sweep import built, check_build
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -139,8 +139,7 @@ def optimize(
     """
     import pandas as pd
 
-    if not callable(build):
-        raise TypeError(f"build must be a function that returns a system, got {build!r:.80}")
+    check_build(build)
     kind, space = analysis_of(analysis), Space(ranges)
     settings = kind.settings(keywords)
     by_default = keywords.get("rtol") is None and settings.count is None

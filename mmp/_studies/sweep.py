@@ -89,8 +89,7 @@ def sweep_within(
     **keywords: Any,
 ) -> "pd.DataFrame":
     """``sweep``, but no point begins more than so many seconds after the first has ended. The others have no row."""
-    if not callable(build):
-        raise TypeError(f"build must be a function that returns a system, got {build!r:.80}")
+    check_build(build)
     if errors not in ("raise", "record"):
         raise ValueError(f"errors must be 'raise' or 'record', got {errors!r}")
     kind, rows = analysis_of(analysis), Points(points)
@@ -111,6 +110,11 @@ def sweep_within(
             raise
     table = run.table(errors == "record")
     return table[run.tried] if seconds < math.inf else table
+
+
+def check_build(build: Any) -> None:
+    if not callable(build):
+        raise TypeError(f"build must be a function that returns a system, got {build!r:.80}")
 
 
 def built(build: Callable[..., Model], point: dict[str, Any], analysis: Analysis, settings: Settings) -> Model:

@@ -19,7 +19,7 @@ from mmp._running.settings import Settings
 from .analyses import Analysis, analysis_of
 from .points import Points, check_size
 from .ranges import check_ranges, hinting_at_choices, points_at
-from .sweep import built, sweep_within
+from .sweep import built, check_build, sweep_within
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -139,8 +139,7 @@ def uncertainty(
     """
     from scipy.stats import qmc
 
-    if not callable(build):
-        raise TypeError(f"build must be a function that returns a system, got {build!r:.80}")
+    check_build(build)
     if keywords.get("checkpoint") is not None and keywords.get("rng") is None:
         raise ValueError("a checkpoint needs rng= here, so that the same draws are made again")
     keywords["rng"] = seed = _checks.seed_of(keywords.get("rng"))
