@@ -16,7 +16,7 @@ from chains import Chain
 from mmp import AccuracyWarning, Exponential, Mixture, System, Weibull
 from mmp._jobs.packing import pack_plant
 from mmp._rare import doubts
-from mmp._rare.jobs import job
+from mmp._rare.jobs import guard, job
 from mmp._running.tally import Tally
 from mmp_kernels.general import transition
 from mmp_kernels.rare import orders, policy
@@ -224,3 +224,35 @@ def test_each_doubt(outlier, pilot, words):
     failures[0] = outlier
     doubt = doubts.doubt(tally_of(failures), [tally_of(pilot * others)])
     assert words in doubt if words else doubt is None
+
+
+@pytest.mark.filterwarnings("ignore:falling back")
+def test_a_certain_outage_that_the_weighted_paths_miss_is_met_by_the_plain_ones():
+    """The yearly replacement takes all of the first block out. The second block's weekly ones draw the sampling."""
+    yearly = mmp.Replacement(age=168, every=8760, duration=mmp.Deterministic(4))
+    weekly = mmp.Replacement(age=168, every=168, first=0, duration=mmp.Deterministic(2))
+    first = System(
+        Weibull(shape=2.5, scale=4e4),
+        [mmp.Deterministic(4), mmp.Lognormal(mean=72, cv=1), exponential(4)],
+        standby="cold",
+        switchover=erlang(4, 1),
+        switch_failure=0.005,
+        replacement=yearly,
+    )
+    second = System(
+        [mmp.Lognormal(mean=2e4, cv=1), Weibull(shape=0.78, scale=1e4), mmp.Lognormal(mean=1e5, cv=2)],
+        [mmp.Lognormal(mean=4, cv=0.5), erlang(4, 72), exponential(24)],
+        replacement=weekly,
+        age_when_down=True,
+    )
+    plant = mmp.Plant({"a": first, "b": second}, crews=mmp.Crews(1, delay=erlang(4, 2)))
+    run = mmp.transient(plant, [8760], target="mean_unavailability", rtol=0.03, method="accelerated", rng=2)
+    assert run.unavailability.high[0] > 0.9
+
+
+@pytest.mark.parametrize(("share", "found"), [(1, False), (0.9, True)])
+def test_plain_paths_show_a_tenth_of_the_failures_missing(share, found):
+    rng = np.random.default_rng(1)
+    sums = tally_of(share * rng.exponential(size=64_000)).sums
+    sums[rare.PLAIN_FAILURES] = rng.poisson(1000, 64)
+    assert guard.plain_paths_met_more(sums) == found

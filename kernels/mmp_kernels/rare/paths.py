@@ -31,6 +31,7 @@ from .routes import Routes, echo_of
 from .setting import Plan, Scratch, Setting
 from .sums import (
     ALIVE,
+    AT_END,
     FROM_NEW,
     HALF_ALIVE,
     IDLE,
@@ -38,7 +39,10 @@ from .sums import (
     LATER_IDLE,
     LONG_RUN,
     MISSION,
+    OVER_TIME,
     PATHS,
+    PLAIN_DOWN,
+    PLAIN_FAILURES,
     REST,
     STEPS,
     SURVIVORS,
@@ -82,6 +86,9 @@ def _count_time(setting: Setting, plain: Plain, sums: np.ndarray, wait: float) -
     since, until = max(now, plan.settled), min(now + wait, plan.end)
     later = max(until - since, 0.0)
     sums[LATER_ALIVE] += later
+    if core.down:
+        sums[PLAIN_DOWN] += until - now if plan.mode == OVER_TIME else later
+        sums[PLAIN_FAILURES] += plan.mode == AT_END and now + wait > plan.end
     if plan.mode == FROM_NEW:
         early = max(min(now + wait, setting.scratch.tree[0].horizon) - now, 0.0)
         sums[ALIVE] += early
@@ -124,6 +131,8 @@ def _step(setting: Setting, plain: Plain, sums: np.ndarray, kind: int, number: i
     transition(rules, setting.tables, marks, kind, number, wait)
     progress.now += wait
     _take_note(setting, plain, was_halted)
+    if core.down > was_down and plan.mode != AT_END and (progress.now > plan.settled or not plan.watched):
+        sums[PLAIN_FAILURES] += 1
     pool = at(rules.block, core.block).pool
     down, jobs = 1 - at(marks.node, core.block).up, at(marks.pool, pool).jobs
     if plan.mode == LONG_RUN and progress.now > plan.settled:

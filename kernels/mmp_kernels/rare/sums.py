@@ -10,9 +10,9 @@ settled. ``OVER_TIME`` counts failures and down time until each of some times. `
 as if it were a failure."""
 
 PATHS, FAILURES, DOWN, STEPS, SURVIVORS, ALIVE, IDLE, LOST = range(8)
-LATER_ALIVE, LATER_IDLE, HALF_ALIVE, HALF_FAILURES, REST = range(8, 13)
+LATER_ALIVE, LATER_IDLE, HALF_ALIVE, HALF_FAILURES, PLAIN_FAILURES, PLAIN_DOWN, REST = range(8, 15)
 """Rows of the sums. ``LOST`` is the time that failures cut from the warm-up. LATER is after the warm-up, and HALF is
-the first half of that.
+the first half of that. PLAIN is what the plain paths met by themselves: it checks the estimate, and has no part in it.
 
 In the long run, the rows from ``REST`` on have the time in each state. Otherwise they have the failures up to each of
 the times and after them, and for ``OVER_TIME`` the down time likewise. Then come the flows between orders, or a plant's

@@ -1,7 +1,8 @@
-"""A lower bound on what a run should find, from the units' own chances to be out. It takes no part in the sampling.
+"""Two lower bounds on what a run should find. Neither takes any part in the sampling.
 
-Hot units fail by themselves, and a queue or a missing part only keeps them out for longer. So the chance that a cut of
-such units is out is at least about the product of their chances. Cuts with other units add nothing to the bound.
+One is what the plain paths met by themselves, which covers every way to fail that is common. The other is for rare
+ways. Hot units fail by themselves, and a queue or a missing part only keeps them out for longer. So the chance that a
+cut of such units is out is at least about the product of their chances. Cuts with other units add nothing to it.
 """
 
 import math
@@ -9,13 +10,15 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from scipy import special
 
 from mmp._laws.law import Law
 from mmp._laws.quadrature import rule
 from mmp._models.block import Block
 from mmp._models.care import Care
 from mmp._models.plant_spec import PlantSpec
-from mmp_kernels.rare.sums import AT_END, DOWN, FAILURES, LONG_RUN, OVER_TIME
+from mmp._results.estimate import ratio
+from mmp_kernels.rare.sums import AT_END, DOWN, FAILURES, LONG_RUN, OVER_TIME, PATHS, PLAIN_DOWN, PLAIN_FAILURES
 
 from .cuts import Cut
 from .weighted import Span
@@ -28,6 +31,17 @@ _RARE = 0.02
 """A bound above this is cut down to it, since outages then overlap and end missions."""
 _SHARES = np.array([0.25, 0.5, 0.75, 1.0])
 """Of a mission: the times at which the chances are taken."""
+_FALSE_ALARM, _NEGLIGIBLE = 1e-6, 1e-3
+"""How often plain paths may seem to meet more by chance; and the share of a total by which they may always do so."""
+
+
+def plain_paths_met_more(sums: np.ndarray) -> bool:
+    """Whether they met more failures or more down time than the weighted paths account for, by a paired t-test."""
+    groups = np.count_nonzero(sums[PATHS])
+    if groups < 2 or not sums[[PLAIN_FAILURES, PLAIN_DOWN]].any():
+        return False
+    excess = ratio((1 - _NEGLIGIBLE) * sums[[PLAIN_FAILURES, PLAIN_DOWN]] - sums[[FAILURES, DOWN]], sums[PATHS], groups)
+    return bool((excess.value > -special.stdtrit(groups - 1, _FALSE_ALARM) * excess.stderr).any())
 
 
 @lru_cache(maxsize=1024)

@@ -240,6 +240,8 @@ class RareJob(WeightedJob):
         return Tally(done, events, totals, cut=done < chunk.size, squares=moments, reals=reals, settling=plain_work)
 
     def doubt(self, tally: Tally, rtol: float) -> str | None:
+        if guard.plain_paths_met_more(tally.sums):
+            raise Lost("it has a common way to fail that the weighted paths miss")
         if min(self._route_map.arrays.route["depth"]) >= (_DEEP if tally.cut else _VERY_DEEP):
             return "with so many spares, a run mostly misses the paths of the highest weight"
         if self._rests_on_overlaps:
