@@ -87,13 +87,19 @@ class Accounts:
     def _column(self, column: int) -> np.ndarray:
         return self._tally.reals["ledger"][..., column]
 
+    def _shares_of(self, totals: np.ndarray, parts: np.ndarray, one: Any) -> Estimate:
+        """The blocks' shares of the plant's failures or down time."""
+        figure = _share(parts, totals, self._groups, self._one_of(totals, one), most=1.0)
+        if self._seen is None:
+            return figure
+        # A minor way to fail gets few paths, with heavy weights. Allow for some more of the weight that it shows.
+        with np.errstate(all="ignore"):
+            weight = figure.stderr**2 / np.maximum(np.minimum(figure.value, 1 - figure.value), figure.stderr)
+        return estimate.widened(figure, figure.stderr + _ALLOWANCE * np.nan_to_num(weight))
+
     def blame(self) -> dict[str, Estimate]:
         set_off = self._column(kept.SET_OFF)
-        return {
-            "share_of_failures": _share(
-                set_off, set_off.sum(axis=0), self._groups, self._one_of(set_off, self._one), most=1.0
-            )
-        }
+        return {"share_of_failures": self._shares_of(set_off.sum(axis=0), set_off, self._one)}
 
     def blocks(self) -> dict[str, Estimate]:
         unit, groups = self._spec.clock.unit, self._groups
@@ -103,9 +109,7 @@ class Accounts:
             "unavailability": _share(self._column(kept.BLOCK_DOWN), self._time, groups, outages, most=1.0),
             "failure_rate": _share(self._column(kept.FALLS), self._time * unit, groups, self._one),
             **self.blame(),
-            "share_of_downtime": _share(
-                self._column(kept.BOTH_DOWN), down, groups, self._one_of(down, outages), most=1.0
-            ),
+            "share_of_downtime": self._shares_of(down, self._column(kept.BOTH_DOWN), outages),
         }
 
     def rates(self) -> Estimate:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _UPTIME, _DOWNTIME, _CYCLE, _STEPS, _UNAVAILABILITY = range(5)
 """The order of ``_main``."""
 _MOST = np.array([math.inf] * 4 + [1.0])
+_OF_DOWN_TIMES = np.array([False, True, False, False, True])
 _FAR_LONGER = 10
 """Down times up to so many times their mean show in the spread of any run that is not tiny."""
 
@@ -66,6 +67,10 @@ class LongRun(UpTimes):
         share = np.divide(outage, time, out=np.zeros_like(time), where=(time > 0) & (one > 0))
         unseen = np.hstack([time * one * one, outage * one, time * one * one, one, share])
         dof = np.where(stderr >= 0, iid - 1, _dof_of_shares(groups) * (_MOST == 1))
+        # Groups whose only cycle was broken off tell nothing of the down times.
+        ended = np.count_nonzero(sums[:, COUNT], axis=1, keepdims=True)
+        of_down_times = np.maximum(np.where(_MOST == 1, _dof_of_shares(ended), ended - 1), 1)
+        dof = np.where((ended > 0) & (ended < groups) & _OF_DOWN_TIMES, of_down_times, dof)
         figures = ratio(top, bottom, groups, stderr=stderr, dof=dof, unseen=unseen, most=_MOST)
         # A unit that seldom fails may have repairs so long that a few of them make most of the down time.
         known = np.array([[x._spec.knows_outage and x._tally.paths > 0] for x in results])

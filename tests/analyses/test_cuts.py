@@ -1,6 +1,7 @@
 """The minimal cut sets, and the ways to fail that begin outside a cut."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from chains import Chain
 from mmp import AccuracyWarning, Exponential, Failed, Gamma, Mixture, Plant, Stock, System
 from mmp._rare.jobs import job
 from mmp._rare.jobs.cuts import cuts_of
+from mmp_kernels.tally import UP
 from plant_chains import PlantChain
 from reference import assert_close, erlang
 
@@ -185,3 +187,22 @@ def test_minimal_repair_hardly_moves_the_dates_of_replacement(method):
     system, truth = System(mmp.Weibull(shape=4, scale=3000), E(8), **options), (0.5**4 * 8 / 1500) ** 2
     run = mmp.simulate(system, target="unavailability", rtol=0.1 if method == "plain" else 0.02, rng=1, method=method)
     assert_close(run.unavailability, truth, slack=2e-3 * truth)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_short_failures_just_before_the_time_while_another_block_waits_for_parts(seed):
+    blocks = {
+        "a": System(E(41), E(2e-6), units=3, required=2),
+        "b": System(E(4), E(2.5e-6), stock=Stock(1, E(8e-4))),
+    }
+    plant = Plant(blocks, mmp.parallel("a", "b"), crews=1, age_when_down=True)
+    run = mmp.transient(plant, [0.5], target="unavailability", rtol=0.1, rng=seed)
+    assert_close(run.unavailability[0], PlantChain(plant).unavailability)
+
+
+def test_two_down_times_beside_many_unfinished_cycles_have_one_degree_of_freedom():
+    run = mmp.simulate(System(E(1), E(1)), cycles=2, rng=1)
+    sums = run._tally.sums.copy()
+    sums[UP, 2:] = 1.0
+    cut = replace(run, _tally=replace(run._tally, sums=sums, unfinished=[1.0] * 62)).mean_downtime
+    assert cut.high - cut.value > 12 * cut.stderr > 0

@@ -73,10 +73,11 @@ def _window(setting: Setting, route: Any) -> tuple[float, int, int]:
     and the key of the state."""
     rules, routes, marks, tree = setting.rules, setting.routes, setting.marks, setting.scratch.tree[0]
     path, now = setting.scratch.path[0], marks.core[0].now
-    due, replacement, date, key = np.inf, np.inf, np.inf, 0
+    due, replacement, date, key, starving = np.inf, np.inf, np.inf, 0, False
     for member in range(route.first, route.last):
         number = at(routes.member, member).block
         facts, block, in_cut = at(rules.block, number), at(marks.block, number), member < route.middle
+        starving |= number == route.blocked - BY_PARTS and block.failed < at(routes.member, member).quota
         for unit in range(facts.first, facts.first + facts.units):
             own = at(marks.unit, unit)
             if own.role != RUNNING:
@@ -100,7 +101,8 @@ def _window(setting: Setting, route: Any) -> tuple[float, int, int]:
     dated, sizes = BEFORE_OUTAGE * (window >= date), _size(window)
     if setting.plan.mode == AT_END:
         sizes = sizes << 12 | _size(left - window)
-        dated = BEFORE_END if left - window < route.reach and route.blocked < BY_PARTS else dated
+        # A unit that must wait for a part stays out however early it fails. The other blocks must fail late.
+        dated = BEFORE_END if left - window < route.reach and not starving else dated
     return window, dated, mixed(key, ((tree.route << 24 | sizes) << 2 | dated) << 2 | min(path.blocked, BY_PARTS))
 
 
