@@ -13,7 +13,7 @@ from mmp_kernels.tools.lanes import halves_swapped, recast
 from mmp_kernels.tools.references import by_reference
 
 from .sampling.draws import ORIGIN, SHIFT, Tables, evaluate, locate
-from .sampling.streams import NEXT_PATH, NEXT_WORD, word_at
+from .sampling.streams import NEXT_PATH, NEXT_WORD, moved, word_at, wrapped
 from .tally import (
     COUNT,
     DOWN,
@@ -32,10 +32,12 @@ from .tally import (
 )
 from .tools.baton import enter_python, leave_python
 from .tools.jit import inline, kernel, never_inline, outline
-from .tools.lanes import WIDTH, Lanes, count, load, store, store_chosen, where
+from .tools.lanes import WIDTH, Lanes, count, load, multiply_add, nowhere, store, store_chosen, where
 
-MARK, TIME, LIFE, REPAIR, TAG, ENDED, LIFE_CELL, REPAIR_CELL, ROOM = range(0, 9 * GROUPS, GROUPS)
-"""Rows of ``Pairs.lanes``, and its size. From ``TAG`` on they hold words. ``ENDED`` is a lane's last turn."""
+MARK, TIME, LIFE, REPAIR, TAG, START, POSITION, LIFE_CELL, REPAIR_CELL, ROOM = range(0, 10 * GROUPS, GROUPS)
+"""Rows of ``Pairs.lanes``, and its size. From ``TAG`` on they hold words. ``START`` and ``POSITION`` are those of the
+cycle's first and next random word. The tag of a lane that has run its last cycle counts its idle turns."""
+_NEXT_CYCLE = wrapped(GROUPS * NEXT_PATH)
 
 
 class Pairs(NamedTuple):
@@ -71,108 +73,110 @@ def standby_step(x: Lanes, a: Lanes, b: Lanes, standby: float) -> tuple[Lanes, L
     return t_01, where(w < b, w, b), w - b
 
 
-@inline
-def _position(pairs: Pairs, tag: Lanes) -> Lanes:
-    """Of the word for a cycle's next step. Its halves give the life and the repair."""
-    return (tag & SLOT_MASK) * NEXT_PATH + (tag >> SLOT_BITS) * NEXT_WORD + pairs.position
-
-
 @outline
-def _mend(tables: Any, lanes: np.ndarray, j: int) -> None:
-    """Draw those of a register's lives and repairs that are NaN. ``LIFE_CELL`` holds their positions."""
+def _draw_from_pieces(tables: Any, lanes: np.ndarray) -> None:
+    """Draw the lives and repairs that are NaN because their cells have no cubic."""
     never_inline()
-    for lane in range(j, j + WIDTH):
-        for law in range(2):
-            at = LIFE + law * GROUPS + lane
-            if lanes[at] != lanes[at]:
-                lanes[at] = draw_from_half(tables, law, recast(lanes[LIFE_CELL + lane]), law)
+    for at in range(LIFE, REPAIR + GROUPS):
+        if lanes[at] != lanes[at]:
+            law, lane = divmod(at - LIFE, GROUPS)
+            lanes[at] = draw_from_half(tables, law, recast(lanes[POSITION + lane]), law)
 
 
 @inline
-def _locate(tables: Tables, pairs: Pairs, words: np.ndarray) -> None:
-    """The cells of every lane's draws. A loop of its own lets the processor overlap the lanes' long chains."""
+def _draw(tables: Tables, slow: Any, pairs: Pairs) -> None:
+    """Every lane's next life and repair, from the two halves of one random word.
+
+    Each stage has a loop of its own. The processor can then overlap the lanes' long chains of instructions.
+    """
+    lanes, words = pairs.lanes, pairs.words
+    for j in range(0, GROUPS, WIDTH):
+        store(words, LIFE + j, word_at(load(words, POSITION + j)))
     life_shift, repair_shift = tables.laws[0, SHIFT], tables.laws[1, SHIFT]
     for j in range(0, GROUPS, WIDTH):
-        word = word_at(_position(pairs, load(words, TAG + j)))
+        word = load(words, LIFE + j)
         life_cell, life_p = locate(word, life_shift)
         repair_cell, repair_p = locate(halves_swapped(word), repair_shift)
         store(words, LIFE_CELL + j, life_cell)
         store(words, REPAIR_CELL + j, repair_cell)
         store(words, LIFE + j, life_p)
         store(words, REPAIR + j, repair_p)
-
-
-@inline
-def _turn(
-    tables: Tables,
-    slow: Any,
-    pairs: Pairs,
-    standby: float | None,
-    tallies: Tallies,
-    queued: int,
-    turn: int,
-    from_new: bool,
-    counted: bool,
-) -> tuple[int, int]:
-    """One step in every lane. Returns the cycles in the queue, and how many lanes have ended their last."""
-    lanes, words, sums = pairs.lanes, pairs.words, tallies.sums[0]
     life_origin, repair_origin = tables.laws[0, ORIGIN], tables.laws[1, ORIGIN]
     life_scale, repair_scale = tables.scales[0], tables.scales[1]
-    retired = 0
+    missing = nowhere()
     for j in range(0, GROUPS, WIDTH):
         a = evaluate(tables.cells, life_origin, words, LIFE_CELL + j, load(lanes, LIFE + j)) * life_scale
         b = evaluate(tables.cells, repair_origin, words, REPAIR_CELL + j, load(lanes, REPAIR + j)) * repair_scale
-        tag = load(words, TAG + j)
-        if count((a != a) | (b != b)):
-            store(lanes, LIFE + j, a)
-            store(lanes, REPAIR + j, b)
-            store(words, LIFE_CELL + j, _position(pairs, tag))
-            _mend(slow, lanes, j)
-            a, b = load(lanes, LIFE + j), load(lanes, REPAIR + j)
+        store(lanes, LIFE + j, a)
+        store(lanes, REPAIR + j, b)
+        missing |= (a != a) | (b != b)
+    if count(missing):
+        _draw_from_pieces(slow, lanes)
+
+
+@inline
+def _step(pairs: Pairs, standby: float | None, tallies: Tallies, queued: int, counted: bool) -> int:
+    """One step in every lane. Returns the cycles in the queue."""
+    lanes, words, sums = pairs.lanes, pairs.words, tallies.sums[0]
+    for j in range(0, GROUPS, WIDTH):
+        a, b = load(lanes, LIFE + j), load(lanes, REPAIR + j)
         if standby is None:
             t_01, t_1, x = lemma_1(load(lanes, MARK + j), a, b)
         else:
             t_01, t_1, x = standby_step(load(lanes, MARK + j), a, b, standby)
+        tag = load(words, TAG + j)
         slot = tag & SLOT_MASK
         active = slot < pairs.size
         failed = active & (x <= 0.0)
-        if from_new:  # step 0 only draws the first unit's life
+        if pairs.from_new:  # step 0 only draws the first unit's life
             x = where(tag == slot, a, x)
             t_1 = where(tag == slot, 0.0, t_1)
             failed = failed & (tag != slot)
         time = load(lanes, TIME + j) + (t_01 + t_1)
         up, down = where(failed, time, 0.0), where(failed, 0.0 - x, 0.0)
 
-        store(lanes, MARK + j, where(failed, 0.0, x))
-        store(lanes, TIME + j, where(failed, 0.0, time))
+        start = load(words, START + j) + where(failed, _NEXT_CYCLE, 0)
+        store(words, START + j, start)
+        store(words, POSITION + j, where(failed, start, load(words, POSITION + j) + NEXT_WORD))
         store(words, TAG + j, where(failed, slot + GROUPS, tag + (1 << SLOT_BITS)))
-        add_lanes(sums, UP, j, up)
-        add_lanes(sums, UP_SQUARED, j, up * up)
+        store(lanes, MARK + j, where(x > 0.0, x, 0.0))
+        store(lanes, TIME + j, where(failed, 0.0, time))
         add_lanes(sums, STATES, j, where(active, t_01, 0.0))
-        if not from_new:
-            add_lanes(sums, DOWN, j, down)
-            add_lanes(sums, DOWN_SQUARED, j, down * down)
+        _add_with_square(sums, UP, UP_SQUARED, j, up)
+        _add_with_square(sums, DOWN, DOWN_SQUARED, j, down)
         if counted:
             store_chosen(tallies.queue, (UP_TIMES, queued), time, failed)
             store_chosen(tallies.queue, (DOWN_TIMES, queued), down, failed)
             store_chosen(tallies.tags, (TAGS, queued), tag, failed)
             queued += count(failed)
-        last = failed & (slot >= pairs.size - GROUPS)
-        if count(last):
-            store(words, ENDED + j, where(last, turn, load(words, ENDED + j)))
-            retired += count(last)
-    return queued, retired
+    return queued
+
+
+@inline
+def _is_busy(pairs: Pairs) -> bool:
+    active = nowhere()
+    for j in range(0, GROUPS, WIDTH):
+        active |= (load(pairs.words, TAG + j) & SLOT_MASK) < pairs.size
+    return count(active) > 0
+
+
+@inline
+def _add_with_square(sums: np.ndarray, row: int, squares: int, j: int, values: Lanes) -> None:
+    add_lanes(sums, row, j, values)
+    store(sums, squares * GROUPS + j, multiply_add(values, values, load(sums, squares * GROUPS + j)))
 
 
 @inline
 def _complete_sums(pairs: Pairs, sums: np.ndarray, turn: int) -> int:
-    """The turns sum only what they must. Each step enters states 0 and 1, and each failure states 2 and 1."""
+    """The steps sum only what they must. Each step enters states 0 and 1, and each failure states 2 and 1."""
     words, done = pairs.words, 0
     for lane in range(GROUPS):
         slot = words[TAG + lane] & SLOT_MASK
-        cycles = slot // GROUPS
-        steps = (turn if slot < pairs.size else words[ENDED + lane]) - cycles
+        cycles, idle = slot // GROUPS, 0 if slot < pairs.size else words[TAG + lane] >> SLOT_BITS
+        steps = turn - idle - cycles
         sums[COUNT, lane], sums[STEPS, lane] = cycles, steps
+        if pairs.from_new:
+            sums[DOWN, lane] = sums[DOWN_SQUARED, lane] = 0.0
         for row, value in enumerate(
             (
                 np.float64(steps),
@@ -198,15 +202,15 @@ def run_pairs(
     leave_python(pairs.baton)
     words, slow, output = pairs.words, by_reference(tables), by_reference(tallies)
     counted = tallies.bins.size + tallies.times.size + tallies.kept.size > 0
-    queued = busy = 0
-    for lane in range(GROUPS):
-        words[TAG + lane] = words[TAG + lane] if turn else lane
-        busy += (words[TAG + lane] & SLOT_MASK) < pairs.size
+    for lane in range(0 if turn else GROUPS):
+        words[TAG + lane] = lane
+        words[START + lane] = words[POSITION + lane] = moved(pairs.position, lane * NEXT_PATH)
+    queued, busy = 0, True
     while busy and turn < last:
         turn += 1
-        _locate(tables, pairs, words)
-        queued, retired = _turn(tables, slow, pairs, standby, tallies, queued, turn, pairs.from_new, counted)
-        busy -= retired
+        _draw(tables, slow, pairs)
+        queued = _step(pairs, standby, tallies, queued, counted)
+        busy = turn & 15 != 0 or _is_busy(pairs)  # a few idle turns cost less than a look at every one
         if queued > QUEUE - GROUPS or not busy or turn == last:
             flush(output, queued, np.int64(0), np.int64(1))
             queued = 0

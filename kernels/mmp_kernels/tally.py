@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .tools.jit import inline, never_inline, outline
-from .tools.lanes import WIDTH, Lanes, count, lane_numbers, load, recast, spread, store, store_chosen, total, where
+from .tools.lanes import WIDTH, Lanes, count, least_of, load, peek, recast, spread, store, store_chosen, total, where
 
 GROUPS = 64
 """Enough for a standard error to 9%, and for several registers of lanes to overlap in the processor."""
@@ -35,6 +35,7 @@ BIN_BITS, LOWEST_OCTAVE, HIGHEST_OCTAVE = 8, -32, 48
 BIN_ORIGIN = ((1023 + LOWEST_OCTAVE) << BIN_BITS) - 2
 BINS = ((HIGHEST_OCTAVE - LOWEST_OCTAVE) << BIN_BITS) + 3
 """Bin 0 holds zeros, bin 1 all else below the lowest octave, and the last bin all above the highest."""
+_IN_BIN_1, _IN_LAST_BIN = 2.0**LOWEST_OCTAVE * (1 - 2.0**-53), 2.0**HIGHEST_OCTAVE
 COARSE_BITS = 5
 COARSE_BINS = (BINS >> COARSE_BITS) + 1
 """Replications are compared in bins of 9%, each of which joins 32."""
@@ -76,8 +77,8 @@ def add_lanes(sums: np.ndarray, row: int, j: int, values: Lanes) -> None:
 
 @inline
 def _bin(x: Lanes) -> Lanes:
-    number = (recast(x) >> (52 - BIN_BITS)) - BIN_ORIGIN
-    return where(x > 0.0, where(number > 1, where(number < BINS - 1, number, BINS - 1), 1), 0)
+    inside = least_of(where(x > _IN_BIN_1, x, _IN_BIN_1), _IN_LAST_BIN)  # AVX2 has no minimum of words
+    return where(x > 0.0, (recast(inside) >> (52 - BIN_BITS)) - BIN_ORIGIN, 0)
 
 
 @inline
@@ -100,16 +101,17 @@ def times_below(times: np.ndarray, x: float) -> int:
 def _count_steps(tags: np.ndarray, size: int, scratch: np.ndarray, counts: np.ndarray) -> None:
     """Short cycles are most of them, and would wait on each other in memory: count those in fields of one word."""
     fields, long = spread(0), 0
+    store(tags, size, spread(0))  # the last register is filled up with cycles of no steps, which are taken off below
     for j in range(0, size, WIDTH):
-        steps, queued = load(tags, j) >> SLOT_BITS, lane_numbers() < size - j
-        short = steps < 7
-        fields += where(queued & short, 1 << where(short, (steps << 3) + steps, 0), 0)
-        store_chosen(scratch, long, where(steps < STEP_BINS, steps, STEP_BINS - 1), queued & ~short)
-        long += count(queued & ~short)
+        steps = load(tags, j) >> SLOT_BITS
+        fields += where(steps < 7, 1 << ((steps << 3) + steps), 0)
+        store_chosen(scratch, long, steps, steps > 6)
+        long += count(steps > 6)
+    short = total(fields) - (-size & (WIDTH - 1))
     for steps in range(7):
-        counts[steps] += total(fields) >> (9 * steps) & 511  # a field holds more than QUEUE
+        counts[steps] += short >> (9 * steps) & 511  # a field holds more than QUEUE
     for i in range(long):
-        counts[np.uint64(scratch[i])] += 1
+        counts[np.uint64(min(peek(scratch, i), STEP_BINS - 1))] += 1
 
 
 @outline

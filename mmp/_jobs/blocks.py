@@ -25,8 +25,6 @@ from .warm_up import Settling, rough_events
 _CALLS_TO_DRAW_LEVEL = 8
 """What a mission may overrun ``max_time`` by. The lanes of even the largest chunk are closer than that."""
 _NO_SPREAD = cycles.Spread(np.empty(0, np.uint32), np.empty((4, 0)), np.empty(0), np.empty(0))
-_LARGER = 4
-"""Than other jobs' chunks: merging one's histograms takes as long as 100,000 transitions in lanes."""
 _PILOT = 256
 """Turns: a third of a millisecond."""
 _LEG = 16
@@ -79,7 +77,7 @@ class CycleJob:
     def chunk_count(self, count: int) -> int:
         # Lanes that finish early wait for the last, so a lane should have many paths if there are enough.
         events = (self._events + self._spec.states - 1) * self._lanes.cost
-        return driver.chunk_count(count, events / _LARGER, least=min(GROUPS * 512, max(count // 2, GROUPS * 16)))
+        return driver.chunk_count(count, events / driver.LARGER, least=min(GROUPS * 512, max(count // 2, GROUPS * 16)))
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         paths, record = self._lanes.new(chunk)
@@ -140,7 +138,7 @@ class ReplicationJob(CycleJob):
         return 2 ** min(round(math.log2(leg / events)), 26)
 
     def chunk_count(self, count: int) -> int:
-        return driver.chunk_count(count, (self._events + 2) * self._lanes.cost / _LARGER, least=self.multiple)
+        return driver.chunk_count(count, (self._events + 2) * self._lanes.cost / driver.LARGER, least=self.multiple)
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         settings, lanes = self._settings, self._lanes

@@ -33,7 +33,7 @@ class PairJob:
             return 1
         # Lanes that finish early wait for the last, so a lane should have many paths if there are enough.
         events = (self._block.rough_events + 2) * self.cost
-        return driver.chunk_count(count, events, least=min(GROUPS * 2048, max(count // 2, GROUPS * 16)))
+        return driver.chunk_count(count, events / driver.LARGER, least=min(GROUPS * 2048, max(count // 2, GROUPS * 16)))
 
     def run(self, chunk: Chunk, watch: Watch) -> Tally:
         settings = self._settings

@@ -31,6 +31,8 @@ _MOST_GROWTH = 256
 """Of the paths in one round, so that a wild early forecast cannot commit a run to hours."""
 _MARGIN_FOR_WARM_UP = 0.15
 """Times the share of the work that warm-ups take: how much further a round aims, so that no other need follow."""
+LARGER = 4
+"""How much larger the chunks of the vector kernels are: merging one takes as long as 100,000 of their transitions."""
 LEAST_PATHS, _LEAST_WORK = 1 << 15, 2e6
 """A few paths can agree closely and still miss a rare kind that decides the mean. So ``rtol`` is not met before this
 many paths or this much work, under a tenth of a second, whichever comes first."""

@@ -281,6 +281,12 @@ def lane_numbers(_: Any) -> Any:
 
 
 @intrinsic
+def nowhere(_: Any) -> Any:
+    """A mask that holds in no lane."""
+    return _MASK(), lambda context, *_: ir.Constant(context.get_value_type(_MASK), None)
+
+
+@intrinsic
 def multiply_add(_: Any, x: Any, y: Any, z: Any) -> Any:
     """``x * y + z``, fused where the processor can."""
     name = f"llvm.fmuladd.v{WIDTH}f64" if x == _REALS else "llvm.fmuladd.f64"
