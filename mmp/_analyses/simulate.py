@@ -151,8 +151,9 @@ def _stop_of_runs(spec: Spec, settings: Settings, target: str) -> float:
     return last or math.inf
 
 
-def _for_means(settings: Settings) -> Settings:
-    return replace(settings, times=np.empty(0), target=None, method="plain" if settings.method == "plain" else "auto")
+def _means_from_new(spec: Spec, settings: Settings) -> Any:
+    method = "plain" if settings.method == "plain" else "auto"
+    return run_up_times(spec, replace(settings, times=np.empty(0), target=None, method=method), True)
 
 
 def run_up_times(spec: Spec, settings: Settings, from_new: bool) -> Any:
@@ -173,7 +174,7 @@ def _run_up_times(spec: Spec, settings: Settings, from_new: bool, target: str) -
         settings = replace(settings, times=np.union1d(settings.times, [stop]))
     grid = np.unique(spec.clock.read(settings.times)) if settings.times.size else settings.times
 
-    onward = partial(run_up_times, spec, _for_means(settings.local()), True) if settings.horizon == math.inf else None
+    onward = partial(_means_from_new, spec, settings.local()) if from_new and settings.horizon == math.inf else None
 
     def result(tally: Tally) -> LongRun | FirstFailure:
         if not from_new:
@@ -197,7 +198,7 @@ def _run_up_times(spec: Spec, settings: Settings, from_new: bool, target: str) -
         outcome = replace(outcome, _asked=settings.times)
     if from_new and outcome._onward and not settings.curves:
         # A sweep reads the means at once, and must be able to cancel their runs.
-        outcome.__dict__["_lasting"] = run_up_times(spec, _for_means(settings), True)
+        outcome.__dict__["_lasting"] = _means_from_new(spec, settings)
     return warn_if_cut(outcome, settings)
 
 

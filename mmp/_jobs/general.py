@@ -16,6 +16,7 @@ from mmp._running.tally import Tally, add_replication_moments, collect, empty_ta
 from mmp_kernels.general import paths
 from mmp_kernels.general.marks import Marks
 from mmp_kernels.tally import COUNT, DOWN, GROUPS, STATES, STEPS, UP, Books, Tallies
+from mmp_kernels.tools.lanes import aligned
 
 from .books import close_accounts, empty_books, with_books
 from .missions import Missions
@@ -44,7 +45,7 @@ def _follow(loop: Callable[[int], int], units: int, progress: Any, output: list[
 
 
 def _progress(first: int, size: int) -> np.ndarray:
-    record = np.zeros(1, paths.PROGRESS)
+    record = aligned(1, paths.PROGRESS)
     record["first"], record["size"] = first, size
     return record
 
@@ -74,7 +75,7 @@ class CycleJob:
     def _loop(self, key: int, record: np.ndarray, tallies: Tallies, books: Books) -> tuple[Callable[[int], int], Marks]:
         packed = pack_plant(self._spec, key, self._start)
         record["mode"], record["warm_up"], record["horizon"] = self._mode, self._warm_up, self._horizon
-        marks, known = packed.new_marks(), np.zeros(packed.rules.block.size + 3 * packed.rules.crews.size, np.int64)
+        marks, known = packed.new_marks(), aligned(packed.rules.block.size + 3 * packed.rules.crews.size, np.int64)
         return partial(paths.run_cycles, *packed, marks, record, tallies, books, known), marks
 
     @cached_property

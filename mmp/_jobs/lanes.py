@@ -207,7 +207,7 @@ class Lanes:
             births=memory[words:births],
             lanes=min(-(-chunk.size // WIDTH) * WIDTH, GROUPS),
         )
-        record = np.zeros(1, turns.COURSE)
+        record = aligned(1, turns.COURSE)
         record["first"], record["size"] = chunk.first, chunk.size
         return paths, record
 

@@ -11,6 +11,7 @@ from mmp._running.settings import Settings
 from mmp._running.tally import MOST_GROUPED_TIMES, Tally
 from mmp_kernels.general import paths
 from mmp_kernels.tally import GROUPS
+from mmp_kernels.tools.lanes import aligned
 
 
 class Missions:
@@ -39,10 +40,10 @@ class Missions:
     def _mission(self, chunk: Chunk) -> paths.Mission:
         size = self._times.size
         groups = GROUPS if self._times.size <= MOST_GROUPED_TIMES else 1
-        states = np.zeros((size, self._spec.states), np.uint32)
+        states = aligned((size, self._spec.states), np.uint32)
         kept = np.zeros((3, size, chunk.size * self._keep))
-        sums = np.zeros((groups, size, paths.FIGURES))
-        squares, seen = np.zeros((2, size, paths.FIGURES))
+        sums = aligned((groups, size, paths.FIGURES))
+        squares, seen = aligned((2, size, paths.FIGURES))
         return paths.Mission(self._times, states, sums, squares, kept, seen, self._absorb)
 
     def _tally(self, mission: paths.Mission, chunk: Chunk, done: int, events: int) -> Tally:

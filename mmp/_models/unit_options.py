@@ -17,7 +17,7 @@ _NO_REPAIR = Deterministic(0)
 
 def is_list(given: Any) -> bool:
     """Arrays and pandas columns count."""
-    return isinstance(given, list | tuple | range) or getattr(given, "ndim", None) == 1
+    return isinstance(given, (list, tuple, range)) or getattr(given, "ndim", None) == 1
 
 
 def _start(name: str, given: Any) -> float | Failed | None:

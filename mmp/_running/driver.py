@@ -18,6 +18,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from mmp import _checks
+from mmp._caching import cached_property
 from mmp._progress import Bar, wishing
 from mmp_kernels.tally import GROUPS
 
@@ -89,7 +90,10 @@ class Watch:
         self._paced_from = self.start, 0
         self._busy: float | None = None
         self._parcels: dict[Any, Any] = {}
-        self._cleanup = ExitStack()
+
+    @cached_property
+    def _cleanup(self) -> ExitStack:
+        return ExitStack()
 
     def expired(self, grace: float = 0.0) -> bool:
         """Whether to stop. Running chunks get some ``grace``, since they usually finish within it."""
@@ -155,8 +159,9 @@ class Watch:
 
     def close(self) -> None:
         self._bar.close()
-        self._parcels.clear()
-        self._cleanup.close()
+        if self._parcels:
+            self._parcels.clear()
+            self._cleanup.close()
 
 
 @lru_cache(maxsize=256)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmp import _checks
+from mmp._caching import cached_property
 from mmp._machine import usable_cores
 
 MOST_TIMES = 1_000_000
@@ -46,7 +47,11 @@ class Settings:
 
     def local(self) -> "Settings":
         """These settings without what cannot be pickled."""
-        return self if self.executor is self.cancelled is None else replace(self, executor=None, cancelled=None)
+        return self if self.executor is self.cancelled is None else self._local
+
+    @cached_property
+    def _local(self) -> "Settings":
+        return replace(self, executor=None, cancelled=None)
 
     def for_worker(self, **changes: Any) -> "Settings":
         """These settings for a part of the work that runs on one core, perhaps in another process."""

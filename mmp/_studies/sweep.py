@@ -12,7 +12,7 @@ import numpy as np
 from mmp import _checks
 from mmp._analyses.simulate import simulate
 from mmp._exact.exact import exact
-from mmp._models.model import Model
+from mmp._models.model import Model, spec_of
 from mmp._progress import Bar, wishing
 from mmp._running import pool
 from mmp._running.settings import Settings
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _KEPT_SYSTEMS = 2048
 """Beyond this many, a system is built once to check it and again to run it, so that memory stays flat."""
-_LARGEST_BATCH = 256
+_LARGEST_BATCH = 96
 """Points. Their tallies are held until the batch ends."""
 
 
@@ -151,6 +151,7 @@ class _Sweep:
         self._store, self._common = store, common
         self._columns = [analysis.noun, "accelerated", *_with_errors(analysis.names(settings))]
         self._further: dict[str, np.ndarray] = {}
+        self._further_by_kinds: dict[tuple[str, ...], list[str]] = {}
         self._check_names([*self._columns, "method", "error"])
         _checks.fits_memory(
             "this sweep's table", 24 * points.size * len(self._columns), "ask for fewer points or times"
@@ -173,12 +174,11 @@ class _Sweep:
         return built(self._build, point, self._analysis, self._settings)
 
     def _further_columns(self, system: Model) -> list[str]:
-        names = _with_errors(self._analysis.further_names(system, self._settings))
-        for name in names:
-            if name not in self._further:
-                self._check_names([name])
-                self._further[name] = np.full(self._points.size, np.nan)
-        return names
+        if (kinds := spec_of(system).further) not in self._further_by_kinds:
+            names = self._further_by_kinds[kinds] = _with_errors(self._analysis.further_names(system, self._settings))
+            self._check_names(names)
+            self._further |= {name: np.full(self._points.size, np.nan) for name in names if name not in self._further}
+        return self._further_by_kinds[kinds]
 
     def _enter(self, number: int, values: list[float], further: dict[str, float]) -> None:
         self._values[number], self.done[number] = values, True

@@ -5,6 +5,7 @@ lane by lane, and a scalar operand stands for all lanes. LLVM lowers this to wha
 """
 
 import ctypes
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -15,6 +16,7 @@ from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import DTypeLike
 
 from .jit import inline
 
@@ -33,14 +35,20 @@ def _features() -> list[str]:
 
 _AVX512, _AVX2 = (name in _features() for name in ("+avx512f", "+avx2"))
 WIDTH = 8 if _AVX512 else 4
+_LINE = 128
+"""Bytes. Processors fetch their lines of 64 in pairs."""
 _I32, _I64, _F64 = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
 
-def aligned(size: int, dtype: type = np.float64) -> np.ndarray:
-    """Zeros of a 64-bit type that start on a cache line."""
-    raw: np.ndarray = np.zeros(size + 8, dtype)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64 // 8
-    return raw[start : start + size]
+def aligned(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> np.ndarray:
+    """Zeros that start on a cache line, and share none with another array.
+
+    A kernel's small arrays need that too. NumPy would put those of two threads side by side, and the cores would then
+    take the line from each other at every write.
+    """
+    size = np.dtype(dtype).itemsize * (shape if isinstance(shape, int) else math.prod(shape))
+    raw = np.zeros(size + 2 * _LINE, np.uint8)
+    return np.ndarray(shape, dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _LINE)
 
 
 class _Register(types.Type):

@@ -201,22 +201,23 @@ class RareJob(WeightedJob):
         marks, routes, plan = empty_marks(self._rules), self._policy[0], self.plan
         slots = max(min(self._depth + 24, _MOST_SAVED_WORDS // marks.words.size), 4)
         scratch = setting.Scratch(
-            tree=np.zeros(1, setting.TREE),
-            path=np.zeros(1, setting.PATH),
-            branches=np.empty(slots * (branching.MOST_TRIES + 3), setting.PATH),
-            saved=aligned(slots * marks.words.size, np.int64).reshape(slots, -1),
-            risks=np.zeros(routes.source_of.size),
-            picks=np.zeros(routes.source_of.size),
-            sources=np.zeros((routes.source.size, branching.COLUMNS)),
+            tree=aligned(1, setting.TREE),
+            path=aligned(1, setting.PATH),
+            branches=aligned(slots * (branching.MOST_TRIES + 3), setting.PATH),
+            saved=aligned((slots, marks.words.size), np.int64),
+            risks=aligned(routes.source_of.size),
+            picks=aligned(routes.source_of.size),
+            sources=aligned((routes.source.size, branching.COLUMNS)),
         )
-        progress = np.zeros(1, roots.PROGRESS)
+        progress = aligned(1, roots.PROGRESS)
         progress["first"], progress["size"] = chunk.first, chunk.size
-        grids = np.zeros(1 << (roots.GRIDS * routes.source.size - 1).bit_length(), roots.GRID)
+        grids = aligned(1 << (roots.GRIDS * routes.source.size - 1).bit_length(), roots.GRID)
         grids["due"] = np.inf
         rows = self._states if plan.mode == LONG_RUN else (plan.times.size + 1) * (1 + (plan.mode == OVER_TIME))
-        sums = np.zeros((GROUPS, self.orders or 1, rare.REST + rows + self.orders + plan.books))
-        queue, (echoes, was_down) = np.full(2 * grids.size, np.iinfo(np.int64).max), np.zeros((2, routes.block.size))
-        return scratch, roots.Plain(marks, progress, grids, queue, echoes, was_down, sums, np.zeros(rare.MOMENTS))
+        sums = aligned((GROUPS, self.orders or 1, rare.REST + rows + self.orders + plan.books))
+        queue, (echoes, was_down) = aligned(2 * grids.size, np.int64), aligned((2, routes.block.size))
+        queue[:] = np.iinfo(np.int64).max
+        return scratch, roots.Plain(marks, progress, grids, queue, echoes, was_down, sums, aligned(rare.MOMENTS))
 
     def run(self, chunk: Chunk, watch: Watch, lessons: Lessons = _NO_LESSONS) -> Tally:
         scratch, plain = self._state(chunk)
