@@ -19,8 +19,8 @@ TIME_IN, ENTRIES = range(2)
 """Those two rows of a state."""
 UP_TIMES, DOWN_TIMES = range(2)
 """Rows of ``Tallies.queue``."""
-TAGS, _UP_BINS, _CYCLE_BINS = range(3)
-"""Rows of ``Tallies.tags``."""
+TAGS, UP_BINS, CYCLE_BINS, _LONG_CYCLES = range(4)
+"""Rows of ``Tallies.tags``. ``flush`` fills the last three."""
 
 BLOCK_DOWN, BOTH_DOWN, FALLS, SET_OFF, BUSY, QUEUED, JOBS, ACCOUNTS = 0, 1, 2, 3, 4, 5, 6, 8
 """Columns of ``Books.ledger``: a block's down time, and that with the plant down too; its failures, and those that took
@@ -59,7 +59,7 @@ class Tallies(NamedTuple):
     time_counts: np.ndarray  # [up time or cycle length, number of times below it, group]
     kept: np.ndarray  # [up time, down time or steps, slot]
     queue: np.ndarray  # [up time or down time, place]
-    tags: np.ndarray  # [tag or two rows of scratch, place]
+    tags: np.ndarray  # [row, place]
 
 
 class Books(NamedTuple):
@@ -79,11 +79,6 @@ def add_lanes(sums: np.ndarray, row: int, j: int, values: Lanes) -> None:
 def _bin(x: Lanes) -> Lanes:
     inside = least_of(where(x > _IN_BIN_1, x, _IN_BIN_1), _IN_LAST_BIN)  # AVX2 has no minimum of words
     return where(x > 0.0, (recast(inside) >> (52 - BIN_BITS)) - BIN_ORIGIN, 0)
-
-
-@inline
-def coarse_bin(x: float) -> int:
-    return min(max((recast(x) >> (52 - BIN_BITS)) - BIN_ORIGIN, 0), BINS - 1) >> COARSE_BITS
 
 
 @inline
@@ -122,8 +117,8 @@ def flush(tallies: Tallies, size: int, first: int, spacing: int) -> None:
     down = tallies.queue[DOWN_TIMES]
     tags = tallies.tags[TAGS]
     if tallies.bins.size:
-        up_bins = tallies.tags[_UP_BINS]
-        cycle_bins = tallies.tags[_CYCLE_BINS]
+        up_bins = tallies.tags[UP_BINS]
+        cycle_bins = tallies.tags[CYCLE_BINS]
         for j in range(0, size, WIDTH):
             store(up_bins, j, _bin(load(up, j)))
             store(cycle_bins, j, _bin(load(up, j) + load(down, j)))
@@ -131,7 +126,7 @@ def flush(tallies: Tallies, size: int, first: int, spacing: int) -> None:
         for i in range(size):
             ups[np.uint64(up_bins[i])] += 1
             cycles[np.uint64(cycle_bins[i])] += 1
-        _count_steps(tags, size, up_bins, tallies.step_counts)
+        _count_steps(tags, size, tallies.tags[_LONG_CYCLES], tallies.step_counts)
     if tallies.times.size:
         for i in range(size):
             group = (first + spacing * tags[i]) & (tallies.time_counts.shape[2] - 1)

@@ -57,8 +57,8 @@ class Tally:
 def empty_tallies(states: int, times: np.ndarray, curves: bool, keep: int) -> Tallies:
     """The arrays that a kernel fills for one chunk."""
     size = (STATES + 2 * states) * GROUPS
-    work = aligned(size + 5 * (QUEUE + WIDTH))
-    queues = work[size:].reshape(5, -1)
+    work = aligned(size + 6 * (QUEUE + WIDTH))
+    queues = work[size:].reshape(6, -1)
     groups = GROUPS if times.size <= MOST_GROUPED_TIMES else 1
     return Tallies(
         work[:size].reshape(-1, GROUPS),

@@ -53,7 +53,7 @@ In the third each lane is one long path. Once all have passed the warm-up, the n
 are counted, each to its end. So all lanes count over one span of turns, and the cycle that spans either end of it,
 which tends to be a long one, is left out at the start as often as it is taken in at the end.
 """
-_FEW_STATES = WIDTH - 2
+_FEW_STATES = WIDTH // 2 + 2
 """Up to so many, a vector addition for each state beats a scalar one for each lane."""
 STAGGER = 16 * GROUPS
 """The turns over which lanes with atoms start: longer than the period of most systems of fixed lives."""
@@ -214,14 +214,15 @@ def _count_queue(course: Any, tallies: Any, spread: Any) -> None:
             _add(sums, tally.DOWN_SQUARED * GROUPS + lane, down * down)
             _add(sums, tally.STEPS * GROUPS + lane, np.float64(steps))
             longest = max(longest, steps)
-        if counts.size:
-            _tick(counts, 0, tally.coarse_bin(up), lane)
-            _tick(counts, 1, tally.coarse_bin(up + down), lane)
-            _tick(counts, 2, min(steps, tally.COARSE_BINS - 1), lane)
         if spread.kept.size:
             for row, value in enumerate((up, down, np.float64(steps), np.float64(lane))):
                 spread.kept[row, course.done - size + i] = value
     flush(tallies, size, np.int64(0), np.int64(1))
+    for i in range(size if counts.size else 0):
+        steps, lane = peek(tags, (tally.TAGS, i)) >> SLOT_BITS, peek(tags, (tally.TAGS, i)) & (GROUPS - 1)
+        _tick(counts, 0, peek(tags, (tally.UP_BINS, i)) >> tally.COARSE_BITS, lane)
+        _tick(counts, 1, peek(tags, (tally.CYCLE_BINS, i)) >> tally.COARSE_BITS, lane)
+        _tick(counts, 2, min(steps, tally.COARSE_BINS - 1), lane)
     course.longest, course.queued = longest, 0
 
 

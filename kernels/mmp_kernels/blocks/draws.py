@@ -8,7 +8,7 @@ from mmp_kernels.sampling.draws import ORIGIN, SHIFT, Tables, draw, evaluate, lo
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import WIDTH, count, load, load_rows, peek, poke, recast, store, where
+from mmp_kernels.tools.lanes import WIDTH, count, load, load_rows, nowhere, peek, poke, recast, store, where
 
 from .state import BIT, CELL, DRAW, GOOD, LAW, PLACE, POSITION, SCALE, SWITCH_AT, TIMED_LAW, UNITS_AT
 
@@ -48,6 +48,8 @@ def draw_marks(paths: Any, reference: Any, tables: Tables) -> None:
             position = peek(words, place)
             poke(words, POSITION + lane, position)
             poke(words, place, moved(position, NEXT_WORD))
+    for j in range(0, lanes, WIDTH):
+        store(words, CELL + j, word_at(load(words, POSITION + j)))
     life_origin, repair_origin = peek(tables.laws, (0, ORIGIN)), peek(tables.laws, (repair, ORIGIN))
     life_shift, repair_shift = peek(tables.laws, (0, SHIFT)), peek(tables.laws, (repair, SHIFT))
     life_scale, repair_scale = peek(tables.scales, 0), peek(tables.scales, repair)
@@ -60,16 +62,16 @@ def draw_marks(paths: Any, reference: Any, tables: Tables) -> None:
             failure = (load(words, GOOD + j) & load(words, BIT + j)) != 0
             origin, shift = where(failure, repair_origin, life_origin), where(failure, repair_shift, life_shift)
             scale = where(failure, repair_scale, life_scale)
-        cell, twice = locate(word_at(load(words, POSITION + j)), shift)
+        cell, twice = locate(load(words, CELL + j), shift)
         store(words, CELL + j, cell + origin)
         store(reals, DRAW + j, twice)
         store(reals, SCALE + j, scale)
-    missing = 0
+    missing = nowhere()
     for j in range(0, lanes, WIDTH):
         values = evaluate(cells, 0, words, CELL + j, load(reals, DRAW + j)) * load(reals, SCALE + j)
         store(reals, DRAW + j, values)
-        missing += count(values != values)
-    if missing:
+        missing |= values != values
+    if count(missing):
         _mend_marks(reference, tables)
 
 
