@@ -31,7 +31,7 @@ def against_the_loop() -> Iterator[Row]:
 
         assert abs(loop() / mmp.simulate(model, cycles=1e6, rng=1).unavailability.value - 1) < 0.02, "another system"
         costs = race(lambda loop=loop: loop() and 2e6, ours(model, 3e7), rounds=7)
-        yield speed_up(f"{name}, against a plain Numba loop", *costs, "an event", 5 if WIDTH == 8 else 3.5)
+        yield speed_up(f"{name}, against a plain Numba loop", *costs, "an event", 6 if WIDTH == 8 else 4)
 
 
 def in_repyability(model: mmp.System, option: dict, engine: str, samples: int) -> Callable[[], float]:

@@ -1,6 +1,5 @@
 """The hot pair of Rykov and Ivanova. A step is one life drawn against one repair, or two events."""
 
-import random
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -37,37 +36,28 @@ def against_the_loop() -> Iterator[Row]:
     for mean, cycles in ((1, 20_000_000), (0.05, 4_000_000)):
         system = mmp.System(LIFE, mmp.Gamma(mean=mean, cv=0.5))
         costs = race(loop(baselines.numba_pair, system, cycles // 20), ours(system, cycles))
-        yield speed_up(f"mean repair {mean}, against a plain Numba loop", *costs, "a step", 20 if WIDTH == 8 else 12)
+        yield speed_up(f"mean repair {mean}, against a plain Numba loop", *costs, "a step", 22 if WIDTH == 8 else 13)
+    paper = mmp.System(LIFE, mmp.Gamma(mean=1, cv=0.5))
+    steps = 2e7 * (1 + mmp.simulate(paper, cycles=1e6, rng=1).mean_steps.value)
+    costs = race(
+        loop(baselines.numba_pair, paper, 1_000_000),
+        lambda: mmp.sweep(lambda _: paper, {"_": range(20)}, cycles=1e6, rng=1, threads=1).size and steps,
+    )
+    yield speed_up("a sweep's points of 1e6 cycles, against the same loop", *costs, "a step", 25 if WIDTH == 8 else 15)
+    system = mmp.System(mmp.Exponential(mean=1), mmp.Exponential(mean=1))
+    costs = race(loop(baselines.numba_exponential_pair, system, 3_000_000), ours(system, 2e7))
+    yield speed_up("exponential laws, against the same loop", *costs, "a step", 7 if WIDTH == 8 else 4.5)
 
 
 def rows() -> Iterator[Row]:
     paper = mmp.System(LIFE, mmp.Gamma(mean=1, cv=0.5))
     yield from against_the_loop()
     yield from with_avx2("pair")
-    system = mmp.System(mmp.Exponential(mean=1), mmp.Exponential(mean=1))
-    costs = race(loop(baselines.numba_exponential_pair, system, 3_000_000), ours(system, 2e7))
-    yield speed_up("exponential laws, against the same loop", *costs, "a step", 4)
-
     scipy = mmp.System(stats.weibull_min(LIFE.shape, scale=LIFE.scale), stats.gamma(4, scale=0.25))
     yield at_most("SciPy laws, time over built-in laws", ratio(*race(ours(scipy, 2e7), ours(paper, 2e7))), 1.2)
-    bare = race(
-        lambda: mmp.sweep(lambda _: paper, {"_": [0]}, cycles=2e7, threads=1).size and 1,
-        lambda: ours(paper, 2e7)() and 1,
-    )
-    yield Row("without the three histograms, as in a sweep: share of the time", f"{ratio(*bare):.0%}")
     cold = mmp.System(LIFE, paper.repair, standby="cold")
     yield Row("cold pair, time a step over the hot pair", f"{ratio(*race(ours(cold, 2e7), ours(paper, 2e7))):.2f}x")
     yield speed_up("two threads against one", *race(ours(paper, 1e8), ours(paper, 1e8, 2)), "a step", 1.8)
-
-    laws = parameters(LIFE), parameters(paper.repair)
-    repyability = baselines.repyability_events(*laws, 2, 1, 1)
-    for name, run in (
-        ("plain Python", loop(baselines.python_pair, paper, 50_000, random.Random(1))),
-        ("NumPy", loop(baselines.numpy_pair, paper, 1_000_000)),
-        ("SimPy", lambda: baselines.simpy_events(*laws, 2, 1, 1, 2000)[1] / 2),
-        ("RePyability's Numba engine", lambda: repyability() / 2),
-    ):
-        yield speed_up(f"against {name}", *race(run, ours(paper, 2e7), rounds=3), "a step")
 
     small, large = (peak_megabytes(f"print(mmp.simulate({SYSTEM}, cycles={n}))") for n in (1e6, 1e9))
     met = abs(large - small) <= 20 and large < 300

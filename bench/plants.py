@@ -80,7 +80,7 @@ def against_the_loop() -> Iterator[Row]:
         "four groups of 12 units with two shared crews, against a plain Numba loop",
         *costs,
         "an event",
-        5 if WIDTH == 8 else 3.5,
+        6 if WIDTH == 8 else 4,
     )
 
 

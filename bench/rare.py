@@ -17,7 +17,7 @@ CASES = {
     "3-out-of-5": ({"units": 5, "required": 3}, 1e-2),
     "16-out-of-20": ({"units": 20, "required": 16}, 1e-2),
 }
-PLOT = Path(__file__).parent.parent / "docs" / "rare.png"
+PLOT = Path("figures") / "rare.png"
 _PATIENCE = 3
 
 
@@ -62,6 +62,7 @@ def draw(times: dict[str, list[tuple[float, float, bool]]]) -> None:
     )
     ax.grid(alpha=0.25)
     ax.legend(loc="center right")
+    PLOT.parent.mkdir(exist_ok=True)
     ax.figure.savefig(PLOT, dpi=90)
 
 

@@ -72,10 +72,10 @@ PLANTS = {
     "300 items": (partial(items, 300), 5),
 }
 """How to build each, and the units that its unavailability may take."""
-_CALLS: dict[str, Callable[..., Any]] = {
-    "unavailability": partial(mmp.simulate, target="unavailability"),
-    "mttf": mmp.first_failure,
-    "a year's mean unavailability": partial(mmp.transient, times=[8760], target="mean_unavailability"),
+CALLS: dict[str, Callable[..., Any]] = {
+    "long run": partial(mmp.simulate, target="unavailability"),
+    "MTTF": mmp.first_failure,
+    "first year": partial(mmp.transient, times=[8760], target="mean_unavailability"),
 }
 
 
@@ -91,10 +91,10 @@ def units(call: Callable[..., Any], plant: Plant, **options: Any) -> float:
 
 def rows() -> Iterator[Row]:
     for name, (build, most) in PLANTS.items():
-        times = [units(call, build()) for call in _CALLS.values()]
+        times = [units(call, build()) for call in CALLS.values()]
         met = times[0] <= most and max(times[1:]) <= 5 * most
         yield Row(name, ", ".join(f"{time:.2f}" for time in times), f"{most:g}, then {5 * most:g}", met)
-    call = _CALLS["unavailability"]
+    call = CALLS["long run"]
     small, large = (units(call, groups(count, longer=100, crews=3)) for count in (20, 200))
     yield at_most("200 groups over 20", large / small, 10)
     for name, plant in (("ten groups, lives / 10", groups(longer=0.1)), ("30 items", items(30))):

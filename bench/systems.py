@@ -108,15 +108,12 @@ def rows() -> Iterator[Row]:
         each = events_a_path(model, kind)
         costs = race(ours(model, kind, each, 1e8), ours(model, kind, each, 1e8, threads=2), rounds=5)
         yield speed_up(f"4-of-6 hot, `{title}`: two threads against one", *costs, "an event", 1.8)
-    laws, from_new = (parameters(LIFE), parameters(model.repair)), ours(model, FROM_NEW, events_a_path(model, FROM_NEW))
-    for name, run in (
-        ("SimPy", lambda: baselines.simpy_events(*laws, 6, 4, 2, 500)[1]),
-        ("RePyability's Numba engine", baselines.repyability_events(*laws, 6, 4, 2)),
-    ):
-        yield speed_up(f"4-of-6 hot from new, against {name}", *race(run, from_new, rounds=3), "an event")
     large = [system(0.1, units=n, required=n // 2, crews=n) for n in (1000, 100)]
     costs = race(*(ours(each, MISSION, 2 * each.units * END / 1.1, 4e6) for each in large), rounds=7)
     yield Row("an event at 100 units, on the general kernel", f"{np.median(costs[1]) * 1e9:.0f} ns")
+    both = [system(0.1, units=n, required=32, crews=n) for n in (65, 64)]
+    jump = ratio(*race(*(ours(each, MISSION, 2 * each.units * END / 1.1, 4e6) for each in both), rounds=7))
+    yield Row("an event at 65 units, time over 64 units", f"{jump:.2f}x")
     yield at_most("an event at 1,000 units, time over 100 units", ratio(*costs), 3)
 
     code = "mmp.System(mmp.Weibull(mean=1, cv=0.5), mmp.Gamma(mean=0.1, cv=0.5), units=6, required=4, crews=2)"

@@ -72,8 +72,8 @@ def peak_megabytes(code: str) -> float:
     return int(in_new_process(f"import mmp\n{code}\n{report}").split()[-1]) / 1024
 
 
-def markdown(rows: list[Row], targets: bool) -> str:
+def markdown(rows: list[Row]) -> str:
     verdicts = {None: "", True: "yes", False: "**no**"}
     cells = [("case", "measured", "target", "met"), ("---",) * 4]
     cells += [(row.case, row.measured, row.target, verdicts[row.met]) for row in rows]
-    return "\n".join(f"| {' | '.join(line if targets else line[:2])} |" for line in cells)
+    return "\n".join(f"| {' | '.join(line)} |" for line in cells)

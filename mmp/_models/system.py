@@ -82,7 +82,9 @@ class System(Model):
 
     def __post_init__(self) -> None:
         by_unit = self.life, self.repair, self.start, self.replacement, self.inspection, self.imperfect, self.costs
-        listed = [len(given) for given in by_unit if given is not None and is_list(given) and not is_survival_curve(given)]
+        listed = [
+            len(given) for given in by_unit if given is not None and is_list(given) and not is_survival_curve(given)
+        ]
         units = _checks.whole("units", [*listed, 2][0] if self.units is None else self.units, most=MOST_UNITS)
         self.__dict__.update(
             units=units,
