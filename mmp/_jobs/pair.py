@@ -56,4 +56,5 @@ class PairJob:
             times = lanes[pair.TIME :][:GROUPS]
             tallies.sums[[UP, STATES + 2]] += times * unfinished  # what is not in state 0 is in state 1
             ages = times[unfinished].tolist()
-        return collect(tallies, done, events, turns, ages)
+        longest = int(np.flatnonzero(tallies.step_counts[: turns + 1]).max(initial=0)) if settings.curves else 0
+        return collect(tallies, done, events, longest, ages)
