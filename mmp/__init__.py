@@ -1,27 +1,27 @@
 """Reliability of repairable redundant systems with any life and repair laws, by marked Markov processes."""
 
-from . import plot
-from ._analyses.simulate import first_failure, simulate
-from ._analyses.trace import trace
-from ._analyses.transient import transient
-from ._checks import AccuracyWarning, NeverFailsError, NoFormulaError
-from ._exact.exact import exact
-from ._laws.empirical import Deterministic, Empirical
-from ._laws.families import Exponential, Gamma, Lognormal, Uniform, Weibull
-from ._laws.foreign.convert import Mixture, as_distribution
-from ._models.maintenance import Costs, Failed, Inspection, Kijima, Replacement, Stock
-from ._models.plant import Crews, Plant
-from ._models.process.process import Process
-from ._models.structure import k_of_n, network, parallel, series
-from ._models.system import System
-from ._precompile import precompile
-from ._results.estimate import Estimate
-from ._studies.compare import compare
-from ._studies.elasticities import elasticities
-from ._studies.optimize import optimize
-from ._studies.sobol import sobol_indices
-from ._studies.sweep import sweep
-from ._studies.uncertainty import uncertainty
+from mmp import plot
+from mmp._analyses.simulate import first_failure, simulate
+from mmp._analyses.trace import trace
+from mmp._analyses.transient import transient
+from mmp._checks import AccuracyWarning, NeverFailsError, NoFormulaError
+from mmp._exact.exact import exact
+from mmp._laws.empirical import Deterministic, Empirical
+from mmp._laws.families import Exponential, Gamma, Lognormal, Uniform, Weibull
+from mmp._laws.foreign.convert import Mixture, as_distribution
+from mmp._models.maintenance import Costs, Failed, Inspection, Kijima, Replacement, Stock
+from mmp._models.plant import Crews, Plant
+from mmp._models.process.process import Process
+from mmp._models.structure import k_of_n, network, parallel, series
+from mmp._models.system import System
+from mmp._precompile import precompile
+from mmp._results.estimate import Estimate
+from mmp._studies.compare import compare
+from mmp._studies.elasticities import elasticities
+from mmp._studies.optimize import optimize
+from mmp._studies.sobol import sobol_indices
+from mmp._studies.sweep import sweep
+from mmp._studies.uncertainty import uncertainty
 
 __version__ = "0.1.0"
 __all__ = [

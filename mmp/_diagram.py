@@ -4,8 +4,8 @@ import math
 import textwrap
 from dataclasses import dataclass, field
 
-from ._models.layout import Gate
-from ._models.plant_spec import PlantSpec
+from mmp._models.layout import Gate
+from mmp._models.plant_spec import PlantSpec
 
 BOX = 4.0, 2.0
 LETTERS = 14

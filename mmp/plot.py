@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _diagram
-from ._exact.exact import Exact
-from ._models.plant import Plant
-from ._models.plant_spec import PlantSpec
-from ._results.estimate import Z_95, Estimate
-from ._studies.elasticities import ranking_is_noise
-from ._studies.points import label
-from ._studies.uncertainty import Uncertainty
+from mmp import _checks, _diagram
+from mmp._exact.exact import Exact
+from mmp._models.plant import Plant
+from mmp._models.plant_spec import PlantSpec
+from mmp._results.estimate import Z_95, Estimate
+from mmp._studies.elasticities import ranking_is_noise
+from mmp._studies.points import label
+from mmp._studies.uncertainty import Uncertainty
 
 __all__ = [
     "availability",

@@ -7,32 +7,43 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.sampling.draws import draw_from_half
-from mmp_kernels.tally import DOWN_TIMES, TAGS, UP_TIMES
-from mmp_kernels.tools.lanes import halves_swapped, recast
-from mmp_kernels.tools.references import by_reference
-
-from .sampling.draws import ORIGIN, SHIFT, Tables, evaluate, locate
-from .sampling.streams import NEXT_PATH, NEXT_WORD, moved, word_at, wrapped
-from .tally import (
+from mmp_kernels.sampling.draws import ORIGIN, SHIFT, Tables, draw_from_half, evaluate, locate
+from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_WORD, moved, word_at, wrapped
+from mmp_kernels.tally import (
     COUNT,
     DOWN,
     DOWN_SQUARED,
+    DOWN_TIMES,
     GROUPS,
     QUEUE,
     SLOT_BITS,
     SLOT_MASK,
     STATES,
     STEPS,
+    TAGS,
     UP,
     UP_SQUARED,
+    UP_TIMES,
     Tallies,
     add_lanes,
     flush,
 )
-from .tools.baton import enter_python, leave_python
-from .tools.jit import inline, kernel, never_inline, outline
-from .tools.lanes import WIDTH, Lanes, count, load, multiply_add, nowhere, store, store_chosen, where
+from mmp_kernels.tools.baton import enter_python, leave_python
+from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
+from mmp_kernels.tools.lanes import (
+    WIDTH,
+    Lanes,
+    count,
+    halves_swapped,
+    load,
+    multiply_add,
+    nowhere,
+    recast,
+    store,
+    store_chosen,
+    where,
+)
+from mmp_kernels.tools.references import by_reference
 
 MARK, TIME, LIFE, REPAIR, TAG, START, POSITION, LIFE_CELL, REPAIR_CELL, ROOM = range(0, 10 * GROUPS, GROUPS)
 """Rows of ``Pairs.lanes``, and its size. From ``TAG`` on they hold words. ``START`` and ``POSITION`` are those of the

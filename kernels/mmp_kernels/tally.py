@@ -8,8 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .tools.jit import inline, never_inline, outline
-from .tools.lanes import WIDTH, Lanes, count, least_of, load, peek, recast, spread, store, store_chosen, total, where
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import (
+    WIDTH,
+    Lanes,
+    count,
+    least_of,
+    load,
+    peek,
+    recast,
+    spread,
+    store,
+    store_chosen,
+    total,
+    where,
+)
 
 GROUPS = 64
 """Enough for a standard error to 9%, and for several registers of lanes to overlap in the processor."""

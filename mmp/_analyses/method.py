@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from mmp import _checks
+from mmp._analyses.jobs import cycle_job
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
 from mmp._rare.entry import Lost, Rival, accelerate, expected_work, obstacle, rough_plain_run
@@ -22,8 +23,6 @@ from mmp._running import driver
 from mmp._running.driver import Chunk, Job, Watch
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
-
-from .jobs import cycle_job
 
 _GRACE = 4e5
 """The work by which plain simulation may be the slower, since it gives every figure at once: about 20 ms."""

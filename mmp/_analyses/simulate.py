@@ -10,6 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmp import _checks
+from mmp._analyses.advice import pointing_to_exact
+from mmp._analyses.jobs import cycle_job, mission_job
+from mmp._analyses.method import run_best
 from mmp._jobs.unanswerable import check_question, may_last_for_ever
 from mmp._jobs.warm_up import rough_events
 from mmp._models.model import Model, spec_of
@@ -24,10 +27,6 @@ from mmp._results.targets import CURVES, error_of, target_of
 from mmp._running import driver
 from mmp._running.settings import Settings, settings_from
 from mmp._running.tally import Tally
-
-from .advice import pointing_to_exact
-from .jobs import cycle_job, mission_job
-from .method import run_best
 
 _WORTH_STOPPING = 4
 """Runs stop at the last of ``times`` if they would otherwise take so many times as long."""

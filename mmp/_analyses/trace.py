@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mmp import _checks
+from mmp._analyses.jobs import trace_columns
 from mmp._models.model import Model, spec_of
-
-from .jobs import trace_columns
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmp import _checks
+from mmp._analyses.jobs import mission_job
+from mmp._analyses.method import run_best
 from mmp._models.model import Model, spec_of
 from mmp._models.spec import Spec
 from mmp._progress import wishing
@@ -20,9 +22,6 @@ from mmp._running import driver
 from mmp._running.settings import Settings, settings_from
 from mmp._running.tally import Tally
 from mmp_kernels.tally import GROUPS
-
-from .jobs import mission_job
-from .method import run_best
 
 _DIGITS_RTOL, _DIGITS_WORK = 0.01, 3e7
 """By default a run goes on until its unavailability has this precision, or it has done this work: about a second."""

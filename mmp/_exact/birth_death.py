@@ -9,10 +9,9 @@ from functools import partial
 import numpy as np
 
 from mmp._caching import cached_property
+from mmp._exact.formulas import Balance, rate_of, steps_shown
+from mmp._exact.inversion import Lifetime, invert
 from mmp._models.plant_spec import PlantSpec
-
-from .formulas import Balance, rate_of, steps_shown
-from .inversion import Lifetime, invert
 
 
 def recognise(spec: PlantSpec) -> "BirthDeath | None":

@@ -12,15 +12,14 @@ import numpy as np
 
 from mmp._caching import cached_property
 from mmp._checks import NoFormulaError
+from mmp._exact.formulas import Balance, geometric_steps, missed_moments, rate_of, renewal_moments
+from mmp._exact.inversion import Lifetime, Transform, exponentials, invert, oscillation_cuts
 from mmp._jobs.never_failing import check_can_fail
 from mmp._laws.families import Exponential
 from mmp._laws.law import Law
 from mmp._laws.quadrature import landmarks, rule
 from mmp._laws.tables import DEEPEST, clock_for
 from mmp._models.plant_spec import PlantSpec
-
-from .formulas import Balance, geometric_steps, missed_moments, rate_of, renewal_moments
-from .inversion import Lifetime, Transform, exponentials, invert, oscillation_cuts
 
 _MOST_TICKS = 1 << 24
 """A curve on so many ticks takes 130 MB."""

@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 
 from mmp import _checks
 from mmp._checks import NoFormulaError
+from mmp._exact import birth_death, cold_pair, independent, one_spare
+from mmp._exact.formulas import Formulas
+from mmp._exact.plants import IndependentBlocks, dependence
 from mmp._jobs.never_failing import check_can_fail
 from mmp._models.block import Block
 from mmp._models.decisions import TooLarge
@@ -17,10 +20,6 @@ from mmp._models.model import Model, spec_of
 from mmp._models.plant_spec import PlantSpec
 from mmp._results.display import Rows, Tabular
 from mmp._results.estimate import certain, plain
-
-from . import birth_death, cold_pair, independent, one_spare
-from .formulas import Formulas
-from .plants import IndependentBlocks, dependence
 
 _SOLVERS: list[Callable[[PlantSpec], Formulas | None]] = [
     birth_death.recognise,

@@ -6,9 +6,8 @@ the laws. If the units stop ageing while the system is down, the same product ho
 
 import numpy as np
 
+from mmp._exact.formulas import Balance
 from mmp._models.plant_spec import PlantSpec
-
-from .formulas import Balance
 
 
 def recognise(spec: PlantSpec) -> "Independent | None":

@@ -10,11 +10,10 @@ import numpy as np
 from scipy.special import gammainc, gammaln, xlogy
 
 from mmp._caching import cached_property
+from mmp._exact.formulas import Balance, geometric_steps, missed_moments, rate_of, renewal_moments
+from mmp._exact.inversion import Lifetime, exponentials, invert, oscillation_cuts
 from mmp._laws.quadrature import rule
 from mmp._models.plant_spec import PlantSpec
-
-from .formulas import Balance, geometric_steps, missed_moments, rate_of, renewal_moments
-from .inversion import Lifetime, exponentials, invert, oscillation_cuts
 
 
 def _fits(spec: PlantSpec) -> bool:

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from mmp._exact.formulas import Formulas
 from mmp._models.decisions import Diagram
 from mmp._models.layout import ENOUGH
 from mmp._models.plant_spec import PlantSpec
-
-from .formulas import Formulas
 
 if TYPE_CHECKING:
     import pandas as pd

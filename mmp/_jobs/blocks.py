@@ -7,6 +7,11 @@ from typing import Any
 import numpy as np
 
 from mmp._caching import cached_property
+from mmp._jobs.books import close_accounts, empty_books, with_books
+from mmp._jobs.lanes import Lanes, cost_of
+from mmp._jobs.missions import Missions
+from mmp._jobs.packing import NEW, RESTORED
+from mmp._jobs.warm_up import Settling, rough_events
 from mmp._models.plant_spec import PlantSpec
 from mmp._running import driver
 from mmp._running.driver import Chunk, Watch
@@ -15,12 +20,6 @@ from mmp._running.tally import MOST_GROUPED_TIMES, Tally, add_lane_moments, coll
 from mmp_kernels.blocks import cycles, missions, state, turns
 from mmp_kernels.tally import COARSE_BINS, COUNT, DOWN, GROUPS, STATES, STEPS, UP, Tallies
 from mmp_kernels.tools.baton import NO_BATON
-
-from .books import close_accounts, empty_books, with_books
-from .lanes import Lanes, cost_of
-from .missions import Missions
-from .packing import NEW, RESTORED
-from .warm_up import Settling, rough_events
 
 _CALLS_TO_DRAW_LEVEL = 8
 """What a mission may overrun ``max_time`` by. The lanes of even the largest chunk are closer than that."""

@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 
 from mmp._caching import cached_property
+from mmp._jobs.books import close_accounts, empty_books, with_books
+from mmp._jobs.missions import Missions
+from mmp._jobs.packing import NEW, RESTORED, pack_plant
+from mmp._jobs.warm_up import Settling, regenerates, rough_events
 from mmp._models.plant_spec import PlantSpec
 from mmp._running import driver
 from mmp._running.driver import Chunk, Watch
@@ -17,11 +21,6 @@ from mmp_kernels.general import paths
 from mmp_kernels.general.marks import Marks
 from mmp_kernels.tally import COUNT, DOWN, GROUPS, STATES, STEPS, UP, Books, Tallies
 from mmp_kernels.tools.lanes import aligned
-
-from .books import close_accounts, empty_books, with_books
-from .missions import Missions
-from .packing import NEW, RESTORED, pack_plant
-from .warm_up import Settling, regenerates, rough_events
 
 _BUDGET = 1 << 18
 """Transitions between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from mmp._jobs.lane_options import care_of, first_key, plant_of
+from mmp._jobs.packing import NEW, calendar_of, equilibrium_of, first_roles, law_rows, rules_of, threshold
 from mmp._laws.tables import pack
 from mmp._models.block import Block
 from mmp._models.plant_spec import PlantSpec, any_atoms
@@ -18,9 +20,6 @@ from mmp_kernels.sampling.draws import ORIGIN, SHIFT
 from mmp_kernels.sampling.streams import wrapped
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.lanes import WIDTH, aligned
-
-from .lane_options import care_of, first_key, plant_of
-from .packing import NEW, calendar_of, equilibrium_of, first_roles, law_rows, rules_of, threshold
 
 _WORK_A_CALL = 1 << 18
 """Between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from mmp._checks import NeverFailsError
+from mmp._jobs.tracing import record
+from mmp._jobs.warm_up import regenerates
 from mmp._laws.law import Law
 from mmp._models.block import Block
 from mmp._models.care import Care
@@ -12,9 +14,6 @@ from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
 from mmp_kernels.general import paths, transition
-
-from .tracing import record
-from .warm_up import regenerates
 
 _MOST_MARKS = 1 << 22
 """In the trace of a fixed path: 64 MB, and a fraction of a second."""

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from mmp._jobs.missions import Missions
+from mmp._jobs.warm_up import warm_up_time
 from mmp._laws.tables import pack
 from mmp._models.process.spec import ProcessSpec
 from mmp._running import driver
@@ -20,9 +22,6 @@ from mmp_kernels.process.user_step import MARKS, NEXT_STATE, POSITION, STATE, WA
 from mmp_kernels.sampling.streams import NEXT_PATH, wrapped
 from mmp_kernels.tally import COUNT, DOWN, GROUPS, SLOT_MASK, STATES, STEP_BINS, UP, UP_SQUARED, Tallies
 from mmp_kernels.tools.lanes import aligned
-
-from .missions import Missions
-from .warm_up import warm_up_time
 
 _TURNS = 1 << 11
 """Between two returns to Python: a millisecond or so, for a step of the usual length."""

@@ -2,10 +2,9 @@
 
 import math
 
+from mmp._jobs.never_failing import check_can_fail
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
-
-from .never_failing import check_can_fail
 
 
 def check_question(spec: Spec, from_new: bool, horizon: float = math.inf) -> None:

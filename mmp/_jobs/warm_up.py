@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from mmp import _checks
+from mmp._jobs.packing import ANY_AGE, ANY_PHASE
 from mmp._laws.quadrature import rule
 from mmp._models import equilibrium
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
-
-from .packing import ANY_AGE, ANY_PHASE
 
 _LONGEST_WARM_UP = 1e5
 """In lives."""

@@ -6,11 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from mmp._laws.families import Weibull
+from mmp._laws.law import Law
+from mmp._laws.tables import Clock
 from mmp_kernels.sampling.ages import AGED_LAW, Ages
-
-from .families import Weibull
-from .law import Law
-from .tables import Clock
 
 _RELATIVE, _ABSOLUTE = 1e-7, 1e-14
 """How far a stretch of the broken line may be from the cumulative hazard. That takes some 20,000 nodes."""

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmp._caching import cached_property
-
-from .empirical import normalized_weights
-from .law import Law
+from mmp._laws.empirical import normalized_weights
+from mmp._laws.law import Law
 
 _DEEPEST_NAMED, _MOST_NAMED = 165, 1 << 20
 """Mixtures of mixtures are flattened. But checkpoints know them by their nesting, as far as it could ever be stored."""

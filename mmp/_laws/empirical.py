@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmp._checks import flag, real, reals
-
-from . import smoothing
-from .functions import NO_ATOMS
-from .law import Law, digest
+from mmp._laws import smoothing
+from mmp._laws.functions import NO_ATOMS
+from mmp._laws.law import Law, digest
 
 
 def normalized_weights(weights: ArrayLike, size: int, what: str) -> np.ndarray:

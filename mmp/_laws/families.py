@@ -10,9 +10,8 @@ import numpy as np
 from scipy import special
 
 from mmp._checks import positive, real
-
-from .law import Law
-from .shifted import Shifted
+from mmp._laws.law import Law
+from mmp._laws.shifted import Shifted
 
 _NEARLY_NORMAL = 1e5
 """From this Gamma shape on, SciPy's incomplete gamma function loses its far lower tail."""

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmp import _checks
-
-from . import tables
-from .functions import LawFunctions
+from mmp._laws import tables
+from mmp._laws.functions import LawFunctions
 
 
 class Law(LawFunctions):

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import roots_legendre
 
+from mmp._laws.law import Law
+from mmp._laws.tables import DEEPEST, table_of
 from mmp_kernels.sampling.pieces import ANCHOR, CURVE, EDGE, HIGH, LOW
-
-from .law import Law
-from .tables import DEEPEST, table_of
 
 _GRID = 2.0 ** -np.concatenate([np.arange(1, 9, 0.5), np.arange(9, 21), np.arange(21, 45, 2), np.arange(45, 130, 4)])
 _legendre = lru_cache(roots_legendre)

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .law import Law
-from .tables import clock_for
+from mmp._laws.law import Law
+from mmp._laws.tables import clock_for
 
 SPANS = 10
 """After so many spans of its laws, an exponential memory has shrunk to a part in 20,000."""

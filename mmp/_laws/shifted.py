@@ -6,7 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from .law import Law
+from mmp._laws.law import Law
 
 
 class Shifted(Law):

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from .law import Law
+from mmp._laws.law import Law
 
 
 class Stretched(Law):

@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mmp import _checks
+from mmp._laws.functions import LawFunctions
+from mmp._laws.pieces import Fit, constant_pieces, fit, join
 from mmp_kernels.sampling import draws
 from mmp_kernels.sampling.draws import OCTAVES, Tables
 from mmp_kernels.sampling.pieces import ANCHOR, CURVE, EDGE, HIGH, LOW
 from mmp_kernels.sampling.streams import NEXT_WORD, wrapped
 from mmp_kernels.tools.lanes import WIDTH, aligned
-
-from .functions import LawFunctions
-from .pieces import Fit, constant_pieces, fit, join
 
 CACHED_TABLES = 512
 """Enough for a grid of shapes. A usual table takes 20 to 60 kB."""

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from mmp._caching import cached_property
 from mmp._laws.law import Law
 from mmp._laws.settling import SPANS, forgetting_time, reach, span
-
-from .care import NO_CARE, Care
-from .maintenance import Stock
+from mmp._models.care import NO_CARE, Care
+from mmp._models.maintenance import Stock
 
 _MOST_EVENTS = 1e12
 """A cycle with more is never run to its end, so counting on would only overflow."""

@@ -9,8 +9,7 @@ from typing import TypeVar
 from mmp._laws.law import Law
 from mmp._laws.quadrature import rule
 from mmp._laws.settling import SPANS, span
-
-from .maintenance import Costs, Inspection, Kijima, Replacement
+from mmp._models.maintenance import Costs, Inspection, Kijima, Replacement
 
 Dates = tuple[float, float]
 """The first time of a calendar, and the gap between its times."""

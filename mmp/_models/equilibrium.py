@@ -13,11 +13,10 @@ import numpy as np
 
 from mmp._laws.law import Law
 from mmp._laws.settling import SPANS, reach, span
-
-from .block import Block
-from .care import Care
-from .layout import Pool
-from .plant_spec import PlantSpec
+from mmp._models.block import Block
+from mmp._models.care import Care
+from mmp._models.layout import Pool
+from mmp._models.plant_spec import PlantSpec
 
 _STEEPEST = 30
 """Times one over the mean, the highest density of a life whose failures a few hundred random ages would not miss."""

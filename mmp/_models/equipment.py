@@ -7,9 +7,8 @@ from typing import Any
 from mmp import _checks
 from mmp._laws.empirical import Deterministic
 from mmp._laws.families import Exponential, Lognormal, Weibull
-
-from .maintenance import Inspection, Replacement
-from .system import System
+from mmp._models.maintenance import Inspection, Replacement
+from mmp._models.system import System
 
 _NUMBERS = "mtbf", "shape", "mttr", "repair_cv", "test_interval", "hidden", "replacement_age"
 _COLUMNS = (*_NUMBERS, *(field.name for field in fields(System)), "tag")

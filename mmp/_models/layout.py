@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mmp._laws.law import Law
-
-from .maintenance import Costs
-from .networks import UP
-from .structure import Network, Structure
+from mmp._models.maintenance import Costs
+from mmp._models.networks import UP
+from mmp._models.structure import Network, Structure
 
 ENOUGH = 1 - 1e-12
 """Of the demand, as in the kernels: 0.1 + 0.7 meets one of 0.8."""

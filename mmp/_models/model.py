@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .spec import Spec
+from mmp._models.spec import Spec
 
 
 class Model:

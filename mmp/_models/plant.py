@@ -7,15 +7,14 @@ from typing import Any
 
 from mmp import _checks
 from mmp._laws.foreign.convert import named_law
-
-from .block import Block
-from .equipment import blocks_of
-from .layout import Gate, Layout, Pool, gates_of
-from .maintenance import Costs, option
-from .model import Model
-from .plant_spec import PlantSpec
-from .structure import MOST_BLOCKS, Structure, series
-from .system import MOST_UNITS, System
+from mmp._models.block import Block
+from mmp._models.equipment import blocks_of
+from mmp._models.layout import Gate, Layout, Pool, gates_of
+from mmp._models.maintenance import Costs, option
+from mmp._models.model import Model
+from mmp._models.plant_spec import PlantSpec
+from mmp._models.structure import MOST_BLOCKS, Structure, series
+from mmp._models.system import MOST_UNITS, System
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,10 @@ from mmp._laws.empirical import Empirical
 from mmp._laws.law import Law
 from mmp._laws.settling import SPANS, reach, span
 from mmp._laws.tables import Clock, clock_for
-
-from .block import Block
-from .care import Care, Dates
-from .layout import Layout, Pool
-from .spec import Spec
+from mmp._models.block import Block
+from mmp._models.care import Care, Dates
+from mmp._models.layout import Layout, Pool
+from mmp._models.spec import Spec
 
 
 def any_atoms(laws: Sequence[Law]) -> bool:

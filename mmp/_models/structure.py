@@ -6,8 +6,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from mmp import _checks
-
-from .networks import DOWN, Decisions, TooTangled, decisions_of
+from mmp._models.networks import DOWN, Decisions, TooTangled, decisions_of
 
 MOST_BLOCKS = 1_000
 """Of a plant. Each has rows of sums in every group and chunk."""

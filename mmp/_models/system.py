@@ -11,13 +11,12 @@ from mmp._caching import cached_property
 from mmp._laws.empirical import is_survival_curve
 from mmp._laws.foreign.convert import named_law
 from mmp._laws.law import Law
-
-from .block import Block
-from .care import NO_CARE, Care
-from .maintenance import Stock, option
-from .model import Model
-from .plant_spec import PlantSpec
-from .unit_options import cares_of, is_list, options_of_units
+from mmp._models.block import Block
+from mmp._models.care import NO_CARE, Care
+from mmp._models.maintenance import Stock, option
+from mmp._models.model import Model
+from mmp._models.plant_spec import PlantSpec
+from mmp._models.unit_options import cares_of, is_list, options_of_units
 
 MOST_UNITS = 10_000
 """A path has a random stream for each unit, and a few to spare."""

@@ -7,9 +7,8 @@ from typing import Any
 from mmp import _checks
 from mmp._laws.empirical import Deterministic
 from mmp._laws.law import Law
-
-from .care import Care
-from .maintenance import Costs, Failed, Inspection, Kijima, Replacement, option
+from mmp._models.care import Care
+from mmp._models.maintenance import Costs, Failed, Inspection, Kijima, Replacement, option
 
 _NO_REPAIR = Deterministic(0)
 """Stands in for the law of a repair that never comes."""

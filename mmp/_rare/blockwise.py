@@ -16,13 +16,12 @@ from mmp._models.layout import Gate, Layout, Pool
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._rare.jobs.rough import wears_out
 from mmp._rare.jobs.wide import is_wide
+from mmp._rare.plans import Answer
 from mmp._rare.results.blockwise import Figures, figures_of, put_together
 from mmp._results.estimate import relative_error
 from mmp._results.targets import error_of
 from mmp._running.settings import Settings
 from mmp_kernels.rare.sums import LONG_RUN
-
-from .plans import Answer
 
 _FIRST_RTOL = 0.05
 _MOST_UNITS = 64

@@ -10,6 +10,11 @@ from mmp import _checks
 from mmp._models.decisions import TooLarge
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
+from mmp._rare.blockwise import block_by_block, gains_apart, is_separable, unit_by_unit
+from mmp._rare.jobs.job import has_one_route, route_map_of
+from mmp._rare.jobs.weighted import Lost
+from mmp._rare.obstacles import is_about_times, obstacle
+from mmp._rare.plans import Answer, Rival, answer
 from mmp._results.estimate import Z_95
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result
@@ -17,12 +22,6 @@ from mmp._results.targets import VARIANCE_OF_DOWN_TIME
 from mmp._results.transient import Transient
 from mmp._running.driver import Watch
 from mmp._running.settings import Settings
-
-from .blockwise import block_by_block, gains_apart, is_separable, unit_by_unit
-from .jobs.job import has_one_route, route_map_of
-from .jobs.weighted import Lost
-from .obstacles import is_about_times, obstacle
-from .plans import Answer, Rival, answer
 
 __all__ = ["Lost", "Rival", "accelerate", "expected_work", "obstacle", "rough_plain_run"]
 

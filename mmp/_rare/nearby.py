@@ -15,13 +15,12 @@ from mmp._models.block import Block
 from mmp._models.equilibrium import starts_settled
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.spec import Spec
+from mmp._rare.jobs.job import RareJob
+from mmp._rare.jobs.weighted import Lost
+from mmp._rare.results.long_run import RareLongRun
 from mmp._results.result import Result
 from mmp._running import driver
 from mmp._running.settings import Settings
-
-from .jobs.job import RareJob
-from .jobs.weighted import Lost
-from .results.long_run import RareLongRun
 
 _TUNED_FOR = 0.005
 """The ``rtol`` that the pilot runs prepare for, since all the short runs together are a long one."""

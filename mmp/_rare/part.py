@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from mmp._rare import doubts
 from mmp._rare.jobs import gauges
 from mmp._rare.jobs.weighted import WeightedJob
 from mmp._results.estimate import Z_95
@@ -15,8 +16,6 @@ from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
 from mmp_kernels.rare.sums import FROM_NEW
 from mmp_kernels.tally import GROUPS
-
-from . import doubts
 
 _LONGEST_SEARCH = 1e7
 """Where most systems fail early, the few that last may make the mean. This much work goes into looking for them."""

@@ -16,15 +16,28 @@ from mmp import _checks
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
+from mmp._rare import doubts
 from mmp._rare.jobs import gauges
 from mmp._rare.jobs.job import RareJob, route_map_of
 from mmp._rare.jobs.splitting import is_within_reach
 from mmp._rare.jobs.weighted import Lost, Span
+from mmp._rare.obstacles import is_about_times
+from mmp._rare.part import SURE_SIZE, Part
 from mmp._rare.results.base import Accelerated
 from mmp._rare.results.first_failure import RareFirstFailure, failed_by
 from mmp._rare.results.long_run import CENSUS, RareLongRun
 from mmp._rare.results.orders import in_the_long_run
 from mmp._rare.results.transient import RareTransient, totals_by
+from mmp._rare.spans import (
+    down_share,
+    job_for,
+    missions,
+    never_settles,
+    orders_of,
+    settled_span,
+    shortened,
+    smooth_from,
+)
 from mmp._results.estimate import from_influence, relative_error
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result
@@ -36,11 +49,6 @@ from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
 from mmp_kernels.rare.sums import AT_END, FROM_NEW, LONG_RUN, MISSION, OVER_TIME
-
-from . import doubts
-from .obstacles import is_about_times
-from .part import SURE_SIZE, Part
-from .spans import down_share, job_for, missions, never_settles, orders_of, settled_span, shortened, smooth_from
 
 _GAIN = 1.2
 """How much less work the method must promise, since it gives fewer figures."""

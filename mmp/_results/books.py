@@ -7,11 +7,10 @@ import numpy as np
 
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
+from mmp._results import estimate
+from mmp._results.estimate import Estimate, ratio
 from mmp._running.tally import Tally
 from mmp_kernels import tally as kept
-
-from . import estimate
-from .estimate import Estimate, ratio
 
 if TYPE_CHECKING:
     import pandas as pd

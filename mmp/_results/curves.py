@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from mmp import _checks
 from mmp._caching import cached_property
 from mmp._laws.tables import Clock
+from mmp._results.estimate import Z_95, Estimate, plain, proportion, sided
+from mmp._results.unknown import unknown
 from mmp._running.tally import Tally
 from mmp_kernels.tally import BIN_BITS, BIN_ORIGIN, BINS, COARSE_BITS, COUNT
-
-from .estimate import Z_95, Estimate, plain, proportion, sided
-from .unknown import unknown
 
 UP_TIME, CYCLE = range(2)
 _EDGES = ((np.arange(BINS + 1) + BIN_ORIGIN) << (52 - BIN_BITS)).view(float)

@@ -4,7 +4,7 @@ import html
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
-from .estimate import Estimate, rounded
+from mmp._results.estimate import Estimate, rounded
 
 if TYPE_CHECKING:
     import pandas as pd

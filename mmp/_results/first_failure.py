@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 
 from mmp import _checks
 from mmp._caching import cached_property
+from mmp._results import books, estimate
+from mmp._results.curves import UP_TIME, Curve
+from mmp._results.estimate import Estimate, ratio, stderr_of_mean
+from mmp._results.up_times import UpTimes, stacked
 from mmp_kernels.tally import COUNT, STATES, UP, UP_SQUARED
-
-from . import books, estimate
-from .curves import UP_TIME, Curve
-from .estimate import Estimate, ratio, stderr_of_mean
-from .up_times import UpTimes, stacked
 
 if TYPE_CHECKING:
     import pandas as pd

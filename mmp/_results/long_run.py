@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 
 from mmp import _checks
 from mmp._caching import cached_property
+from mmp._results import books, estimate
+from mmp._results.curves import CYCLE, effective_trials
+from mmp._results.estimate import Estimate, from_influence, proportion, ratio, stderr_of_mean
+from mmp._results.up_times import FEW, UpTimes, stacked
 from mmp._running.tally import Tally
 from mmp_kernels.tally import COUNT, DOWN, DOWN_SQUARED, ENTRIES, STATES, STEP_BINS, STEPS, TIME_IN, UP, UP_SQUARED
-
-from . import books, estimate
-from .curves import CYCLE, effective_trials
-from .estimate import Estimate, from_influence, proportion, ratio, stderr_of_mean
-from .up_times import FEW, UpTimes, stacked
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,11 +9,10 @@ import numpy as np
 from mmp import _checks
 from mmp._caching import cached_property
 from mmp._models.spec import Spec
+from mmp._results.display import Rows, Tabular, at_time
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.tally import COUNT, UP
-
-from .display import Rows, Tabular, at_time
 
 _AnyResult = TypeVar("_AnyResult", bound="Result")
 _KINDS: list[type["Result"]] = []

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .estimate import Estimate, plain, student
+from mmp._results.estimate import Estimate, plain, student
 
 
 def unknown(shape: tuple[int, ...], most: float = math.inf) -> Estimate:

@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmp._caching import cached_property
+from mmp._results import books, estimate
+from mmp._results.curves import CYCLE, UP_TIME, Curve
+from mmp._results.estimate import Estimate, exposure
+from mmp._results.result import Result
 from mmp_kernels.tally import COUNT, STATES, UP, UP_SQUARED
-
-from . import books, estimate
-from .curves import CYCLE, UP_TIME, Curve
-from .estimate import Estimate, exposure
-from .result import Result
 
 FEW, _MANY = 10, 1000
 """Failures: fewer than the first say little of their own law, and more than the second give their own interval."""

@@ -20,11 +20,10 @@ import numpy as np
 from mmp import _checks
 from mmp._caching import cached_property
 from mmp._progress import Bar, wishing
+from mmp._running import pool, shipping
+from mmp._running.settings import Settings
+from mmp._running.tally import Tally
 from mmp_kernels.tally import GROUPS
-
-from . import pool, shipping
-from .settings import Settings
-from .tally import Tally
 
 _LONG_RUN = 3600.0
 """Seconds. A run that promises to take longer says so."""

@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from .pool import is_dask
+from mmp._running.pool import is_dask
 
 _LARGE = 1 << 19
 """Bytes. Less is sent as fast as it is read from a file."""

@@ -12,8 +12,7 @@ from mmp._models.model import Model, spec_of
 from mmp._results.estimate import Estimate
 from mmp._results.up_times import headlines_together
 from mmp._running.settings import Settings
-
-from .analyses import Analysis
+from mmp._studies.analyses import Analysis
 
 BATCH_SECONDS = 0.1
 """How long a batch should take: long beside the cost of a task, and short to wait for."""

@@ -16,8 +16,7 @@ from mmp import _checks
 from mmp._laws.law import Digest, Law
 from mmp._models.model import Model, spec_of
 from mmp._models.process.spec import ProcessSpec
-
-from .journal import Journal
+from mmp._studies.journal import Journal
 
 FORMAT, VERSION = "mmp-sweep", 1
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()

@@ -11,8 +11,7 @@ from mmp._exact.exact import exact
 from mmp._models.model import Model, spec_of
 from mmp._results.display import Rows, Tabular
 from mmp._results.estimate import Estimate, from_influence, student
-
-from .analyses import analysis_of
+from mmp._studies.analyses import analysis_of
 
 
 def _paths(*results: Any) -> float:

@@ -16,13 +16,12 @@ from mmp._models.model import Model, spec_of
 from mmp._rare.nearby import nearby_runs
 from mmp._results.estimate import Z_95
 from mmp._running.settings import Settings
+from mmp._studies.analyses import Analysis, analysis_of
+from mmp._studies.moves import SMALLEST_STEP, Moves
+from mmp._studies.parameters import Parameters, of_blocks, of_build
+from mmp._studies.runner import DEFAULT_MAX_TIME, Run, Runner, with_stream
+from mmp._studies.slopes import FIVE_POINTS, SECANT, Figures, Slopes
 from mmp_kernels.tally import GROUPS
-
-from .analyses import Analysis, analysis_of
-from .moves import SMALLEST_STEP, Moves
-from .parameters import Parameters, of_blocks, of_build
-from .runner import DEFAULT_MAX_TIME, Run, Runner, with_stream
-from .slopes import FIVE_POINTS, SECANT, Figures, Slopes
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,9 +12,8 @@ from mmp._exact.exact import exact
 from mmp._models.model import Model, spec_of
 from mmp._results.estimate import Estimate, certain, complement, relative_error
 from mmp._running.settings import Settings
-
-from .analyses import Analysis
-from .ranges import is_number
+from mmp._studies.analyses import Analysis
+from mmp._studies.ranges import is_number
 
 _COMPLEMENTS = {
     "availability": "unavailability",

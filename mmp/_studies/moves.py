@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmp._models.model import Model, spec_of
-
-from .corners import order_of_events
-from .parameters import Parameters
-from .slopes import Stencil, all_at_once
+from mmp._studies.corners import order_of_events
+from mmp._studies.parameters import Parameters
+from mmp._studies.slopes import Stencil, all_at_once
 
 SMALLEST_STEP = 0.004
 _NEAREST_CORNER = 0.02

@@ -13,15 +13,14 @@ from mmp._exact.exact import exact
 from mmp._models.model import Model
 from mmp._results.estimate import Estimate
 from mmp._running.settings import Settings
-
-from .analyses import analysis_of
-from .goals import Goal
-from .points import describe
-from .ranges import hinting_at_choices
-from .runner import DEFAULT_MAX_TIME, Runner, with_stream
-from .search import IN_DOUBT, Search, Trial
-from .space import Place, Space
-from .sweep import built, check_build
+from mmp._studies.analyses import analysis_of
+from mmp._studies.goals import Goal
+from mmp._studies.points import describe
+from mmp._studies.ranges import hinting_at_choices
+from mmp._studies.runner import DEFAULT_MAX_TIME, Runner, with_stream
+from mmp._studies.search import IN_DOUBT, Search, Trial
+from mmp._studies.space import Place, Space
+from mmp._studies.sweep import built, check_build
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,9 +14,8 @@ from mmp._models.model import Model
 from mmp._models.plant import Plant
 from mmp._models.system import System
 from mmp._running.settings import Settings
-
-from .analyses import Analysis
-from .sweep import built
+from mmp._studies.analyses import Analysis
+from mmp._studies.sweep import built
 
 _SMALLEST_STEP = 0.005
 """A parameter that cannot move so far either way is at the end of what ``build`` takes."""

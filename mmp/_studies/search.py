@@ -14,11 +14,10 @@ import numpy as np
 from mmp._models.model import Model
 from mmp._results.estimate import Z_95
 from mmp._running.settings import Settings
-
-from .goals import Goal
-from .runner import Runner
-from .space import Place, Space
-from .surfaces import descend
+from mmp._studies.goals import Goal
+from mmp._studies.runner import Runner
+from mmp._studies.space import Place, Space
+from mmp._studies.surfaces import descend
 
 _MOST_DESCENTS, _MOST_FINALISTS = 16, 16
 _BATCH = 32

@@ -8,11 +8,10 @@ import numpy as np
 from mmp import _checks
 from mmp._analyses.simulate import simulate
 from mmp._models.model import Model
-
-from .analyses import analysis_of
-from .points import Points, check_size
-from .ranges import check_ranges, hinting_at_choices, points_at
-from .sweep import built, sweep
+from mmp._studies.analyses import analysis_of
+from mmp._studies.points import Points, check_size
+from mmp._studies.ranges import check_ranges, hinting_at_choices, points_at
+from mmp._studies.sweep import built, sweep
 
 if TYPE_CHECKING:
     import pandas as pd

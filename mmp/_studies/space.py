@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .ranges import check_ranges, ends_of, is_choices, is_number, is_pair
+from mmp._studies.ranges import check_ranges, ends_of, is_choices, is_number, is_pair
 
 _SCAN_AN_AXIS, _LARGEST_SCAN = 8, 512
 """Points of the scan for each continuous range. Beyond the second number in all, differential evolution scans."""

@@ -16,11 +16,10 @@ from mmp._models.model import Model, spec_of
 from mmp._progress import Bar, wishing
 from mmp._running import pool
 from mmp._running.settings import Settings
-
-from .analyses import Analysis, analysis_of
-from .batches import BATCH_SECONDS, Outcome, Task, run_batch
-from .checkpoint import Checkpoint, point_key
-from .points import Points, describe
+from mmp._studies.analyses import Analysis, analysis_of
+from mmp._studies.batches import BATCH_SECONDS, Outcome, Task, run_batch
+from mmp._studies.checkpoint import Checkpoint, point_key
+from mmp._studies.points import Points, describe
 
 if TYPE_CHECKING:
     import pandas as pd

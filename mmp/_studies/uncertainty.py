@@ -15,11 +15,10 @@ from mmp._exact.exact import exact
 from mmp._models.model import Model
 from mmp._results.estimate import Z_95
 from mmp._running.settings import Settings
-
-from .analyses import Analysis, analysis_of
-from .points import Points, check_size
-from .ranges import check_ranges, hinting_at_choices, points_at
-from .sweep import built, check_build, sweep_within
+from mmp._studies.analyses import Analysis, analysis_of
+from mmp._studies.points import Points, check_size
+from mmp._studies.ranges import check_ranges, hinting_at_choices, points_at
+from mmp._studies.sweep import built, check_build, sweep_within
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,12 +3,11 @@
 from typing import Any
 
 from mmp_kernels import tally
+from mmp_kernels.blocks.state import CELL, CHARGE, COST_RATE, ENTRIES, SHORTFALL, WAIT
+from mmp_kernels.blocks.transition import Change
 from mmp_kernels.tally import GROUPS, add_lanes
 from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import WIDTH, Lanes, add_to_rows, lane_numbers, load, spread, store, where
-
-from .state import CELL, CHARGE, COST_RATE, ENTRIES, SHORTFALL, WAIT
-from .transition import Change
 
 
 @inline

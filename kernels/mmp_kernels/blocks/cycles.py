@@ -5,6 +5,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmp_kernels import tally
+from mmp_kernels.blocks.books import book_changes, book_wait, note_change
+from mmp_kernels.blocks.plants import is_down, look_up
+from mmp_kernels.blocks.starts import start
+from mmp_kernels.blocks.state import (
+    DOWN_TIME,
+    DUE,
+    ENTERED,
+    FAILED,
+    FROZEN,
+    PLACE,
+    SCRATCH,
+    SLOT,
+    STEPS,
+    UP_TIME,
+    WAIT,
+    Paths,
+    has_extras,
+)
+from mmp_kernels.blocks.transition import make_transition
+from mmp_kernels.blocks.turns import IDLE, move_on, prepare, start_chunk
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.sampling.streams import NEXT_PATH, moved, word_at
 from mmp_kernels.tally import GROUPS, QUEUE, SLOT_BITS, Books, Tallies, add_lanes, flush
@@ -24,27 +44,6 @@ from mmp_kernels.tools.lanes import (
     where,
 )
 from mmp_kernels.tools.references import by_reference, local_copy
-
-from .books import book_changes, book_wait, note_change
-from .plants import is_down, look_up
-from .starts import start
-from .state import (
-    DOWN_TIME,
-    DUE,
-    ENTERED,
-    FAILED,
-    FROZEN,
-    PLACE,
-    SCRATCH,
-    SLOT,
-    STEPS,
-    UP_TIME,
-    WAIT,
-    Paths,
-    has_extras,
-)
-from .transition import make_transition
-from .turns import IDLE, move_on, prepare, start_chunk
 
 FROM_NEW, FROM_RESTORATIONS, IN_REPLICATIONS = range(3)
 """Ways to run cycles. In the first two, lane j runs the paths j, j + GROUPS, ... of its chunk, each to its end.

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from mmp_kernels.blocks.state import BIT, CELL, DRAW, GOOD, LAW, PLACE, POSITION, SCALE, SWITCH_AT, TIMED_LAW, UNITS_AT
 from mmp_kernels.sampling.draws import ORIGIN, SHIFT, Tables, draw, evaluate, locate, mend
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH, count, load, load_rows, nowhere, peek, poke, recast, store, where
-
-from .state import BIT, CELL, DRAW, GOOD, LAW, PLACE, POSITION, SCALE, SWITCH_AT, TIMED_LAW, UNITS_AT
 
 
 @outline

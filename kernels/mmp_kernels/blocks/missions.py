@@ -4,26 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mmp_kernels.general.paths import Mission, count_books, count_moment, mean_until
-from mmp_kernels.sampling.draws import Tables
-from mmp_kernels.tally import GROUPS
-from mmp_kernels.tools.baton import enter_python, leave_python
-from mmp_kernels.tools.jit import inline, kernel
-from mmp_kernels.tools.lanes import (
-    WIDTH,
-    load,
-    mask_bits,
-    peek,
-    poke,
-    store,
-    trailing_zeros,
-    where,
-)
-from mmp_kernels.tools.references import by_reference, local_copy
-
-from .plants import is_down, is_lane_down, look_up
-from .starts import start
-from .state import (
+from mmp_kernels.blocks.plants import is_down, is_lane_down, look_up
+from mmp_kernels.blocks.starts import start
+from mmp_kernels.blocks.state import (
     AT,
     CHARGE,
     COST,
@@ -42,8 +25,24 @@ from .state import (
     has_extras,
     ones,
 )
-from .transition import make_transition
-from .turns import move_on, prepare, start_chunk
+from mmp_kernels.blocks.transition import make_transition
+from mmp_kernels.blocks.turns import move_on, prepare, start_chunk
+from mmp_kernels.general.paths import Mission, count_books, count_moment, mean_until
+from mmp_kernels.sampling.draws import Tables
+from mmp_kernels.tally import GROUPS
+from mmp_kernels.tools.baton import enter_python, leave_python
+from mmp_kernels.tools.jit import inline, kernel
+from mmp_kernels.tools.lanes import (
+    WIDTH,
+    load,
+    mask_bits,
+    peek,
+    poke,
+    store,
+    trailing_zeros,
+    where,
+)
+from mmp_kernels.tools.references import by_reference, local_copy
 
 
 @inline

@@ -8,6 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmp_kernels.blocks.state import (
+    COST_RATE,
+    FAILED,
+    FOCUS,
+    FROZEN,
+    GOOD,
+    KEY,
+    SCRATCH,
+    SHORTFALL,
+    lowest_units,
+    members_of,
+    ones,
+)
 from mmp_kernels.general.structure import set_all_up, shortfall_of, update_block
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import (
@@ -24,8 +37,6 @@ from mmp_kernels.tools.lanes import (
     store,
     where,
 )
-
-from .state import COST_RATE, FAILED, FOCUS, FROZEN, GOOD, KEY, SCRATCH, SHORTFALL, lowest_units, members_of, ones
 
 MEMO_BITS = 12
 """128 kB, of which a plant keeps touching only the few states that it is mostly in."""

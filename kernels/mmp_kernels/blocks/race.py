@@ -7,29 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mmp_kernels.tally import GROUPS
-from mmp_kernels.tools.jit import inline
-from mmp_kernels.tools.lanes import (
-    WIDTH,
-    Lanes,
-    count,
-    lane_numbers,
-    least_of,
-    load,
-    lowest_of,
-    mask_bits,
-    peek,
-    recast,
-    spread,
-    store,
-    trailing_zeros,
-    where,
-    without,
-)
-
-from .care import keep_time, law_of_next
-from .plants import frozen_units
-from .state import (
+from mmp_kernels.blocks.care import keep_time, law_of_next
+from mmp_kernels.blocks.plants import frozen_units
+from mmp_kernels.blocks.state import (
     BIT,
     CALLING,
     DRAW,
@@ -57,7 +37,26 @@ from .state import (
     WAITING,
     marks_of,
 )
-from .transition import BITS, LABEL, rescales
+from mmp_kernels.blocks.transition import BITS, LABEL, rescales
+from mmp_kernels.tally import GROUPS
+from mmp_kernels.tools.jit import inline
+from mmp_kernels.tools.lanes import (
+    WIDTH,
+    Lanes,
+    count,
+    lane_numbers,
+    least_of,
+    load,
+    lowest_of,
+    mask_bits,
+    peek,
+    recast,
+    spread,
+    store,
+    trailing_zeros,
+    where,
+    without,
+)
 
 _UNITS = np.arange(MOST_UNITS)
 _LONGEST = 1e100

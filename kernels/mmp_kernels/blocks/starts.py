@@ -2,18 +2,10 @@
 
 from typing import Any
 
-from mmp_kernels.sampling.draws import Tables, draw, evaluate, locate
-from mmp_kernels.sampling.equilibrium import life_under_way
-from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
-from mmp_kernels.tally import GROUPS
-from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import WIDTH, load, load_rows, peek, poke, recast, store, trailing_zeros
-from mmp_kernels.tools.references import local_copy
-
-from .care import begin_care
-from .draws import exact_mark
-from .plants import look_up_lanes
-from .state import (
+from mmp_kernels.blocks.care import begin_care
+from mmp_kernels.blocks.draws import exact_mark
+from mmp_kernels.blocks.plants import look_up_lanes
+from mmp_kernels.blocks.state import (
     COIN_AT,
     ENTERED,
     FIRST_TICKET,
@@ -30,6 +22,13 @@ from .state import (
     has_extras,
     marks_of,
 )
+from mmp_kernels.sampling.draws import Tables, draw, evaluate, locate
+from mmp_kernels.sampling.equilibrium import life_under_way
+from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
+from mmp_kernels.tally import GROUPS
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import WIDTH, load, load_rows, peek, poke, recast, store, trailing_zeros
+from mmp_kernels.tools.references import local_copy
 
 _ROOM = 128
 """First marks that are drawn at once: enough to fill the pipeline, and for any one path."""

@@ -8,27 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.sampling.streams import NEXT_WORD, word_at
-from mmp_kernels.tally import GROUPS
-from mmp_kernels.tools.jit import inline
-from mmp_kernels.tools.lanes import (
-    Lanes,
-    count,
-    least_of,
-    load,
-    lowest_of,
-    peek,
-    recast,
-    size_of,
-    spread,
-    store,
-    where,
-    without,
-)
-
-from .care import ENDS, JOINS, RENEWS, share_load, sort_units
-from .plants import Block, block_of, move_key, spares_of
-from .state import (
+from mmp_kernels.blocks.care import ENDS, JOINS, RENEWS, share_load, sort_units
+from mmp_kernels.blocks.plants import Block, block_of, move_key, spares_of
+from mmp_kernels.blocks.state import (
     BIT,
     CALLING,
     COIN_AT,
@@ -54,6 +36,23 @@ from .state import (
     UNSEEN,
     WAITING,
     WANTED,
+)
+from mmp_kernels.sampling.streams import NEXT_WORD, word_at
+from mmp_kernels.tally import GROUPS
+from mmp_kernels.tools.jit import inline
+from mmp_kernels.tools.lanes import (
+    Lanes,
+    count,
+    least_of,
+    load,
+    lowest_of,
+    peek,
+    recast,
+    size_of,
+    spread,
+    store,
+    where,
+    without,
 )
 
 LABEL = MOST_UNITS - 1

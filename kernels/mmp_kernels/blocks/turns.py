@@ -8,19 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mmp_kernels.general.rules import TRAVEL, side_word
-from mmp_kernels.general.units import draw_from
-from mmp_kernels.tally import SLOT_MASK
-from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import WIDTH, load, mask_bits, peek, poke, trailing_zeros
-from mmp_kernels.tools.records import record_type
-from mmp_kernels.tools.references import local_copy
-
-from .care import JOINS, attend, choose_kinds, ring
-from .draws import draw_marks, draw_switchovers
-from .race import find_next
-from .starts import next_shock, start
-from .state import (
+from mmp_kernels.blocks.care import JOINS, attend, choose_kinds, ring
+from mmp_kernels.blocks.draws import draw_marks, draw_switchovers
+from mmp_kernels.blocks.race import find_next
+from mmp_kernels.blocks.starts import next_shock, start
+from mmp_kernels.blocks.state import (
     BIT,
     DRAW,
     ENTERED,
@@ -34,6 +26,13 @@ from .state import (
     has_extras,
     lowest_units,
 )
+from mmp_kernels.general.rules import TRAVEL, side_word
+from mmp_kernels.general.units import draw_from
+from mmp_kernels.tally import SLOT_MASK
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import WIDTH, load, mask_bits, peek, poke, trailing_zeros
+from mmp_kernels.tools.records import record_type
+from mmp_kernels.tools.references import local_copy
 
 IDLE = SLOT_MASK
 """The slot of a lane that counts nothing."""

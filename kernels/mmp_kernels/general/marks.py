@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmp_kernels.general.rules import IN_REPAIR, SPARE, UNSEEN, Rules
+from mmp_kernels.general.structure import NODE
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import aligned, peek, recast
 from mmp_kernels.tools.records import record_type
-
-from .rules import IN_REPAIR, SPARE, UNSEEN, Rules
-from .structure import NODE
 
 NOBODY = -1
 _NEVER = int(np.float64(np.inf).view(np.int64))

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmp_kernels import tally
+from mmp_kernels.general.marks import Marks, at, set_timer
+from mmp_kernels.general.rules import IN_REPAIR, SPARE, Rules
+from mmp_kernels.general.transition import REPAIRED, advance, start, step
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.tally import (
     COUNT,
@@ -31,10 +34,6 @@ from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
 from mmp_kernels.tools.references import by_reference
-
-from .marks import Marks, at, set_timer
-from .rules import IN_REPAIR, SPARE, Rules
-from .transition import REPAIRED, advance, start, step
 
 FROM_NEW, FROM_RESTORATIONS, IN_ONE_PATH = range(3)
 """Ways to run cycles: runs to the first failure, independent cycles, or successive cycles after a warm-up."""

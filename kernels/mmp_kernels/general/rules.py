@@ -4,14 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmp_kernels.general.structure import Structure
 from mmp_kernels.sampling.ages import Ages, end_of_life
 from mmp_kernels.sampling.equilibrium import Equilibrium
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
 from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import shift_right
 from mmp_kernels.tools.records import record_type
-
-from .structure import Structure
 
 RUNNING, SPARE, WAITING, IN_REPAIR, UNSEEN, HELD = range(6)
 """Roles. A unit is ``HELD`` while it waits for a part, or for ever if it is not repaired."""

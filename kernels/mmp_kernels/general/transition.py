@@ -6,17 +6,21 @@ switch-overs, parts that arrive, inspections, completed repairs.
 
 import numpy as np
 
-from mmp_kernels.sampling.ages import end_of_life
-from mmp_kernels.sampling.draws import Tables, draw
-from mmp_kernels.sampling.equilibrium import life_under_way
-from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
-from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import peek
-
-from .marks import NOBODY, Marks, at, first_due, first_timer, leave, make_room, rebuild, schedule, set_timer
-from .rules import IN_REPAIR, RUNNING, SPARE, UNSEEN, WAITING, Rules, first_time, next_time
-from .structure import set_all_up, shortfall_of, update_block
-from .units import (
+from mmp_kernels.general.marks import (
+    NOBODY,
+    Marks,
+    at,
+    first_due,
+    first_timer,
+    leave,
+    make_room,
+    rebuild,
+    schedule,
+    set_timer,
+)
+from mmp_kernels.general.rules import IN_REPAIR, RUNNING, SPARE, UNSEEN, WAITING, Rules, first_time, next_time
+from mmp_kernels.general.structure import set_all_up, shortfall_of, update_block
+from mmp_kernels.general.units import (
     SWITCHING,
     TIE,
     biased_coin,
@@ -34,6 +38,12 @@ from .units import (
     toss_for_shock,
     wait_for_crew,
 )
+from mmp_kernels.sampling.ages import end_of_life
+from mmp_kernels.sampling.draws import Tables, draw
+from mmp_kernels.sampling.equilibrium import life_under_way
+from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import peek
 
 FAILURE, REPAIRED, SHOCK, CALL, SPOILED, SWITCHED, REPLACEMENT, FOUND, PART, NOTHING = range(10)
 """Events. A ``CALL`` puts a spare to work; if the spare fails instead, it is ``SPOILED``. ``NOTHING`` is a calendar's

@@ -7,14 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mmp_kernels.sampling.ages import ENDLESS
-from mmp_kernels.sampling.draws import Tables, draw
-from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
-from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import peek, shift_right
-
-from .marks import NOBODY, Marks, age_of, at, join, leave, make_room, schedule, set_timer
-from .rules import (
+from mmp_kernels.general.marks import NOBODY, Marks, age_of, at, join, leave, make_room, schedule, set_timer
+from mmp_kernels.general.rules import (
     HELD,
     HIDING,
     IN_REPAIR,
@@ -30,6 +24,11 @@ from .rules import (
     rejuvenated,
     side_word,
 )
+from mmp_kernels.sampling.ages import ENDLESS
+from mmp_kernels.sampling.draws import Tables, draw
+from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import peek, shift_right
 
 TIE = 2.0**-46
 """Due times this close, relative to the clock, are one instant: the two clocks round differently."""

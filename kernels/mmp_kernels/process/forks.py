@@ -4,14 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmp_kernels.process.loops import FRESH, LIMIT
+from mmp_kernels.process.user_step import MARKS, POSITION, STATE
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import recast
 from mmp_kernels.tools.records import record_type
-
-from .loops import FRESH, LIMIT
-from .user_step import MARKS, POSITION, STATE
 
 LANE = record_type(
     "now rank weight size", "path group depth state cell tier fresh position origin octave left law word base"

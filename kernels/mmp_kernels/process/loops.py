@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmp_kernels.general.paths import Mission, count_moment
+from mmp_kernels.process.user_step import MARKS, NEXT_STATE, POSITION, STATE, WAIT, call_step
 from mmp_kernels.sampling.draws import ORIGIN, SHIFT, Tables, evaluate, locate, mend
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, moved, word_at, wrapped
 from mmp_kernels.tally import (
@@ -29,8 +30,6 @@ from mmp_kernels.tally import (
 )
 from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH, Lanes, count, load, peek, recast, spread, store, store_chosen, where
-
-from .user_step import MARKS, NEXT_STATE, POSITION, STATE, WAIT, call_step
 
 UP_TIME, DOWN_TIME, ELAPSED, IS_DOWN, WAS_DOWN, FAILURES = range(0, 6 * GROUPS, GROUPS)
 TAG, START, LIMIT, FRESH, CELL, AT = range(0, 6 * GROUPS, GROUPS)

@@ -7,15 +7,14 @@ failure that a switch does not cover, say.
 
 from typing import Any
 
+from mmp_kernels.process.forks import REDONE, Job, fresh_position, push
+from mmp_kernels.process.user_step import MARKS, POSITION
 from mmp_kernels.rare.choices import uniform
 from mmp_kernels.sampling.draws import Tables, draw
 from mmp_kernels.sampling.streams import NEXT_STREAM, NEXT_WORD, moved, position_of, word_at
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import recast, shift_right
-
-from .forks import REDONE, Job, fresh_position, push
-from .user_step import MARKS, POSITION
 
 FIRST_OCTAVE, OCTAVES = 6, 62
 """A probe's draw is as rare as one in ``2**(octave + 1)``."""

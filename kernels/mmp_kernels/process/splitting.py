@@ -7,6 +7,10 @@ plain. Each lane works through the copies of one path, depth first, and borrows 
 
 import numpy as np
 
+from mmp_kernels.process.forks import REDONE, WAITING, Job, Plan, Stacks, Yield, borrow, fresh_position, push, restore
+from mmp_kernels.process.loops import FRESH, LIMIT, Walkers, draw_all, take_turn
+from mmp_kernels.process.probes import begin_probe, probe_at_random, probe_goes_on, redo_rise, set_draws
+from mmp_kernels.process.user_step import MARKS, POSITION, STATE, WAIT, call_step
 from mmp_kernels.rare import sums as rare
 from mmp_kernels.rare.choices import uniform
 from mmp_kernels.rare.sums import FROM_NEW, LONG_RUN, MISSION
@@ -16,11 +20,6 @@ from mmp_kernels.tally import GROUPS, times_below
 from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
 from mmp_kernels.tools.lanes import peek, recast
 from mmp_kernels.tools.references import by_reference
-
-from .forks import REDONE, WAITING, Job, Plan, Stacks, Yield, borrow, fresh_position, push, restore
-from .loops import FRESH, LIMIT, Walkers, draw_all, take_turn
-from .probes import begin_probe, probe_at_random, probe_goes_on, redo_rise, set_draws
-from .user_step import MARKS, POSITION, STATE, WAIT, call_step
 
 CELL_BITS, CELL_OCTAVES = 5, 32
 CELLS = (4 * CELL_OCTAVES << CELL_BITS) + 3

@@ -17,13 +17,9 @@ import numpy as np
 
 from mmp_kernels.general.marks import NOBODY, at, first_due
 from mmp_kernels.general.rules import IN_REPAIR, RUNNING, SPARE, UNSEEN, WAITING
-from mmp_kernels.sampling.streams import word_at
-from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import WIDTH, load, peek, recast, store
-
-from .choices import uniform
-from .hazard import rate_at, rough_delay, rough_gain, rough_rate
-from .policy import (
+from mmp_kernels.rare.choices import uniform
+from mmp_kernels.rare.hazard import rate_at, rough_delay, rough_gain, rough_rate
+from mmp_kernels.rare.policy import (
     BEFORE_END,
     BEFORE_OUTAGE,
     SHORTEST,
@@ -36,9 +32,12 @@ from .policy import (
     note,
     share_within,
 )
-from .routes import BY_CREWS, BY_PARTS, ageing, blockers_out, parts_to_use_up, time_to_replacement
-from .setting import Setting
-from .sums import AT_END
+from mmp_kernels.rare.routes import BY_CREWS, BY_PARTS, ageing, blockers_out, parts_to_use_up, time_to_replacement
+from mmp_kernels.rare.setting import Setting
+from mmp_kernels.rare.sums import AT_END
+from mmp_kernels.sampling.streams import word_at
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import WIDTH, load, peek, recast, store
 
 RISK, PICKS, FLUX, TRIES, BALANCED, CELL, COLUMNS = range(7)
 """Columns of ``Scratch.sources``: a source's rough hazard in the window; the sum of its causes' picks; its part in the

@@ -4,13 +4,12 @@ import numpy as np
 
 from mmp_kernels import tally
 from mmp_kernels.general.marks import Marks, at
+from mmp_kernels.rare.orders import order_of
+from mmp_kernels.rare.policy import credit
+from mmp_kernels.rare.setting import Plan, Setting
+from mmp_kernels.rare.sums import AT_END, LONG_RUN, OVER_TIME
 from mmp_kernels.tally import ACCOUNTS, times_below
 from mmp_kernels.tools.jit import inline, never_inline, outline
-
-from .orders import order_of
-from .policy import credit
-from .setting import Plan, Setting
-from .sums import AT_END, LONG_RUN, OVER_TIME
 
 _SHORT = 1 - 2.0**-39
 """The times lie a little late, to take in what happens just then. An outage that begins then must add no down time."""

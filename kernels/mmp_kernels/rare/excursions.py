@@ -12,16 +12,12 @@ import numpy as np
 from mmp_kernels.general.marks import NOBODY, Marks, at, make_room, schedule, set_timer
 from mmp_kernels.general.rules import IN_REPAIR, SPARE, Rules
 from mmp_kernels.general.transition import JOB_ENDS, LIFE_ENDS, PART, SPARE_IS_CALLED, TIMER_RINGS, happen, next_due
-from mmp_kernels.sampling.draws import Tables
-from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import peek
-
-from .branching import branch, copy_words
-from .choices import fresh_word
-from .counts import count_failure, count_order, count_outage
-from .policy import note
-from .repairs import AFTER_A_LOSS, ALONE, BESIDE_OTHERS, redraw_delivery, redraw_job
-from .routes import (
+from mmp_kernels.rare.branching import branch, copy_words
+from mmp_kernels.rare.choices import fresh_word
+from mmp_kernels.rare.counts import count_failure, count_order, count_outage
+from mmp_kernels.rare.policy import note
+from mmp_kernels.rare.repairs import AFTER_A_LOSS, ALONE, BESIDE_OTHERS, redraw_delivery, redraw_job
+from mmp_kernels.rare.routes import (
     ALL_PLANNED,
     ANY,
     BY_CREWS,
@@ -36,8 +32,11 @@ from .routes import (
     is_calm,
     parts_to_use_up,
 )
-from .setting import Setting
-from .sums import AT_END, LONG_RUN, MISSION
+from mmp_kernels.rare.setting import Setting
+from mmp_kernels.rare.sums import AT_END, LONG_RUN, MISSION
+from mmp_kernels.sampling.draws import Tables
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import peek
 
 LONGEST = 1 << 22
 """An excursion with more work than this has no quiet spell to return to."""

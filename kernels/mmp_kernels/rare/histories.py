@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmp_kernels.general.marks import at, schedule
+from mmp_kernels.rare.hazard import Hazards, rate_at, total_at
 from mmp_kernels.sampling.draws import Tables, draw
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
-
-from .hazard import Hazards, rate_at, total_at
 
 HISTORY = record_type("chance unevenness risk stretch cut due", "life repair kind position lives failed")
 """``life`` and ``repair`` are rows of the tables, and ``kind`` one of the strata's chances. ``risk`` is that of a

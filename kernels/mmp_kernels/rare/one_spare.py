@@ -8,17 +8,16 @@ import numpy as np
 
 from mmp_kernels.general.marks import age_of, at, first_due
 from mmp_kernels.general.rules import RUNNING
+from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH, chance_of, choose, fresh_word, uniform
+from mmp_kernels.rare.counts import count_failure
+from mmp_kernels.rare.hazard import rate_at, rough_delay, rough_gain, rough_rate
+from mmp_kernels.rare.repairs import ALONE, STAGES
+from mmp_kernels.rare.roots import Plain, add_excursion, open_excursion
+from mmp_kernels.rare.setting import Setting
+from mmp_kernels.rare.sums import LONG_RUN, REST
 from mmp_kernels.sampling.draws import quantile
 from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import peek
-
-from .choices import LEAST, UPPER, WIDTH, chance_of, choose, fresh_word, uniform
-from .counts import count_failure
-from .hazard import rate_at, rough_delay, rough_gain, rough_rate
-from .repairs import ALONE, STAGES
-from .roots import Plain, add_excursion, open_excursion
-from .setting import Setting
-from .sums import LONG_RUN, REST
 
 
 @inline

@@ -12,24 +12,25 @@ from mmp_kernels.general.marks import NOBODY, Marks, at
 from mmp_kernels.general.rules import Rules
 from mmp_kernels.general.transition import FAILURE, REPAIRED, REPLACEMENT, next_due, start
 from mmp_kernels.general.units import draw_from
-from mmp_kernels.sampling.draws import Tables
-from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, STREAMS, moved
-from mmp_kernels.tally import GROUPS
-from mmp_kernels.tools.jit import inline, kernel
-from mmp_kernels.tools.lanes import peek
-from mmp_kernels.tools.references import by_reference
-
-from .choices import fresh_word
-from .counts import book, book_plain_time
-from .excursions import LONGEST, transition
-from .hazard import Hazards
-from .one_spare import force_last_failure
-from .orders import line_up, order_of
-from .policy import AFTER_RENEWAL, AT_START, BEFORE_END, EVEN, Lessons, Policy
-from .roots import Plain, first_point, root_at_event, root_forced, root_plain, set_date, set_outage_dates
-from .routes import Routes, echo_of
-from .setting import Plan, Scratch, Setting
-from .sums import (
+from mmp_kernels.rare.choices import fresh_word
+from mmp_kernels.rare.counts import book, book_plain_time
+from mmp_kernels.rare.excursions import LONGEST, transition
+from mmp_kernels.rare.hazard import Hazards
+from mmp_kernels.rare.one_spare import force_last_failure
+from mmp_kernels.rare.orders import line_up, order_of
+from mmp_kernels.rare.policy import AFTER_RENEWAL, AT_START, BEFORE_END, EVEN, Lessons, Policy
+from mmp_kernels.rare.roots import (
+    Plain,
+    first_point,
+    root_at_event,
+    root_forced,
+    root_plain,
+    set_date,
+    set_outage_dates,
+)
+from mmp_kernels.rare.routes import Routes, echo_of
+from mmp_kernels.rare.setting import Plan, Scratch, Setting
+from mmp_kernels.rare.sums import (
     ALIVE,
     AT_END,
     FROM_NEW,
@@ -48,6 +49,12 @@ from .sums import (
     SURVIVORS,
     add_powers,
 )
+from mmp_kernels.sampling.draws import Tables
+from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, STREAMS, moved
+from mmp_kernels.tally import GROUPS
+from mmp_kernels.tools.jit import inline, kernel
+from mmp_kernels.tools.lanes import peek
+from mmp_kernels.tools.references import by_reference
 
 
 @inline

@@ -7,17 +7,16 @@ last the choice to outlast the next date that matters: a planned outage on the r
 import numpy as np
 
 from mmp_kernels.general.marks import at, make_room, schedule, set_timer
+from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH, chance_of, choose, uniform
+from mmp_kernels.rare.policy import note
+from mmp_kernels.rare.routes import time_to_outage
+from mmp_kernels.rare.setting import Setting
+from mmp_kernels.rare.sums import AT_END
 from mmp_kernels.sampling.ages import end_of_life
 from mmp_kernels.sampling.draws import quantile
 from mmp_kernels.sampling.streams import position_of
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import only_if, peek
-
-from .choices import LEAST, UPPER, WIDTH, chance_of, choose, uniform
-from .policy import note
-from .routes import time_to_outage
-from .setting import Setting
-from .sums import AT_END
 
 REPAIR, REPLACEMENT, UNDER_WAY, TRAVEL, DELIVERY, JOBS = range(6)
 """A source's jobs, as offsets from its ``job``: a repair, a planned outage, a repair that began before time 0, the

@@ -12,15 +12,11 @@ import numpy as np
 
 from mmp_kernels.general.marks import NOBODY, Marks, at, schedule
 from mmp_kernels.general.transition import JOB_ENDS, LIFE_ENDS, SPARE_IS_CALLED
-from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import peek
-from mmp_kernels.tools.records import record_type
-
-from .branching import copy_words, pick_cause
-from .choices import fresh_word, uniform
-from .excursions import cause_of, excursion
-from .hazard import rate_at, rough_rate
-from .policy import (
+from mmp_kernels.rare.branching import copy_words, pick_cause
+from mmp_kernels.rare.choices import fresh_word, uniform
+from mmp_kernels.rare.excursions import cause_of, excursion
+from mmp_kernels.rare.hazard import rate_at, rough_rate
+from mmp_kernels.rare.policy import (
     AFTER_RENEWAL,
     AT_START,
     BEFORE_END,
@@ -35,9 +31,12 @@ from .policy import (
     note,
     share_within,
 )
-from .routes import ALL_PLANNED, ageing, is_calm, time_to_outage
-from .setting import Setting
-from .sums import DOWN, FAILURES, HALF_FAILURES, LONG_RUN, LOST, REST, SQUARES
+from mmp_kernels.rare.routes import ALL_PLANNED, ageing, is_calm, time_to_outage
+from mmp_kernels.rare.setting import Setting
+from mmp_kernels.rare.sums import DOWN, FAILURES, HALF_FAILURES, LONG_RUN, LOST, REST, SQUARES
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import peek
+from mmp_kernels.tools.records import record_type
 
 PROGRESS = record_type("now score plain_work", "first size done begun position astray")
 """Of the plain paths of a chunk. The one under way is at the time ``now``, and its excursions have a ``score``."""

@@ -16,6 +16,10 @@ import numpy as np
 
 from mmp_kernels.general.marks import at
 from mmp_kernels.general.units import draw_from
+from mmp_kernels.rare import sums as rare
+from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH, chance_of, choose, uniform
+from mmp_kernels.rare.histories import Fleet, cut_before, is_good_at, replay, risk_before
+from mmp_kernels.rare.sums import FROM_NEW, LONG_RUN
 from mmp_kernels.sampling.draws import quantile
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_WORD, moved, word_at
 from mmp_kernels.tally import GROUPS, times_below
@@ -23,11 +27,6 @@ from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
 from mmp_kernels.tools.references import by_reference
-
-from . import sums as rare
-from .choices import LEAST, UPPER, WIDTH, chance_of, choose, uniform
-from .histories import Fleet, cut_before, is_good_at, replay, risk_before
-from .sums import FROM_NEW, LONG_RUN
 
 COURSE = record_type("work", "position first size done")
 _MOST_REDRAWS = 1000

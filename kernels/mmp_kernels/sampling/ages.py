@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmp_kernels.sampling.streams import uniform_at
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import only_if, peek
 from mmp_kernels.tools.records import record_type
-
-from .streams import uniform_at
 
 ENDLESS = 1e250
 """A life that never ends."""

@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmp_kernels.sampling.pieces import ANCHOR, CURVE, find_piece, piece_value
+from mmp_kernels.sampling.streams import NEXT_STREAM, NEXT_WORD, moved, word_at
 from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH, Lanes, load, load_rows, multiply_add, peek, recast, shift_right, store, where
-
-from .pieces import ANCHOR, CURVE, find_piece, piece_value
-from .streams import NEXT_STREAM, NEXT_WORD, moved, word_at
 
 OCTAVES = 14
 """One draw in 16,000 lies beyond them and takes the slow path."""

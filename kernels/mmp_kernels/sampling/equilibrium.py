@@ -12,11 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmp_kernels.sampling.draws import Tables, quantile
+from mmp_kernels.sampling.streams import NEXT_STREAM, NEXT_WORD, moved, uniform_at, word_at, wrapped
 from mmp_kernels.tools.jit import never_inline, outline
 from mmp_kernels.tools.records import record_type
-
-from .draws import Tables, quantile
-from .streams import NEXT_STREAM, NEXT_WORD, moved, uniform_at, word_at, wrapped
 
 STRATA = 56
 AGED_UNIT = record_type("age_limit time_out", "unit law row")

@@ -12,7 +12,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from .jit import inline
+from mmp_kernels.tools.jit import inline
 
 NO_BATON = np.zeros(0, np.int64)
 _SPINS = 1 << 22  # about a millisecond

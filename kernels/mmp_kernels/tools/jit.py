@@ -9,8 +9,8 @@ from typing import Any
 from numba import config, njit, types
 from numba.extending import intrinsic
 
-from .cache import with_cache
-from .compiler import HelperCompiler, RootCompiler, without_literals
+from mmp_kernels.tools.cache import with_cache
+from mmp_kernels.tools.compiler import HelperCompiler, RootCompiler, without_literals
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _OF_HELPERS = {"no_cpython_wrapper": True, "pipeline_class": HelperCompiler, **_OPTIONS}

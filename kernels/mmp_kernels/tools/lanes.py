@@ -18,7 +18,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike
 
-from .jit import inline
+from mmp_kernels.tools.jit import inline
 
 Lanes: TypeAlias = Any
 """In annotations: a register. It exists only in compiled code."""

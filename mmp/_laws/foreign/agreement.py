@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from mmp._laws.families import _NEARLY_NORMAL, Gamma
+from mmp._laws.foreign.quiet import quietly
 from mmp._laws.law import Law
-
-from .quiet import quietly
 
 _TAILS = np.concatenate([10.0 ** -np.arange(14, 1, -2), np.linspace(0.05, 0.5, 10)])
 """Where each tail is compared: down to where one minus a cdf has no digit left."""

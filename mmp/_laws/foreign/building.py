@@ -14,10 +14,9 @@ import numpy as np
 from mmp._laws.blend import Blend
 from mmp._laws.empirical import Deterministic, Empirical
 from mmp._laws.families import Exponential, Gamma, Lognormal, Weibull
+from mmp._laws.foreign.agreement import disagreement
+from mmp._laws.foreign.quiet import quietly
 from mmp._laws.law import Law
-
-from .agreement import disagreement
-from .quiet import quietly
 
 _OWN: dict[str, Callable[..., Law]] = {
     "Weibull": lambda scale, shape: Weibull(shape=shape, scale=scale),
@@ -41,7 +40,7 @@ def ours(x: Any) -> Law | None:
         return x
     if "scipy.stats" not in sys.modules:  # which is slow to import, and then cannot have made x
         return None
-    from .scipy_laws import from_scipy
+    from mmp._laws.foreign.scipy_laws import from_scipy
 
     return from_scipy(x._dist(*x.params) if type(x).__name__ == "FitResult" and hasattr(x, "_dist") else x)
 

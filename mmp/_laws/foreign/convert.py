@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from mmp._laws.blend import Blend
 from mmp._laws.empirical import is_falling_shares
+from mmp._laws.foreign.fitted import converted
 from mmp._laws.law import Law
-
-from .fitted import converted
 
 
 class Mixture(Blend):

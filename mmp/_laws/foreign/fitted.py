@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from mmp._laws.empirical import is_survival_curve
+from mmp._laws.foreign import from_lifelines, from_reliability, from_relife, from_surpyval
+from mmp._laws.foreign.building import ours, staircase
 from mmp._laws.law import Law
-
-from . import from_lifelines, from_reliability, from_relife, from_surpyval
-from .building import ours, staircase
 
 _READERS: dict[str, Any] = {
     "surpyval": from_surpyval,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .building import (
+from mmp._laws.foreign.building import (
     COX_LEFT,
     MISREAD,
     NOTHING_LEFT,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .building import (
+from mmp._laws.foreign.building import (
     FAMILIES,
     by_hazard,
     checked,

@@ -8,20 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.special import roots_legendre
 
+from mmp._laws.foreign.building import COX_LEFT, MISREAD, by_functions, checked, family_law, ours, recognised, staircase
+from mmp._laws.foreign.quiet import quietly
 from mmp._laws.law import Law
 from mmp._laws.quadrature import landmarks
-
-from .building import (
-    COX_LEFT,
-    MISREAD,
-    by_functions,
-    checked,
-    family_law,
-    ours,
-    recognised,
-    staircase,
-)
-from .quiet import quietly
 
 
 def convert(model: Any) -> Any:

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmp._laws.families import Uniform
-
-from .building import (
+from mmp._laws.foreign.building import (
     ALL_TIMES,
     COX_LEFT,
     FAMILIES,
@@ -24,7 +23,7 @@ from .building import (
     with_endless,
     with_instant,
 )
-from .quiet import quietly
+from mmp._laws.foreign.quiet import quietly
 
 
 def convert(model: Any) -> Any:

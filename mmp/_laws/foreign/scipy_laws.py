@@ -15,10 +15,9 @@ from scipy.optimize.elementwise import find_root
 from mmp._caching import cached_property
 from mmp._laws.empirical import Empirical
 from mmp._laws.families import Exponential
+from mmp._laws.foreign.moments import checked_moments
+from mmp._laws.foreign.quiet import quietly
 from mmp._laws.law import Law, digest
-
-from .moments import checked_moments
-from .quiet import quietly
 
 _NEGLIGIBLE = 1e-6
 """The sampler's own tolerance: so much mass below zero, or of a mean, may be dropped."""

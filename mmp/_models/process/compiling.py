@@ -9,11 +9,10 @@ from typing import Any
 
 from numba.core.compiler_lock import global_compiler_lock
 
+from mmp._models.process.fingerprint import chains, is_helper, outside_values, with_outside_values
 from mmp._progress import announce
 from mmp_kernels.process.user_step import compile_step
 from mmp_kernels.tools.jit import need_compiler
-
-from .fingerprint import chains, is_helper, outside_values, with_outside_values
 
 _OWN_DRAWS = "draw only from the named laws, or a seed could not repeat the run; for a coin use Uniform(0, 1)"
 _PLAIN_WORDS = (

@@ -16,8 +16,8 @@ import numpy as np
 from numba import types
 from numba.core.typing.templates import builtin_registry
 
-from .fingerprint import chains, is_helper, is_library, is_own_module, outside_values
-from .recipe import templates_of
+from mmp._models.process.fingerprint import chains, is_helper, is_library, is_own_module, outside_values
+from mmp._models.process.recipe import templates_of
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes)
 _NUMPY_SCALARS = (np.number, np.bool_, np.datetime64, np.str_, np.bytes_)

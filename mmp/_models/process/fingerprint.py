@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .recipe import recipe_of
+from mmp._models.process.recipe import recipe_of
 
 _LIBRARIES = {"numpy", "numba", "scipy", "math", "cmath", "operator", "random"}
 

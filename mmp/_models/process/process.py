@@ -10,9 +10,8 @@ import numpy as np
 from mmp import _checks
 from mmp._laws.foreign.convert import named_law
 from mmp._models.model import Model
-
-from .fingerprint import frozen
-from .spec import ProcessSpec
+from mmp._models.process.fingerprint import frozen
+from mmp._models.process.spec import ProcessSpec
 
 MOST_STATES = 10_001
 """As many as the largest ``System`` has."""

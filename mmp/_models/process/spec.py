@@ -10,11 +10,10 @@ from mmp._laws.empirical import Deterministic
 from mmp._laws.law import Law
 from mmp._laws.settling import forgetting_time, span
 from mmp._laws.tables import Clock, clock_for
+from mmp._models.process.compiling import compiled
+from mmp._models.process.detail import detail_of
+from mmp._models.process.fingerprint import fingerprint
 from mmp._models.spec import Spec
-
-from .compiling import compiled
-from .detail import detail_of
-from .fingerprint import fingerprint
 
 _LEVEL = "Numba cannot compile level, which must return one number: {}"
 

@@ -17,11 +17,10 @@ from mmp._laws.quadrature import rule
 from mmp._models.block import Block
 from mmp._models.care import Care
 from mmp._models.plant_spec import PlantSpec
+from mmp._rare.jobs.cuts import Cut
+from mmp._rare.jobs.weighted import Span
 from mmp._results.estimate import ratio
 from mmp_kernels.rare.sums import AT_END, DOWN, FAILURES, LONG_RUN, OVER_TIME, PATHS, PLAIN_DOWN, PLAIN_FAILURES
-
-from .cuts import Cut
-from .weighted import Span
 
 _CUTS = 6
 """So many of the likeliest are looked at."""

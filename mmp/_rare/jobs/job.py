@@ -10,6 +10,14 @@ from mmp._jobs.packing import ANY_AGE, ANY_PHASE, NEW, law_rows, rules_of, table
 from mmp._laws.families import Exponential
 from mmp._laws.tables import pack
 from mmp._models.plant_spec import PlantSpec, any_atoms
+from mmp._rare.jobs import guard
+from mmp._rare.jobs.gauges import effective_size, mostly_fail_early
+from mmp._rare.jobs.hazards import pack_hazards
+from mmp._rare.jobs.orders import reordering, reorders_seldom
+from mmp._rare.jobs.rough import NARROW, infancy
+from mmp._rare.jobs.routes import RouteMap
+from mmp._rare.jobs.tuning import Tuner
+from mmp._rare.jobs.weighted import BUDGET, Lost, Span, WeightedJob
 from mmp._results.estimate import ratio
 from mmp._running import driver
 from mmp._running.driver import Chunk, Watch
@@ -24,15 +32,6 @@ from mmp_kernels.rare.sums import AT_END, FROM_NEW, LONG_RUN, MISSION, OVER_TIME
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.tally import ACCOUNTS, GROUPS
 from mmp_kernels.tools.lanes import aligned
-
-from . import guard
-from .gauges import effective_size, mostly_fail_early
-from .hazards import pack_hazards
-from .orders import reordering, reorders_seldom
-from .rough import NARROW, infancy
-from .routes import RouteMap
-from .tuning import Tuner
-from .weighted import BUDGET, Lost, Span, WeightedJob
 
 _MOST_SAVED_WORDS = 1 << 22
 """32 MB of saved states a thread, which only plants of thousands of units reach."""

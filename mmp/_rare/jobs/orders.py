@@ -8,9 +8,8 @@ import numpy as np
 from mmp._laws.settling import SPANS
 from mmp._models.block import Block
 from mmp._models.plant_spec import PlantSpec
+from mmp._rare.jobs.rough import RoughBlock
 from mmp_kernels.rare import orders
-
-from .rough import RoughBlock
 
 _OFTEN = 0.3
 """A spare that fails with this chance while it waits soon stands anywhere in the ring."""

@@ -8,12 +8,11 @@ import numpy as np
 
 from mmp._jobs.packing import law_rows
 from mmp._models.plant_spec import PlantSpec
+from mmp._rare.jobs.cuts import Cut, cuts_of
+from mmp._rare.jobs.rough import RoughBlock, Source
 from mmp_kernels.general.rules import Rules
 from mmp_kernels.rare import routes as kernel
 from mmp_kernels.rare.repairs import JOBS
-
-from .cuts import Cut, cuts_of
-from .rough import RoughBlock, Source
 
 _POTENT = 4
 """A block can be a blocker if its jobs take so many times as long as a unit of the cut is otherwise out."""

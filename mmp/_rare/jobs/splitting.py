@@ -8,6 +8,8 @@ import numpy as np
 from mmp._jobs.process import Lanes, trace_columns
 from mmp._jobs.warm_up import warm_up_time
 from mmp._models.process.spec import ProcessSpec
+from mmp._rare.jobs.gauges import effective_size
+from mmp._rare.jobs.weighted import BUDGET, Lost, Span, WeightedJob, zeros
 from mmp._running import driver
 from mmp._running.driver import Chunk, Watch
 from mmp._running.settings import Settings
@@ -16,9 +18,6 @@ from mmp_kernels.process import forks, probes, splitting, user_step
 from mmp_kernels.rare import sums as rare
 from mmp_kernels.rare.sums import LONG_RUN
 from mmp_kernels.tally import GROUPS
-
-from .gauges import effective_size
-from .weighted import BUDGET, Lost, Span, WeightedJob, zeros
 
 _COST = 0.5
 """Measured: the work of one step."""

@@ -5,11 +5,10 @@ from functools import lru_cache
 import numpy as np
 
 from mmp._laws.law import Law
+from mmp._rare.jobs.rough import steepness
+from mmp._rare.jobs.routes import RouteMap
 from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH
 from mmp_kernels.rare.repairs import STAGES, TRAVEL, UNDER_WAY
-
-from .rough import steepness
-from .routes import RouteMap
 
 _LOWER = np.concatenate([[0], 2.0 ** -np.arange(40, 6, -6), [1 / 64, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2]])
 _UPPER = np.concatenate([[0.5, 0.35], 2.0 ** -np.r_[2:13, 14:33:2, 36:129:4], [0]])

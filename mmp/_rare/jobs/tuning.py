@@ -8,6 +8,10 @@ import math
 
 import numpy as np
 
+from mmp._rare.jobs import strata
+from mmp._rare.jobs.rough import NARROW, infancy
+from mmp._rare.jobs.routes import RouteMap
+from mmp._rare.jobs.weighted import Span
 from mmp_kernels.rare import policy as kernel
 from mmp_kernels.rare.policy import (
     AFTER_RENEWAL,
@@ -23,11 +27,6 @@ from mmp_kernels.rare.policy import (
 )
 from mmp_kernels.rare.routes import ALL_PLANNED, BY_CREWS, Routes
 from mmp_kernels.rare.sums import AT_END, LONG_RUN
-
-from . import strata
-from .rough import NARROW, infancy
-from .routes import RouteMap
-from .weighted import Span
 
 _MOST_NEEDS = 16
 _EVEN_SHARE = 0.15

@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mmp import _checks
+from mmp._rare.jobs.gauges import effective_size
 from mmp._running import driver
 from mmp._running.driver import Chunk, Watch
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
-
-from .gauges import effective_size
 
 BUDGET = 1 << 18
 """Work between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""

@@ -8,6 +8,9 @@ from mmp._jobs.packing import law_rows
 from mmp._laws.law import Law
 from mmp._laws.tables import pack
 from mmp._models.plant_spec import PlantSpec
+from mmp._rare.jobs.hazards import pack_hazards
+from mmp._rare.jobs.rough import infancy, wears_out
+from mmp._rare.jobs.weighted import BUDGET, Lost, Span, WeightedJob, cumulative, zeros
 from mmp._running import driver
 from mmp._running.driver import Chunk, Watch
 from mmp._running.settings import Settings
@@ -17,10 +20,6 @@ from mmp_kernels.rare import sums as rare
 from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH
 from mmp_kernels.rare.sums import FROM_NEW, LONG_RUN, MISSION
 from mmp_kernels.tally import GROUPS
-
-from .hazards import pack_hazards
-from .rough import infancy, wears_out
-from .weighted import BUDGET, Lost, Span, WeightedJob, cumulative, zeros
 
 _FEWEST_SPARES, _FEWEST_WITH_WEAR = 5, 3
 """With fewer, excursions are as fast."""

@@ -11,13 +11,12 @@ import numpy as np
 
 from mmp._models.decisions import Diagram
 from mmp._models.plant_spec import PlantSpec
+from mmp._rare.results.long_run import RareLongRun
 from mmp._results.estimate import Estimate
 from mmp._running.tally import Tally
 from mmp_kernels import tally as kept
 from mmp_kernels.rare import sums as rare
 from mmp_kernels.tally import GROUPS
-
-from .long_run import RareLongRun
 
 _AMPLE = 1e100
 

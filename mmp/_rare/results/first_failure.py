@@ -14,15 +14,14 @@ from mmp._laws.law import Law
 from mmp._laws.quadrature import rule
 from mmp._models.plant_spec import PlantSpec
 from mmp._rare.jobs.gauges import effective_size, hardly_any_last, mostly_fail_early
+from mmp._rare.results.base import Accelerated, as_plain, plain_only
+from mmp._rare.results.tails import ExponentialTail, ReorderedTail
 from mmp._results import books, estimate
 from mmp._results.estimate import Estimate, from_influence, ratio
 from mmp._results.first_failure import FirstFailure, beyond_horizon, rows_until
 from mmp._running.tally import Tally
 from mmp_kernels import tally as kept
 from mmp_kernels.rare import sums as rare
-
-from .base import Accelerated, as_plain, plain_only
-from .tails import ExponentialTail, ReorderedTail
 
 
 def failed_by(tally: Tally) -> tuple[np.ndarray, np.ndarray]:

@@ -9,12 +9,11 @@ import numpy as np
 
 from mmp._caching import cached_property
 from mmp._rare.jobs.weighted import Span
+from mmp._rare.results.base import Accelerated, as_plain, plain_only
 from mmp._results import books, estimate
 from mmp._results.estimate import Estimate, ratio
 from mmp._results.long_run import LongRun
 from mmp_kernels.rare import sums as rare
-
-from .base import Accelerated, as_plain, plain_only
 
 CENSUS = 4
 """The most units out at which a plant's states are sought."""

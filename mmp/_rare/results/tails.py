@@ -7,9 +7,8 @@ from scipy import special
 
 from mmp._laws.law import Law
 from mmp._laws.quadrature import landmarks, rule
+from mmp._rare.results.orders import cumulative_hazards, influence
 from mmp._running.tally import Tally
-
-from .orders import cumulative_hazards, influence
 
 Figure = tuple[np.ndarray, np.ndarray]
 

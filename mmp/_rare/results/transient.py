@@ -7,13 +7,12 @@ import numpy as np
 
 from mmp._caching import cached_property
 from mmp._rare.jobs.gauges import effective_size
+from mmp._rare.results.base import Accelerated
 from mmp._results import estimate
 from mmp._results.estimate import Estimate, from_influence, ratio
 from mmp._results.transient import Transient
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
-
-from .base import Accelerated
 
 
 def totals_by(tally: Tally, down: bool) -> Estimate:
