@@ -12,7 +12,7 @@ import pair
 import real_plants
 import systems
 from baselines import FROM_NEW
-from timing import Row, race, ratio, seconds
+from timing import Row, interleaved, ratio, seconds
 
 PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
 _PLANTS = ("ten groups", "ten groups, 100 times rarer", "ten groups, inspected", "30 items", "300 items")
@@ -73,7 +73,9 @@ def _time_to_answer(call: Callable[..., object], plant: mmp.Plant) -> str:
 
 def rows() -> Iterator[Row]:
     """Also draws the page's chart, and rewrites its table."""
-    costs = {title: dict(zip(own, race(*own.values(), rounds=7), strict=True)) for title, own in _contests().items()}
+    costs = {
+        title: dict(zip(own, interleaved(*own.values(), rounds=7), strict=True)) for title, own in _contests().items()
+    }
     _draw(costs)
     for title, own in costs.items():
         yield Row(title, ", ".join(f"{name} {statistics.median(cost) * 1e9:,.1f} ns" for name, cost in own.items()))

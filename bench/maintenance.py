@@ -11,7 +11,7 @@ import plant_loops
 from mmp_kernels.tools.lanes import WIDTH
 from pair import LIFE, parameters
 from plants import ours, pace_of
-from timing import Row, race, speed_up, with_avx2
+from timing import Row, interleaved, speed_up, with_avx2
 
 AGE, EVERY, Q = 0.8, 0.2, 0.5
 PLAIN = mmp.System(LIFE, mmp.Gamma(mean=0.1, cv=0.5), units=3, required=2, age_when_down=True)
@@ -30,7 +30,7 @@ def against_the_loop() -> Iterator[Row]:
             return plant_loops.two_of_three(rng, *laws, *options, 2_000_000)[0]
 
         assert abs(loop() / mmp.simulate(model, cycles=1e6, rng=1).unavailability.value - 1) < 0.02, "another system"
-        costs = race(lambda loop=loop: loop() and 2e6, ours(model, 3e7), rounds=7)
+        costs = interleaved(lambda loop=loop: loop() and 2e6, ours(model, 3e7), rounds=7)
         yield speed_up(f"{name}, against a plain Numba loop", *costs, "an event", 6 if WIDTH == 8 else 4)
 
 
@@ -68,5 +68,7 @@ def rows() -> Iterator[Row]:
             "python",
         ),
     ):
-        costs = race(in_repyability(model, option, engine, 400 if engine == "numba" else 8), ours(model, 1e7), rounds=3)
+        costs = interleaved(
+            in_repyability(model, option, engine, 400 if engine == "numba" else 8), ours(model, 1e7), rounds=3
+        )
         yield speed_up(f"{name}, against RePyability's {engine.capitalize()} engine", *costs, "an event")

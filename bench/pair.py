@@ -8,7 +8,7 @@ from scipy import stats
 import baselines
 import mmp
 from mmp_kernels.tools.lanes import WIDTH
-from timing import Row, at_most, peak_megabytes, race, ratio, speed_up, with_avx2
+from timing import Row, at_most, interleaved, peak_megabytes, ratio, speed_up, with_avx2
 
 LIFE = mmp.Weibull(mean=1, cv=0.5)
 SYSTEM = "mmp.System(mmp.Weibull(mean=1, cv=0.5), mmp.Gamma(mean=1, cv=0.5))"
@@ -35,17 +35,17 @@ def loop(function: Callable, system: mmp.System, cycles: int, source: object = r
 def against_the_loop() -> Iterator[Row]:
     for mean, cycles in ((1, 20_000_000), (0.05, 4_000_000)):
         system = mmp.System(LIFE, mmp.Gamma(mean=mean, cv=0.5))
-        costs = race(loop(baselines.numba_pair, system, cycles // 20), ours(system, cycles))
+        costs = interleaved(loop(baselines.numba_pair, system, cycles // 20), ours(system, cycles))
         yield speed_up(f"mean repair {mean}, against a plain Numba loop", *costs, "a step", 22 if WIDTH == 8 else 13)
     paper = mmp.System(LIFE, mmp.Gamma(mean=1, cv=0.5))
     steps = 2e7 * (1 + mmp.simulate(paper, cycles=1e6, rng=1).mean_steps.value)
-    costs = race(
+    costs = interleaved(
         loop(baselines.numba_pair, paper, 1_000_000),
         lambda: mmp.sweep(lambda _: paper, {"_": range(20)}, cycles=1e6, rng=1, threads=1).size and steps,
     )
     yield speed_up("a sweep's points of 1e6 cycles, against the same loop", *costs, "a step", 25 if WIDTH == 8 else 15)
     system = mmp.System(mmp.Exponential(mean=1), mmp.Exponential(mean=1))
-    costs = race(loop(baselines.numba_exponential_pair, system, 3_000_000), ours(system, 2e7))
+    costs = interleaved(loop(baselines.numba_exponential_pair, system, 3_000_000), ours(system, 2e7))
     yield speed_up("exponential laws, against the same loop", *costs, "a step", 7 if WIDTH == 8 else 4.5)
 
 
@@ -54,10 +54,12 @@ def rows() -> Iterator[Row]:
     yield from against_the_loop()
     yield from with_avx2("pair")
     scipy = mmp.System(stats.weibull_min(LIFE.shape, scale=LIFE.scale), stats.gamma(4, scale=0.25))
-    yield at_most("SciPy laws, time over built-in laws", ratio(*race(ours(scipy, 2e7), ours(paper, 2e7))), 1.2)
+    yield at_most("SciPy laws, time over built-in laws", ratio(*interleaved(ours(scipy, 2e7), ours(paper, 2e7))), 1.2)
     cold = mmp.System(LIFE, paper.repair, standby="cold")
-    yield Row("cold pair, time a step over the hot pair", f"{ratio(*race(ours(cold, 2e7), ours(paper, 2e7))):.2f}x")
-    yield speed_up("two threads against one", *race(ours(paper, 1e8), ours(paper, 1e8, 2)), "a step", 1.8)
+    yield Row(
+        "cold pair, time a step over the hot pair", f"{ratio(*interleaved(ours(cold, 2e7), ours(paper, 2e7))):.2f}x"
+    )
+    yield speed_up("two threads against one", *interleaved(ours(paper, 1e8), ours(paper, 1e8, 2)), "a step", 1.8)
 
     small, large = (peak_megabytes(f"print(mmp.simulate({SYSTEM}, cycles={n}))") for n in (1e6, 1e9))
     met = abs(large - small) <= 20 and large < 300

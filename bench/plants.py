@@ -10,7 +10,7 @@ import mmp
 import plant_loops
 from mmp_kernels.tools.lanes import WIDTH
 from pair import LIFE
-from timing import Row, at_most, peak_megabytes, race, ratio, seconds, speed_up, with_avx2
+from timing import Row, at_most, interleaved, peak_megabytes, ratio, seconds, speed_up, with_avx2
 
 GROUPS = [(3, 2, 1, 1.0, 0.05), (2, 1, 0, 2.0, 0.1), (6, 4, 0, 1.5, 0.05), (1, 1, 0, 9.0, 0.05)]
 """Units, required, whether cold, mean life and mean repair."""
@@ -75,7 +75,7 @@ def against_the_loop() -> Iterator[Row]:
         return plant_loops.groups_in_series(rng, rows, (LIFE.shape, 4.0), 2, events)
 
     assert abs(loop() / mmp.simulate(plant, cycles=1e6, rng=1).unavailability.value - 1) < 0.02, "another plant"
-    costs = race(lambda: loop() and 2e6, ours(plant, 3e7), rounds=7)
+    costs = interleaved(lambda: loop() and 2e6, ours(plant, 3e7), rounds=7)
     yield speed_up(
         "four groups of 12 units with two shared crews, against a plain Numba loop",
         *costs,
@@ -119,7 +119,7 @@ def against_repyability() -> Row:
 
     row = speed_up(
         "the benchmark plant, against RePyability's Numba engine",
-        *race(theirs, ours(plant, 3e7), rounds=3),
+        *interleaved(theirs, ours(plant, 3e7), rounds=3),
         "an event",
         20,
     )
@@ -138,7 +138,7 @@ def rows() -> Iterator[Row]:
     yield from against_the_loop()
     yield from with_avx2("plants")
     yield against_repyability()
-    costs = race(ours(wide(100), 3e7), ours(wide(10), 3e7), rounds=3)
+    costs = interleaved(ours(wide(100), 3e7), ours(wide(10), 3e7), rounds=3)
     yield at_most(
         "an event at 1,000 units in 100 blocks, time over 100 units in 10",
         ratio(*costs),

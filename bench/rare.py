@@ -8,7 +8,7 @@ import numpy as np
 
 import mmp
 from pair import LIFE
-from timing import Row, at_most, race, ratio, seconds
+from timing import Row, at_most, interleaved, ratio, seconds
 
 RATIOS = 10.0 ** -np.arange(1, 9)
 CASES = {
@@ -33,7 +33,7 @@ def timed(name: str, repair: float, method: str = "auto") -> float:
 def plain_time(name: str, repair: float, steps: float) -> tuple[float, bool]:
     """Seconds, and whether they are extrapolated: from the pace of an easy run and the steps that a cycle takes."""
     easy = system(name, 0.3)
-    (pace,) = race(
+    (pace,) = interleaved(
         lambda: 2e5 * (1 + mmp.simulate(easy, cycles=2e5 * 10 ** ("pair" in name)).mean_steps.value), rounds=3
     )
     guess = statistics.median(pace) / 10 ** ("pair" in name) * (1 + steps) * (1.96 / CASES[name][1]) ** 2
@@ -76,7 +76,7 @@ def rows() -> Iterator[Row]:
             plain, guessed = plain_time(name, repair, run.mean_steps.value)
             rivals = [lambda: mmp.simulate(paper, cycles=1e8, rng=1) and 1] if "pair" in name else []
             rivals += [] if guessed else [lambda n=name, r=repair: timed(n, r, "plain")]
-            ours, *others = race(lambda n=name, r=repair: timed(n, r), *rivals, rounds=3)
+            ours, *others = interleaved(lambda n=name, r=repair: timed(n, r), *rivals, rounds=3)
             relative += [ratio(ours, others[0])] if "pair" in name else []
             overhead += [] if guessed else [ratio(ours, others[-1])]
             times[name].append((statistics.median(ours), plain, guessed))

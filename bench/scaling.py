@@ -10,7 +10,7 @@ import numpy as np
 import mmp
 from mmp._machine import usable_cores
 from systems import system
-from timing import Row, race
+from timing import Row, interleaved
 
 PLOT = Path("figures") / "scaling.png"
 
@@ -54,7 +54,7 @@ def rows() -> Iterator[Row]:
     threads = sorted({cores, *(2**k for k in range(cores.bit_length()))})
     rates = {}
     for name, work in WORK.items():
-        costs = race(*(partial(work, count) for count in threads), rounds=7)
+        costs = interleaved(*(partial(work, count) for count in threads), rounds=7)
         rates[name] = [1e-6 / statistics.median(cost) for cost in costs]
         cells = (f"{rate:.1f} on {count}" for rate, count in zip(rates[name], threads, strict=True))
         yield Row(f"{name}: million cycles a second, by threads", ", ".join(cells))

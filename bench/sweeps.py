@@ -9,7 +9,7 @@ import numpy as np
 import baselines
 import mmp
 from pair import loop
-from timing import Row, at_most, in_new_process, race, ratio, seconds
+from timing import Row, at_most, in_new_process, interleaved, ratio, seconds
 
 _fresh = itertools.count(1)
 _SCALING = """
@@ -57,7 +57,7 @@ def short_points() -> Iterator[Row]:
     quiet = {"rng": 1, "threads": 1, "progress": False}
     for mean in (0.1, 1):
         points = {"repair": mean * np.linspace(0.99, 1.01, 200)}
-        costs = race(
+        costs = interleaved(
             lambda points=points: mmp.sweep(two_of_three, points, cycles=1e4, **quiet).size and 1,
             lambda mean=mean: mmp.simulate(two_of_three(mean), cycles=2e6, **quiet).cycles and 1,
             rounds=7,
@@ -66,7 +66,7 @@ def short_points() -> Iterator[Row]:
         yield at_most(case, ratio(*costs), 3)
     points = {"life_cv": [0.5], "repair_cv": [0.5], "repair_mean": np.linspace(0.9, 1.1, 2000)}
     plain = loop(baselines.numba_pair, build(0.5, 0.5), 200_000)
-    costs = race(lambda: len(mmp.sweep(build, points, cycles=64, **quiet)), lambda: plain() and 200)
+    costs = interleaved(lambda: len(mmp.sweep(build, points, cycles=64, **quiet)), lambda: plain() and 200)
     case = "a pair's point of 64 cycles, `build` included, over 1,000 cycles of the plain loop"
     yield at_most(case, ratio(*costs), 1, note=f"{np.median(costs[0]) * 1e6:.0f} µs")
     for mean in (0.303, 0.3003):
@@ -80,14 +80,14 @@ def short_points() -> Iterator[Row]:
 
 def rows() -> Iterator[Row]:
     yield from short_points()
-    cold, warm, run = race(lambda: grid(unseen()), grid, lambda: one_run(1e8), rounds=9)
+    cold, warm, run = interleaved(lambda: grid(unseen()), grid, lambda: one_run(1e8), rounds=9)
     yield at_most("40 x 25 shapes at 1e5 cycles, time over one run of 1e8", ratio(cold, run), 2)
     yield at_most("the same with its 65 tables already built", ratio(warm, run), 2)
     start = time.process_time()
     wall = seconds(grid)
     yield Row("cores busy in that sweep, short waits included", f"{(time.process_time() - start) / wall:.2f}")
     for family in (mmp.Weibull, mmp.Gamma, mmp.Lognormal):
-        costs = race(lambda family=family: new_tables(family), lambda: 20 * one_run(2e7, 1), rounds=5)
+        costs = interleaved(lambda family=family: new_tables(family), lambda: 20 * one_run(2e7, 1), rounds=5)
         yield at_most(f"a new {family.__name__} table (cv 0.1 to 3), time over 1e6 cycles", ratio(*costs), 1)
 
     runs = [[float(x) for x in in_new_process(_SCALING.format(n)).split()] for n in (100, 1000, 100, 100)]

@@ -11,7 +11,7 @@ import mmp
 from baselines import FROM_NEW, LONG_RUN, MISSION
 from mmp_kernels.tools.lanes import WIDTH
 from pair import LIFE, parameters
-from timing import Row, at_most, in_new_process, peak_megabytes, race, ratio, speed_up, with_avx2
+from timing import Row, at_most, in_new_process, interleaved, peak_megabytes, ratio, speed_up, with_avx2
 
 
 def system(repair: float, **options: object) -> mmp.System:
@@ -76,7 +76,7 @@ def against_the_loop() -> Iterator[Row]:
             count = math.ceil(1e6 / each)
             figure = call(model, kind, count)
             assert abs(loop(model, kind, count)[0] - figure.value) < 7 * figure.stderr, "the baseline is another system"
-            costs = race(lambda m=model, k=kind, n=count: loop(m, k, n)[1], ours(model, kind, each), rounds=7)
+            costs = interleaved(lambda m=model, k=kind, n=count: loop(m, k, n)[1], ours(model, kind, each), rounds=7)
             yield speed_up(f"{name}, `{title}`", *costs, "an event", target)
 
 
@@ -94,7 +94,7 @@ def cost_of_options() -> Iterator[Row]:
     for name, model in SMALL.items():
         others = replace(model, life=unlike(LIFE, model.units), repair=unlike(model.repair, model.units))
         runs = [ours(x, LONG_RUN, events_a_path(x, LONG_RUN), 1e7) for x in (model, others, with_extras(model))]
-        plain, *costs = race(*runs, rounds=7)
+        plain, *costs = interleaved(*runs, rounds=7)
         yield at_most(f"{name}, `simulate`: time an event with unlike units", ratio(costs[0], plain), 1.3)
         yield at_most("the same with switch failures, a switch-over and shocks", ratio(costs[1], plain), 2)
 
@@ -106,13 +106,13 @@ def rows() -> Iterator[Row]:
     model = system(0.1, units=6, required=4, crews=2)
     for kind, title in CALLS.items():
         each = events_a_path(model, kind)
-        costs = race(ours(model, kind, each, 1e8), ours(model, kind, each, 1e8, threads=2), rounds=5)
+        costs = interleaved(ours(model, kind, each, 1e8), ours(model, kind, each, 1e8, threads=2), rounds=5)
         yield speed_up(f"4-of-6 hot, `{title}`: two threads against one", *costs, "an event", 1.8)
     large = [system(0.1, units=n, required=n // 2, crews=n) for n in (1000, 100)]
-    costs = race(*(ours(each, MISSION, 2 * each.units * END / 1.1, 4e6) for each in large), rounds=7)
-    yield Row("an event at 100 units, on the general kernel", f"{np.median(costs[1]) * 1e9:.0f} ns")
+    costs = interleaved(*(ours(each, MISSION, 2 * each.units * END / 1.1, 4e6) for each in large), rounds=7)
+    yield Row("an event at 100 units, on the scalar kernel", f"{np.median(costs[1]) * 1e9:.0f} ns")
     both = [system(0.1, units=n, required=32, crews=n) for n in (65, 64)]
-    jump = ratio(*race(*(ours(each, MISSION, 2 * each.units * END / 1.1, 4e6) for each in both), rounds=7))
+    jump = ratio(*interleaved(*(ours(each, MISSION, 2 * each.units * END / 1.1, 4e6) for each in both), rounds=7))
     yield Row("an event at 65 units, time over 64 units", f"{jump:.2f}x")
     yield at_most("an event at 1,000 units, time over 100 units", ratio(*costs), 3)
 

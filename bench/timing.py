@@ -25,7 +25,7 @@ def seconds(run: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def race(*runs: Callable[[], float], rounds: int = 11) -> list[list[float]]:
+def interleaved(*runs: Callable[[], float], rounds: int = 11) -> list[list[float]]:
     """Seconds per unit of work for each run, which returns its units. The runs take turns, after one untimed round."""
     costs: list[list[float]] = [[] for _ in runs]
     for _ in range(rounds + 1):

@@ -70,7 +70,7 @@ _BATCHES: tuple[Callable[[], None], ...] = (
 
 
 def _run_batch(number: int) -> None:
-    with _checks.collected_warnings(), _progress.wishing(False):
+    with _checks.collected_warnings(), _progress.showing_progress(False):
         _BATCHES[number]()
 
 

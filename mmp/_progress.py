@@ -12,11 +12,11 @@ _PATIENCE = 1.0
 """Seconds before a bar appears, so that short runs print nothing."""
 _KERNELS = {
     "pair.run_pairs": ("a pair", 4),
-    "blocks.cycles.run_cycles": ("this kind of system or plant", 10),
-    "blocks.missions.run_missions": ("missions of this kind of system or plant", 10),
-    "general.paths.run_cycles": ("large systems and plants", 8),
-    "general.paths.run_missions": ("missions of large systems and plants", 8),
-    "general.paths.run_trace": ("traces", 6),
+    "vector.cycles.run_cycles": ("this kind of system or plant", 10),
+    "vector.missions.run_missions": ("missions of this kind of system or plant", 10),
+    "scalar.paths.run_cycles": ("large systems and plants", 8),
+    "scalar.paths.run_missions": ("missions of large systems and plants", 8),
+    "scalar.paths.run_trace": ("traces", 6),
     "rare.paths.run_paths": ("rare failures", 12),
     "rare.wide.run_wide": ("rare failures with many spares", 5),
     "process.loops.run_cycles": ("processes", 3),
@@ -25,7 +25,7 @@ _KERNELS = {
     "process.splitting.run_splitting": ("rare failures of processes", 4),
 }
 """What each is for, and the seconds that it takes to compile. The others take under a second."""
-_wishes: list[bool | None] = []
+_progress_choices: list[bool | None] = []
 """The ``progress`` of each call that is under way, in any thread."""
 
 
@@ -34,18 +34,18 @@ def _is_watched() -> bool:
 
 
 @contextmanager
-def wishing(progress: bool | None) -> Iterator[None]:
+def showing_progress(progress: bool | None) -> Iterator[None]:
     """Within it, a call's ``progress`` also decides whether compiling is announced."""
-    _wishes.append(progress)
+    _progress_choices.append(progress)
     try:
         yield
     finally:
-        _wishes.remove(progress)
+        _progress_choices.remove(progress)
 
 
 def announce(message: str) -> None:
-    wishes = _wishes.copy() or [None]
-    if (True in wishes or (None in wishes and _is_watched())) and sys.stderr:
+    choices = _progress_choices.copy() or [None]
+    if (True in choices or (None in choices and _is_watched())) and sys.stderr:
         print(f"mmp: {message}", file=sys.stderr, flush=True)
 
 

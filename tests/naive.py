@@ -371,7 +371,7 @@ def mission(events, time):
     raise ValueError(f"the events end before {time}")
 
 
-def books(events, time):
+def rewards(events, time):
     """The mean share of the demand that was met until ``time``, and the cost without inspections."""
     short = 0
     for event in events:

@@ -184,7 +184,7 @@ class PlantChain(Chain):
     def cost_rate(self):
         return self._long_run @ self._cost_rates
 
-    def books(self, time):
+    def rewards(self, time):
         """The production and the cost until ``time``."""
         short, cost = self._after(self.rates, time, np.column_stack([self.shortfall, self._cost_rates]))[1]
         return 1 - short / time, cost

@@ -120,7 +120,7 @@ def draw_chain(rng, ratios=RATIOS, plain=0.3, draw=draw_model):
 
 
 def plant_case(model, chain, mission, is_round):
-    case, (production, cost) = case_of(model, chain, mission), chain.books(mission)
+    case, (production, cost) = case_of(model, chain, mission), chain.rewards(mission)
     truth = case.truth | (of_cycles(chain, mission) if chain.period is None else {})
     if isinstance(model, mmp.Plant):
         truth |= of_call("simulate", {name: x[0] for name, x in chain.blocks.items() if name.startswith("share")})

@@ -145,8 +145,8 @@ def by_plain_simulation(seed, number):
 
 def _ends_as_an_outage_begins(draw):
     """Then an earlier date does add down time, and that may be all there is."""
-    cares = [care for block in draw.model._spec.blocks for care in block.cares if care.duration or block.stock]
-    dates = [care.replacements for care in cares if care.replacements]
+    regimes = [x for block in draw.model._spec.blocks for x in block.regimes if x.duration or block.stock]
+    dates = [care.replacements for care in regimes if care.replacements]
     return any(abs(math.remainder(draw.mission - first, gap)) < 1e-4 * gap for first, gap in dates)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from mmp import Gamma, System, Weibull
-from mmp._jobs import lanes
+from mmp._jobs import vector_arrays
 
 
 def assert_close(estimate, truth, slack=0.0):
@@ -34,9 +34,9 @@ def covers(estimate, truth):
     return (low <= truth) & (truth <= high)
 
 
-def on_the_general_kernel(call):
+def on_the_scalar_kernel(call):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lanes, "fits", lambda spec: False)
+        patch.setattr(vector_arrays, "fits", lambda spec: False)
         return call()
 
 

@@ -74,7 +74,7 @@ def test_precompile_needs_a_folder(monkeypatch):
     ("calls", "kernel"),
     [
         ("mmp.simulate(rare, rtol=0.05), mmp.first_failure(rare, rtol=0.05)", "rare.paths.run_paths"),
-        ("mmp.simulate(mmp.System(life, repair, units=3, required=2))", "blocks.cycles.run_cycles"),
+        ("mmp.simulate(mmp.System(life, repair, units=3, required=2))", "vector.cycles.run_cycles"),
         (
             "mmp.transient(mmp.Plant({'a': rare}), [1], rtol=0.1, method='accelerated').unavailability\n"
             "mmp.simulate(mmp.Plant({'a': rare}), rtol=0.1, method='accelerated').mean_uptime",

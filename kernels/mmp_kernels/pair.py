@@ -28,7 +28,7 @@ from mmp_kernels.tally import (
     add_lanes,
     flush,
 )
-from mmp_kernels.tools.baton import enter_python, leave_python
+from mmp_kernels.tools.gil import enter_python, leave_python
 from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
 from mmp_kernels.tools.lanes import (
     WIDTH,
@@ -56,7 +56,7 @@ class Pairs(NamedTuple):
 
     lanes: np.ndarray
     words: np.ndarray  # the same memory
-    baton: np.ndarray
+    gil_flag: np.ndarray
     position: int  # of the chunk's first path
     size: int
     from_new: bool
@@ -210,7 +210,7 @@ def run_pairs(
 
     Returns the turn that it has reached, and the cycles that have ended.
     """
-    leave_python(pairs.baton)
+    leave_python(pairs.gil_flag)
     words, slow, output = pairs.words, by_reference(tables), by_reference(tallies)
     counted = tallies.bins.size + tallies.times.size + tallies.kept.size > 0
     for lane in range(0 if turn else GROUPS):
@@ -226,5 +226,5 @@ def run_pairs(
             flush(output, queued, np.int64(0), np.int64(1))
             queued = 0
     done = _complete_sums(pairs, tallies.sums, turn)
-    enter_python(pairs.baton)
+    enter_python(pairs.gil_flag)
     return turn, done

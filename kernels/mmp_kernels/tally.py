@@ -35,13 +35,13 @@ UP_TIMES, DOWN_TIMES = range(2)
 TAGS, UP_BINS, CYCLE_BINS, _LONG_CYCLES = range(4)
 """Rows of ``Tallies.tags``. ``flush`` fills the last three."""
 
-BLOCK_DOWN, BOTH_DOWN, FALLS, SET_OFF, BUSY, QUEUED, JOBS, ACCOUNTS = 0, 1, 2, 3, 4, 5, 6, 8
-"""Columns of ``Books.ledger``: a block's down time, and that with the plant down too; its failures, and those that took
+BLOCK_DOWN, BOTH_DOWN, FALLS, SET_OFF, BUSY, QUEUED, JOBS, BLOCK_COLUMNS = 0, 1, 2, 3, 4, 5, 6, 8
+"""Columns of ``Rewards.by_block``: a block's down time, and that with the plant down too; its failures, and those that took
 the plant down; what it adds to its pool's time at work and in the queue, and to its jobs; and their number.
 
 A time is kept by taking off the clock when it begins and adding the clock when it ends."""
 SHORTFALL, COST, CLOCK, DOWN_CLOCK = range(4)
-"""Rows of ``Books.totals``: the integral of the unmet share of the demand; the cost; and the ledger's two clocks."""
+"""Rows of ``Rewards.totals``: the integral of the unmet share of the demand; the cost; and the by_block's two clocks."""
 
 BIN_BITS, LOWEST_OCTAVE, HIGHEST_OCTAVE = 8, -32, 48
 """Bins of 0.3% hide no figure, from 2e-10 to 3e14 lives."""
@@ -75,10 +75,10 @@ class Tallies(NamedTuple):
     tags: np.ndarray  # [row, place]
 
 
-class Books(NamedTuple):
+class Rewards(NamedTuple):
     """The further output for plants and for maintenance. An array without entries is not wanted."""
 
-    ledger: np.ndarray  # flat: [block, group, column]
+    by_block: np.ndarray  # flat: [block, group, column]
     totals: np.ndarray  # flat: [row, group]
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mmp._jobs import blocks, general, lanes, pair, process, tracing
+from mmp._jobs import pair, process, scalar, tracing, vector, vector_arrays
 from mmp._jobs.warm_up import regenerates
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
@@ -23,11 +23,11 @@ def cycle_job(spec: Spec, settings: Settings, times: np.ndarray, from_new: bool,
     assert isinstance(spec, PlantSpec)
     if spec.simple and spec.block.is_pair and (from_new or spec.block.crews == 1) and horizon == math.inf:
         return pair.PairJob(spec, settings, times, from_new)
-    if not lanes.fits(spec):
-        return general.CycleJob(spec, settings, times, from_new, horizon)
+    if not vector_arrays.fits(spec):
+        return scalar.CycleJob(spec, settings, times, from_new, horizon)
     if from_new or regenerates(spec):
-        return blocks.CycleJob(spec, settings, times, from_new, horizon)
-    return blocks.ReplicationJob(spec, settings, times)
+        return vector.CycleJob(spec, settings, times, from_new, horizon)
+    return vector.ReplicationJob(spec, settings, times)
 
 
 def mission_job(spec: Spec, settings: Settings, times: np.ndarray, absorb: bool) -> Job:
@@ -35,7 +35,7 @@ def mission_job(spec: Spec, settings: Settings, times: np.ndarray, absorb: bool)
     if isinstance(spec, ProcessSpec):
         return process.MissionJob(spec, settings, times, absorb)
     assert isinstance(spec, PlantSpec)
-    return (blocks if lanes.fits(spec) else general).MissionJob(spec, settings, times, absorb)
+    return (vector if vector_arrays.fits(spec) else scalar).MissionJob(spec, settings, times, absorb)
 
 
 def trace_columns(spec: Spec, key: int, events: int, restored: bool) -> dict[str, Any]:

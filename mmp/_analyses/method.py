@@ -1,26 +1,26 @@
 """The choice between plain and accelerated simulation.
 
-Plain simulation gets a budget: a little more work than acceleration is expected to take. It runs for as long as its
+Plain simulation gets a allowed: a little more work than acceleration is expected to take. It runs for as long as its
 own pace says that it will finish within that. The choice counts work, not seconds, so a seed repeats it.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 from mmp import _checks
 from mmp._analyses.jobs import cycle_job
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
-from mmp._rare.entry import Lost, Rival, accelerate, expected_work, obstacle, rough_plain_run
+from mmp._rare.entry import CannotAccelerate, PlainForecast, accelerate, expected_work, obstacle, rough_plain_run
 from mmp._results.estimate import Z_95
 from mmp._results.long_run import LongRun, warn_if_drifting
 from mmp._results.result import Result
 from mmp._results.targets import VARIANCES, error_of
 from mmp._running import driver
-from mmp._running.driver import Chunk, Job, Watch
+from mmp._running.budget import Budget, Monitor
+from mmp._running.driver import Chunk, Job
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 
@@ -33,7 +33,7 @@ _AFFORDABLE = 2e9
 _HOPELESS = 3
 """No plain trial is made if a rough guess puts it at so many budgets."""
 _UNEVEN = 4
-"""A chunk of the first round may take so many times its share of the budget."""
+"""A chunk of the first round may take so many times its share of the allowed."""
 _FEW = 10
 """Paths, fewer of which say nothing of the work that the rest will take."""
 _RESERVE = 0.3
@@ -60,46 +60,42 @@ class _Capped:
     def chunk_count(self, count: int) -> int:
         return self._job.chunk_count(count)
 
-    def run(self, chunk: Chunk, watch: Watch) -> Tally:
-        allowance: Any = _Allowance(watch, self._most)
-        tally = self._job.run(chunk, allowance)
+    def run(self, chunk: Chunk, monitor: Monitor) -> Tally:
+        tally = self._job.run(chunk, _Allowance(monitor, self._most))
         tally.cut = tally.paths < chunk.size
         return tally
 
 
 class _Allowance:
-    def __init__(self, watch: Watch, work: float) -> None:
-        self._watch, self._left = watch, work
+    def __init__(self, monitor: Monitor, work: float) -> None:
+        self._monitor, self._left = monitor, work
 
     def go_on(self, paths: int, events: int) -> bool:
         self._left -= events
-        return self._watch.go_on(paths, events) and self._left > 0
+        return self._monitor.go_on(paths, events) and self._left > 0
 
 
-def _first_round(job: Job, settings: Settings, watch: Watch, needed: float, budget: float) -> tuple[Tally, float]:
+def _first_round(job: Job, settings: Settings, budget: Budget, needed: float, allowed: float) -> tuple[Tally, float]:
     """The first round of plain simulation and its work; or, if that is too slow, a part marked cut and a forecast."""
     number, plan = driver.chunks(job, 0, job.first_round)
     # One chunk tells at little cost. After a head start, it stops as soon as its pace is too slow for all the paths.
-    start, each = _GRACE / 2, budget / max(needed / _UNEVEN, job.first_round)
-    before, outer, watch.paths = watch.events, watch.limit, 0
-    watch.limit = lambda: watch.events - before > start + each * watch.paths
-    trial = job.run(chunk := next(plan), watch)
-    watch.limit = outer
+    start, each = _GRACE / 2, allowed / max(needed / _UNEVEN, job.first_round)
+    trial = job.run(chunk := next(plan), budget.with_work(start, per_path=each))
     trial.cut = trial.paths < chunk.size or (number > 1 and trial.events * number > start + each * job.first_round)
     if not trial.cut and number > 1:
-        watch.paths = 0
+        budget.meter.begin_job()
         capped = _Capped(job, _UNEVEN * (start + each * job.first_round) / number)
-        trial = driver.run_paths(capped, None, job.first_round, settings, watch, until_cut=True)
+        trial = driver.run_paths(capped, None, job.first_round, settings, budget, until_cut=True)
     return trial, trial.events * job.first_round / max(trial.paths, 1)
 
 
 def _try_plain(
-    job: Job, settings: Settings, watch: Watch, from_new: bool, error: Error, budget: float, variance: float
+    job: Job, settings: Settings, budget: Budget, from_new: bool, error: Error, allowed: float, variance: float
 ) -> _Trial:
-    """Run plain simulation for as long as it promises to finish within the budget. See ``rough_plain_run``."""
+    """Run plain simulation for as long as it promises to finish within the allowed. See ``rough_plain_run``."""
     assert settings.rtol is not None
     rtol, needed = settings.rtol, (Z_95 / settings.rtol) ** 2  # paths, if their cv is 1
-    first, first_work = _first_round(job, settings, watch, needed, budget)
+    first, first_work = _first_round(job, settings, budget, needed, allowed)
 
     def path_work(tally: Tally) -> float:
         """Without the warm-ups, which come once a round."""
@@ -112,43 +108,39 @@ def _try_plain(
         paths = max(paths, driver.fewest_paths(tally))
         return path_work(tally) * (paths - tally.paths) + first_work * (not from_new)
 
-    if first.cut and watch.expired():
+    if first.cut and budget.is_spent():
         return _Trial(first, 0.0)
     if first.cut:
         known = first.paths >= _FEW and not settings.times.size
         return _Trial(None, path_work(first) * needed + 2 * first_work if known else math.inf)
-    tally = driver.refine(job, first, settings, watch, error, lambda *so_far: work_left(*so_far) > budget)
+    tally = driver.refine(job, first, settings, budget, error, lambda *so_far: work_left(*so_far) > allowed)
     if tally.cut or ((reached := error(tally)) <= rtol and driver.enough(tally)):
         return _Trial(tally, 0.0)
     return _Trial(tally, work_left(tally, reached) if reached < Z_95 else math.inf)
 
 
-def _fall_back(job: Job, trial: _Trial, reason: str | None, settings: Settings, watch: Watch, error: Error) -> Tally:
+def _fall_back(job: Job, trial: _Trial, reason: str | None, settings: Settings, budget: Budget, error: Error) -> Tally:
     assert settings.rtol is not None
     tally = trial.tally
-    watch.paths, watch.target = tally.paths if tally else 0, 0
+    budget.meter.begin_job(tally.paths if tally else 0)
     if reason and tally:
-        tally = driver.refine(job, tally, settings, watch, error, lambda so_far, _: so_far.events > _BEARABLE)
+        tally = driver.refine(job, tally, settings, budget, error, lambda so_far, _: so_far.events > _BEARABLE)
         if error(tally) <= settings.rtol:
             return tally
     if reason and trial.work > _BEARABLE:
         _checks.warn(f"falling back to plain simulation, which may be slow here: {reason}")
-    return driver.refine(job, tally, settings, watch, error)
+    return driver.refine(job, tally, settings, budget, error)
 
 
-def _block_alone(spec: PlantSpec, settings: Settings, watch: Watch) -> Any:
+def _block_alone(spec: PlantSpec, settings: Settings, budget: Budget) -> Any:
     """Its long run. If it cannot be accelerated, it gets as much work as may be spent without a word."""
 
     def error(tally: Tally) -> float:
         return error_of(LongRun(spec, settings.seed, tally, settings.times), "unavailability", settings.times)
 
-    outer, most = watch.limit, watch.events + _BEARABLE
     if obstacle(spec, settings, LongRun):
-        settings, watch.limit = replace(settings, method="plain"), lambda: watch.events > most
-    try:
-        outcome = run_best(spec, cycle_job(spec, settings, settings.times, False), settings, watch, LongRun, error)
-    finally:
-        watch.limit = outer
+        settings, budget = replace(settings, method="plain"), budget.with_work(_BEARABLE)
+    outcome = run_best(spec, cycle_job(spec, settings, settings.times, False), settings, budget, LongRun, error)
     if isinstance(outcome, Tally):
         warn_if_drifting(outcome)
         return LongRun(spec, settings.seed, outcome, settings.times)
@@ -159,7 +151,7 @@ def run_best(
     spec: Spec,
     job: Job,
     settings: Settings,
-    watch: Watch,
+    budget: Budget,
     kind: type[Result],
     error: Error,
     plainly: Callable[[], Any] | None = None,
@@ -172,28 +164,28 @@ def run_best(
     if settings.method == "accelerated" and wants_curves:
         raise ValueError("accelerated simulation gives no curves from a restoration; use first_failure with times=")
     if settings.rtol is None or settings.method == "plain" or wants_curves:
-        return driver.drive(job, settings, watch, error)
+        return driver.drive(job, settings, budget, error)
 
-    trial, rival, auto = _Trial(None, math.inf), Rival(), settings.method == "auto"
+    trial, plain_forecast, auto = _Trial(None, math.inf), PlainForecast(), settings.method == "auto"
     if auto:
-        budget = _GRACE + expected_work(spec, settings, kind)
+        allowed = _GRACE + expected_work(spec, settings, kind)
         transitions, variance = rough_plain_run(spec, settings, kind)
-        if job.cost * transitions < _HOPELESS * budget:
-            trial = _try_plain(job, settings, watch, kind is not LongRun, error, budget, variance)
+        if job.cost * transitions < _HOPELESS * allowed:
+            trial = _try_plain(job, settings, budget, kind is not LongRun, error, allowed, variance)
         if trial.tally and not trial.work:
             return trial.tally
-        rival = Rival(trial.work, job.cost, _GRACE)
+        plain_forecast = PlainForecast(trial.work, job.cost, _GRACE)
 
     answer, reason = None, None
-    outer, watch.reserve = watch.reserve, max(_RESERVE * auto, watch.reserve)
     with _checks.collected_warnings() as notes:
         try:
-            answer = accelerate(spec, settings, watch, kind, rival, partial(_block_alone, watch=watch))
-        except Lost as lost:
+            answer = accelerate(
+                spec, settings, budget.with_reserve(_RESERVE * auto), kind, plain_forecast, _block_alone
+            )
+        except CannotAccelerate as lost:
             reason = str(lost)
-    watch.reserve = outer
     if answer is None or (auto and answer.run._tally.cut):
-        plain = _fall_back(job, trial, reason, settings, watch, error)
+        plain = _fall_back(job, trial, reason, settings, budget, error)
         reached = error(plain)
         if answer is None or answer.error == math.inf or reached < (answer.error if answer.trusted else 1):
             return plain

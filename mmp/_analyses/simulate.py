@@ -1,7 +1,6 @@
 """``simulate`` and ``first_failure``: choosing the kernel and the method, and running it."""
 
 import math
-from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,13 +17,14 @@ from mmp._jobs.warm_up import rough_events
 from mmp._models.model import Model, spec_of
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
-from mmp._progress import wishing
+from mmp._progress import showing_progress
 from mmp._results.estimate import Estimate, proportion
 from mmp._results.first_failure import FirstFailure
 from mmp._results.long_run import LongRun, warn_if_drifting
 from mmp._results.result import warn_if_cut
 from mmp._results.targets import CURVES, error_of, target_of
 from mmp._running import driver
+from mmp._running.budget import Budget
 from mmp._running.settings import Settings, settings_from
 from mmp._running.tally import Tally
 
@@ -155,9 +155,13 @@ def _means_from_new(spec: Spec, settings: Settings) -> Any:
     return run_up_times(spec, replace(settings, times=np.empty(0), target=None, method=method), True)
 
 
+def _given(run: Any) -> Any:
+    return run
+
+
 def run_up_times(spec: Spec, settings: Settings, from_new: bool) -> Any:
     spec, settings = settle(spec, settings, from_new)
-    with wishing(settings.progress):
+    with showing_progress(settings.progress):
         if not settings.rtol:
             return _run_up_times(spec, settings, from_new, "")
         target = target_of(FirstFailure if from_new else LongRun, spec, settings)
@@ -186,8 +190,8 @@ def _run_up_times(spec: Spec, settings: Settings, from_new: bool, target: str) -
 
     plainly = partial(_plain_up_times, spec, settings.local(), from_new)
     job = cycle_job(spec, settings, grid, from_new, float(grid[-1]) if stop < math.inf else stop)
-    with closing(driver.Watch(settings, job.noun)) as watch:
-        outcome: Any = run_best(spec, job, settings, watch, FirstFailure if from_new else LongRun, error, plainly)
+    with Budget.of(settings, job.noun) as budget:
+        outcome: Any = run_best(spec, job, settings, budget, FirstFailure if from_new else LongRun, error, plainly)
     if isinstance(outcome, Tally):
         warn_if_drifting(outcome)
         outcome = result(outcome)
@@ -197,7 +201,7 @@ def _run_up_times(spec: Spec, settings: Settings, from_new: bool, target: str) -
         outcome = replace(outcome, _asked=settings.times)
     if from_new and outcome._onward and not settings.curves:
         # A sweep reads the means at once, and must be able to cancel their runs.
-        outcome.__dict__["_lasting"] = _means_from_new(spec, settings)
+        outcome = replace(outcome, _onward=partial(_given, _means_from_new(spec, settings)))
     return warn_if_cut(outcome, settings)
 
 
@@ -213,8 +217,8 @@ def _idle_probability(spec: Spec, settings: Settings, times: np.ndarray, runs: i
     done = runs
     if finite.size:
         job = mission_job(spec, settings, finite, absorb=True)
-        with wishing(settings.progress), closing(driver.Watch(settings, job.noun)) as watch:
-            tally = driver.run_paths(job, None, runs, settings, watch)
+        with showing_progress(settings.progress), Budget.of(settings, job.noun) as budget:
+            tally = driver.run_paths(job, None, runs, settings, budget)
         idle[: finite.size], done = tally.counts["states"][:, 0], tally.paths
     hits = idle[order].reshape(times.shape)
     return proportion(hits, max(done, 1), most=hits + (not done))

@@ -1,6 +1,6 @@
 """``transient``: a system over a mission from new, through its failures and restorations."""
 
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,12 +13,13 @@ from mmp._analyses.jobs import mission_job
 from mmp._analyses.method import run_best
 from mmp._models.model import Model, spec_of
 from mmp._models.spec import Spec
-from mmp._progress import wishing
-from mmp._rare.entry import Lost, Rival, accelerate
+from mmp._progress import showing_progress
+from mmp._rare.entry import CannotAccelerate, PlainForecast, accelerate
 from mmp._results.result import warn_if_cut
 from mmp._results.targets import error_of, target_of
 from mmp._results.transient import Transient
 from mmp._running import driver
+from mmp._running.budget import Budget
 from mmp._running.settings import Settings, settings_from
 from mmp._running.tally import Tally
 from mmp_kernels.tally import GROUPS
@@ -66,28 +67,27 @@ def transient(
     return run_transient(spec, settings)
 
 
-def _with_digits(job: driver.Job, run: Transient, settings: Settings, watch: driver.Watch, most: float) -> Transient:
+def _with_digits(job: driver.Job, run: Transient, settings: Settings, budget: Budget, most: float) -> Transient:
     """Go on for the unavailability's sake, until there has been about ``most`` work."""
-    while not watch.expired():
+    while not budget.is_spent():
         tally, reached = run._tally, error_of(run, "unavailability", settings.times)
         work = tally.events + tally.paths * _START * (run._spec.states + run._times.size / 2)
         growth = min(1.05 * (reached / _DIGITS_RTOL) ** 2, most / work, 32)
         if reached <= _DIGITS_RTOL or growth < 1.05:
             break
         count = int(tally.paths * (growth - 1)) // GROUPS * GROUPS + GROUPS
-        run = replace(run, _tally=driver.run_paths(job, tally, count, settings, watch))
-        run._tally.cut = False  # what was asked for is there
+        tally = driver.run_paths(job, tally, count, settings, budget)
+        run = replace(run, _tally=replace(tally, cut=False))  # the precision that was asked for is there already
     return run
 
 
-def _accelerated_quietly(spec: Spec, settings: Settings, watch: driver.Watch) -> Any:
+def _accelerated_quietly(spec: Spec, settings: Settings, budget: Budget) -> Any:
     """The accelerated result, if a bounded amount of work gives one that can be trusted."""
     if settings.method == "plain" or settings.times.size > _FEW_TIMES:
         return None
-    most = watch.events + _DIGITS_WORK
-    watch.limit = lambda: watch.events > most
-    with _checks.collected_warnings() as notes, suppress(Lost):
-        answer = accelerate(spec, replace(settings, rtol=_ROUGH_RTOL), watch, Transient, Rival())
+    budget = budget.with_work(_DIGITS_WORK)
+    with _checks.collected_warnings() as notes, suppress(CannotAccelerate):
+        answer = accelerate(spec, replace(settings, rtol=_ROUGH_RTOL), budget, Transient, PlainForecast())
         if answer and not (notes or answer.run._tally.cut):
             return answer.run
     return None
@@ -100,9 +100,9 @@ def _same(run: Transient) -> Transient:
 def _plain_runs(spec: Spec, settings: Settings, grid: np.ndarray, work: float) -> Transient:
     """One round, and then more for the unavailability's sake, until there has been about so much work."""
     job = mission_job(spec, settings, grid, absorb=False)
-    with wishing(settings.progress), closing(driver.Watch(settings, job.noun)) as watch:
-        tally = driver.run_paths(job, None, job.first_round, settings, watch)
-        return _with_digits(job, Transient(spec, settings.seed, tally, grid, settings.times), settings, watch, work)
+    with showing_progress(settings.progress), Budget.of(settings, job.noun) as budget:
+        tally = driver.run_paths(job, None, job.first_round, settings, budget)
+        return _with_digits(job, Transient(spec, settings.seed, tally, grid, settings.times), settings, budget, work)
 
 
 def run_transient(spec: Spec, settings: Settings) -> Any:
@@ -119,18 +119,17 @@ def run_transient(spec: Spec, settings: Settings) -> Any:
     job = mission_job(spec, settings, grid, absorb=False)
     settings = replace(settings, kept_bytes=48 * (grid.size + settings.times.size))
     rare = target in _RARE_FIGURES or settings.method == "accelerated"
-    with wishing(settings.progress), closing(driver.Watch(settings, job.noun)) as watch:
+    with showing_progress(settings.progress), Budget.of(settings, job.noun) as budget:
         plainly = partial(_plain_runs, spec, settings.local(), grid)
         chosen = settings if rare else replace(settings, method="plain")
-        outcome: Any = run_best(spec, job, chosen, watch, Transient, error, partial(plainly, _DIGITS_WORK / 4))
+        outcome: Any = run_best(spec, job, chosen, budget, Transient, error, partial(plainly, _DIGITS_WORK / 4))
         if not isinstance(outcome, Tally):
             return warn_if_cut(replace(outcome, _plainly=outcome._plainly or partial(plainly, 0.0)), settings)
         run = result(outcome)
         if settings.by_default and not (settings.keep or outcome.cut):
-            run = _with_digits(job, run, settings, watch, _DIGITS_WORK / 16)
-            if error_of(run, "unavailability", settings.times) > 4 * _HOPELESS:
-                if (accelerated := _accelerated_quietly(spec, settings, watch)) is not None:
-                    return replace(accelerated, _plainly=partial(_same, run))
-                watch.limit = None
-            run = _with_digits(job, run, settings, watch, _DIGITS_WORK)
+            run = _with_digits(job, run, settings, budget, _DIGITS_WORK / 16)
+            hopeless = error_of(run, "unavailability", settings.times) > 4 * _HOPELESS
+            if hopeless and (accelerated := _accelerated_quietly(spec, settings, budget)) is not None:
+                return replace(accelerated, _plainly=partial(_same, run))
+            run = _with_digits(job, run, settings, budget, _DIGITS_WORK)
     return warn_if_cut(run, settings)

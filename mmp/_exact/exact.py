@@ -144,7 +144,7 @@ def _at(function: Callable[[float], float], points: ArrayLike, name: str = "t") 
 
 def _solvers_of(model: Any, block: Block) -> list[Formulas]:
     """Costs change nothing of what happens."""
-    spec = PlantSpec(model, (replace(block, cares=tuple(replace(care, costs=None) for care in block.cares)),))
+    spec = PlantSpec(model, (replace(block, regimes=tuple(replace(regime, costs=None) for regime in block.regimes)),))
     return [solver for recognise in _SOLVERS if spec.simple and (solver := recognise(spec))]
 
 

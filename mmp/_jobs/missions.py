@@ -9,7 +9,7 @@ from mmp._running import driver
 from mmp._running.driver import Chunk
 from mmp._running.settings import Settings
 from mmp._running.tally import MOST_GROUPED_TIMES, Tally
-from mmp_kernels.general import paths
+from mmp_kernels.scalar import paths
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.lanes import aligned
 

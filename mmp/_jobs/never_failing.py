@@ -9,11 +9,11 @@ from mmp._jobs.tracing import record
 from mmp._jobs.warm_up import regenerates
 from mmp._laws.law import Law
 from mmp._models.block import Block
-from mmp._models.care import Care
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.process.spec import ProcessSpec
+from mmp._models.regime import Regime
 from mmp._models.spec import Spec
-from mmp_kernels.general import paths, transition
+from mmp_kernels.scalar import paths, transition
 
 _MOST_MARKS = 1 << 22
 """In the trace of a fixed path: 64 MB, and a fraction of a second."""
@@ -29,7 +29,9 @@ def check_can_fail(spec: Spec, from_new: bool) -> None:
 
 
 def _check_blocks(spec: PlantSpec, from_new: bool) -> None:
-    if spec.fixed and not (spec.calendars or any(block.stock for block in spec.blocks) or any(x.q for x in spec.cares)):
+    if spec.fixed and not (
+        spec.calendars or any(block.stock for block in spec.blocks) or any(x.q for x in spec.regimes)
+    ):
         reason = _why_fixed_times_never_fail(spec, from_new)
     else:
         reason = _why_never_down(spec.block) if spec.simple else _why_the_whole_never_fails(spec)
@@ -42,7 +44,7 @@ def _why_the_whole_never_fails(spec: PlantSpec) -> str | None:
     most, reasons = [], []
     for number, (name, block) in enumerate(zip(spec.layout.names, spec.blocks, strict=True)):
         reason = None if number in shared or block.maintained else _why_never_down(block)
-        out = sum(not _is_always_good(block, life, care) for life, _, care in block.each_unit)
+        out = sum(not _is_always_good(block, life, regime) for life, _, regime in block.each_unit)
         if out <= block.spares and not block.switch_failure:
             reason = "its units are replaced before they can fail"
         most.append(min(out, block.spares) if reason else block.units)
@@ -58,11 +60,11 @@ def _why_the_whole_never_fails(spec: PlantSpec) -> str | None:
     return None
 
 
-def _is_always_good(block: Block, life: Law, care: Care) -> bool:
-    if care.failed or care.duration or block.stock or block.shock or not care.replacement:
+def _is_always_good(block: Block, life: Law, regime: Regime) -> bool:
+    if regime.failed or regime.duration or block.stock or block.shock or not regime.replacement:
         return False
-    first, gap = (time * max(block.loads, default=1) for time in care.replacements or (math.inf, math.inf))
-    return not life.cdf(min(care.age_limit, max(care.age + first, gap))) > 0
+    first, gap = (time * max(block.loads, default=1) for time in regime.replacements or (math.inf, math.inf))
+    return not life.cdf(min(regime.age_limit, max(regime.age + first, gap))) > 0
 
 
 def _why_never_down(block: Block) -> str | None:

@@ -5,13 +5,14 @@ import numpy as np
 from mmp._laws.tables import pack
 from mmp._models.plant_spec import PlantSpec
 from mmp._running import driver
-from mmp._running.driver import Chunk, Watch
+from mmp._running.budget import Monitor
+from mmp._running.driver import Chunk
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally, collect, empty_tallies
 from mmp_kernels import pair
 from mmp_kernels.sampling.streams import NEXT_PATH, wrapped
 from mmp_kernels.tally import GROUPS, SLOT_MASK, STATES, UP
-from mmp_kernels.tools.baton import NO_BATON
+from mmp_kernels.tools.gil import NO_GIL_FLAG
 from mmp_kernels.tools.lanes import aligned
 
 _TURNS = 1 << 15
@@ -20,7 +21,7 @@ _TURNS = 1 << 15
 
 class PairJob:
     first_round, multiple = 256, GROUPS
-    cost = 0.045  # measured: 1.7 ns a transition, where the general kernel takes 38
+    cost = 0.045  # measured: 1.7 ns a transition, where the scalar kernel takes 38
 
     def __init__(self, spec: PlantSpec, settings: Settings, times: np.ndarray, from_new: bool) -> None:
         self.noun = "runs" if from_new else "cycles"
@@ -35,20 +36,20 @@ class PairJob:
         events = (self._block.rough_events + 2) * self.cost
         return driver.chunk_count(count, events / driver.LARGER, least=min(GROUPS * 2048, max(count // 2, GROUPS * 16)))
 
-    def run(self, chunk: Chunk, watch: Watch) -> Tally:
+    def run(self, chunk: Chunk, monitor: Monitor) -> Tally:
         settings = self._settings
         tallies = empty_tallies(3, self._times, settings.curves, chunk.size * settings.keep)
         lanes = aligned(pair.ROOM)
-        baton = NO_BATON if settings.baton is None else settings.baton
+        gil_flag = NO_GIL_FLAG if settings.gil_flag is None else settings.gil_flag
         position = wrapped(settings.key + chunk.first * NEXT_PATH)
-        pairs = pair.Pairs(lanes, lanes.view(np.int64), baton, position, chunk.size, self._from_new)
+        pairs = pair.Pairs(lanes, lanes.view(np.int64), gil_flag, position, chunk.size, self._from_new)
         standby = None if self._block.hot else self._block.speed
         done = turns = events = 0
         while done < chunk.size:
             before = done, events
             turns, done = pair.run_pairs(self._tables, pairs, standby, tallies, turns, turns + _TURNS)
             events = int(turns * GROUPS * 2 * self.cost)
-            if not watch.go_on(done - before[0], events - before[1]):
+            if not monitor.go_on(done - before[0], events - before[1]):
                 break
         ages = []
         if done < chunk.size:

@@ -12,21 +12,22 @@ from mmp._jobs.warm_up import warm_up_time
 from mmp._laws.tables import pack
 from mmp._models.process.spec import ProcessSpec
 from mmp._running import driver
-from mmp._running.driver import Chunk, Watch
+from mmp._running.budget import Monitor
+from mmp._running.driver import Chunk
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally, add_replication_moments, collect, empty_tallies
-from mmp_kernels.general.paths import SKIPPED
 from mmp_kernels.process import loops, user_step
 from mmp_kernels.process.loops import ELAPSED, FRESH, LIMIT, START, TAG, UP_TIME
 from mmp_kernels.process.user_step import MARKS, NEXT_STATE, POSITION, STATE, WAIT
 from mmp_kernels.sampling.streams import NEXT_PATH, wrapped
+from mmp_kernels.scalar.paths import SKIPPED
 from mmp_kernels.tally import COUNT, DOWN, GROUPS, SLOT_MASK, STATES, STEP_BINS, UP, UP_SQUARED, Tallies
 from mmp_kernels.tools.lanes import aligned
 
 _TURNS = 1 << 11
 """Between two returns to Python: a millisecond or so, for a step of the usual length."""
 _COST = 0.15
-"""Measured for the hot pair as a process: 5 ns a transition, where the general kernel takes 38."""
+"""Measured for the hot pair as a process: 5 ns a transition, where the scalar kernel takes 38."""
 _LANES = np.arange(GROUPS)
 _REPLICATIONS = 32
 """The fewest chunks of a long run. The spread between chunks gives the errors of its curves."""
@@ -40,7 +41,7 @@ class Lanes:
         self.tables = pack(spec.laws)
         self.events = 0
         self._loop = spec.loop
-        self.walkers = w = loops.Walkers(
+        self.lane_state = w = loops.LaneState(
             step=user_step.address_of(self._loop),
             parameters=np.array(list(spec.parameters.values()), float),
             down=np.bincount(spec.down, minlength=spec.states).astype(float),
@@ -59,10 +60,10 @@ class Lanes:
         w.lanes[MARKS:][: w.first_marks.size * GROUPS] = np.repeat(w.first_marks, GROUPS)
 
     def word(self, row: int) -> np.ndarray:
-        return self.walkers.words[row:][:GROUPS]
+        return self.lane_state.words[row:][:GROUPS]
 
     def real(self, row: int) -> np.ndarray:
-        return self.walkers.reals[row:][:GROUPS]
+        return self.lane_state.reals[row:][:GROUPS]
 
     @property
     def done(self) -> np.ndarray:
@@ -72,19 +73,19 @@ class Lanes:
     def busy(self) -> np.ndarray:
         return (self.word(TAG) & SLOT_MASK) < self.word(LIMIT)
 
-    def run(self, kernel: Callable[[int], int], limit: Any, watch: Watch, counts: bool = True) -> bool:
+    def run(self, kernel: Callable[[int], int], limit: Any, monitor: Monitor, counts: bool = True) -> bool:
         """Run every lane's slots below ``limit``, and say whether there was time to."""
         self.word(TAG)[:], self.real(ELAPSED)[:] = self.first_slots, 0
-        return self.go_on(kernel, limit, watch, counts)
+        return self.go_on(kernel, limit, monitor, counts)
 
-    def go_on(self, kernel: Callable[[int], int], limit: Any, watch: Watch, counts: bool = True) -> bool:
+    def go_on(self, kernel: Callable[[int], int], limit: Any, monitor: Monitor, counts: bool = True) -> bool:
         """``run`` from the slots that the lanes have reached."""
         self.word(LIMIT)[:] = limit
         while self.busy.any():
             before = self.done.sum()
             work = int(self.checked(partial(kernel, _TURNS)) * GROUPS * _COST)
             self.events += work
-            if not watch.go_on(int(self.done.sum() - before) * counts, work):
+            if not monitor.go_on(int(self.done.sum() - before) * counts, work):
                 break
         return not self.busy.any()
 
@@ -98,7 +99,7 @@ class Lanes:
             ) from error
         if turns >= 0:
             return turns
-        row = self.walkers.lanes[np.argmax(self.word(FRESH) == loops.FAULT) :: GROUPS].tolist()
+        row = self.lane_state.lanes[np.argmax(self.word(FRESH) == loops.FAULT) :: GROUPS].tolist()
         size = len(self._spec.marks)
         (state, after, wait) = (row[at // GROUPS] for at in (STATE, NEXT_STATE, WAIT))
         old, new = (tuple(row[MARKS // GROUPS + i * size :][:size]) for i in (0, 1))
@@ -131,14 +132,14 @@ class CycleJob:
         least = min(GROUPS * 1024, max(count // 8, GROUPS * 4))
         return driver.chunk_count(count, 1.0, least) if self._from_new else max(_REPLICATIONS, -(-count // 2**21))
 
-    def run(self, chunk: Chunk, watch: Watch) -> Tally:
+    def run(self, chunk: Chunk, monitor: Monitor) -> Tally:
         lanes = Lanes(self._spec, self._key, chunk, own_paths=not self._from_new)
 
         def kernel(tallies: Tallies, until: float = math.inf) -> Callable[[int], int]:
             return partial(
                 loops.run_cycles,
                 lanes.tables,
-                lanes.walkers,
+                lanes.lane_state,
                 chunk.first,
                 self._from_new,
                 until,
@@ -148,21 +149,21 @@ class CycleJob:
 
         tallies = empty_tallies(self._spec.states, self._times, self._curves, chunk.size * self._keep)
         ready = True
-        if not self._from_new:  # the three phases of ``mmp_kernels.general.paths``
+        if not self._from_new:  # the three phases of ``mmp_kernels.scalar.paths``
             scratch = empty_tallies(self._spec.states, np.empty(0), False, 0)
             used = lanes.first_slots < chunk.size
             for phase in range(3):
                 limit = GROUPS * (lanes.done + SKIPPED) if phase == 2 else SLOT_MASK - GROUPS
                 until = math.inf if phase == 2 else max(self._warm_up, 5e-324)
-                if not (ready := lanes.run(kernel(scratch, until), limit * used, watch, counts=False)):
+                if not (ready := lanes.run(kernel(scratch, until), limit * used, monitor, counts=False)):
                     break
         settling = lanes.events
-        first_half, down = np.zeros((2, GROUPS)), lanes.walkers.down > 0
+        first_half, down = np.zeros((2, GROUPS)), lanes.lane_state.down > 0
         if ready:
             half = 0 if self._from_new else chunk.size // (2 * GROUPS) * GROUPS
-            if lanes.run(kernel(tallies), half, watch):
+            if lanes.run(kernel(tallies), half, monitor):
                 first_half[:] = lanes.done, tallies.sums[STATES::2][~down].sum(axis=0)
-                lanes.go_on(kernel(tallies), chunk.size, watch)
+                lanes.go_on(kernel(tallies), chunk.size, monitor)
             tallies.sums[COUNT] = lanes.done
         # A broken-off warm-up tells only that its lanes have not failed, and is used if none ever has.
         unfinished = lanes.busy & (ready or not scratch.sums[UP_SQUARED].any())
@@ -186,10 +187,10 @@ class MissionJob(Missions):
     _spec: ProcessSpec
     cost = _COST
 
-    def run(self, chunk: Chunk, watch: Watch) -> Tally:
+    def run(self, chunk: Chunk, monitor: Monitor) -> Tally:
         lanes = Lanes(self._spec, self._key, chunk, own_paths=False)
         mission = self._mission(chunk)
-        whole = lanes.run(partial(loops.run_missions, lanes.tables, lanes.walkers, mission), chunk.size, watch)
+        whole = lanes.run(partial(loops.run_missions, lanes.tables, lanes.lane_state, mission), chunk.size, monitor)
         # Broken-off runs have left their traces, so then none counts.
         return self._tally(mission if whole else self._mission(chunk), chunk, chunk.size * whole, lanes.events)
 
@@ -199,11 +200,11 @@ def trace_columns(spec: ProcessSpec, key: int, events: int) -> dict[str, Any]:
     log = np.empty((events + 1, loops.LOGGED_MARKS + len(spec.marks)))
     lanes.word(LIMIT)[0] = 1
     for first in range(0, len(log), 1 << 16):
-        lanes.checked(partial(loops.run_trace, lanes.tables, lanes.walkers, log[first : first + (1 << 16)]))
+        lanes.checked(partial(loops.run_trace, lanes.tables, lanes.lane_state, log[first : first + (1 << 16)]))
     state, after = log[1:, [loops.LOGGED_STATE, loops.LOGGED_NEXT]].T.astype(
         np.int64
     )  # the first turn only draws the marks
-    up = lanes.walkers.down == 0
+    up = lanes.lane_state.down == 0
     columns = {"state": state, "up": up[state], "duration": log[1:, loops.LOGGED_WAIT], "next_state": after}
     marks = {f"mark_{i}": column for i, column in enumerate(log[1:, loops.LOGGED_MARKS :].T)}
     return columns | {"stepped": (after < state) & up[after]} | marks

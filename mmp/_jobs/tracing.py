@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mmp._jobs.packing import NEW, RESTORED, pack_plant
+from mmp._jobs.scalar_arrays import NEW, RESTORED, pack_plant
 from mmp._models.plant_spec import PlantSpec
-from mmp_kernels.general import paths, transition
+from mmp_kernels.scalar import paths, transition
 
 _EVENTS = np.array(
     ["failure", "repair", "shock", "call", "switch_failure", "switchover", "replacement", "inspection", "part", "none"]

@@ -25,7 +25,7 @@ def check_question(spec: Spec, from_new: bool, horizon: float = math.inf) -> Non
 
 def may_last_for_ever(spec: Spec) -> bool:
     """Whether it can be up once all those units have got a life without end that nothing else takes from them."""
-    if not isinstance(spec, PlantSpec) or not any(care.endless for care in spec.cares):
+    if not isinstance(spec, PlantSpec) or not any(regime.endless for regime in spec.regimes):
         return False
     blocks = spec.blocks
     return spec.is_up([sum(bool(b.shock or x.replacement or not x.endless) for _, _, x in b.each_unit) for b in blocks])
@@ -39,12 +39,12 @@ def _check_long_run(spec: PlantSpec) -> None:
         raise refusal("units that are never repaired take it down, and it is never restored")
     for name, block in zip(spec.layout.names, spec.blocks, strict=True):
         whose = f" of {name!r}" * spec.is_plant
-        for life, _, care in block.kinds:
-            if care.wears_for_ever(life):
-                raise refusal(f"with {care.imperfect!r} and no replacement, a unit{whose} wears without end")
-            if care.endless and not care.replacement:
+        for life, _, regime in block.kinds:
+            if regime.wears_for_ever(life):
+                raise refusal(f"with {regime.imperfect!r} and no replacement, a unit{whose} wears without end")
+            if regime.endless and not regime.replacement:
                 raise refusal(f"sooner or later a unit{whose} gets a life that never ends, or keeps one")
-            if not care.repaired and not (
-                care.failed or block.shock or life.cdf(care.longest_use * block.speed_with(0)) > 0
+            if not regime.repaired and not (
+                regime.failed or block.shock or life.cdf(regime.longest_use * block.speed_with(0)) > 0
             ):
                 raise refusal(f"a unit{whose} that is never repaired may or may not fail for good")

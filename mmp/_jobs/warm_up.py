@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mmp import _checks
-from mmp._jobs.packing import ANY_AGE, ANY_PHASE
+from mmp._jobs.scalar_arrays import ANY_AGE, ANY_PHASE
 from mmp._laws.quadrature import rule
 from mmp._models import equilibrium
 from mmp._models.plant_spec import PlantSpec

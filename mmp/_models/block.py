@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from mmp._caching import cached_property
 from mmp._laws.law import Law
 from mmp._laws.settling import SPANS, forgetting_time, reach, span
-from mmp._models.care import NO_CARE, Care
 from mmp._models.maintenance import Stock
+from mmp._models.regime import RUN_TO_FAILURE, Regime
 
 _MOST_EVENTS = 1e12
 """A cycle with more is never run to its end, so counting on would only overflow."""
@@ -32,7 +32,7 @@ class Block:
     age_when_down: bool
     switch_failure: float
     shock: Law | None
-    cares: tuple[Care, ...] = (NO_CARE,)
+    regimes: tuple[Regime, ...] = (RUN_TO_FAILURE,)
     """One, or one for each unit."""
     loads: tuple[float, ...] = ()
     """The speeds of ``load_sharing``."""
@@ -44,27 +44,29 @@ class Block:
         standby = "hot" if self.hot else "cold" if self.cold else self.speed
         switchover, shock = (law and law._identity for law in (self.switchover, self.shock))
         options = self.crews, switchover, self.age_when_down, self.switch_failure, shock
-        care = tuple(care.identity for care in self.cares), self.loads, self.stock and self.stock._identity
-        return laws, self.units, self.required, standby, *options, *(care if self.maintained else ())
+        regime = tuple(regime.identity for regime in self.regimes), self.loads, self.stock and self.stock._identity
+        return laws, self.units, self.required, standby, *options, *(regime if self.maintained else ())
 
     @cached_property
     def maintained(self) -> bool:
         """Whether it has any option that only some kernels know."""
-        return bool(self.loads or self.stock) or any(care is not NO_CARE and care != NO_CARE for care in self.cares)
+        return bool(self.loads or self.stock) or any(
+            regime is not RUN_TO_FAILURE and regime != RUN_TO_FAILURE for regime in self.regimes
+        )
 
     @cached_property
-    def each_unit(self) -> list[tuple[Law, Law, Care]]:
-        parts = self.lives, self.repairs, self.cares
+    def each_unit(self) -> list[tuple[Law, Law, Regime]]:
+        parts = self.lives, self.repairs, self.regimes
         return list(zip(*(part * (self.units // len(part)) for part in parts), strict=True))
 
     @cached_property
-    def kinds(self) -> list[tuple[Law, Law, Care]]:
+    def kinds(self) -> list[tuple[Law, Law, Regime]]:
         """``each_unit`` without repeats."""
-        return list(dict.fromkeys(self.each_unit[: max(len(self.lives), len(self.repairs), len(self.cares))]))
+        return list(dict.fromkeys(self.each_unit[: max(len(self.lives), len(self.repairs), len(self.regimes))]))
 
     @property
     def down_cost(self) -> float:
-        return max((care.costs.downtime for care in self.cares if care.costs), default=0.0)
+        return max((regime.costs.downtime for regime in self.regimes if regime.costs), default=0.0)
 
     def speed_with(self, failed: int) -> float:
         return self.loads[min(failed, len(self.loads) - 1)] if self.loads else 1.0
@@ -91,7 +93,7 @@ class Block:
         """Whether it matters, even in the long run, which of its units are the spares."""
         if self.roleless or not self.spares:
             return False
-        return len({(life, repair, care.in_the_long_run) for life, repair, care in self.kinds}) > 1
+        return len({(life, repair, regime.in_the_long_run) for life, repair, regime in self.kinds}) > 1
 
     @property
     def skips_dates(self) -> bool:
@@ -99,12 +101,12 @@ class Block:
 
         The unit is then replaced at every second or third date, and which ones those are is hardly ever forgotten.
         """
-        for care in self.cares:
-            if not care.replacements:
+        for regime in self.regimes:
+            if not regime.replacements:
                 continue
-            gap, away = care.replacements[1], 0.0
-            if care.duration and care.duration.cv() < _NEARLY_FIXED:
-                away += care.duration.mean() * math.ceil(self.units / self.crews)
+            gap, away = regime.replacements[1], 0.0
+            if regime.duration and regime.duration.cv() < _NEARLY_FIXED:
+                away += regime.duration.mean() * math.ceil(self.units / self.crews)
             if self.stock and self.stock.lead_time.cv() < _NEARLY_FIXED:
                 away += max(self.stock.lead_time.mean() - gap * (self.stock.size // self.units), 0.0)
             if away >= gap:
@@ -138,7 +140,7 @@ class Block:
 
     @cached_property
     def timed_laws(self) -> list[Law]:
-        others = self.switchover, self.shock, self.stock and self.stock.lead_time, *(x.duration for x in self.cares)
+        others = self.switchover, self.shock, self.stock and self.stock.lead_time, *(x.duration for x in self.regimes)
         return [*self.lives, *self.repairs, *(law for law in others if isinstance(law, Law))]
 
     @property
@@ -161,32 +163,34 @@ class Block:
         average = sum(means) / len(means)
         times = []
         others += [self.stock.lead_time] if self.stock else []
-        for life, repair, care in self.kinds:
+        for life, repair, regime in self.kinds:
             if self.roleless and not others and life.mean() > min(means) and life._rate() is not None:
                 times.append(max(SPANS * self.units * span(repair), reach(repair)))  # its life has no memory
             else:
                 repeats = [1 + (turns - 1) * average / life.mean(), queue * turns]
                 times.append(forgetting_time([life, repair, *others], repeats))
             if self.maintained:
-                times[-1] = care.memory(life, repair, times[-1] / min(*self.loads, 1, 1)) + sum(map(reach, others))
+                times[-1] = regime.memory(life, repair, times[-1] / min(*self.loads, 1, 1)) + sum(map(reach, others))
                 times[-1] += SPANS * (sum(map(span, others)) + queue * span(repair))
         if self.maintained and self.takes_turns:  # a replacement leaves a unit running, so only failures change turns
-            times.append(SPANS * sum(care.use_between_failures(life) for life, _, care in self.each_unit) / self.ageing)
+            times.append(
+                SPANS * sum(regime.use_between_failures(life) for life, _, regime in self.each_unit) / self.ageing
+            )
         return max(times)
 
     @cached_property
     def time_to_drift_apart(self) -> float:
-        """See ``Care``. A cold spare begins to age at a failure, which sets a new phase."""
+        """See ``Regime``. A cold spare begins to age at a failure, which sets a new phase."""
         if not self.maintained or (self.cold and self.spares):
             return 0.0
-        return max(care.time_to_drift_apart(life, repair) for life, repair, care in self.kinds)
+        return max(regime.time_to_drift_apart(life, repair) for life, repair, regime in self.kinds)
 
     @cached_property
     def failure_pace(self) -> float:
         """About how many units fail or are replaced in a unit of time, if repairs are short."""
         means = sorted([life.mean() for life in self.lives] * (self.units // len(self.lives)))
         if self.maintained:
-            means = sorted(min(life.mean(), care.longest_use) for life, _, care in self.each_unit)
+            means = sorted(min(life.mean(), regime.longest_use) for life, _, regime in self.each_unit)
         return self.pace_with(means)
 
     def pace_with(self, means: list[float]) -> float:
@@ -203,10 +207,12 @@ class Block:
         outage = spans[min(self.crews, self.spares + 1, len(spans)) - 1]
         if not self.maintained:
             return outage
-        if any(not (care.repaired or care.failed) for care in self.cares):
+        if any(not (regime.repaired or regime.failed) for regime in self.regimes):
             return math.inf
-        planned = max(span(care.duration) if care.duration else 0.0 for care in self.cares)
-        unseen = max(max(care.inspections) if care.inspections and care.hidden else 0.0 for care in self.cares)
+        planned = max(span(regime.duration) if regime.duration else 0.0 for regime in self.regimes)
+        unseen = max(
+            max(regime.inspections) if regime.inspections and regime.hidden else 0.0 for regime in self.regimes
+        )
         return max(spans[0], planned) + unseen + (span(self.stock.lead_time) if self.stock else 0.0)
 
     @cached_property

@@ -14,9 +14,9 @@ import numpy as np
 from mmp._laws.law import Law
 from mmp._laws.settling import SPANS, reach, span
 from mmp._models.block import Block
-from mmp._models.care import Care
 from mmp._models.layout import Pool
 from mmp._models.plant_spec import PlantSpec
+from mmp._models.regime import Regime
 
 _STEEPEST = 30
 """Times one over the mean, the highest density of a life whose failures a few hundred random ages would not miss."""
@@ -29,18 +29,26 @@ def _width(shape: Law) -> float:
     return 0.0 if shape._atoms()[0].size else float(np.diff(shape.ppf(_SHARES)).min() / _SHARES[1] / shape.mean())
 
 
-def _is_ageless(block: Block, life: Law, care: Care) -> bool:
-    shows = care.replacement and (care.duration or care.costs or block.stock)
-    return life._rate() is not None and not (shows or care.endless)
+def _is_ageless(block: Block, life: Law, regime: Regime) -> bool:
+    shows = regime.replacement and (regime.duration or regime.costs or block.stock)
+    return life._rate() is not None and not (shows or regime.endless)
 
 
-def _has_known_age(block: Block, life: Law, care: Care) -> bool:
-    if care.q or care.endless or block.loads or not (block.hot or block.cold) or _width(life._shape()) < 1 / _STEEPEST:
+def _has_known_age(block: Block, life: Law, regime: Regime) -> bool:
+    if (
+        regime.q
+        or regime.endless
+        or block.loads
+        or not (block.hot or block.cold)
+        or _width(life._shape()) < 1 / _STEEPEST
+    ):
         return False
-    if not care.replacement:
+    if not regime.replacement:
         return True
     # Planned outages push each other apart, and inspections line the replacements up with their dates.
-    return not (care.replacements or care.duration or block.stock or care.hidden) and life.cdf(care.age_limit) > 0
+    return (
+        not (regime.replacements or regime.duration or block.stock or regime.hidden) and life.cdf(regime.age_limit) > 0
+    )
 
 
 def starts_settled(block: Block) -> bool:
@@ -48,38 +56,38 @@ def starts_settled(block: Block) -> bool:
     if block.takes_turns or (block.shock and block.shock._rate() is None):
         return False
     return all(
-        care.repaired and (_is_ageless(block, life, care) or _has_known_age(block, life, care))
-        for life, _, care in block.kinds
+        regime.repaired and (_is_ageless(block, life, regime) or _has_known_age(block, life, regime))
+        for life, _, regime in block.kinds
     )
 
 
-def time_out(repair: Law, care: Care, pool: Pool) -> float:
+def time_out(repair: Law, regime: Regime, pool: Pool) -> float:
     """The mean time for which a failure keeps a unit out, if it waits for no crew and no part."""
-    unseen = care.hidden * care.inspections[1] / 2 if care.inspections else 0.0
+    unseen = regime.hidden * regime.inspections[1] / 2 if regime.inspections else 0.0
     return unseen + repair.mean() + (pool.delay.mean() if pool.delay else 0.0)
 
 
 def aged_units(block: Block) -> list[int]:
     """Those that start with a life under way. Cold spares are new, as in the long run."""
     units = block.each_unit[: block.units if block.hot else block.required] if starts_settled(block) else []
-    return [unit for unit, (life, _, care) in enumerate(units) if not _is_ageless(block, life, care)]
+    return [unit for unit, (life, _, regime) in enumerate(units) if not _is_ageless(block, life, regime)]
 
 
 def phased_units(block: Block) -> list[int]:
     """Those whose ages are not known, and that would stay in step for long. They start at a random place in a life that
     ends in a replacement."""
     units = block.each_unit if block.time_to_drift_apart and (block.hot or not block.spares) else []
-    return [unit for unit, (life, repair, care) in enumerate(units) if care.time_to_drift_apart(life, repair)]
+    return [unit for unit, (life, repair, regime) in enumerate(units) if regime.time_to_drift_apart(life, repair)]
 
 
 def _units_out(block: Block, pool: Pool) -> tuple[float, float]:
     """High guesses at how many of its units are out on average, and at how many crews they keep at work."""
     travel, out, busy = pool.delay.mean() if pool.delay else 0.0, 0.0, 0.0
-    for life, repair, care in block.kinds:
-        pace = block.ageing * max(block.loads, default=1) / (care.use_between_failures(life) or math.inf)
+    for life, repair, regime in block.kinds:
+        pace = block.ageing * max(block.loads, default=1) / (regime.use_between_failures(life) or math.inf)
         pace += block.units / block.shock.mean() if block.shock else 0.0
-        planned = block.units * (care.duration.mean() + travel) / care.longest_use if care.duration else 0.0
-        out = max(out, pace * time_out(repair, care, pool) + planned)
+        planned = block.units * (regime.duration.mean() + travel) / regime.longest_use if regime.duration else 0.0
+        out = max(out, pace * time_out(repair, regime, pool) + planned)
         busy = max(busy, pace * (repair.mean() + travel) + planned)
     return out, busy
 
@@ -90,15 +98,15 @@ def _left_out(block: Block, pool: Pool, out: float, wait: float, pauses: bool) -
     If it has neither waits nor ``pauses`` in its ageing, its outages do not move each other.
     """
     shares = [0.0]
-    for life, repair, care in block.kinds:
-        if not _is_ageless(block, life, care):
+    for life, repair, regime in block.kinds:
+        if not _is_ageless(block, life, regime):
             waits = wait + sum(law.mean() for law in (block.switchover, block.stock and block.stock.lead_time) if law)
-            outage = time_out(repair, care, pool) * bool(pauses or waits or not block.hot)
-            lost = (min(out, 1) * outage + waits) / care.use_between_failures(life)
-            struck = min(span(life), care.age_limit) / block.shock.mean() if block.shock else 0.0
+            outage = time_out(repair, regime, pool) * bool(pauses or waits or not block.hot)
+            lost = (min(out, 1) * outage + waits) / regime.use_between_failures(life)
+            struck = min(span(life), regime.age_limit) / block.shock.mean() if block.shock else 0.0
             # Outages that overlap, and inspections, set when the next lives begin. A narrow life remembers that.
-            shift = waits + outage + sum(gap for _, gap in care.calendars)
-            width = min(_width(life._shape()) * life.mean(), care.age_limit / (5 if care.hidden else 2))
+            shift = waits + outage + sum(gap for _, gap in regime.calendars)
+            width = min(_width(life._shape()) * life.mean(), regime.age_limit / (5 if regime.hidden else 2))
             shares.append(lost + block.switch_failure + struck + (shift / width) ** 2)
     return max(shares)
 
@@ -117,7 +125,9 @@ def warm_up(spec: PlantSpec, tolerance: float) -> float:
         utilisation, units = min(busy / pool.crews, 0.99), sum(block.units for block in blocks)
         # A queue settles in the relaxation time of M/M/1, and at the latest when all the units have been through it.
         rounds = min(math.ceil(units / pool.crews), (1 - math.sqrt(utilisation)) ** -2)
-        jobs = {law for block in blocks for law in (*block.repairs, *(care.duration for care in block.cares)) if law}
+        jobs = {
+            law for block in blocks for law in (*block.repairs, *(regime.duration for regime in block.regimes)) if law
+        }
         queue = rounds * (max(map(_settling_time, jobs)) + (_settling_time(pool.delay) if pool.delay else 0.0))
         queue += SPANS * max(spec.priority_waits(pool))
         job = max(block.outage for block in blocks) if utilisation > 0.5 else busy / sum(b.failure_pace for b in blocks)
@@ -128,7 +138,7 @@ def warm_up(spec: PlantSpec, tolerance: float) -> float:
                 continue
             others = (block.switchover, block.stock and block.stock.lead_time)
             own = sum(_settling_time(law) for law in others if law) * (1 + (block.stock.size if block.stock else 0))
-            own += 2 * max((gap for care in block.cares for _, gap in care.calendars), default=0.0)
+            own += 2 * max((gap for regime in block.regimes for _, gap in regime.calendars), default=0.0)
             pauses = spec.states > 2 and not (block.age_when_down and spec.layout.age_when_down)
             if (share := _left_out(block, pool, out, wait, pauses)) > tolerance:
                 own += block.memory * min(math.log(share / tolerance) / SPANS, 1)

@@ -241,5 +241,5 @@ def _costed(block: Block, costs: Costs | None) -> Block:
     if costs is None or not (costs.repair or costs.replacement or costs.inspection):
         return block
     return replace(
-        block, cares=tuple(replace(x, costs=(x.costs or Costs())._with_events_of(costs)) for x in block.cares)
+        block, regimes=tuple(replace(x, costs=(x.costs or Costs())._with_events_of(costs)) for x in block.regimes)
     )

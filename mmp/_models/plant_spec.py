@@ -13,8 +13,8 @@ from mmp._laws.law import Law
 from mmp._laws.settling import SPANS, reach, span
 from mmp._laws.tables import Clock, clock_for
 from mmp._models.block import Block
-from mmp._models.care import Care, Dates
 from mmp._models.layout import Layout, Pool
+from mmp._models.regime import Dates, Regime
 from mmp._models.spec import Spec
 
 
@@ -55,17 +55,17 @@ class PlantSpec(Spec):
         return tuple(block.identity for block in self.blocks), self.layout.identity
 
     @cached_property
-    def cares(self) -> list[Care]:
+    def regimes(self) -> list[Regime]:
         """Each once."""
-        return list(dict.fromkeys(care for block in self.blocks for care in block.cares))
+        return list(dict.fromkeys(regime for block in self.blocks for regime in block.regimes))
 
-    def with_cares(self, change: Any) -> "PlantSpec":
-        """With ``change(life, care)`` in place of each care."""
+    def with_regimes(self, change: Any) -> "PlantSpec":
+        """With ``change(life, regime)`` in place of each regime."""
 
         def changed(block: Block) -> Block:
             new = {kind: change(kind[0], kind[2]) for kind in block.kinds}
-            cares = tuple(new[kind] for kind in block.each_unit)
-            return replace(block, cares=cares[:1] if len(set(new.values())) == 1 else cares)
+            regimes = tuple(new[kind] for kind in block.each_unit)
+            return replace(block, regimes=regimes[:1] if len(set(new.values())) == 1 else regimes)
 
         return PlantSpec(self.model, tuple(map(changed, self.blocks)), self.layout if self.is_plant else None)
 
@@ -76,9 +76,9 @@ class PlantSpec(Spec):
 
     @cached_property
     def long_run(self) -> "PlantSpec":
-        if not self.maintained or all(care.in_the_long_run == care for care in self.cares):
+        if not self.maintained or all(regime.in_the_long_run == regime for regime in self.regimes):
             return self
-        return self.with_cares(lambda _, care: care.in_the_long_run)
+        return self.with_regimes(lambda _, regime: regime.in_the_long_run)
 
     @cached_property
     def laws(self) -> Sequence[Law]:
@@ -90,15 +90,19 @@ class PlantSpec(Spec):
 
     @cached_property
     def calendars(self) -> list[Dates]:
-        return list(dict.fromkeys(dates for care in self.cares for dates in care.calendars)) if self.maintained else []
+        return (
+            list(dict.fromkeys(dates for regime in self.regimes for dates in regime.calendars))
+            if self.maintained
+            else []
+        )
 
     @cached_property
     def clock(self) -> Clock:
         laws = self.laws
         if self.maintained:
             times = [time for dates in self.calendars for time in dates]
-            times += [care.age_limit for care in self.cares if care.age_limit < math.inf]
-            times += [care.age for care in self.cares] * any_atoms(self.causes())
+            times += [regime.age_limit for regime in self.regimes if regime.age_limit < math.inf]
+            times += [regime.age for regime in self.regimes] * any_atoms(self.causes())
             laws = [*laws, Empirical([0, *times])]
         return clock_for(laws, min(law.mean() for block in self.blocks for law in block.lives))
 
@@ -115,7 +119,7 @@ class PlantSpec(Spec):
             (block.age_when_down and self.layout.age_when_down) or block.shock is not None or any_atoms(block.lives)
         )
         deeper = deeper or any(
-            care.failed or (care.replacement and (care.duration or block.stock)) for care in block.cares
+            regime.failed or (regime.replacement and (regime.duration or block.stock)) for regime in block.regimes
         )
         return self.states if deeper else block.spares + 2
 
@@ -153,7 +157,7 @@ class PlantSpec(Spec):
     def longest_job(self, pool: Pool) -> float:
         """A generous guess at the time that a job keeps one of its crews."""
         laws = {
-            law for b in pool.blocks for law in (*self.blocks[b].repairs, *(x.duration for x in self.blocks[b].cares))
+            law for b in pool.blocks for law in (*self.blocks[b].repairs, *(x.duration for x in self.blocks[b].regimes))
         }
         return max(span(law) for law in laws if law) + (span(pool.delay) if pool.delay else 0.0)
 
@@ -183,7 +187,9 @@ class PlantSpec(Spec):
     @property
     def may_fail_in_bursts(self) -> bool:
         """Planned outages that overlap once may do so again, and so may many short outages with one long one."""
-        if any(care.duration or (care.replacement and block.stock) for block in self.blocks for care in block.cares):
+        if any(
+            regime.duration or (regime.replacement and block.stock) for block in self.blocks for regime in block.regimes
+        ):
             return True
         return max(self.outage, *map(self.longest_job, self.layout.pools)) * self.failure_pace > 1 / 2
 
@@ -197,7 +203,7 @@ class PlantSpec(Spec):
         if not all(law._discrete and law.cv() == 0 for law in self.laws):
             return False
         chances = [block.switch_failure for block in self.blocks] + [
-            x for c in self.cares for x in (c.hidden, c.endless)
+            x for c in self.regimes for x in (c.hidden, c.endless)
         ]
         return all(chance in (0, 1) for chance in chances)
 
@@ -205,7 +211,7 @@ class PlantSpec(Spec):
     def further(self) -> tuple[str, ...]:
         if self.simple:
             return ()
-        costed = self.layout.costs or any(care.costs for care in self.cares)
+        costed = self.layout.costs or any(regime.costs for regime in self.regimes)
         return ("production",) * bool(self.layout.demand) + ("cost",) * bool(costed)
 
     @property
@@ -217,7 +223,7 @@ class PlantSpec(Spec):
         return [law for block in self.blocks for law in (*block.lives, shocks and block.shock) if isinstance(law, Law)]
 
     def has_atoms(self, in_cycle: bool) -> bool:
-        planned = self.maintained and any(care.calendars or care.replacement for care in self.cares)
+        planned = self.maintained and any(regime.calendars or regime.replacement for regime in self.regimes)
         return planned or any_atoms(self.laws if in_cycle else self.causes())
 
     def times_of_risk(self, times: np.ndarray, shocks: bool = True) -> np.ndarray:
@@ -238,12 +244,12 @@ class PlantSpec(Spec):
 
     @property
     def failed_at_first(self) -> list[int]:
-        return [sum(care.failed for _, _, care in block.each_unit) for block in self.blocks]
+        return [sum(regime.failed for _, _, regime in block.each_unit) for block in self.blocks]
 
     def check_start(self) -> None:
         for pool in self.layout.pools if self.maintained else ():
-            cares = (care for number in pool.blocks for _, _, care in self.blocks[number].each_unit)
-            if (count := sum(care.failed and care.repaired and care.age > 0 for care in cares)) > pool.crews:
+            regimes = (regime for number in pool.blocks for _, _, regime in self.blocks[number].each_unit)
+            if (count := sum(regime.failed and regime.repaired and regime.age > 0 for regime in regimes)) > pool.crews:
                 whose = f" for {pool.name!r}" * self.is_plant
                 raise ValueError(
                     f"start has {count} repairs under way, but crews={pool.crews}{whose}; "
@@ -277,11 +283,11 @@ def _risks(block: Block, times: np.ndarray, shocks: bool) -> Iterator[np.ndarray
     if shocks and block.shock:
         yield block.shock.cdf(times) > 0
     used = times * max(block.loads, default=1.0)
-    for life, _, care in block.kinds:
-        yield np.full(times.shape, care.failed)
-        yield life.sf(np.minimum(care.age + used, care.age_limit)) < life.sf(care.age)
-        yield life.cdf(np.minimum(care.age + used, care.age_limit)) > (life.cdf(care.age) if care.age else 0.0)
-        if care.replacement:
-            first = care.replacements[0] if care.replacements else math.inf
-            replaced = (care.age + used >= care.age_limit) | (times >= first)
-            yield replaced & (bool(care.duration or block.stock) | (life.cdf(np.minimum(used, care.age_limit)) > 0))
+    for life, _, regime in block.kinds:
+        yield np.full(times.shape, regime.failed)
+        yield life.sf(np.minimum(regime.age + used, regime.age_limit)) < life.sf(regime.age)
+        yield life.cdf(np.minimum(regime.age + used, regime.age_limit)) > (life.cdf(regime.age) if regime.age else 0.0)
+        if regime.replacement:
+            first = regime.replacements[0] if regime.replacements else math.inf
+            replaced = (regime.age + used >= regime.age_limit) | (times >= first)
+            yield replaced & (bool(regime.duration or block.stock) | (life.cdf(np.minimum(used, regime.age_limit)) > 0))

@@ -12,11 +12,11 @@ from mmp._laws.empirical import is_survival_curve
 from mmp._laws.foreign.convert import named_law
 from mmp._laws.law import Law
 from mmp._models.block import Block
-from mmp._models.care import NO_CARE, Care
 from mmp._models.maintenance import Stock, option
 from mmp._models.model import Model
 from mmp._models.plant_spec import PlantSpec
-from mmp._models.unit_options import cares_of, is_list, options_of_units
+from mmp._models.regime import RUN_TO_FAILURE, Regime
+from mmp._models.unit_options import is_list, options_of_units, regimes_of
 
 MOST_UNITS = 10_000
 """A path has a random stream for each unit, and a few to spare."""
@@ -104,10 +104,10 @@ class System(Model):
         if self.required == units and (self.switchover is not None or self.switch_failure):
             raise ValueError(f"switchover and switch_failure need a spare, but all {units} units are required")
         lives, repairs = (laws if isinstance(laws, tuple) else (laws,) for laws in (self.life, self.repair))
-        cares: tuple[Care, ...] = (NO_CARE,)
+        regimes: tuple[Regime, ...] = (RUN_TO_FAILURE,)
         if any(x is not None for x in by_unit[2:]) or None in repairs or any(life.mean() == math.inf for life in lives):
             self.__dict__.update(options_of_units(self, units))
-            lives, repairs, cares = cares_of(self, lives, repairs)
+            lives, repairs, regimes = regimes_of(self, lives, repairs)
         if self.load_sharing is not None:
             self.__dict__["load_sharing"] = _speeds(self.load_sharing, self.standby, units)
         for name, laws in (("life", lives), ("shock", (self.shock,) if self.shock else ())):
@@ -125,7 +125,7 @@ class System(Model):
             age_when_down=self.age_when_down,
             switch_failure=self.switch_failure,
             shock=self.shock,
-            cares=cares,
+            regimes=regimes,
             loads=self.load_sharing or (),
             stock=option("stock", self.stock, Stock),
         )

@@ -1,4 +1,4 @@
-"""From a ``System``'s options by unit to the ``Care`` of each."""
+"""From a ``System``'s options by unit to the ``Regime`` of each."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,8 +7,8 @@ from typing import Any
 from mmp import _checks
 from mmp._laws.empirical import Deterministic
 from mmp._laws.law import Law
-from mmp._models.care import Care
 from mmp._models.maintenance import Costs, Failed, Inspection, Kijima, Replacement, option
+from mmp._models.regime import Regime
 
 _NO_REPAIR = Deterministic(0)
 """Stands in for the law of a repair that never comes."""
@@ -52,25 +52,25 @@ def options_of_units(system: Any, units: int) -> dict[str, Any]:
     return options
 
 
-def _care(unit: int, life: Law, repair: Law | None, start: Any, *options: Any) -> Care:
+def _regime(unit: int, life: Law, repair: Law | None, start: Any, *options: Any) -> Regime:
     endless, failed = life._ending()[1], isinstance(start, Failed)
     age = (start.since if repair else 0.0) if failed else start or 0.0
     if age and not (law := repair if failed and repair else life).sf(age) > 0 and law._rate() is None:
         what = f"a repair under way for {age:g}" if failed else f"the age {age:g}"
         raise ValueError(f"start gives unit {unit} {what}, which {law!r} cannot outlast")
-    care = Care(repair is not None, endless, failed, age, *options)
-    if care.imperfect and not care.repaired:
-        raise ValueError(f"unit {unit} has imperfect={care.imperfect!r}, but is never repaired")
-    return care
+    regime = Regime(repair is not None, endless, failed, age, *options)
+    if regime.imperfect and not regime.repaired:
+        raise ValueError(f"unit {unit} has imperfect={regime.imperfect!r}, but is never repaired")
+    return regime
 
 
-def cares_of(system: Any, lives: tuple[Any, ...], repairs: tuple[Any, ...]) -> tuple[Any, Any, tuple[Care, ...]]:
-    """The lives that end, the repairs with stand-ins, and the cares."""
+def regimes_of(system: Any, lives: tuple[Any, ...], repairs: tuple[Any, ...]) -> tuple[Any, Any, tuple[Regime, ...]]:
+    """The lives that end, the repairs with stand-ins, and the regimes."""
     columns = [lives, repairs, *(x if isinstance(x := getattr(system, name), tuple) else (x,) for name in _CHECKS)]
     size = max(map(len, columns))
     rows = zip(*(column * (size // len(column)) for column in columns), strict=True)
-    cares = tuple(_care(unit, *row) for unit, row in enumerate(rows))
+    regimes = tuple(_regime(unit, *row) for unit, row in enumerate(rows))
     ending = tuple(life._ending()[0] for life in lives)
     if None in ending:
         raise ValueError("life must be able to end, but all its weight is on infinity")
-    return ending, tuple(repair or _NO_REPAIR for repair in repairs), cares[:1] if len(set(cares)) == 1 else cares
+    return ending, tuple(repair or _NO_REPAIR for repair in repairs), regimes[:1] if len(set(regimes)) == 1 else regimes

@@ -19,6 +19,7 @@ from mmp._rare.jobs.wide import is_wide
 from mmp._rare.plans import Answer
 from mmp._rare.results.blockwise import Figures, figures_of, put_together
 from mmp._results.estimate import relative_error
+from mmp._results.result import with_cut
 from mmp._results.targets import error_of
 from mmp._running.settings import Settings
 from mmp_kernels.rare.sums import LONG_RUN
@@ -42,7 +43,7 @@ def _alone(spec: PlantSpec, number: int) -> PlantSpec:
 def _may_keep_time(block: Block) -> bool:
     """Two such blocks may stay in step for ever, and are then not independent."""
     planned = any(
-        care.calendars or (care.replacement and not life.cdf(care.age_limit)) for life, _, care in block.kinds
+        regime.calendars or (regime.replacement and not life.cdf(regime.age_limit)) for life, _, regime in block.kinds
     )
     return planned or any_atoms([*block.lives, *filter(None, [block.shock])])
 
@@ -54,14 +55,16 @@ def unit_by_unit(spec: PlantSpec) -> PlantSpec:
     if block.crews < block.units or not block.age_when_down or block.shock or block.loads or block.stock:
         return spec
     numbers, unlimited = tuple(range(block.units)), (math.inf,) * block.units
-    blocks = [replace(block, lives=(a,), repairs=(b,), cares=(c,), units=1, required=1) for a, b, c in block.each_unit]
+    blocks = [
+        replace(block, lives=(a,), repairs=(b,), regimes=(c,), units=1, required=1) for a, b, c in block.each_unit
+    ]
     gate, pool = Gate("k_of_n", block.required, numbers, None), Pool("", block.units, numbers, False, None)
     return PlantSpec(spec.model, tuple(blocks), Layout(("",) * len(numbers), (gate,), (pool,), True, unlimited))
 
 
 def is_separable(spec: PlantSpec) -> bool:
     """Whether its blocks are independent."""
-    if len(spec.blocks) < 2 or spec.layout.demand or dependence(spec) or not all(x.repaired for x in spec.cares):
+    if len(spec.blocks) < 2 or spec.layout.demand or dependence(spec) or not all(x.repaired for x in spec.regimes):
         return False
     return sum(map(_may_keep_time, spec.blocks)) <= 1
 
@@ -73,7 +76,9 @@ def gains_apart(spec: PlantSpec, split: PlantSpec) -> bool:
         return False
     if spec.simple:
         return spec.block.spares > 1 and any(map(wears_out, set(spec.block.lives)))
-    drifting = sum(bool(care.duration and care.age_limit < math.inf) for block in split.blocks for care in block.cares)
+    drifting = sum(
+        bool(regime.duration and regime.age_limit < math.inf) for block in split.blocks for regime in block.regimes
+    )
     return drifting > 1 or any(is_wide(_alone(split, number), LONG_RUN) for number in range(len(split.blocks)))
 
 
@@ -109,7 +114,7 @@ def block_by_block(
             )
             run = simulate(kinds[key], own)
             if key in runs and run._tally.cut:
-                runs[key]._tally.cut = True
+                runs[key] = with_cut(runs[key], True)
                 break
             with np.errstate(invalid="ignore"):  # a run that was cut short may have no figures
                 runs[key], figures[key] = run, figures_of(run, spec.clock.unit)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,18 @@ from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
 from mmp._rare.blockwise import block_by_block, gains_apart, is_separable, unit_by_unit
 from mmp._rare.jobs.job import has_one_route, route_map_of
-from mmp._rare.jobs.weighted import Lost
+from mmp._rare.jobs.weighted import CannotAccelerate
 from mmp._rare.obstacles import is_about_times, obstacle
-from mmp._rare.plans import Answer, Rival, answer
+from mmp._rare.plans import Answer, PlainForecast, answer
 from mmp._results.estimate import Z_95
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result
 from mmp._results.targets import VARIANCE_OF_DOWN_TIME
 from mmp._results.transient import Transient
-from mmp._running.driver import Watch
+from mmp._running.budget import Budget
 from mmp._running.settings import Settings
 
-__all__ = ["Lost", "Rival", "accelerate", "expected_work", "obstacle", "rough_plain_run"]
+__all__ = ["CannotAccelerate", "PlainForecast", "accelerate", "expected_work", "obstacle", "rough_plain_run"]
 
 _SET_UP, _EXCURSION = 2e5, 44
 """Measured: the least work of one kind of path; and that of an excursion, for each failure on its route."""
@@ -78,13 +79,13 @@ def rough_plain_run(spec: Spec, settings: Settings, kind: type[Result]) -> tuple
     return variance * each * (Z_95 / settings.rtol) ** 2, variance
 
 
-def _apart(spec: PlantSpec, settings: Settings, watch: Watch, rival: Rival, simulate: Any) -> Answer | None:
-    most = watch.events + rival.work
-    watch.limit = lambda: watch.events > most
+def _apart(
+    spec: PlantSpec, settings: Settings, budget: Budget, plain_forecast: PlainForecast, simulate: Callable[..., Any]
+) -> Answer | None:
+    limited = budget.with_work(plain_forecast.work)
     with _checks.collected_warnings() as notes:
-        found = block_by_block(spec, settings, simulate)
-    watch.limit = None
-    if not (found and (watch.expired() or not found.run._tally.cut)):
+        found = block_by_block(spec, settings, partial(simulate, budget=limited))
+    if not (found and (budget.is_spent() or not found.run._tally.cut)):
         return None
     _checks.warn_all(notes)
     return found
@@ -93,25 +94,30 @@ def _apart(spec: PlantSpec, settings: Settings, watch: Watch, rival: Rival, simu
 def accelerate(
     spec: Spec,
     settings: Settings,
-    watch: Watch,
+    budget: Budget,
     kind: type[Result],
-    rival: Rival,
-    simulate: Callable[[PlantSpec, Settings], Any] | None = None,
+    plain_forecast: PlainForecast,
+    simulate: Callable[[PlantSpec, Settings, Budget], Any] | None = None,
 ) -> Answer | None:
-    """None if plain simulation does as well. Raises ``Lost`` if the method does not work here.
+    """None if plain simulation does as well. Raises ``CannotAccelerate`` if the method does not work here.
 
     With ``simulate``, which gives the long run of one block, a plant of independent blocks may go block by block.
     """
     split = unit_by_unit(spec) if simulate and kind is LongRun and isinstance(spec, PlantSpec) else None
     try:
         if reason := obstacle(spec, settings, kind):
-            raise Lost(reason)
-        if split and isinstance(spec, PlantSpec) and gains_apart(spec, split):
-            found, split = _apart(split, settings, watch, rival, simulate), None
+            raise CannotAccelerate(reason)
+        if simulate and split and isinstance(spec, PlantSpec) and gains_apart(spec, split):
+            found, split = _apart(split, settings, budget, plain_forecast, simulate), None
             if found:
                 return found
-        return answer(spec, settings, watch, kind, rival)
-    except Lost:
-        if split and is_separable(split) and (found := _apart(split, settings, watch, rival, simulate)):
+        return answer(spec, settings, budget, kind, plain_forecast)
+    except CannotAccelerate:
+        if (
+            simulate
+            and split
+            and is_separable(split)
+            and (found := _apart(split, settings, budget, plain_forecast, simulate))
+        ):
             return found
         raise

@@ -5,7 +5,6 @@ excursions also begin at the same times and draw the same numbers, which makes t
 """
 
 from collections.abc import Hashable
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +15,11 @@ from mmp._models.equilibrium import starts_settled
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.spec import Spec
 from mmp._rare.jobs.job import RareJob
-from mmp._rare.jobs.weighted import Lost
+from mmp._rare.jobs.weighted import CannotAccelerate
 from mmp._rare.results.long_run import RareLongRun
 from mmp._results.result import Result
 from mmp._running import driver
+from mmp._running.budget import Budget
 from mmp._running.settings import Settings
 
 _TUNED_FOR = 0.005
@@ -28,10 +28,10 @@ _TUNED_FOR = 0.005
 
 def _outline_of_block(block: Block) -> Hashable:
     kinds = {kind: number for number, kind in enumerate(block.kinds)}
-    cares = [(x.repaired, x.failed, *map(bool, (x.replacement, x.duration, x.hidden, x.q))) for _, _, x in kinds]
+    regimes = [(x.repaired, x.failed, *map(bool, (x.replacement, x.duration, x.hidden, x.q))) for _, _, x in kinds]
     options = *map(bool, (block.switch_failure, block.shock, block.switchover, block.loads)), block.age_when_down
     counts = block.units, block.required, block.crews, block.stock and block.stock.size
-    return counts, block.hot, block.cold, options, starts_settled(block), *cares, *map(kinds.get, block.each_unit)
+    return counts, block.hot, block.cold, options, starts_settled(block), *regimes, *map(kinds.get, block.each_unit)
 
 
 def _outline(spec: PlantSpec) -> Hashable:
@@ -53,8 +53,8 @@ class NearbyRun:
         """For ``settings.count`` paths."""
         assert settings.count is not None
         job = self._job.with_key(settings.key)
-        with closing(driver.Watch(settings, job.noun)) as watch:
-            tally = driver.run_paths(job, None, settings.count, settings, watch)
+        with Budget.of(settings, job.noun) as budget:
+            tally = driver.run_paths(job, None, settings.count, settings, budget)
         return RareLongRun(self._spec, settings.seed, tally, np.empty(0), job.span.end - job.span.settled, job.usual)
 
 
@@ -72,8 +72,8 @@ def nearby_runs(run: Result, specs: list[Spec], settings: Settings) -> tuple[lis
     settings = replace(settings.local(), rtol=_TUNED_FOR)
     try:
         job = RareJob(base, settings, run._span)
-        with closing(driver.Watch(settings, job.noun)) as watch:
-            job.tune(settings, watch)
-    except Lost:
+        with Budget.of(settings, job.noun) as budget:
+            job.tune(settings, budget)
+    except CannotAccelerate:
         return None
     return None if job.broken_off else ([NearbyRun(spec, job.for_spec(spec)) for spec in others], job.least_paths)

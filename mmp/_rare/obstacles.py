@@ -2,7 +2,7 @@
 
 import math
 
-from mmp._jobs.packing import NEW, calendar_of
+from mmp._jobs.scalar_arrays import NEW, calendar_of
 from mmp._models.decisions import TooLarge
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.spec import Spec
@@ -24,7 +24,7 @@ _LEAST_SURVIVAL = 1e-12
 
 def settles(spec: Spec) -> bool:
     """Whether its hazard may."""
-    return not isinstance(spec, PlantSpec) or all(care.repaired for care in spec.cares)
+    return not isinstance(spec, PlantSpec) or all(regime.repaired for regime in spec.regimes)
 
 
 def is_about_times(settings: Settings) -> bool:
@@ -36,20 +36,20 @@ def obstacle(spec: Spec, settings: Settings, kind: type[Result]) -> str | None:
         return f"it takes at most {most:,} times"
     if not isinstance(spec, PlantSpec):
         return "transient is not accelerated for a Process" if kind is Transient else None
-    general = kind is Transient or not spec.simple
-    if any_atoms(spec.causes(shocks=general)):
+    forces_shocks = kind is Transient or not spec.simple
+    if any_atoms(spec.causes(shocks=forces_shocks)):
         return (
             "a life law with atoms (fixed or empirical lives) has no failure rate to force; "
             "use Empirical(values, smooth=True), or fit a continuous law"
         )
-    return _in_options(spec) or _in_question(spec, settings, kind) if general else None
+    return _in_options(spec) or _in_question(spec, settings, kind) if forces_shocks else None
 
 
 def _in_options(spec: PlantSpec) -> str | None:
     for block in spec.blocks:
-        if any(care.endless for care in block.cares):
+        if any(regime.endless for regime in block.regimes):
             return "lives that may never end are not accelerated"
-        if any(not care.failed and life.sf(care.age) < _LEAST_SURVIVAL for life, _, care in block.kinds):
+        if any(not regime.failed and life.sf(regime.age) < _LEAST_SURVIVAL for life, _, regime in block.kinds):
             return "a unit starts at an age that its life all but never reaches"
     try:
         cuts_of(spec)

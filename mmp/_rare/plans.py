@@ -5,7 +5,7 @@
 
 import math
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -16,13 +16,12 @@ from mmp import _checks
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
-from mmp._rare import doubts
-from mmp._rare.jobs import gauges
+from mmp._rare import warning_signs
+from mmp._rare.jobs import diagnostics
 from mmp._rare.jobs.job import RareJob, route_map_of
 from mmp._rare.jobs.splitting import is_within_reach
-from mmp._rare.jobs.weighted import Lost, Span
+from mmp._rare.jobs.weighted import CannotAccelerate, Span
 from mmp._rare.obstacles import is_about_times
-from mmp._rare.part import SURE_SIZE, Part
 from mmp._rare.results.base import Accelerated
 from mmp._rare.results.first_failure import RareFirstFailure, failed_by
 from mmp._rare.results.long_run import CENSUS, RareLongRun
@@ -38,13 +37,14 @@ from mmp._rare.spans import (
     shortened,
     smooth_from,
 )
+from mmp._rare.tuned_run import SURE_SIZE, TunedRun
 from mmp._results.estimate import from_influence, relative_error
 from mmp._results.long_run import LongRun
-from mmp._results.result import Result
+from mmp._results.result import Result, with_cut
 from mmp._results.targets import error_of
 from mmp._results.transient import Transient
 from mmp._running import driver
-from mmp._running.driver import Watch
+from mmp._running.budget import Budget
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
@@ -68,7 +68,7 @@ _STRETCHES = (1, 8, 64)
 """The warm-ups that are tried, as multiples of the rule's, while the failure rate still drifts."""
 
 
-class Rival(NamedTuple):
+class PlainForecast(NamedTuple):
     """Plain simulation: the ``work`` that it would take, if that is known, and the ``cost`` of its transitions.
 
     It wins, whatever acceleration would take, if its work turns out to be under ``cheap``.
@@ -88,7 +88,7 @@ class Answer(NamedTuple):
 
 class _Outcome(NamedTuple):
     run: Accelerated
-    parts: list[Part]  # the last measures the settled failure rate
+    parts: list[TunedRun]  # the last measures the settled failure rate
 
 
 def _mission_error(tally: Tally) -> float:
@@ -96,11 +96,11 @@ def _mission_error(tally: Tally) -> float:
 
 
 def _timed_part(
-    spec: Spec, settings: Settings, watch: Watch, mode: int, times: np.ndarray, error: Callable[[Tally], float]
-) -> Part:
+    spec: Spec, settings: Settings, budget: Budget, mode: int, times: np.ndarray, error: Callable[[Tally], float]
+) -> TunedRun:
     times = times * spec.lenience
     span = Span(mode, 0.0, times[-1], times[-1], times, down=down_share(settings) * (mode == OVER_TIME))
-    return Part(job_for(spec, settings, span), error, settings, watch)
+    return TunedRun(job_for(spec, settings, span), error, settings, budget)
 
 
 def _census(spec: PlantSpec, settings: Settings, span: Span) -> RareLongRun | None:
@@ -108,14 +108,16 @@ def _census(spec: PlantSpec, settings: Settings, span: Span) -> RareLongRun | No
     if sum(block.load for block in route_map_of(spec, True, math.inf).blocks) > _COMMONLY_OUT:
         return None
     job = RareJob(spec, replace(settings, key=~settings.key), span._replace(census=CENSUS, down=0.0))
-    with closing(Watch(settings, job.noun)) as watch, suppress(Lost):
-        tally = driver.run_paths(job, None, _CENSUS_ROUNDS * job.first_round, settings, watch)
+    with Budget.of(settings, job.noun) as budget, suppress(CannotAccelerate):
+        tally = driver.run_paths(job, None, _CENSUS_ROUNDS * job.first_round, settings, budget)
         if not (tally.cut or job.usual):
             return RareLongRun(spec, settings.seed, tally, np.empty(0), span.end - span.settled, 0)
     return None
 
 
-def _long_run(spec: Spec, settings: Settings, watch: Watch, rival: Rival, stretch: int) -> _Outcome | None:
+def _long_run(
+    spec: Spec, settings: Settings, budget: Budget, plain_forecast: PlainForecast, stretch: int
+) -> _Outcome | None:
     span, orders = settled_span(spec, settings, LONG_RUN, stretch), orders_of(spec)
     job = job_for(spec, settings, span, orders)
     length, target = span.end - span.settled, settings.target or "mean_uptime"
@@ -130,16 +132,21 @@ def _long_run(spec: Spec, settings: Settings, watch: Watch, rival: Rival, stretc
         tally = in_the_long_run(tally, length) if orders and tally.paths else tally
         return RareLongRun(spec, settings.seed, tally, np.empty(0), length, job.usual, census, shared)
 
-    if _GAIN * job.least_work > rival.work:
+    if _GAIN * job.least_work > plain_forecast.work:
         return None
-    part = Part(job, lambda tally: error_of(result(tally), target, np.empty(0)), settings, watch)
-    if not _finish([part], watch, rival):
+    part = TunedRun(job, lambda tally: error_of(result(tally), target, np.empty(0)), settings, budget)
+    if not _finish([part], budget, plain_forecast):
         return None
     return _Outcome(result(part.tally), [part])
 
 
 def _from_new(
-    spec: Spec, settings: Settings, watch: Watch, rival: Rival, stretch: int, may_shorten: bool = True
+    spec: Spec,
+    settings: Settings,
+    budget: Budget,
+    plain_forecast: PlainForecast,
+    stretch: int,
+    may_shorten: bool = True,
 ) -> _Outcome | None:
     assert settings.rtol is not None
     orders, rtol = orders_of(spec), settings.rtol
@@ -154,7 +161,7 @@ def _from_new(
     mean = settings.target if settings.target in RareFirstFailure._headline else None
     means_matter = bool(mean or not risky.size)
     means_rtol = rtol if means_matter else max(rtol, _MEANS_RTOL)
-    start: Part | None = None
+    start: TunedRun | None = None
 
     def result(tally: Tally, before: Tally | None, timed: list[Tally]) -> RareFirstFailure:
         return RareFirstFailure(
@@ -174,42 +181,44 @@ def _from_new(
         return min(error(run), run._error_of_start(late) / _START_SHARE * (1 if late.size else rtol / means_rtol))
 
     job = job_for(spec, settings, span, orders)
-    if _GAIN * job.least_work > rival.work:
+    if _GAIN * job.least_work > plain_forecast.work:
         return None
-    main = Part(job, lambda tally: error(result(tally, start.tally if start else None, [])), settings, watch)
-    if orders or not gauges.mostly_fail_early(main.tally):
+    main = TunedRun(job, lambda tally: error(result(tally, start.tally if start else None, [])), settings, budget)
+    if orders or not diagnostics.mostly_fail_early(main.tally):
         span = Span(FROM_NEW, 0.0, settled, settled, np.array([settled]))
-        start = Part(job_for(spec, settings, span), start_error, settings, watch)
+        start = TunedRun(job_for(spec, settings, span), start_error, settings, budget)
     if memory:
         rates = [part.tally.sums[rare.FAILURES].sum() / max(part.tally.paths, 1) for part in (main, start) if part]
         rates = [rates[0] / (main.job.span.end - main.job.span.watched), rates[-1] / settled]
         if not (start and max(rates) * memory * _MARGIN < rtol):  # it may well fail while it still remembers its start
-            return _from_new(spec, settings, watch, rival, stretch, may_shorten=False)
-    timed = [_timed_part(spec, settings, watch, MISSION, own, _mission_error) for own in missions(early)]
+            return _from_new(spec, settings, budget, plain_forecast, stretch, may_shorten=False)
+    timed = [_timed_part(spec, settings, budget, MISSION, own, _mission_error) for own in missions(early)]
     parts = [*timed, *filter(None, [start]), main]  # what ``rtol`` is about comes first
-    if not _finish(parts, watch, rival):
+    if not _finish(parts, budget, plain_forecast):
         return None
     return _Outcome(result(main.tally, start.tally if start else None, [part.tally for part in timed]), parts)
 
 
 def _risky_times(spec: Spec, settings: Settings, shocks: bool = True) -> np.ndarray:
     if not (risky := spec.times_of_risk(settings.times[settings.times > 0], shocks)).size:
-        raise Lost("nothing can fail by these times")
+        raise CannotAccelerate("nothing can fail by these times")
     return np.unique(spec.clock.read(risky))
 
 
-def _until(spec: Spec, settings: Settings, watch: Watch, rival: Rival, _: int) -> _Outcome | None:
+def _until(spec: Spec, settings: Settings, budget: Budget, plain_forecast: PlainForecast, _: int) -> _Outcome | None:
     """From new, as far as the last of the times. What lies beyond is simulated when it is first read."""
     times = _risky_times(spec, settings, not (isinstance(spec, PlantSpec) and spec.simple))
-    parts = [_timed_part(spec, settings, watch, MISSION, own, _mission_error) for own in missions(times)]
-    if not _finish(parts, watch, rival):
+    parts = [_timed_part(spec, settings, budget, MISSION, own, _mission_error) for own in missions(times)]
+    if not _finish(parts, budget, plain_forecast):
         return None
     timed = [part.tally for part in parts]
     run = RareFirstFailure(spec, settings.seed, timed[-1], times, math.inf, None, timed, math.inf)
     return _Outcome(replace(run, _shows_means=isinstance(spec, PlantSpec) and not never_settles(spec)), parts)
 
 
-def _over_time(spec: Spec, settings: Settings, watch: Watch, rival: Rival, _: int) -> _Outcome | None:
+def _over_time(
+    spec: Spec, settings: Settings, budget: Budget, plain_forecast: PlainForecast, _: int
+) -> _Outcome | None:
     assert settings.rtol is not None
     times, rough = _risky_times(spec, settings), replace(settings, rtol=max(settings.rtol, _OTHER_RTOL))
     target = settings.target or "unavailability"
@@ -218,34 +227,34 @@ def _over_time(spec: Spec, settings: Settings, watch: Watch, rival: Rival, _: in
         return relative_error(totals_by(tally, down=target != "mean_failures"))
 
     sums = [
-        _timed_part(spec, rough if target == "unavailability" else settings, watch, OVER_TIME, own, error)
+        _timed_part(spec, rough if target == "unavailability" else settings, budget, OVER_TIME, own, error)
         for own in missions(times)
     ]
     ends = [
-        _timed_part(spec, settings if target == "unavailability" else rough, watch, AT_END, own, _mission_error)
+        _timed_part(spec, settings if target == "unavailability" else rough, budget, AT_END, own, _mission_error)
         for own in times[:, None]
     ]
-    if not _finish(parts := [*ends, *sums] if target == "unavailability" else [*sums, *ends], watch, rival):
+    if not _finish(parts := [*ends, *sums] if target == "unavailability" else [*sums, *ends], budget, plain_forecast):
         return None
     tallies = ([part.tally for part in kind] for kind in (ends, sums))
     return _Outcome(RareTransient(spec, settings.seed, parts[0].tally, times, settings.times, *tallies), parts)
 
 
-def _finish(parts: list[Part], watch: Watch, rival: Rival) -> bool:
+def _finish(parts: list[TunedRun], budget: Budget, plain_forecast: PlainForecast) -> bool:
     """Run the parts to their precision, unless plain simulation would take about as little work."""
     slower = False
 
     def plain_work() -> float:
-        forecast = rival.cost * max(part.plain_transitions() for part in parts)
-        return rival.work if rival.work < math.inf else forecast
+        forecast = plain_forecast.cost * max(part.plain_transitions() for part in parts)
+        return plain_forecast.work if plain_forecast.work < math.inf else forecast
 
     def give_up(*_: object) -> bool:
         nonlocal slower
-        return (slower := max(_GAIN * sum(part.work_left() for part in parts), rival.cheap) > plain_work())
+        return (slower := max(_GAIN * sum(part.work_left() for part in parts), plain_forecast.cheap) > plain_work())
 
     give_up()
-    if all(gauges.effective_size(part.tally) > SURE_SIZE for part in parts):
-        watch.reserve = 0.0
+    if all(diagnostics.effective_size(part.tally) > SURE_SIZE for part in parts):
+        budget.claim_reserve()
     for part in parts:
         if not slower:
             part.finish(give_up)
@@ -266,26 +275,28 @@ def _attempt_for(spec: Spec, settings: Settings, kind: type[Result]) -> Callable
     return _until if early or never_settles(spec) else _from_new
 
 
-def answer(spec: Spec, settings: Settings, watch: Watch, kind: type[Result], rival: Rival) -> Answer | None:
-    """None if plain simulation does as well. Raises ``Lost`` if the method fails."""
+def answer(
+    spec: Spec, settings: Settings, budget: Budget, kind: type[Result], plain_forecast: PlainForecast
+) -> Answer | None:
+    """None if plain simulation does as well. Raises ``CannotAccelerate`` if the method fails."""
     attempt = _attempt_for(spec, settings, kind)
     from_new, may_drift = attempt is _from_new, attempt in (_long_run, _from_new)
-    if (outcome := attempt(spec, settings, watch, rival, _STRETCHES[0])) is None:
+    if (outcome := attempt(spec, settings, budget, plain_forecast, _STRETCHES[0])) is None:
         return None
     for stretch in _STRETCHES[1:]:
-        if may_drift and not watch.expired() and doubts.drifts(outcome.parts[-1].tally, from_new):
-            longer = attempt(spec, settings, watch, Rival(), stretch)
+        if may_drift and not budget.is_spent() and warning_signs.drifts(outcome.parts[-1].tally, from_new):
+            longer = attempt(spec, settings, budget, PlainForecast(), stretch)
             if longer is None or any(part.tally.cut for part in longer.parts):
                 break
             outcome = longer
     run, parts = outcome
-    reasons = [reason for part in parts if (reason := part.doubt())]
+    reasons = [reason for part in parts if (reason := part.warning_sign())]
     cut = any(part.tally.cut for part in parts)
-    if may_drift and doubts.drifts(parts[-1].tally, from_new):
+    if may_drift and warning_signs.drifts(parts[-1].tally, from_new):
         if isinstance(spec, ProcessSpec):
-            raise Lost("its state, its marks or its failure rate keep drifting")
+            raise CannotAccelerate("its state, its marks or its failure rate keep drifting")
         _checks.warn("the failure rate still drifts after the warm-up, so the intervals cannot be trusted")
     if reasons:
         _checks.warn(f"{reasons[0]}, and the intervals cannot be trusted; allow a longer max_time or a smaller rtol")
-    run._tally.cut, plain = cut, max(part.plain_transitions() for part in parts)
-    return Answer(run, max(part.error if part.tally.paths else math.inf for part in parts), not reasons, plain)
+    error = max(part.error if part.tally.paths else math.inf for part in parts)
+    return Answer(with_cut(run, cut), error, not reasons, max(part.plain_transitions() for part in parts))

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from mmp import _checks
-from mmp._jobs.packing import NEW, calendar_of
+from mmp._jobs.scalar_arrays import NEW, calendar_of
 from mmp._jobs.warm_up import aged_warm_up, warm_up_time
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
@@ -102,7 +102,7 @@ def _transitions(spec: PlantSpec, time: float) -> float:
 
 def never_settles(spec: PlantSpec) -> bool:
     """Whether its hazard does not settle in any time that paths could be followed for."""
-    return not all(care.repaired for care in spec.cares) or math.inf in (mixing_time(spec), _period(spec))
+    return not all(regime.repaired for regime in spec.regimes) or math.inf in (mixing_time(spec), _period(spec))
 
 
 def shortened(spec: Spec, settings: Settings, stretch: int) -> tuple[Span | None, float, float]:

@@ -76,12 +76,12 @@ class Curve:
         density = counts / np.maximum(np.diff(_EDGES), _EDGES[2] / 1024)
         with np.errstate(invalid="ignore"):
             expected = np.stack([np.roll(density, 1), np.roll(density, -1)]) * np.diff(_EDGES)
-            doubt = (np.abs(counts - expected) - 4 * np.sqrt(counts + expected)).max(axis=0).clip(0)
+            warning_sign = (np.abs(counts - expected) - 4 * np.sqrt(counts + expected)).max(axis=0).clip(0)
         # Where a bin holds much of its tail, the mere scatter of its paths can exceed the standard error.
         below = np.cumsum(counts) - counts
-        doubt += np.where(4 * counts > np.minimum(below, counts.sum() - below - counts), 2 * np.sqrt(counts), 0)
-        doubt[[0, 1, -1]] = counts[[0, 1, -1]]
-        return counts, below, counts if self._atoms else doubt
+        warning_sign += np.where(4 * counts > np.minimum(below, counts.sum() - below - counts), 2 * np.sqrt(counts), 0)
+        warning_sign[[0, 1, -1]] = counts[[0, 1, -1]]
+        return counts, below, counts if self._atoms else warning_sign
 
     def _trials(self, x: np.ndarray, place: np.ndarray | None = None) -> Any:
         """The effective number of trials at ``x``, which may be the run's times at ``place``."""
@@ -98,11 +98,11 @@ class Curve:
 
     def _interpolate(self, x: np.ndarray) -> np.ndarray:
         """The likeliest, fewest and most paths at or below ``x``, and the effective number of trials."""
-        counts, below, doubts = self._bins
+        counts, below, warning_signs = self._bins
         index = _bin_of(x)
         left = _EDGES[index]
         right = np.minimum(_EDGES[index + 1], self._end)
-        doubt = doubts[index]
+        warning_sign = warning_signs[index]
         share = np.where((index == 0) | np.isinf(x), 1.0, (np.minimum(x, 1e300) - left) / (right - left))
         if self._tick:  # a bin with one tick in it, or with all its ticks on one side of x, is no mystery
             first = np.ceil(left / self._tick)
@@ -110,9 +110,9 @@ class Curve:
             share = np.clip(
                 (np.floor(np.minimum(x, 1e295) / self._tick) + 1 - first) / np.maximum(past - first, 1), 0, 1
             )
-            doubt = np.where(share == 0, 0, doubt)
-        hits, doubt = share * counts[index], np.where(share == 1, 0, doubt)
-        rows = hits, np.maximum(hits - doubt, 0), np.minimum(hits + doubt, counts[index])
+            warning_sign = np.where(share == 0, 0, warning_sign)
+        hits, warning_sign = share * counts[index], np.where(share == 1, 0, warning_sign)
+        rows = hits, np.maximum(hits - warning_sign, 0), np.minimum(hits + warning_sign, counts[index])
         return np.stack(np.broadcast_arrays(*(below[index] + rows), self._trials(x)))
 
     def probability(self, t: ArrayLike, above: bool, mean: float) -> Estimate:
@@ -164,11 +164,11 @@ class Curve:
         return Estimate(plain(value), plain((below + above) / 2), _sided_or_past, (value, below, above, low))
 
     def _time_of(self, rank: np.ndarray, side: int) -> np.ndarray:
-        counts, below, doubts = self._bins
+        counts, below, warning_signs = self._bins
         index = np.minimum(np.searchsorted(below + counts, np.clip(rank, 1e-9, None)), BINS - 1)
         left, right = _EDGES[index], _EDGES[index + 1]
         with np.errstate(invalid="ignore"):
-            share = np.clip((rank - below[index] + side * doubts[index]) / np.maximum(counts[index], 1), 0, 1)
+            share = np.clip((rank - below[index] + side * warning_signs[index]) / np.maximum(counts[index], 1), 0, 1)
             time = np.where(index == BINS - 1, np.inf, left + share * (right - left))
         if self._tick:
             first = np.ceil(left / self._tick)

@@ -370,8 +370,8 @@ def proportion(hits: Any, trials: Any, fewest: Any = None, most: Any = None, inf
     """A share of ``trials``. If the count is only known to lie from ``fewest`` to ``most``, the errors widen."""
     fewest, most = (hits if bound is None else bound for bound in (fewest, most))
     smoothed = (hits + 0.5) / (trials + 1)
-    doubt = np.maximum(most - hits, hits - fewest) / trials / 2
-    stderr = np.sqrt(smoothed * (1 - smoothed) / trials + doubt**2)
+    warning_sign = np.maximum(most - hits, hits - fewest) / trials / 2
+    stderr = np.sqrt(smoothed * (1 - smoothed) / trials + warning_sign**2)
     return Estimate(plain(hits / trials), plain(stderr), binomial, (fewest, most, trials), influence)
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mmp import _checks
 from mmp._caching import cached_property
-from mmp._results import books, estimate
+from mmp._results import estimate, rewards
 from mmp._results.curves import UP_TIME, Curve
 from mmp._results.estimate import Estimate, ratio, stderr_of_mean
 from mmp._results.up_times import UpTimes, stacked
@@ -63,7 +63,7 @@ class FirstFailure(UpTimes):
         """For each block of a plant, the ``share_of_failures`` that it set off, with ``_stderr``."""
         if self._onward and self._spec.is_plant:
             return self._lasting.blocks
-        return books.table(self._accounts("blocks").blame(), self.system.blocks, "block")
+        return rewards.table(self._plant_figures("blocks").blame(), self.system.blocks, "block")
 
     @property
     def _is_whole(self) -> bool:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mmp import _checks
 from mmp._caching import cached_property
-from mmp._results import books, estimate
+from mmp._results import estimate, rewards
 from mmp._results.curves import CYCLE, effective_trials
 from mmp._results.estimate import Estimate, from_influence, proportion, ratio, stderr_of_mean
 from mmp._results.up_times import FEW, UpTimes, stacked
@@ -119,30 +119,30 @@ class LongRun(UpTimes):
         figure = self._main[_UNAVAILABILITY]
         if self._censoring == 1:
             return figure
-        doubt = figure.value * (1 - figure.value) * (1 / self._censoring - 1) / 2
-        return estimate.widened(figure, math.hypot(figure.stderr, doubt))
+        warning_sign = figure.value * (1 - figure.value) * (1 / self._censoring - 1) / 2
+        return estimate.widened(figure, math.hypot(figure.stderr, warning_sign))
 
     @cached_property
     def production(self) -> Estimate:
         """The mean of min(output, demand) / demand, for a plant with capacities."""
-        return self._accounts("production").production()
+        return self._plant_figures("production").production()
 
     @cached_property
     def cost_rate(self) -> Estimate:
         """The cost in a unit of time, for a model with ``costs``."""
-        return self._accounts("cost_rate").cost_rate()
+        return self._plant_figures("cost_rate").cost_rate()
 
     @property
     def blocks(self) -> "pd.DataFrame":
         """For each block of a plant, with ``_stderr``: its ``unavailability`` and ``failure_rate``; the plant's
         ``share_of_failures`` that it set off; and the plant's ``share_of_downtime`` in which it was down."""
-        return books.table(self._accounts("blocks").blocks(), self.system.blocks, "block")
+        return rewards.table(self._plant_figures("blocks").blocks(), self.system.blocks, "block")
 
     @property
     def crews(self) -> "pd.DataFrame":
         """For each pool of a plant, with ``_stderr``: its ``utilisation``, and the ``mean_wait`` for a crew."""
-        pools = books.having(self._spec, "crews").layout.pools
-        return books.table(self._accounts("crews").crews(), (pool.name for pool in pools), "pool")
+        pools = rewards.having(self._spec, "crews").layout.pools
+        return rewards.table(self._plant_figures("crews").crews(), (pool.name for pool in pools), "pool")
 
     @cached_property
     def state_probabilities(self) -> Estimate:

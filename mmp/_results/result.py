@@ -1,7 +1,7 @@
 """What all results share."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
@@ -117,6 +117,11 @@ class Result(Tabular):
     def __init_subclass__(cls) -> None:
         if "_call" in vars(cls) and cls.method == "plain":
             _KINDS.append(cls)
+
+
+def with_cut(result: _AnyResult, cut: bool) -> _AnyResult:
+    """The same result, marked as cut short by ``max_time`` or not."""
+    return result if result._tally.cut == cut else replace(result, _tally=replace(result._tally, cut=cut))
 
 
 def warn_if_cut(result: _AnyResult, settings: Settings) -> _AnyResult:

@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mmp._caching import cached_property
-from mmp._results import books, estimate
+from mmp._results import estimate, rewards
 from mmp._results.estimate import Estimate, proportion, ratio
 from mmp._results.result import Result
 from mmp._results.unknown import unknown
-from mmp_kernels.general.paths import COST, FAILURES, FIGURES, IS_DOWN, SHARE_DOWN, SHARE_SHORT
+from mmp_kernels.scalar.paths import COST, FAILURES, FIGURES, IS_DOWN, SHARE_DOWN, SHARE_SHORT
 from mmp_kernels.tally import COUNT
 
 OVER_TIME = ("availability", "mean_availability", "mean_failures", "unavailability", "mean_unavailability")
@@ -91,17 +91,17 @@ class Transient(Result):
     @cached_property
     def production(self) -> Estimate:
         """The mean of min(output, demand) / demand over [0, t], for a plant with capacities."""
-        books.having(self._spec, "production")
+        rewards.having(self._spec, "production")
         return estimate.complement(self._mean(SHARE_SHORT, self._outage_share, most=1.0))
 
     @cached_property
     def mean_cost(self) -> Estimate:
         """The mean cost in [0, t], for a model with ``costs``."""
-        spec = books.having(self._spec, "mean_cost")
-        dearest = books.dearest_event(spec, self._outage_share * self.times)
+        spec = rewards.having(self._spec, "mean_cost")
+        dearest = rewards.dearest_event(spec, self._outage_share * self.times)
         tests = sum(
             cost * np.floor((self.times * spec.lenience - first) / gap + 1).clip(0)
-            for cost, first, gap in books.inspections(spec)
+            for cost, first, gap in rewards.inspections(spec)
         )
         return estimate.scaled(self._mean(COST, dearest, one=dearest), 1.0, tests)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmp._caching import cached_property
-from mmp._results import books, estimate
+from mmp._results import estimate, rewards
 from mmp._results.curves import CYCLE, UP_TIME, Curve
 from mmp._results.estimate import Estimate, exposure
 from mmp._results.result import Result
@@ -81,8 +81,8 @@ class UpTimes(Result):
         spec = self._spec
         return Curve(self._tally, row, self._times, spec.clock, spec.has_atoms(row == CYCLE), spec.lattice)
 
-    def _accounts(self, name: str) -> books.Accounts:
-        return books.Accounts(books.having(self._spec, name), self._tally, self._groups)
+    def _plant_figures(self, name: str) -> rewards.PlantFigures:
+        return rewards.PlantFigures(rewards.having(self._spec, name), self._tally, self._groups)
 
     @cached_property
     def _up_times(self) -> Curve:

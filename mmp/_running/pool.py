@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from functools import partial
 from itertools import chain, islice
-from typing import Any
+from typing import Any, Protocol
 
 from mmp import _checks
 from mmp._machine import usable_cores
@@ -20,6 +20,13 @@ _RECOUNT = 0.5
 """Seconds between counts of the workers, since a cluster may grow."""
 _SILENCE = 5.0
 """Seconds for which a cluster may have no workers before that is said."""
+
+
+class Executor(Protocol):
+    """A ``concurrent.futures`` executor or a Dask ``Client``."""
+
+    @property
+    def submit(self) -> Callable[..., concurrent.futures.Future[Any]]: ...
 
 
 class NoWorkers(Exception):

@@ -40,8 +40,8 @@ class Settings:
     """An event that stops the run, for runs outside the main thread."""
     quiet: bool = False
     """Whether someone else warns of a long run."""
-    baton: np.ndarray | None = None
-    """Shared by the threads of a sweep: see ``mmp_kernels.tools.baton``."""
+    gil_flag: np.ndarray | None = None
+    """Shared by the threads of a sweep: see ``mmp_kernels.tools.gil``."""
     kept_bytes: int = 48
     """The memory that ``keep`` takes for each path."""
 

@@ -35,5 +35,5 @@ def _read(path: Path) -> Any:
     return pickle.loads(path.read_bytes())
 
 
-def received(parcel: Any) -> Any:
-    return _read(parcel) if isinstance(parcel, Path) else parcel
+def received(shipment: Any) -> Any:
+    return _read(shipment) if isinstance(shipment, Path) else shipment

@@ -18,7 +18,7 @@ class Tally:
     paths: int
     """Finished cycles or runs."""
     events: int
-    """Work done, in transitions of the general kernel or their equal in time."""
+    """Work done, in transitions of the scalar kernel or their equal in time."""
     sums: np.ndarray
     """[row, group]"""
     counts: dict[str, np.ndarray] = field(default_factory=dict)

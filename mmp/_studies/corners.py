@@ -28,9 +28,9 @@ def _atoms(laws: Sequence[Law], least: float) -> np.ndarray:
 
 
 def _of_times(blocks: Sequence[Block], times: np.ndarray) -> Iterator[np.ndarray]:
-    cares = [care for block in blocks for _, _, care in block.kinds]
-    firsts, gaps = np.reshape([dates for care in cares for dates in care.calendars], (-1, 2)).T
-    periods = np.append(gaps, [care.age_limit for care in cares if care.age_limit < np.inf])
+    regimes = [regime for block in blocks for _, _, regime in block.kinds]
+    firsts, gaps = np.reshape([dates for regime in regimes for dates in regime.calendars], (-1, 2)).T
+    periods = np.append(gaps, [regime.age_limit for regime in regimes if regime.age_limit < np.inf])
     lives = [life for block in blocks for life in block.lives]
     fixed = _atoms([law for block in blocks for law in block.timed_laws], _HEAVY)
     periods = np.append(periods, (own := _atoms(lives, _HEAVY))[own > 0])

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 from mmp import _checks
-from mmp._progress import Bar, wishing
+from mmp._progress import Bar, showing_progress
 from mmp._running import pool
 from mmp._running.settings import Settings
 
@@ -50,7 +50,7 @@ class Runner:
         """Whether ``max_time`` has broken a run off."""
 
     def __enter__(self) -> Self:
-        self._cleanup.enter_context(wishing(self._settings.progress))
+        self._cleanup.enter_context(showing_progress(self._settings.progress))
         self._cleanup.callback(self._bar.close)
         return self
 

@@ -38,11 +38,11 @@ class Trial(NamedTuple):
     """The relative standard error that its run was asked for. It stands in where the goal is a bare number."""
     radius: float = _FIRST_RADIUS
 
-    def rank(self, doubt: float = 0.0) -> tuple[float, float]:
+    def rank(self, warning_sign: float = 0.0) -> tuple[float, float]:
         """By how much it misses the bounds, and its goal; both as if they were so many standard errors better."""
         errors = np.nan_to_num(self.errors)
         errors[0] = errors[0] or np.nan_to_num(abs(self.values[0]) * self.noise, posinf=0)
-        values = np.nan_to_num(self.values - doubt * errors, nan=math.inf)
+        values = np.nan_to_num(self.values - warning_sign * errors, nan=math.inf)
         return sum(np.maximum(values[1:], 0).tolist()), float(values[0])
 
 
@@ -152,7 +152,7 @@ class Search:
         best, rivals = left[0], [left[0]]
         while rivals and len(finalists) < _MOST_FINALISTS and self.has_time():
             rivals = rivals[: _MOST_FINALISTS // 4]
-            left = [trial for trial in left if not any(trial is rival for rival in rivals)]
+            left = [trial for trial in left if not any(trial is plain_forecast for plain_forecast in rivals)]
             finalists += self.refined(rivals, settings)
             best = min(finalists, key=Trial.rank)
             rivals = [trial for trial in left if trial.rank(IN_DOUBT) < best.rank()]

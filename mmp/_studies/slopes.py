@@ -115,9 +115,11 @@ class Slopes:
         """Of a standard error, for half of a 95% interval."""
         return float(special.stdtrit(self.dof, 0.975))
 
-    def step_error(self, doubt: float = 1.0) -> np.ndarray:
+    def step_error(self, warning_sign: float = 1.0) -> np.ndarray:
         """As a standard error. So many standard errors of the correction are put down to noise."""
-        return _LEFT_OF_CORRECTION * np.sqrt(np.maximum(self.correction**2 - doubt**2 * self.correction_variance, 0))
+        return _LEFT_OF_CORRECTION * np.sqrt(
+            np.maximum(self.correction**2 - warning_sign**2 * self.correction_variance, 0)
+        )
 
     @property
     def stderr(self) -> np.ndarray:

@@ -13,7 +13,7 @@ from mmp import _checks
 from mmp._analyses.simulate import simulate
 from mmp._exact.exact import exact
 from mmp._models.model import Model, spec_of
-from mmp._progress import Bar, wishing
+from mmp._progress import Bar, showing_progress
 from mmp._running import pool
 from mmp._running.settings import Settings
 from mmp._studies.analyses import Analysis, analysis_of
@@ -99,7 +99,7 @@ def sweep_within(
         settings = kind.settings(keywords)
         run = _Sweep(build, rows, kind, settings, store, _checks.flag("common_numbers", common_numbers))
         stack.callback(run.bar.close)
-        stack.enter_context(wishing(settings.progress))
+        stack.enter_context(showing_progress(settings.progress))
         run.prepare(errors == "raise")
         try:
             run.finish(seconds)
@@ -250,8 +250,8 @@ class _Sweep:
         if settings.executor is None:
             threads = max(workers // max(todo.size, 1), 1)  # a few points share the cores
             workers //= threads
-            baton = np.zeros(1, np.int64) if threads == 1 < workers else None
-            each = settings.for_worker(quiet=True, cancelled=cancelled, threads=threads, baton=baton)
+            gil_flag = np.zeros(1, np.int64) if threads == 1 < workers else None
+            each = settings.for_worker(quiet=True, cancelled=cancelled, threads=threads, gil_flag=gil_flag)
         while todo.size:
             again: list[int] = []
             tasks = self._tasks(todo, workers, each)

@@ -27,8 +27,8 @@ def test_a_run_cut_short_has_an_answer_if_plain_simulation_would(call, max_time)
 
 
 def test_a_lucky_first_chunk_does_not_lift_the_limit_on_the_trial(monkeypatch):
-    work, close = [], mmp._running.driver.Watch.close
-    monkeypatch.setattr(mmp._running.driver.Watch, "close", lambda watch: work.append(watch.events) or close(watch))
+    work, close = [], mmp._running.budget.Meter.close
+    monkeypatch.setattr(mmp._running.budget.Meter, "close", lambda meter: work.append(meter.events) or close(meter))
     system = System(E(1), E(1e-4), units=5, required=3, shock=E(1e5))
     assert_close(mmp.simulate(system, rtol=0.02, rng=9).mean_uptime, Chain(system).mean_uptime)
     assert max(work) < 5e7

@@ -7,10 +7,10 @@ from scipy import integrate
 
 import mmp
 from mmp import Gamma, Inspection, Lognormal, Plant, Replacement, System, Weibull
-from mmp._jobs import packing, warm_up
+from mmp._jobs import scalar_arrays, warm_up
 from mmp_kernels.sampling.equilibrium import life_under_way
 from mmp_kernels.sampling.streams import NEXT_PATH, moved
-from reference import assert_close, covers, on_the_general_kernel
+from reference import assert_close, covers, on_the_scalar_kernel
 
 
 def E(mean):
@@ -37,7 +37,7 @@ def test_ages_and_residual_lives_have_the_equilibrium_law(life, limit):
         System(life, E(0.2), replacement=limit and Replacement(age=limit))._spec,
         0.2 * life.cdf(limit or np.inf),
     )
-    packed, count = packing.pack_plant(spec, 1, packing.ANY_AGE), 200_000
+    packed, count = scalar_arrays.pack_plant(spec, 1, scalar_arrays.ANY_AGE), 200_000
     ages, left, planned = starts(packed.tables, packed.rules.equilibrium, count)
 
     def share_beyond(age):
@@ -63,16 +63,16 @@ def test_the_warm_up_does_not_grow_with_the_longest_life():
     assert times[1] <= 1.01 * times[0] < 1e5
 
 
-@pytest.mark.parametrize("way", ["plain", "accelerated", "general"])
+@pytest.mark.parametrize("way", ["plain", "accelerated", "scalar"])
 def test_units_that_wear_out_far_later_than_the_run_ends(way):
     """Each of these fails less than once in a replication, and never if it starts new."""
     blocks = {f"{n}": (Weibull(shape=4, scale=1e6 * (1 + n / 10)), E(10)) for n in range(20)}
     plant = Plant(blocks | {"pump": (E(1e4), E(1))}, age_when_down=True, crews=20)
 
     def run():
-        return mmp.simulate(plant, rtol=0.01, method="plain" if way == "general" else way, rng=1)
+        return mmp.simulate(plant, rtol=0.01, method="plain" if way == "scalar" else way, rng=1)
 
-    found = on_the_general_kernel(run) if way == "general" else run()
+    found = on_the_scalar_kernel(run) if way == "scalar" else run()
     exact = mmp.exact(Plant(plant.blocks, age_when_down=True))
     assert_close(found.mean_uptime, exact.mean_uptime)
     assert_close(found.unavailability, exact.unavailability)

@@ -147,8 +147,8 @@ class Endless:
     def chunk_count(self, count):
         return 8
 
-    def run(self, chunk, watch):
-        while watch.go_on(0, 1):
+    def run(self, chunk, budget):
+        while budget.go_on(0, 1):
             self.now += 1
         return Tally(0, 0, np.zeros(1), cut=True)
 
@@ -158,7 +158,7 @@ def test_queued_chunks_share_max_time(monkeypatch):
     monkeypatch.setattr(driver, "time", types.SimpleNamespace(monotonic=lambda: job.now))
     with ThreadPoolExecutor(1) as executor:
         settings = settings_from("runs", 8, max_time=20, executor=executor, progress=False)
-        driver.run_paths(job, None, 8, settings, driver.Watch(settings, job.noun))
+        driver.run_paths(job, None, 8, settings, driver.Budget.of(settings, job.noun))
     assert 20 <= job.now <= 22
 
 

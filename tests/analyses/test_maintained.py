@@ -13,7 +13,7 @@ import mmp
 import naive
 from mmp import AccuracyWarning, Deterministic, Failed, Inspection, Plant, Replacement, System
 from plant_chains import PlantChain
-from reference import assert_close, covers, on_the_general_kernel
+from reference import assert_close, covers, on_the_scalar_kernel
 
 
 def E(mean):
@@ -192,7 +192,7 @@ def test_one_number_is_held_against_each_hidden_share():
     def run(**keywords):
         return mmp.simulate(system, rtol=0.02, target="unavailability", rng=1, **keywords).unavailability
 
-    for figure in (run(method="plain"), run(method="accelerated"), on_the_general_kernel(lambda: run(method="plain"))):
+    for figure in (run(method="plain"), run(method="accelerated"), on_the_scalar_kernel(lambda: run(method="plain"))):
         assert_close(figure, PlantChain(system).unavailability)
 
 
@@ -221,17 +221,17 @@ def test_no_interval_is_of_no_width():
 
 def test_a_long_warm_up_is_not_taken_for_a_run_of_hours(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(mmp._running.driver, "time", type("Clock", (), {"monotonic": lambda: now[0]}))
-    watch = mmp._running.driver.Watch(mmp._running.settings.settings_from("cycles", rtol=0.02), "cycles")
-    watch.target = 10_000
+    monkeypatch.setattr(mmp._running.budget, "time", type("Clock", (), {"monotonic": lambda: now[0]}))
+    budget = mmp._running.budget.Budget.of(mmp._running.settings.settings_from("cycles", rtol=0.02), "cycles")
+    budget.meter.aim_at(10_000)
 
     def go_on(seconds, paths):
         for _ in range(seconds):
             now[0] += 1
-            watch.go_on(paths, 1000)
+            budget.go_on(paths, 1000)
 
     with warnings.catch_warnings(action="error"):
         go_on(30, 0), go_on(1, 1), go_on(10, 500)
-    watch.target = 10**9
+    budget.meter.aim_at(10**9)
     with pytest.warns(UserWarning, match="hours.*a larger rtol= shortens it"):
         go_on(1, 500)

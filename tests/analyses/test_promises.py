@@ -454,8 +454,8 @@ def test_a_read_only_install_runs_the_pair_without_compiling_other_kernels(tmp_p
     code = """
         import sys, mmp
         from mmp_kernels import pair
-        from mmp_kernels.blocks import cycles
-        from mmp_kernels.general import paths
+        from mmp_kernels.vector import cycles
+        from mmp_kernels.scalar import paths
         run = mmp.simulate(mmp.System(mmp.Weibull(mean=1, cv=0.5), mmp.Gamma(mean=1, cv=0.5)), cycles=1000, rng=1)
         assert pair.run_pairs.signatures and pair.run_pairs.stats.cache_path is None
         assert not any(f.signatures for f in (cycles.run_cycles, paths.run_cycles, paths.run_missions, paths.run_trace))

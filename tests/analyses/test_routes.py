@@ -14,13 +14,13 @@ from numba import njit
 import mmp
 from chains import Chain
 from mmp import AccuracyWarning, Exponential, Mixture, System, Weibull
-from mmp._jobs.packing import pack_plant
-from mmp._rare import doubts
+from mmp._jobs.scalar_arrays import pack_plant
+from mmp._rare import warning_signs
 from mmp._rare.jobs import guard, job
 from mmp._running.tally import Tally
-from mmp_kernels.general import transition
 from mmp_kernels.rare import orders, policy
 from mmp_kernels.rare import sums as rare
+from mmp_kernels.scalar import transition
 from plant_chains import PlantChain
 from reference import assert_close, erlang
 
@@ -219,11 +219,11 @@ def tally_of(failures):
     ("outlier", "pilot", "words"),
     [(1, 1, None), (3000, 1, "effective sample size"), (300, 1, "one path makes much"), (1, 1.5, "a pilot run")],
 )
-def test_each_doubt(outlier, pilot, words):
+def test_each_warning_sign(outlier, pilot, words):
     failures, others = np.random.default_rng(1).exponential(size=(2, 6400))
     failures[0] = outlier
-    doubt = doubts.doubt(tally_of(failures), [tally_of(pilot * others)])
-    assert words in doubt if words else doubt is None
+    warning_sign = warning_signs.warning_sign(tally_of(failures), [tally_of(pilot * others)])
+    assert words in warning_sign if words else warning_sign is None
 
 
 @pytest.mark.filterwarnings("ignore:falling back")

@@ -94,9 +94,9 @@ def test_a_write_that_fails_half_way_leaves_no_index_to_other_code(folder, monke
 
 
 def test_a_kernel_depends_on_the_files_that_it_imports_and_no_others():
-    needed = {name.removeprefix("mmp_kernels.") for name in cache.dependencies("mmp_kernels.blocks.cycles")}
-    assert {"blocks.cycles", "blocks.care", "general.rules", "sampling.streams", "tally", "tools.lanes"} <= needed
-    assert not {name for name in needed if name.startswith(("rare", "process", "pair", "blocks.missions"))}
+    needed = {name.removeprefix("mmp_kernels.") for name in cache.dependencies("mmp_kernels.vector.cycles")}
+    assert {"vector.cycles", "vector.maintenance", "scalar.rules", "sampling.streams", "tally", "tools.lanes"} <= needed
+    assert not {name for name in needed if name.startswith(("rare", "process", "pair", "vector.missions"))}
 
 
 def test_an_edit_to_a_helper_is_noticed(folder, monkeypatch):

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from numba.core import codegen
 
-from mmp_kernels.tally import Books
+from mmp_kernels.tally import Rewards
 from mmp_kernels.tools import compiler, jit
 from mmp_kernels.tools.lanes import WIDTH, load, store
 from mmp_kernels.tools.references import by_reference, local_copy
@@ -27,18 +27,18 @@ def small_tree():
         return max(x, 0.0) * factor
 
     @jit.outline
-    def add(books, first):
+    def add(rewards, first):
         jit.never_inline()
-        own = local_copy(books)
-        store(own.totals, 0, load(own.totals, 0) + scaled(own.ledger[first], 2))
+        own = local_copy(rewards)
+        store(own.totals, 0, load(own.totals, 0) + scaled(own.by_block[first], 2))
 
-    def root(books):
-        add(by_reference(books), 0)
-        add(by_reference(books), 1)
-        return scaled(books.totals[0], 10)
+    def root(rewards):
+        add(by_reference(rewards), 0)
+        add(by_reference(rewards), 1)
+        return scaled(rewards.totals[0], 10)
 
     kernel = numba.njit(pipeline_class=compiler.RootCompiler, **jit._OPTIONS)(root)
-    assert kernel(Books(np.array([1.0, 3.0]), np.zeros(WIDTH))) == 80
+    assert kernel(Rewards(np.array([1.0, 3.0]), np.zeros(WIDTH))) == 80
     return scaled, add
 
 

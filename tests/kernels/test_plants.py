@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import mmp
 import naive
-from reference import on_the_general_kernel
+from reference import on_the_scalar_kernel
 from strategies import FixedTimes, RandomTimes, plants, quick, systems
 
 KINDS = {
@@ -57,12 +57,12 @@ def test_missions_are_the_slow_simulators_path(kind, data):
     events = naive.take(naive.Path(model), 300)
     times = [t for t in times if t < events[-1].time + events[-1].duration]
     assume(times)
-    truth = np.array([naive.mission(events, t) + naive.books(events, t) for t in times], float).T
+    truth = np.array([naive.mission(events, t) + naive.rewards(events, t) for t in times], float).T
 
     def call():
         return mmp.transient(model, [float(t) for t in times], runs=3, keep=True)
 
-    for run in (call(), on_the_general_kernel(call)):
+    for run in (call(), on_the_scalar_kernel(call)):
         assert_same([run.samples.state, run.samples.downtime, run.samples.failures], truth[:3, None])
         for name, row in zip(("production", "mean_cost"), truth[3:], strict=True):
             assert_same(getattr(run, name).value if hasattr(run, name) else row, row)
@@ -77,10 +77,10 @@ def test_random_missions_are_alike_in_both_kernels(kind, data):
 
     def call():
         with pytest.MonkeyPatch.context() as patch:  # else the lanes serve like units in any order
-            patch.setattr("mmp._jobs.lanes._order_matters", lambda spec: True)
+            patch.setattr("mmp._jobs.vector_arrays._order_matters", lambda spec: True)
             return mmp.transient(model, [0, 0.77, 3.01, 7.93], runs=100, keep=True, rng=1, max_time=5)
 
-    ours, theirs = call(), on_the_general_kernel(call)
+    ours, theirs = call(), on_the_scalar_kernel(call)
     assert_same(ours.samples.downtime, theirs.samples.downtime)
     for name in ("state_probabilities", "mean_failures", *ours._further):
         assert_same(getattr(ours, name).value, getattr(theirs, name).value)

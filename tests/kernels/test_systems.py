@@ -117,7 +117,7 @@ def test_many_hot_units_follow_the_birth_and_death_chain(units):
 
 
 @st.composite
-def fixed_systems(draw, kernels=("pair", "hot", "general", "general"), tick=None):
+def fixed_systems(draw, kernels=("pair", "hot", "scalar", "scalar"), tick=None):
     """Systems of a few small fixed times, so that ties abound. Tenths do not add up exactly as floats."""
     kernel, tick = draw(st.sampled_from(kernels)), tick or draw(st.sampled_from([1, 10]))
 
@@ -131,7 +131,7 @@ def fixed_systems(draw, kernels=("pair", "hot", "general", "general"), tick=None
     life, repair = (draw(law | st.lists(law, min_size=units, max_size=units)) for law in (time(1, 6), time(0, 8)))
     options = {"required": draw(st.integers(1, units)), "crews": draw(st.integers(1, 3))}
     options["age_when_down"] = draw(st.booleans())
-    if kernel == "general":
+    if kernel == "scalar":
         options["shock"] = draw(st.none() | time(3, 20))
         if options["required"] < units:
             options["switch_failure"] = draw(st.sampled_from([0, 0, 0, 1]))

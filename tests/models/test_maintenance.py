@@ -24,10 +24,10 @@ from mmp import (
     Weibull,
 )
 from plant_chains import PlantChain
-from reference import assert_agrees, assert_close, covers, on_the_general_kernel
+from reference import assert_agrees, assert_close, covers, on_the_scalar_kernel
 
 AT_ONCE, WEARING = Deterministic(0), Weibull(shape=2.5, scale=1000)
-both_kernels = pytest.mark.parametrize("on", [lambda call: call(), on_the_general_kernel], ids=["lanes", "general"])
+both_kernels = pytest.mark.parametrize("on", [lambda call: call(), on_the_scalar_kernel], ids=["lanes", "scalar"])
 
 
 def exp(mean):
@@ -227,14 +227,14 @@ def stepping(state, marks, laws):
     return 1 - state, marks, laws.life.sample()
 
 
-@pytest.mark.parametrize("kind", ["lanes", "general", "process"])
+@pytest.mark.parametrize("kind", ["lanes", "scalar", "process"])
 def test_a_horizon(kind):
     model = (
         mmp.Process(stepping, states=2, down=[1], laws={"life": exp(1)}, marks=[0.0])
         if kind == "process"
         else one(exp(1))
     )
-    on = on_the_general_kernel if kind == "general" else lambda call: call()
+    on = on_the_scalar_kernel if kind == "scalar" else lambda call: call()
     run, times = (
         on(lambda: mmp.first_failure(model, runs=1e6, horizon=0.7, keep=True, rng=1)),
         np.array([0.1, 0.6995, 0.7]),

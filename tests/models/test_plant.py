@@ -18,7 +18,7 @@ import naive
 from mmp import Crews, Deterministic, Exponential, Gamma, Plant, System, Weibull, k_of_n, network, parallel, series
 from plant_chains import PlantChain
 from random_plants import draw_chain
-from reference import assert_close, on_the_general_kernel
+from reference import assert_close, on_the_scalar_kernel
 from strategies import quick, structures
 
 BRIDGE = {"a": ("in", "x"), "b": ("in", "y"), "c": ("x", "y"), "d": ("x", "out"), "e": ("y", "out")}
@@ -101,7 +101,7 @@ def test_random_models_follow_their_chains_in_both_kernels(number):
             assert_table(first.blocks, {"share_of_failures": chain.blame(chain._until_failure)})
 
     check()
-    on_the_general_kernel(check)
+    on_the_scalar_kernel(check)
 
 
 @pytest.mark.long

@@ -21,7 +21,7 @@ FORK = record_type("now rank weight size least share", "state cell tier fresh co
 """A trajectory that waits for its ``copies``, which take the ranks from ``least`` on and the weight ``share``."""
 WAITING, LENT, REDONE = range(3)
 """Kinds of fork. The last two have only their copies: those of another lane, or probes that redo a step."""
-COURSE = record_type("", "first size begun done busy")
+PROGRESS = record_type("", "first size begun done busy")
 
 
 class Plan(NamedTuple):
@@ -39,7 +39,7 @@ class Plan(NamedTuple):
 
 
 class Stacks(NamedTuple):
-    course: np.ndarray
+    progress: np.ndarray
     lanes: np.ndarray
     forks: np.ndarray  # [lane, depth]
     marks: np.ndarray  # [lane, depth, mark]
@@ -47,7 +47,7 @@ class Stacks(NamedTuple):
     waits: np.ndarray
 
 
-class Yield(NamedTuple):
+class Output(NamedTuple):
     sums: np.ndarray  # [group, row], as in ``mmp_kernels.rare.sums``
     failures: np.ndarray  # [path]
     steps: np.ndarray  # [cell, column]: the steps from it, weighted and not; and the weighted rises
@@ -117,6 +117,6 @@ def borrow(job: Job, lane: int, lender: int) -> bool:
                 job.stacks.marks[lane, 0, mark] = job.stacks.marks[lender, depth, mark]
             own.path, own.group, own.depth, own.position = other.path, other.group, 1, fresh_position(other)
             job.w.words[LIMIT + lane] = 1
-            job.stacks.course[0].busy += 1
+            job.stacks.progress[0].busy += 1
             return True
     return False

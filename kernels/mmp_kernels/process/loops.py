@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmp_kernels.general.paths import Mission, count_moment
 from mmp_kernels.process.user_step import MARKS, NEXT_STATE, POSITION, STATE, WAIT, call_step
 from mmp_kernels.sampling.draws import ORIGIN, SHIFT, Tables, evaluate, locate, mend
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, moved, word_at, wrapped
+from mmp_kernels.scalar.paths import Mission, count_moment
 from mmp_kernels.tally import (
     DOWN_SQUARED,
     DOWN_TIMES,
@@ -43,7 +43,7 @@ _FEW_STATES = 10
 _NEXT_RUN, _NEXT_CYCLE = wrapped(GROUPS * NEXT_PATH), wrapped((2**44 + 1) * NEXT_PATH)
 
 
-class Walkers(NamedTuple):
+class LaneState(NamedTuple):
     step: int  # the address of the user's loop
     parameters: np.ndarray
     down: np.ndarray  # [state]: 1.0 or 0.0
@@ -57,7 +57,7 @@ class Walkers(NamedTuple):
 
 
 @outline
-def draw_all(tables: Tables, w: Walkers) -> None:
+def draw_all(tables: Tables, w: LaneState) -> None:
     """One value of each law for each lane, ahead of a turn."""
     never_inline()
     lanes, words = w.lanes, w.words
@@ -81,7 +81,7 @@ def draw_all(tables: Tables, w: Walkers) -> None:
 
 
 @outline
-def take_turn(tables: Tables, w: Walkers) -> bool:
+def take_turn(tables: Tables, w: LaneState) -> bool:
     """One transition, after which the old state is in ``NEXT_STATE``.
 
     It returns False, and leaves that lane's rows as they are, if a state is not a whole number in range, a duration
@@ -125,7 +125,7 @@ def take_turn(tables: Tables, w: Walkers) -> bool:
 
 
 @inline
-def _count_states(w: Walkers, sums: np.ndarray, j: int) -> Lanes:
+def _count_states(w: LaneState, sums: np.ndarray, j: int) -> Lanes:
     """Add the latest transition of the lanes from ``j`` on to its states' sums, and say which lanes are now down."""
     lanes = w.lanes
     if w.down.size > _FEW_STATES:
@@ -150,7 +150,7 @@ def _count_states(w: Walkers, sums: np.ndarray, j: int) -> Lanes:
 
 
 @inline
-def _restart(w: Walkers, j: int, ended: np.ndarray) -> None:
+def _restart(w: LaneState, j: int, ended: np.ndarray) -> None:
     """Give the lanes where ``ended`` holds their next run from new."""
     start = load(w.words, START + j) + where(ended, _NEXT_RUN, 0)
     store(w.words, START + j, start)
@@ -164,7 +164,7 @@ def _restart(w: Walkers, j: int, ended: np.ndarray) -> None:
 
 @kernel
 def run_cycles(
-    tables: Tables, w: Walkers, first: int, from_new: bool, until: float, horizon: float, tallies: Tallies, turns: int
+    tables: Tables, w: LaneState, first: int, from_new: bool, until: float, horizon: float, tallies: Tallies, turns: int
 ) -> int:
     """Return the turns taken, or -1 after a fault. A lane also stops at its first cycle's end after ``until``.
 
@@ -228,7 +228,7 @@ def run_cycles(
 
 
 @kernel
-def run_missions(tables: Tables, w: Walkers, mission: Mission, turns: int) -> int:
+def run_missions(tables: Tables, w: LaneState, mission: Mission, turns: int) -> int:
     """Return the work done, in turns, or -1 after a fault."""
     lanes = w.lanes
     reals = w.reals
@@ -268,7 +268,7 @@ def run_missions(tables: Tables, w: Walkers, mission: Mission, turns: int) -> in
 
 
 @kernel
-def run_trace(tables: Tables, w: Walkers, log: np.ndarray) -> int:
+def run_trace(tables: Tables, w: LaneState, log: np.ndarray) -> int:
     """Fill a row for each turn of lane 0: the state, the wait, the next state, and the marks."""
     for row in range(len(log)):
         for mark in range(w.first_marks.size):

@@ -7,8 +7,8 @@ plain. Each lane works through the copies of one path, depth first, and borrows 
 
 import numpy as np
 
-from mmp_kernels.process.forks import REDONE, WAITING, Job, Plan, Stacks, Yield, borrow, fresh_position, push, restore
-from mmp_kernels.process.loops import FRESH, LIMIT, Walkers, draw_all, take_turn
+from mmp_kernels.process.forks import REDONE, WAITING, Job, Output, Plan, Stacks, borrow, fresh_position, push, restore
+from mmp_kernels.process.loops import FRESH, LIMIT, LaneState, draw_all, take_turn
 from mmp_kernels.process.probes import begin_probe, probe_at_random, probe_goes_on, redo_rise, set_draws
 from mmp_kernels.process.user_step import MARKS, POSITION, STATE, WAIT, call_step
 from mmp_kernels.rare import sums as rare
@@ -56,14 +56,14 @@ def _pop(job: Job, lane: int) -> None:
 @outline
 def _next_path(job: Job, lane: int) -> None:
     never_inline()
-    own, course, w = job.stacks.lanes[lane], job.stacks.course[0], job.w
-    course.busy += (course.begun < course.size) - w.words[LIMIT + lane]
-    course.done += w.words[LIMIT + lane] and not (own.rank or own.octave)
-    w.words[LIMIT + lane], own.octave = course.begun < course.size, 0
-    if course.begun == course.size:
+    own, progress, w = job.stacks.lanes[lane], job.stacks.progress[0], job.w
+    progress.busy += (progress.begun < progress.size) - w.words[LIMIT + lane]
+    progress.done += w.words[LIMIT + lane] and not (own.rank or own.octave)
+    w.words[LIMIT + lane], own.octave = progress.begun < progress.size, 0
+    if progress.begun == progress.size:
         return
-    path = course.first + course.begun
-    own.path, course.begun = course.begun, course.begun + 1
+    path = progress.first + progress.begun
+    own.path, progress.begun = progress.begun, progress.begun + 1
     position = moved(job.plan.key, path * NEXT_PATH)
     own.group, own.position = path & (GROUPS - 1), moved(position, -NEXT_STREAM)
     own.now, own.rank, own.weight, own.size = 0.0, 0.0, 1.0, 1.0
@@ -167,12 +167,12 @@ def _share_out(job: Job) -> None:
 
 @inline
 def _run(tables: Tables, job: Job, turns: int) -> int:
-    w, stacks, course = job.w, job.stacks, job.stacks.course[0]
-    for lane in range(0 if course.begun else GROUPS):
+    w, stacks, progress = job.w, job.stacks, job.stacks.progress[0]
+    for lane in range(0 if progress.begun else GROUPS):
         _next_path(job, lane)
     turn = 0
-    while course.busy and turn < turns:
-        if course.busy < GROUPS and not turn % _LENDING:
+    while progress.busy and turn < turns:
+        if progress.busy < GROUPS and not turn % _LENDING:
             _share_out(job)
         for i in range(stacks.before.size):
             stacks.before[np.uint64(i)] = peek(w.lanes, MARKS + i)
@@ -203,7 +203,7 @@ def _run(tables: Tables, job: Job, turns: int) -> int:
 
 
 @kernel
-def run_splitting(tables: Tables, w: Walkers, plan: Plan, stacks: Stacks, out: Yield, turns: int) -> int:
+def run_splitting(tables: Tables, w: LaneState, plan: Plan, stacks: Stacks, out: Output, turns: int) -> int:
     """Return the turns taken, or -1 after a fault."""
     job = Job(by_reference(w), by_reference(plan), by_reference(stacks), by_reference(out), tables.scales.size)
     return _run(tables, by_reference(job), turns)

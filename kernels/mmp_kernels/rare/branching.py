@@ -15,9 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from mmp_kernels.general.marks import NOBODY, at, first_due
-from mmp_kernels.general.rules import IN_REPAIR, RUNNING, SPARE, UNSEEN, WAITING
 from mmp_kernels.rare.choices import uniform
+from mmp_kernels.rare.context import Context
 from mmp_kernels.rare.hazard import rate_at, rough_delay, rough_gain, rough_rate
 from mmp_kernels.rare.policy import (
     BEFORE_END,
@@ -33,9 +32,10 @@ from mmp_kernels.rare.policy import (
     share_within,
 )
 from mmp_kernels.rare.routes import BY_CREWS, BY_PARTS, ageing, blockers_out, parts_to_use_up, time_to_replacement
-from mmp_kernels.rare.setting import Setting
 from mmp_kernels.rare.sums import AT_END
 from mmp_kernels.sampling.streams import word_at
+from mmp_kernels.scalar.marks import NOBODY, at, first_due
+from mmp_kernels.scalar.rules import IN_REPAIR, RUNNING, SPARE, UNSEEN, WAITING
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH, load, peek, recast, store
 
@@ -67,11 +67,11 @@ def _size(time: float) -> int:
 
 
 @inline
-def _window(setting: Setting, route: Any) -> tuple[float, int, int]:
+def _window(context: Context, route: Any) -> tuple[float, int, int]:
     """The time until the next scheduled event on the route; the way of ``policy`` for the date that matters then, or 0;
     and the key of the state."""
-    rules, routes, marks, tree = setting.rules, setting.routes, setting.marks, setting.scratch.tree[0]
-    path, now = setting.scratch.path[0], marks.core[0].now
+    rules, routes, marks, tree = context.rules, context.routes, context.marks, context.scratch.tree[0]
+    path, now = context.scratch.path[0], marks.core[0].now
     due, replacement, date, key, starving = np.inf, np.inf, np.inf, 0, False
     for member in range(route.first, route.last):
         number = at(routes.member, member).block
@@ -98,7 +98,7 @@ def _window(setting: Setting, route: Any) -> tuple[float, int, int]:
     left = tree.left - path.elapsed
     window = min(due - now, replacement, left, path.quiet - path.elapsed)
     dated, sizes = BEFORE_OUTAGE * (window >= date), _size(window)
-    if setting.plan.mode == AT_END:
+    if context.plan.mode == AT_END:
         sizes = sizes << 12 | _size(left - window)
         # A unit that must wait for a part stays out however early it fails. The other blocks must fail late.
         dated = BEFORE_END if left - window < route.reach and not starving else dated
@@ -106,7 +106,7 @@ def _window(setting: Setting, route: Any) -> tuple[float, int, int]:
 
 
 @inline
-def _likeliest(setting: Setting, block: Any, count: int) -> tuple[float, float]:
+def _likeliest(context: Context, block: Any, count: int) -> tuple[float, float]:
     """The product of the ``count`` highest risks among a block's causes, and the last of them.
 
     The lowest stands in for the spares that do not age yet.
@@ -115,8 +115,8 @@ def _likeliest(setting: Setting, block: Any, count: int) -> tuple[float, float]:
     while count > 0:
         highest, equal = 0.0, 0
         for source in range(block.sources, block.sources_end):
-            for cause in range(at(setting.routes.source, source).first, at(setting.routes.source, source).last):
-                risk = peek(setting.scratch.risks, cause)
+            for cause in range(at(context.routes.source, source).first, at(context.routes.source, source).last):
+                risk = peek(context.scratch.risks, cause)
                 risk = risk if risk < last else 0.0
                 highest, equal = max(highest, risk), 1 if risk > highest else equal + (risk == highest)
         last, equal = (highest, equal) if highest > 0 else (last, count)
@@ -127,13 +127,13 @@ def _likeliest(setting: Setting, block: Any, count: int) -> tuple[float, float]:
 
 
 @inline
-def _survey(setting: Setting, route: Any, window: float) -> tuple[float, float]:
+def _survey(context: Context, route: Any, window: float) -> tuple[float, float]:
     """Fill in the causes' risks and picks, and the sources' parts. Returns the sum of the risks, and the *potential*:
     about the chance that all the failures which are needed come within such a window.
 
     Where several must fail, the order hardly matters. So all that are among the likeliest get about the same pick.
     """
-    rules, routes, marks, scratch = setting.rules, setting.routes, setting.marks, setting.scratch
+    rules, routes, marks, scratch = context.rules, context.routes, context.marks, context.scratch
     blocked = scratch.path[0].blocked
     blocking = max(route.crews - blockers_out(routes, marks, route), 0) * (route.blocked == BY_CREWS and not blocked)
     parts = parts_to_use_up(marks, route, blocked)
@@ -145,14 +145,14 @@ def _survey(setting: Setting, route: Any, window: float) -> tuple[float, float]:
             own, risk = at(routes.source, source), 0.0
             for cause in range(own.first, own.last):
                 speed, age = ageing(rules, marks, cause)
-                gain = rough_gain(setting.hazards, own.law, age, window * speed) if speed > 0 else 0.0
+                gain = rough_gain(context.hazards, own.law, age, window * speed) if speed > 0 else 0.0
                 scratch.risks[np.uint64(cause)] = scratch.picks[np.uint64(cause)] = gain
                 risk += gain
             table[np.uint64(source), RISK] = table[np.uint64(source), PICKS] = risk
             risks, count = risks + risk, count + (risk > 0)
         lacking, picks = member.quota - at(marks.block, member.block).failed, risks
         if lacking > 1 and risks > 0:
-            (product, last), picks = _likeliest(setting, block, lacking), 0.0
+            (product, last), picks = _likeliest(context, block, lacking), 0.0
             for source in range(block.sources, block.sources_end):
                 own, pick = at(routes.source, source), 0.0
                 for cause in range(own.first, own.last):
@@ -179,56 +179,56 @@ def _survey(setting: Setting, route: Any, window: float) -> tuple[float, float]:
 
 
 @inline
-def _time_to_part(setting: Setting, route: Any) -> float:
-    facts, due = at(setting.rules.block, route.blocked - BY_PARTS), np.inf
+def _time_to_part(context: Context, route: Any) -> float:
+    facts, due = at(context.rules.block, route.blocked - BY_PARTS), np.inf
     for timer in range(facts.part_timers, facts.part_timers + facts.stock + facts.units):
-        due = min(due, peek(setting.marks.timer, timer))
-    return min(due - setting.marks.core[0].now, setting.scratch.tree[0].left - setting.scratch.path[0].elapsed)
+        due = min(due, peek(context.marks.timer, timer))
+    return min(due - context.marks.core[0].now, context.scratch.tree[0].left - context.scratch.path[0].elapsed)
 
 
 @inline
-def _mix(setting: Setting, cell: int, flux: float, balanced: float) -> tuple[float, float]:
+def _mix(context: Context, cell: int, flux: float, balanced: float) -> tuple[float, float]:
     """How many branches the two rules give together, and how many of those are due to the balanced rule alone."""
-    if cell < 0 or not len(setting.policy.cells):
+    if cell < 0 or not len(context.policy.cells):
         return balanced, 0.0
-    trust = peek(setting.policy.cells, (cell, TRUST))
-    deserved = min(flux * peek(setting.policy.cells, (cell, WORTH)), 16.0 * MOST_TRIES)
-    if setting.scratch.path[0].exploring:
+    trust = peek(context.policy.cells, (cell, TRUST))
+    deserved = min(flux * peek(context.policy.cells, (cell, WORTH)), 16.0 * MOST_TRIES)
+    if context.scratch.path[0].exploring:
         return max(balanced, trust * deserved), 0.0
     floor = (1 - trust) * balanced
     return trust * deserved + floor, max(floor - trust * deserved, 0.0) if trust > 0.5 else 0.0
 
 
 @inline
-def _allot(setting: Setting, route: Any, key: int, risk: float, potential: float, dated: int, tired: bool) -> float:
+def _allot(context: Context, route: Any, key: int, risk: float, potential: float, dated: int, overlong: bool) -> float:
     """Fill in each source's tries, and return their sum."""
-    routes, table, path = setting.routes, setting.scratch.sources, setting.scratch.path[0]
+    routes, table, path = context.routes, context.scratch.sources, context.scratch.path[0]
     parts = 0.0
     for member in range(route.first, route.last):
         block = at(routes.block, at(routes.member, member).block)
         for source in range(block.sources, block.sources_end):
             parts += peek(table, (source, BALANCED))
     path.risk, path.windows = path.risk + risk, path.windows + 1
-    zeal = 1.0 if dated == BEFORE_END else max(risk / path.risk, _AFTER_A_LOSS / path.windows**2)
-    if parts_to_use_up(setting.marks, route, path.blocked):  # then a repair's own short window counts for little
-        zeal = max(min((path.window - path.elapsed) / _time_to_part(setting, route), 1.0), _ASIDE / path.windows)
-    zeal *= _AFTER_A_LOSS / path.losses if path.losses else 1.0
+    intensity = 1.0 if dated == BEFORE_END else max(risk / path.risk, _AFTER_A_LOSS / path.windows**2)
+    if parts_to_use_up(context.marks, route, path.blocked):  # then a repair's own short window counts for little
+        intensity = max(min((path.window - path.elapsed) / _time_to_part(context, route), 1.0), _ASIDE / path.windows)
+    intensity *= _AFTER_A_LOSS / path.losses if path.losses else 1.0
     total = 0.0
     for member in range(route.first, route.last):
         block = at(routes.block, at(routes.member, member).block)
         for source in range(block.sources, block.sources_end):
             row = table[np.uint64(source)]
             own, cell = path.weight * potential * row[FLUX], -1
-            if row[RISK] > 0 and setting.policy.keys.size:
+            if row[RISK] > 0 and context.policy.keys.size:
                 cell = find_cell(
-                    setting.policy, setting.lessons, mixed(key, source + 2 if member < route.middle else 1), own
+                    context.policy, context.pilot_sums, mixed(key, source + 2 if member < route.middle else 1), own
                 )
-            tries, row[BALANCED] = _mix(setting, cell, own, zeal * row[BALANCED] / parts)
+            tries, row[BALANCED] = _mix(context, cell, own, intensity * row[BALANCED] / parts)
             row[BALANCED] /= tries
             row[TRIES], row[CELL] = tries / (1 + 4 * row[RISK] * row[RISK]), cell  # likely failures come by themselves
             total += row[TRIES]
     # A fraction of a branch only adds noise.
-    wanted = min(total, _ASIDE) if tired else min(np.rint(total), MOST_TRIES) if total > 0.5 else total
+    wanted = min(total, _ASIDE) if overlong else min(np.rint(total), MOST_TRIES) if total > 0.5 else total
     for member in range(route.first, route.last):
         block = at(routes.block, at(routes.member, member).block)
         for source in range(block.sources, block.sources_end):
@@ -237,33 +237,33 @@ def _allot(setting: Setting, route: Any, key: int, risk: float, potential: float
 
 
 @inline
-def _late_share(setting: Setting, source: int, window: float, dated: int) -> float:
+def _late_share(context: Context, source: int, window: float, dated: int) -> float:
     """It is large where the window is long beside the time for which a failure keeps a unit out."""
-    return _LATE * window / (window + 3 * setting.policy.lags[np.uint64(source), dated, SHORTEST])
+    return _LATE * window / (window + 3 * context.policy.lags[np.uint64(source), dated, SHORTEST])
 
 
 @inline
-def _forced_delay(setting: Setting, source: int, cause: int, window: float, needed: int, dated: int) -> float:
-    tree = setting.scratch.tree[0]
+def _forced_delay(context: Context, source: int, cause: int, window: float, needed: int, dated: int) -> float:
+    tree = context.scratch.tree[0]
     u, way = uniform(tree), 0.0
-    if dated and uniform(tree) < _late_share(setting, source, window, dated):
-        share = u * share_within(setting.policy, source, dated, window)
-        return max(window - lag_at(setting.policy, source, dated, share), 0.0)
+    if dated and uniform(tree) < _late_share(context, source, window, dated):
+        share = u * share_within(context.policy, source, dated, window)
+        return max(window - lag_at(context.policy, source, dated, share), 0.0)
     if needed > 1:
         way = uniform(tree)
     if way < _OWN:
-        speed, age = ageing(setting.rules, setting.marks, cause)
-        return rough_delay(setting.hazards, at(setting.routes.source, source).law, age, window * speed, u) / speed
+        speed, age = ageing(context.rules, context.marks, cause)
+        return rough_delay(context.hazards, at(context.routes.source, source).law, age, window * speed, u) / speed
     return window * (-math.expm1(math.log(u) / needed) if way < _OWN + _EARLY else 2.0 ** (-_OCTAVES * u))
 
 
 @outline
-def _rates(setting: Setting, cause: int, window: float, delay: float, needed: int, dated: int) -> tuple[float, float]:
+def _rates(context: Context, cause: int, window: float, delay: float, needed: int, dated: int) -> tuple[float, float]:
     """The rough rate at which a cause comes ``delay`` into the window, and the rate at which it is forced to."""
     never_inline()
-    source, risk = peek(setting.routes.source_of, cause), peek(setting.scratch.risks, cause)
-    speed, age = ageing(setting.rules, setting.marks, cause)
-    natural = speed * rough_rate(setting.hazards, at(setting.routes.source, source).law, age + speed * delay)
+    source, risk = peek(context.routes.source_of, cause), peek(context.scratch.risks, cause)
+    speed, age = ageing(context.rules, context.marks, cause)
+    natural = speed * rough_rate(context.hazards, at(context.routes.source, source).law, age + speed * delay)
     density, x = natural / risk, delay / window
     if needed > 1:
         early = _EARLY * needed
@@ -272,18 +272,18 @@ def _rates(setting: Setting, cause: int, window: float, delay: float, needed: in
         any_scale = _ANY_SCALE / (_OCTAVES * math.log(2) * x) if x > 2.0**-_OCTAVES else 0.0
         density = _OWN * density + (early + any_scale) / window
     if dated:
-        late = lag_density(setting.policy, source, dated, window - delay)
-        density += _late_share(setting, source, window, dated) * (
-            late / share_within(setting.policy, source, dated, window) - density
+        late = lag_density(context.policy, source, dated, window - delay)
+        density += _late_share(context, source, window, dated) * (
+            late / share_within(context.policy, source, dated, window) - density
         )
-    row = setting.scratch.sources[np.uint64(source)]
-    return natural, row[TRIES] * peek(setting.scratch.picks, cause) / row[PICKS] * density
+    row = context.scratch.sources[np.uint64(source)]
+    return natural, row[TRIES] * peek(context.scratch.picks, cause) / row[PICKS] * density
 
 
 @inline
-def _natural_failure(setting: Setting, route: Any, window: float) -> tuple[int, float]:
+def _natural_failure(context: Context, route: Any, window: float) -> tuple[int, float]:
     """The first on the route by the marks, and the time until it. One beyond the window may be left out."""
-    rules, routes, marks, core = setting.rules, setting.routes, setting.marks, setting.marks.core[0]
+    rules, routes, marks, core = context.rules, context.routes, context.marks, context.marks.core[0]
     first, wait = NOBODY, np.inf
     if first_due(marks.lives, marks)[1] - core.age > window and not rules.calendars_at:  # as it mostly is
         return first, wait
@@ -312,60 +312,60 @@ def pick_cause(picks: np.ndarray, source: Any, amount: float) -> int:
 
 
 @inline
-def _push(setting: Setting, cause: int, share: float, delay: float, forced: int, cell: int) -> Any:
-    tree = setting.scratch.tree[0]
-    setting.scratch.branches[np.uint64(tree.pending)] = setting.scratch.path[0]
-    branch = setting.scratch.branches[np.uint64(tree.pending)]
+def _push(context: Context, cause: int, share: float, delay: float, forced: int, cell: int) -> Any:
+    tree = context.scratch.tree[0]
+    context.scratch.branches[np.uint64(tree.pending)] = context.scratch.path[0]
+    branch = context.scratch.branches[np.uint64(tree.pending)]
     branch.cause, branch.share, branch.delay, branch.forced, branch.cell = cause, share, delay, forced, cell
     tree.pending += 1
     return branch
 
 
 @inline
-def _survives(setting: Setting, key: int, lost: bool, heavy: bool) -> bool:
+def _survives(context: Context, key: int, lost: bool, heavy: bool) -> bool:
     """Russian roulette, after an event that was no rise."""
-    path, cell = setting.scratch.path[0], -1
-    if setting.policy.keys.size:
-        cell = find_cell(setting.policy, setting.lessons, key, path.weight)
-        note(setting.lessons, path, cell)
-    chance, balanced = _mix(setting, cell, 2 * path.weight, _AFTER_A_LOSS if lost and not heavy else 1.0)
+    path, cell = context.scratch.path[0], -1
+    if context.policy.keys.size:
+        cell = find_cell(context.policy, context.pilot_sums, key, path.weight)
+        note(context.pilot_sums, path, cell)
+    chance, balanced = _mix(context, cell, 2 * path.weight, _AFTER_A_LOSS if lost and not heavy else 1.0)
     if chance < 1:
-        u = uniform(setting.scratch.tree[0])
+        u = uniform(context.scratch.tree[0])
         path.weight, path.exploring = path.weight / chance, path.exploring | (u < balanced)
         return u < chance
     return True
 
 
 @outline
-def branch(setting: Setting, needed: int, change: int, heavy: bool, tired: bool, goes_on: bool) -> bool:
+def branch(context: Context, needed: int, change: int, heavy: bool, overlong: bool, goes_on: bool) -> bool:
     """Put the branches of the path under way on the stack: itself if it ``goes_on``, and those that are forced.
 
     Its latest event made a ``change`` in the number of units out. A ``heavy`` path has about the weight of its root.
     Returns whether it has survived the roulette.
     """
     never_inline()
-    rules, routes, scratch, marks = setting.rules, setting.routes, setting.scratch, setting.marks
+    rules, routes, scratch, marks = context.rules, context.routes, context.scratch, context.marks
     tree, path, table = scratch.tree[0], scratch.path[0], scratch.sources
     route = at(routes.route, tree.route)
-    window, dated, key = _window(setting, route)
-    if change <= 0 and not _survives(setting, key, change < 0, heavy):
+    window, dated, key = _window(context, route)
+    if change <= 0 and not _survives(context, key, change < 0, heavy):
         return False
     # A pause only puts off a forced failure, since that is due on the clock of the lives. A shock is not.
     path.window, path.minds_pauses = path.elapsed + window, marks.core[0].halted or rules.calendars_at
-    risk, potential = _survey(setting, route, window) if 0 < window < np.inf else (0.0, 0.0)
+    risk, potential = _survey(context, route, window) if 0 < window < np.inf else (0.0, 0.0)
     tries = (
-        _allot(setting, route, key, risk, potential, dated, tired)
+        _allot(context, route, key, risk, potential, dated, overlong)
         if risk > 0 and path.slot < len(scratch.saved)
         else 0.0
     )
-    failing, wait = _natural_failure(setting, route, window)
+    failing, wait = _natural_failure(context, route, window)
     share, cell = 1.0, -1
     if tries and wait <= window and peek(scratch.risks, failing) > 0:
-        natural, forced = _rates(setting, failing, window, wait, needed, dated)
+        natural, forced = _rates(context, failing, window, wait, needed, dated)
         share = natural / (natural + forced) if forced > 0 else 1.0
         cell = int(peek(table, (peek(routes.source_of, failing), CELL)))
     if goes_on:
-        _push(setting, failing, share, wait, np.int64(0), cell)
+        _push(context, failing, share, wait, np.int64(0), cell)
     offset = uniform(tree)
     for member in range(route.first, route.last if offset < tries else 0):
         block = at(routes.block, at(routes.member, member).block)
@@ -373,13 +373,13 @@ def branch(setting: Setting, needed: int, change: int, heavy: bool, tired: bool,
             row, own = table[np.uint64(source)], at(routes.source, source)
             while offset < row[TRIES]:
                 cause = pick_cause(scratch.picks, own, uniform(tree) * row[PICKS])
-                delay = _forced_delay(setting, source, cause, window, needed, dated)
+                delay = _forced_delay(context, source, cause, window, needed, dated)
                 offset, tree.work = offset + 1, tree.work + 2
-                natural, forced = _rates(setting, cause, window, delay, needed, dated)
+                natural, forced = _rates(context, cause, window, delay, needed, dated)
                 speed, age = ageing(rules, marks, cause)
-                rate = speed * rate_at(setting.hazards, own.law, age + speed * delay)
+                rate = speed * rate_at(context.hazards, own.law, age + speed * delay)
                 if delay < wait and forced > 0 and rate > 0:  # which weighs it by the chance that none fails before
-                    child = _push(setting, cause, rate / (natural + forced), delay, np.int64(1), int(row[CELL]))
+                    child = _push(context, cause, rate / (natural + forced), delay, np.int64(1), int(row[CELL]))
                     child.exploring |= row[BALANCED] > 0 and uniform(tree) < row[BALANCED]
             offset -= row[TRIES]
     tree.work += 2 + route.sources / 2 + rules.block[at(routes.member, route.first).block].units / 8

@@ -3,12 +3,12 @@
 import numpy as np
 
 from mmp_kernels import tally
-from mmp_kernels.general.marks import Marks, at
+from mmp_kernels.rare.context import Context, Plan
 from mmp_kernels.rare.orders import order_of
 from mmp_kernels.rare.policy import credit
-from mmp_kernels.rare.setting import Plan, Setting
 from mmp_kernels.rare.sums import AT_END, LONG_RUN, OVER_TIME
-from mmp_kernels.tally import ACCOUNTS, times_below
+from mmp_kernels.scalar.marks import Marks, at
+from mmp_kernels.tally import BLOCK_COLUMNS, times_below
 from mmp_kernels.tools.jit import inline, never_inline, outline
 
 _SHORT = 1 - 2.0**-39
@@ -16,39 +16,39 @@ _SHORT = 1 - 2.0**-39
 
 
 @inline
-def book(plan: Plan, rows: np.ndarray, block: int, column: int, amount: float) -> None:
-    rows[np.uint64(rows.size - plan.books + block * ACCOUNTS + column)] += amount
+def add_reward(plan: Plan, rows: np.ndarray, block: int, column: int, amount: float) -> None:
+    rows[np.uint64(rows.size - plan.rewards + block * BLOCK_COLUMNS + column)] += amount
 
 
 @inline
-def _flow(setting: Setting, rows: np.ndarray, order: int, weight: float) -> None:
-    if setting.scratch.tree[0].start >= setting.plan.settled:
-        rows[rows.size - setting.plan.orders + order] += weight
+def _flow(context: Context, rows: np.ndarray, order: int, weight: float) -> None:
+    if context.scratch.tree[0].start >= context.plan.settled:
+        rows[rows.size - context.plan.orders + order] += weight
 
 
 @inline
-def count_order(setting: Setting, rows: np.ndarray) -> None:
+def count_order(context: Context, rows: np.ndarray) -> None:
     """Move the path's weight to the order that it now heads for."""
-    path, order = setting.scratch.path[0], order_of(setting.rules, setting.marks)
+    path, order = context.scratch.path[0], order_of(context.rules, context.marks)
     if order != path.order:
-        _flow(setting, rows, path.order, -path.weight)
-        _flow(setting, rows, order, path.weight)
+        _flow(context, rows, path.order, -path.weight)
+        _flow(context, rows, order, path.weight)
         path.order = order
 
 
 @inline
-def _score(setting: Setting, failures: float, down: float) -> None:
-    tree = setting.scratch.tree[0]
-    score = failures * setting.policy.per_failure + down * setting.policy.per_down_time
+def _score(context: Context, failures: float, down: float) -> None:
+    tree = context.scratch.tree[0]
+    score = failures * context.policy.per_failure + down * context.policy.per_down_time
     tree.failures, tree.down, tree.score = tree.failures + failures, tree.down + down, tree.score + score
-    credit(setting.lessons, setting.scratch.path[0], score)
+    credit(context.pilot_sums, context.scratch.path[0], score)
 
 
 @outline
-def count_failure(setting: Setting, rows: np.ndarray) -> None:
+def count_failure(context: Context, rows: np.ndarray) -> None:
     """The path has just gone down, by its route."""
     never_inline()
-    plan, marks, tree, path = setting.plan, setting.marks, setting.scratch.tree[0], setting.scratch.path[0]
+    plan, marks, tree, path = context.plan, context.marks, context.scratch.tree[0], context.scratch.path[0]
     time = tree.start + path.elapsed
     if plan.mode == AT_END:
         return
@@ -56,50 +56,50 @@ def count_failure(setting: Setting, rows: np.ndarray) -> None:
         rows[np.uint64(times_below(plan.times, time))] += path.weight
         tree.lost += path.weight * max(tree.horizon - time, 0.0)
         if plan.orders:
-            _flow(setting, rows, path.order, -path.weight)
-    if plan.books and (plan.mode == LONG_RUN or not time < plan.settled < plan.end):
+            _flow(context, rows, path.order, -path.weight)
+    if plan.rewards and (plan.mode == LONG_RUN or not time < plan.settled < plan.end):
         block = marks.core[0].block
-        book(plan, rows, block, tally.SET_OFF, path.weight)
-        book(plan, rows, block, tally.FALLS, path.weight * (1 - at(marks.node, block).up))
-    _score(setting, path.weight, 0.0)
+        add_reward(plan, rows, block, tally.SET_OFF, path.weight)
+        add_reward(plan, rows, block, tally.FALLS, path.weight * (1 - at(marks.node, block).up))
+    _score(context, path.weight, 0.0)
 
 
 @outline
-def count_outage(setting: Setting, rows: np.ndarray, wait: float) -> None:
+def count_outage(context: Context, rows: np.ndarray, wait: float) -> None:
     """The path is down by its route, and stays as it is for ``wait``."""
     never_inline()
-    plan, marks, tree, path = setting.plan, setting.marks, setting.scratch.tree[0], setting.scratch.path[0]
+    plan, marks, tree, path = context.plan, context.marks, context.scratch.tree[0], context.scratch.path[0]
     if plan.mode == LONG_RUN:
         time = path.weight * wait
-        if plan.books:
+        if plan.rewards:
             for block in range(marks.block.size):
                 if not at(marks.node, block).up:
-                    book(plan, rows, block, tally.BOTH_DOWN, time)
+                    add_reward(plan, rows, block, tally.BOTH_DOWN, time)
             rows[rows.size - 2 + tally.SHORTFALL] += time * marks.core[0].shortfall
             rows[rows.size - 2 + tally.COST] += time * marks.core[0].cost_rate
-        _score(setting, 0.0, time)
+        _score(context, 0.0, time)
     elif plan.mode == OVER_TIME:
         before = 0.0
         for i in range(plan.times.size):
             until = min(max(plan.times[i] * _SHORT - tree.start - path.elapsed, 0.0), wait)
             rows[plan.times.size + 1 + i] += path.weight * (until - before)
             before = until
-        _score(setting, 0.0, path.weight * before)
+        _score(context, 0.0, path.weight * before)
     elif plan.mode == AT_END and wait > tree.left - path.elapsed:
         rows[0] += path.weight
-        _score(setting, path.weight, 0.0)
+        _score(context, path.weight, 0.0)
 
 
 @outline
-def book_plain_time(plan: Plan, marks: Marks, rows: np.ndarray, time: float) -> None:
-    """The plain path's part of the ledger: all but what comes of the plant's being down."""
+def add_plain_time(plan: Plan, marks: Marks, rows: np.ndarray, time: float) -> None:
+    """The plain path's part of the by_block: all but what comes of the plant's being down."""
     never_inline()
     core = marks.core[0]
     for block in range(0 if core.down else marks.block.size):
         if not at(marks.node, block).up:
-            book(plan, rows, block, tally.BLOCK_DOWN, time)
+            add_reward(plan, rows, block, tally.BLOCK_DOWN, time)
     for pool in range(marks.pool.size):  # in the rows of as many blocks
         if at(marks.pool, pool).busy:
-            book(plan, rows, pool, tally.BUSY, time * at(marks.pool, pool).busy)
-            book(plan, rows, pool, tally.QUEUED, time * at(marks.pool, pool).waiting)
+            add_reward(plan, rows, pool, tally.BUSY, time * at(marks.pool, pool).busy)
+            add_reward(plan, rows, pool, tally.QUEUED, time * at(marks.pool, pool).waiting)
     rows[rows.size - 2 + tally.COST] += time * core.cost_rate * (1 - core.down)

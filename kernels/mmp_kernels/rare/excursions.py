@@ -9,11 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mmp_kernels.general.marks import NOBODY, Marks, at, make_room, schedule, set_timer
-from mmp_kernels.general.rules import IN_REPAIR, SPARE, Rules
-from mmp_kernels.general.transition import JOB_ENDS, LIFE_ENDS, PART, SPARE_IS_CALLED, TIMER_RINGS, happen, next_due
 from mmp_kernels.rare.branching import branch, copy_words
 from mmp_kernels.rare.choices import fresh_word
+from mmp_kernels.rare.context import Context
 from mmp_kernels.rare.counts import count_failure, count_order, count_outage
 from mmp_kernels.rare.policy import note
 from mmp_kernels.rare.repairs import AFTER_A_LOSS, ALONE, BESIDE_OTHERS, redraw_delivery, redraw_job
@@ -23,24 +21,26 @@ from mmp_kernels.rare.routes import (
     BY_CREWS,
     BY_PARTS,
     FREE,
+    aftereffect_of,
     all_planned,
     blockers_out,
     comes_first,
-    echo_of,
     failures_needed,
     how_blocked,
     is_calm,
     parts_to_use_up,
 )
-from mmp_kernels.rare.setting import Setting
 from mmp_kernels.rare.sums import AT_END, LONG_RUN, MISSION
 from mmp_kernels.sampling.draws import Tables
+from mmp_kernels.scalar.marks import NOBODY, Marks, at, make_room, schedule, set_timer
+from mmp_kernels.scalar.rules import IN_REPAIR, SPARE, Rules
+from mmp_kernels.scalar.transition import JOB_ENDS, LIFE_ENDS, PART, SPARE_IS_CALLED, TIMER_RINGS, happen, next_due
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 
 LONGEST = 1 << 22
 """An excursion with more work than this has no quiet spell to return to."""
-_TIRING = 1 << 14
+_OVERLONG = 1 << 14
 """After this much work, an excursion branches no more than it must."""
 _FADED = 0.3
 """The most that is left of a tilt, once a path has had as many rises as its route takes."""
@@ -75,23 +75,23 @@ def fail_after(rules: Rules, marks: Marks, cause: int, delay: float) -> None:
 
 
 @inline
-def _renew_streams(setting: Setting, cause: int) -> None:
+def _renew_streams(context: Context, cause: int) -> None:
     """Give what is about to fail random numbers of its own, or all copies of one state would go on alike."""
-    rules, marks, tree = setting.rules, setting.marks, setting.scratch.tree[0]
+    rules, marks, tree = context.rules, context.marks, context.scratch.tree[0]
     first, last = cause, cause + 1
     if cause >= rules.units:
         block = at(rules.block, peek(rules.timers, cause - rules.units))
         first, last, marks.core[0].shock_position = block.first, block.first + block.units, fresh_word(tree)
     for unit in range(first, last):
-        setting.scratch.picks[np.uint64(unit)] = at(marks.unit, unit).role <= SPARE
+        context.scratch.picks[np.uint64(unit)] = at(marks.unit, unit).role <= SPARE
         if at(marks.unit, unit).role <= SPARE:
             at(marks.unit, unit).position = fresh_word(tree)
 
 
 @inline
-def _standing(setting: Setting, route: Any) -> tuple[int, bool]:
+def _standing(context: Context, route: Any) -> tuple[int, bool]:
     """How many more units than usual the members have out, and whether they are calm."""
-    routes, marks = setting.routes, setting.marks
+    routes, marks = context.routes, context.marks
     out, calm = 0, True
     for member in range(route.first, route.last):
         block = at(routes.member, member).block
@@ -101,35 +101,35 @@ def _standing(setting: Setting, route: Any) -> tuple[int, bool]:
 
 
 @inline
-def _owns_outage(setting: Setting, route: Any) -> bool:
-    routes, marks = setting.routes, setting.marks
+def _owns_outage(context: Context, route: Any) -> bool:
+    routes, marks = context.routes, context.marks
     if not marks.core[0].down or route.first == route.middle or failures_needed(routes, marks, route):
         return False
-    if route.planned != ANY and all_planned(setting.rules, routes, marks, route) != (route.planned == ALL_PLANNED):
+    if route.planned != ANY and all_planned(context.rules, routes, marks, route) != (route.planned == ALL_PLANNED):
         return False
-    blocked = setting.scratch.path[0].blocked
+    blocked = context.scratch.path[0].blocked
     return (blocked == route.blocked or route.planned == ALL_PLANNED) and comes_first(routes, marks, route)
 
 
 @inline
-def _to_come(setting: Setting, route: Any) -> int:
+def _to_come(context: Context, route: Any) -> int:
     """The failures that the route still needs, with those that must first block it."""
-    needed = failures_needed(setting.routes, setting.marks, route)
-    needed += parts_to_use_up(setting.marks, route, setting.scratch.path[0].blocked) * (needed > 0)
-    if needed and route.blocked == BY_CREWS and not setting.scratch.path[0].blocked:
-        needed += max(route.crews - blockers_out(setting.routes, setting.marks, route), 0)
+    needed = failures_needed(context.routes, context.marks, route)
+    needed += parts_to_use_up(context.marks, route, context.scratch.path[0].blocked) * (needed > 0)
+    if needed and route.blocked == BY_CREWS and not context.scratch.path[0].blocked:
+        needed += max(route.crews - blockers_out(context.routes, context.marks, route), 0)
     return needed
 
 
 @outline
-def _to_stay_out(setting: Setting, route: Any) -> int:
+def _to_stay_out(context: Context, route: Any) -> int:
     """The failures that a cut which is out needs, to be out still at the end. A planned outage, or a repair from the
     start, takes no luck. So failures that take over from it are as likely a way as any."""
     never_inline()
-    rules, marks, needed = setting.rules, setting.marks, 0
-    end = marks.core[0].now + setting.scratch.tree[0].left - setting.scratch.path[0].elapsed
+    rules, marks, needed = context.rules, context.marks, 0
+    end = marks.core[0].now + context.scratch.tree[0].left - context.scratch.path[0].elapsed
     for number in range(route.first, route.middle):
-        member, staying = at(setting.routes.member, number), 0
+        member, staying = at(context.routes.member, number), 0
         facts = at(rules.block, member.block)
         for unit in range(facts.first, facts.first + facts.units):
             own = at(marks.unit, unit)
@@ -139,56 +139,56 @@ def _to_stay_out(setting: Setting, route: Any) -> int:
 
 
 @inline
-def _redraw_jobs(setting: Setting, route: Any, cause: int, out: int) -> None:
+def _redraw_jobs(context: Context, route: Any, cause: int, out: int) -> None:
     """Those that the latest transition began on the route."""
-    rules, marks, core = setting.rules, setting.marks, setting.marks.core[0]
-    stage = AFTER_A_LOSS if setting.scratch.path[0].losses else BESIDE_OTHERS if out > 1 else ALONE
+    rules, marks, core = context.rules, context.marks, context.marks.core[0]
+    stage = AFTER_A_LOSS if context.scratch.path[0].losses else BESIDE_OTHERS if out > 1 else ALONE
     first, last = core.started, core.started + 1
     if cause >= rules.units:
         first, last = at(rules.block, core.block).first, at(rules.block, core.block).first
         last += at(rules.block, core.block).units
     for unit in range(first, last):
-        if cause < rules.units or (peek(setting.scratch.picks, unit) and at(marks.unit, unit).role == IN_REPAIR):
-            redraw_job(setting, unit, _to_come(setting, route), stage, np.bool_(False))
+        if cause < rules.units or (peek(context.scratch.picks, unit) and at(marks.unit, unit).role == IN_REPAIR):
+            redraw_job(context, unit, _to_come(context, route), stage, np.bool_(False))
 
 
 @inline
-def _count_time(setting: Setting, rows: np.ndarray, wait: float, owned: bool) -> None:
-    plan, state = setting.plan, setting.marks.core[0].failed
+def _count_time(context: Context, rows: np.ndarray, wait: float, owned: bool) -> None:
+    plan, state = context.plan, context.marks.core[0].failed
     if owned:
-        count_outage(setting, rows, wait)
-    if plan.mode == LONG_RUN and state > plan.usual and (owned or plan.census) and not setting.scratch.path[0].forced:
-        rows[np.uint64(state)] += setting.scratch.path[0].weight * wait
+        count_outage(context, rows, wait)
+    if plan.mode == LONG_RUN and state > plan.usual and (owned or plan.census) and not context.scratch.path[0].forced:
+        rows[np.uint64(state)] += context.scratch.path[0].weight * wait
 
 
 @inline
-def _ends_in_quiet(setting: Setting, kind: int, number: int, out: int) -> bool:
+def _ends_in_quiet(context: Context, kind: int, number: int, out: int) -> bool:
     """Whether the mark that is due next is the last repair of the excursion, so that nothing can come of it."""
-    path, routes = setting.scratch.path[0], setting.routes
-    if kind != JOB_ENDS or out != 1 or path.echo > path.elapsed or setting.plan.usual:
+    path, routes = context.scratch.path[0], context.routes
+    if kind != JOB_ENDS or out != 1 or path.aftereffect > path.elapsed or context.plan.usual:
         return False
-    block = at(setting.rules.unit, number).block
-    ends = at(setting.marks.unit, number).role == IN_REPAIR and at(setting.marks.block, block).watched
-    ends = ends and not at(routes.source, peek(routes.source_of, number)).echo
-    return ends and setting.rules.parts_at == setting.rules.timers.size
+    block = at(context.rules.unit, number).block
+    ends = at(context.marks.unit, number).role == IN_REPAIR and at(context.marks.block, block).watched
+    ends = ends and not at(routes.source, peek(routes.source_of, number)).aftereffect
+    return ends and context.rules.parts_at == context.rules.timers.size
 
 
 @inline
-def _tilt(setting: Setting, route: Any, kind: int) -> float:
+def _tilt(context: Context, route: Any, kind: int) -> float:
     """Of the next transition. Biased coins would wear out the weight of a path that tosses many, so they fade."""
-    path = setting.scratch.path[0]
-    far = setting.plan.mode == AT_END and setting.scratch.tree[0].left - path.elapsed > route.reach
+    path = context.scratch.path[0]
+    far = context.plan.mode == AT_END and context.scratch.tree[0].left - path.elapsed > route.reach
     tilt = 1.0 if path.rises <= route.depth else _FADED / (path.rises - route.depth)
     return min(tilt, _FADED) if far and kind == SPARE_IS_CALLED else tilt
 
 
 @inline
-def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, tired: bool, due: bool) -> None:
+def _follow(context: Context, rows: np.ndarray, route: Any, root_weight: float, overlong: bool, due: bool) -> None:
     """Follow the path under way until it ends or branches. It may be ``due`` to branch at once."""
-    rules, plan, marks, core = setting.rules, setting.plan, setting.marks, setting.marks.core[0]
-    tree, path = setting.scratch.tree[0], setting.scratch.path[0]
-    out, limit = _standing(setting, route)[0], tree.work + LONGEST
-    owned, change = path.rises > 0 and _owns_outage(setting, route), int(due)
+    rules, plan, marks, core = context.rules, context.plan, context.marks, context.marks.core[0]
+    tree, path = context.scratch.tree[0], context.scratch.path[0]
+    out, limit = _standing(context, route)[0], tree.work + LONGEST
+    owned, change = path.rises > 0 and _owns_outage(context, route), int(due)
     if path.forced:
         fail_after(rules, marks, path.cause, path.delay)
     if rules.seldom:
@@ -196,34 +196,34 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
     while tree.work < limit:
         if path.elapsed >= path.quiet:
             if plan.orders:
-                count_order(setting, rows)
+                count_order(context, rows)
             return
         kind, number, wait = next_due(rules, marks)
-        last = _ends_in_quiet(setting, kind, number, out) or not wait <= tree.left - path.elapsed
+        last = _ends_in_quiet(context, kind, number, out) or not wait <= tree.left - path.elapsed
         last |= path.elapsed + wait >= path.quiet
-        needed = _to_come(setting, route) if due and not core.callers else 0
+        needed = _to_come(context, route) if due and not core.callers else 0
         if plan.mode == AT_END and rules.maintained and due and not (needed or last or core.callers or core.halted):
-            needed = _to_stay_out(setting, route)
+            needed = _to_stay_out(context, route)
         if needed:
             if plan.orders and not core.down:
-                count_order(setting, rows)
+                count_order(context, rows)
             pending = tree.pending
-            if branch(setting, needed, change, path.weight > _HEAVY * root_weight, tired, not last) and last:
-                _count_time(setting, rows, wait, False)
+            if branch(context, needed, change, path.weight > _HEAVY * root_weight, overlong, not last) and last:
+                _count_time(context, rows, wait, False)
             if tree.pending > pending + 1:
-                copy_words(marks.words, setting.scratch.saved[np.uint64(path.slot)])
+                copy_words(marks.words, context.scratch.saved[np.uint64(path.slot)])
             tree.fresh = tree.pending > pending
             return
         if path.rises:
-            _count_time(setting, rows, wait, owned)
+            _count_time(context, rows, wait, owned)
         if last:
             return
 
         cause, was_down, was_halted = cause_of(rules, marks, kind, number), core.down, core.halted
         if cause != NOBODY:
-            _renew_streams(setting, cause)
-        core.tilt, core.odds, core.ordered = _tilt(setting, route, kind), 1.0, NOBODY
-        transition(rules, setting.tables, marks, kind, number, wait)
+            _renew_streams(context, cause)
+        core.tilt, core.odds, core.ordered = _tilt(context, route, kind), 1.0, NOBODY
+        transition(rules, context.tables, marks, kind, number, wait)
         path.weight, path.elapsed, tree.work = path.weight * core.odds, path.elapsed + wait, tree.work + 1
         started = core.started != NOBODY and at(marks.block, at(rules.unit, core.started).block).watched
         paused = path.minds_pauses and core.halted != was_halted
@@ -231,18 +231,18 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
             if cause == path.cause and cause != NOBODY:
                 path.weight *= path.share
                 path.losses -= path.losses > 0 and not path.forced and path.share > 0.5  # what is common costs nothing
-                note(setting.lessons, path, path.cell)
+                note(context.pilot_sums, path, path.cell)
             elif path.forced:
                 return
-            before, (out, calm) = out, _standing(setting, route)
+            before, (out, calm) = out, _standing(context, route)
             path.cause, path.forced, due, change = NOBODY, 0, True, change * (not wait) + out - before
             if not path.rises:
                 if calm:  # the root has not ended the quiet spell
                     return
                 tree.start, tree.left, path.elapsed = tree.start + wait, tree.left - wait, 0.0
             if at(marks.block, core.block).watched:
-                path.echo = max(path.echo, path.elapsed + echo_of(setting.routes, marks))
-            path.quiet = path.echo if calm else np.inf
+                path.aftereffect = max(path.aftereffect, path.elapsed + aftereffect_of(context.routes, marks))
+            path.quiet = path.aftereffect if calm else np.inf
             lost = out < before
             if parts_to_use_up(marks, route, path.blocked) or (route.blocked >= BY_PARTS and not out):
                 lost = core.event == PART  # and not a repair, since that leaves the shelf as it is
@@ -251,60 +251,60 @@ def _follow(setting: Setting, rows: np.ndarray, route: Any, root_weight: float, 
             if out > before:
                 path.risk, path.windows = 0.0, 0
         if route.crews or route.stocked:
-            path.blocked = how_blocked(rules, setting.routes, marks, route, path.blocked)
+            path.blocked = how_blocked(rules, context.routes, marks, route, path.blocked)
         if core.ordered != NOBODY and at(marks.block, core.block).watched:
             if route.blocked == BY_PARTS + core.block:
-                redraw_delivery(setting, _to_come(setting, route), np.int64(ALONE))
+                redraw_delivery(context, _to_come(context, route), np.int64(ALONE))
             elif at(rules.block, core.block).stock <= at(rules.block, core.block).spares:  # the cut empties the shelf
-                redraw_delivery(setting, _to_come(setting, route), np.int64(AFTER_A_LOSS))
+                redraw_delivery(context, _to_come(context, route), np.int64(AFTER_A_LOSS))
         if started and not parts_to_use_up(marks, route, path.blocked):
-            _redraw_jobs(setting, route, cause, out)
-        owned = _owns_outage(setting, route)
+            _redraw_jobs(context, route, cause, out)
+        owned = _owns_outage(context, route)
         if core.down and not was_down:
             if owned:
-                count_failure(setting, rows)
+                count_failure(context, rows)
             if plan.mode <= MISSION:
                 return
 
 
 @inline
-def _follow_until_a_failure(setting: Setting, rows: np.ndarray, route: Any) -> None:
+def _follow_until_a_failure(context: Context, rows: np.ndarray, route: Any) -> None:
     """An excursion on a route of planned outages. Nothing is forced but its root."""
-    rules, marks, core = setting.rules, setting.marks, setting.marks.core[0]
-    tree, path = setting.scratch.tree[0], setting.scratch.path[0]
+    rules, marks, core = context.rules, context.marks, context.marks.core[0]
+    tree, path = context.scratch.tree[0], context.scratch.path[0]
     limit, owned = tree.work + LONGEST, False
     if path.forced:
         fail_after(rules, marks, path.cause, path.delay)
     for member in range(route.first, route.last):  # or copies of one state would have the same outages to come
-        facts = at(rules.block, at(setting.routes.member, member).block)
+        facts = at(rules.block, at(context.routes.member, member).block)
         for unit in range(facts.first, facts.first + facts.units):
             at(marks.unit, unit).position = fresh_word(tree)
     while tree.work < limit:
         kind, number, wait = next_due(rules, marks)
-        _count_time(setting, rows, wait, owned)
+        _count_time(context, rows, wait, owned)
         cause, was_down = cause_of(rules, marks, kind, number), core.down
         if not wait <= tree.left - path.elapsed or (not path.rises and cause != path.cause):
             return
-        transition(rules, setting.tables, marks, kind, number, wait)
+        transition(rules, context.tables, marks, kind, number, wait)
         if cause != NOBODY and at(marks.block, core.block).watched and path.rises:
             return
         path.elapsed, path.rises, tree.work = path.elapsed + wait, 1, tree.work + 1
-        path.forced, owned = 0, _owns_outage(setting, route)
+        path.forced, owned = 0, _owns_outage(context, route)
         if core.down and not was_down:
             if owned:
-                count_failure(setting, rows)
-            if setting.plan.mode <= MISSION:
+                count_failure(context, rows)
+            if context.plan.mode <= MISSION:
                 return
 
 
 @outline
-def excursion(setting: Setting, rows: np.ndarray, at_start: bool) -> None:
+def excursion(context: Context, rows: np.ndarray, at_start: bool) -> None:
     """Grow the tree of the path under way. Its next transition is the root, unless it has units out ``at_start``."""
     never_inline()
-    routes, marks, scratch = setting.routes, setting.marks, setting.scratch
+    routes, marks, scratch = context.routes, context.marks, context.scratch
     tree, path = scratch.tree[0], scratch.path[0]
     route, begun, weight = at(routes.route, tree.route), tree.work, path.weight
-    path.elapsed = path.echo = path.risk = path.window = 0.0
+    path.elapsed = path.aftereffect = path.risk = path.window = 0.0
     path.quiet, path.share, path.cell, path.order = np.inf, 1.0, -1, tree.order
     path.slot = path.windows = path.blocked = path.losses = path.exploring = tree.pending = 0
     path.rises = at_start
@@ -313,16 +313,16 @@ def excursion(setting: Setting, rows: np.ndarray, at_start: bool) -> None:
         block, tilts = at(marks.block, number), at(routes.block, number)
         block.watched, block.hiding, block.spoiling = 1, tilts.hiding, tilts.spoiling
     if route.planned == ALL_PLANNED:
-        _follow_until_a_failure(setting, rows, route)
+        _follow_until_a_failure(context, rows, route)
         return
     if at_start:
-        path.blocked = how_blocked(setting.rules, routes, marks, route, np.int64(FREE))
-        for unit in range(setting.rules.units):
-            if at(marks.unit, unit).role == IN_REPAIR and at(marks.block, at(setting.rules.unit, unit).block).watched:
-                redraw_job(setting, unit, _to_come(setting, route), np.int64(BESIDE_OTHERS), np.bool_(True))
+        path.blocked = how_blocked(context.rules, routes, marks, route, np.int64(FREE))
+        for unit in range(context.rules.units):
+            if at(marks.unit, unit).role == IN_REPAIR and at(marks.block, at(context.rules.unit, unit).block).watched:
+                redraw_job(context, unit, _to_come(context, route), np.int64(BESIDE_OTHERS), np.bool_(True))
     while True:
         tree.fresh = 0
-        _follow(setting, rows, route, weight, tree.work > begun + _TIRING, at_start)
+        _follow(context, rows, route, weight, tree.work > begun + _OVERLONG, at_start)
         at_start = False
         if not tree.pending or tree.work > begun + LONGEST:
             return

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.general.marks import at, schedule
 from mmp_kernels.rare.hazard import Hazards, rate_at, total_at
 from mmp_kernels.sampling.draws import Tables, draw
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
+from mmp_kernels.scalar.marks import at, schedule
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type

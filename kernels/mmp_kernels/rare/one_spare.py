@@ -6,31 +6,31 @@ repairs another is drawn from a stratum, and one failure is forced within that. 
 
 import numpy as np
 
-from mmp_kernels.general.marks import age_of, at, first_due
-from mmp_kernels.general.rules import RUNNING
 from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH, chance_of, choose, fresh_word, uniform
+from mmp_kernels.rare.context import Context
 from mmp_kernels.rare.counts import count_failure
 from mmp_kernels.rare.hazard import rate_at, rough_delay, rough_gain, rough_rate
 from mmp_kernels.rare.repairs import ALONE, STAGES
 from mmp_kernels.rare.roots import Plain, add_excursion, open_excursion
-from mmp_kernels.rare.setting import Setting
 from mmp_kernels.rare.sums import LONG_RUN, REST
 from mmp_kernels.sampling.draws import quantile
+from mmp_kernels.scalar.marks import age_of, at, first_due
+from mmp_kernels.scalar.rules import RUNNING
 from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import peek
 
 
 @inline
-def force_last_failure(setting: Setting, plain: Plain, sums: np.ndarray) -> None:
+def force_last_failure(context: Context, plain: Plain, sums: np.ndarray) -> None:
     """Count the chance that the system fails in the repair that begins now, and the down time that follows."""
-    rules, policy, hazards, marks = setting.rules, setting.policy, setting.hazards, plain.marks
-    tree, path, row = setting.scratch.tree[0], setting.scratch.path[0], STAGES + ALONE
+    rules, policy, hazards, marks = context.rules, context.policy, context.hazards, plain.marks
+    tree, path, row = context.scratch.tree[0], context.scratch.path[0], STAGES + ALONE
     tree.position, tree.work = fresh_word(plain.progress[0]), tree.work + 2 + rules.units / 4
-    open_excursion(setting, plain)
+    open_excursion(context, plain)
     stratum = choose(policy.repairs, row, uniform(tree))
     width, upper = peek(policy.strata, (stratum, WIDTH)), int(peek(policy.strata, (stratum, UPPER)))
     tail = peek(policy.strata, (stratum, LEAST)) + uniform(tree) * width
-    repair = quantile(setting.tables, rules.unit[0].repair, upper, tail)
+    repair = quantile(context.tables, rules.unit[0].repair, upper, tail)
     window, risks, age = min(repair, tree.left), 0.0, 0.0
     for unit in range(rules.units):
         if at(marks.unit, unit).role == RUNNING:
@@ -43,8 +43,8 @@ def force_last_failure(setting: Setting, plain: Plain, sums: np.ndarray) -> None
     if risks > 0 and delay < first_due(marks.lives, marks)[1] - marks.core[0].age:
         path.weight = risks * rate_at(hazards, 0, age + delay) / rough_rate(hazards, 0, age + delay)
         path.weight, path.elapsed = path.weight * width / chance_of(policy.repairs, row, stratum), delay
-        count_failure(setting, sums[REST:])
-        if setting.plan.mode == LONG_RUN:
+        count_failure(context, sums[REST:])
+        if context.plan.mode == LONG_RUN:
             tree.down = path.weight * (repair - delay)
             sums[REST + 2] += tree.down
-        add_excursion(setting, plain, sums, tree.start)
+        add_excursion(context, plain, sums, tree.start)

@@ -7,9 +7,9 @@ flows between orders. An order's number is the rank of the units that follow uni
 
 import numpy as np
 
-from mmp_kernels.general.marks import NOBODY, Marks
-from mmp_kernels.general.rules import IN_REPAIR, RUNNING, Rules
-from mmp_kernels.general.units import queue_of
+from mmp_kernels.scalar.marks import NOBODY, Marks
+from mmp_kernels.scalar.rules import IN_REPAIR, RUNNING, Rules
+from mmp_kernels.scalar.units import queue_of
 from mmp_kernels.tools.jit import inline, never_inline, outline
 
 MOST_UNITS = 6

@@ -8,17 +8,14 @@ systems that do not regenerate, with one kind of excursion for each minimal cut 
 import numpy as np
 
 from mmp_kernels import tally
-from mmp_kernels.general.marks import NOBODY, Marks, at
-from mmp_kernels.general.rules import Rules
-from mmp_kernels.general.transition import FAILURE, REPAIRED, REPLACEMENT, next_due, start
-from mmp_kernels.general.units import draw_from
 from mmp_kernels.rare.choices import fresh_word
-from mmp_kernels.rare.counts import book, book_plain_time
+from mmp_kernels.rare.context import Context, Plan, Scratch
+from mmp_kernels.rare.counts import add_plain_time, add_reward
 from mmp_kernels.rare.excursions import LONGEST, transition
 from mmp_kernels.rare.hazard import Hazards
 from mmp_kernels.rare.one_spare import force_last_failure
 from mmp_kernels.rare.orders import line_up, order_of
-from mmp_kernels.rare.policy import AFTER_RENEWAL, AT_START, BEFORE_END, EVEN, Lessons, Policy
+from mmp_kernels.rare.policy import AFTER_RENEWAL, AT_START, BEFORE_END, EVEN, PilotSums, Policy
 from mmp_kernels.rare.roots import (
     Plain,
     first_point,
@@ -28,8 +25,7 @@ from mmp_kernels.rare.roots import (
     set_date,
     set_outage_dates,
 )
-from mmp_kernels.rare.routes import Routes, echo_of
-from mmp_kernels.rare.setting import Plan, Scratch, Setting
+from mmp_kernels.rare.routes import Routes, aftereffect_of
 from mmp_kernels.rare.sums import (
     ALIVE,
     AT_END,
@@ -51,6 +47,10 @@ from mmp_kernels.rare.sums import (
 )
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, STREAMS, moved
+from mmp_kernels.scalar.marks import NOBODY, Marks, at
+from mmp_kernels.scalar.rules import Rules
+from mmp_kernels.scalar.transition import FAILURE, REPAIRED, REPLACEMENT, next_due, start
+from mmp_kernels.scalar.units import draw_from
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline, kernel
 from mmp_kernels.tools.lanes import peek
@@ -58,38 +58,38 @@ from mmp_kernels.tools.references import by_reference
 
 
 @inline
-def _begin(setting: Setting, plain: Plain) -> None:
-    rules, routes, plan, marks = setting.rules, setting.routes, setting.plan, plain.marks
-    tree, progress = setting.scratch.tree[0], plain.progress[0]
+def _begin(context: Context, plain: Plain) -> None:
+    rules, routes, plan, marks = context.rules, context.routes, context.plan, plain.marks
+    tree, progress = context.scratch.tree[0], plain.progress[0]
     path = progress.first + progress.done
-    start(rules, setting.tables, marks, path)
+    start(rules, context.tables, marks, path)
     if plan.orders:
         line_up(rules, marks, (path + path // GROUPS) % plan.orders)
         tree.order = order_of(rules, marks)
     progress.position = moved(moved(rules.key, path * NEXT_PATH), (STREAMS - 4) * NEXT_STREAM)
     progress.now = progress.score = 0.0
     progress.begun = 1
-    shock = draw_from(setting.tables, plan.shock, fresh_word(progress)) if plan.shock >= 0 else np.inf
+    shock = draw_from(context.tables, plan.shock, fresh_word(progress)) if plan.shock >= 0 else np.inf
     tree.horizon = min(shock, plan.settled)
     for block in range(rules.block.size):
-        plain.echoes[block] = 0.0
+        plain.aftereffects[block] = 0.0
         plain.was_down[block] = 1 - at(marks.node, block).up
     for source in range(routes.source.size):
         for way, date in ((EVEN, plan.watched), (BEFORE_END, plan.end), (AFTER_RENEWAL, 0.0)):
-            if peek(setting.policy.rates, (source, way)):
-                set_date(setting, plain, source, way, date)
-    set_outage_dates(setting, plain, 0, routes.source.size)
+            if peek(context.policy.rates, (source, way)):
+                set_date(context, plain, source, way, date)
+    set_outage_dates(context, plain, 0, routes.source.size)
     work = 2 + 1.5 * rules.units + routes.source.size
     tree.work, progress.plain_work = tree.work + work, progress.plain_work + work
     sums = plain.sums[np.uint64(path & (GROUPS - 1)), np.uint64(tree.order)]
     for source in range(0 if plan.watched or not rules.maintained else routes.source.size):
-        root_plain(setting, plain, sums, source, np.int64(AT_START), np.int64(NOBODY), 0.0)
+        root_plain(context, plain, sums, source, np.int64(AT_START), np.int64(NOBODY), 0.0)
 
 
 @inline
-def _count_time(setting: Setting, plain: Plain, sums: np.ndarray, wait: float) -> None:
+def _count_time(context: Context, plain: Plain, sums: np.ndarray, wait: float) -> None:
     """The plain path's own time, from now on."""
-    plan, now, core = setting.plan, plain.progress[0].now, plain.marks.core[0]
+    plan, now, core = context.plan, plain.progress[0].now, plain.marks.core[0]
     since, until = max(now, plan.settled), min(now + wait, plan.end)
     later = max(until - since, 0.0)
     sums[LATER_ALIVE] += later
@@ -97,7 +97,7 @@ def _count_time(setting: Setting, plain: Plain, sums: np.ndarray, wait: float) -
         sums[PLAIN_DOWN] += until - now if plan.mode == OVER_TIME else later
         sums[PLAIN_FAILURES] += plan.mode == AT_END and now + wait > plan.end
     if plan.mode == FROM_NEW:
-        early = max(min(now + wait, setting.scratch.tree[0].horizon) - now, 0.0)
+        early = max(min(now + wait, context.scratch.tree[0].horizon) - now, 0.0)
         sums[ALIVE] += early
         sums[IDLE] += 0.0 if core.failed else early
         sums[LATER_IDLE] += 0.0 if core.failed else later
@@ -106,79 +106,83 @@ def _count_time(setting: Setting, plain: Plain, sums: np.ndarray, wait: float) -
     elif plan.mode == LONG_RUN and later:
         if core.failed < plan.usual or not (plan.census or core.down):
             sums[np.uint64(REST + core.failed)] += later
-        if plan.books and core.failed:
-            book_plain_time(plan, plain.marks, sums, later)
+        if plan.rewards and core.failed:
+            add_plain_time(plan, plain.marks, sums, later)
 
 
 @inline
-def _take_note(setting: Setting, plain: Plain, was_halted: int) -> None:
+def _take_note(context: Context, plain: Plain, was_halted: int) -> None:
     """Of the transition that the plain path has just made."""
-    routes, core, now = setting.routes, plain.marks.core[0], plain.progress[0].now
-    if echo_of(routes, plain.marks):
-        plain.echoes[np.uint64(core.block)] = max(peek(plain.echoes, core.block), now + echo_of(routes, plain.marks))
-    if setting.plan.orders and not core.failed:
-        setting.scratch.tree[0].order = order_of(setting.rules, plain.marks)
-    if not setting.rules.maintained:
+    routes, core, now = context.routes, plain.marks.core[0], plain.progress[0].now
+    if aftereffect_of(routes, plain.marks):
+        plain.aftereffects[np.uint64(core.block)] = max(
+            peek(plain.aftereffects, core.block), now + aftereffect_of(routes, plain.marks)
+        )
+    if context.plan.orders and not core.failed:
+        context.scratch.tree[0].order = order_of(context.rules, plain.marks)
+    if not context.rules.maintained:
         return
     first, last = at(routes.block, core.block).sources, at(routes.block, core.block).sources_end
     if was_halted and not core.halted:  # a pause puts off the replacements by age
         first, last = 0, routes.source.size
-    set_outage_dates(setting, plain, first, last)
+    set_outage_dates(context, plain, first, last)
     if core.event == REPLACEMENT or core.event == FAILURE:
         source = peek(routes.source_of, core.unit)
-        if peek(setting.policy.rates, (source, AFTER_RENEWAL)):
-            set_date(setting, plain, source, np.int64(AFTER_RENEWAL), now)
+        if peek(context.policy.rates, (source, AFTER_RENEWAL)):
+            set_date(context, plain, source, np.int64(AFTER_RENEWAL), now)
 
 
 @inline
-def _step(setting: Setting, plain: Plain, sums: np.ndarray, kind: int, number: int, wait: float) -> None:
-    rules, plan, marks, progress = setting.rules, setting.plan, plain.marks, plain.progress[0]
+def _step(context: Context, plain: Plain, sums: np.ndarray, kind: int, number: int, wait: float) -> None:
+    rules, plan, marks, progress = context.rules, context.plan, plain.marks, plain.progress[0]
     core = marks.core[0]
     was_down, was_halted, cost = core.down, core.halted, core.cost
-    transition(rules, setting.tables, marks, kind, number, wait)
+    transition(rules, context.tables, marks, kind, number, wait)
     progress.now += wait
-    _take_note(setting, plain, was_halted)
+    _take_note(context, plain, was_halted)
     if core.down > was_down and plan.mode != AT_END and (progress.now > plan.settled or not plan.watched):
         sums[PLAIN_FAILURES] += 1
     pool = at(rules.block, core.block).pool
     down, jobs = 1 - at(marks.node, core.block).up, at(marks.pool, pool).jobs
     if plan.mode == LONG_RUN and progress.now > plan.settled:
         sums[STEPS] += core.event == REPAIRED and not was_down
-        if plan.books:
-            book(plan, sums, pool, tally.JOBS, jobs)
-            book(plan, sums, core.block, tally.FALLS, down > peek(plain.was_down, core.block) and core.down <= was_down)
+        if plan.rewards:
+            add_reward(plan, sums, pool, tally.JOBS, jobs)
+            add_reward(
+                plan, sums, core.block, tally.FALLS, down > peek(plain.was_down, core.block) and core.down <= was_down
+            )
             sums[sums.size - 2 + tally.COST] += core.cost - cost
     plain.was_down[np.uint64(core.block)], at(marks.pool, pool).jobs = down, 0
 
 
 @inline
-def _follow(setting: Setting, plain: Plain, budget: int) -> int:
-    plan, tree, progress, core = setting.plan, setting.scratch.tree[0], plain.progress[0], plain.marks.core[0]
+def _follow(context: Context, plain: Plain, budget: int) -> int:
+    plan, tree, progress, core = context.plan, context.scratch.tree[0], plain.progress[0], plain.marks.core[0]
     tree.work = 0.0
     while progress.done < progress.size and tree.work < budget:
         if not progress.begun:
-            _begin(setting, plain)
+            _begin(context, plain)
         sums = plain.sums[np.uint64((progress.first + progress.done) & (GROUPS - 1)), np.uint64(tree.order)]
-        kind, number, wait = next_due(setting.rules, plain.marks)
+        kind, number, wait = next_due(context.rules, plain.marks)
         point, time = first_point(plain)
         if time < min(progress.now + wait, plan.end):
-            root_forced(setting, plain, sums, point, time)
+            root_forced(context, plain, sums, point, time)
             continue
         over = not progress.now + wait <= plan.end
         if plan.one_spare:
             if core.failed == 1 and not core.callers and progress.now >= plan.watched:
-                force_last_failure(setting, plain, sums)
+                force_last_failure(context, plain, sums)
         elif plan.watched <= progress.now + wait and not over:
-            root_at_event(setting, plain, sums, kind, number, wait)
-        _count_time(setting, plain, sums, wait)
+            root_at_event(context, plain, sums, kind, number, wait)
+        _count_time(context, plain, sums, wait)
         if not over:
-            _step(setting, plain, sums, kind, number, wait)
+            _step(context, plain, sums, kind, number, wait)
         tree.work, progress.plain_work = tree.work + 1, progress.plain_work + 1
         if over or (plan.mode <= MISSION and core.down):
             sums[PATHS] += 1
             add_powers(plain.moments, progress.score)
             progress.done, progress.begun = progress.done + 1, 0
-    progress.astray = tree.work > LONGEST
+    progress.never_quiet = tree.work > LONGEST
     return int(tree.work)
 
 
@@ -189,7 +193,7 @@ def run_paths(
     hazards: Hazards,
     routes: Routes,
     policy: Policy,
-    lessons: Lessons,
+    pilot_sums: PilotSums,
     plan: Plan,
     scratch: Scratch,
     marks: Marks,
@@ -197,15 +201,15 @@ def run_paths(
     budget: int,
 ) -> int:
     """Follow paths for about ``budget`` transitions' worth of work, and return the work done."""
-    setting = Setting(
+    context = Context(
         by_reference(rules),
         by_reference(tables),
         by_reference(hazards),
         by_reference(routes),
         by_reference(policy),
-        by_reference(lessons),
+        by_reference(pilot_sums),
         by_reference(plan),
         by_reference(scratch),
         by_reference(marks),
     )
-    return _follow(by_reference(setting), by_reference(plain), budget)
+    return _follow(by_reference(context), by_reference(plain), budget)

@@ -21,8 +21,8 @@ SHORTEST, LONGEST = range(2)
 """Columns of ``Policy.lags``."""
 WORTH, TRUST = range(2)
 """Columns of ``Policy.cells``: the branches that one unit of flux deserves, and the share that goes by this."""
-CREDIT, CREDIT_SQUARED, FLUX, VISITS, LESSONS = range(5)
-"""Columns of ``Lessons.sums``, and how many they are. The flux of a member is how often its route was quiet, and that
+CREDIT, CREDIT_SQUARED, FLUX, VISITS, PILOT_COLUMNS = range(5)
+"""Columns of ``PilotSums.sums``, and how many they are. The flux of a member is how often its route was quiet, and that
 of a way how often its source was ageing."""
 _PROBES = 8
 
@@ -44,7 +44,7 @@ class Policy(NamedTuple):
     member_place: int
 
 
-class Lessons(NamedTuple):
+class PilotSums(NamedTuple):
     """Outside a pilot run, these have no entries."""
 
     log: np.ndarray
@@ -57,22 +57,22 @@ def mixed(key: int, part: int) -> int:
 
 
 @inline
-def count_visit(lessons: Lessons, place: int, flux: float) -> None:
-    if lessons.log.size:
-        lessons.sums[np.uint64(place), FLUX] += flux
-        lessons.sums[np.uint64(place), VISITS] += 1
+def count_visit(pilot_sums: PilotSums, place: int, flux: float) -> None:
+    if pilot_sums.log.size:
+        pilot_sums.sums[np.uint64(place), FLUX] += flux
+        pilot_sums.sums[np.uint64(place), VISITS] += 1
 
 
 @outline
-def find_cell(policy: Policy, lessons: Lessons, key: int, flux: float) -> int:
+def find_cell(policy: Policy, pilot_sums: PilotSums, key: int, flux: float) -> int:
     """The cell with this key, or -1. A pilot run makes it if need be, and counts the visit."""
     never_inline()
     for probe in range(_PROBES):
         cell = ((key >> 8) + probe) & (policy.keys.size - 1)
-        if lessons.log.size and not peek(policy.keys, cell):
+        if pilot_sums.log.size and not peek(policy.keys, cell):
             policy.keys[np.uint64(cell)] = key
         if peek(policy.keys, cell) == key:
-            count_visit(lessons, cell, flux)
+            count_visit(pilot_sums, cell, flux)
             return cell
         if not peek(policy.keys, cell):
             break
@@ -80,19 +80,19 @@ def find_cell(policy: Policy, lessons: Lessons, key: int, flux: float) -> int:
 
 
 @inline
-def note(lessons: Lessons, path: Any, place: int) -> None:
+def note(pilot_sums: PilotSums, path: Any, place: int) -> None:
     """Log a choice. Those beyond the log's size go without credit, which only the tuning feels."""
-    if path.logged < lessons.log.size and place >= 0:
-        lessons.log[np.uint64(path.logged)] = place
+    if path.logged < pilot_sums.log.size and place >= 0:
+        pilot_sums.log[np.uint64(path.logged)] = place
         path.logged += 1
 
 
 @inline
-def credit(lessons: Lessons, path: Any, score: float) -> None:
+def credit(pilot_sums: PilotSums, path: Any, score: float) -> None:
     for entry in range(path.logged):
-        place = np.uint64(peek(lessons.log, entry))
-        lessons.sums[place, CREDIT] += score
-        lessons.sums[place, CREDIT_SQUARED] += score * score
+        place = np.uint64(peek(pilot_sums.log, entry))
+        pilot_sums.sums[place, CREDIT] += score
+        pilot_sums.sums[place, CREDIT_SQUARED] += score * score
 
 
 @inline

@@ -6,15 +6,15 @@ last the choice to outlast the next date that matters: a planned outage on the r
 
 import numpy as np
 
-from mmp_kernels.general.marks import at, make_room, schedule, set_timer
 from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH, chance_of, choose, uniform
+from mmp_kernels.rare.context import Context
 from mmp_kernels.rare.policy import note
 from mmp_kernels.rare.routes import time_to_outage
-from mmp_kernels.rare.setting import Setting
 from mmp_kernels.rare.sums import AT_END
 from mmp_kernels.sampling.ages import end_of_life
 from mmp_kernels.sampling.draws import quantile
 from mmp_kernels.sampling.streams import position_of
+from mmp_kernels.scalar.marks import at, make_room, schedule, set_timer
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import only_if, peek
 
@@ -26,22 +26,22 @@ ALONE, BESIDE_OTHERS, AFTER_A_LOSS, STAGES = range(4)
 
 
 @inline
-def _time_to_date(setting: Setting) -> float:
-    routes, tree = setting.routes, setting.scratch.tree[0]
+def _time_to_date(context: Context) -> float:
+    routes, tree = context.routes, context.scratch.tree[0]
     route = at(routes.route, tree.route)
-    wait = tree.left - setting.scratch.path[0].elapsed if setting.plan.mode == AT_END else np.inf
-    for member in range(route.first, route.last if setting.rules.maintained else 0):
+    wait = tree.left - context.scratch.path[0].elapsed if context.plan.mode == AT_END else np.inf
+    for member in range(route.first, route.last if context.rules.maintained else 0):
         block = at(routes.block, at(routes.member, member).block)
         for source in range(block.sources, block.sources_end):
             if at(routes.source, source).planned:
-                wait = min(wait, time_to_outage(setting.rules, routes, setting.marks, at(routes.source, source)))
+                wait = min(wait, time_to_outage(context.rules, routes, context.marks, at(routes.source, source)))
     return wait
 
 
 @inline
-def _first_to_last(setting: Setting, job: int, time: float) -> int:
+def _first_to_last(context: Context, job: int, time: float) -> int:
     """The first stratum in which a job may take this long; or 0 if there is none."""
-    lengths = setting.policy.lengths
+    lengths = context.policy.lengths
     first, size = 0, lengths.shape[1]
     while size > 1:
         half = size >> 1
@@ -51,13 +51,13 @@ def _first_to_last(setting: Setting, job: int, time: float) -> int:
 
 
 @outline
-def _draw_tail(setting: Setting, job: int, needed: int, stage: int, spent: float) -> tuple[int, float]:
+def _draw_tail(context: Context, job: int, needed: int, stage: int, spent: float) -> tuple[int, float]:
     """Whether of the upper tail, and the tail probability; for a job that begins after the time ``spent``."""
     never_inline()
-    policy, tree, path = setting.policy, setting.scratch.tree[0], setting.scratch.path[0]
+    policy, tree, path = context.policy, context.scratch.tree[0], context.scratch.path[0]
     row, lasting, first = (job * policy.needs + min(needed, policy.needs - 1)) * STAGES + stage, len(policy.strata), 0
     if chance_of(policy.repairs, row, lasting) > 0:
-        first = _first_to_last(setting, job, _time_to_date(setting) - spent)
+        first = _first_to_last(context, job, _time_to_date(context) - spent)
     option = stratum = choose(policy.repairs, row, uniform(tree))
     if option == lasting:
         stratum, beyond = first, uniform(tree) * peek(policy.beyond, first)
@@ -66,39 +66,39 @@ def _draw_tail(setting: Setting, job: int, needed: int, stage: int, spent: float
     width = peek(policy.strata, (stratum, WIDTH))
     density = chance_of(policy.repairs, row, stratum) / width
     path.weight /= density + (stratum >= first) * chance_of(policy.repairs, row, lasting) / peek(policy.beyond, first)
-    note(setting.lessons, path, policy.repair_place + row * (lasting + 1) + option)
+    note(context.pilot_sums, path, policy.repair_place + row * (lasting + 1) + option)
     return int(peek(policy.strata, (stratum, UPPER))), peek(policy.strata, (stratum, LEAST)) + uniform(tree) * width
 
 
 @outline
-def redraw_job(setting: Setting, unit: int, needed: int, stage: int, under_way: bool) -> None:
+def redraw_job(context: Context, unit: int, needed: int, stage: int, under_way: bool) -> None:
     """Draw anew the job that a unit has just begun, or had ``under_way`` at the start, and weigh the path for it."""
     never_inline()
-    rules, marks, facts = setting.rules, setting.marks, at(setting.rules.unit, unit)
-    own, job = at(marks.unit, unit), at(setting.routes.source, peek(setting.routes.source_of, unit)).job
+    rules, marks, facts = context.rules, context.marks, at(context.rules.unit, unit)
+    own, job = at(marks.unit, unit), at(context.routes.source, peek(context.routes.source_of, unit)).job
     law, time = facts.duration if own.planned else facts.repair, 0.0
     if facts.delay >= 0 and not under_way:
-        upper, tail = _draw_tail(setting, job + TRAVEL, needed, stage, 0.0)
-        time = quantile(setting.tables, facts.delay, upper, tail)
+        upper, tail = _draw_tail(context, job + TRAVEL, needed, stage, 0.0)
+        time = quantile(context.tables, facts.delay, upper, tail)
     if under_way and facts.start_age > 0:
-        upper, tail = _draw_tail(setting, job + UNDER_WAY, needed, stage, 0.0)
+        upper, tail = _draw_tail(context, job + UNDER_WAY, needed, stage, 0.0)
         position = position_of(int((tail if upper else 1 - tail) * 2.0**52) << 12)
         time = end_of_life(rules.ages, facts.repair_ages, facts.start_age, position) - facts.start_age
     elif law >= 0:  # a replacement may take no time, once its part has come
-        upper, tail = _draw_tail(setting, job + (REPLACEMENT if own.planned else REPAIR), needed, stage, time)
-        time += quantile(setting.tables, law, upper, tail)
+        upper, tail = _draw_tail(context, job + (REPLACEMENT if own.planned else REPAIR), needed, stage, time)
+        time += quantile(context.tables, law, upper, tail)
     make_room(marks, time)
     own.due = marks.core[0].now + time
     schedule(marks.repairs, unit, own.due, 1)
 
 
 @outline
-def redraw_delivery(setting: Setting, needed: int, stage: int) -> None:
+def redraw_delivery(context: Context, needed: int, stage: int) -> None:
     """Likewise the lead time of the part that has just been ordered."""
     never_inline()
-    routes, core = setting.routes, setting.marks.core[0]
+    routes, core = context.routes, context.marks.core[0]
     job = at(routes.source, at(routes.block, core.block).sources).job + DELIVERY
-    upper, tail = _draw_tail(setting, job, needed, stage, 0.0)
-    time = quantile(setting.tables, at(setting.rules.block, core.block).lead_time, upper, tail)
-    make_room(setting.marks, time)
-    set_timer(setting.marks, core.ordered, core.now + time)
+    upper, tail = _draw_tail(context, job, needed, stage, 0.0)
+    time = quantile(context.tables, at(context.rules.block, core.block).lead_time, upper, tail)
+    make_room(context.marks, time)
+    set_timer(context.marks, core.ordered, core.now + time)

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.general.marks import NOBODY, Marks, at, schedule
-from mmp_kernels.general.transition import JOB_ENDS, LIFE_ENDS, SPARE_IS_CALLED
 from mmp_kernels.rare.branching import copy_words, pick_cause
 from mmp_kernels.rare.choices import fresh_word, uniform
+from mmp_kernels.rare.context import Context
 from mmp_kernels.rare.excursions import cause_of, excursion
 from mmp_kernels.rare.hazard import rate_at, rough_rate
 from mmp_kernels.rare.policy import (
@@ -32,13 +31,14 @@ from mmp_kernels.rare.policy import (
     share_within,
 )
 from mmp_kernels.rare.routes import ALL_PLANNED, ageing, is_calm, time_to_outage
-from mmp_kernels.rare.setting import Setting
 from mmp_kernels.rare.sums import DOWN, FAILURES, HALF_FAILURES, LONG_RUN, LOST, REST, SQUARES
+from mmp_kernels.scalar.marks import NOBODY, Marks, at, schedule
+from mmp_kernels.scalar.transition import JOB_ENDS, LIFE_ENDS, SPARE_IS_CALLED
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
 
-PROGRESS = record_type("now score plain_work", "first size done begun position astray")
+PROGRESS = record_type("now score plain_work", "first size done begun position never_quiet")
 """Of the plain paths of a chunk. The one under way is at the time ``now``, and its excursions have a ``score``."""
 GRID = record_type("date passed due", "position")
 """Of one source and one of the ways that force: its ``date``, the cumulative rate at the next point, and its time. It
@@ -55,17 +55,17 @@ class Plain(NamedTuple):
     progress: np.ndarray
     grids: np.ndarray  # at ``GRIDS * source + way``
     queue: np.ndarray  # a tree of their times: see ``schedule``
-    echoes: np.ndarray  # by block, when they end
+    aftereffects: np.ndarray  # by block, when they end
     was_down: np.ndarray  # by block, before the latest transition
     sums: np.ndarray  # [group, order, row]
     moments: np.ndarray
 
 
 @outline
-def _move_on(setting: Setting, plain: Plain, number: int) -> None:
+def _move_on(context: Context, plain: Plain, number: int) -> None:
     """To a grid's next point."""
     never_inline()
-    policy, grid, source, way = setting.policy, at(plain.grids, number), number // GRIDS, number % GRIDS
+    policy, grid, source, way = context.policy, at(plain.grids, number), number // GRIDS, number % GRIDS
     grid.passed += 1
     share = grid.passed / peek(policy.rates, (source, way))
     if way == EVEN:
@@ -81,28 +81,28 @@ def _move_on(setting: Setting, plain: Plain, number: int) -> None:
 
 
 @outline
-def set_date(setting: Setting, plain: Plain, source: int, way: int, date: float) -> None:
+def set_date(context: Context, plain: Plain, source: int, way: int, date: float) -> None:
     """Lay a grid anew, from now on."""
     never_inline()
-    policy, progress, grid = setting.policy, plain.progress[0], at(plain.grids, GRIDS * source + way)
-    now, rate, share = max(progress.now, setting.plan.watched), peek(policy.rates, (source, way)), 0.0
+    policy, progress, grid = context.policy, plain.progress[0], at(plain.grids, GRIDS * source + way)
+    now, rate, share = max(progress.now, context.plan.watched), peek(policy.rates, (source, way)), 0.0
     if way == AFTER_RENEWAL:
         share = share_within(policy, source, way, now - date)
     elif way != EVEN:
         share = 1 - share_within(policy, source, way, date - now) if date < np.inf else 1.0
     grid.position = fresh_word(progress)
     grid.date, grid.passed = date, share * rate - uniform(grid)
-    _move_on(setting, plain, GRIDS * source + way)
+    _move_on(context, plain, GRIDS * source + way)
 
 
 @inline
-def set_outage_dates(setting: Setting, plain: Plain, first: int, last: int) -> None:
+def set_outage_dates(context: Context, plain: Plain, first: int, last: int) -> None:
     """For the sources from ``first`` up to ``last``."""
     for source in range(first, last):
-        own = at(setting.routes.source, source)
+        own = at(context.routes.source, source)
         if own.planned:
-            date = plain.progress[0].now + time_to_outage(setting.rules, setting.routes, plain.marks, own)
-            set_date(setting, plain, source, np.int64(BEFORE_OUTAGE), date)
+            date = plain.progress[0].now + time_to_outage(context.rules, context.routes, plain.marks, own)
+            set_date(context, plain, source, np.int64(BEFORE_OUTAGE), date)
 
 
 @inline
@@ -112,33 +112,33 @@ def first_point(plain: Plain) -> tuple[int, float]:
 
 
 @inline
-def _rate(setting: Setting, plain: Plain, source: int, way: int, time: float) -> float:
-    rate, date = peek(setting.policy.rates, (source, way)), at(plain.grids, GRIDS * source + way).date
+def _rate(context: Context, plain: Plain, source: int, way: int, time: float) -> float:
+    rate, date = peek(context.policy.rates, (source, way)), at(plain.grids, GRIDS * source + way).date
     if not rate:
         return 0.0
-    return rate * lag_density(setting.policy, source, way, time - date if way == AFTER_RENEWAL else date - time)
+    return rate * lag_density(context.policy, source, way, time - date if way == AFTER_RENEWAL else date - time)
 
 
 @inline
-def _offered(setting: Setting, plain: Plain, route: Any, way: int, time: float) -> float:
+def _offered(context: Context, plain: Plain, route: Any, way: int, time: float) -> float:
     """The rate at which all of a route's members together begin excursions on it, in one way."""
-    routes, total = setting.routes, 0.0
+    routes, total = context.routes, 0.0
     for number in range(route.first, route.last):
         member = at(routes.member, number)
         for source in range(at(routes.block, member.block).sources, at(routes.block, member.block).sources_end):
             if way == AT_START:
-                total += member.chance * peek(setting.policy.rates, (source, way))
+                total += member.chance * peek(context.policy.rates, (source, way))
             else:
-                total += member.chance * _rate(setting, plain, source, way, time)
+                total += member.chance * _rate(context, plain, source, way, time)
     return total
 
 
 @inline
-def _pick_member(setting: Setting, source: int) -> int:
-    routes = setting.routes
+def _pick_member(context: Context, source: int) -> int:
+    routes = context.routes
     block = at(routes.block, at(routes.source, source).block)
     first, size = block.entries, block.entries_end - block.entries
-    u = uniform(setting.scratch.tree[0]) if size > 1 else 0.0
+    u = uniform(context.scratch.tree[0]) if size > 1 else 0.0
     while size > 1:
         half = size >> 1
         first += half * (at(routes.member, peek(routes.entries, first + half)).below <= u)
@@ -147,11 +147,11 @@ def _pick_member(setting: Setting, source: int) -> int:
 
 
 @inline
-def _any_source(setting: Setting, route: Any) -> tuple[int, int]:
+def _any_source(context: Context, route: Any) -> tuple[int, int]:
     """One of the route's at random, and its member."""
-    left = int(uniform(setting.scratch.tree[0]) * route.sources)
+    left = int(uniform(context.scratch.tree[0]) * route.sources)
     for member in range(route.first, route.last):
-        block = at(setting.routes.block, at(setting.routes.member, member).block)
+        block = at(context.routes.block, at(context.routes.member, member).block)
         if left < block.sources_end - block.sources:
             return block.sources + left, member
         left -= block.sources_end - block.sources
@@ -159,22 +159,22 @@ def _any_source(setting: Setting, route: Any) -> tuple[int, int]:
 
 
 @inline
-def _is_quiet(setting: Setting, plain: Plain, route: Any, time: float) -> bool:
+def _is_quiet(context: Context, plain: Plain, route: Any, time: float) -> bool:
     quiet = True
     for member in range(route.first, route.last):
-        block = at(setting.routes.member, member).block
-        quiet &= is_calm(setting.routes, plain.marks, block) & (peek(plain.echoes, block) <= time)
+        block = at(context.routes.member, member).block
+        quiet &= is_calm(context.routes, plain.marks, block) & (peek(plain.aftereffects, block) <= time)
     return quiet
 
 
 @inline
-def _picks(setting: Setting, plain: Plain, source: Any, delay: float, floor: float) -> float:
+def _picks(context: Context, plain: Plain, source: Any, delay: float, floor: float) -> float:
     """Put the rough hazard rates of a source's causes after ``delay`` in the scratch, and their picks. Those have a
     ``floor`` of so many mean rates. Returns the sum of the picks."""
-    scratch, total, picks = setting.scratch, 0.0, 0.0
+    scratch, total, picks = context.scratch, 0.0, 0.0
     for cause in range(source.first, source.last):
-        speed, age = ageing(setting.rules, plain.marks, cause)
-        rate = speed * rough_rate(setting.hazards, source.law, age + speed * delay) if speed > 0 else 0.0
+        speed, age = ageing(context.rules, plain.marks, cause)
+        rate = speed * rough_rate(context.hazards, source.law, age + speed * delay) if speed > 0 else 0.0
         scratch.risks[np.uint64(cause)], total = rate, total + rate
     for cause in range(source.first, source.last):
         rate = peek(scratch.risks, cause)
@@ -184,103 +184,103 @@ def _picks(setting: Setting, plain: Plain, source: Any, delay: float, floor: flo
 
 
 @inline
-def open_excursion(setting: Setting, plain: Plain) -> None:
-    tree, now = setting.scratch.tree[0], plain.progress[0].now
-    tree.start, tree.left = now, np.inf if setting.plan.mode == LONG_RUN else setting.plan.end - now
+def open_excursion(context: Context, plain: Plain) -> None:
+    tree, now = context.scratch.tree[0], plain.progress[0].now
+    tree.start, tree.left = now, np.inf if context.plan.mode == LONG_RUN else context.plan.end - now
     tree.failures = tree.down = tree.lost = tree.score = 0.0
 
 
 @inline
-def add_excursion(setting: Setting, plain: Plain, sums: np.ndarray, time: float) -> None:
+def add_excursion(context: Context, plain: Plain, sums: np.ndarray, time: float) -> None:
     """The one that began at ``time``."""
-    tree = setting.scratch.tree[0]
+    tree = context.scratch.tree[0]
     sums[FAILURES] += tree.failures
     sums[DOWN] += tree.down
     sums[LOST] += tree.lost
-    sums[HALF_FAILURES] += tree.failures if 2 * time < setting.plan.settled + setting.plan.end else 0.0
+    sums[HALF_FAILURES] += tree.failures if 2 * time < context.plan.settled + context.plan.end else 0.0
     plain.progress[0].score += tree.score
     plain.moments[SQUARES] += tree.score * tree.score
 
 
 @outline
-def _root(setting: Setting, plain: Plain, sums: np.ndarray, source: int, way: int, cause: int, delay: float) -> None:
+def _root(context: Context, plain: Plain, sums: np.ndarray, source: int, way: int, cause: int, delay: float) -> None:
     """Begin one excursion in this way, ``delay`` from now; with ``cause``, if that comes by itself."""
     never_inline()
-    rules, routes, policy = setting.rules, setting.routes, setting.policy
-    tree, path, progress = setting.scratch.tree[0], setting.scratch.path[0], plain.progress[0]
+    rules, routes, policy = context.rules, context.routes, context.policy
+    tree, path, progress = context.scratch.tree[0], context.scratch.path[0], plain.progress[0]
     tree.work, path.logged, time = tree.work + 2, 0, progress.now + delay
-    member = _pick_member(setting, source)
-    note(setting.lessons, path, policy.rate_place + source * WAYS + way)
-    note(setting.lessons, path, policy.member_place + member)
+    member = _pick_member(context, source)
+    note(context.pilot_sums, path, policy.rate_place + source * WAYS + way)
+    note(context.pilot_sums, path, policy.member_place + member)
     tree.route = at(routes.member, member).route
     route = at(routes.route, tree.route)
-    quiet = route.planned == ALL_PLANNED or _is_quiet(setting, plain, route, time)
+    quiet = route.planned == ALL_PLANNED or _is_quiet(context, plain, route, time)
     if way == EVEN:
-        count_visit(setting.lessons, policy.member_place + member, np.float64(quiet))
+        count_visit(context.pilot_sums, policy.member_place + member, np.float64(quiet))
     if way == PLANNED if route.planned == ALL_PLANNED else quiet == (way == AT_START):
         return
     if BEFORE_OUTAGE <= way <= AFTER_RENEWAL:
-        source, member = _any_source(setting, route)
+        source, member = _any_source(context, route)
     own, chance = at(routes.source, source), at(routes.member, member).chance
     path.cause, path.forced = cause, way < NATURAL
     if way == AT_START:
-        path.weight = 1 / _offered(setting, plain, route, way, time)
+        path.weight = 1 / _offered(context, plain, route, way, time)
     elif way == PLANNED:
         path.weight = 1 / (chance * peek(policy.rates, (source, way)))
     else:
-        picks, scratch = _picks(setting, plain, own, delay, _FLOOR * (route.depth > 1)), setting.scratch
+        picks, scratch = _picks(context, plain, own, delay, _FLOOR * (route.depth > 1)), context.scratch
         forced = peek(policy.rates, (source, EVEN))
-        forced = chance * (forced + _rate(setting, plain, source, np.int64(BEFORE_END), time))
-        for other in range(BEFORE_OUTAGE, AFTER_RENEWAL + 1 if rules.maintained or not setting.plan.watched else 0):
-            forced += _offered(setting, plain, route, other, time) / route.sources
+        forced = chance * (forced + _rate(context, plain, source, np.int64(BEFORE_END), time))
+        for other in range(BEFORE_OUTAGE, AFTER_RENEWAL + 1 if rules.maintained or not context.plan.watched else 0):
+            forced += _offered(context, plain, route, other, time) / route.sources
         path.weight = 1.0
         if path.forced:
             if way <= BEFORE_END:
-                count_visit(setting.lessons, policy.rate_place + source * WAYS + way, np.float64(picks > 0))
+                count_visit(context.pilot_sums, policy.rate_place + source * WAYS + way, np.float64(picks > 0))
             if not picks > 0:
                 return
             cause = pick_cause(scratch.picks, own, uniform(tree) * picks)
             speed, age = ageing(rules, plain.marks, cause)
-            path.weight = speed * rate_at(setting.hazards, own.law, age + speed * delay) / peek(scratch.risks, cause)
+            path.weight = speed * rate_at(context.hazards, own.law, age + speed * delay) / peek(scratch.risks, cause)
             path.cause, path.delay = cause, delay
         hazard = peek(scratch.risks, cause)
         forced = forced * peek(scratch.picks, cause) / (picks * hazard) if hazard > 0 else 0.0
         path.weight /= chance * peek(policy.rates, (source, NATURAL)) + forced
 
-    copy_words(plain.marks.words, setting.marks.words)
+    copy_words(plain.marks.words, context.marks.words)
     tree.work += 2 + plain.marks.words.size / 256
-    open_excursion(setting, plain)
-    excursion(setting, sums[REST:], way == AT_START)
-    add_excursion(setting, plain, sums, time)
+    open_excursion(context, plain)
+    excursion(context, sums[REST:], way == AT_START)
+    add_excursion(context, plain, sums, time)
 
 
 @inline
-def root_forced(setting: Setting, plain: Plain, sums: np.ndarray, number: int, time: float) -> None:
+def root_forced(context: Context, plain: Plain, sums: np.ndarray, number: int, time: float) -> None:
     """At the point of a grid."""
-    now, setting.scratch.tree[0].position = plain.progress[0].now, fresh_word(at(plain.grids, number))
-    _root(setting, plain, sums, number // GRIDS, number % GRIDS, np.int64(NOBODY), max(time - now, 0.0))
-    _move_on(setting, plain, number)
+    now, context.scratch.tree[0].position = plain.progress[0].now, fresh_word(at(plain.grids, number))
+    _root(context, plain, sums, number // GRIDS, number % GRIDS, np.int64(NOBODY), max(time - now, 0.0))
+    _move_on(context, plain, number)
 
 
 @outline
 def root_plain(
-    setting: Setting, plain: Plain, sums: np.ndarray, source: int, way: int, cause: int, wait: float
+    context: Context, plain: Plain, sums: np.ndarray, source: int, way: int, cause: int, wait: float
 ) -> None:
     """At something that the plain path does by itself, as many times as the policy says."""
     never_inline()
-    count = peek(setting.policy.rates, (source, way))
+    count = peek(context.policy.rates, (source, way))
     for _ in range(int(count + uniform(plain.progress[0])) if count else 0):
-        setting.scratch.tree[0].position = fresh_word(plain.progress[0])
-        _root(setting, plain, sums, source, way, cause, wait)
+        context.scratch.tree[0].position = fresh_word(plain.progress[0])
+        _root(context, plain, sums, source, way, cause, wait)
 
 
 @inline
-def root_at_event(setting: Setting, plain: Plain, sums: np.ndarray, kind: int, number: int, wait: float) -> None:
+def root_at_event(context: Context, plain: Plain, sums: np.ndarray, kind: int, number: int, wait: float) -> None:
     """At the mark that is due next, if that may end a block's calm."""
-    rules, routes = setting.rules, setting.routes
+    rules, routes = context.rules, context.routes
     cause = cause_of(rules, plain.marks, kind, number)
     if cause != NOBODY:
-        root_plain(setting, plain, sums, peek(routes.source_of, cause), np.int64(NATURAL), cause, wait)
+        root_plain(context, plain, sums, peek(routes.source_of, cause), np.int64(NATURAL), cause, wait)
         return
     unit = number
     if kind == SPARE_IS_CALLED:
@@ -293,4 +293,4 @@ def root_at_event(setting: Setting, plain: Plain, sums: np.ndarray, kind: int, n
             return
         unit = peek(rules.timers, number)
     if is_calm(routes, plain.marks, at(rules.unit, unit).block):
-        root_plain(setting, plain, sums, peek(routes.source_of, unit), np.int64(PLANNED), cause, wait)
+        root_plain(context, plain, sums, peek(routes.source_of, unit), np.int64(PLANNED), cause, wait)

@@ -6,8 +6,8 @@ so, and one on which they have not. The first also watches the blockers, as memb
 has a route for each stock, on which a unit has waited for a part that an earlier repair had used.
 
 A block is *calm* while it has no more units out and no fewer parts on its shelf than is usual. A repair may leave an
-*echo*: a time of far higher risk, as with infant mortality. A route is *quiet* while all its members are calm and have
-no echo. An excursion lasts from one quiet spell to the next.
+*aftereffect*: a time of far higher risk, as with infant mortality. A route is *quiet* while all its members are calm and have
+no aftereffect. An excursion lasts from one quiet spell to the next.
 
 Two units that are replaced at one age may also be out together by plan, if a failure has put them in step. That is a
 third kind of route. It is never quiet: its excursions last from one failure to the next.
@@ -19,9 +19,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.general.marks import NOBODY, Marks, age_of, at
-from mmp_kernels.general.rules import HELD, SPARE, WAITING, Rules
-from mmp_kernels.general.transition import FAILURE, FOUND, REPAIRED, SHOCK, SPOILED
+from mmp_kernels.scalar.marks import NOBODY, Marks, age_of, at
+from mmp_kernels.scalar.rules import HELD, SPARE, WAITING, Rules
+from mmp_kernels.scalar.transition import FAILURE, FOUND, REPAIRED, SHOCK, SPOILED
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
@@ -38,11 +38,11 @@ FREE, BY_CREWS, BY_PARTS = range(3)
 ANY, NOT_ALL_PLANNED, ALL_PLANNED = range(3)
 MEMBER = record_type("chance below", "route block quota")
 """An excursion that begins in the block takes this route with a ``chance``. ``below`` sums the earlier chances."""
-BLOCK = record_type("hiding spoiling echo", "usual shelf sources sources_end entries entries_end")
+BLOCK = record_type("hiding spoiling aftereffect", "usual shelf sources sources_end entries entries_end")
 """It is calm with at most ``usual`` units out and at least ``shelf`` parts. On a route, its failures are hidden and its
 spares fail with at least the chances ``hiding`` and ``spoiling``. Its places in routes are ``Routes.entries``. The
-part that a failure takes leaves an ``echo``."""
-SOURCE = record_type("holding echo", "block first last law job planned")
+part that a failure takes leaves an ``aftereffect``."""
+SOURCE = record_type("holding aftereffect", "block first last law job planned")
 """A source of failures: the causes ``first`` up to ``last``, which are like units or else a block's shock. A *cause* is
 a unit's number, or for a shock that of its timer after the units. Its units may have ``planned`` outages. As a blocker
 it matters in proportion to ``holding``."""
@@ -65,12 +65,12 @@ def is_calm(routes: Routes, marks: Marks, block: int) -> bool:
 
 
 @inline
-def echo_of(routes: Routes, marks: Marks) -> float:
+def aftereffect_of(routes: Routes, marks: Marks) -> float:
     """Of the latest transition."""
     core = marks.core[0]
     if core.event == FAILURE or core.event == FOUND or core.event == SHOCK or core.event == SPOILED:
-        return at(routes.block, core.block).echo
-    return at(routes.source, peek(routes.source_of, core.unit)).echo if core.event == REPAIRED else 0.0
+        return at(routes.block, core.block).aftereffect
+    return at(routes.source, peek(routes.source_of, core.unit)).aftereffect if core.event == REPAIRED else 0.0
 
 
 @inline

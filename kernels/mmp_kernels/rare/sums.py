@@ -16,7 +16,7 @@ the first half of that. PLAIN is what the plain paths met by themselves: it chec
 
 In the long run, the rows from ``REST`` on have the time in each state. Otherwise they have the failures up to each of
 the times and after them, and for ``OVER_TIME`` the down time likewise. Then come the flows between orders, or a plant's
-ledger."""
+by_block."""
 SQUARES, FIRST_POWER, SECOND_POWER, THIRD_POWER, FOURTH_POWER, MOMENTS = range(6)
 """Entries of the moments: the sums of the excursions' squared scores, and of the powers of the paths' scores."""
 

@@ -14,21 +14,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp_kernels.general.marks import at
-from mmp_kernels.general.units import draw_from
 from mmp_kernels.rare import sums as rare
 from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH, chance_of, choose, uniform
 from mmp_kernels.rare.histories import Fleet, cut_before, is_good_at, replay, risk_before
 from mmp_kernels.rare.sums import FROM_NEW, LONG_RUN
 from mmp_kernels.sampling.draws import quantile
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_WORD, moved, word_at
+from mmp_kernels.scalar.marks import at
+from mmp_kernels.scalar.units import draw_from
 from mmp_kernels.tally import GROUPS, times_below
 from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import record_type
 from mmp_kernels.tools.references import by_reference
 
-COURSE = record_type("work", "position first size done")
+PROGRESS = record_type("work", "position first size done")
 _MOST_REDRAWS = 1000
 """A unit that is this seldom good at some time all but never leaves the system up until then."""
 _TERM = 0.03
@@ -53,7 +53,7 @@ class Plan(NamedTuple):
     terms: np.ndarray  # [units so far, how many of them have failed]
 
 
-class Yield(NamedTuple):
+class Output(NamedTuple):
     sums: np.ndarray  # [group, row], as in ``sums``
     moments: np.ndarray
     by_span: np.ndarray  # the failures
@@ -115,7 +115,7 @@ def _multiply(fleet: Fleet, plan: Plan, walk: Any, trigger: int, end: float) -> 
 
 
 @inline
-def _note_noise(fleet: Fleet, plan: Plan, trigger: int, out: Yield) -> None:
+def _note_noise(fleet: Fleet, plan: Plan, trigger: int, out: Output) -> None:
     others = plan.terms[fleet.units.size - 1]
     tilt = abs(others[fleet.spares - 1] / others[fleet.spares])
     if tilt < np.inf:
@@ -170,7 +170,7 @@ def _count_states(fleet: Fleet, plan: Plan, triggered: float, sums: np.ndarray) 
 
 
 @inline
-def _follow(fleet: Fleet, plan: Plan, walk: Any, sums: np.ndarray, out: Yield) -> None:
+def _follow(fleet: Fleet, plan: Plan, walk: Any, sums: np.ndarray, out: Output) -> None:
     span, trigger = choose(plan.spans, 0, uniform(walk)), choose(plan.triggers, 0, uniform(walk))
     own, time = at(fleet.units, trigger), plan.edges[span + 1]
     _weigh(fleet, plan, walk, trigger, time, time - plan.edges[span])
@@ -203,7 +203,7 @@ def _follow(fleet: Fleet, plan: Plan, walk: Any, sums: np.ndarray, out: Yield) -
 
 
 @kernel
-def run_wide(fleet: Fleet, plan: Plan, record: np.ndarray, out: Yield, budget: int) -> int:
+def run_wide(fleet: Fleet, plan: Plan, record: np.ndarray, out: Output, budget: int) -> int:
     """Follow whole paths for about ``budget`` transitions' worth of work, and return the work done."""
     walk = record[0]
     walk.work = 0.0

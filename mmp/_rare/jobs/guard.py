@@ -15,8 +15,8 @@ from scipy import special
 from mmp._laws.law import Law
 from mmp._laws.quadrature import rule
 from mmp._models.block import Block
-from mmp._models.care import Care
 from mmp._models.plant_spec import PlantSpec
+from mmp._models.regime import Regime
 from mmp._rare.jobs.cuts import Cut
 from mmp._rare.jobs.weighted import Span
 from mmp._results.estimate import ratio
@@ -44,35 +44,43 @@ def plain_paths_met_more(sums: np.ndarray) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def _in_the_long_run(life: Law, repair: Law, care: Care) -> float:
-    if care.q or (care.replacements and not life._rate()) or not care.repaired:
+def _in_the_long_run(life: Law, repair: Law, regime: Regime) -> float:
+    if regime.q or (regime.replacements and not life._rate()) or not regime.repaired:
         return 0.0
-    out = repair.mean() + (care.hidden * care.inspections[1] / 2 if care.inspections else 0.0)
-    use = care.use_between_failures(life)
+    out = repair.mean() + (regime.hidden * regime.inspections[1] / 2 if regime.inspections else 0.0)
+    use = regime.use_between_failures(life)
     return out / (use + out) if use else 0.0
 
 
-def _at_times(life: Law, repair: Law, care: Care, times: np.ndarray) -> np.ndarray:
+def _at_times(life: Law, repair: Law, regime: Regime, times: np.ndarray) -> np.ndarray:
     """The chance that its first life has just ended, and that the repair takes longer than its median; or that
     the repair with which it started has not ended."""
-    if care.failed:
-        return repair.sf(care.age + times) / repair.sf(care.age) if care.repaired else 1 + 0 * times
-    if care.replacement and not life._rate():
+    if regime.failed:
+        return repair.sf(regime.age + times) / repair.sf(regime.age) if regime.repaired else 1 + 0 * times
+    if regime.replacement and not life._rate():
         return 0 * times
     stretch = np.minimum(repair.ppf(0.5), times)
     if rate := life._rate():
         return (
-            rate * stretch / (1 + rate * repair.mean()) / 2 * (not care.hidden and care.repaired and not care.duration)
+            rate
+            * stretch
+            / (1 + rate * repair.mean())
+            / 2
+            * (not regime.hidden and regime.repaired and not regime.duration)
         )
-    ages = care.age + np.array([times - stretch, times])
+    ages = regime.age + np.array([times - stretch, times])
     ends = np.where(life.cdf(ages[1]) < 0.5, np.diff(life.cdf(ages), axis=0), -np.diff(life.sf(ages), axis=0))[0]
-    return ends / life.sf(care.age) / 2
+    return ends / life.sf(regime.age) / 2
 
 
 def _out_of_parts(block: Block, quota: int, times: np.ndarray | None) -> float:
     """With exponential lives the parts on order are a Poisson count, but for the units that are out."""
     rate, stock = min(life._rate() or 0.0 for life in block.lives), block.stock
-    if stock is None or not rate or any(care.hidden or care.failed or not care.repaired for care in block.cares):
+    if (
+        stock is None
+        or not rate
+        or any(regime.hidden or regime.failed or not regime.repaired for regime in block.regimes)
+    ):
         return 0.0
     values, weights = rule(stock.lead_time)
     ordered = rate * block.units * float(weights @ values.clip(max=math.inf if times is None else times[0]))

@@ -6,31 +6,32 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from mmp._jobs.packing import ANY_AGE, ANY_PHASE, NEW, law_rows, rules_of, tables_of
+from mmp._jobs.scalar_arrays import ANY_AGE, ANY_PHASE, NEW, law_rows, rules_of, tables_of
 from mmp._laws.families import Exponential
 from mmp._laws.tables import pack
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._rare.jobs import guard
-from mmp._rare.jobs.gauges import effective_size, mostly_fail_early
+from mmp._rare.jobs.diagnostics import effective_size, mostly_fail_early
 from mmp._rare.jobs.hazards import pack_hazards
 from mmp._rare.jobs.orders import reordering, reorders_seldom
 from mmp._rare.jobs.rough import NARROW, infancy
 from mmp._rare.jobs.routes import RouteMap
 from mmp._rare.jobs.tuning import Tuner
-from mmp._rare.jobs.weighted import BUDGET, Lost, Span, WeightedJob
+from mmp._rare.jobs.weighted import BUDGET, CannotAccelerate, Span, WeightedJob
 from mmp._results.estimate import ratio
 from mmp._running import driver
-from mmp._running.driver import Chunk, Watch
+from mmp._running.budget import Budget, Monitor
+from mmp._running.driver import Chunk
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
-from mmp_kernels.general.marks import empty_marks
-from mmp_kernels.rare import branching, paths, roots, setting
+from mmp_kernels.rare import branching, context, paths, roots
 from mmp_kernels.rare import sums as rare
 from mmp_kernels.rare.hazard import Hazards
-from mmp_kernels.rare.policy import LESSONS, Lessons
+from mmp_kernels.rare.policy import PILOT_COLUMNS, PilotSums
 from mmp_kernels.rare.sums import AT_END, FROM_NEW, LONG_RUN, MISSION, OVER_TIME
 from mmp_kernels.sampling.draws import Tables
-from mmp_kernels.tally import ACCOUNTS, GROUPS
+from mmp_kernels.scalar.marks import empty_marks
+from mmp_kernels.tally import BLOCK_COLUMNS, GROUPS
 from mmp_kernels.tools.lanes import aligned
 
 _MOST_SAVED_WORDS = 1 << 22
@@ -45,8 +46,8 @@ _LEAST_PLAIN = 2e5, 8e4
 """The least work of a run's plain paths, from new and in the long run: they must meet the less common states."""
 _PILOT, _LEAST_ROOTS = 1500, 6000
 """Excursions in the first pilot run; and in any run, so that a choice with a floor of a percent is met sixty times."""
-_ECHOING = 8
-"""Both are so many times as large with echoes: a way to fail through one takes several more choices."""
+_WITH_AFTEREFFECTS = 8
+"""Both are so many times as large with aftereffects: a way to fail through one takes several more choices."""
 _PILOT_PATHS = 100
 """The most work of a pilot's plain paths, for each excursion."""
 _MOST_PILOTS, _LARGEST_PILOT = 12, 1.5e6
@@ -63,7 +64,7 @@ _DEEP, _VERY_DEEP = 10, 13
 """Failures in a row whose weights are so skewed that a run cannot tell its own error: one cut short, and any."""
 _APART = 1e-3
 """Shocks that follow each other within a warm-up less often than this find the system as Poisson shocks would."""
-_NO_LESSONS = Lessons(np.zeros(0, np.int64), np.zeros((0, LESSONS)))
+_NO_PILOT_SUMS = PilotSums(np.zeros(0, np.int64), np.zeros((0, PILOT_COLUMNS)))
 
 
 def shocks_are_poisson(spec: PlantSpec, settled: float) -> bool:
@@ -123,12 +124,12 @@ class RareJob(WeightedJob):
         end = math.inf if mode == LONG_RUN or span.aged else span.end * unit
         self._spec, self._route_map = spec, (route_map := route_map_of(spec, shocks, end, span.census))
         if route_map.needs_two_empty_shelves((settings.rtol or 0) / 10):
-            raise Lost("it may fail for want of parts in two blocks at once, and nothing forces that")
+            raise CannotAccelerate("it may fail for want of parts in two blocks at once, and nothing forces that")
         self._laws, is_forced = _packed_laws(spec, span, route_map.arrays.source["law"].tolist())
         self._tuner = Tuner(route_map, span, unit, is_forced, span.down, orders > 0)
         self.usual, self._states = sum(route_map.usual), spec.states
-        books = (len(spec.blocks) * ACCOUNTS + 2) * (not spec.simple and mode not in (OVER_TIME, AT_END))
-        self.plan = setting.Plan(
+        rewards = (len(spec.blocks) * BLOCK_COLUMNS + 2) * (not spec.simple and mode not in (OVER_TIME, AT_END))
+        self.plan = context.Plan(
             mode=mode,
             watched=float(span.watched),
             settled=float(span.settled),
@@ -137,14 +138,14 @@ class RareJob(WeightedJob):
             shock=-1 if shocks else law_rows(spec)[spec.block.shock],
             usual=self.usual,
             orders=orders,
-            books=books,
+            rewards=rewards,
             census=bool(span.census) or (len(spec.blocks) == 1 and len(route_map.routes) == 1),
             one_spare=False,
         )
         self._has_one_route = bool(span.watched and not self.usual and has_one_route(spec))
         self._failures = spec.failure_pace * unit * (span.end - span.watched)
-        echoes = route_map.arrays.source["echo"].any() or route_map.arrays.block["echo"].any()
-        self._caution = _ECHOING if echoes else 1
+        aftereffects = route_map.arrays.source["aftereffect"].any() or route_map.arrays.block["aftereffect"].any()
+        self._caution = _WITH_AFTEREFFECTS if aftereffects else 1
         self._least_roots = _LEAST_ROOTS * self._caution
         self._depth = int(route_map.arrays.route["depth"].max())
         self.transitions = 4 + 1.5 * spec.states + 2 * spec.failure_pace * unit * span.end
@@ -196,13 +197,13 @@ class RareJob(WeightedJob):
     def chunk_count(self, count: int) -> int:
         return driver.chunk_count(count, self._work / 4, least=1)
 
-    def _state(self, chunk: Chunk) -> tuple[setting.Scratch, roots.Plain]:
+    def _state(self, chunk: Chunk) -> tuple[context.Scratch, roots.Plain]:
         marks, routes, plan = empty_marks(self._rules), self._policy[0], self.plan
         slots = max(min(self._depth + 24, _MOST_SAVED_WORDS // marks.words.size), 4)
-        scratch = setting.Scratch(
-            tree=aligned(1, setting.TREE),
-            path=aligned(1, setting.PATH),
-            branches=aligned(slots * (branching.MOST_TRIES + 3), setting.PATH),
+        scratch = context.Scratch(
+            tree=aligned(1, context.TREE),
+            path=aligned(1, context.PATH),
+            branches=aligned(slots * (branching.MOST_TRIES + 3), context.PATH),
             saved=aligned((slots, marks.words.size), np.int64),
             risks=aligned(routes.source_of.size),
             picks=aligned(routes.source_of.size),
@@ -213,35 +214,35 @@ class RareJob(WeightedJob):
         grids = aligned(1 << (roots.GRIDS * routes.source.size - 1).bit_length(), roots.GRID)
         grids["due"] = np.inf
         rows = self._states if plan.mode == LONG_RUN else (plan.times.size + 1) * (1 + (plan.mode == OVER_TIME))
-        sums = aligned((GROUPS, self.orders or 1, rare.REST + rows + self.orders + plan.books))
-        queue, (echoes, was_down) = aligned(2 * grids.size, np.int64), aligned((2, routes.block.size))
+        sums = aligned((GROUPS, self.orders or 1, rare.REST + rows + self.orders + plan.rewards))
+        queue, (aftereffects, was_down) = aligned(2 * grids.size, np.int64), aligned((2, routes.block.size))
         queue[:] = np.iinfo(np.int64).max
-        return scratch, roots.Plain(marks, progress, grids, queue, echoes, was_down, sums, aligned(rare.MOMENTS))
+        return scratch, roots.Plain(marks, progress, grids, queue, aftereffects, was_down, sums, aligned(rare.MOMENTS))
 
-    def run(self, chunk: Chunk, watch: Watch, lessons: Lessons = _NO_LESSONS) -> Tally:
+    def run(self, chunk: Chunk, monitor: Monitor, pilot_sums: PilotSums = _NO_PILOT_SUMS) -> Tally:
         scratch, plain = self._state(chunk)
-        fixed = self._rules._replace(key=self._key), *self._laws, *self._policy, lessons, self.plan
+        fixed = self._rules._replace(key=self._key), *self._laws, *self._policy, pilot_sums, self.plan
         state, progress = (scratch, empty_marks(self._rules), plain), plain.progress[0]
         done = events = 0
         while True:
             work = paths.run_paths(*fixed, *state, BUDGET // 4)
-            if progress["astray"]:
-                raise Lost("it has no usual state to which it soon returns")
+            if progress["never_quiet"]:
+                raise CannotAccelerate("it has no usual state to which it soon returns")
             before, done, events = done, int(progress["done"]), events + work
-            if not watch.go_on(done - before, work) or done == chunk.size:
+            if not monitor.go_on(done - before, work) or done == chunk.size:
                 break
         sums, moments = plain.sums, plain.moments
         if progress["begun"]:  # a broken-off path has left its traces
             done, sums, moments = 0, 0 * sums, 0 * moments
-        rows = sums.shape[-1] - self.orders - self.plan.books
-        reals = {"books": sums[:, 0, rows:].T.copy()} if self.plan.books else {}
+        rows = sums.shape[-1] - self.orders - self.plan.rewards
+        reals = {"rewards": sums[:, 0, rows:].T.copy()} if self.plan.rewards else {}
         reals |= {"orders": sums} if self.orders else {}
         totals, plain_work = sums[..., :rows].sum(axis=1).T.copy(), int(progress["plain_work"])
         return Tally(done, events, totals, cut=done < chunk.size, squares=moments, reals=reals, settling=plain_work)
 
-    def doubt(self, tally: Tally, rtol: float) -> str | None:
+    def warning_sign(self, tally: Tally, rtol: float) -> str | None:
         if guard.plain_paths_met_more(tally.sums):
-            raise Lost("it has a common way to fail that the weighted paths miss")
+            raise CannotAccelerate("it has a common way to fail that the weighted paths miss")
         if min(self._route_map.arrays.route["depth"]) >= (_DEEP if tally.cut else _VERY_DEEP):
             return "with so many spares, a run mostly misses the paths of the highest weight"
         if self._rests_on_overlaps:
@@ -281,28 +282,28 @@ class RareJob(WeightedJob):
         ):
             if (paths := _RARE_PASTS / max(min(chances, default=math.inf), 1e-300)) > self._fewest_paths:
                 if paths * self._plain_work > _MOST_WAITING:
-                    raise Lost(f"{what}, but too seldom for a plain path to show it")
+                    raise CannotAccelerate(f"{what}, but too seldom for a plain path to show it")
                 self._fewest_paths = paths
                 self._set_roots(min(self._roots, self._plain_work / self._root_work / 4))
 
-    def tune(self, settings: Settings, watch: Watch) -> None:
+    def tune(self, settings: Settings, budget: Budget) -> None:
         if not paths.run_paths.signatures:
-            self._compile(settings, watch)
+            self._compile(settings, budget)
         spent, roots = 0.0, float(_PILOT * self._caution)
         for turn in range(_MOST_PILOTS):
-            lessons, usual = self._tuner.lessons(), self._roots
+            pilot_sums, usual = self._tuner.pilot_sums(), self._roots
             count = max(math.ceil(min(roots / usual, roots * _PILOT_PATHS / self._plain_work)), 2, self.orders)
             if count * usual < roots / 2:
                 self._set_roots(roots / count)
             self._policy = self._policy[0], self._policy[1]._replace(keys=self._tuner.keys)
-            pilot = self._pilot(turn, count, settings, watch, partial(self.run, watch=watch, lessons=lessons))
+            pilot = self._pilot(turn, count, settings, budget, partial(self.run, monitor=budget, pilot_sums=pilot_sums))
             if pilot.cut:
                 self.broken_off = pilot
                 break
             assert pilot.squares is not None
             self.pilots.append(pilot)
-            if self.plan.watched and self._tuner.is_never_quiet(lessons):
-                raise Lost("some of its units are hardly ever all good")
+            if self.plan.watched and self._tuner.is_never_quiet(pilot_sums):
+                raise CannotAccelerate("some of its units are hardly ever all good")
             size, spent = effective_size(pilot), spent + pilot.events
             needed = pilot.events * self._wanted / max(size, 1e-9)
             kept = not turn and size > _GOOD_GUESS * count * self._roots and needed < 30 * spent
@@ -310,7 +311,7 @@ class RareJob(WeightedJob):
             if kept:
                 self._tuner.forget()
             else:
-                self._tuner.learn(lessons, count, pilot.squares[rare.FIRST_POWER], size)
+                self._tuner.learn(pilot_sums, count, pilot.squares[rare.FIRST_POWER], size)
             self._tuner.rescale(pilot.sums[[rare.FAILURES, rare.DOWN]].sum(axis=1) / count)
             self._set_roots(self._best_roots(pilot))
             # Tuning may take a tenth of what the run would take with the policy as it was.
@@ -320,7 +321,7 @@ class RareJob(WeightedJob):
         found, survivors = (any(x.sums[row].any() for x in self.pilots) for row in (rare.FAILURES, rare.SURVIVORS))
         found = found or any(x.sums[rare.DOWN].any() for x in self.pilots)
         if not found and (survivors or self.plan.mode != FROM_NEW) and not pilot.cut:
-            raise Lost("no weighted path reached a failure")
+            raise CannotAccelerate("no weighted path reached a failure")
         if self.pilots:
             self._wait_for_rare_pasts(self.pilots[-1], settings.rtol or 1.0)
         if self._has_one_route:  # the pilot ran without the short cut, so it also checks it

@@ -21,7 +21,7 @@ _MIDDLES = (np.arange(16) + 0.5) / 16
 def reorders_seldom(block: Block) -> bool:
     """Whether the block has a ring of unlike units that can change, but too seldom for a plain path to show it."""
     # One crew returns cold units in the order in which they failed, unless one inspection finds several.
-    in_order = block.crews == 1 and block.cold and not any(care.hidden for care in block.cares)
+    in_order = block.crews == 1 and block.cold and not any(regime.hidden for regime in block.regimes)
     if not block.takes_turns or block.required > 1 or in_order:
         return False
     lives = [life for life, _, _ in block.each_unit]
@@ -47,7 +47,7 @@ def mixing_time(spec: PlantSpec) -> float:
     """
     times = [0.0]
     for block in filter(reorders_seldom, spec.blocks * (not spec.simple)):
-        if block.units > orders.MOST_UNITS or any(care.replacement or care.q for care in block.cares):
+        if block.units > orders.MOST_UNITS or any(regime.replacement or regime.q for regime in block.regimes):
             return math.inf
         turn = sum(life.mean() for life, _, _ in block.each_unit)
         chance = sorted(_chance_to_move(block, unit, turn) for unit in range(block.units))[2]  # two may stand still

@@ -13,8 +13,8 @@ from scipy import special
 from mmp._laws.law import Law
 from mmp._laws.settling import span
 from mmp._models.block import Block
-from mmp._models.care import Care
 from mmp._models.layout import Pool
+from mmp._models.regime import Regime
 
 NARROW = 0.3
 """Lives with a smaller cv fail in bursts, at hazards so steep that a plain path seldom meets the highest."""
@@ -29,11 +29,11 @@ _WEAR_OUT = 1.8
 _FEW_FAILURES, _VERY_UNLIKE = (0.1, 1.0), 300
 """A mission in which unlike units that take turns have fewer is one excursion, from the first failure to the end. The
 second holds if the spreads of their lives and of their repairs multiply to more than ``_VERY_UNLIKE``."""
-_ECHO, _LONGEST_ECHO = 0.02, 30
-"""An echo lasts at most the first of these times between a source's failures, since plain paths meet later ages often
+_AFTEREFFECT, _LONGEST_AFTEREFFECT = 0.02, 30
+"""An aftereffect lasts at most the first of these times between a source's failures, since plain paths meet later ages often
 enough; and at most the second of those between the block's."""
 _COMMON_ORDERS = 0.1
-"""In place of the first, for the echo of a part."""
+"""In place of the first, for the aftereffect of a part."""
 _TINY = 1e-300
 
 
@@ -44,7 +44,7 @@ class Source(NamedTuple):
     size: int
     life: Law
     repair: Law
-    care: Care
+    regime: Regime
     rate: float
     """Of the failures of one unit at work, or of the shocks."""
     job: float
@@ -97,17 +97,19 @@ def _failure_rate(life: Law, age: float, use: float) -> float:
 
 
 def _source(block: Block, pool: Pool, first: int, count: int, end: float) -> Source:
-    life, repair, care = block.each_unit[first]
-    travel, use = pool.delay.mean() if pool.delay else 0.0, min(care.longest_use, end)
-    rate = _failure_rate(life, 0.0 if care.failed else care.age, use) * (1 - care.endless)
-    job = repair.mean() + travel if care.repaired else 0.0
-    unseen = care.hidden * min(care.inspections[1], end) / 2 if care.inspections else 0.0
-    out = max(min(job + unseen if care.repaired else end / 2, end), 1e-15 * life.mean())
-    due = min(care.age_limit - care.age * (not care.failed), care.replacements[0] if care.replacements else math.inf)
-    renewals = 1 / care.longest_use if due <= end else 0.0
-    planned = renewals * (care.duration.mean() + travel) if care.duration else 0.0
-    drifts = care.age_limit < end and not (care.replacements and care.replacements[1] <= care.age_limit)
-    return Source(first, count, life, repair, care, rate, job, out, renewals, planned, drifts)
+    life, repair, regime = block.each_unit[first]
+    travel, use = pool.delay.mean() if pool.delay else 0.0, min(regime.longest_use, end)
+    rate = _failure_rate(life, 0.0 if regime.failed else regime.age, use) * (1 - regime.endless)
+    job = repair.mean() + travel if regime.repaired else 0.0
+    unseen = regime.hidden * min(regime.inspections[1], end) / 2 if regime.inspections else 0.0
+    out = max(min(job + unseen if regime.repaired else end / 2, end), 1e-15 * life.mean())
+    due = min(
+        regime.age_limit - regime.age * (not regime.failed), regime.replacements[0] if regime.replacements else math.inf
+    )
+    renewals = 1 / regime.longest_use if due <= end else 0.0
+    planned = renewals * (regime.duration.mean() + travel) if regime.duration else 0.0
+    drifts = regime.age_limit < end and not (regime.replacements and regime.replacements[1] <= regime.age_limit)
+    return Source(first, count, life, repair, regime, rate, job, out, renewals, planned, drifts)
 
 
 class RoughBlock:
@@ -138,13 +140,15 @@ class RoughBlock:
         """The crews that it keeps at work."""
         self.load = (self.pace + self.shock_rate * block.units) * self.out + self.planned
         """The units that it has out."""
-        self.longest_job = max(span(law) for x in self.units for law in (x.repair, x.care.duration) if law)
+        self.longest_job = max(span(law) for x in self.units for law in (x.repair, x.regime.duration) if law)
         self.longest_job += span(pool.delay) if pool.delay else 0.0
         self.on_order = (self.pace + self.renewals) * min(block.stock.lead_time.mean(), end) if block.stock else 0.0
         size = block.stock.size if block.stock else 0
-        self.shelf = size - int(self.on_order + 0.5) if size and special.pdtrc(size - 1, self.on_order) < _ECHO else 0
+        self.shelf = (
+            size - int(self.on_order + 0.5) if size and special.pdtrc(size - 1, self.on_order) < _AFTEREFFECT else 0
+        )
         """The parts that it usually has; or 0 if plain paths often find the shelf empty."""
-        self.gone = sum(x.size for x in self.units if x.care.failed and not x.care.repaired)
+        self.gone = sum(x.size for x in self.units if x.regime.failed and not x.regime.repaired)
         """The units that are out for ever."""
         self._end = end
         self._changes_turns = len(block.kinds) > 1 and block.spares > 0 and not block.roleless
@@ -152,29 +156,29 @@ class RoughBlock:
         very_unlike = max(rates) * max(outs) > _VERY_UNLIKE * min(rates) * min(outs)
         self.one_excursion = self._changes_turns and self.top_pace * end < _FEW_FAILURES[int(very_unlike)]
 
-    def echo(self, source: Source) -> float:
+    def aftereffect(self, source: Source) -> float:
         """How long after a repair the block may be at a far higher risk, in a way that plain paths seldom show."""
         block, end = self.block, self._end
         if self.one_excursion:
             return math.inf
-        if self._changes_turns and source.rate * end < _ECHO:  # its rare failure gives the others their turns
-            return _LONGEST_ECHO / (self.top_pace + self.renewals)
+        if self._changes_turns and source.rate * end < _AFTEREFFECT:  # its rare failure gives the others their turns
+            return _LONGEST_AFTEREFFECT / (self.top_pace + self.renewals)
         young = infancy(source.life) if block.hot else max(infancy(x.life) for x in self.units) / (block.speed or 1)
         if not young:
             return 0.0
-        rate = _failure_rate(source.life, end / 2, end / 2) if end < source.care.longest_use else source.rate
+        rate = _failure_rate(source.life, end / 2, end / 2) if end < source.regime.longest_use else source.rate
         pace = source.size * (rate + source.renewals * bool(source.planned)) + self.shock_rate
-        return min(young, _ECHO / max(pace, _TINY), _LONGEST_ECHO / (self.top_pace + self.renewals))
+        return min(young, _AFTEREFFECT / max(pace, _TINY), _LONGEST_AFTEREFFECT / (self.top_pace + self.renewals))
 
     @property
-    def echo_of_a_part(self) -> float:
+    def aftereffect_of_a_part(self) -> float:
         """Where replacements draw on the shelf, its level cannot tell that a failure has taken a part too. That part
         may be missed at the next replacement, for as long as it is on order."""
         stock = self.block.stock
         if not (stock and self.renewals and self.shelf < stock.size) or self.usual(self.block.units) > self.gone:
             return 0.0
         on_order = 1.001 * float(stock.lead_time.isf(1e-3))
-        return min(on_order, _COMMON_ORDERS / (self.pace + self.shock_rate), _LONGEST_ECHO / self.renewals)
+        return min(on_order, _COMMON_ORDERS / (self.pace + self.shock_rate), _LONGEST_AFTEREFFECT / self.renewals)
 
     def outages_by_plan(self, quota: int) -> list[tuple[float, Source]]:
         """The planned outages that could overlap toward ``quota``, each with its length. Waits for a part count."""
@@ -221,5 +225,5 @@ class RoughBlock:
     @property
     def longest_out(self) -> float:
         block = self.block
-        unseen = max(x.care.inspections[1] if x.care.hidden and x.care.inspections else 0.0 for x in self.units)
+        unseen = max(x.regime.inspections[1] if x.regime.hidden and x.regime.inspections else 0.0 for x in self.units)
         return self.longest_job + unseen + (block.stock.lead_time.mean() if block.stock else 0.0)

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmp._jobs.packing import law_rows
+from mmp._jobs.scalar_arrays import law_rows
 from mmp._models.plant_spec import PlantSpec
 from mmp._rare.jobs.cuts import Cut, cuts_of
 from mmp._rare.jobs.rough import RoughBlock, Source
-from mmp_kernels.general.rules import Rules
 from mmp_kernels.rare import routes as kernel
 from mmp_kernels.rare.repairs import JOBS
+from mmp_kernels.scalar.rules import Rules
 
 _POTENT = 4
 """A block can be a blocker if its jobs take so many times as long as a unit of the cut is otherwise out."""
@@ -77,7 +77,9 @@ def keep_step(cut: Cut, blocks: Sequence[RoughBlock]) -> bool:
     units = [x for number, _ in cut for x in blocks[number].units]
     if sum(quota for _, quota in cut) != 2 or any(len(blocks[b].outages_by_plan(n)) != n for b, n in cut):
         return False
-    alike = len({x.care.age_limit for x in units}) == 1 and all(x.planned and not x.care.replacements for x in units)
+    alike = len({x.regime.age_limit for x in units}) == 1 and all(
+        x.planned and not x.regime.replacements for x in units
+    )
     return alike and all(blocks[b].block.hot or blocks[b].block.cold for b, _ in cut) and all(x.drifts for x in units)
 
 
@@ -118,7 +120,7 @@ def _routes(spec: PlantSpec, blocks: list[RoughBlock]) -> list[Route]:
 
 def _tilts(own: RoughBlock) -> tuple[float, float]:
     """The least chances that a failure on a route is hidden, and that a spare fails."""
-    seen = max(1 - max(x.care.hidden for x in own.units), 0.0) * own.job
+    seen = max(1 - max(x.regime.hidden for x in own.units), 0.0) * own.job
     spoil = own.block.switch_failure
     return min(max(1 - seen / own.out, 0.15), 0.85), min(max(spoil / (spoil + own.pace * own.out + 1e-300), 0.1), 0.8)
 
@@ -147,7 +149,7 @@ class RouteMap:
         self.jobs = np.cumsum(
             [0]
             + [
-                JOBS if x.care.duration or x.care.failed or pools[b].delay or spec.blocks[b].stock else 1
+                JOBS if x.regime.duration or x.regime.failed or pools[b].delay or spec.blocks[b].stock else 1
                 for b, x in self.sources
             ]
         )
@@ -230,7 +232,7 @@ class RouteMap:
             blocks.append(
                 (
                     *_tilts(own),
-                    own.echo_of_a_part / unit,
+                    own.aftereffect_of_a_part / unit,
                     self.usual[number],
                     own.shelf,
                     count,
@@ -240,11 +242,11 @@ class RouteMap:
             )
             for x in own.sources:
                 first = firsts[number] + x.first if x.size else rules.units + shock_timers[number] - 1
-                planned = bool(x.renewals and (x.care.duration or stock))
+                planned = bool(x.renewals and (x.regime.duration or stock))
                 sources.append(
                     (
                         own.longest_job / unit,
-                        own.echo(x) / unit,
+                        own.aftereffect(x) / unit,
                         number,
                         first,
                         first + (x.size or 1),

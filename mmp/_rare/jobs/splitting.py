@@ -8,10 +8,11 @@ import numpy as np
 from mmp._jobs.process import Lanes, trace_columns
 from mmp._jobs.warm_up import warm_up_time
 from mmp._models.process.spec import ProcessSpec
-from mmp._rare.jobs.gauges import effective_size
-from mmp._rare.jobs.weighted import BUDGET, Lost, Span, WeightedJob, zeros
+from mmp._rare.jobs.diagnostics import effective_size
+from mmp._rare.jobs.weighted import BUDGET, CannotAccelerate, Span, WeightedJob, zeros
 from mmp._running import driver
-from mmp._running.driver import Chunk, Watch
+from mmp._running.budget import Budget, Monitor
+from mmp._running.driver import Chunk
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.process import forks, probes, splitting, user_step
@@ -36,7 +37,7 @@ _DEEPEST = 480
 def time_of_a_step(spec: ProcessSpec, key: int) -> float:
     """In the kernels' unit: about the mean."""
     if not (time := float(trace_columns(spec, ~key, 1024)["duration"].mean())):
-        raise Lost("its steps take no time")
+        raise CannotAccelerate("its steps take no time")
     return time
 
 
@@ -57,7 +58,7 @@ class SplitJob(WeightedJob):
     def __init__(self, spec: ProcessSpec, key: int, span: Span) -> None:
         super().__init__(key, span)
         if not is_within_reach(spec, key, span.end):
-            raise Lost("it takes too many steps to forget its start; if it does so sooner, give warm_up=")
+            raise CannotAccelerate("it takes too many steps to forget its start; if it does so sooner, give warm_up=")
         self._spec = spec
         self._plan = forks.Plan(
             mode=span.mode,
@@ -83,31 +84,31 @@ class SplitJob(WeightedJob):
     def chunk_count(self, count: int) -> int:
         return driver.chunk_count(count, self._work / 4, least=GROUPS)
 
-    def run(self, chunk: Chunk, watch: Watch) -> Tally:
+    def run(self, chunk: Chunk, monitor: Monitor) -> Tally:
         spec, long_run, marks = self._spec, self.span.mode == LONG_RUN, len(self._spec.marks)
         lanes = Lanes(spec, self._key, chunk, own_paths=False)
         plan = self._plan._replace(key=self._key, level=user_step.address_of(spec.level_loop) if spec.level else 0)
         depth, cells = int(math.log2(max(plan.sizes.max(), 1))) + 3, plan.sizes.size
         stacks = forks.Stacks(
-            np.array([(chunk.first, chunk.size, 0, 0, 0)], forks.COURSE),
+            np.array([(chunk.first, chunk.size, 0, 0, 0)], forks.PROGRESS),
             np.zeros(GROUPS, forks.LANE),
             np.zeros((GROUPS, depth), forks.FORK),
             *zeros((GROUPS, depth, marks), marks * GROUPS, GROUPS),
         )
         rows = rare.REST + (spec.states if long_run else plan.times.size + 1)
         probed = probes.TIERS * bool(plan.probing), probes.TIERS + 1, probes.OCTAVES, probes.COLUMNS
-        out = forks.Yield(*zeros((GROUPS, rows), chunk.size, (cells, 3), probes.TIERS, (GROUPS, marks + 1), probed))
-        turns = partial(splitting.run_splitting, lanes.tables, lanes.walkers, plan, stacks, out, BUDGET // GROUPS)
+        out = forks.Output(*zeros((GROUPS, rows), chunk.size, (cells, 3), probes.TIERS, (GROUPS, marks + 1), probed))
+        turns = partial(splitting.run_splitting, lanes.tables, lanes.lane_state, plan, stacks, out, BUDGET // GROUPS)
         done = events = 0
         while True:
             work = int(lanes.checked(turns) * GROUPS * _COST)
-            before, done, events = done, int(stacks.course["done"][0]), events + work
+            before, done, events = done, int(stacks.progress["done"][0]), events + work
             if self._tuning and events > 4 * _LARGEST_PILOT:
-                raise Lost("its copies multiply without bound")
-            if not watch.go_on(done - before, work) or not stacks.course["busy"][0]:
+                raise CannotAccelerate("its copies multiply without bound")
+            if not monitor.go_on(done - before, work) or not stacks.progress["busy"][0]:
                 break
-        if stacks.course["busy"][0]:  # broken-off paths have left their traces
-            done, out = 0, forks.Yield(*(0 * part for part in out))
+        if stacks.progress["busy"][0]:  # broken-off paths have left their traces
+            done, out = 0, forks.Output(*(0 * part for part in out))
         moments = np.zeros(rare.MOMENTS)
         moments[: rare.FOURTH_POWER + 1] = [((out.failures / self._scale) ** power).sum() for power in (2, 1, 2, 3, 4)]
         reals = {"steps": out.steps, "entries": out.entries, "changes": out.changes, "probed": out.probed}
@@ -134,7 +135,7 @@ class SplitJob(WeightedJob):
         self._plan = self._plan._replace(sizes=sizes, tiers=tiers)
         self._work = _COST * (self.transitions + pilot.reals["steps"][:, 0] @ np.maximum(sizes - 1, 0) / pilot.paths)
 
-    def _probe(self, last: Tally, settings: Settings, watch: Watch) -> None:
+    def _probe(self, last: Tally, settings: Settings, budget: Budget) -> None:
         """``last`` is the last pilot. Every tier needs a few rises to redo."""
         steps, rises = self._work / _COST, last.reals["steps"][:, 2] * np.maximum(self._plan.sizes, 1) / last.paths
         rises = np.bincount(self._plan.tiers, rises, probes.TIERS)
@@ -144,18 +145,18 @@ class SplitJob(WeightedJob):
         redone = _PROBES / max(int(np.count_nonzero(rises)), 4) / expected
         self._plan = self._plan._replace(probing=min(_PROBES / (paths * steps), 1.0), redone=redone)
         try:
-            pilot = self._pilot(_ROUNDS, paths, settings, watch)
+            pilot = self._pilot(_ROUNDS, paths, settings, budget)
         except (ArithmeticError, ValueError) as error:
-            raise Lost(f"with a draw far in a tail, {error}") from None
+            raise CannotAccelerate(f"with a draw far in a tail, {error}") from None
         self._plan = self._plan._replace(probing=0.0)
         if not pilot.cut:
             self._probed = pilot.reals["probed"] / np.where(np.arange(probes.COLUMNS) == probes.HITS, 1, pilot.paths)
 
-    def tune(self, settings: Settings, watch: Watch) -> None:
-        self._compile(settings, watch)
+    def tune(self, settings: Settings, budget: Budget) -> None:
+        self._compile(settings, budget)
         self._tuning, work, spent, known = True, _PILOT_WORK, 0, 0
         for turn in range(_ROUNDS):
-            pilot = self._pilot(turn, GROUPS * math.ceil(work / self._work / GROUPS), settings, watch)
+            pilot = self._pilot(turn, GROUPS * math.ceil(work / self._work / GROUPS), settings, budget)
             if pilot.cut:
                 break
             self._learn(pilot)
@@ -168,12 +169,14 @@ class SplitJob(WeightedJob):
             work, known = min(work * (1.5 if found > known else 3), _LARGEST_PILOT), found
         if not pilot.cut:
             if not any(x.sums[rare.FAILURES].any() for x in self.pilots):
-                raise Lost("no copy reached a failure; its marks may hold the future, or its level be too coarse")
+                raise CannotAccelerate(
+                    "no copy reached a failure; its marks may hold the future, or its level be too coarse"
+                )
             self.usual = int(pilot.sums[rare.REST :].sum(axis=1).argmax()) * (self.span.mode == LONG_RUN)
-            self._probe(pilot, settings, watch)
+            self._probe(pilot, settings, budget)
         self._tuning = False
 
-    def doubt(self, tally: Tally, rtol: float) -> str | None:
+    def warning_sign(self, tally: Tally, rtol: float) -> str | None:
         if not self._probed.size:
             return "there was no time to look for rare draws that leap to failure"
         weights, arrivals, departures, hits = np.moveaxis(self._probed, -1, 0)
@@ -184,5 +187,5 @@ class SplitJob(WeightedJob):
         unseen = made * tally.paths < _SEEN
         entries = np.append(tally.reals["entries"], tally.sums[rare.FAILURES].sum()) / max(tally.paths, 1)
         if (((kept * weights * unseen).sum(axis=(0, 2)) > rtol / 2 * entries) & (entries > 0)).any():
-            raise Lost("a rare draw leads to failure without passing through the levels")
+            raise CannotAccelerate("a rare draw leads to failure without passing through the levels")
         return None

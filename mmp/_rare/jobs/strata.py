@@ -62,15 +62,15 @@ def first_guess(
     """
     lengths, facts, meets_outages = [], [], route_map.over_routes([block.planned > 0 for block in route_map.blocks])
     for (number, source), count in zip(route_map.sources, np.diff(route_map.jobs).tolist(), strict=True):
-        block, care = route_map.blocks[number], source.care
+        block, regime = route_map.blocks[number], source.regime
         laws = (
             source.repair,
-            care.duration,
+            regime.duration,
             source.repair,
             block.delay,
             block.block.stock.lead_time if block.block.stock else None,
         )
-        jobs = [(law, care.age * care.failed * (job == UNDER_WAY)) for job, law in enumerate(laws)]
+        jobs = [(law, regime.age * regime.failed * (job == UNDER_WAY)) for job, law in enumerate(laws)]
         lengths += [_lengths(*job) for job in jobs[:count]]
         ample = min(2 * needs / block.pace, end)  # longer jobs can hardly do more harm
         travel, dated = max(source.job - source.repair.mean(), 0), lasting or _BEFORE_OUTAGE * meets_outages[number]

@@ -22,7 +22,7 @@ from mmp_kernels.rare.policy import (
     NATURAL,
     PLANNED,
     WAYS,
-    Lessons,
+    PilotSums,
     Policy,
 )
 from mmp_kernels.rare.routes import ALL_PLANNED, BY_CREWS, Routes
@@ -72,17 +72,17 @@ def _ways(route_map: RouteMap, span: Span, unit: float, forced: list[bool]) -> t
         ends = (renewals + failures) * route_map.maintained
         offered[:] = length / unit, 1, max(renewals, 1), ends + 1, failures, max(renewals, failures, 1), 1
         row[EVEN] = hazard * (
-            0.08 if span.mode == AT_END and not (block.echo(x) > span.end * unit / 4 or block.shelf) else 1
+            0.08 if span.mode == AT_END and not (block.aftereffect(x) > span.end * unit / 4 or block.shelf) else 1
         )
         row[BEFORE_END] = hazard * from_start * (1 if span.mode == AT_END else 0.3 * (not x.life._rate()))
         row[AFTER_RENEWAL] = hazard * 0.3 * (young and bool(from_start or renewals))
         steep = young or x.life.cv() < NARROW
         row[NATURAL] = (0 if x.life._rate() else row[EVEN] * (1 if steep else 0.03)) if hazard else 1
-        if x.renewals and (x.care.duration or block.block.stock):
-            row[BEFORE_OUTAGE] = row[PLANNED] = 0.25 if span.mode == AT_END or not x.care.duration else 1
+        if x.renewals and (x.regime.duration or block.block.stock):
+            row[BEFORE_OUTAGE] = row[PLANNED] = 0.25 if span.mode == AT_END or not x.regime.duration else 1
         elif x.size and route_map.usual[number] and (block.block.switch_failure or block.block.stock):
             row[PLANNED] = 0.3
-        out = sum(unit.size * unit.care.failed for unit in block.units)
+        out = sum(unit.size * unit.regime.failed for unit in block.units)
         row[AT_START] = from_start and out > route_map.usual[number]
         if number in in_step:
             row[BEFORE_OUTAGE], row[AFTER_RENEWAL], row[AT_START] = 2, 2, from_start
@@ -97,19 +97,19 @@ def _lags(route_map: RouteMap, span: Span, unit: float) -> np.ndarray:
     lags = np.empty((len(numbers), AFTER_RENEWAL + 1, 2))
     lags[...] = np.column_stack([shortest / 2, 1.5 * longest])[numbers, None] / unit
     lags[:, BEFORE_END] = span.end / 30, span.end / 3
-    if span.mode == AT_END:  # a failure must keep its own unit out until the end, if only by a wait or an echo
+    if span.mode == AT_END:  # a failure must keep its own unit out until the end, if only by a wait or an aftereffect
         own = np.array([(max(x.job, 1e-3 * x.out), blocks[b].longest_out) for b, x in route_map.sources])
         waits = route_map.over_routes([block.longest_job for block in blocks])[numbers] * route_map.queues[numbers]
         at_once = [
             not x.size or blocks[b].block.switch_failure > 0 for b, x in route_map.sources
         ]  # it takes others out
         own[at_once, 0] = shortest[numbers][at_once]
-        echoes = route_map.arrays.source["echo"] * unit
-        waits = np.maximum(waits, np.where(echoes < math.inf, echoes, 0))
+        aftereffects = route_map.arrays.source["aftereffect"] * unit
+        waits = np.maximum(waits, np.where(aftereffects < math.inf, aftereffects, 0))
         lags[:, BEFORE_END] = np.column_stack([own[:, 0], 2 * np.maximum(own[:, 1], waits)]) / unit
     for row, (_, x) in zip(lags[:, AFTER_RENEWAL], route_map.sources, strict=True):
         if infancy(x.life):
-            row[:] = row[0] / 16, min(x.care.longest_use, infancy(x.life)) / unit
+            row[:] = row[0] / 16, min(x.regime.longest_use, infancy(x.life)) / unit
     lags[..., 0] = np.minimum(lags[..., 0], span.end / 4)
     lags[..., 1] = np.clip(lags[..., 1], 4 * lags[..., 0], span.end)
     return lags
@@ -146,7 +146,7 @@ class Tuner:
         risks = risks / np.bincount(numbers, risks)[numbers] + 1 / np.bincount(numbers)[numbers]
         # An excursion simulates the whole plant for as long as it lasts, so long ones should be fewer.
         pace = sum(block.pace + block.renewals for block in route_map.blocks)
-        self._thrift = np.array([(1 + pace * x.out / _EVENTS) ** -0.5 for _, x in route_map.sources])
+        self._cost_factors = np.array([(1 + pace * x.out / _EVENTS) ** -0.5 for _, x in route_map.sources])
         ways, self._offers = _ways(route_map, span, unit, forced)
         self._ways = _normalised((ways * (risks * blocks[numbers])[:, None]).ravel())
 
@@ -159,22 +159,22 @@ class Tuner:
         self._fixed = _lags(route_map, span, unit), lengths / unit
         self._cell_count = 1 << int(np.clip(math.log2(64 * (depth**2).sum() * numbers.size / len(blocks)) + 2, 10, 15))
         self.keys = np.zeros(0, np.int64)
-        self._learnt = np.zeros((0, kernel.LESSONS))
+        self._learnt = np.zeros((0, kernel.PILOT_COLUMNS))
         self._size = 0.0
         self._ageing = np.ones((self._ways.size, 2))
         """By source and way: the tries that found the source ageing, and all tries."""
 
-    def lessons(self) -> Lessons:
+    def pilot_sums(self) -> PilotSums:
         """For a pilot run to fill."""
         if not self.keys.size:
             self.keys = np.zeros(self._cell_count, np.int64)
         places = self._cell_count + self._repairs.size + self._ways.size + self._members.size
-        return Lessons(np.zeros(_LOGGED, np.int64), np.zeros((places, kernel.LESSONS)))
+        return PilotSums(np.zeros(_LOGGED, np.int64), np.zeros((places, kernel.PILOT_COLUMNS)))
 
-    def is_never_quiet(self, lessons: Lessons) -> bool:
+    def is_never_quiet(self, pilot_sums: PilotSums) -> bool:
         """Whether a pilot run could hardly ever begin an excursion on some route."""
         routes = self._route_map.arrays.member["route"]
-        quiet, tries = (np.bincount(routes, lessons.sums[-routes.size :, x]) for x in (kernel.FLUX, kernel.VISITS))
+        quiet, tries = (np.bincount(routes, pilot_sums.sums[-routes.size :, x]) for x in (kernel.FLUX, kernel.VISITS))
         return bool((quiet < _QUIET * tries - 1).any())
 
     def forget(self) -> None:
@@ -185,9 +185,9 @@ class Tuner:
         """To the failures and the down time of a path."""
         self._totals = np.where(totals > 0, totals, self._totals * ((totals / self._totals).max() or 1))
 
-    def learn(self, lessons: Lessons, paths: int, score: float, size: float) -> None:
+    def learn(self, pilot_sums: PilotSums, paths: int, score: float, size: float) -> None:
         """From a pilot run with this total score and effective sample size. Earlier ones count by theirs."""
-        sums = lessons.sums
+        sums = pilot_sums.sums
         self._ageing += sums[self._cell_count + self._repairs.size :][: self._ways.size, [kernel.FLUX, kernel.VISITS]]
         with np.errstate(all="ignore"):
             hits = np.nan_to_num(sums[:, kernel.CREDIT] ** 2 / sums[:, kernel.CREDIT_SQUARED], posinf=0)
@@ -218,7 +218,7 @@ class Tuner:
         if self._learnt.size:
             hits = self._learnt[rate_place:member_place, kernel.CREDIT_SQUARED]
             shares = _kept_up(shares, self._ways, hits)
-        shares = shares.reshape(-1, WAYS) * self._thrift[:, None]
+        shares = shares.reshape(-1, WAYS) * self._cost_factors[:, None]
         ageing = np.maximum(np.divide(*self._ageing.T), _SELDOM_AGEING).reshape(-1, WAYS)
         rates = roots * shares / shares.sum() / self._offers / ageing
         rates[:, NATURAL] = np.minimum(rates[:, NATURAL], 4)

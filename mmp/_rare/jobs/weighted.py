@@ -1,6 +1,5 @@
 """What the jobs of accelerated simulation share. Their tallies have the rows of ``mmp_kernels.rare.sums``."""
 
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mmp import _checks
-from mmp._rare.jobs.gauges import effective_size
+from mmp._rare.jobs.diagnostics import effective_size
 from mmp._running import driver
-from mmp._running.driver import Chunk, Watch
+from mmp._running.budget import Budget, Monitor
+from mmp._running.driver import Chunk
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
@@ -24,7 +24,7 @@ _TELLING = 3
 """An effective sample size that gives the order of magnitude."""
 
 
-class Lost(Exception):
+class CannotAccelerate(Exception):
     """The method does not work for this system. The message says why."""
 
 
@@ -71,24 +71,23 @@ class WeightedJob(ABC):
     def chunk_count(self, count: int) -> int: ...
 
     @abstractmethod
-    def run(self, chunk: Chunk, watch: Watch) -> Tally: ...
+    def run(self, chunk: Chunk, monitor: Monitor) -> Tally: ...
 
     @abstractmethod
-    def tune(self, settings: Settings, watch: Watch) -> None:
-        """Improve the way of sampling in pilot runs. Raises ``Lost`` if they reach no failure."""
+    def tune(self, settings: Settings, budget: Budget) -> None:
+        """Improve the way of sampling in pilot runs. Raises ``CannotAccelerate`` if they reach no failure."""
 
-    def doubt(self, tally: Tally, rtol: float) -> str | None:
-        """A reason of the method's own not to trust a finished run. It may also raise ``Lost``."""
+    def warning_sign(self, tally: Tally, rtol: float) -> str | None:
+        """A reason of the method's own not to trust a finished run. It may also raise ``CannotAccelerate``."""
         return None
 
-    def _compile(self, settings: Settings, watch: Watch) -> None:
+    def _compile(self, settings: Settings, budget: Budget) -> None:
         """Compiling is not the run's own time."""
-        before = time.monotonic()
-        self.run(Chunk(0, 0, 0), Watch(replace(settings, max_time=1e-9, progress=False), self.noun))
-        watch.start += time.monotonic() - before
+        with budget.meter.clock_stopped():
+            self.run(Chunk(0, 0, 0), Budget.of(replace(settings, max_time=1e-9, progress=False), self.noun))
 
     def _pilot(
-        self, turn: int, paths: int, settings: Settings, watch: Watch, run: Callable[[Chunk], Tally] | None = None
+        self, turn: int, paths: int, settings: Settings, budget: Budget, run: Callable[[Chunk], Tally] | None = None
     ) -> Tally:
         """A run on this machine, on random numbers of its own. With ``run``, that makes it as one chunk."""
         key = self._key
@@ -96,13 +95,13 @@ class WeightedJob(ABC):
         if run:
             pilot = run(Chunk(0, paths, 0))
         else:
-            pilot = driver.run_paths(self, None, paths, replace(settings, executor=None), watch)
+            pilot = driver.run_paths(self, None, paths, replace(settings, executor=None), budget)
         self._key = key
-        watch.paths = watch.target = 0
+        budget.meter.begin_job()
         # No time need be kept for plain simulation if it would not see one failure in all there is.
         failures = pilot.sums[rare.FAILURES].sum() / max(pilot.paths, 1) / self.transitions
         if effective_size(pilot) > _TELLING and failures * _PACE * settings.threads * settings.max_time < 1:
-            watch.reserve = 0.0
+            budget.claim_reserve()
         return pilot
 
 

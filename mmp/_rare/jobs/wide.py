@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from mmp._jobs.packing import law_rows
+from mmp._jobs.scalar_arrays import law_rows
 from mmp._laws.law import Law
 from mmp._laws.tables import pack
 from mmp._models.plant_spec import PlantSpec
 from mmp._rare.jobs.hazards import pack_hazards
 from mmp._rare.jobs.rough import infancy, wears_out
-from mmp._rare.jobs.weighted import BUDGET, Lost, Span, WeightedJob, cumulative, zeros
+from mmp._rare.jobs.weighted import BUDGET, CannotAccelerate, Span, WeightedJob, cumulative, zeros
 from mmp._running import driver
-from mmp._running.driver import Chunk, Watch
+from mmp._running.budget import Budget, Monitor
+from mmp._running.driver import Chunk
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.rare import histories, wide
@@ -121,21 +122,21 @@ class WideJob(WeightedJob):
     def chunk_count(self, count: int) -> int:
         return driver.chunk_count(count, self._work, least=1)
 
-    def run(self, chunk: Chunk, watch: Watch) -> Tally:
+    def run(self, chunk: Chunk, monitor: Monitor) -> Tally:
         units, long_run = self._units.size, self.span.mode == LONG_RUN
         tree = np.full(2 << (units - 1).bit_length(), np.iinfo(np.int64).max)
         fleet = histories.Fleet(*self._laws, self._units.copy(), tree, self._spec.block.spares)
         plan = self._plan._replace(key=self._key, terms=np.zeros((units + 1, self._levels)))
         plan.terms[0, 0] = 1
-        record = np.zeros(1, wide.COURSE)
+        record = np.zeros(1, wide.PROGRESS)
         record["first"], record["size"] = chunk.first, chunk.size
         rows = rare.REST + (self._spec.states if long_run else self.span.times.size + 1)
-        out = wide.Yield(*zeros((GROUPS, rows), rare.MOMENTS, plan.edges.size - 1, units, 2))
+        out = wide.Output(*zeros((GROUPS, rows), rare.MOMENTS, plan.edges.size - 1, units, 2))
         done = events = 0
         while True:
             work = wide.run_wide(fleet, plan, record, out, BUDGET)
             before, done, events = done, int(record["done"][0]), events + work
-            if not watch.go_on(done - before, work) or done == chunk.size:
+            if not monitor.go_on(done - before, work) or done == chunk.size:
                 break
         reals = {"spans": out.by_span, "triggers": out.by_trigger, "noise": out.noise}
         return Tally(done, events, out.sums.T.copy(), cut=done < chunk.size, squares=out.moments, reals=reals)
@@ -149,14 +150,14 @@ class WideJob(WeightedJob):
         worth = np.bincount(last, np.where(by_time > 1e-300, 1 / np.maximum(by_time, 1e-300), 0), failures.size)
         return cumulative(failures * np.maximum.accumulate(worth[::-1])[::-1], _FLOOR)
 
-    def tune(self, settings: Settings, watch: Watch) -> None:
-        self._compile(settings, watch)
+    def tune(self, settings: Settings, budget: Budget) -> None:
+        self._compile(settings, budget)
         spans, triggers = zeros(self._plan.edges.size - 1, self._units.size)
         most = max(int(_LONGEST_PATH / self._try_work), 2)
         for turn in range(_ROUNDS):
             tries, timed = self._plan.tries, not self.span.watched
             paths = int(np.clip(_PILOT_WORK / (self._try_work * tries), GROUPS, _PILOT if timed else _PILOT // 4))
-            pilot = self._pilot(turn, paths, settings, watch)
+            pilot = self._pilot(turn, paths, settings, budget)
             if pilot.cut:
                 break
             spans, triggers = (x / 2 + abs(pilot.reals[y]) for x, y in ((spans, "spans"), (triggers, "triggers")))
@@ -171,14 +172,14 @@ class WideJob(WeightedJob):
                 break
         self._plan = self._plan._replace(replays=True)
         if not (pilot.cut or np.any(spans)):
-            raise Lost("no weighted path reached a failure")
+            raise CannotAccelerate("no weighted path reached a failure")
         if self.span.mode == LONG_RUN and not pilot.cut:
             times = pilot.sums[rare.REST :].sum(axis=1)
             self.usual = int(times.argmax())
             self._levels = int(np.flatnonzero(times >= _NEGLIGIBLE * times[self._spec.block.spares + 1])[-1]) + 1
             self._levels = min(self._levels, _levels(self._spec, LONG_RUN))
 
-    def doubt(self, tally: Tally, rtol: float) -> str | None:
+    def warning_sign(self, tally: Tally, rtol: float) -> str | None:
         if self._noise > _TOO_NOISY:
             return "the units' ages make too much difference for so many spares"
         block, unseen = self._spec.block, 0.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmp._caching import cached_property
 from mmp._models.plant_spec import PlantSpec
-from mmp._rare.jobs.gauges import effective_size
+from mmp._rare.jobs.diagnostics import effective_size
 from mmp._results.result import Result
 from mmp._running.tally import Tally
 from mmp_kernels import tally as kept
@@ -19,16 +19,16 @@ def plain_only(name: str, what: str = "", remedy: str = "") -> Any:
 
 
 def as_plain(spec: PlantSpec, weighted: Tally, up: np.ndarray, down: np.ndarray) -> Tally:
-    """The books of weighted paths, laid out as those of plain ones."""
-    rows = weighted.reals["books"]
-    ledger = rows[:-2].reshape(len(spec.blocks), kept.ACCOUNTS, -1).transpose(0, 2, 1).copy()
-    ledger[..., kept.BLOCK_DOWN] += ledger[..., kept.BOTH_DOWN]
-    pools = ledger[: len(spec.layout.pools), :, kept.BUSY :].copy()
-    ledger[..., kept.BUSY :] = 0
-    ledger[[pool.blocks[0] for pool in spec.layout.pools], :, kept.BUSY :] = pools
+    """The rewards of weighted paths, laid out as those of plain ones."""
+    rows = weighted.reals["rewards"]
+    by_block = rows[:-2].reshape(len(spec.blocks), kept.BLOCK_COLUMNS, -1).transpose(0, 2, 1).copy()
+    by_block[..., kept.BLOCK_DOWN] += by_block[..., kept.BOTH_DOWN]
+    pools = by_block[: len(spec.layout.pools), :, kept.BUSY :].copy()
+    by_block[..., kept.BUSY :] = 0
+    by_block[[pool.blocks[0] for pool in spec.layout.pools], :, kept.BUSY :] = pools
     sums = np.zeros((kept.STATES, up.size))
     sums[[kept.UP, kept.DOWN]] = up, down
-    return Tally(weighted.paths, weighted.events, sums, reals={"ledger": ledger, "totals": rows[-2:]})
+    return Tally(weighted.paths, weighted.events, sums, reals={"by_block": by_block, "totals": rows[-2:]})
 
 
 @dataclass(frozen=True, eq=False, repr=False)

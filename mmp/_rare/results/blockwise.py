@@ -50,7 +50,7 @@ def figures_of(run: Any, unit: float) -> Figures:
         busy, queued = np.minimum(failed, spec.block.crews) @ states, np.maximum(failed - spec.block.crews, 0) @ states
         jobs, cost = busy * unit / spec.block.repairs[0].mean(), 0 * busy
     else:
-        busy, queued, jobs, cost = _varied(run._accounts("crews").rates())
+        busy, queued, jobs, cost = _varied(run._plant_figures("crews").rates())
         jobs, cost = (x * unit / spec.clock.unit for x in (jobs, cost))
     return Figures(
         _varied(run.unavailability), falls, falls * _varied(run.mean_steps), states, busy, queued, jobs, cost
@@ -99,12 +99,12 @@ def put_together(
     rows[rare.STEPS] = (own.steps * (1 - if_up) + (own.jobs - own.steps) * (1 - if_down)).sum(axis=0)
     states = _states(blocks, spec.states)
 
-    ledger = np.zeros((len(blocks), kept.ACCOUNTS, GROUPS + 1))
-    ledger[:, kept.BLOCK_DOWN], ledger[:, kept.BOTH_DOWN] = own.down * (1 - if_down), own.down * if_down
-    ledger[:, kept.FALLS], ledger[:, kept.SET_OFF] = own.falls, own.falls * gaps
+    by_block = np.zeros((len(blocks), kept.BLOCK_COLUMNS, GROUPS + 1))
+    by_block[:, kept.BLOCK_DOWN], by_block[:, kept.BOTH_DOWN] = own.down * (1 - if_down), own.down * if_down
+    by_block[:, kept.FALLS], by_block[:, kept.SET_OFF] = own.falls, own.falls * gaps
     for number, pool in enumerate(spec.layout.pools):
         for column, figure in ((kept.BUSY, own.busy), (kept.QUEUED, own.queued), (kept.JOBS, own.jobs)):
-            ledger[number, column] = figure[list(pool.blocks)].sum(axis=0)
+            by_block[number, column] = figure[list(pool.blocks)].sum(axis=0)
     totals = np.zeros((2, GROUPS + 1))
     totals[kept.COST] = own.cost.sum(axis=0)
     totals[kept.COST] += down * spec.clock.unit * (spec.layout.costs.downtime if spec.layout.costs else 0.0)
@@ -113,11 +113,11 @@ def put_together(
     with np.errstate(all="ignore"):
         variance = ((rows[rare.FAILURES] / rows[rare.FAILURES, 0] - 1) ** 2).sum()
     moments[[rare.FIRST_POWER, rare.SQUARES]] = 1 / max(variance, 1e-12)
-    # The tables allow for one event more in the time that was watched. Only books kept on plain paths need that.
-    watched = [run._accounts("crews").time / spec.clock.unit for run in runs if not run._spec.simple]
+    # The tables allow for one event more in the time that was watched. Only rewards kept on plain paths need that.
+    watched = [run._plant_figures("crews").time / spec.clock.unit for run in runs if not run._spec.simple]
     length = min(watched, default=_AMPLE) / GROUPS
-    sums, books = (length * _as_sums(np.vstack(x)) for x in ([rows, states], [*ledger, totals]))
+    sums, rewards = (length * _as_sums(np.vstack(x)) for x in ([rows, states], [*by_block, totals]))
     sums[rare.PATHS] = 1
     paths, cut = sum(run._tally.paths for run in runs), any(run._tally.cut for run in runs)
-    tally = Tally(paths, 0, sums, cut=cut, squares=moments, reals={"books": books})
+    tally = Tally(paths, 0, sums, cut=cut, squares=moments, reals={"rewards": rewards})
     return RareLongRun(spec, seed, tally, np.empty(0), length, int(states[:, 0].argmax()))

@@ -13,10 +13,10 @@ from mmp._caching import cached_property
 from mmp._laws.law import Law
 from mmp._laws.quadrature import rule
 from mmp._models.plant_spec import PlantSpec
-from mmp._rare.jobs.gauges import effective_size, hardly_any_last, mostly_fail_early
+from mmp._rare.jobs.diagnostics import effective_size, hardly_any_last, mostly_fail_early
 from mmp._rare.results.base import Accelerated, as_plain, plain_only
 from mmp._rare.results.tails import ExponentialTail, ReorderedTail
-from mmp._results import books, estimate
+from mmp._results import estimate, rewards
 from mmp._results.estimate import Estimate, from_influence, ratio
 from mmp._results.first_failure import FirstFailure, beyond_horizon, rows_until
 from mmp._running.tally import Tally
@@ -149,7 +149,7 @@ class RareFirstFailure(Accelerated):
     @property
     def blocks(self) -> Any:
         """For each block of a plant, the ``share_of_failures`` that it set off, with ``_stderr``."""
-        spec = books.having(self._spec, "blocks")
+        spec = rewards.having(self._spec, "blocks")
         if self._onward:
             return self._lasting.blocks
         parts = [(1.0, self._tally)]
@@ -164,10 +164,10 @@ class RareFirstFailure(Accelerated):
             parts = [(1 - early, self._tally), (early, self._start)]
         none = np.zeros(self._tally.sums.shape[1])
         tallies = [(share, as_plain(spec, tally, none, none)) for share, tally in parts]
-        totals = [(share, x.reals["ledger"], x.reals["ledger"][..., kept.SET_OFF].sum()) for share, x in tallies]
-        tallies[0][1].reals["ledger"] = np.sum([share * x / (total or 1) for share, x, total in totals], axis=0)
-        accounts = books.Accounts(spec, tallies[0][1], self._groups, max(self.effective_sample_size, 1))
-        return books.table(accounts.blame(), self.system.blocks, "block")
+        totals = [(share, x.reals["by_block"], x.reals["by_block"][..., kept.SET_OFF].sum()) for share, x in tallies]
+        tallies[0][1].reals["by_block"] = np.sum([share * x / (total or 1) for share, x, total in totals], axis=0)
+        accounts = rewards.PlantFigures(spec, tallies[0][1], self._groups, max(self.effective_sample_size, 1))
+        return rewards.table(accounts.blame(), self.system.blocks, "block")
 
     def _check_within(self, what: str, time: float = math.inf) -> None:
         if time > self._horizon:

@@ -10,7 +10,7 @@ import numpy as np
 from mmp._caching import cached_property
 from mmp._rare.jobs.weighted import Span
 from mmp._rare.results.base import Accelerated, as_plain, plain_only
-from mmp._results import books, estimate
+from mmp._results import estimate, rewards
 from mmp._results.estimate import Estimate, ratio
 from mmp._results.long_run import LongRun
 from mmp_kernels.rare import sums as rare
@@ -52,9 +52,11 @@ class RareLongRun(Accelerated):
     def _time(self) -> np.ndarray:
         return self._tally.sums[rare.PATHS] * self._length
 
-    def _accounts(self, name: str) -> books.Accounts:
-        spec, down = books.having(self._spec, name), self._tally.sums[rare.DOWN]
-        return books.Accounts(spec, as_plain(spec, self._tally, self._time - down, down), self._groups, self._seen)
+    def _plant_figures(self, name: str) -> rewards.PlantFigures:
+        spec, down = rewards.having(self._spec, name), self._tally.sums[rare.DOWN]
+        return rewards.PlantFigures(
+            spec, as_plain(spec, self._tally, self._time - down, down), self._groups, self._seen
+        )
 
     def _per_failure(self, sums: np.ndarray, factor: float) -> Estimate:
         return self._ratio(sums * factor, self._tally.sums[rare.FAILURES])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmp._caching import cached_property
-from mmp._rare.jobs.gauges import effective_size
+from mmp._rare.jobs.diagnostics import effective_size
 from mmp._rare.results.base import Accelerated
 from mmp._results import estimate
 from mmp._results.estimate import Estimate, from_influence, ratio

@@ -1,1 +1,0 @@
-"""The general kernel: any plant, one path and one transition at a time."""

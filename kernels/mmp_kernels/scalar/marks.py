@@ -1,0 +1,200 @@
+"""The state and the marks of any plant.
+
+Marks are kept as due times on two clocks, so a transition costs O(log units). Lives are due on the clock ``age``,
+which stands still while no unit ages, and all else on the wall clock ``now``. Lives, repairs and timers each have a
+tournament tree (see ``schedule``) whose root names the one that is due first.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmp_kernels.scalar.rules import IN_REPAIR, SPARE, UNSEEN, Rules
+from mmp_kernels.scalar.structure import NODE
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import aligned, peek, recast
+from mmp_kernels.tools.records import record_type
+
+NOBODY = -1
+_NEVER = int(np.float64(np.inf).view(np.int64))
+_FINE = 2.0**-30
+"""A duration this small beside the clock would lose its digits, so the clocks are set back to zero first."""
+
+CORE = record_type(
+    "now age calendar settled period shortfall cost_rate cost tilt odds",
+    "failed down halted event unit block started ordered toss callers caller "
+    "switch_position shock_position coin_position",
+)
+"""``calendar`` is the calendars' time when ``now`` was 0. ``cost`` sums that of the events. ``event``, ``unit`` and
+``block`` tell the latest transition, and ``started`` whose repair it began. ``ordered`` is the latest part's timer.
+So many blocks are ``callers`` of a spare, and none before ``caller``. During a shock, ``toss`` is the one number that
+decides which of its failures are hidden; otherwise it is -1. For ``tilt`` and ``odds``, see ``units.biased_coin``."""
+UNIT = record_type("due origin used speed left virtual ahead", "role position before after planned")
+"""``due`` is on the clock of the unit's role. A good unit had the age ``used`` and the life ``left`` at ``origin``,
+and began this life at the age ``virtual``. It is ``planned`` if that life ends, or has ended, in a replacement.
+``ahead`` is its next life or repair, drawn early so that no transition waits for a draw. ``before`` and ``after`` link
+the line that it stands in."""
+BLOCK = record_type("pace shocked hiding spoiling", "failed running switching calling shelf watched")
+"""``hiding``, ``spoiling`` and ``watched`` are 0 except in ``mmp_kernels.rare``."""
+POOL = record_type("", "busy waiting jobs")
+LINE = record_type("", "first last")
+
+
+class Marks(NamedTuple):
+    core: np.ndarray
+    unit: np.ndarray
+    block: np.ndarray
+    pool: np.ndarray
+    line: np.ndarray  # each block's spares; its units that need a part; and each pool's queue
+    node: np.ndarray
+    timer: np.ndarray  # due times
+    lives: np.ndarray  # a tree with its root at 1, and the children of i at 2 i and 2 i + 1
+    repairs: np.ndarray
+    timers: np.ndarray
+    words: np.ndarray  # all of the above, for copying
+
+
+def empty_marks(rules: Rules) -> Marks:
+    blocks, pools, timers = rules.block.size, rules.crews.size, max(rules.timers.size, 1)
+    parts = [(CORE, 1), (UNIT, rules.units), (BLOCK, blocks), (POOL, pools), (LINE, 2 * blocks + pools)]
+    parts += [(NODE, rules.structure.gates.size), (np.dtype(float), timers)]
+    parts += [(np.dtype(np.int64), 2 << (size - 1).bit_length()) for size in (rules.units, rules.units, timers)]
+    ends = np.cumsum([kind.itemsize // 8 * size for kind, size in parts]).tolist()
+    words = aligned(-(-ends[-1] // 8) * 8, np.int64)
+    views = [words[start:end].view(kind) for start, end, (kind, _) in zip([0, *ends], ends, parts, strict=False)]
+    return Marks._make([*views, words])
+
+
+@inline
+def at(records: np.ndarray, number: int) -> Any:
+    return records[np.uint64(number)]
+
+
+@inline
+def age_of(marks: Marks, unit: int) -> float:
+    own = at(marks.unit, unit)
+    return own.used + (marks.core[0].age - own.origin) * own.speed
+
+
+@inline
+def _entry(tree: np.ndarray, number: int, time: float, late: int) -> int:
+    """A time's bits, which sort as times do, with ``late`` and the number in the last few. So a match is a ``min``."""
+    return recast(time) & -tree.size | late * (tree.size >> 1) | number
+
+
+@inline
+def schedule(tree: np.ndarray, number: int, time: float, late: int = 0) -> None:
+    """Set a due time, and replay its matches. Of equal times one that is not ``late`` wins, and then the lowest."""
+    node, entry = (tree.size >> 1) + number, _entry(tree, number, time, late)
+    tree[np.uint64(node)] = entry
+    while node > 1:
+        entry, node = min(entry, peek(tree, node ^ 1)), node >> 1
+        tree[np.uint64(node)] = entry
+
+
+@inline
+def first_due(tree: np.ndarray, marks: Marks) -> tuple[int, float]:
+    root = peek(tree, 1)
+    unit = root & ((tree.size >> 1) - 1)
+    return unit, at(marks.unit, unit).due if root < _NEVER else np.inf
+
+
+@inline
+def first_timer(marks: Marks) -> tuple[int, float]:
+    root = peek(marks.timers, 1)
+    timer = root & ((marks.timers.size >> 1) - 1)
+    return timer, peek(marks.timer, timer) if root < _NEVER else np.inf
+
+
+@outline
+def set_timer(marks: Marks, timer: int, due: float) -> None:
+    never_inline()
+    marks.timer[np.uint64(timer)] = due
+    schedule(marks.timers, timer, due)
+
+
+@inline
+def _play(tree: np.ndarray) -> None:
+    node = (tree.size >> 1) - 1
+    while node:
+        tree[np.uint64(node)] = min(peek(tree, 2 * node), peek(tree, 2 * node + 1))
+        node -= 1
+
+
+@outline
+def rebuild(marks: Marks) -> None:
+    never_inline()
+    lives, repairs, timers = marks.lives, marks.repairs, marks.timers
+    leaves = lives.size >> 1
+    for unit in range(leaves):
+        life = repair = _NEVER
+        if unit < marks.unit.size:
+            own = at(marks.unit, unit)
+            if own.role <= SPARE:
+                life = _entry(lives, unit, own.due, own.planned)
+            elif own.role == IN_REPAIR or own.role == UNSEEN:
+                repair = _entry(lives, unit, own.due, np.int64(own.role == IN_REPAIR))
+        lives[np.uint64(leaves + unit)] = life
+        repairs[np.uint64(leaves + unit)] = repair
+    for timer in range(timers.size >> 1):
+        due = peek(marks.timer, timer) if timer < marks.timer.size else np.inf
+        timers[np.uint64((timers.size >> 1) + timer)] = _entry(timers, timer, due, np.int64(0))
+    _play(lives)
+    _play(repairs)
+    _play(timers)
+
+
+@outline
+def reset_clocks(marks: Marks) -> None:
+    """Set both clocks to zero, so that due times are residual times."""
+    never_inline()
+    core = marks.core[0]
+    for unit in range(marks.unit.size):
+        own = at(marks.unit, unit)
+        own.due = max(own.due - (core.age if own.role <= SPARE else core.now), 0.0)
+        own.origin = own.origin - core.age
+    for timer in range(marks.timer.size):
+        marks.timer[np.uint64(timer)] = max(peek(marks.timer, timer) - core.now, 0.0)
+    for block in range(marks.block.size):
+        at(marks.block, block).shocked -= core.now
+    if core.period:
+        core.calendar += core.now
+        if core.calendar >= core.settled + core.period:
+            core.calendar -= np.floor((core.calendar - core.settled) / core.period) * core.period
+    core.now = core.age = 0.0
+    rebuild(marks)
+
+
+@inline
+def make_room(marks: Marks, duration: float) -> None:
+    if duration < marks.core[0].now * _FINE and duration > 0:
+        reset_clocks(marks)
+
+
+@inline
+def join(marks: Marks, line: int, unit: int, before: int) -> None:
+    """Put a unit in a line, behind the unit ``before``."""
+    ends, own = at(marks.line, line), at(marks.unit, unit)
+    own.before = before
+    if before == NOBODY:
+        own.after, ends.first = ends.first, unit
+    else:
+        own.after = at(marks.unit, before).after
+        at(marks.unit, before).after = unit
+    if own.after == NOBODY:
+        ends.last = unit
+    else:
+        at(marks.unit, own.after).before = unit
+
+
+@inline
+def leave(marks: Marks, line: int, unit: int) -> None:
+    ends, own = at(marks.line, line), at(marks.unit, unit)
+    if own.before == NOBODY:
+        ends.first = own.after
+    else:
+        at(marks.unit, own.before).after = own.after
+    if own.after == NOBODY:
+        ends.last = own.before
+    else:
+        at(marks.unit, own.after).before = own.before

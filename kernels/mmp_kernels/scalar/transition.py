@@ -1,0 +1,319 @@
+"""The start of a path, and the transformation that one transition makes.
+
+At one instant the order is: failures, shocks, replacements by calendar and then by age, calls on spares, the ends of
+switch-overs, parts that arrive, inspections, completed repairs.
+"""
+
+import numpy as np
+
+from mmp_kernels.sampling.ages import end_of_life
+from mmp_kernels.sampling.draws import Tables, draw
+from mmp_kernels.sampling.equilibrium import life_under_way
+from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
+from mmp_kernels.scalar.marks import (
+    NOBODY,
+    Marks,
+    at,
+    first_due,
+    first_timer,
+    leave,
+    make_room,
+    rebuild,
+    schedule,
+    set_timer,
+)
+from mmp_kernels.scalar.rules import IN_REPAIR, RUNNING, SPARE, UNSEEN, WAITING, Rules, first_time, next_time
+from mmp_kernels.scalar.structure import set_all_up, shortfall_of, update_block
+from mmp_kernels.scalar.units import (
+    SWITCHING,
+    TIE,
+    biased_coin,
+    change_speed,
+    draw_ahead,
+    draw_from,
+    finish_repair,
+    go_out,
+    next_position,
+    raise_job,
+    renew,
+    replace,
+    seek_crew,
+    strike,
+    toss_for_shock,
+    wait_for_crew,
+)
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import peek
+
+FAILURE, REPAIRED, SHOCK, CALL, SPOILED, SWITCHED, REPLACEMENT, FOUND, PART, NOTHING = range(10)
+"""Events. A ``CALL`` puts a spare to work; if the spare fails instead, it is ``SPOILED``. ``NOTHING`` is a calendar's
+time at which its unit is not good; or the end, after an infinite wait."""
+LIFE_ENDS, JOB_ENDS, TIMER_RINGS, SPARE_IS_CALLED, NONE_DUE = range(5)
+"""Which kind of mark is due next. A hidden failure that is found counts as the end of a job."""
+
+
+@outline
+def _set_pace(rules: Rules, marks: Marks, number: int, pace: float) -> None:
+    never_inline()
+    facts = at(rules.block, number)
+    at(marks.block, number).pace = pace
+    for unit in range(facts.first, facts.first + facts.units):
+        if at(marks.unit, unit).role <= SPARE:
+            change_speed(rules, marks, unit)
+
+
+@outline
+def _reassess(rules: Rules, marks: Marks, number: int) -> None:
+    """The plant, after a block may have gone down or come up, or changed its output."""
+    never_inline()
+    core, facts, block = marks.core[0], at(rules.block, number), at(marks.block, number)
+    was_up, was_down = at(marks.node, number).up, core.down
+    if update_block(rules.structure, marks.node, number, facts, block.failed):
+        core.shortfall = shortfall_of(rules.structure, marks.node)
+        core.down = core.shortfall > 0
+        change = facts.down_cost * (was_up - at(marks.node, number).up) + rules.down_cost * (core.down - was_down)
+        core.cost_rate = core.cost_rate + change if core.failed else 0.0
+        core.halted = not (at(marks.node, marks.node.size - 1).up or rules.ages_when_down)
+
+
+@inline
+def _restate(rules: Rules, marks: Marks, number: int) -> None:
+    """Draw the consequences of whatever has happened in a block."""
+    core, facts, block = marks.core[0], at(rules.block, number), at(marks.block, number)
+    up = block.failed <= facts.spares
+    if up != at(marks.node, number).up or rules.structure.demand:
+        _reassess(rules, marks, number)
+    if not rules.seldom:
+        return
+    if block.switching and not up:
+        block.switching = 0
+        set_timer(marks, facts.switch_timer, np.inf)
+    calling = block.running < facts.running and at(marks.line, number).first != NOBODY
+    core.callers += calling - block.calling
+    core.caller = min(core.caller, number) if core.callers else rules.block.size
+    block.calling = calling
+    pace = peek(rules.loads, facts.first + number + block.failed)
+    if rules.alone:
+        core.halted = SWITCHING if block.switching else np.int64(not (up or rules.ages_when_down))
+    elif block.switching or not (up or facts.ages_when_down):
+        pace = float(SWITCHING * block.switching)
+    if pace != block.pace:
+        _set_pace(rules, marks, number, pace)
+
+
+@inline
+def _call_spare(rules: Rules, tables: Tables, marks: Marks) -> None:
+    core = marks.core[0]
+    facts, block = at(rules.block, core.caller), at(marks.block, core.caller)
+    unit, spoiled = at(marks.line, core.caller).first, False
+    core.event, core.unit, core.block = CALL, unit, core.caller
+    if facts.spoiling >= 0:
+        spoiled = biased_coin(core, facts.spoiling, word_at(core.coin_position), block.spoiling)
+        core.coin_position = moved(core.coin_position, NEXT_WORD)
+    if spoiled:
+        core.event = SPOILED
+        strike(rules, tables, marks, unit, unit + 1, np.int64(0))
+        return
+    leave(marks, core.block, unit)
+    at(marks.unit, unit).role = RUNNING
+    block.running += 1
+    if facts.standby < 1:
+        change_speed(rules, marks, unit)
+    if facts.switchover >= 0 and block.failed <= facts.spares:
+        delay = draw_from(tables, facts.switchover, word_at(core.switch_position))
+        core.switch_position = moved(core.switch_position, NEXT_WORD)
+        make_room(marks, delay)
+        under_way = peek(marks.timer, facts.switch_timer) if block.switching else 0.0
+        set_timer(marks, facts.switch_timer, max(under_way, core.now + delay))
+        block.switching = 1
+
+
+@inline
+def _next_shock(rules: Rules, tables: Tables, marks: Marks, number: int) -> float:
+    core = marks.core[0]
+    position, core.shock_position = core.shock_position, moved(core.shock_position, NEXT_WORD)
+    return draw_from(tables, at(rules.block, number).shock, word_at(position))
+
+
+@outline
+def _ring(rules: Rules, tables: Tables, marks: Marks, timer: int) -> None:
+    never_inline()
+    core, owner = marks.core[0], peek(rules.timers, timer)
+    core.unit, core.block = NOBODY, owner
+    if timer < rules.calendars_at:
+        facts, core.event, at(marks.block, owner).shocked = at(rules.block, owner), SHOCK, core.now
+        gap = _next_shock(rules, tables, marks, owner)
+        if rules.maintained:
+            toss_for_shock(rules, marks, owner)
+        strike(rules, tables, marks, facts.first, facts.first + facts.units, np.int64(0))
+        core.toss = -1
+        make_room(marks, gap)
+        set_timer(marks, timer, core.now + gap)
+    elif timer < rules.switches_at:
+        plan = at(rules.unit, owner)
+        later = core.calendar + core.now + plan.replacement_gap / 2
+        set_timer(marks, timer, next_time(plan.first_replacement, plan.replacement_gap, later) - core.calendar)
+        core.event, core.unit, core.block = NOTHING, owner, plan.block
+        if at(marks.unit, owner).role <= SPARE:
+            core.event = REPLACEMENT
+            replace(rules, tables, marks, owner)
+    elif timer < rules.parts_at:
+        set_timer(marks, timer, np.inf)
+        core.event, at(marks.block, owner).switching = SWITCHED, 0
+    else:
+        set_timer(marks, timer, np.inf)
+        core.event, core.unit = PART, at(marks.line, rules.block.size + owner).first
+        if core.unit == NOBODY:
+            at(marks.block, owner).shelf += 1
+        else:
+            leave(marks, rules.block.size + owner, core.unit)
+            seek_crew(rules, tables, marks, core.unit)
+
+
+@outline
+def _find(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
+    never_inline()
+    marks.core[0].event, at(marks.unit, unit).role = FOUND, WAITING
+    schedule(marks.repairs, unit, np.inf)
+    if raise_job(rules, tables, marks, unit):
+        seek_crew(rules, tables, marks, unit)
+
+
+@inline
+def next_due(rules: Rules, marks: Marks) -> tuple[int, int, float]:
+    """The kind of mark that is due next; the number of its unit, timer or block; and the time until it."""
+    core = marks.core[0]
+    failing, failure_due = first_due(marks.lives, marks)
+    mended, repair_due = first_due(marks.repairs, marks)
+    to_failure, to_repair = failure_due - core.age, repair_due - core.now
+    tie = (core.now + core.calendar) * TIE
+    # While units do not age, only a failure that ties with the last one is due. A tiny new life must wait.
+    if core.halted and (core.halted == SWITCHING or to_failure > (0.0 if core.event == REPAIRED else tie)):
+        to_failure = np.inf
+
+    if rules.seldom:
+        timer, timer_due = first_timer(marks)
+        to_timer = timer_due - core.now
+        limit = tie + (0.0 if core.callers else min(to_failure, to_timer, to_repair))
+        if limit == np.inf:
+            return NONE_DUE, NOBODY, np.inf
+        ends = to_failure <= limit
+        if not ends or at(marks.unit, failing).planned:
+            if to_timer <= limit and (timer < rules.switches_at or not (ends or core.callers)):
+                return TIMER_RINGS, timer, max(to_timer, 0.0)
+            if core.callers and not ends:
+                while not at(marks.block, core.caller).calling:
+                    core.caller += 1
+                return SPARE_IS_CALLED, core.caller, 0.0
+
+    if to_failure <= to_repair + tie:
+        return LIFE_ENDS, failing, max(to_failure, 0.0)
+    return JOB_ENDS, mended, max(to_repair, 0.0)
+
+
+@inline
+def happen(rules: Rules, tables: Tables, marks: Marks, kind: int, number: int, wait: float) -> None:
+    """Make the transition that ``next_due`` has named."""
+    core = marks.core[0]
+    core.started = NOBODY
+    if kind == LIFE_ENDS:
+        core.now, core.age = core.now + wait, at(marks.unit, number).due
+        core.event, core.unit, core.block = FAILURE, number, at(rules.unit, number).block
+        if at(marks.unit, number).planned:
+            core.event = REPLACEMENT
+            replace(rules, tables, marks, number)
+        else:
+            go_out(rules, tables, marks, number, np.int64(0))
+    elif kind == JOB_ENDS:
+        core.now = at(marks.unit, number).due
+        core.age += 0.0 if core.halted else wait
+        core.event, core.unit, core.block = REPAIRED, number, at(rules.unit, number).block
+        if at(marks.unit, number).role == UNSEEN:
+            _find(rules, tables, marks, number)
+        else:
+            finish_repair(rules, tables, marks, number)
+    elif kind == TIMER_RINGS:
+        core.now = max(core.now, peek(marks.timer, number))
+        core.age += 0.0 if core.halted else wait
+        _ring(rules, tables, marks, number)
+    elif kind == SPARE_IS_CALLED:
+        _call_spare(rules, tables, marks)
+    else:
+        core.event, core.unit = NOTHING, NOBODY
+    _restate(rules, marks, core.block)
+
+
+@inline
+def advance(rules: Rules, tables: Tables, marks: Marks) -> float:
+    """Make the next transition, and return the time until it."""
+    kind, number, wait = next_due(rules, marks)
+    happen(rules, tables, marks, kind, number, wait)
+    return wait
+
+
+@outline
+def step(rules: Rules, tables: Tables, marks: Marks) -> float:
+    """``advance``, for code that calls it in several places."""
+    never_inline()
+    return advance(rules, tables, marks)
+
+
+@inline
+def _start_failed(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
+    own, facts = at(marks.unit, unit), at(rules.unit, unit)
+    next_position(marks, unit)
+    marks.core[0].failed += 1
+    at(marks.block, facts.block).failed += 1
+    own.role = facts.start
+    if own.role == WAITING:
+        wait_for_crew(rules, marks, unit)
+    elif own.role == IN_REPAIR:
+        position = next_position(marks, unit)
+        if facts.start_age > 0:
+            own.due = end_of_life(rules.ages, facts.repair_ages, facts.start_age, position) - facts.start_age
+        else:
+            own.due = draw_from(tables, facts.repair, word_at(position))
+        at(marks.pool, at(rules.block, facts.block).pool).busy += 1
+
+
+@outline
+def start(rules: Rules, tables: Tables, marks: Marks, path: int) -> None:
+    never_inline()
+    for word in range(marks.words.size):
+        marks.words[np.uint64(word)] = 0
+    core, position = marks.core[0], moved(rules.key, path * NEXT_PATH)
+    core.started = core.toss = NOBODY
+    core.settled, core.period = rules.calendar.settled, rules.calendar.period
+    core.calendar = first_time(rules.calendar, position)
+    core.switch_position = moved(position, (STREAMS - 1) * NEXT_STREAM)
+    core.shock_position = moved(position, (STREAMS - 2) * NEXT_STREAM)
+    core.coin_position = moved(position, (STREAMS - 3) * NEXT_STREAM)
+    for line in range(marks.line.size):
+        at(marks.line, line).first = at(marks.line, line).last = NOBODY
+    for number in range(rules.block.size):
+        at(marks.block, number).pace, at(marks.block, number).shelf = 1.0, at(rules.block, number).stock
+    for unit in range(rules.units):
+        own, facts = at(marks.unit, unit), at(rules.unit, unit)
+        own.position, own.role = moved(position, unit * NEXT_STREAM), WAITING
+        if facts.start <= SPARE:
+            own.virtual, own.ahead = facts.start_age, draw(tables, facts.life, word_at(own.position))
+            renew(rules, tables, marks, unit)
+        else:
+            _start_failed(rules, tables, marks, unit)
+            draw_ahead(rules, tables, marks, unit)
+    for number in range(rules.equilibrium.units.size):
+        own = at(marks.unit, rules.equilibrium.units[np.uint64(number)].unit)
+        own.used, own.left, own.planned = life_under_way(tables, rules.equilibrium, number, position)
+        own.due = own.left
+    for timer in range(marks.timer.size):
+        due = np.inf
+        if timer < rules.calendars_at:
+            due = _next_shock(rules, tables, marks, peek(rules.timers, timer))
+        elif timer < rules.switches_at:
+            plan = at(rules.unit, peek(rules.timers, timer))
+            due = next_time(plan.first_replacement, plan.replacement_gap, core.calendar) - core.calendar
+        marks.timer[np.uint64(timer)] = max(due, 0.0)
+    rebuild(marks)
+    set_all_up(rules.structure, marks.node, rules.block)
+    for number in range(rules.block.size):
+        _restate(rules, marks, number)

@@ -1,0 +1,306 @@
+"""What befalls one unit: a new life, a change of speed, going out, and the way through stock and crews back to work.
+
+A unit takes one random word at each of its transitions, whether it needs it or not, as in the lanes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mmp_kernels.sampling.ages import ENDLESS
+from mmp_kernels.sampling.draws import Tables, draw
+from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
+from mmp_kernels.scalar.marks import NOBODY, Marks, age_of, at, join, leave, make_room, schedule, set_timer
+from mmp_kernels.scalar.rules import (
+    HELD,
+    HIDING,
+    IN_REPAIR,
+    LEAD_TIME,
+    RUNNING,
+    SPARE,
+    TRAVEL,
+    UNSEEN,
+    WAITING,
+    Rules,
+    age_at_failure,
+    next_time,
+    rejuvenated,
+    side_word,
+)
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import peek, shift_right
+
+TIE = 2.0**-46
+"""Due times this close, relative to the clock, are one instant: the two clocks round differently."""
+SWITCHING = -1
+"""As a block's pace: not even a life that is used up ends."""
+
+
+@outline
+def draw_from(tables: Tables, law: int, word: int) -> float:
+    never_inline()
+    return draw(tables, law, word)
+
+
+@inline
+def next_position(marks: Marks, unit: int) -> int:
+    own = at(marks.unit, unit)
+    position, own.position = own.position, moved(own.position, NEXT_WORD)
+    return position
+
+
+@outline
+def draw_ahead(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
+    """After the unit's position has been moved."""
+    never_inline()
+    own, facts = at(marks.unit, unit), at(rules.unit, unit)
+    law = facts.life if own.role == IN_REPAIR else facts.duration if own.planned else facts.repair
+    own.ahead = draw(tables, law, word_at(own.position)) if law >= 0 else 0.0
+
+
+@inline
+def set_going(rules: Rules, marks: Marks, unit: int, tie: float) -> None:
+    """Let a good unit use up its life ``left`` at the speed of its role and its block. The trees are not told."""
+    core, own, number = marks.core[0], at(marks.unit, unit), at(rules.unit, unit).block
+    make_room(marks, own.left)
+    own.origin, own.speed, own.due = core.age, 1.0, core.age + own.left
+    if not rules.seldom:
+        return
+    speed, pace = 1.0 if own.role == RUNNING else at(rules.block, number).standby, at(marks.block, number).pace
+    own.speed = speed * max(pace, 0.0)
+    if own.speed > 0:
+        own.due = core.age + own.left / own.speed
+    else:  # a life that ends as its block stops still ends
+        own.due = core.age if speed > 0 and pace == 0 and own.left <= tie else np.inf
+
+
+@inline
+def change_speed(rules: Rules, marks: Marks, unit: int) -> None:
+    """After a change of the unit's role or its block's pace."""
+    core, own = marks.core[0], at(marks.unit, unit)
+    if own.speed > 0:
+        own.used, own.left = age_of(marks, unit), max(own.due - core.age, 0.0) * own.speed
+    set_going(rules, marks, unit, core.now * TIE)
+    schedule(marks.lives, unit, own.due, own.planned)
+
+
+@outline
+def _plan_life(rules: Rules, marks: Marks, unit: int, position: int) -> None:
+    never_inline()
+    own, facts = at(marks.unit, unit), at(rules.unit, unit)
+    end = age_at_failure(rules.ages, facts, own.virtual, own.left, position)
+    own.used, own.planned = own.virtual, end > facts.age_limit
+    end = min(end, facts.age_limit)
+    own.left = max(end - own.virtual, 0.0) if end < ENDLESS else np.inf
+
+
+@inline
+def renew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
+    """Give a unit a new life, running or as the last of the spares. The trees are not told."""
+    own, facts = at(marks.unit, unit), at(rules.unit, unit)
+    block, position = at(marks.block, facts.block), next_position(marks, unit)
+    own.left, own.used = own.ahead, 0.0
+    if rules.maintained:
+        _plan_life(rules, marks, unit, position)
+    else:
+        own.ahead = draw(tables, facts.repair, word_at(own.position))
+    if not rules.seldom or (own.role > SPARE and block.running < at(rules.block, facts.block).running):
+        block.running += 1
+        own.role = RUNNING
+    elif own.role != RUNNING:
+        own.role = SPARE
+        join(marks, facts.block, unit, at(marks.line, facts.block).last)
+    set_going(rules, marks, unit, 0.0)
+
+
+@inline
+def start_repair(rules: Rules, tables: Tables, marks: Marks, unit: int, pool: int) -> None:
+    core, own, facts = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
+    if rules.maintained:  # which may have chosen another job, or taken a word
+        draw_ahead(rules, tables, marks, unit)
+    position, time = next_position(marks, unit), own.ahead
+    if facts.delay >= 0:
+        time += draw_from(tables, facts.delay, side_word(position, TRAVEL))
+    make_room(marks, time)
+    own.role, own.due = IN_REPAIR, core.now + time
+    schedule(marks.repairs, unit, own.due, 1)
+    at(marks.pool, pool).busy += 1
+    core.started, own.ahead = unit, draw(tables, facts.life, word_at(own.position))
+
+
+@inline
+def queue_of(rules: Rules, pool: int) -> int:
+    return 2 * rules.block.size + pool
+
+
+@inline
+def wait_for_crew(rules: Rules, marks: Marks, unit: int) -> None:
+    facts = at(rules.block, at(rules.unit, unit).block)
+    before = at(marks.line, queue_of(rules, facts.pool)).last
+    while before != NOBODY and at(rules.block, at(rules.unit, before).block).rank > facts.rank:
+        before = at(marks.unit, before).before
+    join(marks, queue_of(rules, facts.pool), unit, before)
+    at(marks.unit, unit).role = WAITING
+    at(marks.pool, facts.pool).waiting += 1
+
+
+@inline
+def _seek_crew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
+    pool = at(rules.block, at(rules.unit, unit).block).pool
+    at(marks.pool, pool).jobs += 1
+    if at(marks.pool, pool).busy < peek(rules.crews, pool):
+        start_repair(rules, tables, marks, unit, pool)
+    else:
+        wait_for_crew(rules, marks, unit)
+
+
+@outline
+def seek_crew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
+    never_inline()
+    _seek_crew(rules, tables, marks, unit)
+
+
+@outline
+def raise_job(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
+    """Charge for a repair or a replacement and order its part. Returns whether the unit has one to go on with."""
+    never_inline()
+    core, own, facts = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
+    core.cost += facts.replacement_cost if own.planned else facts.repair_cost
+    stock, block = at(rules.block, facts.block), at(marks.block, facts.block)
+    if stock.lead_time < 0:
+        return True
+    timer, time = stock.part_timers, draw_from(tables, stock.lead_time, side_word(own.position, LEAD_TIME))
+    while peek(marks.timer, timer) < np.inf:
+        timer += 1
+    make_room(marks, time)
+    set_timer(marks, timer, core.now + time)
+    core.ordered = timer
+    if block.shelf:
+        block.shelf -= 1
+        return True
+    line = rules.block.size + facts.block
+    own.role = HELD
+    join(marks, line, unit, at(marks.line, line).last)
+    next_position(marks, unit)
+    return False
+
+
+@inline
+def _chance_of(threshold: int) -> float:
+    return (threshold + 1.0) * 2.0**-63
+
+
+@inline
+def biased_coin(core: Any, threshold: int, word: int, least: float) -> bool:
+    """Whether half the random word is at most ``threshold``.
+
+    If that has a chance below ``least * core.tilt``, it gets that chance, and ``core.odds`` takes the likelihood ratio.
+    """
+    chance, raised, toss = _chance_of(threshold), least * core.tilt, shift_right(word, 1)
+    if not 0 < chance < raised:
+        return toss <= threshold
+    heads = toss < raised * 2.0**63
+    core.odds *= chance / raised if heads else (1 - chance) / (1 - raised)
+    return heads
+
+
+@outline
+def toss_for_shock(rules: Rules, marks: Marks, number: int) -> None:
+    """Draw ``core.toss``. Under a tilt, it often falls within the hidden share of a unit that is picked at random."""
+    never_inline()
+    core, first, count = marks.core[0], at(rules.block, number).first, at(rules.block, number).units
+    core.toss, tilt = shift_right(side_word(core.shock_position, HIDING), 1), core.tilt * at(marks.block, number).hiding
+    if not tilt:
+        return
+    place = shift_right(side_word(core.shock_position, TRAVEL), 12) * 2.0**-52 * count
+    chance, density = _chance_of(at(rules.unit, first + int(place)).hiding), 0.0
+    if 0 < chance < tilt and place - int(place) < tilt:
+        core.toss = int(core.toss * chance)
+    for unit in range(first, first + count):
+        facts = at(rules.unit, unit)
+        chance = _chance_of(facts.hiding)
+        density += 1 + tilt * ((core.toss <= facts.hiding) / chance - 1) if 0 < chance < tilt else 1.0
+    core.odds *= count / density
+
+
+@inline
+def _hides(marks: Marks, facts: Any, position: int) -> bool:
+    core = marks.core[0]
+    if core.toss >= 0:
+        return core.toss <= facts.hiding
+    return biased_coin(core, facts.hiding, side_word(position, HIDING), at(marks.block, facts.block).hiding)
+
+
+@outline
+def _gets_to_a_crew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
+    """For a maintained unit that has just gone out."""
+    never_inline()
+    core, own, facts = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
+    own.virtual = 0.0 if own.planned else rejuvenated(facts, own.virtual, age_of(marks, unit))
+    if own.planned or not (facts.repair < 0 or _hides(marks, facts, own.position)):
+        return raise_job(rules, tables, marks, unit)
+    next_position(marks, unit)
+    own.role = HELD if facts.repair < 0 else UNSEEN
+    if own.role == UNSEEN:
+        time = (core.calendar + core.now) * (1 - 4 * TIE)
+        own.due = max(next_time(facts.first_inspection, facts.inspection_gap, time) - core.calendar, core.now)
+        schedule(marks.repairs, unit, own.due)
+    return False
+
+
+@inline
+def go_out(rules: Rules, tables: Tables, marks: Marks, unit: int, planned: int) -> None:
+    own, number = at(marks.unit, unit), at(rules.unit, unit).block
+    block = at(marks.block, number)
+    if own.role == SPARE:
+        leave(marks, number, unit)
+    else:
+        block.running -= 1
+    schedule(marks.lives, unit, np.inf)
+    own.role, own.planned = WAITING, planned
+    block.failed += 1
+    marks.core[0].failed += 1
+    if not rules.maintained or _gets_to_a_crew(rules, tables, marks, unit):
+        _seek_crew(rules, tables, marks, unit)
+
+
+@outline
+def strike(rules: Rules, tables: Tables, marks: Marks, first: int, last: int, planned: int) -> None:
+    """Take out the good units from ``first`` up to ``last``."""
+    never_inline()
+    for unit in range(first, last):
+        if at(marks.unit, unit).role <= SPARE:
+            go_out(rules, tables, marks, unit, planned)
+
+
+@outline
+def replace(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
+    """A good unit's preventive replacement: on the spot, if that takes no time and no part is lacking."""
+    never_inline()
+    own, facts = at(marks.unit, unit), at(rules.unit, unit)
+    if facts.duration >= 0 or not (at(rules.block, facts.block).lead_time < 0 or at(marks.block, facts.block).shelf):
+        strike(rules, tables, marks, unit, unit + 1, np.int64(1))
+        return
+    own.planned, own.virtual, own.ahead = 1, 0.0, draw_from(tables, facts.life, word_at(own.position))
+    raise_job(rules, tables, marks, unit)
+    if own.role == SPARE:
+        leave(marks, facts.block, unit)
+    renew(rules, tables, marks, unit)
+    schedule(marks.lives, unit, own.due, own.planned)
+
+
+@inline
+def finish_repair(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
+    own, number = at(marks.unit, unit), at(rules.unit, unit).block
+    pool = at(rules.block, number).pool
+    marks.core[0].failed -= 1
+    at(marks.block, number).failed -= 1
+    at(marks.pool, pool).busy -= 1
+    schedule(marks.repairs, unit, np.inf)
+    renew(rules, tables, marks, unit)
+    schedule(marks.lives, unit, own.due, own.planned)
+    waiting = at(marks.line, queue_of(rules, pool)).first
+    if waiting != NOBODY:
+        leave(marks, queue_of(rules, pool), waiting)
+        at(marks.pool, pool).waiting -= 1
+        start_repair(rules, tables, marks, waiting, pool)

@@ -1,0 +1,325 @@
+"""Following the lanes cycle by cycle, or to the first failure."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmp_kernels import tally
+from mmp_kernels.sampling.draws import Tables
+from mmp_kernels.sampling.streams import NEXT_PATH, moved, word_at
+from mmp_kernels.tally import GROUPS, QUEUE, SLOT_BITS, Rewards, Tallies, add_lanes, flush
+from mmp_kernels.tools.gil import enter_python, leave_python
+from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
+from mmp_kernels.tools.lanes import (
+    WIDTH,
+    Lanes,
+    count,
+    lane_numbers,
+    load,
+    mask_bits,
+    peek,
+    poke,
+    store,
+    trailing_zeros,
+    where,
+)
+from mmp_kernels.tools.references import by_reference, local_copy
+from mmp_kernels.vector.plants import is_down, look_up
+from mmp_kernels.vector.rewards import add_block_changes, add_wait, note_change
+from mmp_kernels.vector.starts import start
+from mmp_kernels.vector.state import (
+    DOWN_TIME,
+    DUE,
+    ENTERED,
+    FAILED,
+    FROZEN,
+    PLACE,
+    SCRATCH,
+    SLOT,
+    STEPS,
+    UP_TIME,
+    WAIT,
+    Paths,
+    has_extras,
+)
+from mmp_kernels.vector.transition import make_transition
+from mmp_kernels.vector.turns import IDLE, move_on, prepare, start_chunk
+
+FROM_NEW, FROM_RESTORATIONS, IN_REPLICATIONS = range(3)
+"""Ways to run cycles. In the first two, lane j runs the paths j, j + GROUPS, ... of its chunk, each to its end.
+
+In the third each lane is one long path. Once all have passed the warm-up, the next cycles that *begin* in any lane
+are counted, each to its end. So all lanes count over one span of turns, and the cycle that spans either end of it,
+which tends to be a long one, is left out at the start as often as it is taken in at the end.
+"""
+_FEW_STATES = WIDTH // 2 + 2
+"""Up to so many, a vector addition for each state beats a scalar one for each lane."""
+STAGGER = 16 * GROUPS
+"""The turns over which lanes with atoms start: longer than the period of most systems of fixed lives."""
+
+
+class ReplicationSums(NamedTuple):
+    """What replications keep by lane, to show how much they differ. An array without entries is not wanted."""
+
+    counts: np.ndarray  # flat: [up time, cycle length or steps; coarse bin or steps; lane]
+    kept: np.ndarray  # [up time, down time, steps or lane; cycle in the order in which they ended]
+    halves: np.ndarray  # flat: [cycles or up time; half; lane]. Other modes use it too, in place of those sums
+    first_shocks: np.ndarray  # by lane, in place of the draws
+
+
+@inline
+def _add(sums: np.ndarray, at: int, value: float) -> None:
+    poke(sums, at, peek(sums, at) + value)
+
+
+@inline
+def _count_few_states(paths: Any, sums: np.ndarray, states: int) -> None:
+    """``_count_states`` in vectors."""
+    for j in range(0, paths.lanes, WIDTH):
+        state = where(load(paths.words, SLOT + j) == IDLE, -1, load(paths.words, FAILED + j))
+        wait, entered = load(paths.reals, WAIT + j), load(paths.reals, ENTERED + j)
+        for each in range(states):
+            add_lanes(sums, tally.STATES + 2 * each + tally.TIME_IN, j, where(state == each, wait, 0.0))
+            add_lanes(sums, tally.STATES + 2 * each + tally.ENTRIES, j, where(state == each, entered, 0.0))
+
+
+@inline
+def _count_states(paths: Any, sums: np.ndarray) -> None:
+    """Add the coming wait, and the entry before it, to the state's sums. Idle lanes have a further state."""
+    reals, words = paths.reals, paths.words
+    for j in range(0, paths.lanes, WIDTH):
+        state = where(load(words, SLOT + j) == IDLE, paths.rules.units + 1, load(words, FAILED + j))
+        store(words, SCRATCH + j, (state << 7) + lane_numbers() + (tally.STATES * GROUPS + j))
+    for j in range(0, paths.lanes, WIDTH):
+        for i in range(WIDTH):  # a count that LLVM can see, and so unroll
+            lane = j + i
+            row = peek(words, SCRATCH + lane)
+            _add(sums, row, peek(reals, WAIT + lane))
+            _add(sums, row + GROUPS, peek(reals, ENTERED + lane))
+
+
+@inline
+def _ends(paths: Any, j: int, was_down: Lanes, down: Lanes, horizon: float) -> int:
+    """The lanes whose cycle or run is over. ``horizon`` is 0 in the long run."""
+    if not horizon:
+        return mask_bits(was_down & ~down) << j
+    up_time = load(paths.reals, UP_TIME + j)
+    store(paths.reals, UP_TIME + j, where(up_time > horizon, 2 * horizon, up_time))
+    return mask_bits(down | (up_time > horizon)) << j
+
+
+@inline
+def _turn_of_cycles(
+    paths: Any, plant: Any, maintenance: Any, sums: Any, rewards: Any, horizon: float, extras: bool
+) -> int:
+    """Returns the ``_ends`` of a lone block."""
+    reals, words = paths.reals, paths.words
+    over = 0
+    for j in range(0, paths.lanes, WIDTH):
+        wait, was_down = load(reals, WAIT + j), is_down(paths, plant, j)
+        counts = load(words, SLOT + j) != IDLE
+        store(reals, UP_TIME + j, load(reals, UP_TIME + j) + where(was_down, 0.0, wait))
+        if horizon:
+            add_lanes(sums, tally.STATES, j, where((load(words, FAILED + j) == 0) & counts, wait, 0.0))
+        else:
+            store(reals, DOWN_TIME + j, load(reals, DOWN_TIME + j) + where(was_down, wait, 0.0))
+            if plant is not None or maintenance is not None:
+                add_wait(paths, plant, maintenance, rewards, j, counts, was_down)
+        change = make_transition(paths, plant, maintenance, j, extras)
+        if not horizon:
+            store(words, STEPS + j, load(words, STEPS + j) + where(change.mended & ~was_down, 1, 0))
+            if plant is not None and rewards.by_block.size:
+                note_change(paths, j, change, counts)
+        if plant is None:
+            over |= _ends(paths, j, was_down, is_down(paths, plant, j), horizon)
+    return over
+
+
+@inline
+def _ends_of_plants(reference: Any, paths: Any, plant: Any, rewards: Any, horizon: float) -> int:
+    """In loops of their own, so that the processor can overlap the lanes' look-ups."""
+    over = falls = 0
+    if plant is not None:
+        for j in range(0, paths.lanes, WIDTH):
+            was_down = is_down(paths, plant, j)
+            look_up(reference, paths, plant, j)
+            down = is_down(paths, plant, j)
+            over |= _ends(paths, j, was_down, down, horizon)
+            falls |= mask_bits(down & ~was_down) << j
+        if rewards.by_block.size and not horizon:
+            add_block_changes(paths, rewards)
+        while falls and rewards.by_block.size:
+            lane = trailing_zeros(falls)
+            falls &= falls - 1
+            if peek(paths.words, SLOT + lane) != IDLE and not 0 < horizon < peek(paths.reals, UP_TIME + lane):
+                block = plant.unit[np.uint64(peek(paths.words, PLACE + lane) >> 6)].block
+                _add(rewards.by_block, (block * GROUPS + lane) * tally.BLOCK_COLUMNS + tally.SET_OFF, 1.0)
+    return over
+
+
+@outline
+def _turn(reference: Any, sums: np.ndarray, all_rewards: Any, horizon: float, states: int) -> int:
+    """Make the transitions. The time in each state is counted if there are ``states``."""
+    never_inline()
+    paths, rewards = local_copy(reference), local_copy(all_rewards)
+    if states > _FEW_STATES:
+        _count_states(paths, sums)
+    elif states:
+        _count_few_states(paths, sums, states)
+    if has_extras(paths):
+        over = _turn_of_cycles(paths, paths.plant, paths.maintenance, sums, rewards, horizon, True)
+    else:
+        over = _turn_of_cycles(paths, paths.plant, paths.maintenance, sums, rewards, horizon, False)
+    return over | _ends_of_plants(reference, paths, paths.plant, rewards, horizon)
+
+
+@inline
+def _queue_cycles(paths: Any, progress: Any, tallies: Any, over: int) -> int:
+    """Queue the cycles that are ``over`` and counted, and clear the lanes' own sums. Returns the lanes that were."""
+    reals, words = paths.reals, paths.words
+    queue, tags = tallies.queue, tallies.tags
+    queued, counted = progress.queued, 0
+    while over:
+        lane = trailing_zeros(over)
+        over &= over - 1
+        slot = peek(words, SLOT + lane)
+        poke(queue, (tally.UP_TIMES, queued), peek(reals, UP_TIME + lane))
+        poke(queue, (tally.DOWN_TIMES, queued), peek(reals, DOWN_TIME + lane))
+        poke(tags, (tally.TAGS, queued), peek(words, STEPS + lane) << SLOT_BITS | slot)
+        queued += slot != IDLE
+        counted |= np.int64(slot != IDLE) << lane
+        poke(words, STEPS + lane, 0)
+        poke(reals, UP_TIME + lane, 0.0)
+        poke(reals, DOWN_TIME + lane, 0.0)
+    progress.done += queued - progress.queued
+    progress.queued = queued
+    return counted
+
+
+@outline
+def _count_queue(progress: Any, tallies: Any, spread: Any) -> None:
+    never_inline()
+    sums = tallies.sums[0]
+    counts, halves = spread.counts, spread.halves
+    queue, tags = tallies.queue, tallies.tags
+    longest, size = progress.longest, progress.queued
+    for i in range(size):
+        up, down = peek(queue, (tally.UP_TIMES, i)), peek(queue, (tally.DOWN_TIMES, i))
+        steps, lane = peek(tags, (tally.TAGS, i)) >> SLOT_BITS, peek(tags, (tally.TAGS, i)) & (GROUPS - 1)
+        half = peek(tags, (tally.TAGS, i)) & (2 * GROUPS - 1)
+        _add(halves, half, 1.0)
+        _add(halves, 2 * GROUPS + half, up)
+        _add(sums, tally.UP_SQUARED * GROUPS + lane, up * up)
+        if progress.mode != FROM_NEW:
+            _add(sums, tally.DOWN * GROUPS + lane, down)
+            _add(sums, tally.DOWN_SQUARED * GROUPS + lane, down * down)
+            _add(sums, tally.STEPS * GROUPS + lane, np.float64(steps))
+            longest = max(longest, steps)
+        if spread.kept.size:
+            for row, value in enumerate((up, down, np.float64(steps), np.float64(lane))):
+                spread.kept[row, progress.done - size + i] = value
+    flush(tallies, size, np.int64(0), np.int64(1))
+    for i in range(size if counts.size else 0):
+        steps, lane = peek(tags, (tally.TAGS, i)) >> SLOT_BITS, peek(tags, (tally.TAGS, i)) & (GROUPS - 1)
+        _tick(counts, 0, peek(tags, (tally.UP_BINS, i)) >> tally.COARSE_BITS, lane)
+        _tick(counts, 1, peek(tags, (tally.CYCLE_BINS, i)) >> tally.COARSE_BITS, lane)
+        _tick(counts, 2, min(steps, tally.COARSE_BINS - 1), lane)
+    progress.longest, progress.queued = longest, 0
+
+
+@inline
+def _tick(counts: np.ndarray, row: int, column: int, lane: int) -> None:
+    counts[np.uint64((row * tally.COARSE_BINS + column) * GROUPS + lane)] += 1
+
+
+@inline
+def _open_cycles(paths: Any, progress: Any, lanes: int) -> int:
+    """In replications, let the next cycles of these lanes count while any are left. Returns those that do."""
+    words, begun = paths.words, 0
+    left = 0 if progress.warming else progress.left
+    while lanes:
+        lane = trailing_zeros(lanes)
+        lanes &= lanes - 1
+        poke(words, SLOT + lane, lane + GROUPS * (left <= progress.half) if left else IDLE)
+        begun |= np.int64(left > 0) << lane
+        left -= left > 0
+    progress.left = progress.left if progress.warming else left
+    return begun
+
+
+@inline
+def _is_warming(paths: Any, plant: Any, warm_up: float) -> bool:
+    """Count the coming wait toward each lane's warm-up, unless a whole plant stands still."""
+    short = 0
+    for j in range(0, paths.lanes, WIDTH):
+        wait = load(paths.reals, WAIT + j)
+        if plant is not None:
+            wait = where(load(paths.words, FROZEN + j) == -1, 0.0, wait)
+        elapsed = load(paths.reals, DUE + j) + wait
+        store(paths.reals, DUE + j, elapsed)
+        short += count(elapsed < warm_up)
+    return short > 0
+
+
+@outline
+def _stagger(paths: Any, tables: Any, progress: Any, spread: Any) -> None:
+    """Start a lane anew at one of every 16 turns. With fixed lives all would keep one phase, and share one error."""
+    never_inline()
+    lane = progress.turn >> 4
+    chosen = word_at(moved(paths.rules.key, ~(progress.first + lane) * NEXT_PATH)) & 15
+    if lane < paths.lanes and (progress.turn & 15) == chosen:
+        paths.words[SLOT + lane] = lane
+        start(paths, tables, 1 << lane, progress.first)
+        paths.words[SLOT + lane], paths.reals[DUE + lane] = IDLE, 0.0
+        paths.reals[UP_TIME + lane] = paths.reals[DOWN_TIME + lane] = 0.0
+        if spread.first_shocks.size:
+            paths.timers[lane] = spread.first_shocks[lane]
+
+
+@inline
+def _cycles(paths: Any, tables: Any, progress: Any, tallies: Any, rewards: Any, spread: Any, last: int) -> None:
+    horizon, replications = progress.horizon if progress.mode == FROM_NEW else 0.0, progress.mode == IN_REPLICATIONS
+    if not progress.turn:
+        lanes = start_chunk(paths, tables, progress.first)
+        progress.busy = _open_cycles(paths, progress, lanes) if replications else move_on(paths, progress, lanes, 0)
+        for lane in range(min(spread.first_shocks.size, paths.lanes)):
+            paths.timers[lane] = spread.first_shocks[lane]
+        paths.reals[DUE : DUE + GROUPS] = 0.0
+    while (progress.busy or progress.left) and progress.turn < last:
+        staggering = progress.turn < progress.stagger
+        if staggering:
+            _stagger(paths, tables, progress, spread)
+        prepare(paths, tables, progress.turn)
+        progress.turn += 1
+        if progress.warming:
+            progress.warming = _is_warming(paths, paths.plant, progress.warm_up) or staggering
+            progress.warmed = progress.turn
+        over = _turn(paths, tallies.sums[0], rewards, horizon, 0 if progress.warming else progress.states)
+        progress.restored |= over
+        progress.busy &= ~_queue_cycles(paths, progress, tallies, over)
+        if replications:
+            progress.busy |= _open_cycles(paths, progress, over)
+        elif over:
+            progress.busy |= move_on(paths, progress, over, GROUPS)
+            start(paths, tables, over, progress.first)
+        if progress.queued > QUEUE - GROUPS:
+            _count_queue(progress, tallies, spread)
+    _count_queue(progress, tallies, spread)
+
+
+@kernel
+def run_cycles(
+    paths: Paths,
+    tables: Tables,
+    record: np.ndarray,
+    tallies: Tallies,
+    rewards: Rewards,
+    spread: ReplicationSums,
+    gil_flag: np.ndarray,
+    last: int,
+) -> None:
+    """Make turns until ``last``, or until no lane counts and no cycle is left to begin."""
+    leave_python(gil_flag)
+    output = by_reference(tallies), by_reference(rewards), by_reference(spread)
+    _cycles(by_reference(paths), by_reference(tables), record[0], *output, last)
+    enter_python(gil_flag)

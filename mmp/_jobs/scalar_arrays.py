@@ -1,0 +1,232 @@
+"""A plant as the scalar kernel's arrays."""
+
+import math
+from functools import lru_cache
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmp._laws.ageing import pack_ages
+from mmp._laws.law import Law
+from mmp._laws.tables import common_tick, pack
+from mmp._models.equilibrium import aged_units, phased_units, time_out
+from mmp._models.layout import Layout
+from mmp._models.maintenance import Costs
+from mmp._models.plant_spec import PlantSpec, any_atoms
+from mmp._models.regime import Regime
+from mmp_kernels.sampling.draws import Tables
+from mmp_kernels.sampling.equilibrium import AGED_UNIT, STRATA, Equilibrium
+from mmp_kernels.scalar import marks
+from mmp_kernels.scalar.rules import BLOCK_RULES, HELD, IN_REPAIR, RUNNING, UNIT_RULES, WAITING, Calendar, Rules
+from mmp_kernels.scalar.structure import GATE, Structure
+
+NEW, RESTORED, ANY_PHASE, ANY_AGE = range(4)
+"""Ways to start: as the model says; with all spares just failed; at a random time of the calendars; or besides that,
+with ages from the long run."""
+_LONGEST_PERIOD = 2**12
+"""In gaps. Calendars that take longer to repeat together count as never doing so."""
+_SHORTEST_GAP = 1e-100
+"""So that a time over a gap cannot overflow."""
+_TAILS = 0.5 ** np.arange(1, STRATA + 1)
+"""Of the strata of ``Equilibrium``: the probability of each, which is also that beyond its longest life."""
+_ALL_NEW = Equilibrium(np.zeros(0, AGED_UNIT), np.zeros((0, STRATA, 2)))
+
+
+class Packed(NamedTuple):
+    rules: Rules
+    tables: Tables
+
+    def new_marks(self) -> marks.Marks:
+        return marks.empty_marks(self.rules)
+
+
+def threshold(chance: float) -> int:
+    """Half a random word is at most this with that chance."""
+    return min(int(chance * 2**63), 2**63 - 1) if chance else -1
+
+
+def law_rows(spec: PlantSpec) -> dict[Law | None, int]:
+    return {None: -1} | {law: row for row, law in reversed(list(enumerate(spec.laws)))}
+
+
+def first_roles(spec: PlantSpec, start: int) -> list[int]:
+    """By unit, with ``RUNNING`` for all that are good. Repairs that are under way have their crews first."""
+    if start == RESTORED:
+        block = spec.block
+        busy = min(block.spares, block.crews)
+        return [RUNNING] * block.required + [IN_REPAIR] * busy + [WAITING] * (block.spares - busy)
+    roles = [RUNNING] * (spec.states - 1)
+    firsts = [0, *accumulate(block.units for block in spec.blocks)]
+    for pool in spec.layout.pools if spec.maintained else ():
+        numbers = pool.blocks if pool.listed else sorted(pool.blocks)
+        regimes = {firsts[b] + u: regime for b in numbers for u, (_, _, regime) in enumerate(spec.blocks[b].each_unit)}
+        line = sorted(
+            (unit for unit, regime in regimes.items() if regime.failed), key=lambda unit: not regimes[unit].age
+        )
+        for place, unit in enumerate(unit for unit in line if regimes[unit].repaired):
+            roles[unit] = IN_REPAIR if place < pool.crews else WAITING
+        for unit in line:
+            roles[unit] = roles[unit] or HELD
+    return roles
+
+
+def calendar_of(spec: PlantSpec, start: int) -> Calendar:
+    if not spec.calendars:
+        return Calendar(0.0, 0.0, 0.0)
+    firsts, gaps = spec.clock.read(np.array(spec.calendars)).T
+    gaps = np.unique(gaps.clip(_SHORTEST_GAP))
+    period = most = _LONGEST_PERIOD * float(gaps[-1])
+    if tick := common_tick(gaps):
+        ticks = [round(gap / tick) for gap in gaps]
+        period = float(gaps[-1]) * min(math.lcm(*ticks) // ticks[-1], _LONGEST_PERIOD)
+    # Lives with atoms may keep their phase beside a calendar for ever, and so may units that skip its dates.
+    random = start >= ANY_PHASE and not (any_atoms(spec.causes()) or any(block.skips_dates for block in spec.blocks))
+    return Calendar(float(firsts.max()), period if period < most else math.inf, period * random)
+
+
+@lru_cache(maxsize=8)
+def equilibrium_of(spec: PlantSpec, start: int) -> Equilibrium:
+    if start != ANY_AGE:
+        return _ALL_NEW
+    rows, unit, firsts = law_rows(spec), spec.clock.unit, [0, *accumulate(block.units for block in spec.blocks)]
+    kinds: dict[tuple[Law | None, float, float], int] = {}
+    units = []
+    for pool in spec.layout.pools:
+        for number in pool.blocks:
+            block = spec.blocks[number]
+            for own in aged_units(block):
+                life, repair, regime = block.each_unit[own]
+                # A cold spare takes the place at once, and so does a new unit after a replacement.
+                out = time_out(repair, regime, pool) * (block.hot or not block.spares)
+                out *= float(life.cdf(regime.age_limit)) if regime.replacement else 1.0
+                row = kinds.setdefault((life, regime.age_limit, out), len(kinds))
+                units.append((regime.age_limit / unit, out / unit, firsts[number] + own, rows[life], row))
+            for own in phased_units(block):
+                limit = block.each_unit[own][2].age_limit
+                units.append(
+                    (limit / unit, 0.0, firsts[number] + own, -1, kinds.setdefault((None, limit, 0.0), len(kinds)))
+                )
+    longest = np.array(
+        [np.minimum(life.isf(_TAILS) if life else _TAILS + limit, limit) + out for life, limit, out in kinds]
+    ).reshape(-1, STRATA)
+    cumulative = np.cumsum(longest * _TAILS, axis=1)
+    return Equilibrium(np.array(units, AGED_UNIT), np.stack([cumulative / cumulative[:, -1:], longest / unit], axis=2))
+
+
+def structure_of(layout: Layout) -> Structure:
+    blocks = len(layout.names)
+    parents: list[list[int]] = [[] for _ in range(blocks + len(layout.gates))]
+    for node, gate in enumerate(layout.gates, blocks):
+        for part in gate.parts:
+            parents[part].append(node)
+    links: list[int] = []
+    gates, choices = [], [np.zeros((2, 3), np.int64)]
+    for node, own in enumerate([None] * blocks + list(layout.gates)):
+        parts, root = own.parts if own else (), 0
+        if own and own.network:
+            rows, shift = np.array(own.network.decisions.rows[2:]), sum(map(len, choices)) - 2
+            choices.append(np.column_stack([np.take(parts, rows[:, 0]), rows[:, 1:] + shift * (rows[:, 1:] > 1)]))
+            root = own.network.decisions.root + shift
+        edges = accumulate([len(links), len(parts), len(parents[node])])
+        gates.append((own.needed if own else 0, root, bool(own and own.kind != "series"), *edges))
+        links += [*parts, *parents[node]]
+    return Structure(np.array(gates, GATE), np.array(links, np.int64), np.concatenate(choices), layout.demand or 0.0)
+
+
+def _unit_rules(spec: PlantSpec, start: int, rows: dict[Law | None, int]) -> tuple[np.ndarray, list[tuple[Law, float]]]:
+    """And the laws that are drawn from given an age."""
+    aged: dict[tuple[Law, float], int] = {}
+    delays = {number: rows[pool.delay] for pool in spec.layout.pools for number in pool.blocks}
+
+    def facts(number: int, life: Law, repair: Law, regime: Regime) -> tuple[Any, ...]:
+        dates = [*(regime.replacements or (math.inf, math.inf)), *(regime.inspections or (0.0, 1.0))]
+        limit, age, *dates = spec.clock.read(np.array([regime.age_limit, regime.age, *dates])).tolist()
+        dates[1::2] = (max(gap, _SHORTEST_GAP) for gap in dates[1::2])
+        costs = regime.costs or Costs()
+        with_age = regime.q or regime.endless or (regime.age and not regime.failed)
+        return (
+            *(limit, *dates, regime.q, age, costs.repair, costs.replacement),
+            *(number, rows[life], rows[repair] if regime.repaired else -1, rows[regime.duration], delays[number]),
+            *(threshold(regime.hidden), regime.imperfect.kind if regime.imperfect else 0, RUNNING),
+            aged.setdefault((life, regime.endless), len(aged)) if with_age else -1,
+            aged.setdefault((repair, 0.0), len(aged)) if regime.failed and regime.age else -1,
+            regime.endless > 0,
+        )
+
+    units = []
+    for number, block in enumerate(spec.blocks):
+        known = {kind: facts(number, *kind) for kind in block.kinds}
+        units += [known[kind] for kind in block.each_unit] if len(known) > 1 else [*known.values()] * block.units
+    records = np.array(units, UNIT_RULES)
+    records["start"] = first_roles(spec, start)
+    return records, list(aged)
+
+
+def _block_rules(spec: PlantSpec, rows: dict[Law | None, int], shocks: bool) -> np.ndarray:
+    blocks, layout = spec.blocks, spec.layout
+    rules = np.zeros(len(blocks), BLOCK_RULES)
+    rules["units"] = [block.units for block in blocks]
+    rules["first"] = np.cumsum(rules["units"]) - rules["units"]
+    rules["standby"] = [block.speed for block in blocks]
+    rules["capacity"] = layout.capacities
+    rules["down_cost"] = [block.down_cost * spec.clock.unit for block in blocks]
+    rules["spares"] = [block.spares for block in blocks]
+    rules["running"] = [block.units if block.roleless else block.required for block in blocks]
+    rules["ages_when_down"] = [block.age_when_down for block in blocks]
+    rules["switch_failure"] = [block.switch_failure for block in blocks]
+    rules["spoiling"] = [threshold(block.switch_failure) for block in blocks]
+    rules["shock"] = [rows[block.shock] if shocks else -1 for block in blocks]
+    rules["switchover"] = [rows[block.switchover] for block in blocks]
+    rules["stock"] = [block.stock.size if block.stock else 0 for block in blocks]
+    rules["lead_time"] = [rows[block.stock.lead_time] if block.stock else -1 for block in blocks]
+    for number, pool in enumerate(layout.pools):
+        rules["pool"][list(pool.blocks)] = number
+        rules["rank"][list(pool.blocks)] = np.arange(len(pool.blocks)) * pool.listed
+    return rules
+
+
+@lru_cache(maxsize=8)
+def rules_of(spec: PlantSpec, start: int = NEW, shocks: bool = True) -> Rules:
+    """With no key yet."""
+    rows, layout = law_rows(spec), spec.layout
+    units, aged = _unit_rules(spec, start, rows)
+    blocks = _block_rules(spec, rows, shocks)
+    parts = (blocks["stock"] + blocks["units"]) * (blocks["lead_time"] >= 0)
+    counts = blocks["shock"] >= 0, units["replacement_gap"] < math.inf, blocks["switchover"] >= 0, parts
+    owners = [np.repeat(np.arange(count.size), count) for count in counts]
+    calendars_at, switches_at, parts_at, timers = accumulate(part.size for part in owners)
+    blocks["switch_timer"] = switches_at + np.cumsum(counts[2]) - counts[2]
+    blocks["part_timers"] = parts_at + np.cumsum(parts) - parts
+    alone = len(spec.blocks) == 1
+    stopping = any(not block.age_when_down and block.required > 1 for block in spec.blocks) and not alone
+    return Rules(
+        unit=units,
+        block=blocks,
+        crews=np.array([pool.crews for pool in layout.pools], np.int64),
+        loads=np.array([block.speed_with(failed) for block in spec.blocks for failed in range(block.units + 1)]),
+        timers=np.concatenate(owners),
+        calendars_at=calendars_at,
+        switches_at=switches_at,
+        parts_at=parts_at,
+        structure=structure_of(layout),
+        ages=pack_ages(aged, spec.clock),
+        equilibrium=equilibrium_of(spec, start),
+        calendar=calendar_of(spec, start),
+        down_cost=layout.costs.downtime * spec.clock.unit if layout.costs else 0.0,
+        ages_when_down=layout.age_when_down and (not alone or spec.block.age_when_down),
+        units=units.size,
+        alone=alone,
+        seldom=bool(spec.maintained or timers or stopping or (blocks["running"] < blocks["units"]).any()),
+        maintained=spec.maintained,
+        key=0,
+    )
+
+
+@lru_cache(maxsize=8)
+def tables_of(spec: PlantSpec) -> Tables:
+    return pack(spec.laws, spec.clock)
+
+
+def pack_plant(spec: PlantSpec, key: int, start: int = NEW, shocks: bool = True) -> Packed:
+    return Packed(rules_of(spec, start, shocks)._replace(key=key), tables_of(spec))

@@ -1,0 +1,147 @@
+"""The figures of plants and of maintenance, from the rewards in a tally."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mmp._models.plant_spec import PlantSpec
+from mmp._models.spec import Spec
+from mmp._results import estimate
+from mmp._results.estimate import Estimate, ratio
+from mmp._running.tally import Tally
+from mmp_kernels import tally as kept
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ALLOWANCE = 1.9
+"""Events whose effect is added to a standard error, in quadrature: two errors then reach the bound on a count of 0."""
+
+
+def having(spec: Spec, name: str) -> PlantSpec:
+    """The spec, if its results have the figure or table ``name``."""
+    wanted = {"production": "production", "cost_rate": "cost", "mean_cost": "cost"}.get(name)
+    if not (wanted in spec.further if wanted else spec.is_plant):
+        source = {"production": "a Plant with capacity= and demand=", "cost": "costs=", None: "a Plant"}[wanted]
+        raise AttributeError(f"{name} needs {source}, and this is the result for {spec.model!r}")
+    assert isinstance(spec, PlantSpec)
+    return spec
+
+
+def dearest_event(spec: PlantSpec, outage: Any, whole: bool = True) -> Any:
+    """What one event, with a down time of ``outage``, may cost; unless ``whole``, one that leaves the plant up."""
+    events = max(
+        (max(regime.costs.repair, regime.costs.replacement) for regime in spec.regimes if regime.costs), default=0.0
+    )
+    down = max(block.down_cost for block in spec.blocks) * (whole or len(spec.blocks) > 1)
+    down += spec.layout.costs.downtime if spec.layout.costs and whole else 0.0
+    return events + down * outage
+
+
+def inspections(spec: PlantSpec) -> list[tuple[float, float, float]]:
+    """For each kind of inspected unit: what one round of them costs, the first time, and the gap."""
+    regimes = ((regime, block.units // len(block.regimes)) for block in spec.blocks for regime in block.regimes)
+    return [(count * x.costs.inspection, *x.inspections) for x, count in regimes if x.costs and x.inspections]
+
+
+def _share(top: np.ndarray, bottom: np.ndarray, groups: int, one: Any, most: float = math.inf) -> Estimate:
+    """A ratio of totals, where one more event might have added ``one`` to the top."""
+    figure = ratio(top.clip(0, bottom if most == 1 else None), bottom, groups, dof=groups // 2, most=most)
+    with np.errstate(all="ignore"):
+        return estimate.widened(figure, np.hypot(figure.stderr, _ALLOWANCE * one / bottom.sum(axis=-1)))
+
+
+class PlantFigures:
+    """Of a run with these ``groups``. Times are in the kernels' unit until they are handed out.
+
+    If the plant's failures are weighted, they are worth so many as were ``seen``.
+    """
+
+    def __init__(self, spec: PlantSpec, tally: Tally, groups: int, seen: float | None = None) -> None:
+        self._spec, self._tally, self._groups, self._seen = spec, tally, groups, seen
+        # A warm-up that was broken off shows that the plant has not failed, but is not in the rewards.
+        self._time = tally.sums[kept.UP] + tally.sums[kept.DOWN] - tally.reals.get("uncounted", 0.0)
+        self._one = 0.0 if spec.fixed else 1.0
+        self._outage = self._one * spec.outage / spec.clock.unit
+
+    @property
+    def time(self) -> float:
+        """All that was watched, in the user's unit."""
+        return float(self._time.sum()) * self._spec.clock.unit
+
+    def _one_of(self, totals: np.ndarray, plain: Any) -> Any:
+        """What one more failure of the plant might add to ``totals``."""
+        return plain if self._seen is None else totals.sum() / self._seen
+
+    def production(self) -> Estimate:
+        short = self._tally.reals["totals"][kept.SHORTFALL]
+        return estimate.complement(_share(short, self._time, self._groups, self._one_of(short, self._outage), most=1.0))
+
+    def cost_rate(self) -> Estimate:
+        spec, costs = self._spec, self._tally.reals["totals"][kept.COST]
+        figure = _share(
+            costs, self._time, self._groups, self._one * dearest_event(spec, spec.outage, self._seen is None)
+        )
+        return estimate.scaled(figure, 1 / spec.clock.unit, sum(cost / gap for cost, _, gap in inspections(spec)))
+
+    def _column(self, column: int) -> np.ndarray:
+        return self._tally.reals["by_block"][..., column]
+
+    def _shares_of(self, totals: np.ndarray, parts: np.ndarray, one: Any) -> Estimate:
+        """The blocks' shares of the plant's failures or down time."""
+        figure = _share(parts, totals, self._groups, self._one_of(totals, one), most=1.0)
+        if self._seen is None:
+            return figure
+        # A minor way to fail gets few paths, with heavy weights. Allow for some more of the weight that it shows.
+        with np.errstate(all="ignore"):
+            weight = figure.stderr**2 / np.maximum(np.minimum(figure.value, 1 - figure.value), figure.stderr)
+        return estimate.widened(figure, figure.stderr + _ALLOWANCE * np.nan_to_num(weight))
+
+    def blame(self) -> dict[str, Estimate]:
+        set_off = self._column(kept.SET_OFF)
+        return {"share_of_failures": self._shares_of(set_off.sum(axis=0), set_off, self._one)}
+
+    def blocks(self) -> dict[str, Estimate]:
+        unit, groups = self._spec.clock.unit, self._groups
+        outages = self._one * np.array(self._spec.outages) / unit
+        down = self._tally.sums[kept.DOWN]
+        return {
+            "unavailability": _share(self._column(kept.BLOCK_DOWN), self._time, groups, outages, most=1.0),
+            "failure_rate": _share(self._column(kept.FALLS), self._time * unit, groups, self._one),
+            **self.blame(),
+            "share_of_downtime": self._shares_of(down, self._column(kept.BOTH_DOWN), outages),
+        }
+
+    def rates(self) -> Estimate:
+        """Of a lone block, in a unit of time: its crews at work, its queue, its jobs, and its cost."""
+        totals = [
+            *self._tally.reals["by_block"][0].T[kept.BUSY : kept.JOBS + 1],
+            self._tally.reals["totals"][kept.COST],
+        ]
+        return ratio(np.array(totals), self._time, self._groups)
+
+    def crews(self) -> dict[str, Estimate]:
+        spec, pools = self._spec, self._spec.layout.pools
+        busy, queued, jobs = (
+            np.array([self._column(column)[list(pool.blocks)].sum(axis=0) for pool in pools])
+            for column in (kept.BUSY, kept.QUEUED, kept.JOBS)
+        )
+        crews = np.array([pool.crews for pool in pools])
+        queues = np.array([sum(spec.blocks[number].units for number in pool.blocks) for pool in pools]) > crews
+        job = self._one * np.array([spec.longest_job(pool) for pool in pools]) / spec.clock.unit
+        return {  # where no queue can form the wait is 0, even if there was no job
+            "utilisation": _share(busy, crews[:, None] * self._time, self._groups, job, most=1.0),
+            "mean_wait": estimate.scaled(
+                _share(queued, jobs + ~queues[:, None], self._groups, job * queues), spec.clock.unit
+            ),
+        }
+
+
+def table(figures: dict[str, Estimate], names: Any, index: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    columns = {}
+    for name, figure in figures.items():
+        columns[name], columns[f"{name}_stderr"] = figure.value, figure.stderr
+    return pd.DataFrame(columns, pd.Index(list(names), name=index))
