@@ -21,7 +21,6 @@ from scipy import stats
 import mmp
 import mmp_kernels
 from mmp import AccuracyWarning, Deterministic, Empirical, Exponential, Gamma, System, Uniform, Weibull
-from mmp._running import driver
 from reference import assert_close, covers
 
 LIFE, REPAIR = Weibull(mean=1, cv=0.5), Gamma(mean=1, cv=0.5)
@@ -318,7 +317,7 @@ def test_a_run_of_hours_warns_early_and_goes_on(monkeypatch):
             return time.monotonic() * 7000
 
     call("pair", 10)
-    monkeypatch.setattr(driver, "time", FastClock)
+    monkeypatch.setattr("mmp._running.budget.time", FastClock)
     with pytest.warns(UserWarning) as caught:
         call("pair", 1e14, max_time=7200)
     early, last = (str(warning.message) for warning in caught)
