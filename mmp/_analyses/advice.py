@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from mmp import _checks
 from mmp._exact.exact import exact
+from mmp._models.model import Model
 
 
-def _pointer(model: Any, figure: str, start: str) -> str:
+def _pointer(model: Model, figure: str, start: str) -> str:
+    """The sentence to add to a warning, or "" if ``exact`` does not have this figure."""
     try:
         if callable(found := getattr(exact(model), figure)):
             found([], start)
@@ -18,7 +19,7 @@ def _pointer(model: Any, figure: str, start: str) -> str:
 
 
 @contextmanager
-def pointing_to_exact(model: Any, figure: str, from_new: bool) -> Iterator[None]:
+def pointing_to_exact(model: Model, figure: str, from_new: bool) -> Iterator[None]:
     """Within it, a warning on accuracy also says so if the figure has a formula."""
     token = _checks.postscript.set(lambda: _pointer(model, figure, "new" if from_new else "restored"))
     try:

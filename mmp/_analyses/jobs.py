@@ -1,7 +1,6 @@
 """Which job answers a question about a model: the fastest that fits."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from mmp._running.settings import Settings
 
 
 def cycle_job(spec: Spec, settings: Settings, times: np.ndarray, from_new: bool, horizon: float = math.inf) -> Job:
-    """For ``simulate``, or ``first_failure`` if ``from_new``. ``times`` and ``horizon`` are in the kernels' unit."""
+    """The job for ``simulate``, or for ``first_failure`` if ``from_new``. Times are in the kernels' unit."""
     if spec.lenience != 1:
         times, horizon = times * spec.lenience, horizon * spec.lenience
     if isinstance(spec, ProcessSpec):
@@ -31,15 +30,15 @@ def cycle_job(spec: Spec, settings: Settings, times: np.ndarray, from_new: bool,
 
 
 def mission_job(spec: Spec, settings: Settings, times: np.ndarray, absorb: bool) -> Job:
-    """For ``transient``. If ``absorb``, a run ends at its first failure."""
+    """The job for ``transient``. If ``absorb``, a run ends at its first failure."""
     if isinstance(spec, ProcessSpec):
         return process.MissionJob(spec, settings, times, absorb)
     assert isinstance(spec, PlantSpec)
     return (vector if vector_arrays.fits(spec) else scalar).MissionJob(spec, settings, times, absorb)
 
 
-def trace_columns(spec: Spec, key: int, events: int, restored: bool) -> dict[str, Any]:
-    """For ``trace``. Durations are in the kernels' unit, and ``stepped`` tells what counts as a step."""
+def trace_columns(spec: Spec, key: int, events: int, restored: bool) -> dict[str, np.ndarray]:
+    """The columns of ``trace``. Durations are in the kernels' unit, and ``stepped`` tells what counts as a step."""
     if isinstance(spec, PlantSpec):
         return tracing.trace_columns(spec, key, events, restored)
     if restored:

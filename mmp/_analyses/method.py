@@ -1,23 +1,24 @@
 """The choice between plain and accelerated simulation.
 
-Plain simulation gets a allowed: a little more work than acceleration is expected to take. It runs for as long as its
-own pace says that it will finish within that. The choice counts work, not seconds, so a seed repeats it.
+Plain simulation gets an allowance: a little more work than acceleration is expected to take. It runs for as long as
+its own pace says that it will finish within that. The choice counts work, not seconds, so a seed repeats it. The unit
+of work is one transition of the scalar kernel.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mmp import _checks
-from mmp._analyses.jobs import cycle_job
+from mmp._analyses.plain import PlainMethod, ResultT
 from mmp._models.plant_spec import PlantSpec
-from mmp._models.spec import Spec
-from mmp._rare.entry import CannotAccelerate, PlainForecast, accelerate, expected_work, obstacle, rough_plain_run
+from mmp._rare.entry import CannotAccelerate, PlainForecast, accelerate, expected_work, rough_plain_run
+from mmp._rare.results.base import Accelerated, with_plain_run
+from mmp._rare.results.blockwise import BlockRun
 from mmp._results.estimate import Z_95
-from mmp._results.long_run import LongRun, warn_if_drifting
-from mmp._results.result import Result
-from mmp._results.targets import VARIANCES, error_of
+from mmp._results.long_run import LongRun
+from mmp._results.result import Result, is_cut
+from mmp._results.targets import VARIANCES
 from mmp._running import driver
 from mmp._running.budget import Budget, Monitor
 from mmp._running.driver import Chunk, Job
@@ -26,20 +27,18 @@ from mmp._running.tally import Tally
 
 _GRACE = 4e5
 """The work by which plain simulation may be the slower, since it gives every figure at once: about 20 ms."""
-_BEARABLE = 1e8
+BEARABLE = 1e8
 """Work that plain simulation may take without a word on why it was not accelerated: a few seconds."""
 _AFFORDABLE = 2e9
 """Work that it may take later, for a figure that an accelerated result lacks: about a minute."""
 _HOPELESS = 3
-"""No plain trial is made if a rough guess puts it at so many budgets."""
+"""No plain trial is made if a rough guess puts plain simulation at this many times its allowance."""
 _UNEVEN = 4
-"""A chunk of the first round may take so many times its share of the allowed."""
+"""A chunk of the first round may take this many times its share of the allowance."""
 _FEW = 10
-"""Paths, fewer of which say nothing of the work that the rest will take."""
+"""Fewer finished paths than this say nothing of the work that the rest will take."""
 _RESERVE = 0.3
-"""Of ``max_time``, the share that is kept for plain simulation until acceleration is known to be better."""
-
-Error = Callable[[Tally], float]
+"""The share of ``max_time`` that is kept for plain simulation until acceleration is known to be better."""
 
 
 class _Trial(NamedTuple):
@@ -67,6 +66,8 @@ class _Capped:
 
 
 class _Allowance:
+    """A monitor that also stops its chunk after so much ``work``."""
+
     def __init__(self, monitor: Monitor, work: float) -> None:
         self._monitor, self._left = monitor, work
 
@@ -89,16 +90,18 @@ def _first_round(job: Job, settings: Settings, budget: Budget, needed: float, al
     return trial, trial.events * job.first_round / max(trial.paths, 1)
 
 
-def _try_plain(
-    job: Job, settings: Settings, budget: Budget, from_new: bool, error: Error, allowed: float, variance: float
-) -> _Trial:
-    """Run plain simulation for as long as it promises to finish within the allowed. See ``rough_plain_run``."""
+def _try_plain(plain: PlainMethod[ResultT], budget: Budget, allowed: float, variance: float) -> _Trial:
+    """Run plain simulation for as long as it promises to finish within the ``allowed`` work.
+
+    ``variance`` is the guess of ``rough_plain_run`` at the relative variance that one failure adds to the target.
+    """
+    job, settings, error, from_new = plain.job, plain.settings, plain.error, plain.kind is not LongRun
     assert settings.rtol is not None
     rtol, needed = settings.rtol, (Z_95 / settings.rtol) ** 2  # paths, if their cv is 1
     first, first_work = _first_round(job, settings, budget, needed, allowed)
 
     def path_work(tally: Tally) -> float:
-        """Without the warm-ups, which come once a round."""
+        """The work of one path, without the warm-ups, which come once a round."""
         return (tally.events - tally.settling) / tally.paths
 
     def work_left(tally: Tally, reached: float) -> float:
@@ -119,77 +122,61 @@ def _try_plain(
     return _Trial(tally, work_left(tally, reached) if reached < Z_95 else math.inf)
 
 
-def _fall_back(job: Job, trial: _Trial, reason: str | None, settings: Settings, budget: Budget, error: Error) -> Tally:
+def _fall_back(plain: PlainMethod[ResultT], trial: _Trial, reason: str | None, budget: Budget) -> Tally:
+    """Go on from the plain trial. If that will be slow, warn with the ``reason`` why acceleration failed."""
+    job, settings, error = plain.job, plain.settings, plain.error
     assert settings.rtol is not None
     tally = trial.tally
     budget.meter.begin_job(tally.paths if tally else 0)
     if reason and tally:
-        tally = driver.refine(job, tally, settings, budget, error, lambda so_far, _: so_far.events > _BEARABLE)
+        tally = driver.refine(job, tally, settings, budget, error, lambda so_far, _: so_far.events > BEARABLE)
         if error(tally) <= settings.rtol:
             return tally
-    if reason and trial.work > _BEARABLE:
+    if reason and trial.work > BEARABLE:
         _checks.warn(f"falling back to plain simulation, which may be slow here: {reason}")
     return driver.refine(job, tally, settings, budget, error)
 
 
-def _block_alone(spec: PlantSpec, settings: Settings, budget: Budget) -> Any:
-    """Its long run. If it cannot be accelerated, it gets as much work as may be spent without a word."""
-
-    def error(tally: Tally) -> float:
-        return error_of(LongRun(spec, settings.seed, tally, settings.times), "unavailability", settings.times)
-
-    if obstacle(spec, settings, LongRun):
-        settings, budget = replace(settings, method="plain"), budget.with_work(_BEARABLE)
-    outcome = run_best(spec, cycle_job(spec, settings, settings.times, False), settings, budget, LongRun, error)
-    if isinstance(outcome, Tally):
-        warn_if_drifting(outcome)
-        return LongRun(spec, settings.seed, outcome, settings.times)
-    return outcome
-
-
 def run_best(
-    spec: Spec,
-    job: Job,
-    settings: Settings,
+    plain: PlainMethod[ResultT],
     budget: Budget,
-    kind: type[Result],
-    error: Error,
-    plainly: Callable[[], Any] | None = None,
-) -> Tally | Result:
-    """The tally of the plain ``job``, or an accelerated result in place of one of this ``kind``.
+    stand_in: Callable[[], Result] | None = None,
+    simulate_block: Callable[[PlantSpec, Settings, Budget], BlockRun] | None = None,
+) -> ResultT | Accelerated:
+    """Answer the question of ``plain`` by the method that its settings name, or by the faster one for ``auto``.
 
-    ``plainly`` makes a plain result, which ``auto`` lets stand in for the figures that an accelerated one lacks.
+    ``stand_in`` makes a plain result, from which ``auto`` later takes the figures that an accelerated one lacks.
+    With ``simulate_block``, the long run of a plant of independent blocks may go block by block.
     """
+    spec, settings, kind, job = plain.spec, plain.settings, plain.kind, plain.job
     wants_curves = settings.keep or (settings.times.size and kind is LongRun) or settings.target in VARIANCES
     if settings.method == "accelerated" and wants_curves:
         raise ValueError("accelerated simulation gives no curves from a restoration; use first_failure with times=")
     if settings.rtol is None or settings.method == "plain" or wants_curves:
-        return driver.drive(job, settings, budget, error)
+        return plain.run(budget)
 
-    trial, plain_forecast, auto = _Trial(None, math.inf), PlainForecast(), settings.method == "auto"
+    trial, forecast, auto = _Trial(None, math.inf), PlainForecast(), settings.method == "auto"
     if auto:
         allowed = _GRACE + expected_work(spec, settings, kind)
         transitions, variance = rough_plain_run(spec, settings, kind)
         if job.cost * transitions < _HOPELESS * allowed:
-            trial = _try_plain(job, settings, budget, kind is not LongRun, error, allowed, variance)
+            trial = _try_plain(plain, budget, allowed, variance)
         if trial.tally and not trial.work:
-            return trial.tally
-        plain_forecast = PlainForecast(trial.work, job.cost, _GRACE)
+            return plain.finish(trial.tally)
+        forecast = PlainForecast(trial.work, job.cost, _GRACE)
 
     answer, reason = None, None
     with _checks.collected_warnings() as notes:
         try:
-            answer = accelerate(
-                spec, settings, budget.with_reserve(_RESERVE * auto), kind, plain_forecast, _block_alone
-            )
-        except CannotAccelerate as lost:
-            reason = str(lost)
-    if answer is None or (auto and answer.run._tally.cut):
-        plain = _fall_back(job, trial, reason, settings, budget, error)
-        reached = error(plain)
+            answer = accelerate(spec, settings, budget.with_reserve(_RESERVE * auto), kind, forecast, simulate_block)
+        except CannotAccelerate as refusal:
+            reason = str(refusal)
+    if answer is None or (auto and is_cut(answer.run)):
+        tally = _fall_back(plain, trial, reason, budget)
+        reached = plain.error(tally)
         if answer is None or answer.error == math.inf or reached < (answer.error if answer.trusted else 1):
-            return plain
+            return plain.finish(tally)
     _checks.warn_all(notes)
     # Programs may count on every figure of a Process, whatever the method.
     affordable = answer.plain_transitions * job.cost < _AFFORDABLE or not isinstance(spec, PlantSpec)
-    return replace(answer.run, _plainly=plainly) if auto and affordable else answer.run
+    return with_plain_run(answer.run, stand_in) if auto and affordable else answer.run

@@ -1,9 +1,10 @@
 """``simulate`` and ``first_failure``: choosing the kernel and the method, and running it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,20 +12,25 @@ from numpy.typing import ArrayLike
 from mmp import _checks
 from mmp._analyses.advice import pointing_to_exact
 from mmp._analyses.jobs import cycle_job, mission_job
-from mmp._analyses.method import run_best
+from mmp._analyses.method import BEARABLE, run_best
+from mmp._analyses.plain import PlainMethod
 from mmp._jobs.unanswerable import check_question, may_last_for_ever
 from mmp._jobs.warm_up import rough_events
 from mmp._models.model import Model, spec_of
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
 from mmp._progress import showing_progress
+from mmp._rare.entry import obstacle
+from mmp._rare.results.blockwise import BlockRun
+from mmp._rare.results.first_failure import RareFirstFailure, with_horizon
 from mmp._results.estimate import Estimate, proportion
 from mmp._results.first_failure import FirstFailure
-from mmp._results.long_run import LongRun, warn_if_drifting
-from mmp._results.result import warn_if_cut
-from mmp._results.targets import CURVES, error_of, target_of
+from mmp._results.long_run import LongRun
+from mmp._results.result import Result, warn_if_cut, with_asked_times
+from mmp._results.targets import CURVES, target_of
 from mmp._running import driver
 from mmp._running.budget import Budget
+from mmp._running.pool import Executor
 from mmp._running.settings import Settings, settings_from
 from mmp._running.tally import Tally
 
@@ -40,10 +46,10 @@ def simulate(
     max_time: float | None = None,
     times: ArrayLike | None = None,
     keep: bool = False,
-    rng: Any = None,
+    rng: _checks.Seed = None,
     threads: int | None = None,
     progress: bool | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     method: str = "auto",
     target: str | None = None,
 ) -> LongRun:
@@ -53,6 +59,8 @@ def simulate(
 
     Parameters
     ----------
+    system
+        A ``System``, a ``Plant`` or a ``Process``.
     cycles
         Run exactly this many, by plain simulation.
     rtol
@@ -77,6 +85,11 @@ def simulate(
     target
         The name of another figure for ``rtol`` to be about, such as ``"unavailability"`` or ``"cost_rate"``.
 
+    Returns
+    -------
+    LongRun
+        ``mean_uptime``, ``availability`` and the other long-run figures, each an ``Estimate``.
+
     References
     ----------
     Rykov and Ivanova (2024), doi:10.31857/S0005117924090057.
@@ -91,7 +104,7 @@ def simulate(
     settings = settings_from(
         "cycles", cycles, rtol, max_time, times, keep, rng, threads, progress, executor, method, target
     )
-    return run_up_times(spec, settings, from_new=False)
+    return cast(LongRun, run_up_times(spec, settings, from_new=False))
 
 
 def first_failure(
@@ -102,19 +115,41 @@ def first_failure(
     max_time: float | None = None,
     times: ArrayLike | None = None,
     keep: bool = False,
-    rng: Any = None,
+    rng: _checks.Seed = None,
     threads: int | None = None,
     progress: bool | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     method: str = "auto",
     target: str | None = None,
     horizon: float | None = None,
 ) -> FirstFailure:
     """Simulate a system from new until its first failure.
 
-    The keywords are those of ``simulate``. ``rtol`` applies to ``mttf``, or to ``unreliability`` at each of
-    ``times`` if they are given. Runs may then stop at the last of those, and what lies further, such as ``mttf``, is
-    simulated when it is first read. With a ``horizon`` runs stop there, and figures beyond it raise an error.
+    Parameters
+    ----------
+    system
+        A ``System``, a ``Plant`` or a ``Process``.
+    runs
+        Run exactly this many, by plain simulation.
+    rtol
+        Instead, go on until the 95% half-width is this share of ``mttf``, or of ``unreliability`` at each of ``times``
+        if they are given. With neither, ``rtol=1e-3`` and ``max_time=60``.
+    times
+        Times at which ``reliability`` and ``unreliability`` are wanted. Runs may stop at the last of them. What lies
+        further, such as ``mttf``, is then simulated when it is first read.
+    keep
+        Whether to keep each run's lifetime, in ``samples``.
+    max_time, rng, threads, progress, executor, method
+        As in ``simulate``.
+    target
+        The name of another figure for ``rtol`` to be about, such as ``"mean_idle_time"``.
+    horizon
+        The time at which runs stop. Figures beyond it raise an error.
+
+    Returns
+    -------
+    FirstFailure
+        ``mttf``, ``reliability(t)``, ``quantile(p)`` and the other figures of the lifetime, each an ``Estimate``.
 
     Examples
     --------
@@ -126,7 +161,7 @@ def first_failure(
     settings = settings_from(
         "runs", runs, rtol, max_time, times, keep, rng, threads, progress, executor, method, target, horizon
     )
-    return run_up_times(spec, settings, from_new=True)
+    return cast(FirstFailure, run_up_times(spec, settings, from_new=True))
 
 
 def settle(spec: Spec, settings: Settings, from_new: bool) -> tuple[Spec, Settings]:
@@ -150,66 +185,59 @@ def _stop_of_runs(spec: Spec, settings: Settings, target: str) -> float:
     return last or math.inf
 
 
-def _means_from_new(spec: Spec, settings: Settings) -> Any:
+def _means_from_new(spec: Spec, settings: Settings) -> FirstFailure:
+    """Runs that go on to their failures, for a result whose own runs stopped at its ``times``."""
     method = "plain" if settings.method == "plain" else "auto"
-    return run_up_times(spec, replace(settings, times=np.empty(0), target=None, method=method), True)
+    return cast(
+        FirstFailure, run_up_times(spec, replace(settings, times=np.empty(0), target=None, method=method), True)
+    )
 
 
-def _given(run: Any) -> Any:
-    return run
+def run_up_times(spec: Spec, settings: Settings, from_new: bool) -> Result:
+    """``simulate``, or ``first_failure`` if ``from_new``, with the keywords already checked.
 
-
-def run_up_times(spec: Spec, settings: Settings, from_new: bool) -> Any:
+    An accelerated result is not a subclass of the plain one, but has all its attributes. So callers may cast it.
+    """
     spec, settings = settle(spec, settings, from_new)
+    run = _first_failure if from_new else _long_run
     with showing_progress(settings.progress):
         if not settings.rtol:
-            return _run_up_times(spec, settings, from_new, "")
+            return run(spec, settings, "")
         target = target_of(FirstFailure if from_new else LongRun, spec, settings)
         with pointing_to_exact(spec.model, target, from_new):
-            return _run_up_times(spec, settings, from_new, target)
+            return run(spec, settings, target)
 
 
-def _run_up_times(spec: Spec, settings: Settings, from_new: bool, target: str) -> Any:
-    stop = _stop_of_runs(spec, settings, target) if from_new else math.inf
-    if stop == math.inf and (heavy := [law for law in spec.laws if law.cv() == math.inf]):
-        _checks.warn(f"{heavy[0]!r} has infinite variance, so the intervals of means are unreliable")
-    if settings.horizon < math.inf:
-        settings = replace(settings, times=np.union1d(settings.times, [stop]))
-    grid = np.unique(spec.clock.read(settings.times)) if settings.times.size else settings.times
+class PlainLongRun(PlainMethod[LongRun]):
+    kind = LongRun
 
-    onward = partial(_means_from_new, spec, settings.local()) if from_new and settings.horizon == math.inf else None
+    def __init__(self, spec: Spec, settings: Settings, target: str) -> None:
+        super().__init__(spec, settings, target)
+        self.job = cycle_job(spec, settings, self.grid, False)
 
-    def result(tally: Tally) -> LongRun | FirstFailure:
-        if not from_new:
-            return LongRun(spec, settings.seed, tally, grid)
-        replay = partial(_idle_probability, spec, settings.local())
-        return FirstFailure(spec, settings.seed, tally, grid, replay, stop, onward if stop < math.inf else None)
-
-    def error(tally: Tally) -> float:
-        return error_of(result(tally), target, settings.times if target in CURVES else np.empty(0))
-
-    plainly = partial(_plain_up_times, spec, settings.local(), from_new)
-    job = cycle_job(spec, settings, grid, from_new, float(grid[-1]) if stop < math.inf else stop)
-    with Budget.of(settings, job.noun) as budget:
-        outcome: Any = run_best(spec, job, settings, budget, FirstFailure if from_new else LongRun, error, plainly)
-    if isinstance(outcome, Tally):
-        warn_if_drifting(outcome)
-        outcome = result(outcome)
-    elif from_new:
-        outcome = replace(outcome, _horizon=settings.horizon, _onward=onward if outcome._settled == math.inf else None)
-    if settings.times.size:
-        outcome = replace(outcome, _asked=settings.times)
-    if from_new and outcome._onward and not settings.curves:
-        # A sweep reads the means at once, and must be able to cancel their runs.
-        outcome = replace(outcome, _onward=partial(_given, _means_from_new(spec, settings)))
-    return warn_if_cut(outcome, settings)
+    def result(self, tally: Tally) -> LongRun:
+        return LongRun(self.spec, self.settings.seed, tally, self.grid)
 
 
-def _plain_up_times(spec: Spec, settings: Settings, from_new: bool) -> Any:
-    return run_up_times(spec, replace(settings, method="plain"), from_new)
+class PlainFirstFailure(PlainMethod[FirstFailure]):
+    """Runs end at the time ``stop``. If given, ``onward`` simulates what lies beyond it when that is first read."""
+
+    kind = FirstFailure
+
+    def __init__(
+        self, spec: Spec, settings: Settings, target: str, stop: float, onward: Callable[[], FirstFailure] | None
+    ) -> None:
+        super().__init__(spec, settings, target)
+        self._stop, self._onward = stop, onward if stop < math.inf else None
+        self.job = cycle_job(spec, settings, self.grid, True, float(self.grid[-1]) if stop < math.inf else stop)
+
+    def result(self, tally: Tally) -> FirstFailure:
+        replay = partial(_idle_probability, self.spec, self.settings.local())
+        return FirstFailure(self.spec, self.settings.seed, tally, self.grid, replay, self._stop, self._onward)
 
 
 def _idle_probability(spec: Spec, settings: Settings, times: np.ndarray, runs: int) -> Estimate:
+    """Simulate ``runs`` missions, and count those that have never been down and have no unit failed at ``times``."""
     settings = replace(settings, count=runs, keep=False)
     grid, order = np.unique(spec.clock.read(times), return_inverse=True)
     idle = np.zeros(grid.size)
@@ -222,3 +250,46 @@ def _idle_probability(spec: Spec, settings: Settings, times: np.ndarray, runs: i
         idle[: finite.size], done = tally.counts["states"][:, 0], tally.paths
     hits = idle[order].reshape(times.shape)
     return proportion(hits, max(done, 1), most=hits + (not done))
+
+
+def _block_alone(spec: PlantSpec, settings: Settings, budget: Budget) -> BlockRun:
+    """The long run of one block of a plant. If it cannot be accelerated, it gets a few seconds of plain simulation."""
+    if obstacle(spec, settings, LongRun):
+        settings, budget = replace(settings, method="plain"), budget.with_work(BEARABLE)
+    run = run_best(PlainLongRun(spec, settings, "unavailability"), budget, simulate_block=_block_alone)
+    assert isinstance(run, BlockRun)
+    return run
+
+
+def _warn_if_heavy_tailed(spec: Spec) -> None:
+    if heavy := [law for law in spec.laws if law.cv() == math.inf]:
+        _checks.warn(f"{heavy[0]!r} has infinite variance, so the intervals of means are unreliable")
+
+
+def _long_run(spec: Spec, settings: Settings, target: str) -> Result:
+    _warn_if_heavy_tailed(spec)
+    plain = PlainLongRun(spec, settings, target)
+    with Budget.of(settings, plain.job.noun) as budget:
+        run = run_best(plain, budget, partial(_plain_up_times, spec, settings.local(), False), _block_alone)
+    return warn_if_cut(with_asked_times(run, settings.times), settings)
+
+
+def _first_failure(spec: Spec, settings: Settings, target: str) -> Result:
+    if (stop := _stop_of_runs(spec, settings, target)) == math.inf:
+        _warn_if_heavy_tailed(spec)
+    if settings.horizon < math.inf:
+        settings = replace(settings, times=np.union1d(settings.times, [stop]))
+    onward = partial(_means_from_new, spec, settings.local()) if settings.horizon == math.inf else None
+    plain = PlainFirstFailure(spec, settings, target, stop, onward)
+    with Budget.of(settings, plain.job.noun) as budget:
+        run = run_best(plain, budget, partial(_plain_up_times, spec, settings.local(), True))
+    if isinstance(run, RareFirstFailure):
+        run = with_horizon(run, settings.horizon, onward)
+    if not settings.curves:  # a sweep reads the means at once, and must be able to cancel their runs
+        assert isinstance(run, FirstFailure | RareFirstFailure)
+        run = run._with_onward_run(partial(_means_from_new, spec, settings))
+    return warn_if_cut(with_asked_times(run, settings.times), settings)
+
+
+def _plain_up_times(spec: Spec, settings: Settings, from_new: bool) -> Result:
+    return run_up_times(spec, replace(settings, method="plain"), from_new)

@@ -1,6 +1,6 @@
 """``trace``: one path of the marked process, transition by transition."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def trace(system: Model, events: int = 100, *, start: str = "new", rng: Any = None) -> "pd.DataFrame":
+def trace(system: Model, events: int = 100, *, start: str = "new", rng: _checks.Seed = None) -> "pd.DataFrame":
     """One path, with a row for each of ``events`` transitions.
 
     A row holds the ``time`` at which a ``state`` is entered and the marks at that time: ``life_0``, ``life_1``, ...
@@ -21,10 +21,23 @@ def trace(system: Model, events: int = 100, *, start: str = "new", rng: Any = No
     the system is up, ``cycle`` counts restorations, and ``step`` the repairs completed in this up time.
 
     A plant's rows also name the ``block``, within which ``unit`` is counted, and its marks are called ``life_pumps_0``
-    and so on. A path in which nothing more can happen has fewer rows.
+    and so on.
 
-    ``start`` is ``"new"``, or ``"restored"``: ``required`` units are new, and the others have just failed. The seed
-    is in ``attrs["seed"]``.
+    Parameters
+    ----------
+    system
+        A ``System``, a ``Plant`` or a ``Process``.
+    events
+        The number of transitions. A path in which nothing more can happen has fewer.
+    start
+        ``"new"``, or ``"restored"``: ``required`` units are new, and the others have just failed.
+    rng
+        Anything that ``np.random.default_rng`` takes.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows described above. The seed is in ``attrs["seed"]``.
 
     Examples
     --------

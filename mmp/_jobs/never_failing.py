@@ -1,4 +1,4 @@
-"""Telling that a system has no cycles to wait for. Only proofs count: where there is none, the run goes ahead."""
+"""Proofs that a system never fails, so that no run waits in vain. Where there is none, the run goes ahead."""
 
 import math
 
@@ -95,7 +95,7 @@ def _why_never_down(block: Block) -> str | None:
 
 
 def _why_fixed_times_never_fail(spec: PlantSpec, from_new: bool) -> str | None:
-    """Raises if the path settles into a round with no restoration instead."""
+    """Why a model with only fixed times never fails, or None. Raises if it fails and is never restored."""
     restored = not from_new and regenerates(spec)
     down, settled = _fixed_path(spec, restored)
     if settled is None:

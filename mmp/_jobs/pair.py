@@ -16,7 +16,7 @@ from mmp_kernels.tools.gil import NO_GIL_FLAG
 from mmp_kernels.tools.lanes import aligned
 
 _TURNS = 1 << 15
-"""Between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""
+"""The turns between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""
 
 
 class PairJob:

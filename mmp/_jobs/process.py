@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from mmp_kernels.tally import COUNT, DOWN, GROUPS, SLOT_MASK, STATES, STEP_BINS,
 from mmp_kernels.tools.lanes import aligned
 
 _TURNS = 1 << 11
-"""Between two returns to Python: a millisecond or so, for a step of the usual length."""
+"""The turns between two returns to Python: a millisecond or so, for a step of the usual length."""
 _COST = 0.15
 """Measured for the hot pair as a process: 5 ns a transition, where the scalar kernel takes 38."""
 _LANES = np.arange(GROUPS)
@@ -73,12 +72,14 @@ class Lanes:
     def busy(self) -> np.ndarray:
         return (self.word(TAG) & SLOT_MASK) < self.word(LIMIT)
 
-    def run(self, kernel: Callable[[int], int], limit: Any, monitor: Monitor, counts: bool = True) -> bool:
+    def run(self, kernel: Callable[[int], int], limit: int | np.ndarray, monitor: Monitor, counts: bool = True) -> bool:
         """Run every lane's slots below ``limit``, and say whether there was time to."""
         self.word(TAG)[:], self.real(ELAPSED)[:] = self.first_slots, 0
         return self.go_on(kernel, limit, monitor, counts)
 
-    def go_on(self, kernel: Callable[[int], int], limit: Any, monitor: Monitor, counts: bool = True) -> bool:
+    def go_on(
+        self, kernel: Callable[[int], int], limit: int | np.ndarray, monitor: Monitor, counts: bool = True
+    ) -> bool:
         """``run`` from the slots that the lanes have reached."""
         self.word(LIMIT)[:] = limit
         while self.busy.any():
@@ -90,6 +91,7 @@ class Lanes:
         return not self.busy.any()
 
     def checked(self, call: Callable[[], int]) -> int:
+        """Call the kernel, and explain any invalid value that the user's step function returned."""
         name = self._spec.step.__name__
         try:
             turns = call()
@@ -195,15 +197,14 @@ class MissionJob(Missions):
         return self._tally(mission if whole else self._mission(chunk), chunk, chunk.size * whole, lanes.events)
 
 
-def trace_columns(spec: ProcessSpec, key: int, events: int) -> dict[str, Any]:
+def trace_columns(spec: ProcessSpec, key: int, events: int) -> dict[str, np.ndarray]:
     lanes = Lanes(spec, key, Chunk(0, 1, 0), own_paths=False)
     log = np.empty((events + 1, loops.LOGGED_MARKS + len(spec.marks)))
     lanes.word(LIMIT)[0] = 1
     for first in range(0, len(log), 1 << 16):
         lanes.checked(partial(loops.run_trace, lanes.tables, lanes.lane_state, log[first : first + (1 << 16)]))
-    state, after = log[1:, [loops.LOGGED_STATE, loops.LOGGED_NEXT]].T.astype(
-        np.int64
-    )  # the first turn only draws the marks
+    # The first turn only draws the marks, so its row is left out.
+    state, after = log[1:, [loops.LOGGED_STATE, loops.LOGGED_NEXT]].T.astype(np.int64)
     up = lanes.lane_state.down == 0
     columns = {"state": state, "up": up[state], "duration": log[1:, loops.LOGGED_WAIT], "next_state": after}
     marks = {f"mark_{i}": column for i, column in enumerate(log[1:, loops.LOGGED_MARKS :].T)}

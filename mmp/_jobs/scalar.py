@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -26,10 +25,12 @@ from mmp_kernels.tools.lanes import aligned
 _BUDGET = 1 << 18
 """Transitions between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""
 _PILOT = 1 << 14
-"""Transitions: under a millisecond."""
+"""The transitions of the pilot run that measures a path's length: under a millisecond."""
 
 
-def _follow(loop: Callable[[int], int], units: int, progress: Any, output: list[np.ndarray], monitor: Monitor) -> int:
+def _follow(
+    loop: Callable[[int], int], units: int, progress: np.void, output: list[np.ndarray], monitor: Monitor
+) -> int:
     """Call a loop until its paths are done or the monitor says stop, and return the transitions made."""
     events, work_a_call = 0, max(_BUDGET // (1 + units // 64), 1024)
     while progress["done"] < progress["size"]:

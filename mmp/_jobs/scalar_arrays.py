@@ -3,7 +3,7 @@
 import math
 from functools import lru_cache
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,7 @@ _LONGEST_PERIOD = 2**12
 _SHORTEST_GAP = 1e-100
 """So that a time over a gap cannot overflow."""
 _TAILS = 0.5 ** np.arange(1, STRATA + 1)
-"""Of the strata of ``Equilibrium``: the probability of each, which is also that beyond its longest life."""
+"""The probability of each stratum of ``Equilibrium``, which is also the probability beyond its longest life."""
 _ALL_NEW = Equilibrium(np.zeros(0, AGED_UNIT), np.zeros((0, STRATA, 2)))
 
 
@@ -51,7 +51,7 @@ def law_rows(spec: PlantSpec) -> dict[Law | None, int]:
 
 
 def first_roles(spec: PlantSpec, start: int) -> list[int]:
-    """By unit, with ``RUNNING`` for all that are good. Repairs that are under way have their crews first."""
+    """Each unit's role at the start, with ``RUNNING`` for all good ones. Repairs under way get their crews first."""
     if start == RESTORED:
         block = spec.block
         busy = min(block.spares, block.crews)
@@ -135,11 +135,11 @@ def structure_of(layout: Layout) -> Structure:
 
 
 def _unit_rules(spec: PlantSpec, start: int, rows: dict[Law | None, int]) -> tuple[np.ndarray, list[tuple[Law, float]]]:
-    """And the laws that are drawn from given an age."""
+    """A record of ``UNIT_RULES`` for each unit, and the laws that are drawn from given an age."""
     aged: dict[tuple[Law, float], int] = {}
     delays = {number: rows[pool.delay] for pool in spec.layout.pools for number in pool.blocks}
 
-    def facts(number: int, life: Law, repair: Law, regime: Regime) -> tuple[Any, ...]:
+    def facts(number: int, life: Law, repair: Law, regime: Regime) -> tuple[float, ...]:
         dates = [*(regime.replacements or (math.inf, math.inf)), *(regime.inspections or (0.0, 1.0))]
         limit, age, *dates = spec.clock.read(np.array([regime.age_limit, regime.age, *dates])).tolist()
         dates[1::2] = (max(gap, _SHORTEST_GAP) for gap in dates[1::2])
@@ -188,7 +188,7 @@ def _block_rules(spec: PlantSpec, rows: dict[Law | None, int], shocks: bool) -> 
 
 @lru_cache(maxsize=8)
 def rules_of(spec: PlantSpec, start: int = NEW, shocks: bool = True) -> Rules:
-    """With no key yet."""
+    """The model as the scalar kernel reads it. The random key is still 0: ``pack_plant`` sets it."""
     rows, layout = law_rows(spec), spec.layout
     units, aged = _unit_rules(spec, start, rows)
     blocks = _block_rules(spec, rows, shocks)

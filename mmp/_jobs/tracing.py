@@ -1,7 +1,5 @@
 """A plant's path, transition by transition."""
 
-from typing import Any
-
 import numpy as np
 
 from mmp._jobs.scalar_arrays import NEW, RESTORED, pack_plant
@@ -32,7 +30,7 @@ def record(spec: PlantSpec, key: int, events: int, restored: bool) -> tuple[np.n
     return np.concatenate(logs), np.concatenate(rows)
 
 
-def trace_columns(spec: PlantSpec, key: int, events: int, restored: bool) -> dict[str, Any]:
+def trace_columns(spec: PlantSpec, key: int, events: int, restored: bool) -> dict[str, np.ndarray]:
     if restored and not spec.simple:
         raise ValueError("a plant or a maintained system is traced from its start; take the rows where cycle > 0")
     log, residuals = record(spec, key, events, restored)

@@ -8,7 +8,7 @@ from mmp._models.spec import Spec
 
 
 def check_question(spec: Spec, from_new: bool, horizon: float = math.inf) -> None:
-    """Before ``simulate``, or ``first_failure`` if ``from_new``."""
+    """Raise if ``simulate``, or ``first_failure`` if ``from_new``, has no answer for this model."""
     if isinstance(spec, PlantSpec) and spec.maintained:
         if not from_new:
             _check_long_run(spec)
@@ -24,7 +24,7 @@ def check_question(spec: Spec, from_new: bool, horizon: float = math.inf) -> Non
 
 
 def may_last_for_ever(spec: Spec) -> bool:
-    """Whether it can be up once all those units have got a life without end that nothing else takes from them."""
+    """Whether the model can stay up on units whose lives may never end, and which no shock or replacement removes."""
     if not isinstance(spec, PlantSpec) or not any(regime.endless for regime in spec.regimes):
         return False
     blocks = spec.blocks

@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -23,10 +22,10 @@ from mmp_kernels.tools.gil import NO_GIL_FLAG
 from mmp_kernels.vector import cycles, missions, state, turns
 
 _CALLS_TO_DRAW_LEVEL = 8
-"""What a mission may overrun ``max_time`` by. The lanes of even the largest chunk are closer than that."""
+"""The kernel calls by which a mission may overrun ``max_time``, so that all lanes can end the same number of runs."""
 _NO_REPLICATION_SUMS = cycles.ReplicationSums(np.empty(0, np.uint32), np.empty((4, 0)), np.empty(0), np.empty(0))
 _PILOT = 256
-"""Turns: a third of a millisecond."""
+"""The turns of the pilot run that measures a path's length: a third of a millisecond."""
 _BATCH = 16
 """A replication counts for about so many times what it wastes. Longer ones would be 6% faster at best, and two close
 systems on common random numbers would drift apart in them."""
@@ -52,7 +51,7 @@ class CycleJob:
 
     @cached_property
     def _lanes(self) -> Lanes:
-        """Made only once chunks are cut, since another method may answer."""
+        """The kernel's arrays. They are built only when chunks are cut, since another method may answer."""
         return Lanes(self._spec, self._settings.key, self._start)
 
     @cached_property
@@ -75,8 +74,12 @@ class CycleJob:
         return GROUPS * _PILOT / (int(record["done"][0]) + 0.5)
 
     def chunk_count(self, count: int) -> int:
+        _ = self._lanes  # built here, so that threads share them and workers are sent them
+        return self._chunk_count(count)
+
+    def _chunk_count(self, count: int) -> int:
         # Lanes that finish early wait for the last, so a lane should have many paths if there are enough.
-        events = (self._events + self._spec.states - 1) * self._lanes.cost
+        events = (self._events + self._spec.states - 1) * self.cost
         return driver.chunk_count(count, events / driver.LARGER, least=min(GROUPS * 512, max(count // 2, GROUPS * 16)))
 
     def run(self, chunk: Chunk, monitor: Monitor) -> Tally:
@@ -95,7 +98,7 @@ class CycleJob:
         return with_rewards(_tally(paths, progress, tallies, work, None if whole else _counting(paths)), rewards)
 
     def _tallies(self, curves: bool, kept: int) -> Tallies:
-        """With a further state, for lanes that count nothing."""
+        """Empty tallies with one further state, into which the lanes that count nothing write."""
         return empty_tallies(self._spec.states + 1, self._times, curves, kept)
 
 
@@ -103,7 +106,7 @@ def _counting(paths: state.Paths) -> np.ndarray:
     return (paths.words[state.SLOT :][:GROUPS] != turns.IDLE) & (np.arange(GROUPS) < paths.lanes)
 
 
-def _tally(paths: state.Paths, progress: Any, tallies: Tallies, work: int, unfinished: np.ndarray | None) -> Tally:
+def _tally(paths: state.Paths, progress: np.void, tallies: Tallies, work: int, unfinished: np.ndarray | None) -> Tally:
     sums, ages = tallies.sums[:-2], []
     if unfinished is not None:
         up, down = (paths.reals[row:][:GROUPS] for row in (state.UP_TIME, state.DOWN_TIME))
@@ -137,8 +140,8 @@ class ReplicationJob(CycleJob):
         batch = min(_BATCH * wasted, max(2 * wasted, 2**28))
         return 2 ** min(round(math.log2(batch / events)), 26)
 
-    def chunk_count(self, count: int) -> int:
-        return driver.chunk_count(count, (self._events + 2) * self._lanes.cost / driver.LARGER, least=self.multiple)
+    def _chunk_count(self, count: int) -> int:
+        return driver.chunk_count(count, (self._events + 2) * self.cost / driver.LARGER, least=self.multiple)
 
     def run(self, chunk: Chunk, monitor: Monitor) -> Tally:
         settings, lanes = self._settings, self._lanes

@@ -1,14 +1,14 @@
 """A plant as the vector kernel's arrays."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import accumulate, pairwise
-from typing import Any
 
 import numpy as np
 
 from mmp._jobs.scalar_arrays import NEW, calendar_of, equilibrium_of, first_roles, law_rows, rules_of, threshold
 from mmp._jobs.vector_options import first_key, maintenance_of, plant_of
+from mmp._laws.law import Law
 from mmp._laws.tables import pack
 from mmp._models.block import Block
 from mmp._models.plant_spec import PlantSpec, any_atoms
@@ -23,16 +23,17 @@ from mmp_kernels.vector import plants, state, turns
 from mmp_kernels.vector.starts import FIRST_MARKS
 
 _WORK_A_CALL = 1 << 18
-"""Between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""
+"""The work between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""
 _TIE = 2.0**-42
-"""Of the longest time that can tie: sixteen times what labelling takes off a mark."""
+"""Times tie within this share of the longest that can: sixteen times what labelling takes off a mark."""
 _MOST_PARTS = 64
-"""On order at once. With more, scanning their timers costs more than the scalar kernel's tree."""
+"""The most parts on order at once. With more, scanning their timers costs more than the scalar kernel's tree."""
 _LAW = np.dtype([("origin", "i8"), ("shift", "i8"), ("scale", "f8"), ("law", "i8")])
 _NO_REALS = np.empty(0)
 
 
 def fits(spec: PlantSpec) -> bool:
+    """Whether the vector kernel can run this model."""
     if spec.states - 1 > state.MOST_UNITS or not spec.maintained:
         return spec.states - 1 <= state.MOST_UNITS
     # The mark of a life without end cannot tell the age at which something else fails the unit.
@@ -41,13 +42,13 @@ def fits(spec: PlantSpec) -> bool:
 
 
 def cost_of(spec: PlantSpec) -> float:
-    """Measured: 5 ns a transition and 0.2 more for each unit, where the scalar kernel takes 38."""
+    """The cost of a transition. Measured: 5 ns, and 0.2 more for each unit, where the scalar kernel takes 38."""
     aged = spec.maintained and any(regime.q or regime.endless for regime in spec.regimes)
     return 0.13 + 0.005 * (spec.states - 1) + 0.1 * spec.is_plant + 0.05 * spec.maintained + 0.5 * aged
 
 
 def _order_matters(spec: PlantSpec) -> bool:
-    """Among like units, waiting and cold ones are all the same."""
+    """Whether the kernel must keep the order of its queues. It need not for like units that wait or are cold."""
 
     def alike(block: Block) -> bool:
         regime = block.regimes[0]
@@ -89,7 +90,8 @@ def _can_tie(spec: PlantSpec, ordered: bool) -> bool:
     )
 
 
-def _set(units: Any) -> int:
+def _set(units: Iterable[int]) -> int:
+    """A set of units as the bits of a word."""
     return wrapped(sum(1 << unit for unit in units))
 
 
@@ -154,7 +156,7 @@ class Lanes:
         self._equilibrium = equilibrium_of(spec, start)
         self._set_start(rows, first_roles(spec, start))
 
-    def _set_start(self, rows: dict[Any, int], roles: list[int]) -> None:
+    def _set_start(self, rows: dict[Law | None, int], roles: list[int]) -> None:
         spec, scales = self._spec, self.tables.scales.tolist()
         tables = [(row[ORIGIN], row[SHIFT], scales[law], law) for law, row in enumerate(self.tables.laws.tolist())]
         no_time = (*tables[0][:2], 0.0, 0)
@@ -235,7 +237,7 @@ class Lanes:
         """The turns of one call."""
         return int(_WORK_A_CALL / (paths.lanes * self.cost))
 
-    def turn(self, kernel: Callable[[int], None], paths: state.Paths, progress: Any, monitor: Monitor) -> bool:
+    def turn(self, kernel: Callable[[int], None], paths: state.Paths, progress: np.void, monitor: Monitor) -> bool:
         """Call the kernel until it has nothing left to do, and say whether there was time to."""
         while True:
             turn, done = int(progress["turn"]), int(progress["done"])

@@ -26,7 +26,7 @@ def _steps(levels: list[int]) -> list[int]:
 
 
 def plant_of(rules: Rules) -> state.Plant:
-    """With no memo yet."""
+    """A plant's tables for the vector kernel. The memo is left empty, since each chunk gets its own."""
     blocks, of_unit = rules.block, rules.unit["block"]
     pools, warm = blocks["pool"][of_unit], (blocks["standby"] > 0) & (blocks["standby"] < 1)
     own = np.zeros(blocks.size, plants.FACTS)
@@ -57,14 +57,14 @@ def plant_of(rules: Rules) -> state.Plant:
 
 
 def first_key(spec: PlantSpec, plant: state.Plant) -> int:
-    """Odd, since an empty row of the memo has the key 0."""
+    """The memo's key for the state at the start. It is odd, since an empty row of the memo has the key 0."""
     facts = plant.facts.view(plants.FACTS)[plant.block["first"]]
     levels = (np.minimum(spec.failed_at_first, facts["spares"] + 1) - facts["telling"] + 1).clip(0)
     return wrapped(1 + sum(int(level) * int(step) for level, step in zip(levels, facts["step"], strict=True)))
 
 
 def maintenance_of(spec: PlantSpec, rules: Rules, calendars: np.ndarray, slack: float) -> state.Maintenance:
-    """With no lanes' state yet."""
+    """The tables of maintenance. ``lives`` and ``shelves`` are left empty, since each chunk gets its own."""
     units = rules.unit
     facts = np.zeros(rules.units + 1, maintenance.FACTS)
     for name in ("age_limit", "repair_cost", "replacement_cost", "first_inspection"):

@@ -12,7 +12,7 @@ from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
 
 _LONGEST_WARM_UP = 1e5
-"""In lives."""
+"""The longest warm-up, in mean lives."""
 _TOLERANCE = 1e-4
 """The share by which a start may still be off after the warm-up; or a tenth of ``rtol``, if that is more."""
 
@@ -28,7 +28,7 @@ def rough_events(spec: PlantSpec, horizon: float) -> float:
 
 
 def warm_up_time(spec: Spec, shocks: bool = True) -> float:
-    """In the kernels' unit. Without ``shocks``, for a path that need not wait for those."""
+    """The warm-up in the kernels' unit. Without ``shocks``, it is for a path that need not wait for those."""
     if not shocks and isinstance(spec, PlantSpec) and spec.simple and spec.block.shock is not None:
         wanted = replace(spec.block, shock=None).memory / spec.life
     else:
@@ -37,7 +37,7 @@ def warm_up_time(spec: Spec, shocks: bool = True) -> float:
 
 
 def _within_limit(spec: Spec, wanted: float) -> float:
-    """From lives to the kernels' unit."""
+    """Convert a warm-up from mean lives to the kernels' unit. One that is too long is cut short, with a warning."""
     if wanted > _LONGEST_WARM_UP:
         _checks.warn(
             f"this system may need some {wanted:.0e} lives to forget its start, and gets {_LONGEST_WARM_UP:.0e}; "
@@ -82,7 +82,7 @@ class Settling:
         self.time = warm_up_time(spec, shocks=self._shocks is None) if aged is None else aged
 
     def first_shocks(self, key: int, number: int, count: int) -> np.ndarray:
-        """For the ``count`` replications with one ``number``; empty if they are to be drawn as any other."""
+        """The times of the first shocks of ``count`` replications; empty if the kernel is to draw them as usual."""
         if self._shocks is None:
             return np.empty(0)
         rng = np.random.default_rng([key % 2**64, number])

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -17,9 +16,9 @@ from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._rare.jobs.rough import wears_out
 from mmp._rare.jobs.wide import is_wide
 from mmp._rare.plans import Answer
-from mmp._rare.results.blockwise import Figures, figures_of, put_together
+from mmp._rare.results.blockwise import BlockRun, Figures, figures_of, put_together
 from mmp._results.estimate import relative_error
-from mmp._results.result import with_cut
+from mmp._results.result import is_cut, with_cut
 from mmp._results.targets import error_of
 from mmp._running.settings import Settings
 from mmp_kernels.rare.sums import LONG_RUN
@@ -30,6 +29,7 @@ _MOST_NODES = 20_000
 
 
 def _alone(spec: PlantSpec, number: int) -> PlantSpec:
+    """The block with this ``number``, as a model of its own."""
     block = spec.blocks[number]
     ageing = block.age_when_down and spec.layout.age_when_down
     block = replace(block, age_when_down=ageing, crews=min(block.crews, block.units))
@@ -41,7 +41,7 @@ def _alone(spec: PlantSpec, number: int) -> PlantSpec:
 
 
 def _may_keep_time(block: Block) -> bool:
-    """Two such blocks may stay in step for ever, and are then not independent."""
+    """Whether the block may follow a fixed rhythm. Two such may stay in step for ever, and are then dependent."""
     planned = any(
         regime.calendars or (regime.replacement and not life.cdf(regime.age_limit)) for life, _, regime in block.kinds
     )
@@ -83,9 +83,10 @@ def gains_apart(spec: PlantSpec, split: PlantSpec) -> bool:
 
 
 def block_by_block(
-    spec: PlantSpec, settings: Settings, simulate: Callable[[PlantSpec, Settings], Any]
+    spec: PlantSpec, settings: Settings, simulate: Callable[[PlantSpec, Settings], BlockRun]
 ) -> Answer | None:
-    """None if a block alone has no long run, or gave no figures. Like blocks share one run."""
+    """The plant's long run from runs of its blocks, of which like ones share a run. It is None if a block alone has no
+    long run, or gave no figures."""
     assert settings.rtol is not None
     kinds: dict[Hashable, PlantSpec] = {}
     keys = [_alone(spec, number).identity for number in range(len(spec.blocks))]
@@ -103,7 +104,7 @@ def block_by_block(
         run = put_together(spec, settings.seed, diagram, [figures[key] for key in keys], list(runs.values()))
         return Answer(run, error_of(run, settings.target or "mean_uptime", np.empty(0)), True)
 
-    runs: dict[Hashable, Any] = {}
+    runs: dict[Hashable, BlockRun] = {}
     figures: dict[Hashable, Figures] = {}
     wanted = dict.fromkeys(kinds, max(_FIRST_RTOL, settings.rtol))
     while True:
@@ -113,14 +114,14 @@ def block_by_block(
                 settings, rtol=rtol, seed=seed, key=_checks.key_of(seed), target="unavailability", method="auto"
             )
             run = simulate(kinds[key], own)
-            if key in runs and run._tally.cut:
+            if key in runs and is_cut(run):
                 runs[key] = with_cut(runs[key], True)
                 break
             with np.errstate(invalid="ignore"):  # a run that was cut short may have no figures
                 runs[key], figures[key] = run, figures_of(run, spec.clock.unit)
-            if run._tally.cut or not all(np.isfinite(x).all() for x in figures[key]):
+            if is_cut(run) or not all(np.isfinite(x).all() for x in figures[key]):
                 return None
-        if (answer := result(figures)).error <= settings.rtol or answer.run._tally.cut:
+        if (answer := result(figures)).error <= settings.rtol or is_cut(answer.run):
             return answer
         certain = {key: own.without_errors() for key, own in figures.items()}
         errors = {key: result(certain | {key: own}).error for key, own in figures.items()}

@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +14,10 @@ from mmp._rare.jobs.job import has_one_route, route_map_of
 from mmp._rare.jobs.weighted import CannotAccelerate
 from mmp._rare.obstacles import is_about_times, obstacle
 from mmp._rare.plans import Answer, PlainForecast, answer
+from mmp._rare.results.blockwise import BlockRun
 from mmp._results.estimate import Z_95
 from mmp._results.long_run import LongRun
-from mmp._results.result import Result
+from mmp._results.result import Result, is_cut
 from mmp._results.targets import VARIANCE_OF_DOWN_TIME
 from mmp._results.transient import Transient
 from mmp._running.budget import Budget
@@ -29,13 +28,13 @@ __all__ = ["CannotAccelerate", "PlainForecast", "accelerate", "expected_work", "
 _SET_UP, _EXCURSION = 2e5, 44
 """Measured: the least work of one kind of path; and that of an excursion, for each failure on its route."""
 _SHORT_CUT = 4
-"""In place of the second, for a system with one spare."""
+"""The work for each failure in a system with one spare, which needs no excursions."""
 _OF_A_PROCESS = 1e7, 50
-"""Both, for a ``Process``."""
+"""What ``_SET_UP`` and ``_EXCURSION`` are for a ``Process``."""
 
 
 def expected_work(spec: Spec, settings: Settings, kind: type[Result]) -> float:
-    """If all goes well."""
+    """The work that acceleration will take if all goes well."""
     assert settings.rtol is not None
     failures = (Z_95 / settings.rtol) ** 2
     if not isinstance(spec, PlantSpec):
@@ -80,12 +79,17 @@ def rough_plain_run(spec: Spec, settings: Settings, kind: type[Result]) -> tuple
 
 
 def _apart(
-    spec: PlantSpec, settings: Settings, budget: Budget, plain_forecast: PlainForecast, simulate: Callable[..., Any]
+    spec: PlantSpec,
+    settings: Settings,
+    budget: Budget,
+    plain_forecast: PlainForecast,
+    simulate: Callable[[PlantSpec, Settings, Budget], BlockRun],
 ) -> Answer | None:
+    """Simulate block by block, within the work that plain simulation would take. None if that is not enough."""
     limited = budget.with_work(plain_forecast.work)
     with _checks.collected_warnings() as notes:
-        found = block_by_block(spec, settings, partial(simulate, budget=limited))
-    if not (found and (budget.is_spent() or not found.run._tally.cut)):
+        found = block_by_block(spec, settings, lambda block, own: simulate(block, own, limited))
+    if not (found and (budget.is_spent() or not is_cut(found.run))):
         return None
     _checks.warn_all(notes)
     return found
@@ -97,9 +101,9 @@ def accelerate(
     budget: Budget,
     kind: type[Result],
     plain_forecast: PlainForecast,
-    simulate: Callable[[PlantSpec, Settings, Budget], Any] | None = None,
+    simulate: Callable[[PlantSpec, Settings, Budget], BlockRun] | None = None,
 ) -> Answer | None:
-    """None if plain simulation does as well. Raises ``CannotAccelerate`` if the method does not work here.
+    """The accelerated answer, or None if plain simulation does as well. Raises ``CannotAccelerate`` if it fails.
 
     With ``simulate``, which gives the long run of one block, a plant of independent blocks may go block by block.
     """

@@ -50,7 +50,7 @@ class NearbyRun:
         self._spec, self._job = spec, job
 
     def __call__(self, settings: Settings) -> RareLongRun:
-        """For ``settings.count`` paths."""
+        """Run ``settings.count`` paths."""
         assert settings.count is not None
         job = self._job.with_key(settings.key)
         with Budget.of(settings, job.noun) as budget:

@@ -15,15 +15,15 @@ from mmp._results.transient import Transient
 from mmp._running.settings import Settings
 
 _MOST_TIMES = 10_000
-"""Each has a row of sums in every group and chunk."""
+"""The most times in ``first_failure``, where each has a row of sums in every group and chunk."""
 _MOST_MOMENTS = 64
-"""Of ``transient``: each has paths of its own, which take a tenth of a second or more."""
+"""The most times in ``transient``, where each has paths of its own, which take a tenth of a second or more."""
 _LEAST_SURVIVAL = 1e-12
-"""To an age at the start. The tables of hazards end at 1e-20."""
+"""The least chance to reach the age at which a unit starts. The tables of hazards end at 1e-20."""
 
 
 def settles(spec: Spec) -> bool:
-    """Whether its hazard may."""
+    """Whether the model's hazard may settle to a constant, which needs every unit to be repaired."""
     return not isinstance(spec, PlantSpec) or all(regime.repaired for regime in spec.regimes)
 
 
@@ -32,6 +32,7 @@ def is_about_times(settings: Settings) -> bool:
 
 
 def obstacle(spec: Spec, settings: Settings, kind: type[Result]) -> str | None:
+    """Why this question cannot be accelerated, or None if nothing is known against it."""
     if settings.times.size > (most := _MOST_MOMENTS if kind is Transient else _MOST_TIMES):
         return f"it takes at most {most:,} times"
     if not isinstance(spec, PlantSpec):

@@ -55,9 +55,9 @@ _GAIN = 1.2
 _MEANS_RTOL, _MEANS_WORK = 0.01, 4e6
 """When ``rtol`` is about ``times``, the means are taken to this precision at best, and no further after this work."""
 _START_SHARE = 0.7
-"""Of ``rtol``, what the time before the hazard has settled may use up."""
+"""The share of ``rtol`` that the time before the hazard has settled may use up."""
 _OTHER_RTOL = 0.1
-"""Of the figures of ``transient`` that ``rtol`` is not about."""
+"""The precision of those figures of ``transient`` that ``rtol`` is not about."""
 _FAR = 20
 """A process is followed to its ``times`` if paths so many times as long would be within reach."""
 _MARGIN = 300
@@ -278,7 +278,7 @@ def _attempt_for(spec: Spec, settings: Settings, kind: type[Result]) -> Callable
 def answer(
     spec: Spec, settings: Settings, budget: Budget, kind: type[Result], plain_forecast: PlainForecast
 ) -> Answer | None:
-    """None if plain simulation does as well. Raises ``CannotAccelerate`` if the method fails."""
+    """The accelerated answer, or None if plain simulation does as well. Raises ``CannotAccelerate`` if it fails."""
     attempt = _attempt_for(spec, settings, kind)
     from_new, may_drift = attempt is _from_new, attempt in (_long_run, _from_new)
     if (outcome := attempt(spec, settings, budget, plain_forecast, _STRETCHES[0])) is None:

@@ -85,7 +85,7 @@ def smooth_from(spec: Spec, settled: float) -> float:
 
 
 def _warm_up(spec: Spec, settings: Settings, mode: int, stretch: int) -> tuple[float, bool]:
-    """And ``Span.poisson``."""
+    """The length of the warm-up, and whether shocks may be taken as Poisson (``Span.poisson``)."""
     if isinstance(spec, ProcessSpec):
         return stretch * settling_time(spec, settings.key), True
     assert isinstance(spec, PlantSpec)
@@ -96,7 +96,7 @@ def _warm_up(spec: Spec, settings: Settings, mode: int, stretch: int) -> tuple[f
 
 
 def _transitions(spec: PlantSpec, time: float) -> float:
-    """Of a plain path, in a time in the user's unit."""
+    """About how many transitions a plain path makes in a ``time``, which is in the user's unit."""
     return 2 * spec.failure_pace * time
 
 

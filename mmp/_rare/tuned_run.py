@@ -87,7 +87,7 @@ class TunedRun:
         self.tally = driver.refine(
             self.job, self.tally, self._settings, self._budget, self._shortfall, give_up, self.job.seeks_rare_paths
         )
-        # If the time ran out on the extra paths alone, the warning_signs have the last word.
+        # If the time ran out on the extra paths alone, ``warning_sign`` decides whether to warn.
         if self.tally.cut and not self._has_few_excursions(self.tally):
             self.tally.cut = not self._error(self.tally) <= self._rtol
 
@@ -96,6 +96,7 @@ class TunedRun:
         return self._error(self.tally)
 
     def warning_sign(self) -> str | None:
+        """Why this run's intervals cannot be trusted, or None."""
         if self._untuned:
             return "the time ran out in the pilot runs, which may have missed a route to failure"
         if not self._has_few_excursions(self.tally):

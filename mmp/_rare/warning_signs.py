@@ -10,8 +10,8 @@ from mmp_kernels.rare import sums as rare
 TRUSTED_SIZE, WANTED_SIZE = 100, 400
 """Effective sample sizes: below the first there is a warning, and a run goes on until the second."""
 STEADY, UNSTEADY = 0.1, 0.5
-"""Of ``unsteadiness``: a run goes on for longer above the first, and warns if the time runs out then, or if it ends
-above the second."""
+"""Levels of ``unsteadiness``. Above ``STEADY`` a run goes on for longer, and warns if the time runs out. Above
+``UNSTEADY`` it always warns."""
 _SURE = 1 - 1e-6
 """The level at which a pilot must disagree, so that a long sweep raises no false alarm."""
 _SLACK = 1.1

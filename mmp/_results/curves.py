@@ -1,7 +1,6 @@
 """The distribution of up times, cycle lengths or lifetimes, read from a tally's counts."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 from mmp import _checks
 from mmp._caching import cached_property
 from mmp._laws.tables import Clock
-from mmp._results.estimate import Z_95, Estimate, plain, proportion, sided
+from mmp._results.estimate import Z_95, Estimate, Interval, Reals, plain, proportion, sided
 from mmp._results.unknown import unknown
 from mmp._running.tally import Tally
 from mmp_kernels.tally import BIN_BITS, BIN_ORIGIN, BINS, COARSE_BITS, COUNT
@@ -19,7 +18,7 @@ _EDGES = ((np.arange(BINS + 1) + BIN_ORIGIN) << (52 - BIN_BITS)).view(float)
 _EDGES[:2], _EDGES[-1] = (0.0, 5e-324), np.inf
 
 
-def _sided_or_past(side: float, value: Any, below: Any, above: Any, least: Any) -> tuple[Any, Any]:
+def _sided_or_past(side: float, value: Reals, below: Reals, above: Reals, least: Reals) -> Interval:
     """``sided``, but a quantile with no value is only known to lie past ``least``."""
     low, high = sided(side, value, below, above)
     return np.where(np.isnan(value), least, low), np.where(np.isnan(value), np.inf, high)
@@ -50,8 +49,8 @@ def effective_trials(moments: np.ndarray, tally: Tally) -> np.ndarray:
 class Curve:
     """P(X <= t): counted exactly at the run's ``times``, and interpolated in the histogram elsewhere.
 
-    Within a bin the count is uncertain. For smooth laws the doubt is the bin's excess over its neighbours, which is
-    far below the standard error except at a spike or an edge. With ``atoms`` it is the whole bin.
+    Within a bin the count is uncertain. For smooth laws the uncertainty is the bin's excess over its neighbours, which
+    is far below the standard error except at a spike or an edge. With ``atoms`` it is the whole bin.
     """
 
     def __init__(self, tally: Tally, row: int, times: np.ndarray, clock: Clock, atoms: bool, lattice: bool) -> None:
@@ -65,25 +64,25 @@ class Curve:
         self._end = np.inf
 
     def ending_at(self, horizon: float) -> "Curve":
-        """For paths that stopped there, which fill only a part of that bin."""
+        """The curve for paths that stopped at ``horizon``, and so fill only a part of its bin."""
         self._end = horizon / self._clock.unit * (1 + 1e-9)
         return self
 
     @cached_property
     def _bins(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each bin: its count, the count below it, and the doubt."""
+        """For each bin: its count, the count below it, and the uncertainty of a count within it."""
         counts = self._tally.counts["bins"][self._row].astype(float)
         density = counts / np.maximum(np.diff(_EDGES), _EDGES[2] / 1024)
         with np.errstate(invalid="ignore"):
             expected = np.stack([np.roll(density, 1), np.roll(density, -1)]) * np.diff(_EDGES)
-            warning_sign = (np.abs(counts - expected) - 4 * np.sqrt(counts + expected)).max(axis=0).clip(0)
+            uncertainty = (np.abs(counts - expected) - 4 * np.sqrt(counts + expected)).max(axis=0).clip(0)
         # Where a bin holds much of its tail, the mere scatter of its paths can exceed the standard error.
         below = np.cumsum(counts) - counts
-        warning_sign += np.where(4 * counts > np.minimum(below, counts.sum() - below - counts), 2 * np.sqrt(counts), 0)
-        warning_sign[[0, 1, -1]] = counts[[0, 1, -1]]
-        return counts, below, counts if self._atoms else warning_sign
+        uncertainty += np.where(4 * counts > np.minimum(below, counts.sum() - below - counts), 2 * np.sqrt(counts), 0)
+        uncertainty[[0, 1, -1]] = counts[[0, 1, -1]]
+        return counts, below, counts if self._atoms else uncertainty
 
-    def _trials(self, x: np.ndarray, place: np.ndarray | None = None) -> Any:
+    def _trials(self, x: np.ndarray, place: np.ndarray | None = None) -> Reals:
         """The effective number of trials at ``x``, which may be the run's times at ``place``."""
         counts = self._tally.counts
         if "replications" not in counts or not self._tally.paths:
@@ -98,21 +97,21 @@ class Curve:
 
     def _interpolate(self, x: np.ndarray) -> np.ndarray:
         """The likeliest, fewest and most paths at or below ``x``, and the effective number of trials."""
-        counts, below, warning_signs = self._bins
+        counts, below, uncertainties = self._bins
         index = _bin_of(x)
         left = _EDGES[index]
         right = np.minimum(_EDGES[index + 1], self._end)
-        warning_sign = warning_signs[index]
+        uncertainty = uncertainties[index]
         share = np.where((index == 0) | np.isinf(x), 1.0, (np.minimum(x, 1e300) - left) / (right - left))
-        if self._tick:  # a bin with one tick in it, or with all its ticks on one side of x, is no mystery
+        if self._tick:  # a bin with one tick in it, or with all its ticks on one side of x, has a known count
             first = np.ceil(left / self._tick)
             past = np.ceil(np.minimum(right, 1e290) / self._tick)
             share = np.clip(
                 (np.floor(np.minimum(x, 1e295) / self._tick) + 1 - first) / np.maximum(past - first, 1), 0, 1
             )
-            warning_sign = np.where(share == 0, 0, warning_sign)
-        hits, warning_sign = share * counts[index], np.where(share == 1, 0, warning_sign)
-        rows = hits, np.maximum(hits - warning_sign, 0), np.minimum(hits + warning_sign, counts[index])
+            uncertainty = np.where(share == 0, 0, uncertainty)
+        hits, uncertainty = share * counts[index], np.where(share == 1, 0, uncertainty)
+        rows = hits, np.maximum(hits - uncertainty, 0), np.minimum(hits + uncertainty, counts[index])
         return np.stack(np.broadcast_arrays(*(below[index] + rows), self._trials(x)))
 
     def probability(self, t: ArrayLike, above: bool, mean: float) -> Estimate:
@@ -164,11 +163,11 @@ class Curve:
         return Estimate(plain(value), plain((below + above) / 2), _sided_or_past, (value, below, above, low))
 
     def _time_of(self, rank: np.ndarray, side: int) -> np.ndarray:
-        counts, below, warning_signs = self._bins
+        counts, below, uncertainties = self._bins
         index = np.minimum(np.searchsorted(below + counts, np.clip(rank, 1e-9, None)), BINS - 1)
         left, right = _EDGES[index], _EDGES[index + 1]
         with np.errstate(invalid="ignore"):
-            share = np.clip((rank - below[index] + side * warning_signs[index]) / np.maximum(counts[index], 1), 0, 1)
+            share = np.clip((rank - below[index] + side * uncertainties[index]) / np.maximum(counts[index], 1), 0, 1)
             time = np.where(index == BINS - 1, np.inf, left + share * (right - left))
         if self._tick:
             first = np.ceil(left / self._tick)

@@ -2,17 +2,26 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from types import EllipsisType
+from typing import Any, SupportsIndex, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 from scipy import special
 
 from mmp import _checks
 
-Rule = Callable[..., tuple[Any, Any]]
+Value: TypeAlias = Any
+"""What an ``Estimate`` holds: a float for one figure, and an array for several. It is not declared as their union,
+since a type checker would then refuse both ``round(x.value, 2)`` and ``x.value[0]``."""
+Reals: TypeAlias = float | np.ndarray
+Interval: TypeAlias = tuple[Reals, Reals]
+_Number: TypeAlias = float | numbers.Real
+_Index: TypeAlias = SupportsIndex | slice | EllipsisType | Sequence[int] | np.ndarray | None
+Rule = Callable[..., Interval]
 """Takes the probability left out on one side, then an estimate's ``_terms``, and gives the interval's two ends."""
 Z_95 = 1.959963984540054
 """The half-width of a normal 95% interval, in standard errors."""
@@ -28,33 +37,46 @@ expected once in 100,000 such runs, and the interval of that level reaches 4.4 s
 class Estimate:
     """A simulated figure, or an array of them, with its uncertainty.
 
-    Attributes
+    The estimating calls make estimates; there is no need to build one. Arithmetic with a Python number gives an
+    estimate, with its interval. With NumPy's arrays and scalars it gives plain values. ``round``, ``int``, ``abs`` and
+    comparisons go by the value. An array of figures can be indexed.
+
+    Parameters
     ----------
     value, stderr
-        The estimate and its standard error.
+        The estimate and its standard error: floats, or arrays of one shape. Both are attributes too.
+
+    Attributes
+    ----------
     low, high
         The 95% interval, which need not be symmetric. ``interval(level)`` gives others.
 
-    Arithmetic with a Python number gives an estimate, with its interval. With NumPy's arrays and scalars it gives plain
-    values. ``round``, ``int``, ``abs`` and comparisons go by the value.
+    Examples
+    --------
+    >>> system = mmp.System(mmp.Exponential(mean=1), mmp.Exponential(mean=1))
+    >>> mttf = mmp.first_failure(system, runs=1e6, rng=1).mttf
+    >>> round(mttf.value, 1), mttf.low < mttf.value < mttf.high
+    (2.0, True)
+    >>> round(24 * mttf)
+    48
     """
 
-    value: Any
-    stderr: Any
+    value: Value
+    stderr: Value
     _rule: Rule
-    _terms: tuple[Any, ...]
+    _terms: tuple[Reals, ...]
     _influence: np.ndarray | None = None
     """Each group's share of the error, on the last axis. Runs with one seed are paired through it."""
 
     @property
-    def low(self) -> Any:
+    def low(self) -> Value:
         return self.interval()[0]
 
     @property
-    def high(self) -> Any:
+    def high(self) -> Value:
         return self.interval()[1]
 
-    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
+    def interval(self, level: float = 0.95) -> tuple[Value, Value]:
         """The ends of an interval that covers the true value with probability ``level``."""
         if not 0 < _checks.real("level", level) < 1:
             raise ValueError(f"level must be between 0 and 1, such as 0.99, got {level}")
@@ -67,7 +89,7 @@ class Estimate:
     def __float__(self) -> float:
         return float(self.value)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.value, dtype=dtype)
 
     def __len__(self) -> int:
@@ -81,7 +103,7 @@ class Estimate:
     def __iter__(self) -> Iterator["Estimate"]:
         return (self[i] for i in range(len(self)))
 
-    def __getitem__(self, index: Any) -> "Estimate":
+    def __getitem__(self, index: _Index | tuple[_Index, ...]) -> "Estimate":
         value, stderr, *terms = (
             plain(np.broadcast_to(term, np.shape(self.value))[index])
             for term in (self.value, self.stderr, *self._terms)
@@ -89,28 +111,28 @@ class Estimate:
         influence = None if self._influence is None or np.ndim(self.value) != 1 else self._influence[index]
         return Estimate(value, stderr, self._rule, tuple(terms), influence)
 
-    def _linear(self, other: Any, terms: Callable[[float], tuple[float, float]]) -> Any:
+    def _linear(self, other: _Number, terms: Callable[[float], tuple[float, float]]) -> "Estimate":
         return scaled(self, *terms(float(other))) if _is_number(other) else NotImplemented
 
-    def __add__(self, other: Any) -> Any:
+    def __add__(self, other: _Number) -> "Estimate":
         return self._linear(other, lambda x: (1.0, x))
 
-    def __sub__(self, other: Any) -> Any:
+    def __sub__(self, other: _Number) -> "Estimate":
         return self._linear(other, lambda x: (1.0, -x))
 
-    def __rsub__(self, other: Any) -> Any:
+    def __rsub__(self, other: _Number) -> "Estimate":
         return self._linear(other, lambda x: (-1.0, x))
 
-    def __mul__(self, other: Any) -> Any:
+    def __mul__(self, other: _Number) -> "Estimate":
         return self._linear(other, lambda x: (x, 0.0))
 
-    def __truediv__(self, other: Any) -> Any:
+    def __truediv__(self, other: _Number) -> "Estimate":
         return self._linear(other, lambda x: (1 / x, 0.0))
 
-    def __rtruediv__(self, other: Any) -> Any:
+    def __rtruediv__(self, other: _Number) -> "Estimate":
         return _power(self, -1.0) * other if _is_number(other) else NotImplemented
 
-    def __pow__(self, other: Any) -> Any:
+    def __pow__(self, other: _Number) -> "Estimate":
         return _power(self, float(other)) if _is_number(other) else NotImplemented
 
     __radd__, __rmul__ = __add__, __mul__
@@ -118,25 +140,25 @@ class Estimate:
     def __neg__(self) -> "Estimate":
         return scaled(self, -1.0)
 
-    def __abs__(self) -> Any:
+    def __abs__(self) -> Value:
         return abs(self.value)
 
     def __int__(self) -> int:
         return int(self.value)
 
-    def __round__(self, digits: int | None = None) -> Any:
+    def __round__(self, digits: int | None = None) -> Value:
         return np.round(self.value, digits or 0) if np.ndim(self.value) else round(self.value, digits)
 
-    def __lt__(self, other: Any) -> Any:
+    def __lt__(self, other: _Number | ArrayLike) -> Value:
         return self.value < _lone(other)
 
-    def __le__(self, other: Any) -> Any:
+    def __le__(self, other: _Number | ArrayLike) -> Value:
         return self.value <= _lone(other)
 
-    def __gt__(self, other: Any) -> Any:
+    def __gt__(self, other: _Number | ArrayLike) -> Value:
         return self.value > _lone(other)
 
-    def __ge__(self, other: Any) -> Any:
+    def __ge__(self, other: _Number | ArrayLike) -> Value:
         return self.value >= _lone(other)
 
     def __format__(self, spec: str) -> str:
@@ -153,7 +175,8 @@ class Estimate:
         return f"Estimate({self})"
 
 
-def _lone(other: Any) -> Any:
+def _lone(other: object) -> object:
+    """The other operand, which must not be an estimate too."""
     if isinstance(other, Estimate):
         raise TypeError(
             "two estimates may be correlated, so nothing follows from their intervals; mmp.compare(a, b) gives the "
@@ -162,21 +185,21 @@ def _lone(other: Any) -> Any:
     return other
 
 
-def _is_number(other: Any) -> bool:
+def _is_number(other: object) -> bool:
     return isinstance(_lone(other), numbers.Real) and not isinstance(other, np.generic)
 
 
-def _mapped(function: Callable[[Any], Any], rule: Rule, side: float, *terms: Any) -> tuple[Any, Any]:
+def _mapped(function: Callable[[Reals], Reals], rule: Rule, side: float, *terms: Reals) -> Interval:
     """The interval of a monotone function of a figure."""
     first, second = map(function, rule(side, *terms))
     return np.fmin(first, second), np.fmax(first, second)
 
 
-def _line(factor: float, shift: float, x: Any) -> Any:
+def _line(factor: float, shift: Reals, x: Reals) -> Reals:
     return shift + factor * x
 
 
-def _raised(exponent: float, x: Any) -> Any:
+def _raised(exponent: float, x: Reals) -> Reals:
     return np.maximum(x, 0.0) ** exponent
 
 
@@ -191,7 +214,7 @@ def _power(figure: Estimate, exponent: float) -> Estimate:
     )
 
 
-def plain(x: Any) -> Any:
+def plain(x: Reals) -> Value:
     """A float for a scalar, else the array."""
     return x if getattr(x, "ndim", 0) else float(x)
 
@@ -209,7 +232,7 @@ def _with_error(value: float, stderr: float) -> str:
     return f"{rounded(value, stderr)} +/- {stderr:.2g}"
 
 
-def student(side: float, value: Any, stderr: Any, dof: Any, skew: Any, least: Any, most: Any) -> tuple[Any, Any]:
+def student(side: float, value: Reals, stderr: Reals, dof: Reals, skew: Reals, least: Reals, most: Reals) -> Interval:
     """Student's interval, stretched on the long side by Hall's (1992) correction for the estimate's skewness."""
     t = special.stdtrit(np.maximum(dof, 1), 1 - side)
     a = np.maximum(np.abs(skew), 1e-6) / 3
@@ -219,10 +242,10 @@ def student(side: float, value: Any, stderr: Any, dof: Any, skew: Any, least: An
     return np.fmax(low, least), np.fmin(high, most)
 
 
-def binomial(side: float, fewest: Any, most: Any, trials: Any) -> tuple[Any, Any]:
+def binomial(side: float, fewest: Reals, most: Reals, trials: Reals) -> Interval:
     """Jeffreys' interval for a count between ``fewest`` and ``most``; Clopper and Pearson's where it is 0 to 1."""
 
-    def upper(hits: Any, misses: Any) -> Any:
+    def upper(hits: Reals, misses: Reals) -> Reals:
         prior = np.where(np.minimum(hits, misses) < 1.5, 1.0, 0.5)
         return np.where(misses > 0, special.betainccinv(hits + prior, np.maximum(misses + 1 - prior, 1e-9), side), 1)
 
@@ -231,28 +254,28 @@ def binomial(side: float, fewest: Any, most: Any, trials: Any) -> tuple[Any, Any
     return np.where(fewest > 0, low, 0), upper(most, trials - most)
 
 
-def exposure(side: float, time: Any, fewest: Any, most: Any) -> tuple[Any, Any]:
+def exposure(side: float, time: Reals, fewest: Reals, most: Reals) -> Interval:
     """The interval for a mean time between failures when ``time`` passed with ``fewest`` to ``most`` failures."""
     high = np.where(fewest > 0, time / special.gammaincinv(np.maximum(fewest, 1e-9), side), np.inf)
     return time / special.gammainccinv(most + 1, side), high
 
 
-def sided(side: float, value: Any, below: Any, above: Any) -> tuple[Any, Any]:
+def sided(side: float, value: Reals, below: Reals, above: Reals) -> Interval:
     """A normal interval with a standard error of its own on each side."""
     z = -special.ndtri(side)
     return np.maximum(value - z * below, 0), value + z * above
 
 
 def from_influence(
-    value: Any,
+    value: Reals,
     influence: np.ndarray,
-    groups: Any,
+    groups: Reals | np.integer,
     *,
-    stderr: Any = math.nan,
-    dof: Any = 0,
-    unseen: Any = 0.0,
+    stderr: Reals = math.nan,
+    dof: Reals = 0,
+    unseen: Reals = 0.0,
     least: float = 0.0,
-    most: Any = math.inf,
+    most: Reals = math.inf,
 ) -> Estimate:
     """An estimate whose error is the sum of the ``groups`` independent terms on the last axis of ``influence``.
 
@@ -267,7 +290,7 @@ def from_influence(
         skew = np.einsum("...i,...i,...i", scaled, scaled, scaled) / second**1.5
         between_groups = np.where(groups > 1, size * np.sqrt(second * np.divide(groups, groups - 1)), math.inf)
         stderr = np.where(stderr >= 0, stderr, between_groups)
-        flat = (stderr <= 1e-14 * abs(value)) | ((value == 0) & (unseen > 0))
+        flat = (stderr <= 1e-14 * np.abs(value)) | ((value == 0) & (unseen > 0))
         stderr = np.where(flat, 1.9 * unseen, np.fmin(stderr, math.inf))
     value, stderr = plain(value), plain(stderr)
     return Estimate(
@@ -275,21 +298,31 @@ def from_influence(
     )
 
 
-def ratio(top: np.ndarray, bottom: np.ndarray, groups: Any, **options: Any) -> Estimate:
-    """The ratio of two totals, given by group on the last axis."""
+def ratio(
+    top: np.ndarray,
+    bottom: np.ndarray,
+    groups: Reals | np.integer,
+    *,
+    stderr: Reals = math.nan,
+    dof: Reals = 0,
+    unseen: Reals = 0.0,
+    most: Reals = math.inf,
+) -> Estimate:
+    """The ratio of two totals, given by group on the last axis. The keywords are those of ``from_influence``."""
     with np.errstate(all="ignore"):
         total = bottom.sum(axis=-1)
         value = top.sum(axis=-1) / total
         influence = (top - value[..., None] * bottom) / total[..., None]
-    return from_influence(value, influence, groups, **options)
+    return from_influence(value, influence, groups, stderr=stderr, dof=dof, unseen=unseen, most=most)
 
 
-def stderr_of_mean(total: Any, squares: Any, n: Any, groups: Any) -> Any:
-    """From the totals of ``n`` independent values and their squares; NaN where the groups know better."""
+def stderr_of_mean(total: Reals, squares: Reals, n: Reals, groups: Reals) -> np.ndarray:
+    """The standard error from the totals of ``n`` independent values and of their squares. It is NaN where the spread
+    between groups is the better guide."""
     with np.errstate(all="ignore"):
         spread = squares / n - (total / n) ** 2
         useless = (n < 2) | ((spread < 1e-10 * (total / n) ** 2) & (groups > 1))
-        return np.where(useless, math.nan, (abs(spread) / (n - 1)) ** 0.5)
+        return np.where(useless, math.nan, (np.abs(spread) / (n - 1)) ** 0.5)
 
 
 def unstacked(figure: Estimate, factors: np.ndarray) -> list[list[Estimate]]:
@@ -303,7 +336,7 @@ def unstacked(figure: Estimate, factors: np.ndarray) -> list[list[Estimate]]:
     ]
 
 
-def scaled(figure: Estimate, factor: float, shift: float = 0.0) -> Estimate:
+def scaled(figure: Estimate, factor: float, shift: Reals = 0.0) -> Estimate:
     """``shift + factor * figure``."""
     if figure._rule is not student or not factor:
         rule = partial(_mapped, partial(_line, factor, shift), figure._rule)
@@ -316,21 +349,21 @@ def scaled(figure: Estimate, factor: float, shift: float = 0.0) -> Estimate:
     return Estimate(value, stderr, student, terms, None if figure._influence is None else figure._influence * factor)
 
 
-def bounded_where_zero(figure: Estimate, unseen: Any) -> Estimate:
+def bounded_where_zero(figure: Estimate, unseen: Reals) -> Estimate:
     """A figure with Student's rule, given ``unseen`` (see ``from_influence``) only where it is 0 +/- 0."""
     value, stderr, *rest = figure._terms
     stderr = plain(np.where((value == 0) & (stderr == 0), 1.9 * unseen, stderr))
     return Estimate(value, stderr, student, (value, stderr, *rest), figure._influence)
 
 
-def widened(figure: Estimate, error: Any) -> Estimate:
+def widened(figure: Estimate, error: Reals) -> Estimate:
     """A figure with Student's rule, with a standard error of at least ``error``."""
     value, stderr, *rest = figure._terms
     stderr = plain(np.fmax(stderr, error))
     return Estimate(value, stderr, student, (value, stderr, *rest), figure._influence)
 
 
-def _either(first: Rule, second: Rule, size: int, side: float, chosen: Any, *terms: Any) -> tuple[Any, Any]:
+def _either(first: Rule, second: Rule, size: int, side: float, chosen: Reals, *terms: Reals) -> Interval:
     low, high = (
         np.where(chosen, *ends) for ends in zip(first(side, *terms[:size]), second(side, *terms[size:]), strict=True)
     )
@@ -339,11 +372,10 @@ def _either(first: Rule, second: Rule, size: int, side: float, chosen: Any, *ter
 
 def either(chosen: np.ndarray, first: Estimate, second: Estimate) -> Estimate:
     """The entries of ``first`` where ``chosen`` holds, and elsewhere those of ``second``."""
-    value, stderr = (
-        plain(np.where(chosen, *pair)) for pair in ((first.value, second.value), (first.stderr, second.stderr))
-    )
+    value = np.where(chosen, np.asarray(first.value), np.asarray(second.value))
+    stderr = np.where(chosen, np.asarray(first.stderr), np.asarray(second.stderr))
     rule = partial(_either, first._rule, second._rule, len(first._terms))
-    return Estimate(value, stderr, rule, (chosen, *first._terms, *second._terms))
+    return Estimate(plain(value), plain(stderr), rule, (chosen, *first._terms, *second._terms))
 
 
 def difference_in_errors(tops: np.ndarray, bottoms: np.ndarray) -> float:
@@ -362,16 +394,22 @@ def complement(figure: Estimate) -> Estimate:
     return scaled(figure, -1.0, 1.0)
 
 
-def certain(value: Any) -> Estimate:
+def certain(value: Reals) -> Estimate:
     return Estimate(value, plain(np.zeros(np.shape(value))), student, (value, 0.0, 1, 0.0, -math.inf, math.inf))
 
 
-def proportion(hits: Any, trials: Any, fewest: Any = None, most: Any = None, influence: Any = None) -> Estimate:
+def proportion(
+    hits: Reals,
+    trials: Reals,
+    fewest: Reals | None = None,
+    most: Reals | None = None,
+    influence: np.ndarray | None = None,
+) -> Estimate:
     """A share of ``trials``. If the count is only known to lie from ``fewest`` to ``most``, the errors widen."""
     fewest, most = (hits if bound is None else bound for bound in (fewest, most))
     smoothed = (hits + 0.5) / (trials + 1)
-    warning_sign = np.maximum(most - hits, hits - fewest) / trials / 2
-    stderr = np.sqrt(smoothed * (1 - smoothed) / trials + warning_sign**2)
+    uncertainty = np.maximum(most - hits, hits - fewest) / trials / 2
+    stderr = np.sqrt(smoothed * (1 - smoothed) / trials + uncertainty**2)
     return Estimate(plain(hits / trials), plain(stderr), binomial, (fewest, most, trials), influence)
 
 

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from mmp._caching import cached_property
 from mmp._results import estimate, rewards
 from mmp._results.curves import UP_TIME, Curve
 from mmp._results.estimate import Estimate, ratio, stderr_of_mean
+from mmp._results.result import Ready, Result
 from mmp._results.up_times import UpTimes, stacked
 from mmp_kernels.tally import COUNT, STATES, UP, UP_SQUARED
 
@@ -30,18 +31,32 @@ def beyond_horizon(what: str, horizon: float) -> ValueError:
     )
 
 
-def rows_until(run: Any, horizon: float) -> list[tuple[str, Estimate]]:
+def rows_until(run: Result, horizon: float) -> list[tuple[str, Estimate]]:
     return [(f"{name} at {horizon:.4g}", getattr(run, name)(horizon)) for name in ("reliability", "unreliability")]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FirstFailure(UpTimes):
-    """The result of ``first_failure``. Times run from new, or from the model's ``start``."""
+    """The result of ``first_failure``. Times run from new, or from the model's ``start``.
+
+    Attributes
+    ----------
+    mttf, mean_idle_time
+        The mean time to the first failure, and the part of it in which no unit is failed. Each is an ``Estimate``.
+    reliability, unreliability, idle_probability, quantile
+        Methods that give an ``Estimate`` at any times, or for any probabilities.
+    blocks
+        For a plant, a table of the share of the failures that each block set off.
+    runs, samples
+        The number of finished runs; and with ``keep=True``, each run's lifetime.
+    system, seed, method
+        What was simulated, the ``rng`` that repeats the run, and ``"plain"`` or ``"accelerated"``.
+    """
 
     _replay: Callable[[np.ndarray, int], Estimate]
     _horizon: float = math.inf
     """Where the runs stopped."""
-    _onward: Callable[[], Any] | None = None
+    _onward: Callable[[], "FirstFailure"] | None = None
     """Makes runs that go on to their failures, unless it was the user who set the horizon."""
     _noun = "runs"
     _call = "first_failure"
@@ -63,7 +78,7 @@ class FirstFailure(UpTimes):
         """For each block of a plant, the ``share_of_failures`` that it set off, with ``_stderr``."""
         if self._onward and self._spec.is_plant:
             return self._lasting.blocks
-        return rewards.table(self._plant_figures("blocks").blame(), self.system.blocks, "block")
+        return rewards.table(self._plant_figures("blocks").blame(), rewards.block_names(self._spec), "block")
 
     @property
     def _is_whole(self) -> bool:
@@ -74,11 +89,15 @@ class FirstFailure(UpTimes):
         return super()._unsound if self._horizon == math.inf else None
 
     @cached_property
-    def _lasting(self) -> Any:
+    def _lasting(self) -> "FirstFailure":
         assert self._onward is not None
         return self._onward()
 
-    def _beyond(self, what: str) -> Any:
+    def _with_onward_run(self, simulate: Callable[[], "FirstFailure"]) -> "FirstFailure":
+        """This result, with the runs beyond its last time made now and not when first read."""
+        return replace(self, _onward=Ready(simulate())) if self._onward else self
+
+    def _beyond(self, what: str) -> "FirstFailure":
         if self._onward is None:
             raise beyond_horizon(what, self._horizon)
         return self._lasting
@@ -109,8 +128,8 @@ class FirstFailure(UpTimes):
         totals = sums.sum(axis=2)
         stderr = np.full((len(results), 2), math.nan)
         stderr[:, [_MTTF]] = stderr_of_mean(totals[:, [UP]], totals[:, [UP_SQUARED]], iid, groups)
-        options = {"stderr": stderr, "dof": (stderr >= 0) * (iid - 1), "unseen": totals[:, [UP]] * one * one}
-        return ratio(sums[:, [UP, STATES]], sums[:, [COUNT]], groups, **options), unit
+        dof, unseen = (stderr >= 0) * (iid - 1), totals[:, [UP]] * one * one
+        return ratio(sums[:, [UP, STATES]], sums[:, [COUNT]], groups, stderr=stderr, dof=dof, unseen=unseen), unit
 
     @property
     def mttf(self) -> Estimate:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from mmp import _checks
 from mmp._caching import cached_property
 from mmp._results import estimate, rewards
 from mmp._results.curves import CYCLE, effective_trials
-from mmp._results.estimate import Estimate, from_influence, proportion, ratio, stderr_of_mean
+from mmp._results.estimate import Estimate, Reals, from_influence, proportion, ratio, stderr_of_mean
 from mmp._results.up_times import FEW, UpTimes, stacked
 from mmp._running.tally import Tally
 from mmp_kernels.tally import COUNT, DOWN, DOWN_SQUARED, ENTRIES, STATES, STEP_BINS, STEPS, TIME_IN, UP, UP_SQUARED
@@ -28,13 +28,35 @@ _FAR_LONGER = 10
 """Down times up to so many times their mean show in the spread of any run that is not tiny."""
 
 
-def _dof_of_shares(groups: Any) -> Any:
+def _dof_of_shares(groups: Reals) -> Reals:
     """A few long cycles make most of a share's spread, so it is known only as well as from half as many groups."""
     return groups // 2
 
 
 class LongRun(UpTimes):
-    """The result of ``simulate``. Times run from a restoration, not from new."""
+    """The result of ``simulate``. Times run from a restoration, not from new. Each figure is an ``Estimate``.
+
+    Attributes
+    ----------
+    availability, unavailability
+        The long-run shares of time up and down.
+    mean_uptime, mean_downtime, mean_cycle, uptime_variance, downtime_variance
+        The moments of a cycle, which is one up time and the down time after it.
+    mean_steps, step_probabilities
+        The mean and the law of the number of repairs completed within an up time.
+    state_probabilities, mean_sojourn, visit_shares
+        By the number of failed units: the share of time, the time per cycle, and the share of transitions.
+    reliability, unreliability, cycle_cdf
+        Methods that give the laws of the up time and of the cycle at any times.
+    production, cost_rate
+        For a plant with capacities, and for a model with costs.
+    blocks, crews
+        For a plant, tables by block and by pool of crews.
+    cycles, samples
+        The number of finished cycles; and with ``keep=True``, each cycle's times and steps.
+    system, seed, method
+        What was simulated, the ``rng`` that repeats the run, and ``"plain"`` or ``"accelerated"``.
+    """
 
     _noun, _call = "cycles", "simulate"
     _headline = ("mean_uptime", "mean_downtime", "mean_cycle", "mean_steps", "availability", "unavailability")
@@ -119,8 +141,8 @@ class LongRun(UpTimes):
         figure = self._main[_UNAVAILABILITY]
         if self._censoring == 1:
             return figure
-        warning_sign = figure.value * (1 - figure.value) * (1 / self._censoring - 1) / 2
-        return estimate.widened(figure, math.hypot(figure.stderr, warning_sign))
+        uncertainty = figure.value * (1 - figure.value) * (1 / self._censoring - 1) / 2
+        return estimate.widened(figure, math.hypot(figure.stderr, uncertainty))
 
     @cached_property
     def production(self) -> Estimate:
@@ -136,7 +158,7 @@ class LongRun(UpTimes):
     def blocks(self) -> "pd.DataFrame":
         """For each block of a plant, with ``_stderr``: its ``unavailability`` and ``failure_rate``; the plant's
         ``share_of_failures`` that it set off; and the plant's ``share_of_downtime`` in which it was down."""
-        return rewards.table(self._plant_figures("blocks").blocks(), self.system.blocks, "block")
+        return rewards.table(self._plant_figures("blocks").blocks(), rewards.block_names(self._spec), "block")
 
     @property
     def crews(self) -> "pd.DataFrame":
@@ -219,7 +241,7 @@ def _resized(counts: np.ndarray, size: int) -> np.ndarray:
 
 
 def warn_if_drifting(tally: Tally) -> None:
-    """Hold the first halves of the replications against the second."""
+    """Warn if the mean up time differs between the first halves of the replications and the second."""
     if "first half" not in tally.reals or tally.cut:
         return
     count, up = tally.reals["first half"]

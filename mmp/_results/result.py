@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from mmp import _checks
 from mmp._caching import cached_property
+from mmp._models.model import Model
 from mmp._models.spec import Spec
 from mmp._results.display import Rows, Tabular, at_time
 from mmp._running.settings import Settings
@@ -16,7 +17,7 @@ from mmp_kernels.tally import COUNT, UP
 
 _AnyResult = TypeVar("_AnyResult", bound="Result")
 _KINDS: list[type["Result"]] = []
-"""The plain result of each call."""
+"""The plain result class of each call, so that an error can say which call has a figure."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,13 +45,13 @@ class Result(Tabular):
     _headline: ClassVar[tuple[str, ...]]
     """The scalar figures that are printed, and that make a sweep's columns. The first is the main one."""
     _further_names: ClassVar[dict[str, str]] = {}
-    """By what ``Spec.further`` calls them."""
+    """The names of the figures that only some models have, by what ``Spec.further`` calls them."""
     _noun: ClassVar[str]
     _call: ClassVar[str]
     """The public function that gives it."""
 
     @property
-    def system(self) -> Any:
+    def system(self) -> Model:
         return self._spec.model
 
     @cached_property
@@ -105,7 +106,7 @@ class Result(Tabular):
 
     if not TYPE_CHECKING:  # or every misspelt name would pass
 
-        def __getattr__(self, name: str) -> Any:
+        def __getattr__(self, name: str) -> object:
             if not (name.startswith("_") or hasattr(type(self), name)):
                 calls = [kind._call for kind in _KINDS if hasattr(kind, name) or name in kind.__dataclass_fields__]
                 if calls := [f"mmp.{call}" for call in calls if call != self._call]:
@@ -117,6 +118,26 @@ class Result(Tabular):
     def __init_subclass__(cls) -> None:
         if "_call" in vars(cls) and cls.method == "plain":
             _KINDS.append(cls)
+
+
+@dataclass(frozen=True)
+class Ready(Generic[_AnyResult]):
+    """A result that exists already, where a function to make one is wanted. Unlike a lambda, it can be pickled."""
+
+    result: _AnyResult
+
+    def __call__(self) -> _AnyResult:
+        return self.result
+
+
+def with_asked_times(result: _AnyResult, times: np.ndarray) -> _AnyResult:
+    """The same result, whose ``to_frame`` also has the curves at ``times``."""
+    return replace(result, _asked=times) if times.size else result
+
+
+def is_cut(result: Result) -> bool:
+    """Whether ``max_time`` cut the run short."""
+    return result._tally.cut
 
 
 def with_cut(result: _AnyResult, cut: bool) -> _AnyResult:

@@ -1,14 +1,16 @@
 """The figures of plants and of maintenance, from the rewards in a tally."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mmp._models.plant import Plant
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
 from mmp._results import estimate
-from mmp._results.estimate import Estimate, ratio
+from mmp._results.estimate import Estimate, Reals, ratio
 from mmp._running.tally import Tally
 from mmp_kernels import tally as kept
 
@@ -16,7 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ALLOWANCE = 1.9
-"""Events whose effect is added to a standard error, in quadrature: two errors then reach the bound on a count of 0."""
+"""The effect of this many events is added to a standard error, in quadrature. Two standard errors then reach the 97.5%
+bound on a count of 0."""
 
 
 def having(spec: Spec, name: str) -> PlantSpec:
@@ -29,7 +32,14 @@ def having(spec: Spec, name: str) -> PlantSpec:
     return spec
 
 
-def dearest_event(spec: PlantSpec, outage: Any, whole: bool = True) -> Any:
+def block_names(spec: Spec) -> list[str]:
+    """The rows of the table ``blocks``. A system has none, even if its units were simulated as a plant's blocks."""
+    if not isinstance(spec.model, Plant):
+        raise AttributeError(f"blocks needs a Plant, and this is the result for {spec.model!r}")
+    return list(spec.model.blocks)
+
+
+def dearest_event(spec: PlantSpec, outage: Reals, whole: bool = True) -> Reals:
     """What one event, with a down time of ``outage``, may cost; unless ``whole``, one that leaves the plant up."""
     events = max(
         (max(regime.costs.repair, regime.costs.replacement) for regime in spec.regimes if regime.costs), default=0.0
@@ -45,7 +55,7 @@ def inspections(spec: PlantSpec) -> list[tuple[float, float, float]]:
     return [(count * x.costs.inspection, *x.inspections) for x, count in regimes if x.costs and x.inspections]
 
 
-def _share(top: np.ndarray, bottom: np.ndarray, groups: int, one: Any, most: float = math.inf) -> Estimate:
+def _share(top: np.ndarray, bottom: np.ndarray, groups: int, one: Reals, most: float = math.inf) -> Estimate:
     """A ratio of totals, where one more event might have added ``one`` to the top."""
     figure = ratio(top.clip(0, bottom if most == 1 else None), bottom, groups, dof=groups // 2, most=most)
     with np.errstate(all="ignore"):
@@ -53,9 +63,9 @@ def _share(top: np.ndarray, bottom: np.ndarray, groups: int, one: Any, most: flo
 
 
 class PlantFigures:
-    """Of a run with these ``groups``. Times are in the kernels' unit until they are handed out.
+    """The figures of a plant from a run with so many ``groups``. Times are in the kernels' unit until returned.
 
-    If the plant's failures are weighted, they are worth so many as were ``seen``.
+    If the plant's failures are weighted, ``seen`` is their effective sample size.
     """
 
     def __init__(self, spec: PlantSpec, tally: Tally, groups: int, seen: float | None = None) -> None:
@@ -67,10 +77,10 @@ class PlantFigures:
 
     @property
     def time(self) -> float:
-        """All that was watched, in the user's unit."""
+        """The whole simulated time that counts, in the user's unit."""
         return float(self._time.sum()) * self._spec.clock.unit
 
-    def _one_of(self, totals: np.ndarray, plain: Any) -> Any:
+    def _one_of(self, totals: np.ndarray, plain: Reals) -> Reals:
         """What one more failure of the plant might add to ``totals``."""
         return plain if self._seen is None else totals.sum() / self._seen
 
@@ -88,7 +98,7 @@ class PlantFigures:
     def _column(self, column: int) -> np.ndarray:
         return self._tally.reals["by_block"][..., column]
 
-    def _shares_of(self, totals: np.ndarray, parts: np.ndarray, one: Any) -> Estimate:
+    def _shares_of(self, totals: np.ndarray, parts: np.ndarray, one: Reals) -> Estimate:
         """The blocks' shares of the plant's failures or down time."""
         figure = _share(parts, totals, self._groups, self._one_of(totals, one), most=1.0)
         if self._seen is None:
@@ -114,7 +124,7 @@ class PlantFigures:
         }
 
     def rates(self) -> Estimate:
-        """Of a lone block, in a unit of time: its crews at work, its queue, its jobs, and its cost."""
+        """For a lone block, the means over time of its crews at work and its queue, and the rates of jobs and cost."""
         totals = [
             *self._tally.reals["by_block"][0].T[kept.BUSY : kept.JOBS + 1],
             self._tally.reals["totals"][kept.COST],
@@ -138,7 +148,7 @@ class PlantFigures:
         }
 
 
-def table(figures: dict[str, Estimate], names: Any, index: str) -> "pd.DataFrame":
+def table(figures: dict[str, Estimate], names: Iterable[str], index: str) -> "pd.DataFrame":
     import pandas as pd
 
     columns = {}

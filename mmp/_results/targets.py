@@ -1,7 +1,6 @@
 """The figure that ``rtol`` is about."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from mmp._running.settings import Settings
 CURVES = ("reliability", "unreliability")
 VARIANCES = ("uptime_variance", "downtime_variance")
 VARIANCE_OF_DOWN_TIME = 3
-"""A usual value for one failure, over its mean squared. It enters forecasts of work alone."""
+"""A usual variance of one down time, over its mean squared. It enters only forecasts of work."""
 _TARGETS: dict[type[Result], tuple[str, ...]] = {
     LongRun: (*LongRun._headline, *VARIANCES, *CURVES),
     FirstFailure: (*FirstFailure._headline, *CURVES),
@@ -26,7 +25,7 @@ _DOWN = ("mean_downtime", "unavailability", "mean_unavailability", "downtime_var
 
 
 def target_of(kind: type[Result], spec: Spec, settings: Settings) -> str:
-    """Checked, or the default."""
+    """The name of the figure that ``rtol`` is about: the user's choice, checked, or else the call's default."""
     if settings.target is None:
         if kind is FirstFailure and (spec.times_of_risk(settings.times).size or settings.horizon < math.inf):
             return "unreliability"
@@ -47,7 +46,7 @@ def _width(figure: Estimate) -> float:
     return float(np.max((high - low) / np.where(figure.value > 0, 2 * figure.value, 1)))
 
 
-def error_of(run: Any, target: str, times: np.ndarray) -> float:
+def error_of(run: Result, target: str, times: np.ndarray) -> float:
     """The largest relative half-width of the target, wherever it can be above zero."""
     spec = run._spec
     if target in _DOWN and spec.knows_outage and not spec.outage:
@@ -59,7 +58,8 @@ def error_of(run: Any, target: str, times: np.ndarray) -> float:
         risky = spec.times_of_risk(times)
         if not risky.size:
             return 0.0
-        figure = run.unreliability(risky) if target == "unreliability" else getattr(run, target)[np.isin(times, risky)]
+        curve = getattr(run, target)
+        figure = curve(risky) if target == "unreliability" else curve[np.isin(times, risky)]
     else:
         figure = getattr(run, target)
     if target == "mean_steps" and not figure.value:  # as where every failure takes it down

@@ -1,14 +1,15 @@
 """What ``transient`` returns."""
 
+import math
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from mmp._caching import cached_property
 from mmp._results import estimate, rewards
-from mmp._results.estimate import Estimate, proportion, ratio
+from mmp._results.estimate import Estimate, Reals, proportion, ratio
 from mmp._results.result import Result
 from mmp._results.unknown import unknown
 from mmp_kernels.scalar.paths import COST, FAILURES, FIGURES, IS_DOWN, SHARE_DOWN, SHARE_SHORT
@@ -22,6 +23,21 @@ class Transient(Result):
     """The result of ``transient``. Every figure has one entry for each of ``times``, in the order given.
 
     If no run finished, every figure is NaN.
+
+    Attributes
+    ----------
+    times
+        The times that were asked for.
+    availability, unavailability, state_probabilities
+        The chances to be up, to be down, and to have each number of units failed. Each figure is an ``Estimate``.
+    mean_availability, mean_unavailability, mean_failures
+        The shares of [0, t] up and down, and the number of system failures in it.
+    production, mean_cost
+        Over [0, t], for a plant with capacities, and for a model with costs.
+    runs, samples
+        The number of finished runs; and with ``keep=True``, each run's state, down time and failures.
+    system, seed, method
+        What was simulated, the ``rng`` that repeats the run, and ``"plain"`` or ``"accelerated"``.
     """
 
     times: np.ndarray
@@ -71,8 +87,8 @@ class Transient(Result):
 
     @cached_property
     def _outage_share(self) -> np.ndarray:
-        """A few outages say little of how long the others would be."""
-        outage: Any = self._spec.outage
+        """The share of [0, t] that one more outage might take, since a few say little of how long others would be."""
+        outage: Reals = self._spec.outage
         if not self._spec.knows_outage:
             outage = outage / (1 + self._sums(FAILURES).sum(axis=1))
         with np.errstate(all="ignore"):
@@ -117,18 +133,18 @@ class Transient(Result):
     def _sums(self, figure: int) -> np.ndarray:
         return self._tally.sums[1 + figure :: FIGURES][self._order]
 
-    def _mean(self, figure: int, deviation: Any, one: Any = 1.0, **limits: float) -> Estimate:
+    def _mean(self, figure: int, deviation: Reals, one: Reals = 1.0, most: float = math.inf) -> Estimate:
         """The interval allows for a kind of run that was never met, and that differs by ``deviation``; or by ``one``,
         where all runs were alike."""
         if not self.runs:
-            return unknown(self.times.shape, **limits)
+            return unknown(self.times.shape, most)
         assert self._tally.squares is not None
         sums = self._sums(figure)
         squares = self._tally.squares[self._order, figure]
         runs = self._tally.sums[COUNT]
         stderr = estimate.stderr_of_mean(sums.sum(axis=1), squares, self.runs, self._groups)
         dof = (stderr >= 0) * (self.runs - 1)
-        mean = ratio(sums, runs, self._groups, stderr=stderr, dof=dof, unseen=one * self._share_of_one, **limits)
+        mean = ratio(sums, runs, self._groups, stderr=stderr, dof=dof, unseen=one * self._share_of_one, most=most)
         return estimate.widened(mean, estimate.UNSEEN * deviation * self._share_of_one * (mean.value > 0))
 
     def _rows(self) -> list[tuple[str, Estimate]]:

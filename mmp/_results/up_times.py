@@ -14,7 +14,7 @@ from mmp._results.result import Result
 from mmp_kernels.tally import COUNT, STATES, UP, UP_SQUARED
 
 FEW, _MANY = 10, 1000
-"""Failures: fewer than the first say little of their own law, and more than the second give their own interval."""
+"""Fewer than ``FEW`` failures say little of their own law, and more than ``_MANY`` give their own interval."""
 _TELLING = 1.5
 """In standard errors, a correction for unfinished paths that exponential up times call for in one run of a hundred."""
 

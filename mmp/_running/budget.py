@@ -1,7 +1,7 @@
 """The time and the work that a run may use, and how far it has come.
 
-A call has one ``Meter``, which adds up what its kernels report. Each method gets a ``Budget``: a view of that meter with
-limits of its own. A stricter budget is made from a wider one, so no limit ever has to be taken back.
+A call has one ``Meter``, which adds up what its kernels report. Each method gets a ``Budget``: a view of that meter
+with limits of its own. A stricter budget is made from a wider one, so no limit ever has to be taken back.
 """
 
 import math
@@ -40,7 +40,7 @@ class Meter:
         self.paths = self.events = 0
         self.has_reported = False
         self.has_no_workers = False
-        """Whether the executor has none, so that the run goes on locally."""
+        """Whether the executor has no workers, so that the run goes on locally."""
         self._interrupted = False
         self._owner = threading.get_ident()
         self._bar = Bar(settings.progress, noun)
@@ -105,7 +105,7 @@ class Meter:
         self._interrupted = True
 
     def resume(self) -> None:
-        """After those have ended."""
+        """Let chunks run again, once those that ``interrupt`` stopped have ended."""
         self._interrupted = False
 
     def restart_clock_if_idle(self) -> None:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from functools import lru_cache
 from itertools import pairwise, takewhile
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from mmp._progress import showing_progress
@@ -22,9 +23,9 @@ from mmp._running.tally import Tally
 from mmp_kernels.tally import GROUPS
 
 _MOST_GROWTH = 256
-"""Of the paths in one round, so that a wild early forecast cannot commit a run to hours."""
+"""The most by which one round may multiply the paths, so that a wild forecast cannot commit a run to hours."""
 _MARGIN_FOR_WARM_UP = 0.15
-"""Times the share of the work that warm-ups take: how much further a round aims, so that no other need follow."""
+"""A round aims further by this times the share of the work that warm-ups take, so that no other need follow."""
 LARGER = 4
 """How much larger the chunks of the vector kernels are: merging one takes as long as 100,000 of their transitions."""
 LEAST_PATHS, _LEAST_WORK = 1 << 15, 2e6
@@ -40,12 +41,14 @@ class Chunk(NamedTuple):
 
 
 class Job(Protocol):
+    """What the driver needs in order to run a kernel on one model."""
+
     noun: str
     """What a path is called."""
     first_round: int
     """The paths to run before the precision is first looked at."""
     cost: float
-    """The time of one transition, in those of the scalar kernel."""
+    """The time of one transition, in transitions of the scalar kernel."""
 
     @property
     def multiple(self) -> int:
@@ -60,12 +63,12 @@ class Job(Protocol):
 
 @lru_cache(maxsize=256)
 def _deadlines(round_name: str) -> list[float]:
-    """Of the chunks that this worker has begun in a round, by its own clock."""
+    """The deadlines of the chunks that this worker has begun in a round, by its own clock."""
     return []
 
 
 class _RemoteMonitor:
-    """Of a chunk on a worker. It may have waited in a queue, behind one of its round whose time it then shares."""
+    """The monitor of a chunk on a worker. Chunks of one round share a deadline, as they may wait for each other."""
 
     def __init__(self, max_time: float, round_name: str) -> None:
         self.start, self._max_time = time.monotonic(), max_time
@@ -80,7 +83,7 @@ class _RemoteMonitor:
         return now <= self._deadline + min(0.25, (self._deadline - self.start) / 4)
 
 
-def _run_elsewhere(chunk: Chunk, max_time: float, round_name: str, shipment: object) -> tuple[Tally, float]:
+def _run_elsewhere(chunk: Chunk, max_time: float, round_name: str, shipment: Job | Path) -> tuple[Tally, float]:
     """The chunk's tally, and the seconds that it took."""
     job, monitor = shipping.received(shipment), _RemoteMonitor(max_time, round_name)
     with showing_progress(False):
@@ -158,11 +161,12 @@ def run_paths(
 
 
 def enough(tally: Tally) -> bool:
+    """Whether the run is long enough for its error to be believed: see ``LEAST_PATHS``."""
     return tally.paths >= LEAST_PATHS or tally.events - tally.settling >= _LEAST_WORK
 
 
 def fewest_paths(tally: Tally) -> float:
-    """About how many will be ``enough``."""
+    """About how many paths will be ``enough``."""
     return min(LEAST_PATHS, 1.1 * tally.paths * _LEAST_WORK / max(tally.events - tally.settling, 1))
 
 

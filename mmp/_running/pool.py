@@ -9,13 +9,14 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from functools import partial
 from itertools import chain, islice
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from mmp import _checks
 from mmp._machine import usable_cores
 
+_Outcome = TypeVar("_Outcome")
 _POLL, _STOPPING = 0.1, 0.5
-"""Seconds: between looks at the progress bar, and that an interrupted caller waits for its threads."""
+"""Seconds between updates of the progress bar; and seconds that an interrupted caller waits for its threads."""
 _RECOUNT = 0.5
 """Seconds between counts of the workers, since a cluster may grow."""
 _SILENCE = 5.0
@@ -33,12 +34,12 @@ class NoWorkers(Exception):
     """A Dask cluster has had no workers for as long as the caller would wait."""
 
 
-def is_dask(executor: Any) -> bool:
+def is_dask(executor: object) -> bool:
     return "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client)
 
 
 def workers(executor: Any, threads: int) -> int:
-    """How many tasks can run at once."""
+    """How many tasks can run at once. ``executor`` may be a Dask client, which has no types."""
     if executor is None:
         return threads
     if is_dask(executor):
@@ -47,16 +48,16 @@ def workers(executor: Any, threads: int) -> int:
 
 
 def results(
-    function: Callable[..., Any],
-    tasks: Iterable[tuple[Any, ...]],
+    function: Callable[..., _Outcome],
+    tasks: Iterable[tuple[object, ...]],
     executor: Any,
     threads: int,
     waiting: Callable[[], None],
     stop: Callable[[], None],
     ordered: bool = True,
-    shared: tuple[Any, ...] = (),
+    shared: tuple[object, ...] = (),
     patience: float = math.inf,
-) -> Generator[Any, None, None]:
+) -> Generator[_Outcome, None, None]:
     """``function(*task, *shared)`` for each task, which is taken from ``tasks`` only shortly before it is needed.
 
     ``waiting`` is called in the caller's thread several times a second. If the caller leaves early, ``stop`` must
@@ -70,8 +71,8 @@ def results(
     dask = is_dask(executor)
     pool = ThreadPoolExecutor(threads, "mmp") if executor is None else executor
     window, counted, source, news = 0, -math.inf, iter(tasks), threading.Event()
-    pending: dict[Any, tuple[Any, ...]] = {}
-    unsent: list[tuple[Any, ...]] = []
+    pending: dict[concurrent.futures.Future[_Outcome], tuple[object, ...]] = {}
+    unsent: list[tuple[object, ...]] = []
     staffed, silence = time.monotonic(), _SILENCE
     try:
         while True:

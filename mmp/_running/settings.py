@@ -1,14 +1,17 @@
 """The keywords that the estimating calls share, checked once."""
 
 import math
+import threading
+from collections.abc import Sized
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmp import _checks
 from mmp._caching import cached_property
 from mmp._machine import usable_cores
+from mmp._running.pool import Executor
 
 MOST_TIMES = 1_000_000
 """Every chunk counts at each of them, so more would swamp the simulation."""
@@ -17,6 +20,8 @@ METHODS = ("auto", "plain", "accelerated")
 
 @dataclass(frozen=True)
 class Settings:
+    """The checked keywords of an estimating call. ``count`` is its cycles or runs, and ``key`` seeds the kernels."""
+
     count: int | None
     rtol: float | None
     max_time: float
@@ -27,7 +32,7 @@ class Settings:
     key: int
     threads: int
     progress: bool | None
-    executor: Any = None
+    executor: Executor | None = None
     method: str = "auto"
     target: str | None = None
     """The figure that ``rtol`` is about, if the user has named one."""
@@ -36,7 +41,7 @@ class Settings:
     """Whether the user gave no count, no ``rtol`` and no ``target``."""
     curves: bool = True
     """Whether to fill the histograms, which a sweep has no use for."""
-    cancelled: Any = None
+    cancelled: threading.Event | None = None
     """An event that stops the run, for runs outside the main thread."""
     quiet: bool = False
     """Whether someone else warns of a long run."""
@@ -53,9 +58,26 @@ class Settings:
     def _local(self) -> "Settings":
         return replace(self, executor=None, cancelled=None)
 
-    def for_worker(self, **changes: Any) -> "Settings":
-        """These settings for a part of the work that runs on one core, perhaps in another process."""
-        return replace(replace(self.local(), progress=False, threads=1), **changes)
+    def for_worker(
+        self,
+        *,
+        quiet: bool,
+        threads: int = 1,
+        cancelled: threading.Event | None = None,
+        max_time: float | None = None,
+        gil_flag: np.ndarray | None = None,
+    ) -> "Settings":
+        """These settings for a part of a study, which shows no progress and may run in another process."""
+        return replace(
+            self,
+            executor=None,
+            progress=False,
+            quiet=quiet,
+            threads=threads,
+            cancelled=cancelled,
+            max_time=self.max_time if max_time is None else max_time,
+            gil_flag=self.gil_flag if gil_flag is None else gil_flag,
+        )
 
     def check_room_to_keep(self, count: int, noun: str) -> None:
         if self.keep:
@@ -67,12 +89,12 @@ def settings_from(
     count: float | None = None,
     rtol: float | None = None,
     max_time: float | None = None,
-    times: Any = None,
+    times: ArrayLike | None = None,
     keep: bool = False,
-    rng: Any = None,
+    rng: _checks.Seed = None,
     threads: int | None = None,
     progress: bool | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     method: str = "auto",
     target: str | None = None,
     horizon: float | None = None,
@@ -116,10 +138,10 @@ def settings_from(
     )
 
 
-def _times(times: Any) -> np.ndarray:
+def _times(times: ArrayLike | None) -> np.ndarray:
     if times is None:
         return np.empty(0)
-    if hasattr(times, "__len__") and getattr(times, "ndim", None) != 0 and len(times) > MOST_TIMES:
+    if isinstance(times, Sized) and getattr(times, "ndim", None) != 0 and len(times) > MOST_TIMES:
         raise ValueError(f"times may hold at most {MOST_TIMES:,} entries, got {len(times):,}")
     checked = np.atleast_1d(_checks.reals("times", times))
     if checked.ndim > 1 or np.isinf(checked).any():

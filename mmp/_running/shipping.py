@@ -6,19 +6,20 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from mmp._running.pool import is_dask
+from mmp._running.pool import Executor, is_dask
 
+_Job = TypeVar("_Job")
 _LARGE = 1 << 19
 """Bytes. Less is sent as fast as it is read from a file."""
 
 
-def _same(job: Any) -> Any:
+def _same(job: _Job) -> _Job:
     return job
 
 
-def shipped(job: Any, executor: Any, cleanup: ExitStack) -> Any:
+def shipped(job: object, executor: Executor, cleanup: ExitStack) -> object:
     """What to hand to ``submit``, for ``received`` to take at the other end."""
     if is_dask(executor):  # as a task, which waits for a worker and outlives a dead one, as scattered data would not
         return executor.submit(partial(_same, job), pure=False)
@@ -35,5 +36,5 @@ def _read(path: Path) -> Any:
     return pickle.loads(path.read_bytes())
 
 
-def received(shipment: Any) -> Any:
+def received(shipment: _Job | Path) -> _Job:
     return _read(shipment) if isinstance(shipment, Path) else shipment

@@ -20,13 +20,14 @@ class Tally:
     events: int
     """Work done, in transitions of the scalar kernel or their equal in time."""
     sums: np.ndarray
-    """[row, group]"""
+    """Totals as [row, group]. Groups of paths are independent, so their spread gives the error."""
     counts: dict[str, np.ndarray] = field(default_factory=dict)
     """Integer totals. Their first axes may differ in length from chunk to chunk."""
     kept: list[np.ndarray] = field(default_factory=list)
     unfinished: list[float] = field(default_factory=list)
     """The ages of the cycles or runs that ``max_time`` cut short."""
     cut: bool = False
+    """Whether the budget ran out before the run had its count or its precision."""
     squares: np.ndarray | None = None
     """Further real totals, not kept by group."""
     reals: dict[str, np.ndarray] = field(default_factory=dict)

@@ -11,9 +11,9 @@ MOST_CUTS = 20_000
 _KEPT = 8
 
 Cut = tuple[tuple[int, int], ...]
-"""Its blocks, each with the number of units that must be out."""
+"""A minimal cut set: its blocks, each with the number of units that must be out."""
 _known: dict[Hashable, list[Cut] | None] = {}
-"""By structure, which the points of a sweep mostly share. None stands for too many."""
+"""The cuts of recent structures, which the points of a sweep mostly share. None stands for too many cuts."""
 
 
 def _minimal_cuts(diagram: Diagram, spares: list[int]) -> list[Cut]:
@@ -42,10 +42,10 @@ def _minimal_cuts(diagram: Diagram, spares: list[int]) -> list[Cut]:
 
 
 def cuts_of(spec: PlantSpec) -> list[Cut]:
-    """Raises ``TooLarge``."""
+    """The plant's minimal cut sets. Raises ``TooLarge`` if there are more than ``MOST_CUTS``."""
     spares = [block.spares for block in spec.blocks]
     outputs = [tuple(spec.outputs(number)) for number in range(len(spares))]
-    key = spec.layout.identity[0], spec.layout.demand, *outputs, *spares  # type: ignore[index]
+    key = spec.layout.structure_identity, spec.layout.demand, *outputs, *spares
     if (cuts := _known.get(key)) is None and key not in _known:
         try:
             cuts = _minimal_cuts(Diagram(spec.layout, outputs), spares)

@@ -23,19 +23,19 @@ from mmp._results.estimate import ratio
 from mmp_kernels.rare.sums import AT_END, DOWN, FAILURES, LONG_RUN, OVER_TIME, PATHS, PLAIN_DOWN, PLAIN_FAILURES
 
 _CUTS = 6
-"""So many of the likeliest are looked at."""
+"""The bound looks at this many of the likeliest cuts."""
 _SLACK = 2
 """For each unit of a cut, the factor by which staggered dates and pauses in ageing might lower its chance."""
 _RARE = 0.02
 """A bound above this is cut down to it, since outages then overlap and end missions."""
 _SHARES = np.array([0.25, 0.5, 0.75, 1.0])
-"""Of a mission: the times at which the chances are taken."""
+"""The times at which the chances are taken, as shares of a mission."""
 _FALSE_ALARM, _NEGLIGIBLE = 1e-6, 1e-3
 """How often plain paths may seem to meet more by chance; and the share of a total by which they may always do so."""
 
 
 def plain_paths_met_more(sums: np.ndarray) -> bool:
-    """Whether they met more failures or more down time than the weighted paths account for, by a paired t-test."""
+    """Whether the plain paths met more failures or down time than the weighted ones account for (a paired t-test)."""
     groups = np.count_nonzero(sums[PATHS])
     if groups < 2 or not sums[[PLAIN_FAILURES, PLAIN_DOWN]].any():
         return False
@@ -90,7 +90,7 @@ def _out_of_parts(block: Block, quota: int, times: np.ndarray | None) -> float:
 
 
 def _chance_out(block: Block, quota: int, times: np.ndarray | None) -> np.ndarray:
-    """That ``quota`` of its units are out and no others, at the times or in the long run."""
+    """The chance that ``quota`` of the block's units are out and no others, at the ``times`` or in the long run."""
     terms = np.zeros((quota + 1, 1 if times is None else times.size))
     if not block.roleless or min(block.loads, default=1) < 1 or block.units > 1000:
         return terms[-1]

@@ -37,7 +37,7 @@ def _pieces(law: Law) -> Fit:
 
 
 def _values(table: Fit, z: np.ndarray) -> np.ndarray:
-    """As ``mmp_kernels.pieces.piece_value``."""
+    """Evaluate the table at ``z``, as the kernels' ``piece_value`` does."""
     own = table.pieces[np.searchsorted(table.pieces[:, pieces.EDGE], z, "right") - 1]
     values = own[:, pieces.ANCHOR].copy()
     curved = own[:, pieces.CURVE] >= 0
@@ -64,7 +64,7 @@ def _cells(law: Law) -> tuple[int, np.ndarray]:
 
 
 def pack_hazards(laws: Sequence[Law | None], unit: float) -> Hazards:
-    """None stands for a law whose ends are never forced, and gets a hazard of 0."""
+    """The hazard tables of ``laws``. None stands for a law whose ends are never forced, and gets a hazard of 0."""
     fits = [constant_pieces(np.zeros(1), np.zeros(1))]
     cells = [np.zeros((1, 3))]
     seen: dict[Law, list[int]] = {}
@@ -74,8 +74,8 @@ def pack_hazards(laws: Sequence[Law | None], unit: float) -> Hazards:
     first_curve = 0
     first_cell = 1
     for law in laws:
-        if law is None or law._rate():
-            scales.append([0, 1, law._rate() * unit] if law else [0, 0, 0])  # type: ignore[operator]
+        if law is None or (rate := law._rate()):
+            scales.append([0, 1, rate * unit] if law and rate else [0, 0, 0])
             places.append([0] * 6)
             continue
         if (shape := law._shape()) not in seen:

@@ -47,11 +47,11 @@ _LEAST_PLAIN = 2e5, 8e4
 _PILOT, _LEAST_ROOTS = 1500, 6000
 """Excursions in the first pilot run; and in any run, so that a choice with a floor of a percent is met sixty times."""
 _WITH_AFTEREFFECTS = 8
-"""Both are so many times as large with aftereffects: a way to fail through one takes several more choices."""
+"""``_PILOT`` and ``_LEAST_ROOTS`` grow by this factor with aftereffects, as a failure then takes more choices."""
 _PILOT_PATHS = 100
 """The most work of a pilot's plain paths, for each excursion."""
 _MOST_PILOTS, _LARGEST_PILOT = 12, 1.5e6
-"""And the work at which a pilot run stops doubling."""
+"""The most pilot runs, and the work at which a pilot run stops doubling."""
 _AMPLE = 2000
 """The effective sample size of a pilot run beyond which there is little more to learn."""
 _ROUGHEST = 0.03
@@ -59,9 +59,10 @@ _ROUGHEST = 0.03
 _GOOD_GUESS = 0.3
 """The effective sample size for each excursion at which the first guess is kept, unless the run is long."""
 _MOST_ROOTS = 4096
-"""On one path."""
+"""The most excursions that begin on one path."""
 _DEEP, _VERY_DEEP = 10, 13
-"""Failures in a row whose weights are so skewed that a run cannot tell its own error: one cut short, and any."""
+"""With this many forced failures in a row, weights are so skewed that a run cannot tell its own error. ``_DEEP`` holds
+for a run that was cut short, and ``_VERY_DEEP`` for any."""
 _APART = 1e-3
 """Shocks that follow each other within a warm-up less often than this find the system as Poisson shocks would."""
 _NO_PILOT_SUMS = PilotSums(np.zeros(0, np.int64), np.zeros((0, PILOT_COLUMNS)))
@@ -90,6 +91,7 @@ def has_one_route(spec: PlantSpec) -> bool:
 
 
 def route_map_of(spec: PlantSpec, shocks: bool, end: float, census: int = 0) -> RouteMap:
+    """The routes, cached. Every call reaches the cache in one form, so that equal questions share an entry."""
     return _route_map(spec, shocks, end, census)
 
 
@@ -99,7 +101,7 @@ def _route_map(spec: PlantSpec, shocks: bool, end: float, census: int) -> RouteM
 
 
 def _packed_laws(spec: PlantSpec, span: Span, rows: list[int]) -> tuple[tuple[Tables, Hazards], list[bool]]:
-    """Also whether the failures of each source, whose law is in one of ``rows``, can be forced."""
+    """The laws' tables, and whether the failures of each source, whose law is in one of ``rows``, can be forced."""
     laws = list(spec.laws)
     if span.mode == LONG_RUN and span.poisson and spec.simple and spec.block.shock:
         laws[law_rows(spec)[spec.block.shock]] = Exponential(mean=spec.block.shock.mean())
@@ -175,18 +177,19 @@ class RareJob(WeightedJob):
 
     @property
     def least_paths(self) -> int:
-        """For the plain paths to meet the less common states, and each choice to be made."""
+        """The fewest paths that meet the less common states and make each choice."""
         return math.ceil(max(self._least_roots / self._roots, self._fewest_paths))
 
     def for_spec(self, spec: PlantSpec) -> "RareJob":
-        """This tuned job of the long run for another model, which has the same routes and clock. It can only run."""
+        """This tuned job of the long run for another model, which has the same routes and clock. The copy can run, but
+        not be tuned or judged."""
         job, (routes, policy), rows = copy.copy(self), self._policy, law_rows(spec)
         sources = routes.source.copy()
         blocks = [(spec.blocks[number], source) for number, source in self._route_map.sources]
         sources["law"] = [rows[block.each_unit[x.first][0] if x.size else block.shock] for block, x in blocks]
         job._rules, job._policy = rules_of(spec, self._start, True), (routes._replace(source=sources), policy)
         job._laws, job.pilots = _packed_laws(spec, self.span, sources["law"].tolist())[0], []
-        del job._tuner, job._route_map, job._spec
+        del job._tuner, job._route_map, job._spec  # these describe the first model, and are large to send to a worker
         return job
 
     def with_key(self, key: int) -> "RareJob":

@@ -31,7 +31,8 @@ def reorders_seldom(block: Block) -> bool:
 
 
 def _chance_to_move(block: Block, unit: int, turn: float) -> float:
-    """A low guess, for one round: it fails as a spare, or its repair overtakes that of whichever unit ran before it."""
+    """A low guess at the chance that a unit changes its place in one round: it fails as a spare, or its repair
+    overtakes that of the unit that ran before it."""
     life, repair, _ = block.each_unit[unit]
     others = {law for number, (_, law, _) in enumerate(block.each_unit) if number != unit}
     leads = (np.subtract.outer(law.ppf(_MIDDLES), repair.ppf(_MIDDLES)) for law in others)

@@ -25,15 +25,16 @@ _YOUNG = 3
 """A life has infant mortality where its hazard is early so many times its mean rate."""
 _STEEPEST = 8
 _WEAR_OUT = 1.8
-"""A ratio of a life's quartiles: that of a Weibull shape of 2.7."""
+"""A life wears out if the ratio of its quartiles is below this, which is that of a Weibull shape of 2.7."""
 _FEW_FAILURES, _VERY_UNLIKE = (0.1, 1.0), 300
-"""A mission in which unlike units that take turns have fewer is one excursion, from the first failure to the end. The
-second holds if the spreads of their lives and of their repairs multiply to more than ``_VERY_UNLIKE``."""
+"""A mission in which unlike units that take turns expect fewer failures than this is one excursion, from the first
+failure to the end. The larger limit holds if the spreads of their lives and of their repairs multiply to more than
+``_VERY_UNLIKE``."""
 _AFTEREFFECT, _LONGEST_AFTEREFFECT = 0.02, 30
-"""An aftereffect lasts at most the first of these times between a source's failures, since plain paths meet later ages often
-enough; and at most the second of those between the block's."""
+"""An aftereffect lasts at most ``_AFTEREFFECT`` mean times between its source's failures, since plain paths meet later
+ages often enough; and at most ``_LONGEST_AFTEREFFECT`` mean times between the block's."""
 _COMMON_ORDERS = 0.1
-"""In place of the first, for the aftereffect of a part."""
+"""The aftereffect of taking a part lasts at most this share of the mean time between the block's failures."""
 _TINY = 1e-300
 
 
@@ -46,7 +47,7 @@ class Source(NamedTuple):
     repair: Law
     regime: Regime
     rate: float
-    """Of the failures of one unit at work, or of the shocks."""
+    """The failure rate of one unit at work, or the rate of the shocks."""
     job: float
     """The mean time for which a failure keeps a crew."""
     out: float
@@ -88,7 +89,7 @@ def steepness(life: Law, age: float) -> float:
 
 @lru_cache(maxsize=4096)
 def _failure_rate(life: Law, age: float, use: float) -> float:
-    """Of a unit that is used from ``age`` on for at most ``use``."""
+    """The mean failure rate of a unit that is used from ``age`` on, for a time of at most ``use``."""
     if life._rate() or use >= 3 * life.mean():
         return 1 / life.mean()
     below, above = life.cdf(np.array([age, age + use])), life.sf(np.array([age, age + use / 2, age + use]))
@@ -113,7 +114,8 @@ def _source(block: Block, pool: Pool, first: int, count: int, end: float) -> Sou
 
 
 class RoughBlock:
-    """``end`` is the length of a mission from new, or infinite. Its shock counts only with ``shocks``."""
+    """The rough figures of one block. ``end`` is the length of a mission from new, or infinite. The block's shock
+    counts only with ``shocks``."""
 
     def __init__(self, block: Block, pool: Pool, end: float, shocks: bool) -> None:
         self.block, self.crews, self.delay, units = block, pool.crews, pool.delay, block.each_unit
@@ -137,9 +139,9 @@ class RoughBlock:
         self.renewals = sum(x.size * x.renewals for x in self.units)
         self.planned = sum(x.size * x.planned for x in self.units)
         self.busy = (self.pace + self.shock_rate * block.units) * self.job + self.planned
-        """The crews that it keeps at work."""
+        """The mean number of crews that it keeps at work."""
         self.load = (self.pace + self.shock_rate * block.units) * self.out + self.planned
-        """The units that it has out."""
+        """The mean number of units that it has out."""
         self.longest_job = max(span(law) for x in self.units for law in (x.repair, x.regime.duration) if law)
         self.longest_job += span(pool.delay) if pool.delay else 0.0
         self.on_order = (self.pace + self.renewals) * min(block.stock.lead_time.mean(), end) if block.stock else 0.0

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _COMMON, _MOST_BLOCKING = 0.05, 0.25
 _TOLERATED = 0.1
 """The relative variance that blockers may add before they get a route of their own."""
 _REACH = 4
-"""Of a route, in the longest jobs of its members."""
+"""How far in time a route reaches, in multiples of its members' longest job."""
 
 
 class Route(NamedTuple):
@@ -30,9 +30,9 @@ class Route(NamedTuple):
     crews: int
     blocked: int
     down: float
-    """Roughly, its part in the unavailability."""
+    """A rough guess at its part in the unavailability."""
     failures: float
-    """And in the rate of failures."""
+    """A rough guess at its part in the rate of failures."""
     planned: int = kernel.ANY
     stocked: bool = False
 
@@ -53,8 +53,8 @@ class _Queue:
         self._busy = [blocks[number].busy for number in self._numbers]
 
     def blockers(self, cut: Cut, own: Sequence[RoughBlock]) -> tuple[list[int], int, float]:
-        """Those of a cut that has the blocks ``own`` in this pool; the crews that they must hold; and by what share
-        they raise its risk."""
+        """The blocks that may hold up a cut which has the blocks ``own`` in this pool; the crews that they must hold;
+        and the share by which they raise its risk."""
         out, quotas = min(x.out for block in own for x in block.units), dict(cut)
         slow = sum(x.size for block in own for x in block.units if x.job > _POTENT * out)
         common = [x for number, x in self._common if x.longest_job > _POTENT * out and number not in quotas]
@@ -160,7 +160,7 @@ class RouteMap:
         """For each cut whose planned outages may overlap, where only the plain path can bring that: the rate of the
         spells in which they do, and a high guess at the rate of the failures that come of it.
 
-        ``at_end``, the chances that they cover the end, and that it is down then.
+        With ``at_end``, the two numbers are the chance that they cover the end, and the chance that it is down then.
         """
         found = []
         for route in self.routes:
@@ -181,7 +181,7 @@ class RouteMap:
         return found
 
     def needs_two_empty_shelves(self, negligible: float) -> bool:
-        """Whether that is a way to fail that matters. No route aims at it."""
+        """Whether a cut may well be out because two blocks lack parts at once. No route aims at that."""
         total = sum(route.down for route in self.routes)
         for route in (route for route in self.routes if route.stocked and not route.blocked):
             members = [(self.blocks[number], quota) for number, quota in route.cut if self.blocks[number].shelf]
@@ -225,7 +225,7 @@ class RouteMap:
         entries = np.argsort(members["block"], kind="stable")
         edges = np.searchsorted(members["block"][entries], np.arange(len(self.blocks) + 1)).tolist()
         firsts, shock_timers = rules.block["first"].tolist(), np.cumsum(rules.block["shock"] >= 0).tolist()
-        sources: list[tuple[Any, ...]] = []
+        sources: list[tuple[float, float, int, int, int, int, int, bool]] = []
         rows, unit, blocks = law_rows(spec), spec.clock.unit, []
         for number, own in enumerate(self.blocks):
             stock, count = own.block.stock, len(sources)

@@ -31,18 +31,18 @@ _PROBES, _RISES = 20_000, 12
 _SEEN = 10
 """A leap that the run makes this often on average shows in its own spread."""
 _DEEPEST = 480
-"""Octaves of the sizes. Their squares must fit a float."""
+"""Level sizes go up to 2 to this power, since their squares must fit a float."""
 
 
 def time_of_a_step(spec: ProcessSpec, key: int) -> float:
-    """In the kernels' unit: about the mean."""
+    """About the mean duration of a step, in the kernels' unit."""
     if not (time := float(trace_columns(spec, ~key, 1024)["duration"].mean())):
         raise CannotAccelerate("its steps take no time")
     return time
 
 
 def settling_time(spec: ProcessSpec, key: int) -> float:
-    """Durations may come from parameters, of which the laws tell nothing. So it also goes by the steps."""
+    """The warm-up. It also goes by the steps, since durations may come from parameters and not from laws."""
     return max(warm_up_time(spec), time_of_a_step(spec, key) * (_SETTLING_STEPS if spec.warm_up is None else 4))
 
 
@@ -136,7 +136,7 @@ class SplitJob(WeightedJob):
         self._work = _COST * (self.transitions + pilot.reals["steps"][:, 0] @ np.maximum(sizes - 1, 0) / pilot.paths)
 
     def _probe(self, last: Tally, settings: Settings, budget: Budget) -> None:
-        """``last`` is the last pilot. Every tier needs a few rises to redo."""
+        """Run a pilot that looks for rare draws which leap to failure. ``last``, the last pilot, sets its size."""
         steps, rises = self._work / _COST, last.reals["steps"][:, 2] * np.maximum(self._plan.sizes, 1) / last.paths
         rises = np.bincount(self._plan.tiers, rises, probes.TIERS)
         needed = min(_RISES / rises[rises > 0].min(initial=math.inf), last.paths)

@@ -28,7 +28,7 @@ _MIX = np.array([[0.06, 0.42, 0.48], [0.4, 0.46, 0.1], [0.5, 0.2, 0.26]])
 _BEFORE_OUTAGE = 0.3
 """On a route with planned outages, the share of the jobs that are made to last until the next."""
 _AT_ONCE = 0.25
-"""A further share of the plain law."""
+"""A further share of the plain law, for jobs whose harm may be done as soon as they begin."""
 _FLOOR = 0.04
 """The share that is spread evenly over the strata."""
 

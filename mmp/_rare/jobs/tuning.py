@@ -34,11 +34,11 @@ _EVEN_SHARE = 0.15
 _LEARNT, _TRUST = 0.85, 0.9
 """The most that learning takes of a table, and of the branches in a cell."""
 _LEARNT_WITH_ORDERS = 0.6
-"""In place of both, where the flows between orders matter too."""
+"""The limit that replaces ``_LEARNT`` and ``_TRUST`` where the flows between orders matter too."""
 _FEW_VISITS, _FEW_HITS = 20, 30
 """A cell that has had so many visits, or a pilot with this effective sample size, is trusted by half."""
 _FEW_VISITS_IN_VAIN = 1000
-"""In place of the first, for a cell from which nothing has come yet."""
+"""What ``_FEW_VISITS`` is for a cell from which no failure has come yet."""
 _EVENTS = 20
 """The failures of the rest of the plant that take as much work as a short excursion."""
 _QUIET = 0.03
@@ -46,7 +46,7 @@ _QUIET = 0.03
 _SELDOM_AGEING = 1 / 30
 """A source that ages for only a share of the time is forced the more often while it does, down to this share."""
 _LOGGED = 256
-"""Choices on one path of an excursion that get credit."""
+"""The most choices on one path of an excursion that get credit for its score."""
 
 
 def _normalised(weights: np.ndarray) -> np.ndarray:
@@ -100,9 +100,8 @@ def _lags(route_map: RouteMap, span: Span, unit: float) -> np.ndarray:
     if span.mode == AT_END:  # a failure must keep its own unit out until the end, if only by a wait or an aftereffect
         own = np.array([(max(x.job, 1e-3 * x.out), blocks[b].longest_out) for b, x in route_map.sources])
         waits = route_map.over_routes([block.longest_job for block in blocks])[numbers] * route_map.queues[numbers]
-        at_once = [
-            not x.size or blocks[b].block.switch_failure > 0 for b, x in route_map.sources
-        ]  # it takes others out
+        # A shock, or a failure that calls on an unsure spare, may take other units out at once.
+        at_once = [not x.size or blocks[b].block.switch_failure > 0 for b, x in route_map.sources]
         own[at_once, 0] = shortest[numbers][at_once]
         aftereffects = route_map.arrays.source["aftereffect"] * unit
         waits = np.maximum(waits, np.where(aftereffects < math.inf, aftereffects, 0))
@@ -116,7 +115,8 @@ def _lags(route_map: RouteMap, span: Span, unit: float) -> np.ndarray:
 
 
 class Tuner:
-    """``down`` is the share of the down time in the score. With ``orders``, the flows between them matter too."""
+    """Makes the policy and learns from pilot runs. ``down`` is the share of the down time in the score. With
+    ``orders``, the flows between orders matter too."""
 
     def __init__(
         self, route_map: RouteMap, span: Span, unit: float, forced: list[bool], down: float, orders: bool
@@ -165,7 +165,7 @@ class Tuner:
         """By source and way: the tries that found the source ageing, and all tries."""
 
     def pilot_sums(self) -> PilotSums:
-        """For a pilot run to fill."""
+        """Empty sums for a pilot run to fill."""
         if not self.keys.size:
             self.keys = np.zeros(self._cell_count, np.int64)
         places = self._cell_count + self._repairs.size + self._ways.size + self._members.size
@@ -182,11 +182,12 @@ class Tuner:
         self.keys = np.zeros(0, np.int64)
 
     def rescale(self, totals: np.ndarray) -> None:
-        """To the failures and the down time of a path."""
+        """Scale the score by ``totals``: the failures and the down time of a path, as a pilot run found them."""
         self._totals = np.where(totals > 0, totals, self._totals * ((totals / self._totals).max() or 1))
 
     def learn(self, pilot_sums: PilotSums, paths: int, score: float, size: float) -> None:
-        """From a pilot run with this total score and effective sample size. Earlier ones count by theirs."""
+        """Take in a pilot run with this total ``score`` and effective sample ``size``. Earlier ones count by their
+        sizes."""
         sums = pilot_sums.sums
         self._ageing += sums[self._cell_count + self._repairs.size :][: self._ways.size, [kernel.FLUX, kernel.VISITS]]
         with np.errstate(all="ignore"):
@@ -210,7 +211,7 @@ class Tuner:
         return (1 - learnt) * guess + learnt * shares
 
     def policy(self, roots: float) -> tuple[Routes, Policy]:
-        """For about so many excursions on each path."""
+        """The policy as learnt so far, for about ``roots`` excursions on each path."""
         repair_place = self._cell_count
         rate_place = repair_place + self._repairs.size
         member_place = rate_place + self._ways.size

@@ -32,8 +32,8 @@ class Span(NamedTuple):
     """What paths are followed for. Times are in the kernels' unit."""
 
     mode: int  # of ``mmp_kernels.rare.sums``
-    watched: float
-    settled: float
+    watched: float  # from when on excursions begin
+    settled: float  # the end of the warm-up
     end: float
     times: np.ndarray  # from new, failures are counted by these
     poisson: bool = True  # see ``shocks_are_poisson``
@@ -48,11 +48,11 @@ class WeightedJob(ABC):
     cost = 1.0
     first_round: int
     least_work: float
-    """Of the first round, as judged before any tuning."""
+    """The work of the first round, as judged before any tuning."""
     transitions: float
-    """About those of one plain path."""
+    """About how many transitions one plain path makes."""
     warm_up = 0.0
-    """Those that plain simulation would spend on each warm-up."""
+    """The transitions that plain simulation would spend on each warm-up."""
     outage = 0.0
     """The longest down time to expect."""
     broken_off: Tally | None = None
@@ -65,7 +65,7 @@ class WeightedJob(ABC):
     def __init__(self, key: int, span: Span) -> None:
         self._key, self.span = key, span
         self.pilots: list[Tally] = []
-        """Those that have the same mean as the run."""
+        """The tallies of those pilot runs that have the same mean as the run."""
 
     @abstractmethod
     def chunk_count(self, count: int) -> int: ...
@@ -82,14 +82,14 @@ class WeightedJob(ABC):
         return None
 
     def _compile(self, settings: Settings, budget: Budget) -> None:
-        """Compiling is not the run's own time."""
+        """Compile the kernel with the clock stopped, since that is not the run's own time."""
         with budget.meter.clock_stopped():
             self.run(Chunk(0, 0, 0), Budget.of(replace(settings, max_time=1e-9, progress=False), self.noun))
 
     def _pilot(
         self, turn: int, paths: int, settings: Settings, budget: Budget, run: Callable[[Chunk], Tally] | None = None
     ) -> Tally:
-        """A run on this machine, on random numbers of its own. With ``run``, that makes it as one chunk."""
+        """A pilot run on this machine, on random numbers of its own. If given, ``run`` makes it as one chunk."""
         key = self._key
         self._key = _checks.key_of(settings.seed, turn + 1) ^ key
         if run:

@@ -23,9 +23,9 @@ from mmp_kernels.rare.sums import FROM_NEW, LONG_RUN, MISSION
 from mmp_kernels.tally import GROUPS
 
 _FEWEST_SPARES, _FEWEST_WITH_WEAR = 5, 3
-"""With fewer, excursions are as fast."""
+"""With fewer spares, in general and for lives that wear out, excursions are as fast as this job."""
 _MOST_TERMS = 4e6
-"""Units times levels: 32 MB a thread."""
+"""The most units times levels, which take 32 MB a thread."""
 _DEEPER, _NEGLIGIBLE = 200, 1e-7
 """Where units age during an outage, its states are followed this far, or until their share of it is negligible."""
 _NOISE, _TOO_NOISY = 0.5, 3.0
@@ -33,7 +33,7 @@ _NOISE, _TOO_NOISY = 0.5, 3.0
 _LONGEST_PATH, _PILOT_WORK, _PILOT, _ROUNDS = 4e6, 1e7, 1024, 6
 _FLOOR = 0.1
 _OCTAVES = 44
-"""Below the end, over which spans shrink toward time 0."""
+"""The spans shrink toward time 0 over this many halvings of the mission's length."""
 
 
 def _strata() -> np.ndarray:
@@ -52,7 +52,7 @@ def _levels(spec: PlantSpec, mode: int) -> int:
 
 
 def is_wide(spec: PlantSpec, mode: int) -> bool:
-    """Whether this job answers the question."""
+    """Whether ``WideJob`` can answer the question, and faster than excursions would."""
     if not spec.simple or mode not in (FROM_NEW, MISSION, LONG_RUN):
         return False
     block = spec.block
@@ -65,7 +65,7 @@ def is_wide(spec: PlantSpec, mode: int) -> bool:
 
 
 def _repair_chances(law: Law, longest: float) -> np.ndarray:
-    """A repair is under way at an instant in proportion to its length."""
+    """How often to draw each stratum. A repair is under way at an instant in proportion to its length."""
     middles = _STRATA[:, LEAST] + _STRATA[:, WIDTH] / 2
     lengths = _STRATA[:, WIDTH] * np.minimum(np.where(_STRATA[:, UPPER], law.isf(middles), law.ppf(middles)), longest)
     return lengths / (lengths.sum() or 1) + _STRATA[:, WIDTH] / 32
@@ -142,7 +142,8 @@ class WideJob(WeightedJob):
         return Tally(done, events, out.sums.T.copy(), cut=done < chunk.size, squares=out.moments, reals=reals)
 
     def _span_chances(self, failures: np.ndarray) -> np.ndarray:
-        """So that each of the times gets the same relative precision. A neighbour stands in for an unlucky span."""
+        """How often to draw each span, so that all times get the same relative precision. A span that saw few failures
+        by chance goes by its neighbours."""
         padded = np.pad(failures, 1)
         failures = np.maximum(failures, np.maximum(padded[:-2], padded[2:]) / 4)
         last = np.searchsorted(self._plan.edges, self.span.times) - 1
@@ -184,7 +185,8 @@ class WideJob(WeightedJob):
             return "the units' ages make too much difference for so many spares"
         block, unseen = self._spec.block, 0.0
         for life, repair in set(block.unit_laws):
-            young = 3 * life.mean() / max(tally.paths * self._plan.tries * block.units, 1)  # than any history has been
+            # No history is likely to have met a life shorter than this.
+            young = 3 * life.mean() / max(tally.paths * self._plan.tries * block.units, 1)
             longer = max(young, repair.mean())
             unseen = max(unseen, (block.spares + 1) * life.cdf(longer) * young / longer)
         return "units may fail again sooner after a repair than any path has seen" if unseen > rtol / 4 else None

@@ -1,8 +1,7 @@
 """What accelerated results share. They have the plain results' names, and explain the figures that they lack."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,7 +13,9 @@ from mmp._running.tally import Tally
 from mmp_kernels import tally as kept
 
 
-def plain_only(name: str, what: str = "", remedy: str = "") -> Any:
+def plain_only(name: str, what: str = "", remedy: str = "") -> property:
+    """A property for a figure that only a plain run gives. ``what`` and ``remedy`` go into the error if there is
+    none."""
     return property(lambda self: getattr(self._plain_for(what or name, remedy), name))
 
 
@@ -33,18 +34,18 @@ def as_plain(spec: PlantSpec, weighted: Tally, up: np.ndarray, down: np.ndarray)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Accelerated(Result):
-    _plainly: Callable[[], Any] | None = field(default=None, kw_only=True)
+    _plainly: Callable[[], Result] | None = field(default=None, kw_only=True)
     """Makes the plain run that supplies the figures which this one lacks. Without it, they raise."""
     method = "accelerated"
     _noun = "weighted paths"
     samples = plain_only("samples")
 
     @cached_property
-    def _plain_run(self) -> Any:
-        return self._plainly and self._plainly()
+    def _plain_run(self) -> Result | None:
+        return self._plainly() if self._plainly else None
 
-    def _plain_for(self, what: str, remedy: str = "") -> Any:
-        if not self._plainly:
+    def _plain_for(self, what: str, remedy: str = "") -> Result:
+        if self._plain_run is None:
             raise ValueError(f"accelerated simulation does not give {what}; {remedy}run again with method='plain'")
         return self._plain_run
 
@@ -60,3 +61,8 @@ class Accelerated(Result):
 
     def _title(self) -> str:
         return f"accelerated: {super()._title()}, effective sample size {self.effective_sample_size:,.0f}"
+
+
+def with_plain_run(run: Accelerated, stand_in: Callable[[], Result] | None) -> Accelerated:
+    """The same result, which takes the figures that it lacks from ``stand_in()``, unless it has a source already."""
+    return replace(run, _plainly=run._plainly or stand_in)

@@ -5,24 +5,27 @@ through the formulas with the values.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mmp._models.decisions import Diagram
 from mmp._models.plant_spec import PlantSpec
 from mmp._rare.results.long_run import RareLongRun
-from mmp._results.estimate import Estimate
+from mmp._results.estimate import Estimate, Reals
+from mmp._results.long_run import LongRun
 from mmp._running.tally import Tally
 from mmp_kernels import tally as kept
 from mmp_kernels.rare import sums as rare
 from mmp_kernels.tally import GROUPS
 
 _AMPLE = 1e100
+"""A simulated time so long that one more event in it makes no difference."""
+BlockRun = LongRun | RareLongRun
 
 
 class Figures(NamedTuple):
-    """Of a block. Rates are by the plant's unit of time."""
+    """The long-run figures of one block. Rates are by the plant's unit of time."""
 
     down: np.ndarray
     falls: np.ndarray
@@ -42,9 +45,10 @@ def _varied(figure: Estimate) -> np.ndarray:
     return np.asarray(figure.value)[..., None] + np.insert(influence, 0, 0, axis=-1)
 
 
-def figures_of(run: Any, unit: float) -> Figures:
-    """From the result of a block alone."""
+def figures_of(run: BlockRun, unit: float) -> Figures:
+    """A block's figures, from the result of simulating it alone."""
     spec, states, falls = run._spec, _varied(run.state_probabilities), unit / _varied(run.mean_cycle)
+    assert isinstance(spec, PlantSpec)
     if spec.simple:  # and its units are alike
         failed = np.arange(len(states))
         busy, queued = np.minimum(failed, spec.block.crews) @ states, np.maximum(failed - spec.block.crews, 0) @ states
@@ -59,7 +63,7 @@ def figures_of(run: Any, unit: float) -> Figures:
 
 def _weigh(diagram: Diagram, blocks: Sequence[Figures]) -> tuple[np.ndarray, np.ndarray]:
     """The chance that the plant is down, and by how much each block's being down raises it."""
-    down: dict[int, Any] = {node: float(not value) for node, value in diagram.values.items()}
+    down: dict[int, Reals] = {node: float(not value) for node, value in diagram.values.items()}
     inner = [node for node in range(diagram.root + 1) if node not in down]
     numbers = {node: diagram.order[int(diagram.levels[node])] for node in inner}
     for node in inner:
@@ -71,7 +75,7 @@ def _weigh(diagram: Diagram, blocks: Sequence[Figures]) -> tuple[np.ndarray, np.
         gaps[numbers[node]] += reach[node] * (down[bad] - down[good])
         for child, chance in ((good, 1 - share), (bad, share)):
             reach[child] = reach.get(child, 0) + reach[node] * chance
-    return down[diagram.root], gaps
+    return np.asarray(down[diagram.root]), gaps
 
 
 def _states(blocks: Sequence[Figures], size: int) -> np.ndarray:
@@ -89,7 +93,7 @@ def _as_sums(figures: np.ndarray) -> np.ndarray:
 
 
 def put_together(
-    spec: PlantSpec, seed: int, diagram: Diagram, blocks: Sequence[Figures], runs: Sequence[Any]
+    spec: PlantSpec, seed: int, diagram: Diagram, blocks: Sequence[Figures], runs: Sequence[BlockRun]
 ) -> RareLongRun:
     down, gaps = _weigh(diagram, blocks)
     own = Figures(*(np.array(x) for x in zip(*(block._replace(states=block.down) for block in blocks), strict=True)))

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,11 +17,15 @@ from mmp._rare.jobs.diagnostics import effective_size, hardly_any_last, mostly_f
 from mmp._rare.results.base import Accelerated, as_plain, plain_only
 from mmp._rare.results.tails import ExponentialTail, ReorderedTail
 from mmp._results import estimate, rewards
-from mmp._results.estimate import Estimate, from_influence, ratio
+from mmp._results.estimate import Estimate, Reals, from_influence, ratio
 from mmp._results.first_failure import FirstFailure, beyond_horizon, rows_until
+from mmp._results.result import Ready
 from mmp._running.tally import Tally
 from mmp_kernels import tally as kept
 from mmp_kernels.rare import sums as rare
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def failed_by(tally: Tally) -> tuple[np.ndarray, np.ndarray]:
@@ -48,7 +52,7 @@ class RareFirstFailure(Accelerated):
     _smooth: float
     """From when on the curve follows from the settled hazard. Calendars put that off."""
     _horizon: float = math.inf
-    _onward: Callable[[], Any] | None = None
+    _onward: Callable[[], FirstFailure] | None = None
     """If its paths end before the hazard has settled: makes runs that go on to their failures."""
     _shows_means: bool = False
     """Whether those are quick enough to be made for printing."""
@@ -131,23 +135,30 @@ class RareFirstFailure(Accelerated):
             first = math.nan
         return self._time(first, d_first)
 
-    def _time(self, value: Any, influence: np.ndarray) -> Estimate:
+    def _time(self, value: Reals, influence: np.ndarray) -> Estimate:
         """If all paths were alike, the interval allows for one that would have counted double."""
         value = value * self._unit
         return from_influence(value, influence * self._unit, self._groups, unseen=value / max(self.paths, 1))
 
     @property
     def _shock(self) -> Law | None:
-        """The one that the paths leave out."""
+        """The law of the shocks that the paths leave out, if there are any."""
         return self._spec.block.shock if isinstance(self._spec, PlantSpec) and self._spec.simple else None
 
     @cached_property
-    def _lasting(self) -> Any:
+    def _lasting(self) -> FirstFailure:
         assert self._onward is not None
         return self._onward()
 
+    def _with_onward_run(self, simulate: Callable[[], FirstFailure]) -> "RareFirstFailure":
+        """This result, with the runs beyond its last time made now and not when first read."""
+        return replace(self, _onward=Ready(simulate())) if self._onward else self
+
+    def _plain_for(self, what: str, remedy: str = "") -> FirstFailure:
+        return cast(FirstFailure, super()._plain_for(what, remedy))
+
     @property
-    def blocks(self) -> Any:
+    def blocks(self) -> "pd.DataFrame":
         """For each block of a plant, the ``share_of_failures`` that it set off, with ``_stderr``."""
         spec = rewards.having(self._spec, "blocks")
         if self._onward:
@@ -167,7 +178,7 @@ class RareFirstFailure(Accelerated):
         totals = [(share, x.reals["by_block"], x.reals["by_block"][..., kept.SET_OFF].sum()) for share, x in tallies]
         tallies[0][1].reals["by_block"] = np.sum([share * x / (total or 1) for share, x, total in totals], axis=0)
         accounts = rewards.PlantFigures(spec, tallies[0][1], self._groups, max(self.effective_sample_size, 1))
-        return rewards.table(accounts.blame(), self.system.blocks, "block")
+        return rewards.table(accounts.blame(), rewards.block_names(spec), "block")
 
     def _check_within(self, what: str, time: float = math.inf) -> None:
         if time > self._horizon:
@@ -254,3 +265,8 @@ class RareFirstFailure(Accelerated):
             return self._plain_for("quantiles within the first periods of the calendars").quantile(p)
         self._check_within("that quantile", np.max(self._settled + span) * self._unit)
         return self._time(self._settled + span, influence)
+
+
+def with_horizon(run: RareFirstFailure, horizon: float, onward: Callable[[], FirstFailure] | None) -> RareFirstFailure:
+    """The same result, which refuses figures beyond ``horizon``, and calls ``onward`` for those past its paths' end."""
+    return replace(run, _horizon=horizon, _onward=onward if run._settled == math.inf else None)

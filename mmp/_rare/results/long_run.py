@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,9 @@ CENSUS = 4
 """The most units out at which a plant's states are sought."""
 
 
-def _with_error(value: np.ndarray, stderr: np.ndarray, groups: int, most: float, influence: Any = None) -> Estimate:
+def _with_error(
+    value: np.ndarray, stderr: np.ndarray, groups: int, most: float, influence: np.ndarray | None = None
+) -> Estimate:
     return Estimate(value, stderr, estimate.student, (value, stderr, max(groups - 1, 1), 0.0, 0.0, most), influence)
 
 
@@ -32,7 +33,7 @@ class RareLongRun(Accelerated):
     _census: Callable[[], "RareLongRun | None"] | None = None
     """For a plant whose excursions have counted only the states in which it is down: makes a run for the others."""
     _span: Span | None = None
-    """Of its paths, if those of nearby models can be run in the same way."""
+    """The span of its paths, if nearby models can be run in the same way."""
     _call, _headline = LongRun._call, LongRun._headline
     _further_names = LongRun._further_names
     production, cost_rate, blocks, crews = (LongRun.__dict__[x] for x in ("production", "cost_rate", "blocks", "crews"))
@@ -120,7 +121,7 @@ class RareLongRun(Accelerated):
         if not self._census:
             return estimate.bounded_where_zero(figure, self.unavailability.value / self._seen)
         # The plain paths have counted the time that it is up, and may have missed a state that lasts for one outage.
-        influence: Any = figure._influence
+        influence = np.asarray(figure._influence)
         value, unseen = figure.value, self._spec.outage / self._unit / self._time.sum()
         stderr = np.hypot(figure.stderr, 1.9 * unseen)
         if census := self._census():

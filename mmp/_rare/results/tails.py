@@ -14,7 +14,7 @@ Figure = tuple[np.ndarray, np.ndarray]
 
 
 class ExponentialTail:
-    """``settled`` and all spans are in the kernels' ``unit``."""
+    """A remaining life with a constant hazard ``rate``. ``settled`` and all spans are in the kernels' ``unit``."""
 
     def __init__(self, rate: float, errors: np.ndarray, settled: float, unit: float) -> None:
         self._rate = rate
@@ -23,7 +23,7 @@ class ExponentialTail:
         self._unit = unit
 
     def hazard(self, spans: np.ndarray) -> Figure:
-        """The cumulative hazard."""
+        """The cumulative hazard over ``spans`` of time from ``settled`` on."""
         return self._rate * spans, spans[..., None] * self._errors
 
     def span_of(self, hazard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

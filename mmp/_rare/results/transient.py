@@ -1,7 +1,6 @@
 """The accelerated result of ``transient``."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from mmp._caching import cached_property
 from mmp._rare.jobs.diagnostics import effective_size
 from mmp._rare.results.base import Accelerated
 from mmp._results import estimate
-from mmp._results.estimate import Estimate, from_influence, ratio
+from mmp._results.estimate import Estimate, Reals, from_influence, ratio
 from mmp._results.transient import Transient
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
@@ -21,14 +20,17 @@ def totals_by(tally: Tally, down: bool) -> Estimate:
     return ratio(np.cumsum(rows[:-1], axis=0), tally.sums[rare.PATHS], np.count_nonzero(tally.sums[rare.PATHS]))
 
 
-def _from_plain(name: str) -> Any:
+def _from_plain(name: str) -> property:
     return property(lambda self: getattr(self._plain_run, name), doc=f"``{name}`` of a few plain runs.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RareTransient(Accelerated):
-    """``_times`` are those after 0 by which a failure may have come. Each has one of ``_ends``, and sets of them share
-    one of ``_sums``. What is not about rare events comes from some plain runs, made when first needed."""
+    """The accelerated result of ``transient``.
+
+    ``_times`` are those after 0 by which a failure may have come. Each has one of ``_ends``, and sets of them share
+    one of ``_sums``. What is not about rare events comes from some plain runs, made when first needed.
+    """
 
     times: np.ndarray
     _ends: list[Tally]
@@ -45,14 +47,12 @@ class RareTransient(Accelerated):
         """How many equally weighted failures the weighted ones are worth, at worst. Below 100, distrust the run."""
         return min(map(effective_size, self._ends + self._sums))
 
-    def _at_times(self, name: str, parts: list[Estimate], per: Any = 1.0, **limits: float) -> Estimate:
+    def _at_times(self, name: str, parts: list[Estimate], per: Reals = 1.0, most: float = np.inf) -> Estimate:
         x = self._spec.clock.read(self.times)
         place = np.minimum(np.searchsorted(self._times, x), self._times.size - 1)
         value = np.concatenate([np.atleast_1d(part.value) for part in parts]) / per
-        influence = np.concatenate([np.atleast_2d(part._influence) for part in parts]) / np.reshape(per, (-1, 1))  # type: ignore[arg-type]
-        figure = from_influence(
-            np.minimum(value[place], limits.get("most", np.inf)), influence[place], self._groups, **limits
-        )
+        influence = np.concatenate([np.atleast_2d(np.asarray(x._influence)) for x in parts]) / np.reshape(per, (-1, 1))
+        figure = from_influence(np.minimum(value[place], most), influence[place], self._groups, most=most)
         known = (self._times[place] == x) & (figure.value > 0)
         figure = estimate.widened(figure, estimate.UNSEEN * figure.value / max(self.effective_sample_size, 1))
         return figure if known.all() else estimate.either(known, figure, getattr(self._plain_run, name))
