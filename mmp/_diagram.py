@@ -9,17 +9,17 @@ from mmp._models.plant_spec import PlantSpec
 
 BOX = 4.0, 2.0
 LETTERS = 14
-"""In a line of a box."""
+"""The most letters in one line of a box."""
 _GAP, _ROW_GAP = 0.8, 0.5
 _MOST_BOXES = 2000
-"""Beyond that nothing could be read, and a structure that stands twice at each depth would never be done."""
+"""A larger diagram could not be read. The limit also stops a structure whose size doubles at each level."""
 
 Point = tuple[float, float]
 
 
 @dataclass
 class Sketch:
-    """It is entered at (0, ``port``), and left at (``width``, ``port``)."""
+    """The drawing of a part of a plant. Its wire enters at (0, ``port``) and leaves at (``width``, ``port``)."""
 
     width: float = 0.0
     height: float = 0.0
@@ -30,6 +30,7 @@ class Sketch:
     notes: list[tuple[float, float, str]] = field(default_factory=list)
 
     def put(self, part: "Sketch", x: float, y: float) -> None:
+        """Copy a part into this sketch, with its top left corner at (x, y)."""
         self.boxes += [(a + x, b + y, text) for a, b, text in part.boxes]
         self.notes += [(a + x, b + y, text) for a, b, text in part.notes]
         self.wires += [[(a + x, b + y) for a, b in wire] for wire in part.wires]
@@ -107,6 +108,7 @@ def _as_network(gate: Gate, parts: list[Sketch]) -> Sketch:
 
 
 def _sketch(spec: PlantSpec, node: int, known: dict[int, Sketch]) -> Sketch:
+    """The sketch of a block or a gate. ``known`` caches those of gates, which may appear more than once."""
     if node < len(spec.blocks):
         return _box(spec, node)
     if node not in known:
@@ -124,7 +126,7 @@ def _sketch(spec: PlantSpec, node: int, known: dict[int, Sketch]) -> Sketch:
 
 
 def sketch_of(spec: PlantSpec) -> Sketch:
-    """A long series is folded into rows, so that the whole is about twice as wide as high."""
+    """The whole diagram. A long series is folded into rows, so that it is about twice as wide as high."""
     known: dict[int, Sketch] = {}
     top, blocks = spec.layout.gates[-1], len(spec.blocks)
     parts = [

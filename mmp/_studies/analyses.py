@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from types import SimpleNamespace
@@ -26,12 +26,29 @@ from mmp._results.transient import OVER_TIME, Transient
 from mmp._running.settings import Settings, settings_from
 from mmp._running.tally import Tally
 
+AnalysisCall = Callable[..., object] | str
+"""One of ``simulate``, ``first_failure``, ``transient`` and ``exact``, or its name."""
+
+
+class ExactFigures(SimpleNamespace):
+    """The figures of ``exact`` as estimates with no error, so that a study can read them like a simulation's."""
+
+    system: Model
+    method: str
+    _tally: Tally
+
+
+RunResult = Result | ExactFigures
+
 
 @dataclass(frozen=True)
 class Analysis:
-    call: Callable[..., Any]
+    """How a study checks, runs and reads one of the public calls."""
+
+    call: Callable[..., object]
     noun: str
-    run: Callable[[Spec, Settings], Any]
+    """The keyword that gives the number of paths, such as ``cycles`` or ``runs``."""
+    run: Callable[[Spec, Settings], RunResult]
     result: type[Result]
     curves: tuple[str, ...]
     added: tuple[str, ...] = ()
@@ -40,7 +57,7 @@ class Analysis:
     def _keywords(self) -> set[str]:
         return set(inspect.signature(self.call).parameters) - {"system", "keep"}
 
-    def settings(self, keywords: dict[str, Any]) -> Settings:
+    def settings(self, keywords: Mapping[str, Any]) -> Settings:
         """Check the keywords for this analysis, and leave out the histograms, which no column needs."""
         allowed = self._keywords()
         if unknown := sorted(set(keywords) - allowed):
@@ -54,6 +71,7 @@ class Analysis:
         return replace(settings, curves=False, times=np.array(list(dict.fromkeys(settings.times.tolist()))))
 
     def check(self, system: Model, settings: Settings) -> None:
+        """Raise now if this analysis cannot give a row of the table for this system."""
         spec = spec_of(system)
         if self.result is Transient:
             target_of(Transient, spec, settings)
@@ -61,7 +79,7 @@ class Analysis:
             raise ValueError(f"{system!r} may never fail, so it has no mttf for the table; give a horizon=")
 
     def target(self, system: Model, settings: Settings) -> str:
-        """The figure that the precision is about."""
+        """The name of the figure whose precision ``rtol`` sets."""
         return target_of(self.result, spec_of(system), settings)
 
     def _scalars(self, settings: Settings) -> tuple[str, ...]:
@@ -71,11 +89,11 @@ class Analysis:
         """The figures that every model has."""
         return [*self._scalars(settings), *_at_times(self.curves, settings.times)]
 
-    def figures(self, result: Any, settings: Settings) -> list[Estimate]:
-        """The scalars and then the curves: flattened, they follow ``names``."""
+    def figures(self, result: RunResult, settings: Settings) -> list[Estimate]:
+        """The scalars and then the curves. When flattened, they are in the order of ``names``."""
         return [*(getattr(result, name) for name in self._scalars(settings)), *self.curves_of(result, settings.times)]
 
-    def curves_of(self, result: Any, times: np.ndarray) -> list[Estimate]:
+    def curves_of(self, result: RunResult, times: np.ndarray) -> list[Estimate]:
         curves = [getattr(result, name) for name in self.curves] if times.size else []
         return [curve(times) if callable(curve) else curve for curve in curves]
 
@@ -84,21 +102,21 @@ class Analysis:
         return [*self.added, *(names[kind] for kind in spec_of(system).further if kind in names)]
 
     def further_names(self, system: Model, settings: Settings) -> list[str]:
-        """The figures that come after ``names``. They depend on the model."""
+        """The figures that only some models have, such as costs. Their columns follow those of ``names``."""
         names = self._further(system)
         return _at_times(names, settings.times) if self.result is Transient else names
 
-    def further_figures(self, result: Any) -> list[Estimate]:
+    def further_figures(self, result: RunResult) -> list[Estimate]:
         return [getattr(result, name) for name in self._further(result.system)]
 
 
 class _Formulas(Analysis):
-    """``exact``. A figure with no formula is NaN, and every standard error is 0."""
+    """The analysis ``exact``. A figure with no formula is NaN, and every standard error is 0."""
 
     def _keywords(self) -> set[str]:
         return {"times", "rng", "threads", "progress", "executor", "target", "max_time"}
 
-    def settings(self, keywords: dict[str, Any]) -> Settings:
+    def settings(self, keywords: Mapping[str, Any]) -> Settings:
         settings = super().settings(keywords)
         return replace(
             settings, rtol=None, max_time=math.inf if keywords.get("max_time") is None else settings.max_time
@@ -122,8 +140,8 @@ class _Formulas(Analysis):
         return ["production"] * ("production" in spec_of(system).further)
 
 
-def _run_exact(spec: Spec, settings: Settings) -> Any:
-    """What a sweep reads of a result."""
+def _run_exact(spec: Spec, settings: Settings) -> ExactFigures:
+    """Evaluate every formula that a study may read."""
     result, figures, times = exact(spec.model), {}, settings.times
     for name in (*SCALARS, "production", *_EXACT_CURVES * bool(times.size)):
         curve, _, start = name.partition("_from_")
@@ -132,7 +150,7 @@ def _run_exact(spec: Spec, settings: Settings) -> Any:
             figures[name] = certain(figure(times, start or "restored") if callable(figure) else figure)
         except NoFormulaError:
             figures[name] = certain(np.full(times.size, math.nan) if name in _EXACT_CURVES else math.nan)
-    return SimpleNamespace(**figures, system=spec.model, method="exact", _tally=Tally(0, 0, np.empty(0)))
+    return ExactFigures(**figures, system=spec.model, method="exact", _tally=Tally(0, 0, np.empty(0)))
 
 
 def _at_times(curves: Iterable[str], times: np.ndarray) -> list[str]:
@@ -148,7 +166,7 @@ _ANALYSES = (
 )
 
 
-def analysis_of(given: Any) -> Analysis:
+def analysis_of(given: object) -> Analysis:
     for analysis in _ANALYSES:
         if given is analysis.call or (isinstance(given, str) and given == analysis.call.__name__):
             return analysis

@@ -3,38 +3,41 @@
 import hashlib
 import time
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mmp import _checks
 from mmp._models.model import Model, spec_of
 from mmp._results.estimate import Estimate
+from mmp._results.result import Result
 from mmp._results.up_times import headlines_together
 from mmp._running.settings import Settings
-from mmp._studies.analyses import Analysis
+from mmp._studies.analyses import Analysis, RunResult
 
 BATCH_SECONDS = 0.1
-"""How long a batch should take: long beside the cost of a task, and short to wait for."""
+"""How long a batch should take: long enough to hide the cost of dispatching it, yet short to wait for."""
 
 
 class Task(NamedTuple):
     number: int
     system: Model
     stream: str | None
-    """What picks the point's own random numbers, or None for the common ones."""
+    """The text from which the point's own random numbers are derived, or None to use the common ones."""
 
 
 class Outcome(NamedTuple):
     number: int
     values: list[float] | None
-    """Paths, whether it was accelerated, and each figure with its standard error."""
+    """The number of paths, 1 if the run was accelerated, and each figure followed by its standard error. It is None if
+    the run failed."""
     notes: list[str]
-    """The error if there are no values, else any warnings."""
+    """The error message if the run failed, and otherwise its warnings."""
 
 
 def run_batch(tasks: list[Task], analysis: Analysis, settings: Settings) -> tuple[list[Outcome], list[int], float]:
-    """The outcomes, the points that were left because the batch grew too long, and the seconds taken."""
+    """Run the tasks in turn. Returns their outcomes, the numbers of the points that were skipped because the batch took
+    too long, and the seconds taken."""
     start, runs = time.monotonic(), []
     for task in tasks:
         run = _run(task, analysis, settings)
@@ -43,15 +46,15 @@ def run_batch(tasks: list[Task], analysis: Analysis, settings: Settings) -> tupl
         runs.append(run)
         if time.monotonic() - start > 5 * BATCH_SECONDS:
             break
-    headlines = headlines_together([result for result, _ in runs])
+    headlines = headlines_together([result if isinstance(result, Result) else None for result, _ in runs])
     outcomes = [
-        Outcome(task.number, result and _values(result, headlines.get(i), analysis, settings), notes)
+        Outcome(task.number, None if result is None else _values(result, headlines.get(i), analysis, settings), notes)
         for i, (task, (result, notes)) in enumerate(zip(tasks, runs, strict=False))
     ]
     return outcomes, [task.number for task in tasks[len(runs) :]], time.monotonic() - start
 
 
-def _run(task: Task, analysis: Analysis, settings: Settings) -> tuple[Any, list[str]]:
+def _run(task: Task, analysis: Analysis, settings: Settings) -> tuple[RunResult | None, list[str]]:
     if task.stream is not None:
         purpose = int.from_bytes(hashlib.sha256(task.stream.encode()).digest()[:8])
         settings = replace(settings, key=_checks.key_of(settings.seed, purpose))
@@ -70,7 +73,8 @@ def _flat(figures: list[Estimate]) -> list[float]:
     return values
 
 
-def _values(result: Any, headline: list[float] | None, analysis: Analysis, settings: Settings) -> list[float]:
+def _values(result: RunResult, headline: list[float] | None, analysis: Analysis, settings: Settings) -> list[float]:
+    """One row of the table. ``headline`` holds the scalar figures if they were computed for the whole batch."""
     figures = analysis.curves_of(result, settings.times) if headline else analysis.figures(result, settings)
     values = [float(result._tally.paths), float(result.method == "accelerated"), *(headline or ())]
     return values + _flat(figures + analysis.further_figures(result))

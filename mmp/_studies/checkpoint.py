@@ -22,21 +22,26 @@ FORMAT, VERSION = "mmp-sweep", 1
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 _ROW_OPENING = b'{"point"'
 _LONGEST_HEADER = 1 << 27
-"""Bytes: room for the columns of the most ``times``. A foreign file is not read further."""
+"""The most bytes read in search of a header. It is enough for the columns of the longest ``times``."""
+
+FinishedPoint = tuple[Mapping[str, object], Model, list[float], dict[str, float]]
+"""A point, its model, the values of the columns that every model has, and the further values by name."""
 
 
 class _Row(NamedTuple):
     system: str
+    """The digest of the model that gave this row."""
     portable: str | None
-    """The same without the last bits of laws that are known by their values, if it has any."""
+    """A coarser digest, which ignores the last bits of tabulated laws because they vary between machines. It is None if
+    the two digests are the same."""
     step: str | None
-    """The digest of a process's step in detail. A row need not have one."""
+    """The digest of the code of a ``Process``'s step function, if the row has one."""
     values: list[float]
     further: dict[str, float]
 
 
-def _rounded(identity: Any, portable: bool) -> Any:
-    """Twelve digits, so that the last bits of a root found on another machine do not make it another system."""
+def _rounded(identity: object, portable: bool) -> object:
+    """Round to twelve digits, so that a root computed on another machine still gives the same digest."""
     if isinstance(identity, tuple):
         return [_rounded(item, portable) for item in identity]
     if portable and isinstance(identity, Digest):
@@ -44,34 +49,30 @@ def _rounded(identity: Any, portable: bool) -> Any:
     return f"{identity:.11e}" if isinstance(identity, float) else identity
 
 
-def _digest(identity: Any, portable: bool = False) -> str:
+def _digest(identity: object, portable: bool = False) -> str:
     return hashlib.sha256(json.dumps(_rounded(identity, portable)).encode()).hexdigest()[:24]
 
 
-def _plain(value: Any) -> Any:
-    """A parameter as JSON. What is not a number or text is named, and never read back."""
+def _as_json(value: object) -> object:
+    """A parameter's value as JSON. Anything but a number or text is stored by name only, and never read back."""
     if isinstance(value, float):
-        return (
-            {"name": repr(value)}
-            if not math.isfinite(value)
-            else int(value)
-            if value.is_integer() and abs(value) < 2**53
-            else value
-        )
+        if not math.isfinite(value):
+            return {"name": repr(value)}
+        return int(value) if value.is_integer() and abs(value) < 2**53 else value
     if value is None or isinstance(value, int | str):
         return value
     if isinstance(value, Law):
         return {"name": type(value).__name__, "digest": _digest(value._identity)}
     for kinds in ((datetime.timedelta, np.timedelta64), (datetime.datetime, np.datetime64)):
-        if isinstance(value, kinds):  # whichever library's it is
+        if isinstance(value, kinds):  # Python's, NumPy's and pandas' types must give the same key
             return {"type": kinds[0].__name__}
     name = getattr(value, "__qualname__", "<")
     return {"type": type(value).__name__} if "<" in name else {"name": name}
 
 
-def point_key(point: Mapping[str, Any], system: Model) -> str:
+def point_key(point: Mapping[str, object], system: Model) -> str:
     """Text that stands for a point in any process. A value with no name of its own is told apart by its system."""
-    values = {name: _plain(value) for name, value in point.items()}
+    values = {name: _as_json(value) for name, value in point.items()}
     for value in values.values():
         if isinstance(value, dict) and "type" in value:
             value["system"] = _digest(spec_of(system).identity)
@@ -79,7 +80,7 @@ def point_key(point: Mapping[str, Any], system: Model) -> str:
 
 
 def _same_step(row: _Row, system: Model) -> bool:
-    """Whether a row of this system is also known to come from a step that computes the same."""
+    """Whether the row is known to come from the same step function. Only a ``Process`` has one."""
     if not isinstance(spec := spec_of(system), ProcessSpec):
         return True
     if row.step is None:
@@ -87,9 +88,9 @@ def _same_step(row: _Row, system: Model) -> bool:
     return row.step == spec.detail.digest and not spec.detail.opaque
 
 
-def _line(point: Mapping[str, Any], system: Model, values: list[float], further: dict[str, float]) -> str:
+def _line(point: Mapping[str, object], system: Model, values: list[float], further: dict[str, float]) -> str:
     spec = spec_of(system)
-    row: dict[str, Any] = {"point": json.loads(point_key(point, system)), "system": _digest(spec.identity)}
+    row: dict[str, object] = {"point": json.loads(point_key(point, system)), "system": _digest(spec.identity)}
     if (portable := _digest(spec.identity, portable=True)) != row["system"]:
         row["portable"] = portable
     if isinstance(spec, ProcessSpec):
@@ -104,15 +105,15 @@ def _number(value: float) -> float | str:
     return value if math.isfinite(value) else repr(value)
 
 
-def _torn(line: bytes, opening: bytes) -> bool:
+def _is_partly_written(line: bytes, opening: bytes) -> bool:
     """Whether an interrupted write can have left this. After a power cut, a file may end in zeros."""
     return not line.endswith(b"\n") and opening.startswith(line[: len(opening)].rstrip(b"\0"))
 
 
 class Checkpoint:
-    """Reading never changes the file. ``begin`` does, once everything has been found to match."""
+    """A checkpoint file. It is only read until ``begin``, which is called once it is known to match the sweep."""
 
-    def __init__(self, path: Any) -> None:
+    def __init__(self, path: object) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be a path, got {path!r}")
         self.path = Path(path).expanduser()
@@ -142,18 +143,18 @@ class Checkpoint:
                 raise self.refusal("is in UTF-16; if it is a checkpoint, save it as UTF-8")
             if first.startswith(_OPENING) and _ROW_OPENING in first:
                 raise self.refusal("has lost its line ends; save it with LF or CRLF after each record")
-            if not first or (first.startswith(b"{") and _torn(first, _OPENING)):
+            if not first or (first.startswith(b"{") and _is_partly_written(first, _OPENING)):
                 return  # nothing was stored yet
-            self.header, self._good_bytes = self._header(first), self._size
+            self.header, self._good_bytes = self._read_header(first), self._size
             for number, line in enumerate(file, blank + 2):
                 self._size += len(line)
-                if _torn(line, _ROW_OPENING):
+                if _is_partly_written(line, _ROW_OPENING):
                     break  # its point will be run again
-                if line.strip() and not self._take(line):
+                if line.strip() and not self._read_row(line):
                     raise self.refusal(f"is damaged in line {number}; delete that line to keep the rest")
                 self._good_bytes = self._size
 
-    def _header(self, line: bytes) -> dict[str, Any]:
+    def _read_header(self, line: bytes) -> dict[str, Any]:
         try:
             header = json.loads(line)
         except (ValueError, RecursionError):
@@ -166,7 +167,8 @@ class Checkpoint:
             raise self.refusal("is damaged in line 1")
         return header
 
-    def _take(self, line: bytes) -> bool:
+    def _read_row(self, line: bytes) -> bool:
+        """Parse and keep one row. Returns False if the line is damaged."""
         assert self.header is not None
         try:
             row = json.loads(line)
@@ -180,7 +182,8 @@ class Checkpoint:
             self._rows[key] = _Row(system, row.get("portable"), row.get("step"), values, further)
         return whole
 
-    def check(self, header: dict[str, Any]) -> None:
+    def check(self, header: dict[str, object]) -> None:
+        """Raise if the file was written with other settings than those in ``header``."""
         for name, value in header.items() if self.header else ():
             assert self.header is not None
             if self.header.get(name) != value:
@@ -189,9 +192,9 @@ class Checkpoint:
                 )
 
     def find(
-        self, point: Mapping[str, Any], system: Model, further: list[str]
+        self, point: Mapping[str, object], system: Model, further: list[str]
     ) -> tuple[list[float], dict[str, float]] | None:
-        """A point's stored values and those of the ``further`` columns, if there are any that are sure to be right."""
+        """A point's stored values and its ``further`` columns, or None if the point has to be run."""
         if isinstance(spec := spec_of(system), ProcessSpec) and spec.detail.opaque and not self._warned:
             self._warned = True
             _checks.warn(
@@ -206,22 +209,24 @@ class Checkpoint:
         return (row.values, {name: self._further(row, name) for name in further}) if _same_step(row, system) else None
 
     def _further(self, row: _Row, name: str) -> float:
-        """Rows from before ``transient`` gave unavailabilities have them as one minus the availabilities."""
+        """A further column of a row. An unavailability that was not stored is one minus the availability."""
         assert self.header is not None
         if name in row.further or (other := name.replace("unavail", "avail")) not in self.header["columns"]:
             return row.further.get(name, math.nan)
         value = row.values[self.header["columns"].index(other)]
         return value if name.endswith("_stderr") else 1 - value
 
-    def old_points(self, example: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-        """The stored points that can be given to ``build`` again: what they only name, ``example`` must hold."""
-        names = {name: _plain(value) for name, value in example.items()}
+    def old_points(self, example: Mapping[str, object]) -> Iterator[dict[str, object]]:
+        """The stored points that can be given to ``build`` again. A value that was stored by name only is taken from
+        ``example``, and the point is skipped if the names differ."""
+        names = {name: _as_json(value) for name, value in example.items()}
         for point in map(json.loads, self._rows):
             named = [name for name, value in point.items() if isinstance(value, dict)]
             if all(point[name] == names.get(name) for name in named):
                 yield point | {name: example[name] for name in named}
 
-    def begin(self, header: dict[str, Any]) -> None:
+    def begin(self, header: dict[str, object]) -> None:
+        """Lock the file, drop a partly written last line, and write the header if there is none."""
         self._rows.clear()
         self._file = Journal(self.path)
         if not self._file.claim(self._size, self._good_bytes):
@@ -229,7 +234,7 @@ class Checkpoint:
         if self.header is None:
             self._write(json.dumps({"format": FORMAT, "version": VERSION} | header))
 
-    def add(self, rows: list[tuple[Mapping[str, Any], Model, list[float], dict[str, float]]]) -> None:
+    def add(self, rows: list[FinishedPoint]) -> None:
         self._write(*(_line(*row) for row in rows))
 
     def _write(self, *lines: str) -> None:

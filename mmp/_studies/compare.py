@@ -11,44 +11,64 @@ from mmp._exact.exact import exact
 from mmp._models.model import Model, spec_of
 from mmp._results.display import Rows, Tabular
 from mmp._results.estimate import Estimate, from_influence, student
-from mmp._studies.analyses import analysis_of
+from mmp._results.result import Result
+from mmp._studies.analyses import AnalysisCall, analysis_of
 
 
-def _paths(*results: Any) -> float:
-    """How many paths two results have in common. Weighted paths do not part by jumps, so they count as endless."""
+def _paths(*results: Result) -> float:
+    """How many paths the results have in common. An accelerated result counts as infinitely many, because its weights
+    change smoothly with the model and no single path makes the difference jump."""
     return min(math.inf if result.method == "accelerated" else max(result._tally.paths, 1) for result in results)
 
 
-def _combined(value: Any, a: Estimate, a_weight: Any, b: Estimate, b_weight: Any, paths: float) -> Estimate:
-    """An estimate whose error is a weighted sum of the errors of ``a`` and ``b``, paired group by group."""
+def _paired_difference(a: Estimate, b: Estimate, paths: float) -> Estimate:
+    """``a`` minus ``b``. Their errors are paired by group of paths, so what they have in common cancels."""
+    value = a.value - b.value
     # Whatever their correlation, the standard error is at most this.
-    bound = np.abs(a_weight) * a.stderr + np.abs(b_weight) * b.stderr
+    bound = np.add(a.stderr, b.stderr)
     if a._influence is None or b._influence is None or min(a._influence.shape[-1], b._influence.shape[-1]) < 2:
         return Estimate(value, bound, student, (value, bound, 63, 0.0, -math.inf, math.inf))
-    influence = np.asarray(a_weight)[..., None] * a._influence + np.asarray(b_weight)[..., None] * b._influence
+    influence = a._influence - b._influence
     used = (a._influence != 0) | (b._influence != 0)
     groups = max(int(used.reshape(-1, used.shape[-1]).any(axis=0).sum()), 2)
     seen = from_influence(value, influence, groups, unseen=bound / 1.9, least=-math.inf).stderr
-    # Close systems differ through the few paths on which they part, so allow for one more than was seen.
+    # Similar systems differ on only a few paths, so the error allows for one more such path than was seen.
     stderr = np.hypot(seen, bound / math.sqrt(paths)) if paths < math.inf else seen
     return from_influence(value, influence, groups, stderr=stderr, unseen=bound / 1.9, least=-math.inf)
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Tabular):
-    """The result of ``compare``. It has every figure and curve of the results ``a`` and ``b``, as a minus b."""
+    """The result of ``compare``. It has every figure and curve of the two results, as a minus b.
+
+    Attributes
+    ----------
+    a, b
+        The result of the analysis for each model.
+    seed
+        Give it as ``rng`` to repeat the comparison.
+
+    Examples
+    --------
+    >>> life = mmp.Exponential(mean=1)
+    >>> fast, slow = (mmp.System(life, mmp.Exponential(mean=mean)) for mean in (0.5, 1))
+    >>> difference = mmp.compare(fast, slow, cycles=1e5, rng=1)
+    >>> round(difference.a.mean_uptime.value, 1), bool(difference.mean_uptime.low > 0)
+    (2.0, True)
+    """
 
     a: Any
     b: Any
 
     @property
     def seed(self) -> int:
+        """The seed of both runs. Give it as ``rng`` to repeat the comparison."""
         return int(self.a.seed)
 
     def _difference(self, a: Estimate, b: Estimate) -> Estimate:
         if np.shape(a.value) != np.shape(b.value):
             raise ValueError(f"the figures have {len(a)} and {len(b)} entries, so read them from .a and .b")
-        return _combined(a.value - b.value, a, 1.0, b, -1.0, _paths(self.a, self.b))
+        return _paired_difference(a, b, _paths(self.a, self.b))
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name in ("a", "b"):
@@ -74,10 +94,24 @@ class Comparison(Tabular):
         return f"a: {self.a.system!r}\nb: {self.b.system!r}\na minus b, seed {self.seed}"
 
 
-def compare(a: Model, b: Model, analysis: Any = simulate, **keywords: Any) -> Comparison:
-    """The differences a minus b, with paired intervals: both systems are run on the same random numbers.
+def compare(a: Model, b: Model, analysis: AnalysisCall = simulate, **keywords: Any) -> Comparison:
+    """The differences between the figures of two models, a minus b.
 
-    ``keywords`` are those of the analysis. Curves are paired at ``times``; elsewhere their intervals are safe but wide.
+    Both models are run on the same random numbers, so a difference is more precise than two separate runs would give.
+
+    Parameters
+    ----------
+    a, b
+        Each is a ``System``, a ``Plant`` or a ``Process``.
+    analysis
+        ``simulate``, ``first_failure`` or ``transient``.
+    **keywords
+        Those of the analysis. Curves are paired at ``times``; elsewhere their intervals are safe but wide.
+
+    Returns
+    -------
+    Comparison
+        Every figure and curve as a difference with its interval, and the two results as ``a`` and ``b``.
 
     Examples
     --------

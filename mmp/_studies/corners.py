@@ -14,34 +14,38 @@ from mmp._models.block import Block
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
 
-_HEAVY = 0.05
-"""A repair time with less probability than this makes too slight a corner to matter."""
-_FARTHEST = 50
-"""Likewise two calendars whose intervals differ by a greater factor."""
+_LEAST_MASS = 0.05
+"""A fixed time with less probability than this makes too slight a corner to matter."""
+_LARGEST_RATIO = 50
+"""Two calendars whose intervals differ by a greater factor also make too slight a corner."""
 _MOST_PAIRED = 30
-"""With more blocks, the output is looked at with only one of them reduced."""
+"""Up to this many blocks, the output is checked with every pair reduced; beyond it, with one at a time."""
 _TIE = 1 + 1e-9
+"""This factor makes times that are equal but for rounding compare the same way in every model."""
 
 
 def _atoms(laws: Sequence[Law], least: float) -> np.ndarray:
+    """The times to which any of these laws gives a probability of at least ``least``."""
     return np.concatenate([[], *(values[masses >= least] for values, masses in (law._atoms() for law in laws))])
 
 
-def _of_times(blocks: Sequence[Block], times: np.ndarray) -> Iterator[np.ndarray]:
+def _order_of_times(blocks: Sequence[Block], times: np.ndarray) -> Iterator[np.ndarray]:
+    """Arrays that change whenever one of the blocks' fixed times, or one of ``times``, passes another."""
     regimes = [regime for block in blocks for _, _, regime in block.kinds]
     firsts, gaps = np.reshape([dates for regime in regimes for dates in regime.calendars], (-1, 2)).T
     periods = np.append(gaps, [regime.age_limit for regime in regimes if regime.age_limit < np.inf])
     lives = [life for block in blocks for life in block.lives]
-    fixed = _atoms([law for block in blocks for law in block.timed_laws], _HEAVY)
-    periods = np.append(periods, (own := _atoms(lives, _HEAVY))[own > 0])
-    yield np.floor(np.divide.outer(np.concatenate([fixed, firsts, periods]), periods) * _TIE).clip(max=_FARTHEST)
+    fixed = _atoms([law for block in blocks for law in block.timed_laws], _LEAST_MASS)
+    periods = np.append(periods, (own := _atoms(lives, _LEAST_MASS))[own > 0])
+    yield np.floor(np.divide.outer(np.concatenate([fixed, firsts, periods]), periods) * _TIE).clip(max=_LARGEST_RATIO)
     yield np.floor(np.divide.outer(times, periods) * _TIE)
     yield np.floor(np.subtract.outer(times * _TIE, firsts) / gaps).clip(-1)
     yield np.less.outer(fixed, times * _TIE)
     yield np.searchsorted(np.sort(_atoms(lives, 0)), np.append(times, periods[: periods.size - own.size]) * _TIE)
 
 
-def _of_capacities(spec: PlantSpec, demand: float) -> np.ndarray:
+def _shortfalls(spec: PlantSpec, demand: float) -> np.ndarray:
+    """For each state with one or two blocks reduced, whether the output falls short of the demand."""
     full = np.array([block.units for block in spec.blocks])
     reduced = [(b, good) for b, x in enumerate(spec.blocks) for good in (0, *range(x.required, x.units)[-2:])]
     states = [[one] for one in reduced] + list(map(list, combinations(reduced, 2) if len(full) <= _MOST_PAIRED else ()))
@@ -50,11 +54,12 @@ def _of_capacities(spec: PlantSpec, demand: float) -> np.ndarray:
 
 
 def order_of_events(spec: Spec, times: np.ndarray) -> bytes:
-    """Two models for which this is the same have no corner between them. It is empty if there can be none."""
+    """A signature of the order of a model's fixed times and capacities. Two models with the same signature have no
+    corner between them. It is empty if the model can have no corner."""
     if not isinstance(spec, PlantSpec):
         return b""
     in_series = all(gate.kind == "series" for gate in spec.layout.gates)  # then the blocks' dates hardly interact
     groups = [[block] for block in spec.blocks] if in_series else [list(spec.blocks)]
-    parts = [part for blocks in groups for part in _of_times(blocks, times) if part.any() or part.ndim > 1]
-    parts += [_of_capacities(spec, spec.layout.demand)] if spec.layout.demand else []
+    parts = [part for blocks in groups for part in _order_of_times(blocks, times) if part.any() or part.ndim > 1]
+    parts += [_shortfalls(spec, spec.layout.demand)] if spec.layout.demand else []
     return b"".join(part.tobytes() for part in parts)

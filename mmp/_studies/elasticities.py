@@ -15,11 +15,12 @@ from mmp._exact.exact import exact
 from mmp._models.model import Model, spec_of
 from mmp._rare.nearby import nearby_runs
 from mmp._results.estimate import Z_95
+from mmp._results.result import Result
 from mmp._running.settings import Settings
-from mmp._studies.analyses import Analysis, analysis_of
+from mmp._studies.analyses import Analysis, AnalysisCall, RunResult, analysis_of
 from mmp._studies.moves import SMALLEST_STEP, Moves
-from mmp._studies.parameters import Parameters, of_blocks, of_build
-from mmp._studies.runner import DEFAULT_MAX_TIME, Run, Runner, with_stream
+from mmp._studies.parameters import ParameterName, Parameters, of_blocks, of_build
+from mmp._studies.runner import Run, Runner, with_default_time, with_stream
 from mmp._studies.slopes import FIVE_POINTS, SECANT, Figures, Slopes
 from mmp_kernels.tally import GROUPS
 
@@ -28,31 +29,33 @@ if TYPE_CHECKING:
 
 _DEFAULT_ATOL = 0.02
 _STEP, _EXACT_STEP = 0.3, 0.02
-"""The farthest that a parameter moves, in its logarithm: in simulations at first, and in formulas."""
-_FOR_THE_STEP = 0.7
-"""Of ``atol``, the share that the error of the step may take before the step is halved."""
+"""The farthest that a parameter's logarithm moves: at the start of a simulated study, and with formulas."""
+_STEP_ERROR_SHARE = 0.7
+"""The step is halved if its truncation error takes more than this share of ``atol``."""
 _FIRST_RTOL = 0.02, 0.05
-"""Between these, that of the run at the point itself is ``atol``."""
-_ROUGHEST, _FEWEST_PATHS = 0.1, 1024
-"""The least that is asked of any other run, so that its logarithm is nearly normal."""
+"""The run at the unchanged parameters takes ``atol`` as its ``rtol``, clipped to this range."""
+_LARGEST_RTOL, _FEWEST_PATHS = 0.1, 1024
+"""Every other run is at least this precise and this long, so that its logarithm is nearly normal."""
 _FIRST_SHARE = 1 / 16
-"""Of the work that independent runs would need, the share in the first round. It shows what common numbers gain."""
-_OUTER = 1 / 4
-"""The work of a run at two steps over that of one at one step. It has an eighth of the weight."""
-_LEAST_GROWTH, _FAR = 1 / 4, 8
-"""Of a round over the one before. A forecast beyond the second is rough, so it is approached in steps."""
-_SURE = 3
-"""Standard errors by which a correction must stand out before the step is blamed for it."""
-_NOISY = 1 / 4
+"""The first round does this share of the work that independent runs would need. It shows how much common random numbers
+save."""
+_OUTER_WORK = 1 / 4
+"""A run two steps away gets this share of the work of a run one step away, as it has an eighth of the weight."""
+_LEAST_GROWTH, _TRUSTED_GROWTH = 1 / 4, 8
+"""Limits on the size of a round relative to the one before. A forecast beyond the second is unreliable, so it is
+approached in several rounds."""
+_SIGNIFICANT = 3
+"""The extrapolation's correction counts as truncation error only beyond this many standard errors."""
+_NOISE_SHARE = 1 / 4
 """A ranking is within the noise if an interval reaches this share of the largest elasticity on either side."""
 
 
 def elasticities(
     build: Callable[..., Model] | Model,
-    at: Mapping[str, Any] | None = None,
-    analysis: Any = simulate,
+    at: Mapping[str, object] | AnalysisCall | None = None,
+    analysis: AnalysisCall = simulate,
     *,
-    vary: Iterable[Any] | None = None,
+    vary: Iterable[ParameterName] | None = None,
     step: float | None = None,
     atol: float | None = None,
     **keywords: Any,
@@ -98,10 +101,8 @@ def elasticities(
     given = [name for name in ("rtol", kind.noun) if keywords.get(name) is not None]
     if atol is not None and given:
         raise ValueError(f"give atol or {given[0]}, not both; got atol={atol} and {given[0]}={keywords[given[0]]}")
-    if atol is None and not given and keywords.get("max_time") is None and kind.call is not exact:
-        settings = replace(settings, max_time=DEFAULT_MAX_TIME)
-    elif keywords.get("max_time") is None:
-        settings = replace(settings, max_time=math.inf)
+    if keywords.get("max_time") is None:
+        settings = with_default_time(settings, atol is None and not given and kind.call is not exact)
     secant = step is not None and atol is None and (bool(given) or kind.call is exact)
     atol = _checks.positive("atol", atol) if atol is not None else None if given else _DEFAULT_ATOL
 
@@ -118,14 +119,18 @@ def elasticities(
     return _table(study, slopes, settings.seed, isinstance(build, Model))
 
 
-def _figures(run: Run[Any], analysis: Analysis, settings: Settings) -> Figures:
-    result = run(settings)
+def _run_figures(run: Run[RunResult], analysis: Analysis, settings: Settings) -> Figures:
+    return _figures(run(settings), analysis, settings)
+
+
+def _figures(result: RunResult, analysis: Analysis, settings: Settings) -> Figures:
     paths = max(result._tally.paths, 1) if result.method == "plain" else math.inf
     return Figures.of(analysis.figures(result, settings) + analysis.further_figures(result), paths)
 
 
 class _Study:
-    """The *size* of a round is the paths of each run, or 1 / rtol**2 where each run finds its own count."""
+    """Estimates the slopes in rounds, each of which runs every model of ``Moves`` once. The *size* of a round is the
+    number of paths in each run, or 1 / rtol**2 where each run finds its own count."""
 
     def __init__(
         self, parameters: Parameters, kind: Analysis, settings: Settings, runner: Runner, secant: bool, adapts: bool
@@ -137,29 +142,31 @@ class _Study:
         self.target = kind.target(moves.centre, settings)
         self.of_target = np.array([name.partition("(")[0] == self.target for name in self.names])
         self._adapts, self._rounds = adapts, 0
-        self._base: Any = None
-        self._runs: list[Run[Any]] = []
+        self._base: RunResult | None = None
+        self._runs: list[Run[RunResult]] = []
         self._counted = False
 
     def _prepare(self, atol: float) -> float:
-        """Choose how the runs are made, from one at the point itself. Returns the size of the first round."""
+        """Choose how the runs are made, from a pilot run at the unchanged parameters. Returns the size of the first
+        round."""
         kind, settings = self._kind, replace(self._settings, rtol=float(np.clip(atol, *_FIRST_RTOL)))
         if self._base is None:
             (self._base,) = self._runner.map([(partial(kind.run, spec_of(self.moves.centre)), settings)], share=0.1)
-        figures = _figures(lambda _: self._base, kind, settings)
+        figures = _figures(self._base, kind, settings)
         with np.errstate(all="ignore"):
             error = Z_95 * np.nanmax(
                 (figures.stderr / figures.value)[self.of_target & (figures.value > 0)], initial=1e-9
             )
         wanted = atol * self.moves.steps.max() * math.sqrt(len(self.moves.directions) / _FIRST_SHARE)
-        size = 1 / min(wanted, _ROUGHEST * math.sqrt(_OUTER)) ** 2
+        size = 1 / min(wanted, _LARGEST_RTOL * math.sqrt(_OUTER_WORK)) ** 2
         paths, specs = self._base._tally.paths * min(error, 1) ** 2 * size, [spec_of(x) for x in self.moves.models]
+        assert isinstance(self._base, Result)  # formulas need no preparation
         if shared := nearby_runs(self._base, specs, replace(settings, max_time=self._runner.time_left / 8)):
             self._runs, self._counted = list(shared[0]), True
             return max(paths, 2 * shared[1] / len(self.moves.directions), GROUPS)
         # With a count, first_failure would follow every run to its end, however early its times are.
         self._counted = self._base.method == "plain" and not (kind.call is first_failure and settings.times.size)
-        return max(paths, _FEWEST_PATHS / _OUTER) if self._counted else size
+        return max(paths, _FEWEST_PATHS / _OUTER_WORK) if self._counted else size
 
     def _sized(self, size: float | None) -> Settings:
         if size is None:
@@ -169,12 +176,12 @@ class _Study:
         return replace(self._settings, rtol=size**-0.5)
 
     def _round(self, size: float | None) -> tuple[Slopes, float]:
-        """And the size that its runs had, which may be more than was asked."""
+        """Run one round. Returns its slopes and the size that its runs had, which may be more than was asked."""
         steps, tasks = self.moves.stencil.steps, []
         for number, run in enumerate(self._runs):
             direction, place = divmod(number, len(steps))
-            own = self._sized(size and size * (_OUTER if abs(steps[place]) > 1 else 1))
-            tasks.append((partial(_figures, run, self._kind), with_stream(own, self._rounds, direction)))
+            own = self._sized(size and size * (_OUTER_WORK if abs(steps[place]) > 1 else 1))
+            tasks.append((partial(_run_figures, run, self._kind), with_stream(own, self._rounds, direction)))
         runs, self._rounds = self._runner.map(tasks), self._rounds + 1
         if size and not self._counted:
             with np.errstate(all="ignore"):
@@ -183,25 +190,27 @@ class _Study:
         return Slopes.of(runs, self.moves.directions, self.moves.steps, self.moves.stencil), size or 0.0
 
     def _worst(self, values: np.ndarray) -> float:
+        """The largest entry of a [parameter, figure] array among the target's columns."""
         return float(np.nanmax(values[:, self.of_target], initial=0))
 
     def _growth(self, slopes: Slopes, last: Slopes, allowed: float) -> float:
         """The size of the next round over that of the ``last``, for the standard errors to come within ``allowed``."""
-        wanted = 0.9 * max(allowed**2 - self._worst(slopes.step_error(_SURE)) ** 2, allowed**2 / 4)
+        wanted = 0.9 * max(allowed**2 - self._worst(slopes.step_error(_SIGNIFICANT)) ** 2, allowed**2 / 4)
         growth = self._worst(last.variance) * (1 / wanted - 1 / self._worst(slopes.variance))
-        return min(max(growth if growth < _FAR else growth / 3, _LEAST_GROWTH), _FAR**2)
+        return min(max(growth if growth < _TRUSTED_GROWTH else growth / 3, _LEAST_GROWTH), _TRUSTED_GROWTH**2)
 
     def to_precision(self, atol: float | None) -> Slopes:
-        """Without ``atol``, one round of the runs that the user has sized."""
+        """Run rounds until the target's slopes are within ``atol``, halving the step if it is too long. Without
+        ``atol``, a single round is run with the user's count or ``rtol``."""
         self._runs = [partial(self._kind.run, spec_of(model)) for model in self.moves.models]
         size = self._prepare(atol) if atol and self._kind.call is not exact else None
         start, (slopes, size_done) = time.monotonic(), self._round(size)
         last = slopes
         while not self._runner.was_cut:
             affordable = 0.8 * self._runner.time_left / max(time.monotonic() - start, 1e-6)
-            noise, step_error = self._worst(slopes.variance), self._worst(slopes.step_error(_SURE))
+            noise, step_error = self._worst(slopes.variance), self._worst(slopes.step_error(_SIGNIFICANT))
             allowed = atol / slopes.multiplier if atol else max(math.sqrt(noise), _DEFAULT_ATOL / 2)
-            if step_error > _FOR_THE_STEP * allowed and self._adapts and self.moves.step / 2 >= SMALLEST_STEP:
+            if step_error > _STEP_ERROR_SHARE * allowed and self._adapts and self.moves.step / 2 >= SMALLEST_STEP:
                 if affordable < 1:
                     self._runner.was_cut = True
                     break
@@ -221,7 +230,10 @@ class _Study:
 
 
 def ranking_is_noise(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> bool:
-    return len(values) > 1 and np.nanmax(high - low, initial=0) / 2 > _NOISY * np.nanmax(abs(values), initial=0) > 0
+    """Whether the intervals are too wide for the order of the values to mean anything."""
+    return (
+        len(values) > 1 and np.nanmax(high - low, initial=0) / 2 > _NOISE_SHARE * np.nanmax(abs(values), initial=0) > 0
+    )
 
 
 def _table(study: _Study, slopes: Slopes, seed: int, by_block: bool) -> "pd.DataFrame":

@@ -3,17 +3,20 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mmp import _checks
-from mmp._exact.exact import exact
+from mmp._exact.exact import Exact, exact
 from mmp._models.model import Model, spec_of
 from mmp._results.estimate import Estimate, certain, complement, relative_error
 from mmp._running.settings import Settings
-from mmp._studies.analyses import Analysis
+from mmp._studies.analyses import Analysis, RunResult
 from mmp._studies.ranges import is_number
+
+GoalFunction = Callable[..., object]
+"""A function of a point and its result, which returns one number or ``Estimate``."""
 
 _COMPLEMENTS = {
     "availability": "unavailability",
@@ -21,28 +24,28 @@ _COMPLEMENTS = {
     "reliability": "unreliability",
     "reliability_from_new": "unreliability_from_new",
 }
-"""A chance near 1 is sought and bounded through its complement, which has the digits."""
+"""A probability near 1 is optimized and bounded through its complement, which keeps the significant digits."""
 _GOAL = "goal"
 """The column of a goal that is a function."""
 _BOUND_RTOL = 0.01
 """A bounded figure is not taken to a finer precision than this for its own sake."""
 _NEAR = 0.7
-"""In its logarithm: a figure that is surely further from its bound needs no precision."""
+"""A figure whose logarithm is surely further than this from its bound needs no more precision."""
 
 
 class Figure(NamedTuple):
     name: str
-    """As a column of a sweep."""
+    """The name of its column in a sweep."""
     attribute: str
-    """What is read of a result. It is the complement, if the figure has one."""
+    """The attribute that is read from a result. It is the figure's complement, if it has one."""
     place: int | None
-    """Among the times."""
+    """Its index among the times, or None for a scalar."""
 
     @property
     def is_complement(self) -> bool:
         return self.name.partition("(")[0] != self.attribute
 
-    def read(self, result: Any, times: np.ndarray) -> Estimate:
+    def read(self, result: RunResult, times: np.ndarray) -> Estimate:
         found = getattr(result, self.attribute)
         found = found(times) if callable(found) else found
         return found if self.place is None else found[self.place]
@@ -56,21 +59,29 @@ class Bound(NamedTuple):
 
 
 def _log(figure: Estimate) -> tuple[float, float]:
-    """And its standard error. A figure of which nothing was seen counts as far below its upper bound."""
+    """The logarithm of a figure, and its standard error. An estimate of 0 counts as far below its upper bound."""
     value = figure.value if figure.value != 0 else max(figure.high / 100, 1e-300)
     return math.log(value), min(figure.stderr / value, 3.0)
 
 
 class Measured(NamedTuple):
-    result: Any
+    result: RunResult
     figures: dict[Figure, Estimate]
     work: float
-    """What the run would have taken for an ``rtol`` of 1."""
+    """The number of events that the run would have taken for an ``rtol`` of 1."""
 
 
 class Goal:
+    """The checked goal and bounds. It turns a run into numbers that the search minimizes or keeps at or below 0."""
+
     def __init__(
-        self, minimize: Any, maximize: Any, subject_to: Any, model: Model, analysis: Analysis, settings: Settings
+        self,
+        minimize: str | GoalFunction | None,
+        maximize: str | GoalFunction | None,
+        subject_to: Mapping[str, object] | None,
+        model: Model,
+        analysis: Analysis,
+        settings: Settings,
     ) -> None:
         if (minimize is None) == (maximize is None):
             raise TypeError(
@@ -81,7 +92,7 @@ class Goal:
         self._analysis, self._times = analysis, settings.times
         self._names = analysis.names(settings) + analysis.further_names(model, settings)
         goal, self._sign = (minimize, 1) if maximize is None else (maximize, -1)
-        self._function: Callable[[dict[str, Any], Any], Any] | None = goal if callable(goal) else None
+        self._function = goal if callable(goal) else None
         self._figure = None if callable(goal) else self._find("the goal", goal)
         self._bounds = [bound for name, ends in (subject_to or {}).items() for bound in self._bounds_of(name, ends)]
         self.figures = list(dict.fromkeys([*filter(None, [self._figure]), *(bound.figure for bound in self._bounds)]))
@@ -98,7 +109,7 @@ class Goal:
         """The figure that each run's precision is about."""
         self.columns = [_GOAL] * callable(goal) + [figure.name for figure in self.figures]
 
-    def _find(self, role: str, name: Any) -> Figure:
+    def _find(self, role: str, name: object) -> Figure:
         matches = [x for x in self._names if isinstance(name, str) and name in (x, x.partition("(")[0])]
         if len(matches) != 1:
             hint = "; a cost needs a model with costs=" * (name in ("cost_rate", "mean_cost") and not matches)
@@ -109,7 +120,7 @@ class Goal:
         place = [x for x in self._names if x.startswith(f"{curve}(")].index(matches[0]) if time else None
         return Figure(matches[0], _COMPLEMENTS.get(curve, curve), place)
 
-    def _bounds_of(self, name: Any, ends: Any) -> list[Bound]:
+    def _bounds_of(self, name: object, ends: object) -> list[Bound]:
         figure = self._find("each key of subject_to", name)
         if not (isinstance(ends, tuple | list) and len(ends) == 2):
             raise TypeError(f"the bounds on {name} must be (low, high), with None for an open end; got {ends!r:.80}")
@@ -122,22 +133,25 @@ class Goal:
             raise ValueError(f"no design can meet the bounds {ends!r} on {name}")
         return [Bound(figure, limit, sign) for limit, sign in ((low, -1), (high, 1)) if 0 < limit < math.inf]
 
-    def measuring(self) -> "Measuring":
-        return Measuring(self._analysis, self.figures, self._bounds)
+    def measurer(self) -> "Measurer":
+        return Measurer(self._analysis, self.figures, self._bounds)
 
-    def outcome(self, model: Model, measured: Measured) -> Any:
-        """The result, as the user knows it."""
+    def outcome(self, model: Model, measured: Measured) -> RunResult | Exact:
+        """The result as the public call would return it."""
         return exact(model) if self._analysis.call is exact else measured.result
 
-    def score(self, point: dict[str, Any], model: Model, measured: Measured) -> tuple[np.ndarray, dict[str, Estimate]]:
-        """[value or standard error, function] of the goal and each bound, and the figures by column."""
+    def score(
+        self, point: dict[str, object], model: Model, measured: Measured
+    ) -> tuple[np.ndarray, dict[str, Estimate]]:
+        """Returns an array and the figures by column. The array has a row of values and a row of standard errors, with
+        a column for the goal and one for each bound."""
         figures = measured.figures
         shown = {x.name: complement(own) if x.is_complement else own for x, own in figures.items()}
         if self._figure:
             value, error = _log(figures[self._figure])
             value *= -1 if self._figure.is_complement else 1
         else:
-            shown = {_GOAL: self._called(point, model, measured)} | shown
+            shown = {_GOAL: self._call_function(point, model, measured)} | shown
             value, error = shown[_GOAL].value, shown[_GOAL].stderr
         pairs = [(self._sign * value, error)]
         for figure, limit, sign in self._bounds:
@@ -145,18 +159,20 @@ class Goal:
             pairs.append((sign * (value - math.log(limit)), error))
         return np.array(pairs).T, shown
 
-    def _called(self, point: dict[str, Any], model: Model, measured: Measured) -> Estimate:
+    def _call_function(self, point: dict[str, object], model: Model, measured: Measured) -> Estimate:
         assert self._function is not None
         found = self._function(dict(point), self.outcome(model, measured))
         if isinstance(found, Estimate | np.ndarray) and np.shape(found) == (1,):
             found = found[0]
-        if not (is_number(found) or (isinstance(found, Estimate) and not np.ndim(found.value))):
+        if isinstance(found, Estimate) and not np.ndim(found.value):
+            return found
+        if not is_number(found):
             raise TypeError(f"the goal must return one number or Estimate, got {found!r:.80}")
-        return found if isinstance(found, Estimate) else certain(float(found))
+        return certain(float(found))
 
 
 @dataclass(frozen=True)
-class Measuring:
+class Measurer:
     """The part of the work that goes to a worker. The goal's function stays with the caller."""
 
     analysis: Analysis
@@ -164,7 +180,7 @@ class Measuring:
     bounds: list[Bound]
 
     def __call__(self, model: Model, settings: Settings) -> Measured:
-        """A figure near its bound gets a run of its own, if the first leaves it too rough."""
+        """Run the model. A figure near its bound gets a second run, if the first leaves it too imprecise."""
         spec, times = spec_of(model), settings.times
         half = replace(settings, max_time=settings.max_time / (1 + bool(self.bounds)))
         result = self.analysis.run(spec, half)

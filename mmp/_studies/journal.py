@@ -10,14 +10,14 @@ _SYNC_SECONDS = 2.0
 _open: set[int] = set()
 
 
-def _let_go() -> None:
-    """A forked worker must not hold the lock, which would outlast a sweep that is killed."""
+def _close_in_child() -> None:
+    """Close the journals in a forked worker, which would otherwise keep the lock after the sweep is killed."""
     while _open:
         os.close(_open.pop())
 
 
 if sys.platform != "win32":
-    os.register_at_fork(after_in_child=_let_go)
+    os.register_at_fork(after_in_child=_close_in_child)
 
 
 class Journal:
@@ -31,12 +31,12 @@ class Journal:
         if sys.platform != "win32":
             import fcntl
 
-            try:  # not lockf, which is dropped when this process closes any descriptor of the file
+            try:  # flock is used because a lockf lock is lost when this process closes any descriptor of the file
                 fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except (BlockingIOError, PermissionError):
                 return False
             except OSError:
-                pass  # a file system without locks
+                pass  # this file system has no locks
         if unchanged := os.fstat(self._file).st_size == size:
             os.ftruncate(self._file, kept)
         return unchanged
@@ -48,7 +48,7 @@ class Journal:
             self._sync()
 
     def _sync(self) -> None:
-        with suppress(OSError):  # not every file system can
+        with suppress(OSError):  # not every file system supports fsync
             os.fsync(self._file)
         self._synced = time.monotonic()
 

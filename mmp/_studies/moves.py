@@ -16,8 +16,12 @@ _SHRINK = 1.4
 
 
 class Moves:
-    """``directions`` is [direction, parameter], ``steps`` is by parameter, and ``models`` go by direction and then by
-    the stencil. Unless ``together``, one parameter moves at a time. Only with ``adapts`` do steps avoid corners."""
+    """The models around the given parameters, from whose figures the slopes are found.
+
+    ``directions`` is indexed [direction, parameter] and ``steps`` by parameter. ``models`` are ordered by direction and
+    then by the points of the stencil. Parameters move several at a time if ``together``, and otherwise one by one.
+    If ``adapts``, steps are shortened so as not to pass a corner (see ``corners``).
+    """
 
     def __init__(
         self, parameters: Parameters, stencil: Stencil, times: np.ndarray, together: bool, adapts: bool
@@ -26,10 +30,15 @@ class Moves:
         self._far, count = max(stencil.steps), len(parameters.names)
         self.centre = parameters.model(np.zeros(count))
         self._order = order_of_events(spec_of(self.centre), times)
-        room = np.array([self._room(number, adapts) for number in range(count)]) if self._order else parameters.reach
+        room = (
+            np.array([self._smooth_reach(number, adapts) for number in range(count)])
+            if self._order
+            else parameters.reach
+        )
         self.at_corner = room == 0
         self.steps = np.where(self.at_corner, parameters.reach, room) / self._far
-        # A short step would drown in the noise of long ones, and a corner would spoil the others' slopes.
+        # Parameters with short steps move in a set of their own, since the noise of long steps would hide their
+        # effect. So do those at a corner, which would bias the slopes of the others.
         sets = self.at_corner + 2 * (self.steps * self._far < parameters.reach) if together else np.arange(count)
         rows = (all_at_once(int((sets == x).sum())) @ np.eye(count)[sets == x] for x in np.unique(sets))
         self.directions = np.vstack(list(rows))
@@ -43,8 +52,8 @@ class Moves:
     def _passes_a_corner(self, model: Model) -> bool:
         return order_of_events(spec_of(model), self._times) != self._order
 
-    def _room(self, number: int, adapts: bool) -> float:
-        """How far a parameter can move alone without passing a corner; or 0."""
+    def _smooth_reach(self, number: int, adapts: bool) -> float:
+        """How far a parameter can move alone without passing a corner, or 0 if a corner is too near."""
         far, alone = self._parameters.reach[number], np.eye(self._parameters.reach.size)[number]
         while any(self._passes_a_corner(self._parameters.model(alone * move)) for move in (far, -far)):
             if not adapts or (far := far / _SHRINK) < _NEAREST_CORNER:
@@ -56,7 +65,7 @@ class Moves:
             yield from (self._parameters.model(direction * self.steps * x) for x in self.stencil.steps)
 
     def _build(self, adapts: bool) -> list[Model]:
-        """Parameters that can each move alone may be refused together, or pass a corner. Then their steps shrink."""
+        """Build the models. Steps shrink if moving together makes a model invalid or passes a corner."""
         try:
             models = list(self._each())
         except ValueError:
@@ -68,12 +77,12 @@ class Moves:
         passing = [
             own for own, model in zip(moving, models, strict=True) if self._order and self._passes_a_corner(model)
         ]
-        if not (culprits := np.any([own & ~self.at_corner for own in passing], axis=0)).any():
+        if not (crossing := np.any([own & ~self.at_corner for own in passing], axis=0)).any():
             return models
-        if not adapts or self.steps[culprits].max() * self._far < _NEAREST_CORNER:
-            self.at_corner = self.at_corner | culprits
+        if not adapts or self.steps[crossing].max() * self._far < _NEAREST_CORNER:
+            self.at_corner = self.at_corner | crossing
             return models
-        self.steps = np.where(culprits, self.steps / _SHRINK, self.steps)
+        self.steps = np.where(crossing, self.steps / _SHRINK, self.steps)
         return self._build(adapts)
 
     def halve(self) -> None:

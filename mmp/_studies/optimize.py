@@ -13,23 +13,24 @@ from mmp._exact.exact import exact
 from mmp._models.model import Model
 from mmp._results.estimate import Estimate
 from mmp._running.settings import Settings
-from mmp._studies.analyses import analysis_of
-from mmp._studies.goals import Goal
+from mmp._studies.analyses import AnalysisCall, analysis_of
+from mmp._studies.goals import Goal, GoalFunction
 from mmp._studies.points import describe
 from mmp._studies.ranges import hinting_at_choices
-from mmp._studies.runner import DEFAULT_MAX_TIME, Runner, with_stream
+from mmp._studies.runner import Runner, with_default_time, with_stream
 from mmp._studies.search import IN_DOUBT, Search, Trial
-from mmp._studies.space import Place, Space
+from mmp._studies.space import Position, Space
 from mmp._studies.sweep import built, check_build
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _ROUGH_RTOL, _FINE_RTOL, _FINE_WORK = 0.02, 0.002, 1e7
-"""By default the fine precision is the second, or what the third buys for each run: about half a second."""
+"""The search starts at the rough ``rtol``. By default it ends at the fine one, or at the precision that ``_FINE_WORK``
+events give (about half a second a run) if that is coarser."""
 _ROUGH_COUNT = 16
 """A rough run has a count so many times smaller than the user's."""
-_FOR_THE_END = 0.2
+_FINAL_RUN_SHARE = 0.2
 """The share of ``max_time`` that the search leaves for the fresh run."""
 
 
@@ -49,6 +50,14 @@ class Optimum:
         False if no point met them. ``point`` is then the nearest.
     seed
         Give it as ``rng`` to repeat the search.
+
+    Examples
+    --------
+    >>> def build(life):
+    ...     return mmp.System(mmp.Exponential(mean=life), mmp.Exponential(mean=1))
+    >>> best = mmp.optimize(build, {"life": [10, 20]}, mmp.exact, maximize="availability")
+    >>> best.point, best.meets_bounds
+    ({'life': 20}, True)
     """
 
     point: dict[str, Any]
@@ -69,6 +78,7 @@ class Optimum:
 
 
 def _precisions(given: Settings, by_default: bool) -> tuple[Settings, Callable[[Trial], Settings]]:
+    """The settings of the rough stage, and a function that gives those of the fine stage from the best rough trial."""
     if given.count:
         return replace(given, count=max(given.count // _ROUGH_COUNT, min(given.count, 4096))), lambda _: given
     if not given.rtol:
@@ -82,6 +92,7 @@ def _precisions(given: Settings, by_default: bool) -> tuple[Settings, Callable[[
 
 
 def _remarks(space: Space, best: Trial, fresh: Trial) -> list[str]:
+    """What the user should know about the best point, given its ``fresh`` run on new random numbers."""
     remarks = []
     if not math.isfinite(best.values[0]):
         remarks.append("the goal has no finite value here")
@@ -96,11 +107,11 @@ def _remarks(space: Space, best: Trial, fresh: Trial) -> list[str]:
 
 def optimize(
     build: Callable[..., Model],
-    ranges: Mapping[str, Any],
-    analysis: Any = simulate,
+    ranges: Mapping[str, object],
+    analysis: AnalysisCall = simulate,
     *,
-    minimize: str | Callable[[dict[str, Any], Any], Any] | None = None,
-    maximize: str | Callable[[dict[str, Any], Any], Any] | None = None,
+    minimize: str | GoalFunction | None = None,
+    maximize: str | GoalFunction | None = None,
     subject_to: Mapping[str, tuple[float | None, float | None]] | None = None,
     **keywords: Any,
 ) -> Optimum:
@@ -143,9 +154,9 @@ def optimize(
     settings = kind.settings(keywords)
     by_default = keywords.get("rtol") is None and settings.count is None
     if keywords.get("max_time") is None:
-        settings = replace(settings, max_time=DEFAULT_MAX_TIME if by_default and kind.call is not exact else math.inf)
+        settings = with_default_time(settings, by_default and kind.call is not exact)
 
-    def model_at(place: Place) -> Model:
+    def model_at(place: Position) -> Model:
         with hinting_at_choices():
             return built(build, space.point(place), kind, settings)
 
@@ -156,11 +167,11 @@ def optimize(
     given = replace(settings, target=None if settings.count else goal.target, by_default=False, curves=True)
     with Runner(given) as runner:
         search = Search(
-            model_at, space, goal, runner, _FOR_THE_END * given.max_time if given.max_time < math.inf else 0
+            model_at, space, goal, runner, _FINAL_RUN_SHARE * given.max_time if given.max_time < math.inf else 0
         )
         best, fine = search.best(*_precisions(given, by_default))
         point, model = space.point(best.place), model_at(best.place)
-        (measured,) = runner.map([(partial(goal.measuring(), model), with_stream(fine, 0))])
+        (measured,) = runner.map([(partial(goal.measurer(), model), with_stream(fine, 0))])
     scores, figures = goal.score(point, model, measured)
     remarks = _remarks(space, best, Trial(best.place, scores[0], scores[1], 0.0))
     if runner.was_cut:

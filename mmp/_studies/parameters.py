@@ -2,13 +2,14 @@
 
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from mmp._laws.law import Law
 from mmp._laws.stretched import Stretched
 from mmp._models.model import Model
 from mmp._models.plant import Plant
@@ -18,29 +19,39 @@ from mmp._studies.analyses import Analysis
 from mmp._studies.sweep import built
 
 _SMALLEST_STEP = 0.005
-"""A parameter that cannot move so far either way is at the end of what ``build`` takes."""
+"""A parameter that cannot move this far both ways is at the edge of what ``build`` accepts."""
+ParameterName = str | tuple[str, str]
+"""The name of a parameter or a block, or a block's name with ``"life"`` or ``"repair"``."""
 
 
 class Parameters(NamedTuple):
-    names: list[Any]
+    names: Sequence[ParameterName]
     model: Callable[[np.ndarray], Model]
-    """With each parameter multiplied by the exponential of its entry."""
+    """Builds the model with each parameter multiplied by the exponential of its entry."""
     reach: np.ndarray
-    """How far each can go by itself, either way."""
+    """How far the logarithm of each parameter can move either way, while the others stay."""
 
 
-def _listed(vary: Any) -> list[Any]:
+def _listed(vary: Iterable[ParameterName]) -> list[ParameterName]:
     return list(dict.fromkeys([vary] if isinstance(vary, str) else vary))
 
 
-def of_build(build: Any, at: Any, vary: Any, reach: float, analysis: Analysis, settings: Settings) -> Parameters:
+def of_build(
+    build: Callable[..., Model],
+    at: object,
+    vary: Iterable[ParameterName] | None,
+    reach: float,
+    analysis: Analysis,
+    settings: Settings,
+) -> Parameters:
+    """The numeric parameters of ``build``. Each one's ``reach`` is halved until ``build`` accepts it."""
     if not callable(build):
         raise TypeError(f"build must be a function that returns a system, or a System or a Plant, got {build!r:.80}")
     if not isinstance(at, Mapping):
         raise TypeError(f"at must be a dict with a value for each parameter of build, got {at!r:.80}")
     numeric = [name for name, x in at.items() if isinstance(x, numbers.Real) and not isinstance(x, bool) and x != 0]
 
-    def model(names: Sequence[str], logs: Any) -> Model:
+    def model(names: Sequence[str], logs: Iterable[float]) -> Model:
         moved = {name: at[name] * math.exp(log) for name, log in zip(names, logs, strict=True) if log}
         return built(build, {**at, **moved}, analysis, settings)
 
@@ -54,9 +65,9 @@ def of_build(build: Any, at: Any, vary: Any, reach: float, analysis: Analysis, s
         return far
 
     model([], [])
-    reaches = {}
+    reaches: dict[str, float] = {}
     for name in numeric if vary is None else _listed(vary):
-        if name not in numeric:
+        if not isinstance(name, str) or name not in numeric:
             raise ValueError(
                 f"vary must name parameters that are nonzero numbers in at, one of {numeric}; got {name!r}"
             )
@@ -70,13 +81,15 @@ def of_build(build: Any, at: Any, vary: Any, reach: float, analysis: Analysis, s
     return Parameters(list(reaches), lambda logs: model(list(reaches), logs), np.array(list(reaches.values())))
 
 
-def _stretched(laws: Any, log: float) -> Any:
+def _stretched(laws: object, log: float) -> object:
+    """A law, or each of a tuple of laws, with its times multiplied by ``exp(log)``."""
     if isinstance(laws, tuple):
         return tuple(_stretched(law, log) for law in laws)
-    return Stretched(laws, math.exp(log)) if laws is not None and log else laws
+    return Stretched(laws, math.exp(log)) if isinstance(laws, Law) and log else laws
 
 
-def of_blocks(model: Model, vary: Any, reach: float) -> Parameters:
+def of_blocks(model: Model, vary: Iterable[ParameterName] | None, reach: float) -> Parameters:
+    """The time scales of each block's life and repair, as parameters."""
     if not isinstance(model, System | Plant):
         raise TypeError(f"a Process has no blocks, so give a function that builds it, and at; got {model!r:.80}")
     systems: Mapping[str, System] = model.blocks if isinstance(model, Plant) else {"system": model}

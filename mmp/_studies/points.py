@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterable, Mapping, Set, Sized, ValuesView
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MOST_POINTS = 10_000_000
-"""Their table takes about a gigabyte."""
+"""The table of this many points takes about a gigabyte."""
 
 
 def check_size(size: int) -> None:
@@ -17,12 +20,13 @@ def check_size(size: int) -> None:
 
 
 class Points:
-    """From a dict of axes (their product, the last changing fastest), a DataFrame, or a list of dicts."""
+    """Numbered points, from a dict of axes (their product, the last changing fastest), a DataFrame, or a list of
+    dicts."""
 
-    def __init__(self, points: Any) -> None:
+    def __init__(self, points: object) -> None:
         import pandas as pd
 
-        given: Mapping[str, Any] = {}
+        given: Mapping[str, object] = {}
         if isinstance(points, list | tuple) and all(isinstance(point, Mapping) for point in points):
             if len({frozenset(point) for point in points}) > 1:
                 raise ValueError("every point must have the same parameters")
@@ -47,7 +51,7 @@ class Points:
             )
         self._arrays = [_as_given(given.get(name), own) for name, own in zip(self.names, self._columns, strict=True)]
 
-    def _set_size(self, names: Iterable[Any], size: int) -> None:
+    def _set_size(self, names: Iterable[str], size: int) -> None:
         self.names, self.size = list(names), size
         check_size(size)
         if not size or not self.names:
@@ -55,11 +59,11 @@ class Points:
         if not all(isinstance(name, str) for name in self.names) or len(set(self.names)) < len(self.names):
             raise ValueError(f"the parameters must have distinct names that build takes, got {self.names}")
 
-    def __getitem__(self, number: int) -> dict[str, Any]:
+    def __getitem__(self, number: int) -> dict[str, object]:
         axes = zip(self.names, self._arrays, self._strides, strict=True)
         return {name: array.item(number // stride % array.size) for name, array, stride in axes}
 
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> dict[str, "pd.api.extensions.ExtensionArray"]:
         numbers = np.arange(self.size)
         return {
             name: column.array.take(numbers // stride % len(column))
@@ -67,7 +71,8 @@ class Points:
         }
 
 
-def _axis(name: str, values: Any) -> Any:
+def _axis(name: str, values: object) -> Sized:
+    """The values along one axis of a grid. A single value is an axis of length 1."""
     if isinstance(values, str | type) or not isinstance(values, Iterable):
         return [values]
     if (dimensions := getattr(values, "ndim", 1)) != 1:
@@ -77,29 +82,29 @@ def _axis(name: str, values: Any) -> Any:
     return list(islice(values, MOST_POINTS + 1))  # an iterator may be endless
 
 
-def _as_given(values: Any, column: Any) -> np.ndarray:
-    """An array whose ``item`` is what ``build`` gets. A column of pandas would give its values one type."""
+def _as_given(values: object, column: "pd.Series") -> np.ndarray:
+    """An array whose ``item`` gives each value in the type that the user gave. A pandas column would convert them."""
     if isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.dtype.kind in "mM"):
         plain = (x.item() if isinstance(x, np.generic) and x.dtype.kind not in "mM" else x for x in values)
         return np.fromiter(plain, object)
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufc":
         return column.to_numpy()
-    return _as_given(column.tolist(), None)
+    return _as_given(column.tolist(), column)
 
 
-def _dtype(axis: Any) -> Any:
-    """pandas would turn None into NaN, which is not what ``build`` was to get."""
+def _dtype(axis: object) -> type | None:
+    """``object`` for an axis that holds None, which pandas would turn into NaN. Otherwise pandas may choose."""
     return object if isinstance(axis, list | tuple) and any(value is None for value in axis) else None
 
 
-def label(value: Any) -> str:
+def label(value: object) -> str:
     """A parameter's value as short text."""
     if isinstance(value, str):
         return value
     return f"{value:.6g}" if isinstance(value, float) else getattr(value, "__name__", None) or repr(value)
 
 
-def describe(point: Mapping[str, Any]) -> str:
+def describe(point: Mapping[str, object]) -> str:
     return ", ".join(
         f"{name}={value!r}" if isinstance(value, str) else f"{name}={label(value)}" for name, value in point.items()
     )

@@ -6,16 +6,16 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 from mmp import _checks
 from mmp._progress import Bar, showing_progress
 from mmp._running import pool
 from mmp._running.settings import Settings
 
-DEFAULT_MAX_TIME = 60.0
-"""Seconds, for a study that is given no precision."""
-_UNEVEN = 3
+_DEFAULT_MAX_TIME = 60.0
+"""The seconds that a study may take if it is given no precision."""
+_MOST_SHARES = 3
 """A run may take so many times its even share of the time that is left."""
 _SHORTEST = 1e-3
 """Seconds that a run gets even after the time is up, so that it returns a result."""
@@ -24,11 +24,23 @@ Run = Callable[[Settings], _Outcome]
 
 
 def with_stream(settings: Settings, *numbers: int) -> Settings:
-    """With random numbers of their own, which the study's seed and these numbers determine."""
+    """The same settings with independent random numbers, determined by the study's seed and ``numbers``."""
     seed = settings.seed
     for number in numbers:
         seed = _checks.key_of(seed, number + 1) % 2**63
     return replace(settings, seed=seed, key=_checks.key_of(seed))
+
+
+def with_default_time(settings: Settings, by_default: bool) -> Settings:
+    """The settings of a study that was given no ``max_time``. It is limited only if its precision is ``by_default``."""
+    return replace(settings, max_time=_DEFAULT_MAX_TIME if by_default else math.inf)
+
+
+def share_cores(settings: Settings, runs: int) -> tuple[int, int]:
+    """How many runs go at once, and the threads of each. Fewer runs than local cores get several threads each."""
+    workers = pool.workers(settings.executor, settings.threads)
+    threads = max(workers // max(runs, 1), 1) if settings.executor is None else 1
+    return workers // threads, threads
 
 
 def _with_warnings(run: Run[_Outcome], settings: Settings) -> tuple[_Outcome, list[str]]:
@@ -37,7 +49,7 @@ def _with_warnings(run: Run[_Outcome], settings: Settings) -> tuple[_Outcome, li
 
 
 class Runner:
-    """On leaving it, the warnings of all the runs come as one."""
+    """A context manager that runs a study's tasks. On leaving it, the warnings of all the runs are given as one."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -54,7 +66,7 @@ class Runner:
         self._cleanup.callback(self._bar.close)
         return self
 
-    def __exit__(self, error: Any, *_: Any) -> None:
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         self._cleanup.close()
         if self._warnings and not error:
             _checks.warn(f"{len(self._warnings):,} of {self._done:,} runs warned, first: {self._warnings[0]}")
@@ -66,16 +78,14 @@ class Runner:
     def map(self, tasks: Sequence[tuple[Run[_Outcome], Settings]], share: float = 1.0) -> list[_Outcome]:
         """Each run's outcome. Together they may take about this ``share`` of the time that is left."""
         executor, cancelled = self._settings.executor, threading.Event()
-        workers = pool.workers(executor, self._settings.threads)
-        threads = 1 if executor else max(workers // max(len(tasks), 1), 1)  # a few runs share the cores
-        workers //= threads
-        kept, start = self.time_left * (1 - share) if self.time_left < math.inf else 0.0, time.monotonic()
+        workers, threads = share_cores(self._settings, len(tasks))
+        reserved, start = self.time_left * (1 - share) if self.time_left < math.inf else 0.0, time.monotonic()
         limits: list[float] = []
 
         def timed() -> Iterator[tuple[Run[_Outcome], Settings]]:
             for number, (run, settings) in enumerate(tasks):
-                part = min(_UNEVEN * workers / (len(tasks) - number), 1.0)
-                limits.append(max((self.time_left - kept) * part, _SHORTEST))
+                part = min(_MOST_SHARES * workers / (len(tasks) - number), 1.0)
+                limits.append(max((self.time_left - reserved) * part, _SHORTEST))
                 local = None if executor else cancelled
                 yield run, settings.for_worker(quiet=True, threads=threads, cancelled=local, max_time=limits[-1])
 
@@ -86,13 +96,14 @@ class Runner:
                 now = time.monotonic()
                 self._deadline = now + self._settings.max_time - min(now - start, limits[0])
             self._done += 1
-            self._note(notes)
+            self._collect_warnings(notes)
             self._show()
             outcomes.append(outcome)
         return outcomes
 
-    def _note(self, notes: list[str]) -> None:
-        """The study itself says that its time ran out, unless that leaves an interval in doubt."""
+    def _collect_warnings(self, notes: list[str]) -> None:
+        """Keep a run's first warning. That its time ran out is left for the study to report, unless it makes an
+        interval untrustworthy."""
         plain_cuts = [note for note in notes if note.startswith("max_time=") and "cannot be trusted" not in note]
         self.was_cut |= any(note.startswith("max_time=") for note in notes)
         self._warnings += [note for note in notes if note not in plain_cuts][:1]

@@ -7,7 +7,7 @@ precision, by ``surfaces``. Those that may still be the best are taken there aga
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,51 +16,55 @@ from mmp._results.estimate import Z_95
 from mmp._running.settings import Settings
 from mmp._studies.goals import Goal
 from mmp._studies.runner import Runner
-from mmp._studies.space import Place, Space
+from mmp._studies.space import Position, Space
 from mmp._studies.surfaces import descend
 
 _MOST_DESCENTS, _MOST_FINALISTS = 16, 16
 _BATCH = 32
-"""Points of the scan between two looks at the clock."""
+"""The scan checks the time after each batch of this many points."""
 _FIRST_RADIUS, _LEAST_RADIUS, _LEAST_EXACT_RADIUS = 0.15, 0.01, 1e-5
 IN_DOUBT = 3
-"""Standard errors within which a point may still be the better one."""
+"""A point within this many standard errors of the best may still be the better one."""
 
 
 class Trial(NamedTuple):
-    place: Place
+    place: Position
     values: np.ndarray
-    """The goal, which is to be small; and the bounds, which are met at or below 0."""
+    """The goal, which is to be small, and then the bounds, which are met at or below 0."""
     errors: np.ndarray
     work: float
-    """What its run would have taken for an ``rtol`` of 1."""
+    """The number of events that its run would have taken for an ``rtol`` of 1."""
     noise: float = 0.0
-    """The relative standard error that its run was asked for. It stands in where the goal is a bare number."""
+    """The relative standard error that its run was asked for. It is used if the goal has no error of its own."""
     radius: float = _FIRST_RADIUS
 
-    def rank(self, warning_sign: float = 0.0) -> tuple[float, float]:
-        """By how much it misses the bounds, and its goal; both as if they were so many standard errors better."""
+    def rank(self, margin: float = 0.0) -> tuple[float, float]:
+        """The sort key: by how much it misses the bounds, then its goal. Both are improved by ``margin`` standard
+        errors."""
         errors = np.nan_to_num(self.errors)
         errors[0] = errors[0] or np.nan_to_num(abs(self.values[0]) * self.noise, posinf=0)
-        values = np.nan_to_num(self.values - warning_sign * errors, nan=math.inf)
+        values = np.nan_to_num(self.values - margin * errors, nan=math.inf)
         return sum(np.maximum(values[1:], 0).tolist()), float(values[0])
 
 
 class Search:
-    def __init__(self, build: Callable[[Place], Model], space: Space, goal: Goal, runner: Runner, keep: float) -> None:
-        """It leaves the last ``keep`` seconds."""
-        self._build, self._space, self._goal, self._runner, self._keep = build, space, goal, runner, keep
-        self._known: dict[tuple[Place, float | None, int | None], Trial] = {}
-        self.rows: list[dict[str, Any]] = []
+    def __init__(
+        self, build: Callable[[Position], Model], space: Space, goal: Goal, runner: Runner, reserved: float
+    ) -> None:
+        """The search stops when only ``reserved`` seconds of the runner's time are left."""
+        self._build, self._space, self._goal, self._runner, self._reserved = build, space, goal, runner, reserved
+        self._known: dict[tuple[Position, float | None, int | None], Trial] = {}
+        self.rows: list[dict[str, object]] = []
 
     def has_time(self) -> bool:
-        self._runner.was_cut |= self._runner.time_left < self._keep
-        return self._runner.time_left >= self._keep
+        self._runner.was_cut |= self._runner.time_left < self._reserved
+        return self._runner.time_left >= self._reserved
 
-    def trials(self, places: Sequence[Place], settings: Settings) -> list[Trial]:
+    def trials(self, places: Sequence[Position], settings: Settings) -> list[Trial]:
+        """The trial at each position. A position is run only once at each precision."""
         keys = [(place, settings.rtol, settings.count) for place in places]
         new = {key: self._build(key[0]) for key in dict.fromkeys(keys) if key not in self._known}
-        tasks = [(partial(self._goal.measuring(), model), settings) for model in new.values()]
+        tasks = [(partial(self._goal.measurer(), model), settings) for model in new.values()]
         for (key, model), measured in zip(new.items(), self._runner.map(tasks, share=0.3), strict=True):
             point = self._space.point(key[0])
             (values, errors), figures = self._goal.score(point, model, measured)
@@ -75,17 +79,17 @@ class Search:
         """The best point that was seen with each of the choices, best first."""
         places = self._space.scan()
         batches = math.ceil(len(places) / _BATCH)
-        for first in range(batches):  # each spread over the whole, in case the time runs out
+        for first in range(batches):  # each batch covers the whole space, in case the time runs out
             if not first or self.has_time():
                 self.trials(places[first::batches], settings)
         if not self._space.is_small and self.has_time():
-            self._evolve(places, settings)
+            self._differential_evolution(places, settings)
         best: dict[tuple[int, ...], Trial] = {}
         for trial in sorted(self._known.values(), key=Trial.rank):
             best.setdefault(trial.place.choices, trial)
         return list(best.values())
 
-    def _evolve(self, first: list[Place], settings: Settings) -> None:
+    def _differential_evolution(self, first: list[Position], settings: Settings) -> None:
         from scipy.optimize import differential_evolution
 
         def cost(population: np.ndarray) -> np.ndarray:
@@ -111,15 +115,15 @@ class Search:
             self.trials(space.neighbours(min(self._known.values(), key=Trial.rank).place), settings)
 
     def refined(self, starts: list[Trial], settings: Settings) -> list[Trial]:
-        """Each with its own choices, and the best values of the continuous parameters for those."""
+        """For each start, keep its choices and find the best values of the continuous parameters."""
         least = _LEAST_RADIUS if settings.rtol or settings.count else _LEAST_EXACT_RADIUS
         found = []
         for place, radius in ((start.place, start.radius) for start in starts):
 
-            def measure(shares: np.ndarray, place: Place = place) -> tuple[np.ndarray, np.ndarray]:
+            def measure(shares: np.ndarray, place: Position = place) -> tuple[np.ndarray, np.ndarray]:
                 trials = self.trials([place._replace(shares=tuple(row)) for row in shares.tolist()], settings)
                 values, errors = np.array([(x.values, x.errors) for x in trials]).swapaxes(0, 1)
-                if not errors[:, 0].any() and np.isfinite(values[:, 0]).all():  # much of it may be a constant
+                if not errors[:, 0].any() and np.isfinite(values[:, 0]).all():  # use the range, free of offsets
                     errors[:, 0] = np.ptp(values[:, 0]) * trials[0].noise
                 return values, errors
 
@@ -131,8 +135,8 @@ class Search:
         return [trial._replace(radius=radius) for trial, (_, radius) in zip(trials, found, strict=True)]
 
     def _with_neighbours(self, starts: list[Trial], settings: Settings) -> list[Trial]:
-        """``refined``, and likewise the choices next to the best, until none is better. A scan is too coarse to rank
-        choices whose optima lie on a bound."""
+        """Refine the starts, and then the choices next to the best until none is better. The scan alone is too coarse
+        to rank choices whose optima lie on a bound."""
         found: dict[tuple[int, ...], Trial] = {}
         while starts:
             found |= {trial.place.choices: trial for trial in self.refined(starts, settings)}
@@ -142,18 +146,19 @@ class Search:
         return list(found.values())
 
     def best(self, rough: Settings, fine: Callable[[Trial], Settings]) -> tuple[Trial, Settings]:
-        """``fine`` gives the settings of the later stages, from the best rough point."""
+        """The best trial and the settings of its run. ``fine`` gives the last stage's settings from the best rough
+        trial."""
         scanned = self.scan(rough)
         left = self._with_neighbours(scanned[:_MOST_DESCENTS], rough) if self._space.ends else scanned
         left.sort(key=Trial.rank)
         settings, finalists = fine(left[0]), list[Trial]()
         if (settings.rtol, settings.count) == (rough.rtol, rough.count):
             return left[0], settings
-        best, rivals = left[0], [left[0]]
-        while rivals and len(finalists) < _MOST_FINALISTS and self.has_time():
-            rivals = rivals[: _MOST_FINALISTS // 4]
-            left = [trial for trial in left if not any(trial is plain_forecast for plain_forecast in rivals)]
-            finalists += self.refined(rivals, settings)
+        best, contenders = left[0], [left[0]]
+        while contenders and len(finalists) < _MOST_FINALISTS and self.has_time():
+            contenders = contenders[: _MOST_FINALISTS // 4]
+            left = [trial for trial in left if not any(trial is contender for contender in contenders)]
+            finalists += self.refined(contenders, settings)
             best = min(finalists, key=Trial.rank)
-            rivals = [trial for trial in left if trial.rank(IN_DOUBT) < best.rank()]
+            contenders = [trial for trial in left if trial.rank(IN_DOUBT) < best.rank()]
         return best, settings

@@ -17,8 +17,8 @@ from scipy import linalg, special
 from mmp._results.estimate import Estimate
 from mmp_kernels.tally import GROUPS
 
-_LEFT_OF_CORRECTION = 1 / 3
-"""The standard error that is allowed for the step, over the correction that the extrapolation has made."""
+_TRUNCATION_SHARE = 1 / 3
+"""The truncation error left after extrapolation is taken to be this share of the correction that it made."""
 
 
 class Stencil(NamedTuple):
@@ -26,7 +26,7 @@ class Stencil(NamedTuple):
     slope: tuple[float, ...]
     """The weights of the runs in the derivative."""
     correction: tuple[float, ...]
-    """And in what the extrapolation adds to the inner difference."""
+    """The weights of the runs in what the extrapolation adds to the inner central difference."""
 
 
 FIVE_POINTS = Stencil((-2, -1, 1, 2), (1 / 12, -2 / 3, 2 / 3, -1 / 12), (1 / 12, -1 / 6, 1 / 6, -1 / 12))
@@ -40,12 +40,12 @@ def all_at_once(count: int) -> np.ndarray:
 
 
 class Figures(NamedTuple):
-    """Of one run, flattened."""
+    """The figures of one run, flattened into arrays."""
 
     value: np.ndarray
     stderr: np.ndarray
     influence: np.ndarray  # [figure, group]; NaN where runs cannot be paired
-    paths: float  # infinite for weighted paths, which do not part by jumps
+    paths: float  # infinite for an accelerated run, in which no single path makes a difference jump
 
     @classmethod
     def of(cls, figures: Sequence[Estimate], paths: float) -> "Figures":
@@ -58,23 +58,24 @@ class Figures(NamedTuple):
         return cls(value, stderr, np.vstack([influence(figure) for figure in figures]), paths)
 
 
-def _along(runs: Sequence[Figures], weights: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+def _weighted_log_sum(runs: Sequence[Figures], weights: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
     """A weighted sum of the logarithms of the figures, and its variance."""
     value, stderr, influence = (np.array(part) for part in list(zip(*runs, strict=True))[:3])
     paths, w = min(run.paths for run in runs), np.array(weights)
     total, stderr, influence = w @ np.log(value / value[0]), stderr / value, influence / value[..., None]
     groups = max(min(paths, GROUPS), 2)
     paired = (np.tensordot(w, influence, 1) ** 2).sum(axis=-1) * groups / (groups - 1)
-    bound = (np.abs(w) @ stderr) ** 2  # whatever the correlation
-    # An interval may allow for a rare event that its run never met. All the runs would have met that alike.
+    bound = (np.abs(w) @ stderr) ** 2  # the variance is at most this, whatever the correlation
+    # A run's error may allow for a rare event that it never sampled. That event would affect all the runs alike,
+    # so only a small part of this allowance carries over to their difference.
     unseen = np.maximum(stderr**2 - (influence**2).sum(axis=-1), 0).mean(axis=0) * np.maximum(total**2, w @ w / 64)
-    # Close models differ through the few paths on which they part, so allow for one more than was seen.
+    # Similar models differ on only a few paths, so the error allows for one more such path than was seen.
     return total, np.where(np.isnan(paired), bound, paired + unseen + bound / paths)
 
 
 @dataclass(frozen=True)
 class Slopes:
-    """Each array is [parameter, figure]."""
+    """Estimated slopes and the extrapolation's corrections, with their variances. Each array is [parameter, figure]."""
 
     value: np.ndarray
     variance: np.ndarray
@@ -84,12 +85,13 @@ class Slopes:
 
     @classmethod
     def of(cls, runs: Sequence[Figures], directions: np.ndarray, steps: np.ndarray, stencil: Stencil) -> "Slopes":
-        """``runs`` go by direction, and within it by the stencil. ``steps`` are by parameter."""
+        """The slopes from ``runs``, which are ordered by direction and then by the stencil. ``steps`` are by
+        parameter."""
         size, parts = len(stencil.steps), []
         shares = directions.T / (np.abs(directions).sum(axis=0) * steps)[:, None]
         with np.errstate(all="ignore"):
             for weights in (stencil.slope, stencil.correction):
-                found = np.array([_along(runs[i : i + size], weights) for i in range(0, len(runs), size)])
+                found = np.array([_weighted_log_sum(runs[i : i + size], weights) for i in range(0, len(runs), size)])
                 # A figure that is missing in one direction must not spoil the parameters that have no part in it.
                 for factors, terms in ((shares, found[:, 0]), (shares**2, found[:, 1])):
                     missing = (factors != 0) @ ~np.isfinite(terms)
@@ -100,7 +102,7 @@ class Slopes:
         )
 
     def merged(self, other: "Slopes", share: float) -> "Slopes":
-        """With independent ones, which get this share."""
+        """The weighted mean of these slopes and an independent estimate, which gets the weight ``share``."""
         own = 1 - share
         return Slopes(
             own * self.value + share * other.value,
@@ -112,14 +114,13 @@ class Slopes:
 
     @property
     def multiplier(self) -> float:
-        """Of a standard error, for half of a 95% interval."""
+        """Student's t quantile, which turns a standard error into half of a 95% interval."""
         return float(special.stdtrit(self.dof, 0.975))
 
-    def step_error(self, warning_sign: float = 1.0) -> np.ndarray:
-        """As a standard error. So many standard errors of the correction are put down to noise."""
-        return _LEFT_OF_CORRECTION * np.sqrt(
-            np.maximum(self.correction**2 - warning_sign**2 * self.correction_variance, 0)
-        )
+    def step_error(self, margin: float = 1.0) -> np.ndarray:
+        """The truncation error, as a standard error. ``margin`` standard errors of the correction are put down to
+        noise."""
+        return _TRUNCATION_SHARE * np.sqrt(np.maximum(self.correction**2 - margin**2 * self.correction_variance, 0))
 
     @property
     def stderr(self) -> np.ndarray:

@@ -8,33 +8,52 @@ import numpy as np
 from mmp import _checks
 from mmp._analyses.simulate import simulate
 from mmp._models.model import Model
-from mmp._studies.analyses import analysis_of
+from mmp._studies.analyses import AnalysisCall, analysis_of
 from mmp._studies.points import Points, check_size
-from mmp._studies.ranges import check_ranges, hinting_at_choices, points_at
+from mmp._studies.ranges import check_ranges, hinting_at_choices, points_at, seed_for_draws
 from mmp._studies.sweep import built, sweep
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _RESAMPLES = 400
-"""Of the bootstrap, which then gives a standard error to about 4%."""
+"""With this many resamples, the bootstrap gives a standard error to about 4%."""
 
 
 def sobol_indices(
     build: Callable[..., Model],
-    ranges: Mapping[str, Any],
-    analysis: Any = simulate,
+    ranges: Mapping[str, object],
+    analysis: AnalysisCall = simulate,
     *,
     n: int = 256,
     outputs: Iterable[str] | None = None,
     **keywords: Any,
 ) -> "pd.DataFrame":
-    """First-order and total Sobol' indices, by ``scipy.stats.sobol_indices`` on one sweep of n (d + 2) points.
+    """Each parameter's share of the variance of a figure: its first-order and total Sobol' indices.
 
-    ``ranges`` gives each of the d parameters a pair of numbers (low, high), a law, or any other list or ``range``, of
-    choices that are equally likely. ``n`` is a power of two. ``outputs`` are
-    columns of the sweep, by default all its figures; ``keywords`` go to ``sweep``. The table is indexed by output and
-    parameter. Its intervals come from resampling the design, as if the points were independent.
+    They come from ``scipy.stats.sobol_indices``, on one sweep of n (d + 2) points for d parameters.
+
+    Parameters
+    ----------
+    build
+        Makes a ``System``, a ``Plant`` or a ``Process``.
+    ranges
+        For each parameter a pair of numbers (low, high), a law, or any other list or ``range`` of choices that are
+        equally likely.
+    analysis
+        ``simulate``, ``first_failure``, ``transient`` or ``exact``.
+    n
+        The size of the base sample, a power of two.
+    outputs
+        The columns of the sweep to analyse. By default, all its figures.
+    **keywords
+        Those of ``sweep``.
+
+    Returns
+    -------
+    DataFrame
+        A row for each output and parameter, with ``first_order`` and ``total_order`` and their ``_stderr``, ``_low``
+        and ``_high``. The intervals come from resampling the design, as if the points were independent.
 
     Examples
     --------
@@ -52,9 +71,7 @@ def sobol_indices(
         raise ValueError(f"n must be a power of two, got {n}")
     kind, d = analysis_of(analysis), len(ranges)
     check_size(n * (d + 2))
-    if keywords.get("checkpoint") is not None and keywords.get("rng") is None:
-        raise ValueError("a checkpoint needs rng= here, so that the same design is drawn again")
-    keywords["rng"] = seed = _checks.seed_of(keywords.get("rng"))
+    keywords["rng"] = seed = seed_for_draws(keywords, "the same design is drawn again")
     rng = np.random.default_rng(seed)
     a, b = np.split(stats.qmc.Sobol(2 * d, bits=52, rng=rng).random(n), 2, axis=1)
     design = np.vstack([a, b, *(np.where(np.arange(d) == i, b, a) for i in range(d))])
@@ -66,7 +83,7 @@ def sobol_indices(
     if not wanted or not set(wanted) <= set(known):
         raise ValueError(f"outputs must be among {known}, got {wanted}")
     swept = sweep(build, points, analysis, **keywords)
-    wanted = [name for name in wanted if name in swept or outputs is not None]  # exact lacks some
+    wanted = [name for name in wanted if name in swept or outputs is not None]  # exact may lack columns
     results = swept.reindex(columns=wanted).to_numpy()
     if not np.isfinite(results).all():
         raise ValueError(f"{(~np.isfinite(results)).any(axis=1).sum()} points gave no finite figure; narrow the ranges")

@@ -15,15 +15,15 @@ Measure = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 goal, and the others must be at most 0."""
 
 _MOST_BOXES, _SHRINK = 30, 2.5
-_FITS = 1.5
-"""The most standard errors by which the points may stray from a surface."""
+_MOST_MISFIT = 1.5
+"""A surface fits if its residuals are within this many standard errors."""
 _MARGIN = 2
-"""Standard errors by which the answer keeps within each bound."""
+"""The answer keeps this many standard errors inside each bound."""
 _ROUNDING = 1e-9
 
 
 def _terms(x: np.ndarray) -> np.ndarray:
-    """Of a quadratic, for [point, axis]."""
+    """The terms of a quadratic at each point: from [point, axis] to [point, term]."""
     x = np.column_stack([np.ones(len(x)), x])
     return np.column_stack([x[:, i] * x[:, j] for i, j in combinations_with_replacement(range(x.shape[1]), 2)])
 
@@ -40,7 +40,8 @@ def _design(axes: int) -> np.ndarray:
 
 
 def _fit(x: np.ndarray, values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, float, float]:
-    """One function's coefficients, the typical standard error of a point, and how far the points stray."""
+    """Fit a quadratic by weighted least squares. Returns its coefficients, the typical standard error of a point, and
+    the standard deviation of the residuals."""
     terms, typical = _terms(x), float(np.median(errors)) + _ROUNDING * (1 + float(abs(values).max()))
     weights = typical / np.maximum(errors, typical)
     coefficients = np.linalg.lstsq(terms * weights[:, None], values * weights)[0]
@@ -48,8 +49,9 @@ def _fit(x: np.ndarray, values: np.ndarray, errors: np.ndarray) -> tuple[np.ndar
     return coefficients, typical, float(np.sqrt(residuals @ residuals / (len(x) - terms.shape[1])))
 
 
-def _least(surfaces: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """The best point from -1 to 1 for [function, term]; or, if none is within the bounds, the nearest to that."""
+def _minimum(surfaces: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The point from -1 to 1 that minimizes the first of ``surfaces`` [function, term] and keeps the others at or below
+    0. If there is none, it is the point that comes nearest."""
     from scipy.optimize import minimize
 
     surfaces = surfaces / np.maximum(abs(surfaces[:, 1:]).max(axis=1, keepdims=True), 1e-300)
@@ -87,17 +89,17 @@ def descend(
                 break
             radius = max(radius / _SHRINK, least_radius)
             continue
-        surfaces, typical, strays = map(
+        surfaces, typical, misfit = map(
             np.array, zip(*map(_fit, [x] * values.shape[1], values.T, errors.T), strict=True)
         )
-        surfaces[1:, 0] += _MARGIN * (typical + strays)[1:]
-        best = _least(surfaces, x)
+        surfaces[1:, 0] += _MARGIN * (typical + misfit)[1:]
+        best = _minimum(surfaces, x)
         target = (middle + radius * best).clip(0, 1)
         goes_on = ((abs(best) > 0.999) & (target > 1e-9) & (target < 1 - 1e-9)).any() and (target - centre) @ move >= 0
         centre, move = target, target - centre
         if not (goes_on and move.any()):
-            matters = np.append(True, values[:, 1:].max(axis=0) > -_MARGIN * (typical + strays)[1:])
-            if radius <= least_radius or (strays <= _FITS * typical)[matters].all():
+            matters = np.append(True, values[:, 1:].max(axis=0) > -_MARGIN * (typical + misfit)[1:])
+            if radius <= least_radius or (misfit <= _MOST_MISFIT * typical)[matters].all():
                 break
             radius = max(radius / _SHRINK, least_radius)
     return centre, radius

@@ -1,9 +1,10 @@
 """``sweep``: one analysis at many points."""
 
 import math
+import os
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any
 
@@ -16,26 +17,27 @@ from mmp._models.model import Model, spec_of
 from mmp._progress import Bar, showing_progress
 from mmp._running import pool
 from mmp._running.settings import Settings
-from mmp._studies.analyses import Analysis, analysis_of
+from mmp._studies.analyses import Analysis, AnalysisCall, analysis_of
 from mmp._studies.batches import BATCH_SECONDS, Outcome, Task, run_batch
-from mmp._studies.checkpoint import Checkpoint, point_key
+from mmp._studies.checkpoint import Checkpoint, FinishedPoint, point_key
 from mmp._studies.points import Points, describe
+from mmp._studies.runner import share_cores
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_KEPT_SYSTEMS = 2048
+KEPT_SYSTEMS = 2048
 """Beyond this many, a system is built once to check it and again to run it, so that memory stays flat."""
 _LARGEST_BATCH = 96
-"""Points. Their tallies are held until the batch ends."""
+"""The most points in a batch. It limits memory, since their tallies are held until the batch ends."""
 
 
 def sweep(
     build: Callable[..., Model],
-    points: Any,
-    analysis: Any = simulate,
+    points: "Mapping[str, object] | Sequence[Mapping[str, object]] | pd.DataFrame",
+    analysis: AnalysisCall = simulate,
     *,
-    checkpoint: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     common_numbers: bool = True,
     errors: str = "raise",
     **keywords: Any,
@@ -73,21 +75,24 @@ def sweep(
     >>> mmp.sweep(build, {"cv": [0.5, 5]}, cycles=1e6, rng=1)["mean_uptime"].round(1).tolist()
     [1.3, 4.6]
     """
-    return sweep_within(math.inf, build, points, analysis, checkpoint, common_numbers, errors, **keywords)
+    return sweep_within(math.inf, {}, build, points, analysis, checkpoint, common_numbers, errors, **keywords)
 
 
 def sweep_within(
     seconds: float,
+    models: Mapping[int, Model],
     build: Callable[..., Model],
-    points: Any,
-    analysis: Any,
+    points: "Mapping[str, object] | Sequence[Mapping[str, object]] | pd.DataFrame",
+    analysis: AnalysisCall,
     /,
-    checkpoint: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     common_numbers: bool = True,
     errors: str = "raise",
     **keywords: Any,
 ) -> "pd.DataFrame":
-    """``sweep``, but no point begins more than so many seconds after the first has ended. The others have no row."""
+    """``sweep`` with a time limit: no point begins more than ``seconds`` after the first has ended, and those that
+    never begin have no row. ``models`` holds any models that are already built and checked, by the number of the
+    point."""
     check_build(build)
     if errors not in ("raise", "record"):
         raise ValueError(f"errors must be 'raise' or 'record', got {errors!r}")
@@ -100,7 +105,7 @@ def sweep_within(
         run = _Sweep(build, rows, kind, settings, store, _checks.flag("common_numbers", common_numbers))
         stack.callback(run.bar.close)
         stack.enter_context(showing_progress(settings.progress))
-        run.prepare(errors == "raise")
+        run.prepare(errors == "raise", models)
         try:
             run.finish(seconds)
             run.report(errors == "raise")
@@ -111,13 +116,13 @@ def sweep_within(
     return table[run.tried] if seconds < math.inf else table
 
 
-def check_build(build: Any) -> None:
+def check_build(build: object) -> None:
     if not callable(build):
         raise TypeError(f"build must be a function that returns a system, got {build!r:.80}")
 
 
-def built(build: Callable[..., Model], point: dict[str, Any], analysis: Analysis, settings: Settings) -> Model:
-    """The system at a point. An error names the point."""
+def built(build: Callable[..., Model], point: Mapping[str, object], analysis: Analysis, settings: Settings) -> Model:
+    """Build and check the system at a point. An error names the point."""
     try:
         system = build(**point)
         if not isinstance(system, Model):
@@ -134,6 +139,8 @@ def _with_errors(names: list[str]) -> list[str]:
 
 
 class _Sweep:
+    """The state of one sweep. Call ``prepare``, ``finish``, ``report`` and ``table`` in that order."""
+
     def __init__(
         self,
         build: Callable[..., Model],
@@ -169,7 +176,7 @@ class _Sweep:
         if clash := set(self._points.names) & set(columns):
             raise ValueError(f"the parameter {clash.pop()!r} has the name of a column of results; rename it")
 
-    def _built(self, point: dict[str, Any]) -> Model:
+    def _built(self, point: Mapping[str, object]) -> Model:
         return built(self._build, point, self._analysis, self._settings)
 
     def _further_columns(self, system: Model) -> list[str]:
@@ -179,15 +186,15 @@ class _Sweep:
             self._further |= {name: np.full(self._points.size, np.nan) for name in names if name not in self._further}
         return self._further_by_kinds[kinds]
 
-    def _enter(self, number: int, values: list[float], further: dict[str, float]) -> None:
+    def _set_row(self, number: int, values: list[float], further: dict[str, float]) -> None:
         self._values[number], self.done[number] = values, True
         for name, value in further.items():
             self._further[name][number] = value
 
-    def prepare(self, strict: bool) -> None:
-        """Build every point, and hold it against the checkpoint, before any is run."""
+    def prepare(self, strict: bool, models: Mapping[int, Model]) -> None:
+        """Build every point that is not in ``models``, and look each up in the checkpoint, before any is run."""
         settings, store = self._settings, self._store
-        header = {
+        header: dict[str, object] = {
             "analysis": self._analysis.call.__name__,
             "parameters": sorted(self._points.names),
             "count": settings.count,
@@ -206,7 +213,7 @@ class _Sweep:
         for number in range(self._points.size):
             point = self._points[number]
             try:
-                system = self._built(point)
+                system = models.get(number) or self._built(point)
             except (TypeError, ValueError) as error:
                 if strict:
                     error.add_note("No point was run. With errors='record' the sweep skips such points.")
@@ -215,8 +222,8 @@ class _Sweep:
                 continue
             further = self._further_columns(system)
             if store and (found := store.find(point, system, further)):
-                self._enter(number, *found)
-            elif len(self._systems) < _KEPT_SYSTEMS:
+                self._set_row(number, *found)
+            elif len(self._systems) < KEPT_SYSTEMS:
                 self._systems[number] = system
         if store:
             if not self.done.any():
@@ -224,7 +231,8 @@ class _Sweep:
             store.begin(header)
 
     def _check_an_old_point(self, store: Checkpoint) -> None:
-        """With no point in common, only a stored point can tell whether the file came from this ``build``."""
+        """Rebuild one stored point. If the sweep shares no point with the checkpoint, that is the only way to tell
+        whether the file came from this ``build``."""
         if (point := next(store.old_points(self._points[0]), None)) is not None:
             try:
                 system = self._built(point)
@@ -237,6 +245,7 @@ class _Sweep:
         return self.done | np.isin(np.arange(self.done.size), list(self._errors))
 
     def finish(self, seconds_in_all: float) -> None:
+        """Run the points that are left, in batches whose size is adjusted to take about ``BATCH_SECONDS``."""
         left = ~self.done
         left[list(self._errors)] = False
         todo = np.flatnonzero(left)
@@ -245,27 +254,29 @@ class _Sweep:
         self._finished = 0
         self._total = todo.size
         self._start = time.monotonic()
-        workers = pool.workers(settings.executor, settings.threads)
+        workers, threads = share_cores(settings, todo.size)
         each = settings.for_worker(quiet=True)
         if settings.executor is None:
-            threads = max(workers // max(todo.size, 1), 1)  # a few points share the cores
-            workers //= threads
             gil_flag = np.zeros(1, np.int64) if threads == 1 < workers else None
             each = settings.for_worker(quiet=True, cancelled=cancelled, threads=threads, gil_flag=gil_flag)
         while todo.size:
             again: list[int] = []
             tasks = self._tasks(todo, workers, each)
-            batches = pool.results(run_batch, tasks, settings.executor, workers, self._look, cancelled.set, False)
+            batches = pool.results(
+                run_batch, tasks, settings.executor, workers, self._show_progress, cancelled.set, False
+            )
             with closing(batches):
                 for outcomes, skipped, seconds in batches:
                     self._deadline = min(self._deadline, time.monotonic() + seconds_in_all)
-                    self._take(outcomes)
+                    self._record(outcomes)
                     again += skipped
                     wanted = BATCH_SECONDS * len(outcomes) / max(seconds, 1e-6)
                     self._batch = int(min(max(wanted, 1), 4 * self._batch, _LARGEST_BATCH))
             todo = np.array(again, int)
 
-    def _tasks(self, todo: np.ndarray, workers: int, settings: Settings) -> Iterator[tuple[Any, ...]]:
+    def _tasks(
+        self, todo: np.ndarray, workers: int, settings: Settings
+    ) -> Iterator[tuple[list[Task], Analysis, Settings]]:
         at = 0
         while at < todo.size and time.monotonic() < self._deadline:
             size = max(min(self._batch, (todo.size - at) // (2 * workers)), 1)
@@ -281,15 +292,15 @@ class _Sweep:
             at += size
             yield tasks, self._analysis, settings
 
-    def _take(self, outcomes: list[Outcome]) -> None:
-        rows: list[Any] = []
+    def _record(self, outcomes: list[Outcome]) -> None:
+        rows: list[FinishedPoint] = []
         for number, values, notes in outcomes:
             system = self._systems.pop(number)
             if values is None:
                 self._errors[number] = f"at the point {describe(self._points[number])}: {notes[0]}"
                 continue
             further = dict(zip(self._further_columns(system), values[len(self._columns) :], strict=True))
-            self._enter(number, values := values[: len(self._columns)], further)
+            self._set_row(number, values := values[: len(self._columns)], further)
             if notes:
                 self._warned += 1
                 self._warnings += [f"at {describe(self._points[number])}: {'; '.join(notes)}"] * (self._warned <= 3)
@@ -298,12 +309,12 @@ class _Sweep:
         self._finished += len(outcomes)
         if self._store:
             self._store.add(rows)
-        self._look()
+        self._show_progress()
 
-    def _look(self) -> None:
+    def _show_progress(self) -> None:
         self.bar.show(self._finished, self._total)
         elapsed = time.monotonic() - self._start
-        # Compiling is part of the first seconds, so the forecast waits.
+        # The first seconds may go to compiling, so no forecast is made from them.
         if 30 < elapsed < np.inf and (not self._finished or elapsed * self._total / self._finished > 3600):
             self._start = -np.inf
             advice = "" if self._store else "; checkpoint= lets it resume"
@@ -313,6 +324,7 @@ class _Sweep:
             )
 
     def report(self, strict: bool) -> None:
+        """Give the warnings of all the points as one. If any point failed, raise if ``strict`` and otherwise warn."""
         if self._warned:
             _checks.warn("\n".join([f"{self._warned:,} of {self._points.size:,} points warned:", *self._warnings]))
         if self._errors:
@@ -330,7 +342,7 @@ class _Sweep:
         columns = self._points.columns() | dict(zip(self._columns[2:], figures, strict=True)) | self._further
         if self._analysis.call is not exact:
             columns[self._analysis.noun] = np.nan_to_num(count).astype(np.int64)
-        elif self.done.any():  # leave out what has a formula at no point
+        elif self.done.any():  # leave out the figures that have no formula at any point
             for name in [x for x in columns if f"{x}_stderr" in self._columns and np.isnan(columns[x]).all()]:
                 del columns[name], columns[f"{name}_stderr"]
         if self._settings.rtol:

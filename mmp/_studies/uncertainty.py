@@ -1,9 +1,9 @@
-"""``uncertainty``: what doubt in the inputs does to the figures."""
+"""``uncertainty``: how uncertainty in the inputs spreads to the figures."""
 
 import math
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,20 +15,21 @@ from mmp._exact.exact import exact
 from mmp._models.model import Model
 from mmp._results.estimate import Z_95
 from mmp._running.settings import Settings
-from mmp._studies.analyses import Analysis, analysis_of
+from mmp._studies.analyses import Analysis, AnalysisCall, analysis_of
 from mmp._studies.points import Points, check_size
-from mmp._studies.ranges import check_ranges, hinting_at_choices, points_at
-from mmp._studies.sweep import built, check_build, sweep_within
+from mmp._studies.ranges import check_ranges, hinting_at_choices, points_at, seed_for_draws
+from mmp._studies.sweep import KEPT_SYSTEMS, built, check_build, sweep_within
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _PERCENTILES = 5, 50, 95
 _PILOT = 16
-"""Draws that show how large the spread is, and so how precise each draw must be."""
+"""This many draws are run first. They show how large the spread is, and so how precise each draw must be."""
 _FINEST, _ROUGHEST = 1e-3, 0.05
 _WANTED_NOISE, _LARGE_NOISE = 0.01, 0.1
-"""Shares of the variance. The second widens the spread by 5%."""
+"""The simulation's noise should be the first share of the variance. Beyond the second, which widens the spread by 5%,
+there is a warning."""
 _SWEEP_KEYWORDS = "checkpoint", "common_numbers", "errors"
 
 
@@ -42,6 +43,14 @@ class Uncertainty:
         The sweep: a row for each draw of the inputs.
     seed
         Give it as ``rng`` to repeat the study.
+
+    Examples
+    --------
+    >>> def build(life):
+    ...     return mmp.System(mmp.Exponential(mean=life), mmp.Exponential(mean=1), units=1)
+    >>> result = mmp.uncertainty(build, {"life": (100, 200)}, mmp.exact, n=32, rng=1)
+    >>> len(result.draws), round(float(result.to_frame().loc["mean_uptime", "mean"]), -1)
+    (32, 150.0)
     """
 
     draws: "pd.DataFrame"
@@ -51,8 +60,14 @@ class Uncertainty:
     """The column that the precision was about."""
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each figure: its ``mean``, ``std`` and percentiles over the draws, and the share of its variance
-        that is only the simulation's ``noise``."""
+        """Summarize the draws.
+
+        Returns
+        -------
+        DataFrame
+            A row for each figure: its ``mean``, ``std`` and percentiles over the draws, and the share of its variance
+            that is only the simulation's ``noise``.
+        """
         import pandas as pd
 
         rows = [_summary(self.draws, name) for name in self._figures]
@@ -67,7 +82,7 @@ class Uncertainty:
 
 
 def _summary(draws: "pd.DataFrame", name: str) -> list[float]:
-    """Of the draws that have the figure."""
+    """The mean, standard deviation, percentiles and share of noise, over the draws that have the figure."""
     values, stderr = draws.loc[draws[name].notna(), [name, f"{name}_stderr"]].to_numpy(float).T
     if values.size < 2:
         return [math.nan] * (len(_PERCENTILES) + 3)
@@ -78,7 +93,7 @@ def _summary(draws: "pd.DataFrame", name: str) -> list[float]:
 
 
 def _rtol_for(pilot: "pd.DataFrame", columns: list[str]) -> float:
-    """So that the noise is a small share of the variance."""
+    """The ``rtol`` at which the simulation's noise is a small share of the variance that the pilot shows."""
     with np.errstate(all="ignore"):
         values, stderr = (pilot[[name + end for name in columns]].to_numpy(float) for end in ("", "_stderr"))
         spread = np.maximum(values.var(axis=0, ddof=1) - np.mean(stderr**2, axis=0), 0) / np.mean(values**2, axis=0)
@@ -86,25 +101,31 @@ def _rtol_for(pilot: "pd.DataFrame", columns: list[str]) -> float:
     return float(f"{min(max(wanted, _FINEST), _ROUGHEST):.1g}")
 
 
-def _checked(
+def _build_all(
     build: Callable[..., Model], points: Points, analysis: Analysis, settings: Settings, strict: bool
-) -> Model:
-    """The first model that can be built. If ``strict``, all must be."""
-    first = None
+) -> dict[int, Model]:
+    """Build the draws before any is run, and return the first ``KEPT_SYSTEMS`` models by number. If ``strict`` every
+    draw must be valid, and otherwise at least one."""
+    models: dict[int, Model] = {}
     with hinting_at_choices():
         for number in range(points.size):
             try:
                 model = built(build, points[number], analysis, settings)
-                first = first or model
+                if len(models) < KEPT_SYSTEMS:
+                    models[number] = model
             except (TypeError, ValueError):
-                if strict or (first is None and number == points.size - 1):
+                if strict or (not models and number == points.size - 1):
                     raise
-    assert first is not None
-    return first
+    return models
 
 
 def uncertainty(
-    build: Callable[..., Model], ranges: Any, analysis: Any = simulate, *, n: int = 256, **keywords: Any
+    build: Callable[..., Model],
+    ranges: "Mapping[str, object] | Sequence[Mapping[str, object]] | pd.DataFrame",
+    analysis: AnalysisCall = simulate,
+    *,
+    n: int = 256,
+    **keywords: Any,
 ) -> Uncertainty:
     """The spread of each figure when the parameters of ``build`` are in doubt.
 
@@ -139,24 +160,24 @@ def uncertainty(
     from scipy.stats import qmc
 
     check_build(build)
-    if keywords.get("checkpoint") is not None and keywords.get("rng") is None:
-        raise ValueError("a checkpoint needs rng= here, so that the same draws are made again")
-    keywords["rng"] = seed = _checks.seed_of(keywords.get("rng"))
+    keywords["rng"] = seed = seed_for_draws(keywords, "the same draws are made again")
     kind, n = analysis_of(analysis), _checks.whole("n", n, least=2)
     settings = kind.settings({name: x for name, x in keywords.items() if name not in _SWEEP_KEYWORDS})
     if isinstance(ranges, Mapping) or not (isinstance(ranges, list | tuple) or hasattr(ranges, "columns")):
-        check_ranges(ranges)
+        ranges = check_ranges(ranges)
         check_size(n)
         ranges = points_at(ranges, qmc.LatinHypercube(len(ranges), rng=seed).random(n))
     if (points := Points(ranges)).size < 2:
         raise ValueError("a spread needs at least two draws, got one")
 
-    model = _checked(build, points, kind, settings, strict=keywords.get("errors") != "record")
+    models = _build_all(build, points, kind, settings, strict=keywords.get("errors") != "record")
+    model = next(iter(models.values()))
     target = kind.target(model, settings)
     names = kind.names(settings) + kind.further_names(model, settings)
     columns = [name for name in names if name.partition("(")[0] == target]
 
-    keywords.setdefault("common_numbers", False)  # or all the draws would share one error, which no spread shows
+    # With common random numbers all the draws would share one error, which their spread could not show.
+    keywords.setdefault("common_numbers", False)
     left, start = keywords.get("max_time") or math.inf, time.monotonic()
     if left < math.inf:  # a few finished draws are worth more than many that were broken off
         keywords["max_time"] = left / _PILOT
@@ -164,9 +185,9 @@ def uncertainty(
         first = [points[number] for number in np.linspace(0, points.size - 1, min(_PILOT, points.size)).astype(int)]
         rough: dict[str, Any] = keywords | {"rtol": _ROUGHEST, "checkpoint": None, "errors": "record"}
         with _checks.collected_warnings(), warnings.catch_warnings(action="ignore"):
-            keywords["rtol"] = _rtol_for(sweep_within(left / 4, build, first, analysis, **rough), columns)
-        left = max(left - (time.monotonic() - start), left / 2)  # it may have compiled
-    draws = sweep_within(left, build, ranges, analysis, **keywords)
+            keywords["rtol"] = _rtol_for(sweep_within(left / 4, {}, build, first, analysis, **rough), columns)
+        left = max(left - (time.monotonic() - start), left / 2)  # the pilot's time may have gone to compiling
+    draws = sweep_within(left, models, build, ranges, analysis, **keywords)
     if len(draws) < points.size:
         _checks.warn(f"max_time ran out, so the percentiles are those of only {len(draws):,} of {points.size:,} draws")
 

@@ -1,0 +1,1 @@
+"""The functions of ``mmp.plot``. Matplotlib is imported only when something is drawn."""
