@@ -4,7 +4,8 @@ Python 3.11's has one lock for all instances. It would make a sweep's threads wa
 inherit it held. Every value cached here may safely be worked out twice.
 """
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 __all__ = ["cached_property"]
 
@@ -13,10 +14,10 @@ if TYPE_CHECKING:
 else:
 
     class cached_property:
-        def __init__(self, function: Any) -> None:
+        def __init__(self, function: Callable[..., object]) -> None:
             self._function, self.__doc__ = function, function.__doc__
 
-        def __get__(self, instance: Any, owner: Any = None) -> Any:
+        def __get__(self, instance: object, owner: type | None = None) -> object:
             if instance is None:
                 return self
             value = instance.__dict__[self._function.__name__] = self._function(instance)

@@ -5,33 +5,78 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import SupportsInt, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmp._machine import free_memory
 
+Seed: TypeAlias = (
+    int
+    | np.integer
+    | Sequence[int]
+    | np.ndarray
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | np.random.RandomState
+    | None
+)
+"""Anything that ``np.random.default_rng`` takes."""
+
 
 class AccuracyWarning(UserWarning):
-    """A figure is less precise than was asked for, or its interval cannot be trusted."""
+    """A figure is less precise than was asked for, or its interval cannot be trusted.
+
+    Examples
+    --------
+    Turn it into an error, so that a script cannot go on with a doubtful figure:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", mmp.AccuracyWarning)
+    ...     result = mmp.exact(mmp.System(mmp.Exponential(mean=10), mmp.Exponential(mean=1)))
+    """
 
 
 class NeverFailsError(ValueError):
-    """The system cannot fail, so it has no cycles and no time to failure."""
+    """The system cannot fail, so it has no cycles and no time to failure.
+
+    Examples
+    --------
+    Here each repair is over before the spare fails:
+
+    >>> system = mmp.System(mmp.Deterministic(10), mmp.Deterministic(1), standby="cold")
+    >>> try:
+    ...     mmp.exact(system)
+    ... except mmp.NeverFailsError:
+    ...     print("never fails")
+    never fails
+    """
 
 
 class NoFormulaError(ValueError):
-    """No closed form is known for this system, or for this figure of it."""
+    """No closed form is known for this system, or for this figure of it.
+
+    Examples
+    --------
+    >>> system = mmp.System(mmp.Weibull(mean=10, cv=0.5), mmp.Gamma(mean=1, cv=0.5), units=3)
+    >>> try:
+    ...     mmp.exact(system)
+    ... except mmp.NoFormulaError:
+    ...     print("simulate it instead")
+    simulate it instead
+    """
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 postscript: ContextVar[Callable[[], str]] = ContextVar("postscript", default=str)
-"""Gives the words that end each warning on accuracy."""
+"""A function that returns text to append to each ``AccuracyWarning``."""
 
 
 @contextmanager
@@ -46,6 +91,7 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 def warn_all(notes: list[str]) -> None:
+    """Issue the warnings that ``collected_warnings`` held back, each once."""
     for note in dict.fromkeys(notes):
         warn(note)
 
@@ -57,14 +103,15 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     if category is AccuracyWarning and (notes := _collected.get()) is not None:
         notes.append(message)
         return
-    frame: Any = sys._getframe()
+    frame = sys._getframe()
     level, package = 1, str(Path(__file__).parent)
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 
 
-def real(name: str, value: Any, *, least: float = -math.inf, most: float = math.inf) -> float:
+def real(name: str, value: object, *, least: float = -math.inf, most: float = math.inf) -> float:
+    """Return the argument called ``name`` as a finite float within the limits, or raise an error that names it."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if type(value) is not float and (isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real)):
@@ -77,29 +124,29 @@ def real(name: str, value: Any, *, least: float = -math.inf, most: float = math.
     return float(value)
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     number = real(name, value)
     if number <= 0:
         raise ValueError(f"{name} must be above 0, got {value}")
     return number
 
 
-def whole(name: str, value: Any, *, least: int = 1, most: int = 10**15) -> int:
+def whole(name: str, value: object, *, least: int = 1, most: int = 10**15) -> int:
     if type(value) is not int and not real(name, value).is_integer():
         raise ValueError(f"{name} must be a whole number, got {value}")
-    if not least <= value <= most:
+    if not least <= (number := int(cast(SupportsInt, value))) <= most:
         raise ValueError(f"{name} must be from {least} to {most:,}, got {value}")
-    return int(value)
+    return number
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
 
 
 def reals(name: str, values: ArrayLike, *, least: float = 0.0, most: float = math.inf) -> np.ndarray:
-    """A float array of any shape, without missing values. Infinity passes."""
+    """Return the argument as a float array of any shape. Missing values are refused, and infinity is allowed."""
     array = np.asarray(values)
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries; drop them with .compressed()")
@@ -137,15 +184,15 @@ def fits_memory(what: str, size: float, remedy: str) -> None:
         raise ValueError(f"{what} needs {size / 1e9:,.1f} GB and {free / 1e9:.1f} GB of memory are free; {remedy}")
 
 
-def seed_of(rng: Any) -> int:
+def seed_of(rng: object) -> int:
     """An integer that, given as ``rng``, repeats the run. A Generator is advanced, as in SciPy."""
     try:
-        generator = np.random.default_rng(rng)
+        generator = np.random.default_rng(cast(Seed, rng))
     except (TypeError, ValueError) as error:
         raise type(error)(f"rng must be None, a seed from 0 up or a NumPy Generator, got {rng!r}") from None
     return int(rng) if isinstance(rng, numbers.Integral) else int(generator.integers(2**63))
 
 
 def key_of(seed: int, purpose: int = 0) -> int:
-    """The generator key for one use of a seed."""
+    """Derive a key for the kernels' generator from a seed. Each ``purpose`` gets an independent key."""
     return int(np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(1, np.uint64).view(np.int64)[0])

@@ -18,7 +18,7 @@ def _words(path: Path) -> list[str]:
 
 
 def _folders(controller: str) -> Iterator[Path]:
-    """Of Linux's control groups, of either version: this process's own, and all above it."""
+    """The folders of this process's Linux control group and of all groups above it, in cgroup v1 or v2."""
     for line in _words(_MEMBERSHIP):
         names, _, path = line.partition(":")[2].partition(":")
         if not names or controller in names.split(","):
@@ -28,6 +28,7 @@ def _folders(controller: str) -> Iterator[Path]:
 
 @cache
 def _quota() -> float:
+    """The number of cores that the control groups allow, or infinity if they set no limit."""
     quotas = [math.inf]
     for folder in _folders("cpu"):
         words = _words(folder / "cpu.max") or _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
@@ -42,7 +43,7 @@ def usable_cores() -> int:
 
 
 def free_memory() -> float:
-    """Bytes. Files that are only cached count as free."""
+    """The bytes of memory that are free. Memory that only caches files counts as free."""
     import psutil
 
     free = [psutil.virtual_memory().available]

@@ -26,25 +26,25 @@ from mmp_kernels.tools import cache, jit
 _LAW = Exponential(mean=1)
 
 
-def _plainly(model: Model) -> None:
+def _run_plain(model: Model) -> None:
     simulate(model, cycles=1, threads=1)
     first_failure(model, runs=1, threads=1)
     transient(model, [1], runs=1, threads=1)
 
 
-def _accelerated(model: Model) -> None:
+def _run_accelerated(model: Model) -> None:
     simulate(model, rtol=0.5, max_time=1e-3, method="accelerated", threads=1)
 
 
 def _scalar_kernels() -> None:
-    _accelerated(System(_LAW, _LAW))
-    _plainly(large := System(_LAW, _LAW, units=65, required=65))
+    _run_accelerated(System(_LAW, _LAW))
+    _run_plain(large := System(_LAW, _LAW, units=65, required=65))
     trace(large, 1)
 
 
 def _vector_kernels(plant: bool, maintained: bool) -> None:
     system = System(_LAW, _LAW, units=3, costs=Costs(repair=1) if maintained else None)
-    _plainly(Plant({"block": system}) if plant else system)
+    _run_plain(Plant({"block": system}) if plant else system)
 
 
 def _switch(state: int, marks: tuple[()], laws: object) -> tuple[int, tuple[()], float]:
@@ -55,9 +55,9 @@ def _other_kernels() -> None:
     _LAW.sample(1)
     for standby in ("hot", "cold"):
         simulate(System(_LAW, _LAW, standby=standby), cycles=1, threads=1)
-    _accelerated(System(_LAW, Exponential(mean=0.01), units=8, crews=8))
-    _plainly(process := Process(_switch, states=2, down=[1], laws={"time": _LAW}))
-    _accelerated(process)
+    _run_accelerated(System(_LAW, Exponential(mean=0.01), units=8, crews=8))
+    _run_plain(process := Process(_switch, states=2, down=[1], laws={"time": _LAW}))
+    _run_accelerated(process)
     trace(process, 1)
 
 
@@ -75,7 +75,7 @@ def _run_batch(number: int) -> None:
 
 
 def _in_a_new_process(number: int) -> None:
-    """Numba compiles one function at a time in each process."""
+    """Run a batch in a process of its own, since Numba compiles only one function at a time in each process."""
     settings = {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "NUMBA_CACHE_DIR": vars(config)["CACHE_DIR"]}
     command = [sys.executable, "-P", "-c", f"from mmp._precompile import _run_batch; _run_batch({number})"]
     done = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True)
@@ -90,10 +90,20 @@ def precompile() -> None:
     already are left as they are, and several processes may call it at once. Only the step function of a ``Process``
     must still be compiled in each process that uses it.
 
+    Returns
+    -------
+    None
+
     Raises
     ------
     OSError
         If no folder for the cache can be written to.
+
+    Examples
+    --------
+    It takes up to two minutes when the cache is empty:
+
+    >>> mmp.precompile()  # doctest: +SKIP
     """
     jit.need_compiler()
     if cache.writable_folder() is None:

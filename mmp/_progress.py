@@ -1,12 +1,15 @@
-"""Progress bars and word of compiling, shown only where someone is watching and there is something to wait for."""
+"""Progress bars and notices of compiling. By default they appear only on a terminal or in a notebook."""
 
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mmp_kernels.tools import compiler
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 _PATIENCE = 1.0
 """Seconds before a bar appears, so that short runs print nothing."""
@@ -24,18 +27,18 @@ _KERNELS = {
     "process.loops.run_trace": ("traces of processes", 2),
     "process.splitting.run_splitting": ("rare failures of processes", 4),
 }
-"""What each is for, and the seconds that it takes to compile. The others take under a second."""
+"""What each kernel is for, and the seconds that it takes to compile. Unlisted kernels take under a second."""
 _progress_choices: list[bool | None] = []
 """The ``progress`` of each call that is under way, in any thread."""
 
 
-def _is_watched() -> bool:
+def _is_interactive() -> bool:
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
 @contextmanager
 def showing_progress(progress: bool | None) -> Iterator[None]:
-    """Within it, a call's ``progress`` also decides whether compiling is announced."""
+    """Within this context, a call's ``progress`` argument also decides whether compiling is announced."""
     _progress_choices.append(progress)
     try:
         yield
@@ -45,7 +48,7 @@ def showing_progress(progress: bool | None) -> Iterator[None]:
 
 def announce(message: str) -> None:
     choices = _progress_choices.copy() or [None]
-    if (True in choices or (None in choices and _is_watched())) and sys.stderr:
+    if (True in choices or (None in choices and _is_interactive())) and sys.stderr:
         print(f"mmp: {message}", file=sys.stderr, flush=True)
 
 
@@ -58,18 +61,22 @@ compiler.listeners.append(_announce_kernel)
 
 
 class Bar:
-    """``wanted`` is the user's ``progress``: True shows it at once, and None on a terminal or in a notebook."""
+    """A progress bar.
+
+    ``wanted`` is the user's ``progress``. True shows the bar at once. None shows it after a second, and only on a
+    terminal or in a notebook.
+    """
 
     def __init__(self, wanted: bool | None, noun: str) -> None:
         self._wanted = wanted
         self._noun = noun
         self._start = time.monotonic()
-        self._bar: Any = None
+        self._bar: tqdm | None = None
 
     def show(self, done: int, total: int) -> None:
         if self._bar is None:
             if self._wanted is None and time.monotonic() - self._start > _PATIENCE:
-                self._wanted = _is_watched()
+                self._wanted = _is_interactive()
             if not self._wanted:
                 return
             from tqdm import tqdm

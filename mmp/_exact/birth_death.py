@@ -34,7 +34,10 @@ def _passage_moments(forward: np.ndarray, back: np.ndarray) -> tuple[np.ndarray,
 
 
 def _passages(forward: np.ndarray, back: np.ndarray, whole: bool, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The transform of the time to move on from the last state, or if ``whole`` from the first through all."""
+    """The Laplace transform of the time to move on from the last state, and one minus that transform.
+
+    If ``whole``, the time is that from the first state through all of them.
+    """
     step = np.ones_like(s)
     lost = np.zeros_like(s)
     product = np.ones_like(s)

@@ -27,14 +27,14 @@ _FAR_TAIL = np.geomspace(DEEPEST, 1e-300, 132)
 Measure = tuple[np.ndarray, np.ndarray]
 
 
-class _Race(NamedTuple):
-    """A life A against a repair B. No field is the difference of two others, so each has its own digits."""
+class _LifeVersusRepair(NamedTuple):
+    """Expectations that compare a life A with a repair B. Each is integrated apart, so none cancels."""
 
     survival: float  # P(A > B)
     idle: float  # E[max(A - B, 0)]
     overlap: float  # E[min(A, B)]
     down: float  # E[max(B - A, 0)]
-    down_squared: float
+    down_squared: float  # E[max(B - A, 0) ** 2]
 
 
 def recognise(spec: PlantSpec) -> "ColdPair | None":
@@ -53,7 +53,7 @@ def _at_least(law: Law, x: np.ndarray) -> np.ndarray:
 
 
 def _far_tail(law: Law, cuts: np.ndarray) -> Measure:
-    """What ``rule`` leaves out of the upper tail."""
+    """Values and weights for the part of the upper tail that lies beyond the reach of ``rule``."""
     chances = law.sf(cuts)
     edges = np.log(np.unique(np.append(_FAR_TAIL, chances[(chances > _FAR_TAIL[-1]) & (chances < DEEPEST)])))
     nodes, weights = np.polynomial.legendre.leggauss(8)
@@ -68,7 +68,7 @@ def _powers(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 class ColdPair(Balance):
-    """From new, where the crews do not matter."""
+    """The figures of a cold pair from new until its first failure, which do not depend on the number of crews."""
 
     source = "Gnedenko (15), (17)"
 
@@ -80,15 +80,15 @@ class ColdPair(Balance):
         self._switch = block.switchover
         if block.required > 1:
             self._life = Exponential(rate=block.required * rate_of(block.lives[0]))
-        self._marks = landmarks(self._repair)
+        self._cuts = landmarks(self._repair)
         self._mean_step = self._life.mean() + (self._switch.mean() if self._switch else 0)
-        self._lives = rule(self._life, self._marks, order=16)
+        self._lives = rule(self._life, self._cuts, order=16)
         # Narrow laws far apart meet only where both are far out in their tails.
         self._far = not self._repair._discrete and self._lives[1] @ _at_least(self._repair, self._lives[0]) < 1e-20
         if self._far:
-            marks = np.concatenate([self._marks, self._repair.isf(_FAR_TAIL), self._life.ppf(_FAR_TAIL)])
-            self._marks = np.unique(marks[np.isfinite(marks)])
-            self._lives = rule(self._life, self._marks, order=16)
+            cuts = np.concatenate([self._cuts, self._repair.isf(_FAR_TAIL), self._life.ppf(_FAR_TAIL)])
+            self._cuts = np.unique(cuts[np.isfinite(cuts)])
+            self._lives = rule(self._life, self._cuts, order=16)
         self._first = self._lives[0], self._lives[1] * _at_least(self._repair, self._lives[0])
         self._later = self._failing(np.empty(0), switched=True) if self._switch else self._first
         self._q = float(self._later[1].sum())
@@ -110,12 +110,12 @@ class ColdPair(Balance):
             kinks = np.append(self._life._atoms()[0][:64], self._life._support())
             edges = np.append(self._repair._atoms()[0], self._repair._support())
             apart = (edges[edges < math.inf, None] - kinks).ravel()
-            delays, shares = rule(self._switch, np.concatenate([self._marks[::3], apart, cuts]), order=8)
+            delays, shares = rule(self._switch, np.concatenate([self._cuts[::3], apart, cuts]), order=8)
             weight = shares * _at_least(self._repair, delays)
             delays, shares = (column[weight > 1e-14 * weight.sum()] for column in (delays, shares))
         lengths, weights = [np.empty(0)], [np.empty(0)]
         for delay, share in zip(delays, shares, strict=True):
-            lives, chances = rule(self._life, np.append(self._marks - delay, cuts), order=8 if switched else 12)
+            lives, chances = rule(self._life, np.append(self._cuts - delay, cuts), order=8 if switched else 12)
             chances = share * chances * _at_least(self._repair, lives + delay)
             counts = chances > 1e-17 * chances.sum() * (delays.size > 1)
             lengths.append(lives[counts] + delay)
@@ -153,7 +153,7 @@ class ColdPair(Balance):
         return Lifetime(transform, self._fewest_terms, at_zero)
 
     @cached_property
-    def _race(self) -> _Race:
+    def _comparison(self) -> _LifeVersusRepair:
         lives, weights = self._lives
         repairs, chances = rule(self._repair, lives[weights > 0], order=8)
         missed = missed_moments(self._repair, repairs, chances)
@@ -164,7 +164,7 @@ class ColdPair(Balance):
         cut = np.searchsorted(repairs[order], lives)
         below = [np.append(0, np.cumsum(term))[cut] for term in terms[:2]]
         above = [np.append(np.cumsum(term[::-1])[::-1], 0)[cut] for term in terms]
-        return _Race(
+        return _LifeVersusRepair(
             survival=float(weights @ below[0]),
             idle=max(float(weights @ (lives * below[0] - below[1])), 0.0)
             + missed_moments(self._life, lives, weights)[0],
@@ -175,11 +175,11 @@ class ColdPair(Balance):
 
     @cached_property
     def mean_idle_time(self) -> float | None:
-        return None if self._switch else self._life.mean() + self._race.idle / self._q
+        return None if self._switch else self._life.mean() + self._comparison.idle / self._q
 
 
 class _TransformOnly(Lifetime):
-    """Inverting (17) with a continuous switch-over takes a double oscillating integral at hundreds of points."""
+    """A lifetime without a curve: with a continuous switch-over, inverting (17) would take too long."""
 
     def _tail(self, t: float, upper: int) -> float:
         raise NoFormulaError(
@@ -243,6 +243,8 @@ class _OnTicks(Lifetime):
 
 
 class OneCrew(ColdPair):
+    """With one crew, the long run and the time from a restoration have formulas too."""
+
     source = "Gnedenko (15), (17), and Dovgai and Matsak's Theorem 1"
 
     def __init__(self, spec: PlantSpec) -> None:
@@ -258,12 +260,12 @@ class OneCrew(ColdPair):
     def _logs(self) -> tuple[np.ndarray, np.ndarray] | None:
         if self._switch:
             return None
-        race = self._race
-        return np.log([race.idle, race.overlap, race.down]), np.log([race.survival, self._q])
+        comparison = self._comparison
+        return np.log([comparison.idle, comparison.overlap, comparison.down]), np.log([comparison.survival, self._q])
 
     @cached_property
     def mean_steps(self) -> float:
-        return (1 - self._first_q if self._first_q < 0.5 else self._race.survival) / self._q
+        return (1 - self._first_q if self._first_q < 0.5 else self._comparison.survival) / self._q
 
     @cached_property
     def mean_uptime(self) -> float:
@@ -286,7 +288,7 @@ class OneCrew(ColdPair):
     def downtime_variance(self) -> float | None:
         if self._switch:
             return None
-        first, second = self._race.down, self._race.down_squared
+        first, second = self._comparison.down, self._comparison.down_squared
         return math.inf if self._repair.cv() == math.inf else max(second / self._q - (first / self._q) ** 2, 0.0)
 
     def _cycle(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from types import MethodType
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 from mmp import _checks
 from mmp._checks import NoFormulaError
 from mmp._exact import birth_death, cold_pair, independent, one_spare
-from mmp._exact.formulas import Formulas
+from mmp._exact.formulas import Balance, Formulas
+from mmp._exact.inversion import Lifetime
 from mmp._exact.plants import IndependentBlocks, dependence
 from mmp._jobs.never_failing import check_can_fail
 from mmp._models.block import Block
@@ -20,6 +22,11 @@ from mmp._models.model import Model, spec_of
 from mmp._models.plant_spec import PlantSpec
 from mmp._results.display import Rows, Tabular
 from mmp._results.estimate import certain, plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_T = TypeVar("_T")
 
 _SOLVERS: list[Callable[[PlantSpec], Formulas | None]] = [
     birth_death.recognise,
@@ -41,81 +48,182 @@ SCALARS = (
 _ADVICE = "use mmp.simulate, mmp.first_failure or mmp.transient"
 
 
-def _figure(name: str, doc: str) -> Any:
-    return property(lambda self: self._find(name), doc=doc)
-
-
 class Exact(Tabular):
-    """The result of ``exact``: the simulators' figures as plain numbers.
+    """The result of ``exact``: the figures that the simulators estimate, as plain numbers.
 
-    A figure with no formula for this system raises ``NoFormulaError``. ``print`` lists the scalars that have one.
+    Reading a figure that has no formula for this system raises ``NoFormulaError``. ``print`` lists the scalars that
+    have one.
+
+    Parameters
+    ----------
+    system : System or Plant
+        The model, which is kept as the attribute ``system``.
+    solvers : list
+        The families of formulas that apply to it. ``exact`` finds them, so call that and not this class.
+
+    Examples
+    --------
+    >>> result = mmp.exact(mmp.System(mmp.Exponential(mean=10), mmp.Exponential(mean=1)))
+    >>> round(result.mttf, 6)
+    65.0
+    >>> result.state_probabilities.round(3).tolist()
+    [0.82, 0.164, 0.016]
     """
 
     def __init__(self, system: Model, solvers: list[Formulas]) -> None:
         self.system, self._solvers = system, solvers
 
-    mean_uptime = _figure("mean_uptime", "mu_R, from a restoration.")
-    mean_downtime = _figure("mean_downtime", "The mean time from a system failure to the restoration.")
-    mean_cycle = _figure("mean_cycle", "The mean time between restorations.")
-    mean_steps = _figure("mean_steps", "The mean number of repairs completed within an up time.")
-    step_probabilities = _figure("step_probabilities", "pi_l for l = 0, 1, ...")
-    uptime_variance = _figure("uptime_variance", "The variance of the up time.")
-    downtime_variance = _figure("downtime_variance", "The variance of the down time.")
-    availability = _figure("availability", "The long-run share of time up.")
-    unavailability = _figure("unavailability", "The long-run share of time down.")
-    state_probabilities = _figure("state_probabilities", "The long-run share of time with 0, 1, ... units failed.")
-    mean_sojourn = _figure("mean_sojourn", "The mean time in each state between restorations.")
-    mean_sojourn_per_return = _figure("mean_sojourn_per_return", "The same, between returns to state 0.")
-    visit_shares = _figure("visit_shares", "The share of transitions that enter each state.")
-    uptime_residual_variance = _figure("uptime_residual_variance", "Var(up time - lives used x mean life).")
-    mttf = _figure("mttf", "The mean time to the first failure, from new.")
-    mean_idle_time = _figure("mean_idle_time", "The mean time with no unit failed, before the first failure.")
-    repair_gain = _figure("repair_gain", "``mttf`` over that of the same system without repair.")
-    production = _figure("production", "The mean of min(output, demand) / demand.")
-    blocks = _figure(
-        "blocks",
-        "A plant's table as from ``simulate``. ``birnbaum`` is how much likelier the plant is down with the block down "
-        "than up, and ``criticality`` the share of its unavailability that would go if the block were never down.",
-    )
-    limit_rate = _figure("limit_rate", "The rate of the exponential law that the lifetime nears as repair gets fast.")
+    @property
+    def mean_uptime(self) -> float:
+        """The mean time from a restoration to the next system failure: the paper's mu_R."""
+        return self._find("mean_uptime", float)
 
-    def reliability(self, t: ArrayLike, start: str = "restored") -> Any:
+    @property
+    def mean_downtime(self) -> float:
+        """The mean time from a system failure to the restoration."""
+        return self._find("mean_downtime", float)
+
+    @property
+    def mean_cycle(self) -> float:
+        """The mean time between restorations."""
+        return self._find("mean_cycle", float)
+
+    @property
+    def mean_steps(self) -> float:
+        """The mean number of repairs completed within an up time."""
+        return self._find("mean_steps", float)
+
+    @property
+    def step_probabilities(self) -> np.ndarray:
+        """The probabilities that 0, 1, ... repairs are completed within an up time: the paper's pi_l."""
+        return self._find("step_probabilities", np.ndarray)
+
+    @property
+    def uptime_variance(self) -> float:
+        """The variance of the up time."""
+        return self._find("uptime_variance", float)
+
+    @property
+    def downtime_variance(self) -> float:
+        """The variance of the down time."""
+        return self._find("downtime_variance", float)
+
+    @property
+    def availability(self) -> float:
+        """The long-run share of time up."""
+        return self._find("availability", float)
+
+    @property
+    def unavailability(self) -> float:
+        """The long-run share of time down."""
+        return self._find("unavailability", float)
+
+    @property
+    def state_probabilities(self) -> np.ndarray:
+        """The long-run share of time with 0, 1, ... units failed."""
+        return self._find("state_probabilities", np.ndarray)
+
+    @property
+    def mean_sojourn(self) -> np.ndarray:
+        """The mean time in each state between restorations."""
+        return self._find("mean_sojourn", np.ndarray)
+
+    @property
+    def mean_sojourn_per_return(self) -> np.ndarray:
+        """The mean time in each state between returns to state 0."""
+        return self._find("mean_sojourn_per_return", np.ndarray)
+
+    @property
+    def visit_shares(self) -> np.ndarray:
+        """The share of transitions that enter each state."""
+        return self._find("visit_shares", np.ndarray)
+
+    @property
+    def uptime_residual_variance(self) -> float:
+        """Var(up time - lives used x mean life)."""
+        return self._find("uptime_residual_variance", float)
+
+    @property
+    def mttf(self) -> float:
+        """The mean time to the first failure, from new."""
+        return self._find("mttf", float)
+
+    @property
+    def mean_idle_time(self) -> float:
+        """The mean time with no unit failed, before the first failure."""
+        return self._find("mean_idle_time", float)
+
+    @property
+    def repair_gain(self) -> float:
+        """``mttf`` over that of the same system without repair."""
+        return self._find("repair_gain", float)
+
+    @property
+    def production(self) -> float:
+        """The mean of min(output, demand) / demand."""
+        return self._find("production", float)
+
+    @property
+    def blocks(self) -> "pd.DataFrame":
+        """A plant's table of blocks, as from ``simulate``, with two measures of importance.
+
+        ``birnbaum`` is how much likelier the plant is down with the block down than up. ``criticality`` is the share of
+        the plant's unavailability that would go if the block were never down.
+        """
+        import pandas as pd
+
+        return self._find("blocks", pd.DataFrame)
+
+    @property
+    def limit_rate(self) -> float:
+        """The rate of the exponential law that the lifetime nears as repair gets fast."""
+        return self._find("limit_rate", float)
+
+    def reliability(self, t: ArrayLike, start: str = "restored") -> float | np.ndarray:
         """R(t) from a restoration, as in ``simulate``, or with ``start="new"`` as in ``first_failure``."""
-        return _at(self._find(_start("lifetime", start)).sf, t)
+        return _at(self._lifetime(start).sf, t)
 
-    def unreliability(self, t: ArrayLike, start: str = "restored") -> Any:
-        """1 - R(t), with its own digits where it is small."""
-        return _at(self._find(_start("lifetime", start)).cdf, t)
+    def unreliability(self, t: ArrayLike, start: str = "restored") -> float | np.ndarray:
+        """1 - R(t), computed so that it keeps its relative accuracy where it is small."""
+        return _at(self._lifetime(start).cdf, t)
 
-    def lifetime_transform(self, s: ArrayLike, start: str = "restored") -> Any:
+    def lifetime_transform(self, s: ArrayLike, start: str = "restored") -> float | np.ndarray:
         """E[exp(-s T)] for the time T to the next system failure, at real ``s`` from 0 up."""
-        return _at(self._find(_start("lifetime", start)).laplace, s, "s")
+        return _at(self._lifetime(start).laplace, s, "s")
 
-    def quantile(self, p: ArrayLike) -> Any:
+    def quantile(self, p: ArrayLike) -> float | np.ndarray:
         """The time by which the system, from new, has failed with probability ``p``."""
-        lifetime, mean = self._find("lifetime_from_new"), self.mttf
+        lifetime, mean = self._lifetime("new"), self.mttf
         return _at(lambda share: lifetime.quantile(share, mean), _checks.reals("p", p, most=1.0), "p")
 
-    def cycle_cdf(self, t: ArrayLike) -> Any:
+    def cycle_cdf(self, t: ArrayLike) -> float | np.ndarray:
         """The probability that a cycle is over by each time ``t``."""
-        return _at(self._find("cycle").cdf, t)
+        return _at(self._find("cycle", Lifetime).cdf, t)
 
-    def idle_probability(self, t: ArrayLike) -> Any:
+    def idle_probability(self, t: ArrayLike) -> float | np.ndarray:
         """The probability, from new, that at time ``t`` no unit is failed and the system has never been down."""
-        return _at(self._find("idle_probability"), t)
+        return _at(self._find("idle_probability", MethodType), t)
 
-    def _find(self, name: str) -> Any:
+    def _lifetime(self, start: str) -> Lifetime:
+        if not (isinstance(start, str) and start in ("new", "restored")):
+            raise ValueError(f"start must be 'new' or 'restored', got {start!r}")
+        return self._find("lifetime_from_new" if start == "new" else "lifetime_from_a_restoration", Lifetime)
+
+    def _find(self, name: str, kind: type[_T]) -> _T:
+        """The figure of this name, from the first solver that has a formula for it."""
         for solver in self._solvers:
             with np.errstate(over="ignore", divide="ignore"):
                 if (value := getattr(solver, name, None)) is not None:
-                    return float(value) if isinstance(value, float) else value
+                    value = float(value) if isinstance(value, float) else value
+                    assert isinstance(value, kind)
+                    return value
         raise NoFormulaError(f"there is no formula for {name.replace('_', ' ')} of {self.system!r}; {_ADVICE}")
 
     def _known(self, names: Iterable[str]) -> Rows:
         rows = []
         for name in names:
             with suppress(NoFormulaError):
-                rows.append((name, certain(self._find(name))))
+                rows.append((name, certain(self._find(name, float))))
         return rows
 
     def _rows(self) -> Rows:
@@ -131,19 +239,13 @@ class Exact(Tabular):
         return f"{self.system!r}\nexact, from {'; '.join(solver.source for solver in self._solvers)}"
 
 
-def _start(name: str, start: str) -> str:
-    if not (isinstance(start, str) and start in ("new", "restored")):
-        raise ValueError(f"start must be 'new' or 'restored', got {start!r}")
-    return f"{name}_from_{'new' if start == 'new' else 'a_restoration'}"
-
-
-def _at(function: Callable[[float], float], points: ArrayLike, name: str = "t") -> Any:
+def _at(function: Callable[[float], float], points: ArrayLike, name: str = "t") -> float | np.ndarray:
     values = _checks.reals(name, points)
     return plain(np.reshape([function(float(x)) for x in values.ravel()], values.shape).astype(float))
 
 
-def _solvers_of(model: Any, block: Block) -> list[Formulas]:
-    """Costs change nothing of what happens."""
+def _solvers_of(model: Model, block: Block) -> list[Formulas]:
+    """The solvers that apply to one block. Its costs are dropped first, since they do not affect its failures."""
     spec = PlantSpec(model, (replace(block, regimes=tuple(replace(regime, costs=None) for regime in block.regimes)),))
     return [solver for recognise in _SOLVERS if spec.simple and (solver := recognise(spec))]
 
@@ -158,20 +260,36 @@ def _solvers_of_plant(spec: PlantSpec) -> list[Formulas]:
     for name, block in zip(layout.names, spec.long_run.blocks, strict=True):
         solvers = _solvers_of(spec.model, replace(block, age_when_down=block.age_when_down and layout.age_when_down))
         with np.errstate(over="ignore", divide="ignore"):
-            balances.append(next(filter(None, (getattr(solver, "_balance", None) for solver in solvers)), None))
-        if balances[-1] is None:
+            balance = next(filter(None, (solver.balance for solver in solvers if isinstance(solver, Balance))), None)
+        if balance is None:
             raise refusal(f"the block {name!r} has none for its long run")
+        balances.append(balance)
     try:
-        whole = IndependentBlocks(spec, balances)  # type: ignore[arg-type]
+        whole = IndependentBlocks(spec, balances)
     except TooLarge:
         raise refusal("its structure and capacities have too many cases") from None
     return [whole, *solvers] if len(balances) == 1 and not layout.demand and spec.long_run is spec else [whole]
 
 
 def exact(system: Model) -> Exact:
-    """The closed forms that hold for a system. Raises ``NoFormulaError`` if there are none.
+    """Compute a system's figures from closed forms, without simulation.
 
-    A plant has them for its long run, if its blocks are independent and each has them.
+    Parameters
+    ----------
+    system : System or Plant
+        A plant has formulas for its long run, if its blocks are independent and each has them.
+
+    Returns
+    -------
+    Exact
+        Figures such as ``availability``, ``mttf`` and ``reliability(t)``, as plain numbers.
+
+    Raises
+    ------
+    NoFormulaError
+        If no closed form is known for this system.
+    NeverFailsError
+        If the system cannot fail.
 
     Examples
     --------

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy.special import logsumexp
@@ -12,6 +12,8 @@ from mmp._laws.law import Law
 from mmp._models.plant_spec import PlantSpec
 from mmp_kernels.tally import STEP_BINS
 
+_T = TypeVar("_T")
+
 
 def rate_of(exponential: Law) -> float:
     rate = exponential._rate()
@@ -20,6 +22,8 @@ def rate_of(exponential: Law) -> float:
 
 
 class Formulas:
+    """A solver: its attributes are the figures of one family of systems, and ``source`` cites the formulas."""
+
     source: str
 
     def __init__(self, spec: PlantSpec) -> None:
@@ -27,8 +31,16 @@ class Formulas:
         self.block = spec.block
 
 
-def _long_run(formula: Callable[[Any, np.ndarray, np.ndarray], Any]) -> Any:
-    return property(lambda self: None if self._balance is None else formula(self, *self._balance))
+class _long_run(Generic[_T]):
+    """Makes an attribute of a function of ``Balance.balance``. A solver without a balance lacks the attribute."""
+
+    def __init__(self, formula: Callable[["Balance", np.ndarray, np.ndarray], _T]) -> None:
+        self._formula = formula
+
+    def __get__(self, solver: "Balance", owner: type | None = None) -> _T:
+        if solver.balance is None:
+            raise AttributeError(self._formula.__name__)
+        return self._formula(solver, *solver.balance)
 
 
 class Balance(Formulas):
@@ -42,11 +54,12 @@ class Balance(Formulas):
         raise NotImplementedError
 
     @cached_property
-    def _balance(self) -> tuple[np.ndarray, np.ndarray] | None:
+    def balance(self) -> tuple[np.ndarray, np.ndarray] | None:
         with np.errstate(divide="ignore"):
             return self._logs()
 
     def _per_failure(self, logs: np.ndarray, moves: np.ndarray) -> float:
+        """The sum of the quantities with these ``logs``, for each system failure."""
         return float(np.exp(logsumexp(logs) - moves[self.block.spares])) if logs.size else 0.0
 
     def _shown(self, values: np.ndarray) -> np.ndarray:
@@ -102,6 +115,7 @@ def missed_moments(law: Law, values: np.ndarray, weights: np.ndarray) -> tuple[f
 
 
 def steps_shown(mean: float) -> int:
+    """How many step probabilities to list, for this mean number of steps."""
     return int(min(16 + 40 * mean, STEP_BINS - 1))
 
 

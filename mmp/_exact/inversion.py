@@ -13,12 +13,12 @@ _DAMPING = 22.0
 """Aliasing adds about exp(-22) of the function's value at 3 t, and rounding errors grow by exp(11)."""
 _EULER = comb(14, np.arange(15)) / 2**14
 _FEWEST_TERMS, _MOST_TERMS = 32, 512
-"""Of the series. Smooth curves need the fewest; beyond the most, rounding undoes the gain."""
+"""The limits on the length of the series. Smooth curves need the fewest terms; beyond the most, rounding dominates."""
 _GOOD, _TOLERABLE = 1e-7, 1e-5
-"""Errors: at the first the series stops growing, and above the second there is a warning."""
+"""The series stops growing once its error is below ``_GOOD``. An error above ``_TOLERABLE`` gives a warning."""
 
 Transform = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""E[exp(-s T)] and one minus it, each with its own digits. All of ``s`` share one real part."""
+"""Returns E[exp(-s T)] and one minus it, each computed without cancellation. All of ``s`` share one real part."""
 
 
 def invert(transform: Callable[[np.ndarray], np.ndarray], t: float, fewest: float = 0) -> float:

@@ -1,7 +1,7 @@
 """Exponential lives, any repair law, and one spare that is cold, warm or hot.
 
 This is (16) of Rykov and Ivanova; sections 2 to 4 of Gnedenko; Vanderperre's idle time; and Theorems 2 and 4 to 7 of
-Dovgai and Matsak. ``alone`` is the failure rate of the running units, n lambda, and ``all`` adds the spare's.
+Dovgai and Matsak. ``_alone`` is the failure rate of the running units, n lambda, and ``_all`` adds the spare's.
 """
 
 import math
@@ -34,7 +34,7 @@ def recognise_two_crews(spec: PlantSpec) -> "TwoCrews | None":
 
 
 class FromNew(Balance):
-    """Until the first failure, one repair at most is under way, so the crews do not matter."""
+    """The figures until the first failure. At most one repair is then under way, so the crews do not matter."""
 
     source = "Gnedenko (3), (4) and Vanderperre"
 
@@ -69,12 +69,12 @@ class FromNew(Balance):
         cuts = np.concatenate([oscillation_cuts(s), 2.0 ** np.arange(-8, 10, 0.5) / self._alone])
         return rule(self.block.repairs[0], cuts, order=12)
 
-    def _overtaken(self, s: np.ndarray) -> np.ndarray:
-        """1 - g(s + n lambda) in Gnedenko's terms."""
+    def _interrupted(self, s: np.ndarray) -> np.ndarray:
+        """1 - g(s + n lambda) in Gnedenko's terms. At s = 0, the chance of another failure during a repair."""
         return exponentials(s + self._alone, *self._rule_for(s + self._alone))[1]
 
     def _from_new(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        c = self._overtaken(s)
+        c = self._interrupted(s)
         below = (self._alone + s) * (s + self._all * c)
         return self._alone * self._all * c / below, s * (s + self._alone + self._all * c) / below
 
@@ -82,7 +82,7 @@ class FromNew(Balance):
         if not 0 < t < math.inf:
             return float(t == 0)
         if self.block.repairs[0].cv() > 0 or self._all * t > 1e5:
-            return invert(lambda s: 1 / (s + self._all * self._overtaken(s)), t)
+            return invert(lambda s: 1 / (s + self._all * self._interrupted(s)), t)
         # Property 4.1: k repairs are over, with no second failure in any of them.
         fixed = self.block.repairs[0].mean()
         k = np.arange(int(min(t / fixed, 2 * self._all * t + 100)) + 1)
@@ -104,13 +104,13 @@ class OneCrew(FromNew):
         return math.factorial(power) * gammainc(power + 1, self._x) / self._alone**power
 
     @cached_property
-    def _overhang(self) -> float:
-        """E[B - A; A <= B]."""
+    def _repair_left(self) -> float:
+        """E[B - A; A <= B]: the repair time that is left when a second unit fails."""
         missed = missed_moments(self.block.repairs[0], self._repairs, self._weights)[0]
         return float(self._weights @ (self._repairs * self._failing(0) - self._failing(1))) + missed
 
     def _logs(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.log([self._g / self._all, self._q / self._alone, self._overhang]), np.log([self._g, self._q])
+        return np.log([self._g / self._all, self._q / self._alone, self._repair_left]), np.log([self._g, self._q])
 
     @cached_property
     def step_probabilities(self) -> np.ndarray:
@@ -130,17 +130,17 @@ class OneCrew(FromNew):
         b = self._repairs
         square = self._weights @ (b * b * self._failing(0) - 2 * b * self._failing(1) + self._failing(2))
         square += missed_moments(self.block.repairs[0], b, self._weights)[1]
-        return float(square / self._q - (self._overhang / self._q) ** 2)
+        return float(square / self._q - (self._repair_left / self._q) ** 2)
 
     def _from_restoration(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        c = self._overtaken(s)
+        c = self._interrupted(s)
         below = (self._alone + s) * (s + self._all * c)
         return self._alone * c * (self._all + s) / below, s * (s + self._alone + (self._all - self._alone) * c) / below
 
     def _cycle(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         repairs, weights = self._rule_for(s)
         last = exponentials(s, repairs, weights * -np.expm1(-self._alone * repairs))[0]
-        value = last * (self._all + s) / (s + self._all * self._overtaken(s))
+        value = last * (self._all + s) / (s + self._all * self._interrupted(s))
         return value, 1 - value
 
 

@@ -29,7 +29,7 @@ class _Levels(NamedTuple):
 
 
 def dependence(spec: PlantSpec) -> str | None:
-    """What ties the blocks to each other, if anything does."""
+    """The reason why the blocks are not independent, or None if they are."""
     layout, blocks = spec.layout, spec.blocks
     for pool in layout.pools:
         if pool.delay:
@@ -55,8 +55,12 @@ def _levels(spec: PlantSpec, number: int, times: np.ndarray, moves: np.ndarray) 
     return _Levels(outputs, shares, np.exp(moves[np.array(firsts[1:]) - 1] - whole))
 
 
-def _weigh(diagram: Diagram, blocks: list[_Levels]) -> tuple[float, float, float, list[np.ndarray]]:
-    """The chances of up and of down; the production; and by block, what each move adds to the chance of down."""
+def _evaluate(diagram: Diagram, blocks: list[_Levels]) -> tuple[float, float, float, list[np.ndarray]]:
+    """Return the plant's availability, unavailability and production, and the effect of each block's moves.
+
+    The effect of a move, from one of the block's levels to the next, is what it adds to the chance that the plant is
+    down.
+    """
     with localcontext(prec=_DIGITS):
         given = [[Decimal(share) for share in blocks[block].shares.tolist()] for block in diagram.order]
         shares = [[share / sum(own) for share in own] for own in given]
@@ -81,11 +85,11 @@ class IndependentBlocks(Formulas):
     source = "independent blocks"
 
     def __init__(self, spec: PlantSpec, balances: Sequence[tuple[np.ndarray, np.ndarray]]) -> None:
-        """``balances`` are the blocks' ``Balance._balance``."""
+        """``balances`` are the blocks' ``Balance.balance``."""
         self.spec = spec
         self._blocks = [_levels(spec, number, *balance) for number, balance in enumerate(balances)]
         diagram = Diagram(spec.layout, [block.outputs for block in self._blocks])
-        self.availability, self.unavailability, production, self._gaps = _weigh(diagram, self._blocks)
+        self.availability, self.unavailability, production, self._gaps = _evaluate(diagram, self._blocks)
         self.production = production if spec.layout.demand else None
         self._rates = np.array([block.flows @ gaps for block, gaps in zip(self._blocks, self._gaps, strict=True)])
         with np.errstate(all="ignore"):

@@ -12,7 +12,8 @@ from mmp._laws.empirical import normalized_weights
 from mmp._laws.law import Law
 
 _DEEPEST_NAMED, _MOST_NAMED = 165, 1 << 20
-"""Mixtures of mixtures are flattened. But checkpoints know them by their nesting, as far as it could ever be stored."""
+"""Nested mixtures are flattened for sampling. Up to this depth and size their identity, which checkpoints store, still
+records the nesting."""
 
 
 class Blend(Law):

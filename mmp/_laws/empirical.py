@@ -1,8 +1,8 @@
-"""Laws made of atoms alone."""
+"""Laws of observed or fixed times."""
 
 import math
 from collections.abc import Hashable
-from typing import Any
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +22,7 @@ def normalized_weights(weights: ArrayLike, size: int, what: str) -> np.ndarray:
     return shares / math.fsum(shares)
 
 
-def is_falling_shares(values: Any) -> bool:
+def is_falling_shares(values: ArrayLike) -> bool:
     """Whether these numbers might be the probabilities of a survival curve."""
     array = np.asarray(values)
     if array.dtype.kind != "f" or array.size < 2 or array.size != len(array):
@@ -30,28 +30,38 @@ def is_falling_shares(values: Any) -> bool:
     return bool(0 <= array.min() < array.max() <= 1 and (np.diff(array.ravel()) <= 0).all())
 
 
-def is_survival_curve(x: Any) -> bool:
-    """Whether this is a column of pandas with such probabilities, by time. Rows that are just counted are no times."""
+def is_survival_curve(x: object) -> bool:
+    """Whether ``x`` is a pandas column of survival probabilities, indexed by time and not by row number."""
     if not hasattr(index := getattr(x, "index", None), "is_monotonic_increasing"):
         return False
     assert index is not None
     timed = index.dtype.kind == "f" or (index.dtype.kind in "iu" and str(index.name).lower().startswith("time"))
-    return bool(timed and index.is_monotonic_increasing and is_falling_shares(x))
+    return bool(timed and index.is_monotonic_increasing and is_falling_shares(np.asarray(x)))
 
 
 class Empirical(Law):
-    """``Empirical(values, weights=None, smooth=False)``: each observed time, equally likely or by ``weights``.
+    """The law that draws one of the observed times.
 
-    ``values`` is a list, array or pandas column. They must be completed times: a censored time is not a failure time.
+    Parameters
+    ----------
+    values : array_like
+        A list, array or pandas column. They must be completed times: a censored time is not a failure time.
+    weights : array_like, optional
+        The relative probability of each value. By default all are equally likely.
+    smooth : bool, default False
+        Spread each value into a narrow lognormal law. That keeps the mean and about the cv, and gives a continuous law,
+        whose rare failures can be accelerated. Its tails beyond the data are a guess.
 
-    With ``smooth``, each is spread into a narrow lognormal law. That keeps the mean and about the cv, and gives a
-    continuous law, whose rare failures can be accelerated. Its tails beyond the data are a guess.
+    Examples
+    --------
+    >>> mmp.Empirical([2, 3, 3, 8]).mean()
+    4.0
     """
 
     _discrete = True
 
-    def __new__(cls, *_: Any, smooth: bool = False, **__: Any) -> Any:
-        return super().__new__(Smoothed if flag("smooth", smooth) and cls is Empirical else cls)
+    def __new__(cls, *_: object, smooth: bool = False, **__: object) -> Self:
+        return cast(Self, object.__new__(Smoothed if flag("smooth", smooth) and cls is Empirical else cls))
 
     def __init__(self, values: ArrayLike, weights: ArrayLike | None = None, *, smooth: bool = False) -> None:
         if type(values).__name__ == "CensoredData":
@@ -75,7 +85,7 @@ class Empirical(Law):
         self._below = (below / below[-1]).astype(float)
         self._above = (above / above[-1]).astype(float)
 
-    vars(__new__)["__wrapped__"] = __init__  # for help()
+    vars(__new__)["__wrapped__"] = __init__  # so that help() shows the signature of __init__
 
     def mean(self) -> float:
         return float((self._values * self._masses).sum())
@@ -107,6 +117,8 @@ class Empirical(Law):
 
 
 class Smoothed(Empirical):
+    """The continuous law that ``Empirical(..., smooth=True)`` makes."""
+
     _discrete = False
 
     def __init__(self, values: ArrayLike, weights: ArrayLike | None = None, *, smooth: bool = True) -> None:
@@ -115,19 +127,19 @@ class Smoothed(Empirical):
             cause = "a time of 0" if self._values.size > 1 else "only one distinct value"
             raise ValueError(f"smooth=True needs times above 0 that differ, and values has {cause}")
         shares = np.ones(np.size(values)) if weights is None else normalized_weights(weights, np.size(values), "values")
-        self._bumps = smoothing.bumps_for(self._values, self._masses, shares.sum() ** 2 / (shares @ shares))
+        self._mixture = smoothing.kernel_estimate(self._values, self._masses, shares.sum() ** 2 / (shares @ shares))
 
     def cv(self) -> float:
-        return self._bumps.cv()
+        return self._mixture.cv()
 
     def _tail(self, t: np.ndarray, upper: bool) -> np.ndarray:
-        return self._bumps.tail(np.log(t), upper)
+        return self._mixture.tail(np.log(t), upper)
 
     def _quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
-        return np.exp(self._bumps.quantile(p, upper))
+        return np.exp(self._mixture.quantile(p, upper))
 
     def _parameters(self) -> Hashable:
-        return digest(self._values, self._masses, np.array([self._bumps.width]))
+        return digest(self._values, self._masses, np.array([self._mixture.width]))
 
     def _support(self) -> tuple[float, float]:
         return 0.0, math.inf
@@ -140,7 +152,18 @@ class Smoothed(Empirical):
 
 
 class Deterministic(Empirical):
-    """``Deterministic(value)``: always the same time. In a ``Mixture``, infinity is a life that never ends."""
+    """The law of a time that is always the same.
+
+    Parameters
+    ----------
+    value : float
+        The time, from 0 up. In a ``Mixture``, infinity is a life that never ends.
+
+    Examples
+    --------
+    >>> mmp.Deterministic(8).cdf([7, 8]).tolist()
+    [0.0, 1.0]
+    """
 
     def __init__(self, value: float) -> None:
         endless = isinstance(value, float) and value == math.inf

@@ -2,9 +2,9 @@
 
 import inspect
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, KeysView
 from functools import cache, lru_cache
-from typing import Any
+from typing import Self, cast
 
 import numpy as np
 from scipy import special
@@ -26,7 +26,7 @@ def _first_form(family: str, first: dict[str, object], second: dict[str, object]
     return given == list(first)
 
 
-def _finite(law: Law) -> None:
+def _check_finite(law: Law) -> None:
     if not (0 < law._scale < math.inf and 0 < law.mean() < math.inf):
         raise ValueError(f"the scale or mean of {law!r} is beyond the range of floats; use less extreme parameters")
 
@@ -36,16 +36,16 @@ def _exp(x: float) -> float:
 
 
 _OTHER_NAMES = {"beta": "shape", "k": "shape", "eta": "scale", "alpha": "scale", "location": "loc", "gamma": "loc"}
-"""Of a Weibull law's parameters, in other tools."""
+"""What other libraries call the Weibull parameters, for hints in error messages."""
 
 
 class _Family(Law):
-    """With ``loc``, it is the ``Shifted`` law that is made."""
+    """A parametric family. Given ``loc``, its constructor returns a ``Shifted`` law in place of a member."""
 
     _forms: tuple[str, str]
     """Its two sets of keywords. The second may have ``loc``."""
 
-    def __new__(cls, *args: Any, loc: float | None = None, **given: Any) -> Any:
+    def __new__(cls, *args: object, loc: float | None = None, **given: float | None) -> Self:
         if cls.__module__ == __name__ and (args or not given.keys() <= _keywords(cls)):
             wrong = [name for name in given if name not in _keywords(cls)]
             meant = [f"{x}= is {_OTHER_NAMES[x]}= here" for x in wrong if x in _OTHER_NAMES and cls is Weibull]
@@ -54,14 +54,14 @@ class _Family(Law):
             raise TypeError("; ".join([f"write {forms}, got {got}", *meant]))
         if loc is not None and given.get("mean") is not None:
             raise TypeError(f"loc= goes with {cls._forms[1]}, since mean= might be with the shift or without")
-        return (
-            Shifted(cls(**given), float(loc)) if loc is not None and real("loc", loc, least=0) else super().__new__(cls)
-        )
+        if loc is not None and real("loc", loc, least=0):
+            return cast(Self, Shifted(cls(**given), float(loc)))
+        return super().__new__(cls)
 
 
 @cache
-def _keywords(family: type) -> Any:
-    return inspect.signature(family.__init__).parameters.keys()  # type: ignore[misc]
+def _keywords(family: type[Law]) -> KeysView[str]:
+    return inspect.signature(family.__init__).parameters.keys()
 
 
 class _ShapeAndScale(_Family):
@@ -90,9 +90,25 @@ class _ShapeAndScale(_Family):
 
 
 class Weibull(_ShapeAndScale):
-    """``Weibull(mean=, cv=)`` or ``Weibull(shape=, scale=)``, with ``sf(t) = exp(-(t / scale) ** shape)``.
+    """The Weibull law, with ``sf(t) = exp(-(t / scale) ** shape)``.
 
-    The second form takes ``loc=``, a time from 0 up that is added. So do those of the other families.
+    Give either ``mean`` and ``cv``, or ``shape`` and ``scale``.
+
+    Parameters
+    ----------
+    mean, cv : float
+        The mean, and the coefficient of variation: the standard deviation over the mean.
+    shape, scale : float
+        A shape above 1 means that units wear out, and one below 1 that they tend to fail early.
+    loc : float, optional
+        A time from 0 up that is added to every draw. It goes with ``shape`` and ``scale``.
+
+    Examples
+    --------
+    >>> round(mmp.Weibull(shape=2, scale=1000).mean())
+    886
+    >>> round(mmp.Weibull(mean=1000, cv=0.5).shape, 2)
+    2.1
     """
 
     def __init__(
@@ -110,7 +126,7 @@ class Weibull(_ShapeAndScale):
         else:
             self._k = real("shape", positive("shape", shape), least=0.01)
             self._scale = positive("scale", scale)
-        _finite(self)
+        _check_finite(self)
 
     def mean(self) -> float:
         return self._scale * math.gamma(1 + 1 / self._k)
@@ -131,7 +147,7 @@ class Weibull(_ShapeAndScale):
 
 def _weibull_cv(shape: float) -> float:
     x = 1 / shape
-    if x < 1e-3:  # the series of the difference below, which would cancel
+    if x < 1e-3:  # the difference of log-gammas below would cancel, so use its series
         series = sum((-x) ** k * (2**k - 2) / k * float(special.zeta(k)) for k in range(2, 8))
         return math.sqrt(math.expm1(series))
     return math.sqrt(math.expm1(math.lgamma(1 + 2 * x) - 2 * math.lgamma(1 + x)))
@@ -152,7 +168,22 @@ def _standard(family: type[Law], shape_name: str, shape: float, scale_name: str,
 
 
 class Exponential(Weibull):
-    """``Exponential(mean=)`` or ``Exponential(rate=)``."""
+    """The exponential law, whose failure rate is constant. Give either ``mean`` or ``rate``.
+
+    Parameters
+    ----------
+    mean : float
+        The mean, such as an MTBF or an MTTR.
+    rate : float
+        One over the mean.
+    loc : float, optional
+        A time from 0 up that is added to every draw. It goes with ``rate``.
+
+    Examples
+    --------
+    >>> mmp.Exponential(rate=0.002)
+    Exponential(mean=500)
+    """
 
     _forms = "mean=", "rate="
 
@@ -172,7 +203,22 @@ class Exponential(Weibull):
 
 
 class Gamma(_ShapeAndScale):
-    """``Gamma(mean=, cv=)`` or ``Gamma(shape=, scale=)``, with mean ``shape * scale``."""
+    """The gamma law. Give either ``mean`` and ``cv``, or ``shape`` and ``scale``.
+
+    Parameters
+    ----------
+    mean, cv : float
+        The mean, and the coefficient of variation: the standard deviation over the mean.
+    shape, scale : float
+        The mean is ``shape * scale``.
+    loc : float, optional
+        A time from 0 up that is added to every draw. It goes with ``shape`` and ``scale``.
+
+    Examples
+    --------
+    >>> mmp.Gamma(mean=8, cv=0.5)
+    Gamma(shape=4, scale=2)
+    """
 
     def __init__(
         self,
@@ -189,7 +235,7 @@ class Gamma(_ShapeAndScale):
         else:
             self._k = positive("shape", shape)
             self._scale = positive("scale", scale)
-        _finite(self)
+        _check_finite(self)
 
     def mean(self) -> float:
         return self._k * self._scale
@@ -222,7 +268,22 @@ class Gamma(_ShapeAndScale):
 
 
 class Lognormal(_Family):
-    """``Lognormal(mean=, cv=)``, or ``Lognormal(mu=, sigma=)`` for the mean and deviation of the logarithm."""
+    """The law of a time whose logarithm is normal. Give either ``mean`` and ``cv``, or ``mu`` and ``sigma``.
+
+    Parameters
+    ----------
+    mean, cv : float
+        The mean of the time, and its coefficient of variation: the standard deviation over the mean.
+    mu, sigma : float
+        The mean and the standard deviation of the logarithm.
+    loc : float, optional
+        A time from 0 up that is added to every draw. It goes with ``mu`` and ``sigma``.
+
+    Examples
+    --------
+    >>> print(f"median {mmp.Lognormal(mean=8, cv=1).ppf(0.5):.2f}")
+    median 5.66
+    """
 
     _forms = "mean=, cv=", "mu=, sigma="
     _one_peak = True
@@ -243,7 +304,7 @@ class Lognormal(_Family):
             self._mu = real("mu", mu)
             self._sigma = real("sigma", positive("sigma", sigma), most=15)
         self._scale = _exp(self._mu)
-        _finite(self)
+        _check_finite(self)
 
     @property
     def mu(self) -> float:
@@ -276,7 +337,18 @@ class Lognormal(_Family):
 
 
 class Uniform(Law):
-    """``Uniform(low, high)``."""
+    """The uniform law on an interval.
+
+    Parameters
+    ----------
+    low, high : float
+        The ends of the interval, with ``0 <= low < high``.
+
+    Examples
+    --------
+    >>> mmp.Uniform(2, 6).mean()
+    4.0
+    """
 
     _one_peak = True
 

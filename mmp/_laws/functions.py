@@ -1,9 +1,8 @@
-"""What mmp's own code asks of a law. ``Law`` adds what users ask."""
+"""The functions of a law that mmp uses internally. The subclass ``Law`` adds the public ones."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ class LawFunctions(ABC):
     _scale = 1.0
     """This law is ``_shape()`` stretched by this factor, so laws of one shape share a table."""
     _discrete = False
-    """Whether the atoms hold all the mass."""
+    """Whether all the probability is in atoms, which are values that have a probability of their own."""
     _one_peak = False
     """Whether the law is known to have a density with one peak."""
 
@@ -39,12 +38,9 @@ class LawFunctions(ABC):
         """The values that have a probability of their own, ascending, and those probabilities."""
         return NO_ATOMS
 
-    def _shape(self) -> Any:
+    def _shape(self) -> "LawFunctions":
+        """This law with its times divided by ``_scale``."""
         return self
-
-    def _ending(self) -> tuple[Any, float]:
-        """The law of the times that are finite, or None if none is; and the chance of one that is not."""
-        return self, 0.0
 
     def _rate(self) -> float | None:
         """The rate, if the law is exponential."""

@@ -1,10 +1,10 @@
-"""What every law can do."""
+"""``Law``, the base class of every probability law of a time."""
 
 import hashlib
 import math
 from abc import abstractmethod
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,23 +25,47 @@ class Law(LawFunctions):
     def cv(self) -> float:
         """The coefficient of variation: standard deviation over mean. Infinite if the variance is."""
 
-    def cdf(self, t: ArrayLike) -> Any:
+    @overload
+    def cdf(self, t: float) -> float: ...
+    @overload
+    def cdf(self, t: np.ndarray | Sequence[float]) -> np.ndarray: ...
+    @overload
+    def cdf(self, t: ArrayLike) -> float | np.ndarray: ...
+    def cdf(self, t: ArrayLike) -> float | np.ndarray:
         """P(X <= t)."""
         return self._at_times(t, upper=False)
 
-    def sf(self, t: ArrayLike) -> Any:
+    @overload
+    def sf(self, t: float) -> float: ...
+    @overload
+    def sf(self, t: np.ndarray | Sequence[float]) -> np.ndarray: ...
+    @overload
+    def sf(self, t: ArrayLike) -> float | np.ndarray: ...
+    def sf(self, t: ArrayLike) -> float | np.ndarray:
         """P(X > t), accurate far into the tail."""
         return self._at_times(t, upper=True)
 
-    def ppf(self, p: ArrayLike) -> Any:
+    @overload
+    def ppf(self, p: float) -> float: ...
+    @overload
+    def ppf(self, p: np.ndarray | Sequence[float]) -> np.ndarray: ...
+    @overload
+    def ppf(self, p: ArrayLike) -> float | np.ndarray: ...
+    def ppf(self, p: ArrayLike) -> float | np.ndarray:
         """The least t with ``cdf(t) >= p``."""
         return self._at_probabilities(p, upper=False)
 
-    def isf(self, p: ArrayLike) -> Any:
+    @overload
+    def isf(self, p: float) -> float: ...
+    @overload
+    def isf(self, p: np.ndarray | Sequence[float]) -> np.ndarray: ...
+    @overload
+    def isf(self, p: ArrayLike) -> float | np.ndarray: ...
+    def isf(self, p: ArrayLike) -> float | np.ndarray:
         """The least t with ``sf(t) <= p``."""
         return self._at_probabilities(p, upper=True)
 
-    def sample(self, size: int | tuple[int, ...], rng: Any = None) -> np.ndarray:
+    def sample(self, size: int | tuple[int, ...], rng: _checks.Seed = None) -> np.ndarray:
         """Independent draws from the kernels' own sampler. ``rng`` is anything ``np.random.default_rng`` takes."""
         shape = [_checks.whole("size", n, least=0) for n in (size if isinstance(size, tuple | list) else [size])]
         _checks.fits_memory(f"a sample of size {size}", 8 * math.prod(shape), "draw it in parts")
@@ -51,13 +75,20 @@ class Law(LawFunctions):
             values[np.random.default_rng(seed).random(values.size) < endless] = math.inf
         return values.reshape(shape)
 
-    def _at_times(self, t: ArrayLike, upper: bool) -> Any:
+    def _shape(self) -> "Law":
+        return self
+
+    def _ending(self) -> "tuple[Law | None, float]":
+        """The law given that the time is finite (None if it never is), and the probability that it is infinite."""
+        return self, 0.0
+
+    def _at_times(self, t: ArrayLike, upper: bool) -> float | np.ndarray:
         times = _checks.reals("t", t, least=-math.inf)
         with np.errstate(all="ignore"):
             tail = self._tail(np.maximum(times, 0.0).ravel(), upper).reshape(times.shape)
         return np.where(times < 0, float(upper), tail)[()]
 
-    def _at_probabilities(self, p: ArrayLike, upper: bool) -> Any:
+    def _at_probabilities(self, p: ArrayLike, upper: bool) -> float | np.ndarray:
         given = _checks.reals("p", p, most=1.0)
         inside = (given > 0) & (given < 1)
         low, high = self._support()
@@ -68,7 +99,7 @@ class Law(LawFunctions):
 
 
 class Digest(str):
-    """Stands for arrays. ``rough`` does so without their last bits, which differ between processors."""
+    """A hash of arrays. Its attribute ``rough`` is a hash that ignores their last bits, which vary by processor."""
 
     rough: str
 

@@ -13,10 +13,11 @@ from mmp_kernels.sampling.pieces import COEFFICIENTS, CURVE, DEGREE, EDGE
 TOLERANCE = 1e-7
 """How far a piece may be off, as a relative change of the function's argument."""
 _MOST_PIECES = 40_000
-"""A function that needs more is noise, and splitting on would never end."""
-_NOISY, _PATIENCE, _SPLIT = 30, 10.0, 6
-"""A function with so many pieces that do not fit is taken for noise at once, if splitting them would take more than so
-many seconds. The error is then reported."""
+"""A function that needs more pieces is taken for noise, which no further splitting would fit."""
+_NOISY, _PATIENCE = 30, 10.0
+"""Fitting stops with a rough result if over ``_NOISY`` pieces misfit and splitting would take ``_PATIENCE`` seconds."""
+_SPLIT = 6
+"""The usual number of parts into which a piece is split."""
 _NODES = -np.cos(np.linspace(0, np.pi, 2 * DEGREE + 1))  # fitted at the even ones, checked at the odd ones
 _SOLVE = np.linalg.inv(np.vander(_NODES[::2], increasing=True))
 _PREDICT = np.vander(_NODES[1::2], DEGREE + 1, increasing=True)
@@ -49,8 +50,8 @@ def join(fits: list[Fit], ordered: bool = True) -> Fit:
     return Fit(pieces, np.concatenate([fit.curves for fit in fits]), max(fit.error for fit in fits))
 
 
-class _Watched:
-    """A function that may be slow, as another library's can be. It then shows a progress bar."""
+class _TimedFunction:
+    """Times the calls of a function, which may be a slow one of another library, and shows a progress bar."""
 
     def __init__(self, function: Callable[[np.ndarray], np.ndarray]) -> None:
         self._function, self._bar = function, Bar(None, "points of a law's table")
@@ -75,11 +76,11 @@ class _Watched:
 
 def fit(function: Callable[[np.ndarray], np.ndarray], left: np.ndarray, right: np.ndarray, floor: float) -> Fit:
     """Pieces that cover the given intervals. Those below ``floor`` are refined twice at most, and never reported."""
-    with closing(_Watched(function)) as watched:
-        return _fit(watched, left, right, floor)
+    with closing(_TimedFunction(function)) as timed:
+        return _fit(timed, left, right, floor)
 
 
-def _fit(function: _Watched, left: np.ndarray, right: np.ndarray, floor: float) -> Fit:
+def _fit(function: _TimedFunction, left: np.ndarray, right: np.ndarray, floor: float) -> Fit:
     done, total = [constant_pieces(np.empty(0), np.empty(0))], 0
     while left.size:
         half = np.log(right / left) / 2

@@ -44,7 +44,7 @@ def rule(law: Law, cuts: ArrayLike = (), order: int = 10) -> tuple[np.ndarray, n
 
 
 def landmarks(law: Law) -> np.ndarray:
-    """Times between which the law's cdf is smooth and changes moderately: cuts for an integrand that holds it."""
+    """Times between which the law's cdf is smooth. Give them to ``rule`` as cuts if the integrand holds that cdf."""
     values, _ = rule(law, order=1)
     if law._discrete:
         return values

@@ -10,11 +10,11 @@ from mmp._laws.law import Law
 from mmp._laws.tables import clock_for
 
 SPANS = 10
-"""After so many spans of its laws, an exponential memory has shrunk to a part in 20,000."""
+"""After this many spans (see ``span``), an effect of the start that decays exponentially is down to 1 in 20,000."""
 _FOLDS = 10
-"""A wave of units that are in phase has died out when it has shrunk by e so many times."""
+"""Units that start in phase make the failure rate oscillate. Such a wave counts as gone once down to exp(-_FOLDS)."""
 _POINTS, _POINTS_A_ROUND = 1 << 14, 1 << 10
-"""The grid on which waves are sought: it resolves a thousandth of a round, and spans sixteen."""
+"""The grid on which waves are sought. It resolves a thousandth of a round (one draw of each law), and spans sixteen."""
 
 
 def span(law: Law) -> float:
@@ -23,7 +23,7 @@ def span(law: Law) -> float:
 
 
 def forgetting_time(laws: Sequence[Law], repeats: Sequence[float] = ()) -> float:
-    """After how long a round of these times, each ``repeats`` times over, has forgotten how it began.
+    """The time after which a process that goes round these laws, each ``repeats`` times, has forgotten its start.
 
     That is ten spans of the round, or the reach of a heavy tail, plus the time in which units that started together
     drift out of phase.
@@ -47,6 +47,7 @@ def _deviation(law: Law) -> float:
 
 
 def _dephasing_time(laws: tuple[Law, ...]) -> float:
+    """The time in which units that start together, and each go round these laws, drift out of phase."""
     period = sum(law.mean() for law in laws) or 1.0
     spread = sum((_deviation(law) / period) ** 2 for law in laws)
     by_spread = 2 * period / (spread or 0.01)  # fixed times never drift apart, and get 200 rounds

@@ -10,7 +10,7 @@ from mmp._laws.law import Law
 
 
 class Shifted(Law):
-    """What a family with ``loc=`` makes. It also has the family's parameters, such as ``shape``."""
+    """A law plus a constant, as a family makes when given ``loc=``. It keeps parameters such as ``shape``."""
 
     _one_peak = True
 

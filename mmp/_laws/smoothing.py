@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-_MOST_BUMPS = 256
+_MOST_COMPONENTS = 256
 _WIDEST = 0.5
-"""Wider bumps would have tails far longer than the data."""
+"""The largest bandwidth. A wider one would give tails far longer than the data."""
 _AT_ONCE = 1024
-"""Points, so that their table against the bumps stays small."""
+"""How many points are evaluated together, so that the array of points by components stays small."""
 
 
-class Bumps(NamedTuple):
+class NormalMixture(NamedTuple):
     """A mixture of normal laws of one ``width``, for the logarithm of a time."""
 
     centres: np.ndarray
@@ -33,7 +33,7 @@ class Bumps(NamedTuple):
     def quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
         from scipy.optimize.elementwise import find_root
 
-        far = p > 0.5  # the other tail keeps the digits there
+        far = p > 0.5  # these are found more accurately from the other tail
         if far.any():
             x = np.empty(p.size)
             x[far], x[~far] = self.quantile(1 - p[far], not upper), self.quantile(p[~far], upper)
@@ -50,18 +50,18 @@ class Bumps(NamedTuple):
         return np.asarray(find_root(excess, bracket, args=(scores,), tolerances={"xatol": 1e-15}).x)
 
 
-def bumps_for(values: np.ndarray, masses: np.ndarray, count: float) -> Bumps:
-    """For ascending ``values``, worth ``count`` observations. The width is Silverman's (1986)."""
+def kernel_estimate(values: np.ndarray, masses: np.ndarray, count: float) -> NormalMixture:
+    """Smooth ascending ``values``, whose effective sample size is ``count``, with Silverman's (1986) bandwidth."""
     logs = np.log(values)
     centre = masses @ logs
     deviation = math.sqrt(masses @ (logs - centre) ** 2)
     first, third = logs[np.searchsorted(np.cumsum(masses), [0.25, 0.75])]
     width = min(0.9 * min(deviation, (third - first) / 1.34 or deviation) * count**-0.2, _WIDEST)
-    # The bumps add to the spread, so their centres give up as much.
+    # Smoothing adds variance, so the centres are drawn together to keep the total.
     logs = centre + (logs - centre) * math.sqrt(1 - (width / deviation) ** 2)
     step = width / 2
-    while (bins := np.unique(np.floor((logs - centre) / step), return_inverse=True)[1])[-1] >= _MOST_BUMPS:
+    while (bins := np.unique(np.floor((logs - centre) / step), return_inverse=True)[1])[-1] >= _MOST_COMPONENTS:
         step *= 1.25
     width, merged = max(width, step), np.bincount(bins, masses)
     means = np.bincount(bins, masses * np.exp(logs - centre)) / merged
-    return Bumps(np.log(means * (masses @ values) / (merged @ means)) - width**2 / 2, merged, width)
+    return NormalMixture(np.log(means * (masses @ values) / (merged @ means)) - width**2 / 2, merged, width)

@@ -18,20 +18,20 @@ from mmp_kernels.sampling.streams import NEXT_WORD, wrapped
 from mmp_kernels.tools.lanes import WIDTH, aligned
 
 CACHED_TABLES = 512
-"""Enough for a grid of shapes. A usual table takes 20 to 60 kB."""
+"""The cache holds enough tables for a sweep over a grid of shapes. A usual table takes 20 to 60 kB."""
 _CACHED_SETS = 4
-"""The points of a sweep mostly share their shapes with the one before, and a set can be large."""
+"""Few joined sets of tables are cached: they can be large, and a sweep's point mostly reuses the previous one."""
 DEEPEST = 2.0**-129
 """The least tail probability in a table. Plain draws reach 2**-65; importance sampling goes further."""
 _FIRST_EDGES = 2.0 ** -np.array([129, 65, 33, 17, 9, 5, 3, 2, 1])
 _CHECKED_DOWN_TO = 2.0**-41
-"""Just below the 1e-12 down to which tails are promised."""
+"""Tables are checked down to this tail probability, which is just below the documented 1e-12."""
 _FEWEST_BITS, _MOST_BITS, _SLOW_SHARE = 4, 10, 0.005
 """An octave gets more cells until under this share of draws takes the slow path, which costs ten times as much."""
 
 
 class Table(NamedTuple):
-    """One law, with the lower tail's pieces before ``split`` and 2**bits cells an octave."""
+    """The table of one law. The lower tail's pieces come before ``split``, and each octave has 2**bits cells."""
 
     cells: np.ndarray
     pieces: np.ndarray
@@ -63,12 +63,14 @@ class Clock(NamedTuple):
 
 
 def clock_for(laws: Sequence[LawFunctions], typical: float) -> Clock:
+    """Choose a unit of time near ``typical``, in which the atoms of these laws add up without rounding."""
     atoms = [values for law in laws if (values := law._atoms()[0]).size]
     tick = common_tick(np.unique(np.concatenate(atoms))) if atoms else None
     return Clock(math.ldexp(tick or 1.0, math.frexp(typical / (tick or 1.0))[1] - 1), tick)
 
 
 def common_tick(values: np.ndarray) -> float | None:
+    """The largest time of which all the ascending ``values`` are multiples, or None if it would be too small."""
     values = values[values > 0]
     divisions = 1
     while values.size and values[-1] / values[0] * divisions < 2**32:
@@ -136,7 +138,7 @@ def table_of(law: LawFunctions, clock: Clock | None = None) -> Table:
 
 @lru_cache(maxsize=_CACHED_SETS)
 def _joined(shapes: tuple[tuple[LawFunctions, Clock | None], ...]) -> tuple[np.ndarray, ...]:
-    """All of ``Tables`` but the scales. Laws of one shape share their cells."""
+    """The arrays of ``Tables`` other than the scales. Laws of one shape share their cells."""
     tables: list[Table] = []
     rows: dict[tuple[LawFunctions, Clock | None], list[int]] = {}
     cells = pieces = curves = 0

@@ -11,29 +11,30 @@ from mmp._models.maintenance import Stock
 from mmp._models.regime import RUN_TO_FAILURE, Regime
 
 _MOST_EVENTS = 1e12
-"""A cycle with more is never run to its end, so counting on would only overflow."""
+"""Counts of a cycle's events are capped here, against overflow. So long a cycle is never run to its end."""
 _NEARLY_FIXED = 0.3
-"""A coefficient of variation below which a time may always end between the same two dates."""
+"""With a coefficient of variation below this, an outage may always end between the same two dates of a calendar."""
 
 
 @dataclass(eq=False)
 class Block:
-    """The fields mean what they do in ``System``, which has checked them."""
+    """A k-out-of-n set of units. The fields mean what they do in ``System``, which has checked them."""
 
     lives: tuple[Law, ...]
-    """One law, or one for each unit. So are ``repairs``, which hold a stand-in for a unit that has none."""
+    """One law for all units, or one for each."""
     repairs: tuple[Law, ...]
+    """One law for all units, or one for each. A unit that is never repaired has a placeholder."""
     units: int
     required: int
     speed: float
-    """At which a spare uses up its life."""
+    """The speed at which a spare uses up its life: 0 if it is cold, and 1 if it is hot."""
     crews: int
     switchover: Law | None
     age_when_down: bool
     switch_failure: float
     shock: Law | None
     regimes: tuple[Regime, ...] = (RUN_TO_FAILURE,)
-    """One, or one for each unit."""
+    """One maintenance regime for all units, or one for each."""
     loads: tuple[float, ...] = ()
     """The speeds of ``load_sharing``."""
     stock: Stock | None = None
@@ -44,18 +45,19 @@ class Block:
         standby = "hot" if self.hot else "cold" if self.cold else self.speed
         switchover, shock = (law and law._identity for law in (self.switchover, self.shock))
         options = self.crews, switchover, self.age_when_down, self.switch_failure, shock
-        regime = tuple(regime.identity for regime in self.regimes), self.loads, self.stock and self.stock._identity
-        return laws, self.units, self.required, standby, *options, *(regime if self.maintained else ())
+        maintenance = tuple(regime.identity for regime in self.regimes), self.loads, self.stock and self.stock._identity
+        return laws, self.units, self.required, standby, *options, *(maintenance if self.maintained else ())
 
     @cached_property
     def maintained(self) -> bool:
-        """Whether it has any option that only some kernels know."""
+        """Whether it has load sharing, a stock or a maintenance regime, which only some kernels support."""
         return bool(self.loads or self.stock) or any(
             regime is not RUN_TO_FAILURE and regime != RUN_TO_FAILURE for regime in self.regimes
         )
 
     @cached_property
     def each_unit(self) -> list[tuple[Law, Law, Regime]]:
+        """The life, the repair and the regime of each unit."""
         parts = self.lives, self.repairs, self.regimes
         return list(zip(*(part * (self.units // len(part)) for part in parts), strict=True))
 
@@ -69,6 +71,7 @@ class Block:
         return max((regime.costs.downtime for regime in self.regimes if regime.costs), default=0.0)
 
     def speed_with(self, failed: int) -> float:
+        """The speed at which the running units use up their lives, with this many units failed."""
         return self.loads[min(failed, len(self.loads) - 1)] if self.loads else 1.0
 
     @property
@@ -120,6 +123,7 @@ class Block:
 
     @property
     def like(self) -> bool:
+        """Whether all units share one life law and one repair law."""
         return len(self.lives) == len(self.repairs) == 1
 
     @property
@@ -129,7 +133,7 @@ class Block:
 
     @property
     def is_pair(self) -> bool:
-        """Whether Lemma 1 describes it until the first failure, and with one crew in the long run too."""
+        """Whether it is the pair of Lemma 1, which holds until the first failure, and with one crew for ever."""
         return self.classic and (self.units, self.required) == (2, 1) and self.switchover is None
 
     @property
@@ -180,7 +184,10 @@ class Block:
 
     @cached_property
     def time_to_drift_apart(self) -> float:
-        """See ``Regime``. A cold spare begins to age at a failure, which sets a new phase."""
+        """The longest ``Regime.time_to_drift_apart`` of its units.
+
+        It is 0 with cold spares, which begin to age at a failure and so get a new phase.
+        """
         if not self.maintained or (self.cold and self.spares):
             return 0.0
         return max(regime.time_to_drift_apart(life, repair) for life, repair, regime in self.kinds)
@@ -217,7 +224,7 @@ class Block:
 
     @cached_property
     def rough_events(self) -> float:
-        """The transitions in a cycle of the birth-and-death chain with the laws' means: enough to size chunks."""
+        """A rough count of the events in a cycle, from the birth-and-death chain with the laws' means."""
         load = sum(law.mean() for law in self.repairs) / len(self.repairs)
         return self._events_at(load * sum(1 / law.mean() for law in self.lives) / len(self.lives))
 
@@ -231,7 +238,7 @@ class Block:
         return self._events_at(repair / life) if life else 1.0
 
     def _events_at(self, load: float) -> float:
-        """``load`` is a repair over a life."""
+        """The mean number of events in a cycle of the birth-and-death chain; ``load`` is repair over life."""
         passage, total = 0.0, 1.0
         for failed in range(self.spares + 1):
             births = (self.ageing - self.speed * failed) * load

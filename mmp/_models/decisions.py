@@ -1,4 +1,4 @@
-"""A plant's output as a decision diagram over the states of its blocks, which holds however often a name stands."""
+"""A plant's output as a decision diagram over the states of its blocks. A block may appear in several places."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,15 +7,15 @@ from functools import reduce
 from mmp._models.layout import Gate, Layout
 
 _MOST_STEPS = 2_000_000
-"""Some ten seconds."""
+"""Building a diagram is given up after this many steps, which take some ten seconds."""
 
 
 class TooLarge(Exception):
-    pass
+    """The diagram would take too long to build."""
 
 
 class Diagram:
-    """Nodes are numbers, each above its ``children``. A leaf holds an output, up to ``demand``.
+    """A decision diagram. Each node is numbered above its ``children``, and a leaf holds an output up to ``demand``.
 
     ``outputs`` gives what each block delivers in each of its states. ``order`` has the blocks from the ``root`` down.
     """
@@ -53,7 +53,10 @@ class Diagram:
         return children[0] if len(set(children)) == 1 else self._new((level, children), level, children)
 
     def _apply(self, settle: Callable[..., int | None], *roots: int) -> int:
-        """The diagram of a function of several, which ``settle`` gives as soon as it can. Too deep to recurse."""
+        """Combine the diagrams at ``roots`` into one, with an explicit stack since they are too deep for recursion.
+
+        ``settle`` returns the resulting node once the given nodes decide it, and None before that.
+        """
         done: dict[tuple[int, ...], int] = {}
         stack = [roots]
         while stack:

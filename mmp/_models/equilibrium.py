@@ -19,22 +19,24 @@ from mmp._models.plant_spec import PlantSpec
 from mmp._models.regime import Regime
 
 _STEEPEST = 30
-"""Times one over the mean, the highest density of a life whose failures a few hundred random ages would not miss."""
+"""The limit on a life's peak density times its mean. A few hundred random ages could miss a narrower peak."""
 _SHARES = np.linspace(0, 1, 201)[:-1]
 
 
 @lru_cache(maxsize=512)
 def _width(shape: Law) -> float:
-    """One over the highest density, as a share of the mean; or 0 with atoms."""
+    """The width of a law's peak (one over its highest density) as a share of the mean. It is 0 with atoms."""
     return 0.0 if shape._atoms()[0].size else float(np.diff(shape.ppf(_SHARES)).min() / _SHARES[1] / shape.mean())
 
 
 def _is_ageless(block: Block, life: Law, regime: Regime) -> bool:
+    """Whether a unit's age makes no difference: its life is exponential, and replacing it has no effect or cost."""
     shows = regime.replacement and (regime.duration or regime.costs or block.stock)
     return life._rate() is not None and not (shows or regime.endless)
 
 
 def _has_known_age(block: Block, life: Law, regime: Regime) -> bool:
+    """Whether the stationary law of a unit's age is known, and smooth enough to start from."""
     if (
         regime.q
         or regime.endless
@@ -68,20 +70,22 @@ def time_out(repair: Law, regime: Regime, pool: Pool) -> float:
 
 
 def aged_units(block: Block) -> list[int]:
-    """Those that start with a life under way. Cold spares are new, as in the long run."""
+    """The units that start at an age drawn from its stationary law. Cold spares are new, as in the long run."""
     units = block.each_unit[: block.units if block.hot else block.required] if starts_settled(block) else []
     return [unit for unit, (life, _, regime) in enumerate(units) if not _is_ageless(block, life, regime)]
 
 
 def phased_units(block: Block) -> list[int]:
-    """Those whose ages are not known, and that would stay in step for long. They start at a random place in a life that
-    ends in a replacement."""
+    """The units that start at a random point of their replacement interval.
+
+    The stationary law of their ages is not known, and from a common start they would stay in step for long.
+    """
     units = block.each_unit if block.time_to_drift_apart and (block.hot or not block.spares) else []
     return [unit for unit, (life, repair, regime) in enumerate(units) if regime.time_to_drift_apart(life, repair)]
 
 
 def _units_out(block: Block, pool: Pool) -> tuple[float, float]:
-    """High guesses at how many of its units are out on average, and at how many crews they keep at work."""
+    """Upper guesses at the mean number of a block's units that are out, and of the crews that they keep busy."""
     travel, out, busy = pool.delay.mean() if pool.delay else 0.0, 0.0, 0.0
     for life, repair, regime in block.kinds:
         pace = block.ageing * max(block.loads, default=1) / (regime.use_between_failures(life) or math.inf)
@@ -92,7 +96,7 @@ def _units_out(block: Block, pool: Pool) -> tuple[float, float]:
     return out, busy
 
 
-def _left_out(block: Block, pool: Pool, out: float, wait: float, pauses: bool) -> float:
+def _start_error(block: Block, pool: Pool, out: float, wait: float, pauses: bool) -> float:
     """The share of a life by which the start is off, with so many units ``out`` and this mean ``wait`` for a crew.
 
     If it has neither waits nor ``pauses`` in its ageing, its outages do not move each other.
@@ -140,7 +144,7 @@ def warm_up(spec: PlantSpec, tolerance: float) -> float:
             own = sum(_settling_time(law) for law in others if law) * (1 + (block.stock.size if block.stock else 0))
             own += 2 * max((gap for regime in block.regimes for _, gap in regime.calendars), default=0.0)
             pauses = spec.states > 2 and not (block.age_when_down and spec.layout.age_when_down)
-            if (share := _left_out(block, pool, out, wait, pauses)) > tolerance:
+            if (share := _start_error(block, pool, out, wait, pauses)) > tolerance:
                 own += block.memory * min(math.log(share / tolerance) / SPANS, 1)
             times.append(queue + own)
     return max(times)

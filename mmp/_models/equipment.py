@@ -1,19 +1,24 @@
 """From an equipment list, with a row for each block, to the blocks of a plant."""
 
+from collections.abc import Callable
 from dataclasses import fields
 from difflib import get_close_matches
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mmp import _checks
 from mmp._laws.empirical import Deterministic
 from mmp._laws.families import Exponential, Lognormal, Weibull
+from mmp._laws.law import Law
 from mmp._models.maintenance import Inspection, Replacement
 from mmp._models.system import System
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _NUMBERS = "mtbf", "shape", "mttr", "repair_cv", "test_interval", "hidden", "replacement_age"
 _COLUMNS = (*_NUMBERS, *(field.name for field in fields(System)), "tag")
 _OTHER_NAMES = {"beta": "shape", "qty": "units", "quantity": "units", "count": "units", "mttf": "mtbf"}
-_EITHER = {
+_COLUMNS_FOR_KEYWORD = {
     "life": ("mtbf", "shape"),
     "repair": ("mttr", "repair_cv"),
     "inspection": ("test_interval", "hidden"),
@@ -22,37 +27,38 @@ _EITHER = {
 """A keyword of ``System``, and the columns of numbers that can stand in for it. The first of those is needed."""
 
 
-def _is_empty(cell: Any) -> bool:
+def _is_empty(cell: object) -> bool:
     import pandas as pd
 
     return not cell.strip() if isinstance(cell, str) else pd.api.types.is_scalar(cell) and bool(pd.isna(cell))
 
 
-def _life(mtbf: Any, shape: Any = 1) -> Any:
+def _life(mtbf: float, shape: float = 1) -> Law:
     mean = _checks.positive("mtbf", mtbf)
     if shape == 1:
         return Exponential(mean=mean)
     return Weibull(shape=shape, scale=mean / Weibull(shape=shape, scale=1).mean())
 
 
-def _repair(mttr: Any, repair_cv: Any = None) -> Any:
+def _repair(mttr: float, repair_cv: float | None = None) -> Law:
     mean = _checks.real("mttr", mttr, least=0)
     if not mean or (repair_cv is not None and not _checks.real("repair_cv", repair_cv, least=0)):
         return Deterministic(mean)
     return Exponential(mean=mean) if repair_cv is None else Lognormal(mean=mean, cv=repair_cv)
 
 
-def _inspection(test_interval: Any, hidden: Any = 1.0) -> Inspection:
+def _inspection(test_interval: float, hidden: float = 1.0) -> Inspection:
     return Inspection(_checks.positive("test_interval", test_interval), hidden=hidden)
 
 
-def _replacement(replacement_age: Any) -> Replacement:
+def _replacement(replacement_age: float) -> Replacement:
     return Replacement(_checks.positive("replacement_age", replacement_age))
 
 
 def _system(cells: dict[str, Any]) -> System:
-    makers: list[Any] = [_life, _repair, _inspection, _replacement]
-    for (keyword, columns), make in zip(_EITHER.items(), makers, strict=True):
+    """The block that one row describes. ``cells`` are its non-empty cells by column, as pandas gives them."""
+    makers: list[Callable[..., object]] = [_life, _repair, _inspection, _replacement]
+    for (keyword, columns), make in zip(_COLUMNS_FOR_KEYWORD.items(), makers, strict=True):
         if numbers := {name: cells.pop(name) for name in columns if name in cells}:
             if keyword in cells:
                 raise ValueError(f"it has both {keyword} and {next(iter(numbers))}; leave one of them empty")
@@ -66,8 +72,8 @@ def _system(cells: dict[str, Any]) -> System:
     return System(**cells)
 
 
-def _known_columns(frame: Any) -> dict[str, int]:
-    """The place of each, by the name that it has here."""
+def _known_columns(frame: "pd.DataFrame") -> dict[str, int]:
+    """The position of each column that is read, by its standard name. Warns of columns that look misnamed."""
     places: dict[str, int] = {}
     names = ["_".join(str(column).lower().split()) for column in frame.columns]
     for place, name in enumerate(names):
@@ -82,7 +88,7 @@ def _known_columns(frame: Any) -> dict[str, int]:
     return places
 
 
-def blocks_of(frame: Any) -> dict[str, System]:
+def blocks_of(frame: "pd.DataFrame") -> dict[str, System]:
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):

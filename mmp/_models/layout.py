@@ -11,11 +11,11 @@ from mmp._models.networks import UP
 from mmp._models.structure import Network, Structure
 
 ENOUGH = 1 - 1e-12
-"""Of the demand, as in the kernels: 0.1 + 0.7 meets one of 0.8."""
+"""The share of the demand that counts as meeting it, as in the kernels. So 0.1 + 0.7 meets 0.8 despite rounding."""
 
 
 class Gate(NamedTuple):
-    """One structure. Nodes are the blocks and then the gates, each after its parts."""
+    """A series, parallel, k-of-n or network. ``parts`` are numbers of nodes: first the blocks, then earlier gates."""
 
     kind: str
     needed: int
@@ -32,16 +32,18 @@ class Gate(NamedTuple):
 
 
 class Pool(NamedTuple):
+    """A pool of crews, and the numbers of the blocks that it serves."""
+
     name: str
     crews: int
     blocks: tuple[int, ...]
     listed: bool
-    """Whether it serves its blocks in that order."""
+    """Whether the order of ``blocks`` is their priority. Otherwise units are served in order of failure."""
     delay: Law | None
 
 
 def gates_of(structure: Structure, numbers: dict[str, int]) -> tuple[Gate, ...]:
-    """Raises ``KeyError`` for an unknown name. A structure that stands twice is one gate."""
+    """Flatten a structure into gates, one for each distinct part. Raises ``KeyError`` for an unknown name."""
     nodes: dict[str | Structure, int] = dict(numbers.items())
     gates: list[Gate] = []
 
@@ -59,11 +61,11 @@ def gates_of(structure: Structure, numbers: dict[str, int]) -> tuple[Gate, ...]:
 class Layout:
     names: tuple[str, ...]
     gates: tuple[Gate, ...]
-    """The last is the whole. A lone block needs none."""
+    """The last gate is the whole plant. A lone block needs none."""
     pools: tuple[Pool, ...]
     age_when_down: bool
     capacities: tuple[float, ...]
-    """Of each good unit, by block; infinite where there is no limit."""
+    """What one good unit of each block delivers. It is infinite where there is no limit."""
     demand: float | None = None
     costs: Costs | None = None
 
@@ -78,7 +80,10 @@ class Layout:
         return gates, pools, self.age_when_down, self.capacities, self.demand, self.costs and self.costs._identity
 
     def output(self, good: Sequence[int]) -> float:
-        """What the whole delivers, or 0 if it is down, with so many good units in each block: 0 if that is down."""
+        """What the plant delivers, or 0 if it is down.
+
+        ``good`` has the number of good units in each block, and 0 for a block that is down.
+        """
         outputs = [units and units * capacity for units, capacity in zip(good, self.capacities, strict=True)]
         for gate in self.gates:
             parts = [outputs[part] for part in gate.parts]

@@ -1,33 +1,54 @@
 """The options of maintenance, as users give them."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import TypeVar
 
 from mmp import _checks
+from mmp._laws.foreign.building import LawLike
 from mmp._laws.foreign.convert import named_law
 from mmp._laws.law import Law
 
+_T = TypeVar("_T")
+
 MOST_PARTS = 10_000
-"""Each may be on order, with a timer of its own."""
+"""The largest stock. It is limited because each part may be on order, with a timer of its own."""
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class _Option:
-    def _set(self, **checked: Any) -> None:
+    """An immutable option, whose ``__post_init__`` replaces each field by its checked value."""
+
+    def _set(self, **checked: object) -> None:
         self.__dict__.update(checked)
 
     @property
-    def _identity(self) -> tuple[Any, ...]:
-        values = (getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
+    def _identity(self) -> tuple[Hashable, ...]:
+        values = (getattr(self, field.name) for field in fields(self))
         return tuple(value._identity if isinstance(value, Law) else value for value in values)
 
     def __repr__(self) -> str:
-        given = ((field, getattr(self, field.name)) for field in fields(self))  # type: ignore[arg-type]
+        given = ((field, getattr(self, field.name)) for field in fields(self))
         return f"{type(self).__name__}({', '.join(f'{f.name}={x!r}' for f, x in given if x != f.default)})"
 
 
 @dataclass(frozen=True, repr=False)
 class Failed(_Option):
-    """In ``start``: a unit that is failed at time 0, and whose repair has been under way for ``since``."""
+    """A unit that is failed at time 0, for the ``start`` of a ``System``.
+
+    Parameters
+    ----------
+    since : float, default 0
+        How long its repair has been under way.
+
+    Examples
+    --------
+    One unit has the age 200, and the other has been in repair for 3:
+
+    >>> life, repair = mmp.Weibull(mean=1000, cv=0.5), mmp.Gamma(mean=8, cv=0.5)
+    >>> mmp.System(life, repair, start=[200, mmp.Failed(since=3)]).start
+    (200.0, Failed(since=3.0))
+    """
 
     since: float = 0.0
 
@@ -35,24 +56,41 @@ class Failed(_Option):
         self._set(since=_checks.real("since", self.since, least=0))
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Replacement(_Option):
     """Preventive replacement, which makes a good unit new. A failure at the same instant comes first.
 
     Parameters
     ----------
-    age
-        Replace a unit when the life that it has used reaches this.
-    every, first
-        Replace it at ``first``, by default ``every``, and every ``every`` after that.
-    duration
-        A law. The unit is then out like a failed one and needs a crew, even if that takes the system down.
+    age : float, optional
+        Replace a unit when the life that it has used reaches this. Give ``age`` or ``every``, or both.
+    every, first : float, optional
+        Replace it on a calendar: at ``first``, by default ``every``, and at intervals of ``every`` after that.
+    duration : law, optional
+        How long it takes; by default no time. The unit is then out like a failed one and needs a crew, even if that
+        takes the system down.
+
+    Examples
+    --------
+    >>> plan = mmp.Replacement(age=600, duration=mmp.Deterministic(2))
+    >>> mmp.System(mmp.Weibull(mean=1000, cv=0.3), mmp.Exponential(mean=8), replacement=plan).replacement
+    Replacement(age=600.0, duration=Deterministic(2))
     """
 
     age: float | None = None
     every: float | None = None
     first: float | None = None
-    duration: Any = None
+    duration: Law | None = None
+
+    def __init__(
+        self,
+        age: float | None = None,
+        every: float | None = None,
+        first: float | None = None,
+        duration: LawLike | None = None,
+    ) -> None:
+        self._set(age=age, every=every, first=first, duration=duration)
+        self.__post_init__()
 
     def __post_init__(self) -> None:
         if self.age is None and self.every is None:
@@ -69,10 +107,25 @@ class Replacement(_Option):
 
 @dataclass(frozen=True, repr=False)
 class Inspection(_Option):
-    """Tests at ``first``, by default ``every``, and every ``every`` after that. They take no time.
+    """Periodic tests that reveal hidden failures. They take no time.
 
-    A share ``hidden`` of the failures is not seen until the next test. The unit counts as failed at once, and only its
-    repair waits.
+    Parameters
+    ----------
+    every : float
+        The interval between tests.
+    first : float, optional
+        The time of the first test, by default ``every``.
+    hidden : float, default 1
+        The share of failures that is not seen until the next test. The unit counts as failed at once, and only its
+        repair waits.
+
+    Examples
+    --------
+    Two units that are tested in turn:
+
+    >>> tests = [mmp.Inspection(720), mmp.Inspection(720, first=360)]
+    >>> mmp.System(mmp.Exponential(mean=1e4), mmp.Exponential(mean=8), inspection=tests).inspection[1]
+    Inspection(every=720.0, first=360.0)
     """
 
     every: float
@@ -89,9 +142,19 @@ class Inspection(_Option):
 
 @dataclass(frozen=True, repr=False)
 class Kijima(_Option):
-    """Imperfect repair. After a life x from the age v, it leaves the age v + q x (kind 1) or q (v + x) (kind 2).
+    """Imperfect repair, which leaves a unit with a virtual age. From Kijima (1989), doi:10.2307/3214319.
 
-    So ``q=0`` is as good as new, and ``q=1`` as bad as old. From Kijima (1989), doi:10.2307/3214319.
+    Parameters
+    ----------
+    q : float
+        The share of the age that a repair leaves: 0 is as good as new, and 1 as bad as old.
+    kind : {1, 2}, default 2
+        After a life x from the age v, a repair leaves the age v + q x (kind 1) or q (v + x) (kind 2).
+
+    Examples
+    --------
+    >>> mmp.System(mmp.Weibull(mean=1000, cv=0.3), mmp.Exponential(mean=8), imperfect=mmp.Kijima(0.4)).imperfect
+    Kijima(q=0.4)
     """
 
     q: float
@@ -101,12 +164,30 @@ class Kijima(_Option):
         self._set(q=_checks.real("q", self.q, least=0, most=1), kind=_checks.whole("kind", self.kind, most=2))
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Stock(_Option):
-    """``size`` parts at the start. Each repair or replacement takes one, and orders one due after ``lead_time``."""
+    """A stock of spare parts. Each repair or replacement takes one part, and orders another.
+
+    Parameters
+    ----------
+    size : int
+        The number of parts at the start.
+    lead_time : law
+        The time from an order to its delivery.
+
+    Examples
+    --------
+    >>> stock = mmp.Stock(2, lead_time=mmp.Deterministic(300))
+    >>> mmp.System(mmp.Exponential(mean=1000), mmp.Exponential(mean=8), stock=stock).stock
+    Stock(size=2, lead_time=Deterministic(300))
+    """
 
     size: int
-    lead_time: Any
+    lead_time: Law
+
+    def __init__(self, size: int, lead_time: LawLike) -> None:
+        self._set(size=size, lead_time=lead_time)
+        self.__post_init__()
 
     def __post_init__(self) -> None:
         size = _checks.whole("size", self.size, least=0, most=MOST_PARTS)
@@ -115,7 +196,21 @@ class Stock(_Option):
 
 @dataclass(frozen=True, repr=False)
 class Costs(_Option):
-    """The cost of each repair, preventive replacement and inspection of a unit, and of each unit of down time."""
+    """The costs of maintenance and of down time, for a ``System`` or a ``Plant``.
+
+    Parameters
+    ----------
+    repair, replacement, inspection : float, default 0
+        The cost of each repair, preventive replacement and inspection of a unit.
+    downtime : float, default 0
+        The cost of each unit of time for which the system is down.
+
+    Examples
+    --------
+    >>> costs = mmp.Costs(repair=500, downtime=2000)
+    >>> mmp.System(mmp.Exponential(mean=1000), mmp.Exponential(mean=8), costs=costs).costs
+    Costs(repair=500.0, downtime=2000.0)
+    """
 
     repair: float = 0.0
     replacement: float = 0.0
@@ -128,11 +223,13 @@ class Costs(_Option):
         )
 
     def _with_events_of(self, other: "Costs") -> "Costs":
+        """Add the other's costs of repairs, replacements and inspections, but not its cost of down time."""
         events = self.repair + other.repair, self.replacement + other.replacement, self.inspection + other.inspection
         return Costs(*events, self.downtime)
 
 
-def option(name: str, given: Any, kind: type) -> Any:
+def option(name: str, given: object, kind: type[_T]) -> _T | None:
+    """Check that the argument called ``name`` is of this ``kind`` or None."""
     if given is not None and not isinstance(given, kind):
         raise TypeError(f"{name} must be an mmp.{kind.__name__} or None, got {given!r:.80}")
     return given

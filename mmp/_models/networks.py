@@ -9,18 +9,18 @@ from functools import lru_cache
 from typing import NamedTuple
 
 SOURCE, SINK = range(2)
-"""The numbers of those two junctions."""
+"""The numbers of the source and the sink among the junctions."""
 DOWN, UP = range(2)
-"""The diagram's ends."""
+"""The rows of the diagram's two terminal nodes."""
 _MOST_WORK = 3_000_000
-"""Junctions in all the states together: a few seconds."""
+"""The limit on the junctions in all the states together. Reaching it takes a few seconds."""
 
 Reach = tuple[tuple[int, int], ...]
-"""For each junction that leads to any: it, and those as a set of bits."""
+"""Pairs of a junction and the junctions that it leads to, the latter as a set of bits."""
 
 
 class TooTangled(Exception):
-    pass
+    """The network's diagram would take too long to build."""
 
 
 class Decisions(NamedTuple):
@@ -28,11 +28,11 @@ class Decisions(NamedTuple):
     """(link, the row if it is down, the row if it is up), each after those that it leads to. The first two are ends."""
     root: int
     order: tuple[int, ...]
-    """The links, as they are decided."""
+    """The links, in the order in which they are decided."""
 
 
 def _order(links: tuple[tuple[int, int], ...]) -> list[int]:
-    """Junction by junction from the source, each time taking the one that leaves the fewest open."""
+    """Order the links by visiting junctions from the source, each time the one that leaves the fewest unfinished."""
     neighbours: dict[int, set[int]] = defaultdict(set)
     for a, b in links:
         neighbours[a].add(b)
@@ -57,6 +57,7 @@ def _order(links: tuple[tuple[int, int], ...]) -> list[int]:
 
 
 def _join(reach: dict[int, int], a: int, b: int) -> None:
+    """Update ``reach`` for a working link from junction ``a`` to junction ``b``."""
     gained = 1 << b | reach.get(b, 0)
     reach.setdefault(a, 0)
     for junction, own in reach.items():
@@ -65,7 +66,10 @@ def _join(reach: dict[int, int], a: int, b: int) -> None:
 
 
 def _settled(reach: dict[int, int], remaining: int, begun: int) -> Reach | int:
-    """The state with only what can still matter, or an end. ``remaining`` junctions have links to come."""
+    """Return ``UP`` or ``DOWN`` if the outcome is decided, and otherwise the part of ``reach`` that still matters.
+
+    ``remaining`` and ``begun`` are bit sets of the junctions that have undecided and decided links.
+    """
     fed = reach.get(SOURCE, 0) | 1 << SOURCE
     if fed >> SINK & 1:
         return UP
@@ -82,7 +86,7 @@ def _settled(reach: dict[int, int], remaining: int, begun: int) -> Reach | int:
 
 @lru_cache(maxsize=32)
 def decisions_of(links: tuple[tuple[int, int], ...], directed: bool) -> Decisions:
-    """For links between numbered junctions. Raises ``TooTangled``."""
+    """Build the diagram for links between numbered junctions. Raises ``TooTangled`` if that takes too long."""
     order = _order(links)
     remaining = [0] * (len(order) + 1)
     for level in reversed(range(len(order))):

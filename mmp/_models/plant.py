@@ -1,12 +1,14 @@
 """The description of a plant: blocks, their structure, and their crews."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 from mmp import _checks
+from mmp._laws.foreign.building import LawLike
 from mmp._laws.foreign.convert import named_law
+from mmp._laws.law import Law
 from mmp._models.block import Block
 from mmp._models.equipment import blocks_of
 from mmp._models.layout import Gate, Layout, Pool, gates_of
@@ -16,31 +18,55 @@ from mmp._models.plant_spec import PlantSpec
 from mmp._models.structure import MOST_BLOCKS, Structure, series
 from mmp._models.system import MOST_UNITS, System
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, init=False)
 class Crews:
-    """A pool of ``count`` crews. No job is interrupted.
+    """A pool of repair crews that blocks of a ``Plant`` share. No job is interrupted.
 
     Parameters
     ----------
-    serves
+    count : int
+        The number of crews.
+    serves : str or list of str, optional
         The names of its blocks, by default all.
-    order
+    order : {"failure", "listed"}, default "failure"
         ``"failure"`` takes the unit that has waited longest. ``"listed"`` takes one of the block that comes first in
         ``serves``, or else in the plant's ``blocks``.
-    delay
-        The law of a crew's travel, from when it takes a job.
+    delay : law, optional
+        A crew's travel time, from when it takes a job.
+
+    Examples
+    --------
+    One crew, which repairs the pump first if both blocks are waiting:
+
+    >>> unit = mmp.Exponential(mean=900), mmp.Exponential(mean=10)
+    >>> crew = mmp.Crews(1, serves=["pump", "valve"], order="listed")
+    >>> mmp.Plant({"valve": unit, "pump": unit}, crews=crew).crews.serves
+    ('pump', 'valve')
     """
 
     count: int
-    serves: Any = None
+    serves: tuple[str, ...] | None = None
     order: str = "failure"
-    delay: Any = None
+    delay: Law | None = None
+
+    def __init__(
+        self,
+        count: int,
+        serves: str | Iterable[str] | None = None,
+        order: str = "failure",
+        delay: LawLike | None = None,
+    ) -> None:
+        self.__dict__.update(count=count, serves=serves, order=order, delay=delay)
+        self.__post_init__()
 
     def __post_init__(self) -> None:
         if not (isinstance(self.order, str) and self.order in ("failure", "listed")):
             raise ValueError(f"order must be 'failure' or 'listed', got {self.order!r}")
-        serves: Any = [self.serves] if isinstance(self.serves, str) else self.serves
+        serves: Iterable[str] | None = [self.serves] if isinstance(self.serves, str) else self.serves
         if serves is not None:
             if isinstance(serves, set | frozenset) and self.order == "listed":
                 raise TypeError("serves must be a list for order='listed', since a set has no order")
@@ -51,12 +77,20 @@ class Crews:
                 raise ValueError("serves must name at least one block, or be None for all")
         self.__dict__.update(
             count=_checks.whole("count", self.count),
-            serves=tuple(sorted(serves)) if isinstance(self.serves, set | frozenset) else serves,
+            serves=tuple(sorted(self.serves)) if isinstance(self.serves, set | frozenset) else serves,
             delay=None if self.delay is None else named_law("delay", self.delay),
         )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+class _PlantOptions(TypedDict, total=False):
+    crews: int | Crews | Sequence[Crews] | None
+    age_when_down: bool
+    capacity: Mapping[str, float] | None
+    demand: float | None
+    costs: Costs | None
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Plant(Model):
     """Named blocks in a block diagram. It goes wherever a ``System`` does.
 
@@ -86,14 +120,37 @@ class Plant(Model):
     {'a': 0.1, 'b': 0.1, 'c': 0.9}
     """
 
-    blocks: Mapping[str, Any]
-    structure: Any = None
+    # The fields hold the checked values. ``__init__`` lists the wider types that may be given.
+    blocks: Mapping[str, System]
+    structure: Structure = None  # type: ignore[assignment]
     _: KW_ONLY
-    crews: Any = None
+    crews: int | Crews | tuple[Crews, ...] | None = None
     age_when_down: bool = False
-    capacity: Any = None
+    capacity: Mapping[str, float] | None = None
     demand: float | None = None
     costs: Costs | None = None
+
+    def __init__(
+        self,
+        blocks: Mapping[str, System | Sequence[LawLike]],
+        structure: Structure | str | None = None,
+        *,
+        crews: int | Crews | Sequence[Crews] | None = None,
+        age_when_down: bool = False,
+        capacity: Mapping[str, float] | None = None,
+        demand: float | None = None,
+        costs: Costs | None = None,
+    ) -> None:
+        self.__dict__.update(
+            blocks=blocks,
+            structure=structure,
+            crews=crews,
+            age_when_down=age_when_down,
+            capacity=capacity,
+            demand=demand,
+            costs=costs,
+        )
+        self.__post_init__()
 
     def __post_init__(self) -> None:
         systems = _systems(self.blocks)
@@ -115,7 +172,7 @@ class Plant(Model):
         pools = _pools(self.crews, numbers, blocks)
         for pool in pools:
             for number in pool.blocks:
-                blocks[number] = _costed(replace(blocks[number], crews=pool.crews), self.costs)
+                blocks[number] = _with_plant_costs(replace(blocks[number], crews=pool.crews), self.costs)
         capacities = tuple((capacity or {}).get(name, math.inf) for name in systems)
         layout = Layout(tuple(systems), gates, pools, self.age_when_down, capacities, self.demand, self.costs)
         if not layout.is_up(units := [block.units for block in blocks]):
@@ -126,7 +183,9 @@ class Plant(Model):
         spec.check_start()
 
     @classmethod
-    def from_frame(cls, frame: Any, structure: Any = None, **options: Any) -> "Plant":
+    def from_frame(
+        cls, frame: "pd.DataFrame", structure: Structure | str | None = None, **options: Unpack[_PlantOptions]
+    ) -> "Plant":
         """A plant from an equipment list: a DataFrame with a row for each block.
 
         Parameters
@@ -138,6 +197,11 @@ class Plant(Model):
             ``units`` is 1 by default. An empty cell leaves the default. Other columns are not read.
         structure, **options
             As for ``Plant``.
+
+        Returns
+        -------
+        Plant
+            A plant with one block for each row.
 
         Examples
         --------
@@ -154,7 +218,7 @@ class Plant(Model):
         return f"Plant({len(self.blocks)} block{'s' * (len(self.blocks) > 1)}, {self.structure!r}{options})"
 
 
-def _systems(blocks: Any) -> dict[str, System]:
+def _systems(blocks: Mapping[str, object]) -> dict[str, System]:
     if not hasattr(blocks, "items"):
         raise TypeError(f"blocks must be a dict of blocks by name, got {blocks!r:.80}")
     if not 0 < len(blocks) <= MOST_BLOCKS:
@@ -176,14 +240,14 @@ def _systems(blocks: Any) -> dict[str, System]:
     return systems
 
 
-def _unknown(where: str, name: Any, numbers: dict[str, int]) -> ValueError:
+def _unknown(where: str, name: object, numbers: dict[str, int]) -> ValueError:
     from difflib import get_close_matches
 
     near = get_close_matches(str(name), numbers, 1)
     return ValueError(f"{where} names {name!r}, which is no block{f'; did you mean {near[0]!r}?' if near else ''}")
 
 
-def _structure(given: Any, numbers: dict[str, int]) -> tuple[Structure, tuple[Gate, ...]]:
+def _structure(given: object, numbers: dict[str, int]) -> tuple[Structure, tuple[Gate, ...]]:
     structure = series(*numbers) if given is None else series(given) if isinstance(given, str) else given
     if not isinstance(structure, Structure):
         raise TypeError(f"structure must come from series, parallel, k_of_n or network, got {given!r:.80}")
@@ -197,7 +261,8 @@ def _structure(given: Any, numbers: dict[str, int]) -> tuple[Structure, tuple[Ga
     return structure, gates
 
 
-def _capacity(given: Any, numbers: dict[str, int], gates: tuple[Gate, ...]) -> dict[str, float]:
+def _capacity(given: Mapping[str, float], numbers: dict[str, int], gates: tuple[Gate, ...]) -> dict[str, float]:
+    """Check the capacities. A block may have one only if it stands once in the structure, and in no network."""
     if not hasattr(given, "items"):
         raise TypeError(f"capacity must be a dict by block, got {given!r:.80}")
     places, linked = [0] * (len(numbers) + len(gates) - 1) + [1], set()
@@ -218,7 +283,8 @@ def _capacity(given: Any, numbers: dict[str, int], gates: tuple[Gate, ...]) -> d
     return capacity
 
 
-def _pools(given: Any, numbers: dict[str, int], blocks: list[Block]) -> tuple[Pool, ...]:
+def _pools(given: object, numbers: dict[str, int], blocks: list[Block]) -> tuple[Pool, ...]:
+    """The given pools of crews, and then a pool of its own for each block that none of them serves."""
     if given is not None and not isinstance(given, tuple | Crews):
         given = Crews(_checks.whole("crews", given))
     pools, own = [], dict(numbers)
@@ -237,7 +303,7 @@ def _pools(given: Any, numbers: dict[str, int], blocks: list[Block]) -> tuple[Po
     return *pools, *(Pool(name, blocks[number].crews, (number,), False, None) for name, number in own.items())
 
 
-def _costed(block: Block, costs: Costs | None) -> Block:
+def _with_plant_costs(block: Block, costs: Costs | None) -> Block:
     if costs is None or not (costs.repair or costs.replacement or costs.inspection):
         return block
     return replace(

@@ -1,9 +1,8 @@
 """The ``Spec`` of anything that is made of blocks."""
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from mmp._laws.tables import Clock, clock_for
 from mmp._models.block import Block
 from mmp._models.layout import Layout, Pool
 from mmp._models.regime import Dates, Regime
-from mmp._models.spec import Spec
+from mmp._models.spec import Model, Spec
 
 
 def any_atoms(laws: Sequence[Law]) -> bool:
@@ -27,7 +26,7 @@ class PlantSpec(Spec):
 
     knows_outage = True
 
-    def __init__(self, model: Any, blocks: tuple[Block, ...], layout: Layout | None = None) -> None:
+    def __init__(self, model: Model, blocks: tuple[Block, ...], layout: Layout | None = None) -> None:
         super().__init__(model)
         self.blocks = blocks
         self.is_plant = layout is not None
@@ -38,7 +37,7 @@ class PlantSpec(Spec):
 
     @cached_property
     def block(self) -> Block:
-        """The only one. What reads this does not serve a plant of several."""
+        """The only block. Code that reads this cannot handle a plant of several blocks."""
         (block,) = self.blocks
         return block
 
@@ -56,11 +55,11 @@ class PlantSpec(Spec):
 
     @cached_property
     def regimes(self) -> list[Regime]:
-        """Each once."""
+        """The distinct regimes of all the units."""
         return list(dict.fromkeys(regime for block in self.blocks for regime in block.regimes))
 
-    def with_regimes(self, change: Any) -> "PlantSpec":
-        """With ``change(life, regime)`` in place of each regime."""
+    def with_regimes(self, change: Callable[[Law, Regime], Regime]) -> "PlantSpec":
+        """A copy that has ``change(life, regime)`` in place of each regime."""
 
         def changed(block: Block) -> Block:
             new = {kind: change(kind[0], kind[2]) for kind in block.kinds}
@@ -82,7 +81,7 @@ class PlantSpec(Spec):
 
     @cached_property
     def laws(self) -> Sequence[Law]:
-        """Of a lone block, first its lives and then its repairs."""
+        """Every law, in the order of the kernel's tables. A lone block lists its lives first, and then its repairs."""
         if not self.is_plant:
             return self.block.timed_laws
         delays = [pool.delay for pool in self.layout.pools if pool.delay]
@@ -125,7 +124,7 @@ class PlantSpec(Spec):
 
     @cached_property
     def times_to_drift_apart(self) -> list[float]:
-        """By block. Units that are in step matter only where several must be out together."""
+        """Each block's ``time_to_drift_apart``, or 0 where one unit's outage stops the plant anyway."""
         in_series = all(gate.kind == "series" for gate in self.layout.gates) and not self.layout.demand
         return [0.0 if in_series and not block.spares else block.time_to_drift_apart for block in self.blocks]
 
@@ -142,9 +141,8 @@ class PlantSpec(Spec):
             rounds = math.ceil(sum(block.units for block in blocks) / pool.crews)
             times.append(max(map(_memory_in_a_plant, blocks)) + rounds * (travel + repairs * (len(blocks) > 1)))
             times[-1] += SPANS * max(self.priority_waits(pool))
-        return max(
-            *times, *self.times_to_drift_apart, 2 * SPANS / self.failure_pace
-        )  # it also takes some events to forget the first
+        # Forgetting the start also takes a number of failures, however short the other times are.
+        return max(*times, *self.times_to_drift_apart, 2 * SPANS / self.failure_pace)
 
     @cached_property
     def failure_pace(self) -> float:
@@ -155,7 +153,7 @@ class PlantSpec(Spec):
         return sum(block.ageing for block in self.blocks) / self.failure_pace
 
     def longest_job(self, pool: Pool) -> float:
-        """A generous guess at the time that a job keeps one of its crews."""
+        """A generous guess at how long one job keeps a crew of this pool busy."""
         laws = {
             law for b in pool.blocks for law in (*self.blocks[b].repairs, *(x.duration for x in self.blocks[b].regimes))
         }
@@ -186,7 +184,7 @@ class PlantSpec(Spec):
 
     @property
     def may_fail_in_bursts(self) -> bool:
-        """Planned outages that overlap once may do so again, and so may many short outages with one long one."""
+        """Whether planned outages may overlap again and again, or one long outage overlap many short ones."""
         if any(
             regime.duration or (regime.replacement and block.stock) for block in self.blocks for regime in block.regimes
         ):
@@ -202,9 +200,8 @@ class PlantSpec(Spec):
     def fixed(self) -> bool:
         if not all(law._discrete and law.cv() == 0 for law in self.laws):
             return False
-        chances = [block.switch_failure for block in self.blocks] + [
-            x for c in self.regimes for x in (c.hidden, c.endless)
-        ]
+        chances = [block.switch_failure for block in self.blocks]
+        chances += [chance for regime in self.regimes for chance in (regime.hidden, regime.endless)]
         return all(chance in (0, 1) for chance in chances)
 
     @cached_property
@@ -234,7 +231,7 @@ class PlantSpec(Spec):
         return times[np.any([risky for block in self.blocks for risky in _risks(block, times, shocks)], axis=0)]
 
     def is_up(self, failed: Sequence[int]) -> bool:
-        """With so many failed units in each block."""
+        """Whether the plant is up with these numbers of failed units in its blocks."""
         return self.layout.is_up([(b.units - n) * (n <= b.spares) for b, n in zip(self.blocks, failed, strict=True)])
 
     def outputs(self, number: int) -> list[float]:
@@ -247,6 +244,7 @@ class PlantSpec(Spec):
         return [sum(regime.failed for _, _, regime in block.each_unit) for block in self.blocks]
 
     def check_start(self) -> None:
+        """Refuse a start that has more repairs under way than there are crews."""
         for pool in self.layout.pools if self.maintained else ():
             regimes = (regime for number in pool.blocks for _, _, regime in self.blocks[number].each_unit)
             if (count := sum(regime.failed and regime.repaired and regime.age > 0 for regime in regimes)) > pool.crews:
@@ -258,7 +256,10 @@ class PlantSpec(Spec):
 
 
 def _odds_of_no_free_crew(units: int, load: float, crews: int) -> float:
-    """In the machine-repair queue, whose ``units`` would keep ``load`` crews busy if they never had to wait."""
+    """The odds that all crews are busy in the machine-repair queue.
+
+    Its ``units`` would keep ``load`` crews busy if they never had to wait.
+    """
     out = np.arange(units)
     with np.errstate(divide="ignore"):
         logs = np.append(0, np.cumsum(np.log(load * (1 - out / units) / np.minimum(out + 1, crews))))
@@ -266,7 +267,7 @@ def _odds_of_no_free_crew(units: int, load: float, crews: int) -> float:
 
 
 def _memory_in_a_plant(block: Block) -> float:
-    """A block that is far longer lived than the others need not hold up the warm-up, if its lives have no memory."""
+    """A block's ``memory``, leaving out exponential lives so that long ones do not lengthen the warm-up."""
     if (
         block.maintained
         or block.shock

@@ -1,4 +1,4 @@
-"""``Regime``: all that sets one unit apart from one that starts new and is repaired at once, and what follows from it."""
+"""``Regime``: how one unit starts and how it is maintained."""
 
 import math
 from collections.abc import Hashable
@@ -23,7 +23,7 @@ def _dates(plan: Replacement | Inspection | None) -> Dates | None:
 
 
 def _from_the_outset(plan: _Plan) -> _Plan:
-    """With its dates carried back to within one interval of time 0."""
+    """The same plan, with its first date moved back by whole intervals to within one interval of time 0."""
     if plan is None or plan.every is None or plan.first is None or plan.first <= plan.every:
         return plan
     first = Fraction(repr(plan.first)) % Fraction(repr(plan.every))  # as written, so that dates which tie still do
@@ -32,12 +32,14 @@ def _from_the_outset(plan: _Plan) -> _Plan:
 
 @dataclass(frozen=True)
 class Regime:
+    """One unit's start and maintenance. By default it starts new, runs until it fails, and is repaired as new."""
+
     repaired: bool = True
     endless: float = 0.0
     """The chance that a life never ends. The block holds the law of those that do."""
     failed: bool = False
     age: float = 0.0
-    """At time 0: the unit's, or if it is ``failed`` that of its repair."""
+    """The unit's age at time 0, or if it starts ``failed``, the time for which its repair has been under way."""
     replacement: Replacement | None = None
     inspection: Inspection | None = None
     imperfect: Kijima | None = None
@@ -50,7 +52,7 @@ class Regime:
 
     @property
     def in_the_long_run(self) -> "Regime":
-        """Without what only the start depends on."""
+        """The same regime without what matters only at the start: the initial state, and late first dates."""
         plans = _from_the_outset(self.replacement), _from_the_outset(self.inspection)
         return replace(self, failed=not self.repaired, age=0.0, replacement=plans[0], inspection=plans[1])
 
@@ -80,20 +82,21 @@ class Regime:
 
     @property
     def calendars(self) -> list[Dates]:
-        """Those that can change what happens."""
+        """The calendars that affect the unit: replacements, and inspections if some failures are hidden."""
         return [dates for dates in (self.replacements, self.inspections if self.hidden else None) if dates]
 
     @property
     def longest_use(self) -> float:
-        """Between two replacements in the long run, at full speed."""
+        """The longest that the unit can run at full speed between two replacements, in the long run."""
         return min(self.age_limit, self.replacements[1] if self.replacements else math.inf)
 
     def wears_for_ever(self, life: Law) -> bool:
+        """Whether imperfect repairs let the unit's virtual age grow without bound."""
         remembers = self.imperfect is not None and (self.q == 1 or (self.q > 0 and self.imperfect.kind == 1))
         return remembers and self.replacement is None and life._rate() is None
 
     def use_between_failures(self, life: Law) -> float:
-        """The mean, through all the replacements between them; or 0 if it is always replaced before it fails."""
+        """The mean running time between failures, across replacements; 0 if it never lasts until it fails."""
         if (limit := self.longest_use) == math.inf:
             return life.mean()
         values, weights = rule(life, [limit])
@@ -102,15 +105,17 @@ class Regime:
         return used / risk if risk else 0.0
 
     def time_to_drift_apart(self, life: Law, repair: Law) -> float:
-        """For units that are replaced by age. After an imperfect repair the next date has hardly moved, so it takes
-        many failures to put them out of step: their phases make a random walk."""
+        """The time in which imperfectly repaired units that are replaced by age fall out of step.
+
+        An imperfect repair hardly moves the next replacement, so the phases make a random walk of small steps.
+        """
         if not self.q or self.age_limit == math.inf or self.replacements or life._rate():
             return 0.0
         angle = 2 * math.pi * ((1 - self.q) * min(life.mean(), self.age_limit) / 2 + repair.mean()) / self.age_limit
         return SPANS * self.use_between_failures(life) / max(angle, 1e-9) ** 2 if angle < 1 else 0.0
 
     def memory(self, life: Law, repair: Law, unmaintained: float) -> float:
-        """A time after which the start is forgotten, given what that is without this regime."""
+        """A time after which the start is forgotten. ``unmaintained`` is that time for a unit with no maintenance."""
         waits = sum(gap for _, gap in self.calendars) + (span(self.duration) if self.duration else 0.0)
         if self.replacements:
             return SPANS * (waits + span(repair))

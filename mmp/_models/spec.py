@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ class Spec(ABC):
     """
 
     knows_outage = False
-    """Whether down times as long as ``outage`` do happen, however seldom."""
+    """Whether ``outage`` is known to be a down time that can occur, and is not only a guess."""
 
     is_plant = False
     """Whether it has named blocks."""
@@ -27,9 +26,9 @@ class Spec(ABC):
     simple = False
     """Whether it is one block without maintenance, to which formulas and short cuts apply."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: "Model") -> None:
         self.model = model
-        """As the user made it, for results and messages."""
+        """The model as the user made it, for results and messages."""
 
     @property
     @abstractmethod
@@ -53,7 +52,7 @@ class Spec(ABC):
 
     @property
     def shown_states(self) -> int:
-        """How many of them results list. The last stands for all further ones."""
+        """How many states the results list. The last of them stands for all further ones."""
         return self.states
 
     @property
@@ -88,7 +87,7 @@ class Spec(ABC):
 
     @abstractmethod
     def has_atoms(self, in_cycle: bool) -> bool:
-        """Whether up times, or cycle lengths, may have many atoms."""
+        """Whether single values of the up time, or if ``in_cycle`` of the cycle length, may have a probability."""
 
     @property
     def long_run(self) -> "Spec":
@@ -97,7 +96,7 @@ class Spec(ABC):
 
     @property
     def further(self) -> tuple[str, ...]:
-        """Which of ``"production"`` and ``"cost"`` it has."""
+        """Which of the optional figures ``"production"`` and ``"cost"`` the model has."""
         return ()
 
     @property
@@ -106,5 +105,11 @@ class Spec(ABC):
         return 1.0
 
     def times_of_risk(self, times: np.ndarray, shocks: bool = True) -> np.ndarray:
-        """Those of ``times`` by which a failure may have happened; unless ``shocks``, one of another cause."""
+        """Those of ``times`` by which a failure may have happened. If not ``shocks``, shocks are left out."""
         return times[times > 0]
+
+
+class Model:
+    """The base of ``System``, ``Plant`` and ``Process``, which check their arguments and make a ``Spec``."""
+
+    _spec: Spec

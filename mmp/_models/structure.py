@@ -1,19 +1,21 @@
 """Block diagrams: ``series``, ``parallel``, ``k_of_n`` and ``network``."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from mmp import _checks
 from mmp._models.networks import DOWN, Decisions, TooTangled, decisions_of
 
+_Part = TypeVar("_Part", bound="str | Structure")
+
 MOST_BLOCKS = 1_000
-"""Of a plant. Each has rows of sums in every group and chunk."""
+"""The most blocks in a plant. It is limited because every chunk of a run keeps sums for each block."""
 DEEPEST = 100
-"""Of nesting: well within Python's limit on recursion, also for pickling."""
+"""The deepest nesting of structures. It is well within Python's limit on recursion, also for pickling."""
 _MOST_WORDS = 60
-"""Of a structure's text."""
+"""A structure's ``repr`` is cut off after this many pieces."""
 
 
 class Network(NamedTuple):
@@ -52,7 +54,9 @@ class Structure:
         return "".join(islice(words, _MOST_WORDS)) + "..." * (next(words, None) is not None)
 
 
-def _made(kind: str, needed: int, parts: tuple[Any, ...], network: Network | None = None) -> Structure:
+def _checked_structure(
+    kind: str, needed: int, parts: tuple[str | Structure, ...], network: Network | None = None
+) -> Structure:
     if not parts:
         raise ValueError(f"{kind} needs at least one part")
     for part in parts:
@@ -66,18 +70,68 @@ def _made(kind: str, needed: int, parts: tuple[Any, ...], network: Network | Non
 
 
 def series(*parts: str | Structure) -> Structure:
-    """Up while all its parts are. A part is a block's name or another structure."""
-    return _made("series", len(parts), parts)
+    """A structure that is up while all its parts are up.
+
+    Parameters
+    ----------
+    *parts : str or Structure
+        Names of blocks, or other structures.
+
+    Returns
+    -------
+    Structure
+        For a ``Plant``, or as a part of another structure.
+
+    Examples
+    --------
+    >>> mmp.series("valve", mmp.parallel("pump a", "pump b"))
+    series('valve', parallel('pump a', 'pump b'))
+    """
+    return _checked_structure("series", len(parts), parts)
 
 
 def parallel(*parts: str | Structure) -> Structure:
-    """Up while any of its parts is."""
-    return _made("parallel", 1, parts)
+    """A structure that is up while any of its parts is up.
+
+    Parameters
+    ----------
+    *parts : str or Structure
+        Names of blocks, or other structures.
+
+    Returns
+    -------
+    Structure
+        For a ``Plant``, or as a part of another structure.
+
+    Examples
+    --------
+    >>> mmp.parallel("grid", mmp.series("diesel", "generator"))
+    parallel('grid', series('diesel', 'generator'))
+    """
+    return _checked_structure("parallel", 1, parts)
 
 
 def k_of_n(k: int, *parts: str | Structure) -> Structure:
-    """Up while at least ``k`` of its parts are."""
-    structure = _made("k_of_n", _checks.whole("k", k), parts)
+    """A structure that is up while at least ``k`` of its parts are up.
+
+    Parameters
+    ----------
+    k : int
+        How many parts must be up.
+    *parts : str or Structure
+        Names of blocks, or other structures.
+
+    Returns
+    -------
+    Structure
+        For a ``Plant``, or as a part of another structure.
+
+    Examples
+    --------
+    >>> mmp.k_of_n(2, "a", "b", "c")
+    k_of_n(2, 'a', 'b', 'c')
+    """
+    structure = _checked_structure("k_of_n", _checks.whole("k", k), parts)
     if k > len(parts):
         raise ValueError(f"k must be at most the number of parts, got {structure!r}")
     return structure
@@ -98,11 +152,24 @@ def _is_blank(junction: Hashable, ends: tuple[Hashable, Hashable]) -> bool:
     return type(junction).__name__ == "NAType" or junction != junction
 
 
-def network(links: Mapping[Any, Any], source: Hashable, sink: Hashable, directed: bool = False) -> Structure:
-    """Up while the parts that are up lead from ``source`` to ``sink``.
+def network(
+    links: Mapping[_Part, Sequence[Hashable]], source: Hashable, sink: Hashable, directed: bool = False
+) -> Structure:
+    """A structure that is up while the parts that are up form a path from ``source`` to ``sink``.
 
-    ``links`` maps each part to the two junctions that it joins. If ``directed``, it leads only from the first to the
-    second.
+    Parameters
+    ----------
+    links : dict
+        Maps each part, which is a block's name or a structure, to the two junctions that it joins.
+    source, sink : hashable
+        The junctions to be connected.
+    directed : bool, default False
+        Whether a link leads only from its first junction to its second.
+
+    Returns
+    -------
+    Structure
+        For a ``Plant``, or as a part of another structure.
 
     Examples
     --------
@@ -111,7 +178,9 @@ def network(links: Mapping[Any, Any], source: Hashable, sink: Hashable, directed
     """
     if not isinstance(links, Mapping):
         raise TypeError(f"links must be a dict from each part to its two junctions, got {links!r:.80}")
-    parts, directed = _made("network", 0, tuple(links))._parts, _checks.flag("directed", directed)
+    parts = tuple(links)
+    _checked_structure("network", 0, parts)  # checks the parts
+    directed = _checks.flag("directed", directed)
     if (count := _block_count(parts)) > MOST_BLOCKS:
         raise ValueError(f"a plant may have at most {MOST_BLOCKS:,} blocks, and this network has {count:,}")
     for part, ends in links.items():
@@ -126,12 +195,12 @@ def network(links: Mapping[Any, Any], source: Hashable, sink: Hashable, directed
     if source == sink:
         raise ValueError(f"source and sink must differ, got {source!r} for both")
     numbers = {junction: number for number, junction in enumerate(dict.fromkeys([source, sink, *named]))}
-    ends = tuple((numbers[a], numbers[b]) for a, b in links.values())
+    pairs = tuple((numbers[a], numbers[b]) for a, b in links.values())
     try:
-        decisions = decisions_of(ends, directed)
+        decisions = decisions_of(pairs, directed)
     except TooTangled:
         raise ValueError(
-            f"this network of {len(ends)} links, from {parts[0]!r} on, is too tangled to compile in a few seconds; "
+            f"this network of {len(pairs)} links, from {parts[0]!r} on, is too tangled to compile in a few seconds; "
             "write what you can of it with series and parallel, or split it into networks in series"
         ) from None
     if decisions.root == DOWN:
@@ -141,4 +210,4 @@ def network(links: Mapping[Any, Any], source: Hashable, sink: Hashable, directed
     if idle := sorted(set(range(len(parts))) - {link for link, _, _ in decisions.rows}):
         names = ", ".join(f"{parts[link]!r} {tuple(links[parts[link]])}" for link in idle[:5])
         raise ValueError(f"a link leads nowhere, as no path from {source!r} to {sink!r} takes it: {names}")
-    return _made("network", 0, parts, Network(ends, tuple(numbers), directed, decisions))
+    return _checked_structure("network", 0, parts, Network(pairs, tuple(numbers), directed, decisions))

@@ -2,28 +2,31 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any, ClassVar
+from typing import ClassVar, TypeVar, cast
 
 from mmp import _checks
 from mmp._caching import cached_property
 from mmp._laws.empirical import is_survival_curve
+from mmp._laws.foreign.building import LawLike
 from mmp._laws.foreign.convert import named_law
 from mmp._laws.law import Law
 from mmp._models.block import Block
-from mmp._models.maintenance import Stock, option
+from mmp._models.maintenance import Costs, Failed, Inspection, Kijima, Replacement, Stock, option
 from mmp._models.model import Model
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.regime import RUN_TO_FAILURE, Regime
-from mmp._models.unit_options import is_list, options_of_units, regimes_of
+from mmp._models.unit_options import ByUnit, checked_options, collapsed, is_list, regimes_of
+
+_T = TypeVar("_T")
 
 MOST_UNITS = 10_000
-"""A path has a random stream for each unit, and a few to spare."""
+"""The most units in a model. Each needs a random stream of its own, and a path has only a few more than this."""
 _SPEEDS = {"cold": 0.0, "hot": 1.0}
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, init=False, repr=False)
 class System(Model):
     """``units`` repairable units, of which ``required`` must be good. The defaults are a hot pair with one crew.
 
@@ -57,27 +60,79 @@ class System(Model):
         The speeds at which hot units use up their lives with 0, 1, ... of them failed. The last holds for more.
     stock
         A ``Stock`` of parts for all the units.
+
+    Examples
+    --------
+    Three pumps, of which two must run while the third is a cold spare:
+
+    >>> life, repair = mmp.Exponential(mean=1000), mmp.Exponential(mean=10)
+    >>> pumps = mmp.System(life, repair, units=3, required=2, standby="cold")
+    >>> round(mmp.exact(pumps).mttf)
+    26000
     """
 
-    life: Any
-    repair: Any
+    # The fields hold the checked values. ``__init__`` lists the wider types that may be given.
+    life: ByUnit[Law]
+    repair: ByUnit[Law | None]
     _: KW_ONLY
     units: int = None  # type: ignore[assignment]
     required: int = 1
     standby: str | float = "hot"
     crews: int = 1
-    switchover: Any = None
+    switchover: Law | None = None
     age_when_down: bool = False
     switch_failure: float = 0.0
-    shock: Any = None
-    start: Any = None
-    replacement: Any = None
-    inspection: Any = None
-    imperfect: Any = None
-    load_sharing: Any = None
+    shock: Law | None = None
+    start: ByUnit[float | Failed | None] = None
+    replacement: ByUnit[Replacement | None] = None
+    inspection: ByUnit[Inspection | None] = None
+    imperfect: ByUnit[Kijima | None] = None
+    load_sharing: tuple[float, ...] | None = None
     stock: Stock | None = None
-    costs: Any = None
+    costs: ByUnit[Costs | None] = None
     _block: ClassVar[Block]
+
+    def __init__(
+        self,
+        life: LawLike | Collection[LawLike],
+        repair: LawLike | Collection[LawLike | None] | None,
+        *,
+        units: int | None = None,
+        required: int = 1,
+        standby: str | float = "hot",
+        crews: int = 1,
+        switchover: LawLike | None = None,
+        age_when_down: bool = False,
+        switch_failure: float = 0.0,
+        shock: LawLike | None = None,
+        start: float | Failed | Collection[float | Failed | None] | None = None,
+        replacement: Replacement | Collection[Replacement | None] | None = None,
+        inspection: Inspection | Collection[Inspection | None] | None = None,
+        imperfect: Kijima | Collection[Kijima | None] | None = None,
+        load_sharing: Collection[float] | None = None,
+        stock: Stock | None = None,
+        costs: Costs | Collection[Costs | None] | None = None,
+    ) -> None:
+        self.__dict__.update(
+            life=life,
+            repair=repair,
+            units=units,
+            required=required,
+            standby=standby,
+            crews=crews,
+            switchover=switchover,
+            age_when_down=age_when_down,
+            switch_failure=switch_failure,
+            shock=shock,
+            start=start,
+            replacement=replacement,
+            inspection=inspection,
+            imperfect=imperfect,
+            load_sharing=load_sharing,
+            stock=stock,
+            costs=costs,
+        )
+        self.__post_init__()
 
     def __post_init__(self) -> None:
         by_unit = self.life, self.repair, self.start, self.replacement, self.inspection, self.imperfect, self.costs
@@ -103,11 +158,13 @@ class System(Model):
             raise ValueError("hot spares already run, so they take no switchover; use standby='cold' or a number")
         if self.required == units and (self.switchover is not None or self.switch_failure):
             raise ValueError(f"switchover and switch_failure need a spare, but all {units} units are required")
-        lives, repairs = (laws if isinstance(laws, tuple) else (laws,) for laws in (self.life, self.repair))
+        lives = self.life if isinstance(self.life, tuple) else (self.life,)
+        repairs = self.repair if isinstance(self.repair, tuple) else (self.repair,)
         regimes: tuple[Regime, ...] = (RUN_TO_FAILURE,)
         if any(x is not None for x in by_unit[2:]) or None in repairs or any(life.mean() == math.inf for life in lives):
-            self.__dict__.update(options_of_units(self, units))
-            lives, repairs, regimes = regimes_of(self, lives, repairs)
+            options = checked_options(units, *by_unit[2:])
+            self.__dict__.update(options._asdict())
+            lives, repairs, regimes = regimes_of(options, lives, repairs)
         if self.load_sharing is not None:
             self.__dict__["load_sharing"] = _speeds(self.load_sharing, self.standby, units)
         for name, laws in (("life", lives), ("shock", (self.shock,) if self.shock else ())):
@@ -116,7 +173,7 @@ class System(Model):
                     raise ValueError(f"{name} must have a mean above 0, got {law!r}")
         block = Block(
             lives=lives,
-            repairs=repairs,
+            repairs=cast("tuple[Law, ...]", repairs),  # regimes_of has replaced any None
             units=units,
             required=self.required,
             speed=_SPEEDS[self.standby] if isinstance(self.standby, str) else self.standby,
@@ -134,7 +191,7 @@ class System(Model):
     @cached_property
     def _spec(self) -> PlantSpec:  # type: ignore[override]
         spec = PlantSpec(self, (self._block,))
-        spec.check_start()  # not before, since in a plant it may get other crews
+        spec.check_start()  # checked only now, since a plant may give this system other crews
         return spec
 
     def __repr__(self) -> str:
@@ -143,21 +200,21 @@ class System(Model):
         return f"System({', '.join(given)})"
 
 
-def _brief(value: Any) -> str:
+def _brief(value: object) -> str:
     if not isinstance(value, tuple):
         return repr(value)
     return repr(list(value)) if len(value) <= 3 else f"[{value[0]!r}, ... {len(value) - 1} more]"
 
 
-def _life(name: str, given: Any) -> Law:
+def _life(name: str, given: object) -> Law:
     return named_law(name, given, endless=True)
 
 
-def _repair(name: str, given: Any) -> Law | None:
+def _repair(name: str, given: object) -> Law | None:
     return None if given is None else named_law(name, given)
 
 
-def _laws_of_units(name: str, given: Any, units: int, law_of: Callable[[str, Any], Any]) -> Any:
+def _laws_of_units(name: str, given: object, units: int, law_of: Callable[[str, object], _T]) -> ByUnit[_T]:
     if not is_list(given) or is_survival_curve(given):
         return law_of(name, given)
     if len(given) and all(isinstance(item, numbers.Real) for item in given):
@@ -165,11 +222,10 @@ def _laws_of_units(name: str, given: Any, units: int, law_of: Callable[[str, Any
         raise TypeError(f"{name} is a list of numbers: {advice}")
     if len(given) != units:
         raise ValueError(f"{name} must have one law for each of the {units} units, got {len(given)}")
-    laws = tuple(law_of(f"{name}[{unit}]", law) for unit, law in enumerate(given))
-    return laws[0] if len(set(laws)) == 1 else laws
+    return collapsed(tuple(law_of(f"{name}[{unit}]", law) for unit, law in enumerate(given)))
 
 
-def _standby(given: Any) -> str | float:
+def _standby(given: object) -> str | float:
     if isinstance(given, str):
         if (name := given.strip().lower()) not in _SPEEDS:
             raise ValueError(f"standby must be 'cold', 'hot', or a number from 0 to 1 for warm, got {given!r}")
@@ -178,7 +234,7 @@ def _standby(given: Any) -> str | float:
     return "cold" if speed == 0 else "hot" if speed == 1 else speed
 
 
-def _speeds(given: Any, standby: str | float, units: int) -> tuple[float, ...]:
+def _speeds(given: object, standby: str | float, units: int) -> tuple[float, ...]:
     if standby != "hot":
         raise ValueError(f"load_sharing is among hot units, and spares with standby={standby!r} carry no load")
     if not is_list(given) or not 0 < len(given) <= units:

@@ -1,10 +1,10 @@
-"""Holding a converted law against the survival function and the mean of the model that it came from."""
+"""Checking a converted law against the survival function and the mean of the model that it came from."""
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmp._laws.families import _NEARLY_NORMAL, Gamma
 from mmp._laws.foreign.quiet import quietly
@@ -24,8 +24,11 @@ _ROUGH_GAMMA = 1e-5
 """The packages use SciPy's incomplete gamma function, which for huge shapes is wrong in lower tails below this."""
 
 
-def disagreement(law: Law, sf: Callable[[np.ndarray], Any], mean: float, slack: float) -> str | None:
-    """In what ``law`` differs from a model by more than rounding and ``slack``, if it does. ``mean`` may be NaN."""
+def disagreement(law: Law, sf: Callable[[np.ndarray], ArrayLike], mean: float, slack: float) -> str | None:
+    """Describe how ``law`` differs from a model by more than rounding and ``slack``, or return None.
+
+    ``sf`` and ``mean`` are the model's. A ``mean`` of NaN is not compared.
+    """
     quantiles = np.concatenate([law.ppf(_TAILS), law.isf(_TAILS)])
     times = np.unique(np.append(quantiles[(quantiles > _EARLIEST) & (quantiles < math.inf)], 0.0))
     ours = law.sf(times)

@@ -5,11 +5,12 @@ A model's name and parameters only suggest a law. It is taken once the model's o
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmp._laws.blend import Blend
 from mmp._laws.empirical import Deterministic, Empirical
@@ -17,6 +18,11 @@ from mmp._laws.families import Exponential, Gamma, Lognormal, Weibull
 from mmp._laws.foreign.agreement import disagreement
 from mmp._laws.foreign.quiet import quietly
 from mmp._laws.law import Law
+
+LawLike: TypeAlias = object
+"""A law of mmp or of SciPy, or a fitted model. These share no base class or method, so they are checked at run time."""
+Curve = Callable[[np.ndarray], ArrayLike]
+"""A model's function of time, such as its survival function."""
 
 _OWN: dict[str, Callable[..., Law]] = {
     "Weibull": lambda scale, shape: Weibull(shape=shape, scale=scale),
@@ -29,13 +35,13 @@ ALL_TIMES = (0.0, math.inf)
 NOTHING_LEFT = 1e-9
 """An estimated curve that ends below this has reached zero, but for rounding."""
 COX_LEFT = 1e-6
-"""A Cox model's curve never reaches zero. So much is cut off, as of mass below zero."""
+"""A Cox model's curve never reaches zero, so a remaining survival probability up to this is cut off."""
 MISREAD = (ArithmeticError, AttributeError, IndexError, TypeError, ValueError)
-"""What comes of reading a model as a family of which it has only the name."""
+"""The errors that arise when a model has a family's name but not that family's parameters."""
 
 
 def ours(x: Any) -> Law | None:
-    """One of our laws or of SciPy's as one of ours; None for anything else."""
+    """Convert a law of mmp or of SciPy to an mmp law. Return None for anything else."""
     if isinstance(x, Law):
         return x
     if "scipy.stats" not in sys.modules:  # which is slow to import, and then cannot have made x
@@ -45,13 +51,13 @@ def ours(x: Any) -> Law | None:
     return from_scipy(x._dist(*x.params) if type(x).__name__ == "FitResult" and hasattr(x, "_dist") else x)
 
 
-def _converted(part: Any) -> Law:
+def _converted(part: LawLike) -> Law:
     if (law := ours(part)) is None:
         raise TypeError(f"expected a law as a part of this model, got {part!r:.80}")
     return law
 
 
-def checked(name: str, guess: Any, sf: Any, mean: float = math.nan, slack: float = 0.0) -> Law:
+def checked(name: str, guess: LawLike, sf: Curve, mean: float = math.nan, slack: float = 0.0) -> Law:
     """``guess`` as a law, if it has the survival function and the mean of the model that it was read from."""
     law = _converted(guess)
     if fault := disagreement(law, sf, mean, slack):
@@ -61,14 +67,15 @@ def checked(name: str, guess: Any, sf: Any, mean: float = math.nan, slack: float
     return law
 
 
-def family_law(family: str, parameters: Any, shift: float = 0.0) -> Any:
-    """Parameters are in the order of ``_OWN``, and scale and shape for a log-logistic law."""
+def family_law(family: str, parameters: Sequence[float], shift: float = 0.0) -> LawLike:
+    """The law of a named family, with parameters in the order of ``_OWN``; for a log-logistic, scale and shape."""
     if shift or family not in _OWN:
         return in_scipy(family, parameters, shift)
     return _OWN[family](*map(float, parameters))
 
 
-def in_scipy(family: str, parameters: Any, shift: float = 0.0) -> Any:
+def in_scipy(family: str, parameters: Sequence[float], shift: float = 0.0) -> LawLike:
+    """The same law as ``family_law`` gives, but always as a frozen SciPy law."""
     from scipy import stats
 
     if family == "Exponential":
@@ -79,25 +86,27 @@ def in_scipy(family: str, parameters: Any, shift: float = 0.0) -> Any:
     return {"Weibull": stats.weibull_min, "Gamma": stats.gamma, "Loglogistic": stats.fisk}[family](second, shift, first)
 
 
-def with_endless(law: Any, never: float) -> Any:
+def with_endless(law: LawLike, never: float) -> LawLike:
     """``law`` for all but the share that never fails."""
     return mixture([law, Deterministic(math.inf)], [1 - never, never]) if never > 0 else law
 
 
-def with_instant(law: Any, instant: float) -> Any:
+def with_instant(law: LawLike, instant: float) -> LawLike:
     """``law`` for all but the share that fails at once."""
     return mixture([Deterministic(0), law], [instant, 1 - instant]) if instant else law
 
 
-def mixture(laws: Any, weights: Any) -> Law:
+def mixture(laws: Iterable[LawLike], weights: ArrayLike) -> Law:
     return Blend([_converted(law) for law in laws], weights)
 
 
-def by_functions(package: str, name: str, sf: Any, cdf: Any, pdf: Any, support: Any = ALL_TIMES) -> Any:
-    """Any other continuous model, through its own functions."""
+def by_functions(
+    package: str, name: str, sf: Curve, cdf: Curve, pdf: Curve, support: Sequence[float] = ALL_TIMES
+) -> LawLike:
+    """A SciPy law that calls a continuous model's own functions."""
     from scipy import stats
 
-    def on_arrays(function: Any) -> Any:
+    def on_arrays(function: Curve) -> Callable[[object, np.ndarray], np.ndarray]:
         return lambda self, t: np.reshape(np.asarray(function(np.ravel(t)), float), np.shape(t))
 
     methods = {"_sf": on_arrays(sf), "_cdf": on_arrays(cdf), "_pdf": on_arrays(pdf)}
@@ -106,7 +115,8 @@ def by_functions(package: str, name: str, sf: Any, cdf: Any, pdf: Any, support: 
     return family(a=np.fmax(support[0], 0), b=np.fmin(support[1], math.inf), name=name)()
 
 
-def staircase(name: str, times: Any, survival: Any, negligible: float = NOTHING_LEFT) -> Law:
+def staircase(name: str, times: ArrayLike, survival: ArrayLike, negligible: float = NOTHING_LEFT) -> Law:
+    """The discrete law of an estimated survival curve, such as Kaplan and Meier's. The curve must reach zero."""
     survival = np.asarray(survival, float).ravel()
     if survival[-1] > negligible:
         raise ValueError(
@@ -118,8 +128,8 @@ def staircase(name: str, times: Any, survival: Any, negligible: float = NOTHING_
     return Empirical(np.asarray(times, float), np.maximum(-np.diff(survival, prepend=1), 0))
 
 
-def by_hazard(package: str, name: str, hazard: Any, rate: Any) -> Any:
-    """A model through its cumulative hazard and its hazard rate."""
+def by_hazard(package: str, name: str, hazard: Curve, rate: Curve) -> LawLike:
+    """The law with this cumulative ``hazard`` and hazard ``rate``."""
 
     def sf(t: np.ndarray) -> np.ndarray:
         return np.exp(-np.asarray(hazard(t)))
@@ -130,7 +140,7 @@ def by_hazard(package: str, name: str, hazard: Any, rate: Any) -> Any:
     return by_functions(package, name, sf, cdf, lambda t: np.asarray(rate(t)) * sf(t))
 
 
-def recognised(package: str, name: str, hazard: Any, rate: Any) -> Any:
+def recognised(package: str, name: str, hazard: Curve, rate: Curve) -> LawLike:
     """``by_hazard``, or a Weibull, lognormal or log-logistic law if the model is one."""
     from scipy import special
 
@@ -150,7 +160,7 @@ def recognised(package: str, name: str, hazard: Any, rate: Any) -> Any:
 
 
 def one_row(covariates: Any) -> Any:
-    """A DataFrame of one row, from that, a dict or a Series."""
+    """The covariates as a DataFrame of one row. They may be given as that, a dict or a Series."""
     import pandas as pd
 
     if not hasattr(covariates, "keys"):

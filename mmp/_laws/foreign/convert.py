@@ -2,33 +2,72 @@
 
 import numbers
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmp._laws.blend import Blend
 from mmp._laws.empirical import is_falling_shares
+from mmp._laws.foreign.building import LawLike
 from mmp._laws.foreign.fitted import converted
 from mmp._laws.law import Law
 
 
 class Mixture(Blend):
-    """``Mixture(laws, weights)``: a draw from one of ``laws``, picked in proportion to ``weights``."""
+    """The law that picks one of several laws at random, and draws from it.
 
-    def __init__(self, laws: Iterable[Any], weights: ArrayLike) -> None:
+    Parameters
+    ----------
+    laws : iterable of laws
+        Each is anything that ``as_distribution`` takes.
+    weights : array_like
+        The relative probability of each law. They need not add up to 1.
+
+    Examples
+    --------
+    One repair in four needs a part, and takes longer:
+
+    >>> mmp.Mixture([mmp.Exponential(mean=2), mmp.Deterministic(50)], [3, 1]).mean()
+    14.0
+    """
+
+    def __init__(self, laws: Iterable[LawLike], weights: ArrayLike) -> None:
         if not isinstance(laws, Iterable):
             raise TypeError(f"laws must be a list of laws, got {laws!r}")
         super().__init__([as_distribution(law) for law in laws], weights)
 
 
-def as_distribution(x: Any, *, covariates: Any = None) -> Law:
-    """``x`` as a law. It may be one of mmp's own, a SciPy law, or a model of SurPyval, ``reliability``,
-    lifelines or ReLife; a regression, at ``covariates``; or a survival curve, as a pandas column by time.
+def as_distribution(x: LawLike, *, covariates: object = None) -> Law:
+    """Convert another library's law or fitted model to an mmp law.
 
-    SciPy's may be frozen or new-style, continuous or discrete, or the result of ``scipy.stats.fit``. Mass below zero
-    is cut off if it is under 1e-6, and refused otherwise. So is a law with no finite mean, unless that is because
-    a share of its units never fails.
+    Every argument that takes a law does this by itself, so call it only to inspect the law or to give ``covariates``.
+
+    Parameters
+    ----------
+    x : object
+        An mmp law; a SciPy law (frozen or new-style, continuous or discrete, or the result of ``scipy.stats.fit``); a
+        model of SurPyval, ``reliability``, lifelines or ReLife; or a survival curve, as a pandas column by time.
+    covariates : dict, pandas row or array_like, optional
+        If ``x`` is a fitted regression, the values at which to read it.
+
+    Returns
+    -------
+    Law
+        It has the methods ``mean``, ``cv``, ``cdf``, ``sf``, ``ppf``, ``isf`` and ``sample``.
+
+    Raises
+    ------
+    TypeError
+        If ``x`` is not a law.
+    ValueError
+        If the probability below zero is 1e-6 or more; less is cut off. Also if the mean is infinite, unless that is
+        because a share of the units never fails.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> round(mmp.as_distribution(stats.gamma(2, scale=3)).mean(), 6)
+    6.0
     """
     if isinstance(x, Law) and covariates is None:
         return x
@@ -46,7 +85,8 @@ def as_distribution(x: Any, *, covariates: Any = None) -> Law:
     )
 
 
-def _hint(x: Any) -> str:
+def _hint(x: object) -> str:
+    """Advice for an error message, from a guess at what the user meant by something that is no law."""
     if isinstance(x, numbers.Real):
         return (
             f"; for an MTBF or an MTTR use Exponential(mean={x}), for a fixed time Deterministic(value), "
@@ -59,7 +99,7 @@ def _hint(x: Any) -> str:
     return _hint_for_numbers(x) if isinstance(x, list) or (hasattr(x, "__array__") and not isinstance(x, type)) else ""
 
 
-def _hint_for_numbers(x: Any) -> str:
+def _hint_for_numbers(x: object) -> str:
     try:
         values = np.asarray(x, float)
     except (TypeError, ValueError):
@@ -69,8 +109,8 @@ def _hint_for_numbers(x: Any) -> str:
     return "; for observed times use Empirical(values)" if values.ndim == 1 and not (values < 0).any() else ""
 
 
-def named_law(name: str, x: Any, endless: bool = False) -> Law:
-    """``as_distribution``, with the argument's name in any error. Only an ``endless`` time may have no end."""
+def named_law(name: str, x: LawLike, endless: bool = False) -> Law:
+    """``as_distribution``, with the argument's name in any error. The time may be infinite only if ``endless``."""
     try:
         law = as_distribution(x)
         if not endless and (never := law._ending()[1]):

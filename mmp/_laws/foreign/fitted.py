@@ -1,6 +1,7 @@
 """Models fitted with other packages, recognised by their modules without importing those."""
 
 from contextlib import suppress
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from mmp._laws.foreign import from_lifelines, from_reliability, from_relife, fro
 from mmp._laws.foreign.building import ours, staircase
 from mmp._laws.law import Law
 
-_READERS: dict[str, Any] = {
+_READERS: dict[str, ModuleType] = {
     "surpyval": from_surpyval,
     "reliability": from_reliability,
     "lifelines": from_lifelines,

@@ -11,6 +11,7 @@ from mmp._laws.foreign.building import (
     COX_LEFT,
     MISREAD,
     NOTHING_LEFT,
+    LawLike,
     by_hazard,
     checked,
     family_law,
@@ -21,7 +22,8 @@ from mmp._laws.foreign.building import (
 )
 
 
-def convert(fitter: Any) -> Any:
+def convert(fitter: Any) -> LawLike:
+    """The law of a fitted univariate model, or None if ``fitter`` is not one."""
     name = type(fitter).__name__
     if name == "NelsonAalenFitter":
         return staircase(name, fitter.timeline, np.exp(-fitter.cumulative_hazard_))
@@ -46,7 +48,8 @@ def convert(fitter: Any) -> Any:
     return checked(name, law, fitter.survival_function_at_times, slack=NOTHING_LEFT)
 
 
-def _uncured(fitter: Any) -> Any:
+def _uncured(fitter: Any) -> LawLike:
+    """The law of the units that do fail, in a mixture cure model."""
     base, values = copy.copy(fitter._base_fitter), np.array(fitter.params_.iloc[1:])
     vars(base).update(fitter.params_.iloc[1:].to_dict())
     return _guess(base) or by_hazard(
@@ -54,7 +57,7 @@ def _uncured(fitter: Any) -> Any:
     )
 
 
-def _guess(fitter: Any) -> Any:
+def _guess(fitter: Any) -> LawLike:
     name = type(fitter).__name__
     if name == "WeibullFitter":
         return family_law("Weibull", (fitter.lambda_, fitter.rho_))
@@ -67,7 +70,7 @@ def _guess(fitter: Any) -> Any:
     return None
 
 
-def at_covariates(fitter: Any, covariates: Any) -> Any:
+def at_covariates(fitter: Any, covariates: Any) -> LawLike:
     fitter, name, row = copy.copy(fitter), type(fitter).__name__, one_row(covariates)
     if getattr(fitter, "baseline_estimation_method", None) == "breslow" or not hasattr(fitter, "predict_hazard"):
         curve = fitter.predict_survival_function(row)

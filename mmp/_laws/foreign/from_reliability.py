@@ -8,6 +8,7 @@ import numpy as np
 
 from mmp._laws.foreign.building import (
     FAMILIES,
+    LawLike,
     by_hazard,
     checked,
     family_law,
@@ -19,7 +20,7 @@ from mmp._laws.foreign.building import (
 )
 
 
-def convert(model: Any) -> Any:
+def convert(model: Any) -> LawLike:
     if type(model).__name__ in ("KaplanMeier", "NelsonAalen", "RankAdjustment"):
         return staircase(type(model).__name__, model.xvals, model.SF)
     if type(model).__module__.endswith("ALT_fitters"):
@@ -40,7 +41,7 @@ def _at_use_stress(fit: Any) -> Any:
     return law
 
 
-def _guess(law: Any) -> Any:
+def _guess(law: Any) -> LawLike:
     if law.name == "Mixture":
         return mixture(map(convert, law.distributions), law.proportions)
     if law.name == "DSZI":
@@ -50,7 +51,7 @@ def _guess(law: Any) -> Any:
     return _family(law, family_law)
 
 
-def _family(law: Any, make: Callable[..., Any]) -> Any:
+def _family(law: Any, make: Callable[..., LawLike]) -> LawLike:
     if law.name in FAMILIES:
         return make(law.name, law.parameters[:-1], law.parameters[-1])
     from scipy import stats
@@ -61,15 +62,15 @@ def _family(law: Any, make: Callable[..., Any]) -> Any:
     return others[law.name](*law.parameters)
 
 
-def _first_of(risks: list[Any]) -> Any:
+def _first_of(risks: list[Any]) -> LawLike:
     """The least of independent times, given as SciPy laws."""
     if (below := sum(risk.cdf(0) for risk in risks)) >= 1e-6:
         raise ValueError(f"these competing risks have a probability of {below:.3g} below zero; fit positive times")
 
-    def hazard(t: np.ndarray) -> Any:
-        return sum(risk.logsf(0) - risk.logsf(t) for risk in risks)
+    def hazard(t: np.ndarray) -> np.ndarray:
+        return np.asarray(sum(risk.logsf(0) - risk.logsf(t) for risk in risks))
 
-    def rate(t: np.ndarray) -> Any:
-        return sum(np.exp(risk.logpdf(t) - risk.logsf(t)) for risk in risks)
+    def rate(t: np.ndarray) -> np.ndarray:
+        return np.asarray(sum(np.exp(risk.logpdf(t) - risk.logsf(t)) for risk in risks))
 
     return by_hazard("reliability", "competing risks", hazard, rate)

@@ -6,23 +6,35 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import roots_legendre
 
-from mmp._laws.foreign.building import COX_LEFT, MISREAD, by_functions, checked, family_law, ours, recognised, staircase
+from mmp._laws.foreign.building import (
+    COX_LEFT,
+    MISREAD,
+    LawLike,
+    by_functions,
+    checked,
+    family_law,
+    ours,
+    recognised,
+    staircase,
+)
 from mmp._laws.foreign.quiet import quietly
 from mmp._laws.law import Law
 from mmp._laws.quadrature import landmarks
 
 
-def convert(model: Any) -> Any:
-    if "Frozen" in (name := type(model).__name__):  # which can be neither copied nor pickled
+def convert(model: Any) -> LawLike:
+    """The law of a fitted model of one lifetime, or None if ``model`` is not one."""
+    if "Frozen" in (name := type(model).__name__):  # a frozen model can be neither copied nor pickled
         return at_covariates(model.unfrozen, model.args)
     model = copy.deepcopy(model)
     if name in ("KaplanMeier", "ECDF"):
         return staircase(name, *model.sf()[:2])
     if name == "NelsonAalen":
         return staircase(name, model.chf()[0], np.exp(-model.chf()[1]))
-    if name == "EquilibriumDistribution":  # whose own survival function is a rough integral, and rises again far out
+    if name == "EquilibriumDistribution":  # ReLife's survival function for it is rough, and rises again far out
         baseline = ours(convert(model.baseline))
         return baseline and _equilibrium(baseline)
     try:
@@ -38,7 +50,7 @@ def convert(model: Any) -> Any:
     return recognised("ReLife", name, model.chf, model.hf)
 
 
-def _equilibrium(law: Law) -> Any:
+def _equilibrium(law: Law) -> LawLike:
     """The law of the time that is left of a life at a random instant. Its density is ``law.sf`` over the mean."""
     edges, (nodes, weights) = np.append(0, landmarks(law)), roots_legendre(10)
 
@@ -58,7 +70,7 @@ def _equilibrium(law: Law) -> Any:
     return by_functions("ReLife", "EquilibriumDistribution", *functions, (0, law._support()[1]))
 
 
-def at_covariates(model: Any, covariates: Any) -> Any:
+def at_covariates(model: Any, covariates: ArrayLike) -> LawLike:
     values = np.array(covariates, float).ravel().tolist()
     if "SemiParametric" in (name := type(model).__name__):
         times, survival = model.sf(*values, se=False)[:2]

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from mmp._laws.foreign.building import (
     FAMILIES,
     MISREAD,
     NOTHING_LEFT,
+    LawLike,
     by_functions,
     checked,
     family_law,
@@ -26,8 +28,10 @@ from mmp._laws.foreign.building import (
 from mmp._laws.foreign.quiet import quietly
 
 
-def convert(model: Any) -> Any:
+def convert(model: Any) -> LawLike:
+    """The law of a fitted model of one lifetime, or None if ``model`` is not one."""
     kinds = {kind.__name__ for kind in type(model).__mro__}
+    guess: LawLike
     if "NonParametric" in kinds:
         return checked(model.model, staircase(model.model, model.x, model.R), model.sf, slack=2 * NOTHING_LEFT)
     if "MixtureModel" in kinds and model.params is not None:
@@ -70,7 +74,7 @@ def _mean(model: Any) -> float:
         return float(model.mean())
 
 
-def _guess(model: Any) -> Any:
+def _guess(model: Any) -> LawLike:
     name, parameters = model.dist.name, model.params
     if model.f0:
         whole = model.dist.from_params(parameters, **({"gamma": model.gamma} if model.gamma else {}))
@@ -82,7 +86,7 @@ def _guess(model: Any) -> Any:
     return Uniform(*parameters) if name == "Uniform" else None
 
 
-def _by_functions(model: Any, support: Any) -> Any:
+def _by_functions(model: Any, support: Sequence[float]) -> LawLike:
     name = model.dist.name
     with quietly():
         below = float(np.nan_to_num(model.ff(np.array([0.0 if model.f0 else 1e-300]))[0]))
@@ -90,7 +94,7 @@ def _by_functions(model: Any, support: Any) -> Any:
         raise ValueError(f"SurPyval's {name} has a probability of {below:.3g} below zero; fit a law of positive times")
     kept = 1 - below
 
-    def pdf(t: np.ndarray) -> Any:
+    def pdf(t: np.ndarray) -> np.ndarray:
         # A custom law's own density is the slope of its cdf, which has no digits left in the upper tail.
         density = model.hf(t) * model.sf(t) if type(model.dist).__name__ == "CustomDistribution" else model.df(t)
         return density / kept if model.f0 else density
@@ -106,7 +110,7 @@ def _by_functions(model: Any, support: Any) -> Any:
     return with_instant(law, below if model.f0 else 0.0)
 
 
-def at_covariates(model: Any, covariates: Any) -> Any:
+def at_covariates(model: Any, covariates: object) -> LawLike:
     model, name = copy.deepcopy(model), type(model).__name__
     row = one_row(covariates) if hasattr(covariates, "keys") else np.atleast_1d(np.array(covariates, float))
     if "SemiParametric" in name:

@@ -1,4 +1,4 @@
-"""The mean and cv of another library's law: the library's own, where its survival function bears them out."""
+"""The mean and cv of another library's law. The library's own are used if its survival function confirms them."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -17,9 +17,9 @@ _NOT_FOUND = 1e250
 _LEAST_INDEX = 1.001
 """A tail like ``t ** -index`` has a mean if the index is above 1. An estimate of the index is good to three digits."""
 _ROUGHLY = 1e-5
-"""What the quick integral reaches on most laws, kinks included. The others pay for a table."""
+"""The relative accuracy of the quick integral on most laws. The others are integrated over their table."""
 _CLOSELY = 1e-6
-"""What the integral over a table reaches, even where the law's functions are noisy."""
+"""The relative accuracy of the integral over a table, even where the law's functions are noisy."""
 
 _NODES = np.arange(-112, 113) / 32
 _RATIOS = np.exp(np.pi / 2 * np.sinh(_NODES))
@@ -46,7 +46,7 @@ def _nodes(law: Law, median: float, deviation: float) -> Iterator[tuple[np.ndarr
         yield np.clip(median + sign * offsets, low, high), offsets / squeeze * _WEIGHTS
 
 
-def _quickly_borne_out(law: Law, ask: Ask, median: float, mean: float, variance: float) -> bool:
+def _quickly_confirmed(law: Law, ask: Ask, median: float, mean: float, variance: float) -> bool:
     """Whether an integral of a few hundred points gives this mean."""
     (early, early_weights), (late, late_weights) = _nodes(law, median, math.sqrt(variance))
     # The density comes first, as a library may find each value of its cdf by an integral.
@@ -77,7 +77,7 @@ def checked_moments(law: Law, ask: Ask, median: float, cut: bool) -> tuple[float
         return math.inf, math.inf
     variance = float(ask("var")) if index >= _LEAST_INDEX + 1 else math.inf
     plausible = not cut and mean > 0 and variance > 0
-    if plausible and _quickly_borne_out(law, ask, median, mean, variance):
+    if plausible and _quickly_confirmed(law, ask, median, mean, variance):
         return mean, math.sqrt(variance) / mean
     values, weights = rule(law)
     least = float(weights @ values)

@@ -5,7 +5,7 @@ import math
 import pickle
 from collections.abc import Callable, Hashable
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
 import numpy as np
@@ -19,10 +19,12 @@ from mmp._laws.foreign.moments import checked_moments
 from mmp._laws.foreign.quiet import quietly
 from mmp._laws.law import Law, digest
 
+_T = TypeVar("_T")
+
 _NEGLIGIBLE = 1e-6
-"""The sampler's own tolerance: so much mass below zero, or of a mean, may be dropped."""
+"""The probability below zero, or the share of a mean, that may be dropped. It is the sampler's own tolerance."""
 _MOST_ATOMS = 1 << 22
-"""Their table takes some 200 MB."""
+"""A discrete law may have this many values. Their table takes some 200 MB."""
 _COARSE = 1e-6
 """Below this, a tail found as one minus the other has too few digits."""
 _LATEST = 1e300
@@ -30,10 +32,10 @@ _LATEST = 1e300
 _ROUNDING = 1e-14
 """A survival function that levels off below this has been clipped or rounded."""
 _QUADRATURE = 1e-7
-"""The same for one minus a cdf, which SciPy may have integrated to 1.5e-8 only."""
+"""Replaces ``_ROUNDING`` where the survival function is one minus a cdf, which SciPy integrates to 1.5e-8 only."""
 _LOST_ATOMS = 1e-10
 """The probability that a discrete law may have outside the atoms that are kept."""
-_UNWHOLE = 1e-4
+_SUM_TOLERANCE = 1e-4
 """Probabilities that miss a sum of 1 by more are wrong. Rounding reaches 1e-6, in a Poisson law of mean 1e9."""
 
 
@@ -66,7 +68,7 @@ def _is_built_in(family: Any) -> bool:
     return all(getattr(family, x, None) == getattr(own, x, None) for x in ("a", "b", "parameterization"))
 
 
-def _is_new_style(x: Any) -> bool:
+def _is_new_style(x: object) -> bool:
     return any(kind.__name__ == "_ProbabilityDistribution" for kind in type(x).__mro__)
 
 
@@ -83,7 +85,7 @@ def _convert(source: Any, discrete: bool, name: str, parameters: Hashable = None
     ends = np.array(source.support(), float)
     if ends.shape != (2,) or np.isnan(ends).any():
         raise ValueError(f"the SciPy law {name} has invalid or array parameters")
-    below = float(_ask(source, "cdf", np.array([-5e-324]))[0]) if ends[0] < 0 else 0.0
+    below = float(_call(source, "cdf", np.array([-5e-324]))[0]) if ends[0] < 0 else 0.0
     if not below < _NEGLIGIBLE:
         raise ValueError(
             f"the law {name} has a probability of {below:.3g} below zero, and times cannot be negative; "
@@ -98,7 +100,7 @@ def _convert(source: Any, discrete: bool, name: str, parameters: Hashable = None
     return law
 
 
-def _ask(source: Any, method: str, *at: np.ndarray) -> np.ndarray:
+def _call(source: Any, method: str, *at: np.ndarray) -> np.ndarray:
     """Call a method under its old or new name. Every answer is checked later, so SciPy's complaints are dropped."""
     failures: tuple[type[Exception], ...] = (ArithmeticError, RuntimeError, ValueError)
     if method in ("ppf", "isf"):  # these can be found from the tails, whatever went wrong
@@ -113,7 +115,7 @@ def _ask(source: Any, method: str, *at: np.ndarray) -> np.ndarray:
 
 
 def _atoms(source: Any, name: str, low: float, high: float) -> Law:
-    mean = float(_ask(source, "mean"))
+    mean = float(_call(source, "mean"))
     if not math.isfinite(mean):
         raise ValueError(f"the law {name} has no finite mean")
     if hasattr(getattr(source, "dist", None), "xk"):
@@ -139,25 +141,25 @@ def _without_shift(source: Any) -> tuple[Any, float]:
 def _whole_numbers(source: Any, name: str, mean: float) -> tuple[np.ndarray, np.ndarray]:
     """The values and masses of a law on the integers, from its median out to where nothing is left."""
     low, high = source.support()
-    middle = float(_ask(source, "ppf", np.array([0.5]))[0])
+    middle = float(_call(source, "ppf", np.array([0.5]))[0])
     if not math.isfinite(middle):
         raise ValueError(f"the law {name} gives {middle} as its median; its ppf or cdf is broken")
     reach = 64
     while True:
         values = middle + np.arange(-reach, reach + 1)
         values = values[(values >= low) & (values <= high)]
-        masses = _ask(source, "pmf", values)
+        masses = _call(source, "pmf", values)
         beyond = reach * max(masses[0] * (values[0] > low), masses[-1] * (values[-1] < high))
         missing = 1 - masses.sum()
         if missing > _LOST_ATOMS:  # either the masses are rounded, or there are more past a gap
-            missing = _ask(source, "cdf", values[:1] - 1)[0] + _ask(source, "sf", values[-1:])[0]
+            missing = _call(source, "cdf", values[:1] - 1)[0] + _call(source, "sf", values[-1:])[0]
         if (beyond < 1e-20 and not missing > _LOST_ATOMS) or reach >= _MOST_ATOMS:
             break
         reach *= 4
     # A heavy tail can hold next to no probability and yet a part of the mean.
     if not beyond < _LOST_ATOMS or (beyond >= 1e-20 and mean - values @ masses > _NEGLIGIBLE * abs(mean)):
         raise ValueError(f"the law {name} spreads over more than {_MOST_ATOMS:,} values; use a continuous law")
-    if missing > _QUADRATURE or not abs(masses.sum() - 1) < _UNWHOLE:
+    if missing > _QUADRATURE or not abs(masses.sum() - 1) < _SUM_TOLERANCE:
         raise ValueError(
             f"the probabilities of the law {name} add up to {masses.sum():.8g} within {reach:,} of its median, "
             "and not to 1; if the rest never fails, it has no finite mean"
@@ -175,7 +177,7 @@ class SciPyLaw(Law):
         self._low = float(low)
         self._high = float(high)
         self._cut = cut
-        self._median = float(_ask(source, "ppf", np.array([0.5]))[0])
+        self._median = float(_call(source, "ppf", np.array([0.5]))[0])
         if self._high == math.inf and (never := self._share_never_ending()):
             raise ValueError(
                 f"in the law {name} a share of {never:.3g} never fails, so it has no finite mean; "
@@ -191,7 +193,7 @@ class SciPyLaw(Law):
         factor = 2.0
         levels = []
         while t < _LATEST:
-            level = float(_ask(self._source, "sf", np.array([t]))[0])
+            level = float(_call(self._source, "sf", np.array([t]))[0])
             if level <= (_ROUNDING if level * 2.0**53 % 1 else _QUADRATURE):
                 return 0.0
             if not math.isnan(level):
@@ -200,13 +202,13 @@ class SciPyLaw(Law):
             factor *= 2
         # The least level counts and not the last, since far out an integrated cdf misses the density altogether.
         levels.sort()
-        return levels[0] if len(levels) > 1 and math.isclose(levels[0], levels[1], rel_tol=_UNWHOLE) else 0.0
+        return levels[0] if len(levels) > 1 and math.isclose(levels[0], levels[1], rel_tol=_SUM_TOLERANCE) else 0.0
 
     def _check_tails_agree(self) -> None:
         """A subclass may replace one of ``sf`` and ``cdf`` and inherit the other."""
         t = self._low + (self._median - self._low) * np.array([0.5, 1, 2])
-        total = _ask(self._source, "sf", t) + _ask(self._source, "cdf", t)
-        if (wrong := np.abs(total - 1) > _UNWHOLE).any():
+        total = _call(self._source, "sf", t) + _call(self._source, "cdf", t)
+        if (wrong := np.abs(total - 1) > _SUM_TOLERANCE).any():
             raise ValueError(
                 f"the sf and cdf of the law {self._name} add up to {total[wrong][0]:.6g} at {t[wrong][0]:.6g}, "
                 "and not to 1; one of them is wrong"
@@ -221,7 +223,7 @@ class SciPyLaw(Law):
     @cached_property
     def _moments(self) -> tuple[float, float]:
         with np.errstate(all="ignore"):
-            return checked_moments(self, partial(_ask, self._source), self._median, self._cut > 0)
+            return checked_moments(self, partial(_call, self._source), self._median, self._cut > 0)
 
     def _has_own(self, method: str) -> bool:
         """Whether the law defines this method itself, where SciPy would otherwise work it out numerically."""
@@ -229,9 +231,9 @@ class SciPyLaw(Law):
         return getattr(family, method, None) is not getattr(stats.rv_continuous, method)
 
     def _tail(self, t: np.ndarray, upper: bool) -> np.ndarray:
-        tail = _ask(self._source, "sf" if upper else "cdf", t)
+        tail = _call(self._source, "sf" if upper else "cdf", t)
         if (lost := np.isnan(tail)).any():
-            tail[lost] = 1 - _ask(self._source, "cdf" if upper else "sf", t[lost])
+            tail[lost] = 1 - _call(self._source, "cdf" if upper else "sf", t[lost])
         far = (t > self._median) == upper
         small = far & (t > self._low) & (t < self._high) & ~(tail >= _COARSE)
         if small.any() and self._has_own("_pdf"):  # a density found by differences is all noise in a far tail
@@ -248,7 +250,9 @@ class SciPyLaw(Law):
         """Whether an end of the support has mass within one float of it, which the density's integral would miss."""
         end = self._high if upper else self._low
         inside = math.nextafter(end, self._median)
-        return 0 < end < math.inf and bool(_ask(self._source, "pdf", np.array([inside]))[0] * abs(end - inside) > 1e-14)
+        return 0 < end < math.inf and bool(
+            _call(self._source, "pdf", np.array([inside]))[0] * abs(end - inside) > 1e-14
+        )
 
     def _integrated_tail(self, t: np.ndarray, upper: bool) -> np.ndarray:
         """The density's integral from ``t`` to the end of the support, by a double-exponential rule."""
@@ -262,14 +266,14 @@ class SciPyLaw(Law):
         else:
             x = end + (t - end) / (1 + ratio)
             weights = abs(t - end) * ratio / (1 + ratio) ** 2 * weights
-        density = np.nan_to_num(_ask(self._source, "pdf", x), posinf=0.0)
+        density = np.nan_to_num(_call(self._source, "pdf", x), posinf=0.0)
         return (density * weights).sum(axis=1) + (0 if upper else self._cut)
 
     def _quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
         values = np.full(p.shape, np.nan)
         if self._has_own("_ppf"):
             asked = p * (1 - self._cut) + (0 if upper else self._cut)
-            values = np.clip(_ask(self._source, "isf" if upper else "ppf", asked), self._low, self._high)
+            values = np.clip(_call(self._source, "isf" if upper else "ppf", asked), self._low, self._high)
         wrong = ~np.isfinite(values)
         around = [self._tail(values[~wrong] * (1 + shift), upper) for shift in (-3e-16, 3e-16)]
         wrong[~wrong] = ~(np.abs(np.clip(p[~wrong], np.minimum(*around), np.maximum(*around)) / p[~wrong] - 1) < 2e-8)
@@ -303,7 +307,7 @@ class SciPyLaw(Law):
     def _support(self) -> tuple[float, float]:
         return self._low, self._high
 
-    def __reduce__(self) -> tuple[Callable[..., Any], tuple[bytes]]:
+    def __reduce__(self) -> tuple[Callable[[bytes], Law], tuple[bytes]]:
         stream = io.BytesIO()
         _Pickler(stream).dump(self.__dict__)
         return _restore, (stream.getvalue(),)
@@ -316,11 +320,11 @@ class SciPyLaw(Law):
 class _Pickler(cloudpickle.Pickler):
     """New-style laws hold local classes, and ``Normal.__new__`` would turn any normal into the standard one."""
 
-    def reducer_override(self, obj: Any) -> Any:
+    def reducer_override(self, obj: object) -> object:
         return (_blank, (type(obj),), obj.__dict__) if _is_new_style(obj) else super().reducer_override(obj)
 
 
-def _blank(kind: type) -> Any:
+def _blank(kind: type[_T]) -> _T:
     return object.__new__(kind)
 
 

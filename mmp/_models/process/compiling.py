@@ -10,6 +10,7 @@ from typing import Any
 from numba.core.compiler_lock import global_compiler_lock
 
 from mmp._models.process.fingerprint import chains, is_helper, outside_values, with_outside_values
+from mmp._models.process.recipe import stored_recipe
 from mmp._progress import announce
 from mmp_kernels.process.user_step import compile_step
 from mmp_kernels.tools.jit import need_compiler
@@ -37,12 +38,14 @@ _PLAIN_WORDS = (
     (r"Untyped global name ('\w+').*<class ('.*')>", r"the outside value \1 is of type \2, which it cannot read"),
     (r"The use of a list.* variable ('\w+') in globals.*", r"the outside list \1 must be a tuple or a NumPy array"),
 )
-"""Numba's words for the common slips, and ours. They are applied in order."""
+"""Patterns for Numba's messages on common mistakes, each with a plainer wording. They are applied in order."""
 
 
 @dataclass(frozen=True)
 class _Request:
-    step: Any = field(compare=False)
+    """The arguments of ``compiled``, as a cache key that compares the step by its hashes."""
+
+    step: FunctionType = field(compare=False)
     code: tuple[str, str]
     laws: tuple[str, ...]
     parameters: tuple[str, ...]
@@ -51,14 +54,17 @@ class _Request:
 
 
 def compiled(
-    step: Callable[..., Any],
+    step: FunctionType,
     code: tuple[str, str],
     laws: tuple[str, ...],
     parameters: tuple[str, ...],
     marks: int,
     complaint: str = "",
 ) -> Any:
-    """``complaint`` stands in for the usual message, with ``{}`` for the cause."""
+    """Compile a ``frozen`` step into a Numba dispatcher. ``code``, its fingerprint and detail, is the cache key.
+
+    ``complaint`` replaces the usual error message, with ``{}`` for the cause.
+    """
     need_compiler()
     with global_compiler_lock:  # so that a sweep's threads do not each compile it
         return _compiled(_Request(step, code, laws, parameters, marks, complaint))
@@ -83,25 +89,25 @@ def _compiled(request: _Request) -> Any:
         ) from None
 
 
-def _ready(step: Any) -> Callable[..., Any]:
+def _ready(step: FunctionType) -> Callable[..., object]:
     """The step as a plain function. If it has options of its own, it is compiled with them and called like a helper."""
-    if not step.recipe.options:
+    if not (recipe := stored_recipe(step)).options:
         return _with_compiled_helpers(step)
-    inner = step.recipe.compiled(_with_compiled_helpers(step))
+    inner = recipe.compiled(_with_compiled_helpers(step))
     return lambda state, marks, laws: inner(state, marks, laws)
 
 
 def _with_compiled_helpers(function: FunctionType) -> FunctionType:
     """A copy whose plain helper functions are compiled too."""
 
-    def helper(value: Any) -> Any:
+    def helper(value: object) -> object:
         if _is_random(value):
             raise TypeError(_OWN_DRAWS)
         if not is_helper(value):
             return value
-        if value.recipe.replaces_body:
-            return value.recipe.compiled(with_outside_values(value, lambda same: same))
-        return value.recipe.compiled(_with_compiled_helpers(value))
+        if stored_recipe(value).replaces_body:
+            return stored_recipe(value).compiled(with_outside_values(value, lambda same: same))
+        return stored_recipe(value).compiled(_with_compiled_helpers(value))
 
     values = outside_values(function)
     if any(isinstance(values.get(name), ModuleType) and "random" in rest for name, *rest in chains(function.__code__)):
@@ -109,7 +115,7 @@ def _with_compiled_helpers(function: FunctionType) -> FunctionType:
     return with_outside_values(function, helper)
 
 
-def _is_random(value: Any) -> bool:
+def _is_random(value: object) -> bool:
     """Whether this is a module, function or generator of Python's or NumPy's random numbers."""
     owner = getattr(value, "__self__", value)
     home = owner.__name__ if isinstance(owner, ModuleType) else type(owner).__module__

@@ -17,7 +17,7 @@ from numba import types
 from numba.core.typing.templates import builtin_registry
 
 from mmp._models.process.fingerprint import chains, is_helper, is_library, is_own_module, outside_values
-from mmp._models.process.recipe import templates_of
+from mmp._models.process.recipe import stored_recipe, templates_of
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes)
 _NUMPY_SCALARS = (np.number, np.bool_, np.datetime64, np.str_, np.bytes_)
@@ -33,15 +33,15 @@ class Detail(NamedTuple):
 
 
 def detail_of(step: FunctionType) -> Detail:
-    """Of a ``frozen`` function."""
-    reading = _Reading()
-    reading.add(step.__name__, step)
-    if reading.opaque:
-        return Detail(uuid.uuid4().hex, reading.opaque, in_fingerprint=False)
-    return Detail(hashlib.sha256("\n".join(reading.parts).encode()).hexdigest()[:24], None, reading.in_fingerprint)
+    """Hash all that decides what a ``frozen`` function computes."""
+    walk = _Walk()
+    walk.add(step.__name__, step)
+    if walk.opaque:
+        return Detail(uuid.uuid4().hex, walk.opaque, in_fingerprint=False)
+    return Detail(hashlib.sha256("\n".join(walk.parts).encode()).hexdigest()[:24], None, walk.in_fingerprint)
 
 
-class _Reading:
+class _Walk:
     """A walk over what a function reads, which notes what the fingerprint leaves out."""
 
     def __init__(self) -> None:
@@ -49,7 +49,7 @@ class _Reading:
         self.opaque: str | None = None
         self.in_fingerprint = True
 
-    def add(self, name: str, value: Any) -> None:
+    def add(self, name: str, value: object) -> None:
         if is_helper(value) and hasattr(value, "recipe"):
             self._add_function(name, value)
         elif is_own_module(value):
@@ -71,8 +71,8 @@ class _Reading:
         elif not isinstance(value, np.ndarray | ModuleType) or getattr(value, "dtype", None) == np.dtype(object):
             self.opaque = name
 
-    def _add_function(self, name: str, function: Any) -> None:
-        code, recipe = function.__code__, function.recipe
+    def _add_function(self, name: str, function: FunctionType) -> None:
+        code, recipe = function.__code__, stored_recipe(function)
         values = outside_values(function)
         if recipe.replaces_body:
             self.opaque = name
@@ -91,7 +91,7 @@ class _Reading:
         if methods := _names(code) & _methods_by_user():
             self.opaque = min(methods)
 
-    def _add_enum(self, name: str, value: Any) -> None:
+    def _add_enum(self, name: str, value: Enum | EnumMeta) -> None:
         self.in_fingerprint = False
         kind = value if isinstance(value, EnumMeta) else type(value)
         self.parts.append(f"{issubclass(kind, int)} {getattr(value, '_name_', '')}")
@@ -103,7 +103,7 @@ class _Reading:
             self.add(name, member.value)
 
 
-def _library_name(value: Any) -> str | None:
+def _library_name(value: object) -> str | None:
     """The full name of a library's own function or class. A product of its decorators has none."""
     name = getattr(value, "__name__", None)
     homes = ("numpy", "scipy.special") if isinstance(value, np.ufunc) else (getattr(value, "__module__", None),)
@@ -121,7 +121,7 @@ def _is_by_user(template: Any) -> bool:
     return hasattr(template, "_overload_func") and not _is_trusted(template._overload_func.__module__ or "")
 
 
-def _overloaded_by_user(function: Any) -> bool:
+def _overloaded_by_user(function: object) -> bool:
     return any(map(_is_by_user, templates_of(function)))
 
 

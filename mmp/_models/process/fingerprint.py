@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from types import CellType, CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import TypeGuard, cast
 
 import numpy as np
 
@@ -17,21 +17,21 @@ _LIBRARIES = {"numpy", "numba", "scipy", "math", "cmath", "operator", "random"}
 
 
 def fingerprint(function: FunctionType) -> str:
-    """Of a ``frozen`` function. Equal in every process of one Python version, wherever it stands in its file.
+    """A hash of a ``frozen`` function, equal in every process of one Python version, wherever it is in its file.
 
-    Checkpoints store it, so it must not change. What it leaves out is in ``_detail``.
+    Checkpoints store it, so it must not change. ``detail.detail_of`` covers what it leaves out.
     """
     return hashlib.sha256("\n".join(_parts(function)).encode()).hexdigest()
 
 
-def frozen(given: Any, callers: tuple[FunctionType, ...] = ()) -> FunctionType:
+def frozen(given: object, callers: tuple[FunctionType, ...] = ()) -> FunctionType:
     """A plain copy that keeps the outside values of this moment, whenever and wherever it is compiled.
 
     Its attribute ``recipe`` says how to compile it.
     """
-    function = getattr(given, "py_func", given)
+    function = cast(FunctionType, getattr(given, "py_func", given))
 
-    def freeze(value: Any) -> Any:
+    def freeze(value: object) -> object:
         plain = getattr(value, "py_func", value)
         if not is_helper(plain):
             return _with_arrays_copied(value)
@@ -44,7 +44,7 @@ def frozen(given: Any, callers: tuple[FunctionType, ...] = ()) -> FunctionType:
     return copy
 
 
-def _with_arrays_copied(value: Any) -> Any:
+def _with_arrays_copied(value: object) -> object:
     if type(value) is tuple:
         return tuple(map(_with_arrays_copied, value))
     if isinstance(value, tuple) and hasattr(value, "_make"):
@@ -52,7 +52,7 @@ def _with_arrays_copied(value: Any) -> Any:
     return value.copy() if isinstance(value, np.ndarray) else value
 
 
-def is_helper(value: Any) -> bool:
+def is_helper(value: object) -> TypeGuard[FunctionType]:
     """Whether this is a function of the user's own."""
     return inspect.isfunction(value) and not is_library(value.__module__ or "")
 
@@ -61,10 +61,10 @@ def is_library(module: str) -> bool:
     return module.partition(".")[0] in _LIBRARIES
 
 
-def with_outside_values(function: FunctionType, change: Callable[[Any], Any]) -> FunctionType:
+def with_outside_values(function: FunctionType, change: Callable[[object], object]) -> FunctionType:
     """A copy that reads ``change(value)`` for each outside value, also for those in the user's own modules."""
 
-    def changed(value: Any, path: tuple[str, ...]) -> Any:
+    def changed(value: object, path: tuple[str, ...]) -> object:
         if not is_own_module(value):
             return change(value)
         module = ModuleType(f"<{value.__name__.strip('<>')}>")  # not importable, so that it is pickled by value
@@ -80,7 +80,7 @@ def with_outside_values(function: FunctionType, change: Callable[[Any], Any]) ->
     return FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
 
 
-def outside_values(function: FunctionType) -> dict[str, Any]:
+def outside_values(function: FunctionType) -> dict[str, object]:
     """The global and enclosed variables that a function reads."""
     scope = function.__globals__
     values = {name: scope[name] for name, *_ in chains(function.__code__, ("LOAD_GLOBAL",)) if name in scope}
@@ -104,11 +104,11 @@ def chains(code: CodeType, loads: tuple[str, ...] = ("LOAD_GLOBAL", "LOAD_DEREF"
     return (*map(tuple, found), *inner)
 
 
-def is_own_module(value: Any) -> bool:
+def is_own_module(value: object) -> TypeGuard[ModuleType]:
     return isinstance(value, ModuleType) and not is_library(value.__name__)
 
 
-def _parts(value: Any) -> Iterator[str]:
+def _parts(value: object) -> Iterator[str]:
     if is_helper(value):
         yield from _parts((value.__code__, value.__defaults__, *sorted(outside_values(value).items())))
     elif is_own_module(value):
@@ -125,5 +125,5 @@ def _parts(value: Any) -> Iterator[str]:
         yield getattr(value, "__name__", None) or _without_address(value)
 
 
-def _without_address(value: Any) -> str:
+def _without_address(value: object) -> str:
     return repr(value) if isinstance(value, str | bytes) else re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))

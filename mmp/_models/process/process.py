@@ -3,18 +3,21 @@
 import inspect
 import keyword
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from mmp import _checks
+from mmp._laws.foreign.building import LawLike
 from mmp._laws.foreign.convert import named_law
 from mmp._models.model import Model
 from mmp._models.process.fingerprint import frozen
 from mmp._models.process.spec import ProcessSpec
 
+_T = TypeVar("_T")
+
 MOST_STATES = 10_001
-"""As many as the largest ``System`` has."""
+"""A process may have as many states as the largest ``System`` has."""
 
 
 class Process(Model):
@@ -53,14 +56,14 @@ class Process(Model):
 
     def __init__(
         self,
-        step: Callable[..., Any],
+        step: Callable[..., object],
         *,
         states: int,
-        down: Iterable[int],
-        laws: Mapping[str, Any] | None = None,
+        down: int | Iterable[int],
+        laws: Mapping[str, LawLike] | None = None,
         parameters: Mapping[str, float] | None = None,
         start: int = 0,
-        marks: Sequence[Any] = (),
+        marks: Sequence[float | LawLike] | np.ndarray = (),
         warm_up: float | None = None,
         level: Callable[..., float] | None = None,
     ) -> None:
@@ -71,7 +74,7 @@ class Process(Model):
             )
         if level is not None and not _takes(level, 2):
             raise TypeError(f"level must be a plain function of just (state, marks), got {level!r}")
-        step, level = frozen(step), level and frozen(_as_step(level))
+        step, level = frozen(step), None if level is None else frozen(_as_step(level))
         states = _checks.whole("states", states, most=MOST_STATES)
         start = _checks.whole("start", start, least=0, most=states - 1)
         listed = down if isinstance(down, Iterable) else [down]
@@ -99,20 +102,19 @@ class Process(Model):
         return f"Process({spec.step.__name__}{given})"
 
 
-def _takes(function: Any, arguments: int) -> bool:
+def _takes(function: object, arguments: int) -> bool:
     plain = getattr(function, "py_func", function)
-    return inspect.isfunction(plain) and (plain.__code__.co_argcount, plain.__code__.co_kwonlyargcount) == (
-        arguments,
-        0,
-    )
+    if not inspect.isfunction(plain):
+        return False
+    return plain.__code__.co_argcount == arguments and not plain.__code__.co_kwonlyargcount
 
 
-def _as_step(level: Callable[..., float]) -> Callable[..., Any]:
+def _as_step(level: Callable[..., float]) -> Callable[..., object]:
     """A step that changes nothing, and gives the level as its duration."""
     return lambda state, marks, _: (state, marks, level(state, marks))
 
 
-def _by_name(what: str, given: Any) -> list[tuple[str, Any]]:
+def _by_name(what: str, given: Mapping[str, _T] | None) -> list[tuple[str, _T]]:
     if not isinstance(given, Mapping | None):
         raise TypeError(f"{what} must be a dict by name, got {given!r:.80}")
     for name in given or ():
@@ -121,7 +123,7 @@ def _by_name(what: str, given: Any) -> list[tuple[str, Any]]:
     return sorted((given or {}).items())
 
 
-def _number(name: str, value: Any) -> float:
+def _number(name: str, value: object) -> float:
     if isinstance(value, bool | np.bool_) or (isinstance(value, float) and np.isinf(value)):
         return float(value)
     return _checks.real(name, value)

@@ -5,7 +5,7 @@ from types import FunctionType
 from typing import Any, NamedTuple
 
 from numba import njit, types
-from numba.core.typing.templates import builtin_registry
+from numba.core.typing.templates import Signature, builtin_registry
 from numba.extending import is_jitted, overload
 
 _DEFAULTS = {"error_model": "numpy", "boundscheck": True}
@@ -16,16 +16,18 @@ _KEPT_OPTIONS = ("boundscheck", "error_model", "fastmath", "forceinline", "inlin
 class Overload(NamedTuple):
     """One use of ``numba.extending.overload``."""
 
-    choose: Callable[..., Any]
-    keywords: dict[str, Any]
+    choose: Callable[..., object]
+    keywords: dict[str, object]
 
 
 class Recipe(NamedTuple):
-    signatures: tuple[Any, ...]
-    options: dict[str, Any]
+    """The signatures, options and overloads with which a function is to be compiled."""
+
+    signatures: tuple[Signature, ...]
+    options: dict[str, object]
     overloads: tuple[Overload, ...] = ()
     """If there are any, Numba runs them in place of the function's body."""
-    original: Any = None
+    original: Callable[..., object] | None = None
     """The function itself, if Numba knows it through its low-level interface, which a copy cannot inherit."""
 
     @property
@@ -38,7 +40,7 @@ class Recipe(NamedTuple):
         strict = self.options.get("error_model") == "python"
         return bool(self.signatures or self.options.get("locals") or self.options.get("fastmath") or strict)
 
-    def compiled(self, copy: FunctionType) -> Any:
+    def compiled(self, copy: FunctionType) -> Callable[..., object]:
         """What compiled code should call. Numba has cached nothing for ``copy``, so it reads all values anew."""
         if self.original is not None:
             return self.original
@@ -49,7 +51,7 @@ class Recipe(NamedTuple):
         return njit(list(self.signatures) or None, **_DEFAULTS | self.options)(copy)
 
 
-def templates_of(function: Any) -> Iterator[Any]:
+def templates_of(function: object) -> Iterator[Any]:
     """The rules that have been registered with Numba for calls of a function."""
     for known, kind in builtin_registry.globals:
         if known is function and isinstance(kind, types.Function):
@@ -57,7 +59,7 @@ def templates_of(function: Any) -> Iterator[Any]:
 
 
 def recipe_of(function: Any) -> Recipe:
-    """Of a plain function, or of one that ``njit`` has wrapped."""
+    """Find out how to compile a plain function, or one that ``njit`` has wrapped."""
     if is_jitted(function):
         # A function that may still compile has only the signatures that it happened to be called with.
         signatures = () if function._can_compile else tuple(function.nopython_signatures)
@@ -71,7 +73,13 @@ def recipe_of(function: Any) -> Recipe:
     return Recipe((), {}, tuple(map(_overload, templates)))
 
 
-def _kept(options: dict[str, Any]) -> dict[str, Any]:
+def stored_recipe(function: FunctionType) -> Recipe:
+    """The recipe that ``fingerprint.frozen`` has attached to its copy of a function."""
+    recipe: Recipe = vars(function)["recipe"]
+    return recipe
+
+
+def _kept(options: dict[str, object]) -> dict[str, object]:
     return {name: options[name] for name in _KEPT_OPTIONS if options.get(name) is not None}
 
 

@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from types import FunctionType
 from typing import Any
 
 from mmp._caching import cached_property
@@ -13,7 +14,7 @@ from mmp._laws.tables import Clock, clock_for
 from mmp._models.process.compiling import compiled
 from mmp._models.process.detail import detail_of
 from mmp._models.process.fingerprint import fingerprint
-from mmp._models.spec import Spec
+from mmp._models.spec import Model, Spec
 
 _LEVEL = "Numba cannot compile level, which must return one number: {}"
 
@@ -22,8 +23,8 @@ _LEVEL = "Numba cannot compile level, which must return one number: {}"
 class ProcessSpec(Spec):
     """The fields mean what they do in ``Process``, which has checked them."""
 
-    model: Any
-    step: Any
+    model: Model
+    step: FunctionType
     """A ``frozen`` function."""
     size: int
     start: int
@@ -32,7 +33,7 @@ class ProcessSpec(Spec):
     parameters: dict[str, float]
     marks: tuple[Law | float, ...]
     warm_up: float | None
-    level: Any = None
+    level: FunctionType | None
     """A ``frozen`` step whose duration is the level."""
 
     def __post_init__(self) -> None:
@@ -47,12 +48,14 @@ class ProcessSpec(Spec):
 
     @cached_property
     def level_loop(self) -> Any:
+        """The level function, compiled like a step."""
+        assert self.level is not None
         code = fingerprint(self.level), detail_of(self.level).digest
         return compiled(self.level, code, (), (), len(self.marks), _LEVEL)
 
     @cached_property
     def _laws_and_first(self) -> tuple[list[Law], list[int]]:
-        # Every law is drawn from in every step, so a first mark borrows a named law if it is the only one to.
+        # Each step draws from every law, so fewer laws are faster. A first mark reuses an equal law not yet taken.
         laws = list(self.named_laws.values())
         chosen: list[int] = []
         for mark in self.marks:
@@ -105,11 +108,11 @@ class ProcessSpec(Spec):
     def has_atoms(self, in_cycle: bool) -> bool:
         return any(law._atoms()[0].size for law in self.laws)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         import cloudpickle
 
         state = {name: value for name, value in self.__dict__.items() if name not in ("loop", "level_loop")}
         return state | {name: cloudpickle.dumps(state[name]) for name in ("step", "level")}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, bytes]) -> None:
         self.__dict__.update(state, step=pickle.loads(state["step"]), level=pickle.loads(state["level"]))
