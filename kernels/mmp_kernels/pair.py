@@ -1,9 +1,19 @@
-"""A pair of units with one crew: Lemma 1 of Rykov and Ivanova, in ``GROUPS`` lanes.
+"""A pair of units with one crew: Lemma 1 of Rykov and Ivanova (2024), doi:10.31857/S0005117924090057.
 
+The state is the number of failed units. In state 1 the marks are W, the working unit's residual life, and B, the repair
+that has just begun. If W > B, the repair ends first and the pair goes to state 0, where the older unit has the life X =
+W - B left and the repaired one a new life A. The next failure comes after T_01 = min(X, A), and leaves W = |X - A|. If
+W <= B the pair goes to state 2, and is down until the repair ends. So one cycle is their Algorithm 1:
+
+    W = a life;  B = a repair
+    while W > B:  X = W - B;  A = a life;  time += B + min(X, A);  W = |X - A|;  B = a repair;  steps += 1
+    up time = time + W;  down time = B - W
+
+Every restoration leaves one new unit and one new repair, so the cycles are independent. They run in ``GROUPS`` lanes.
 Lane j runs cycles j, j + GROUPS, ... of its chunk, each to its end, so long cycles count as fully as short ones.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,8 +56,15 @@ from mmp_kernels.tools.lanes import (
 from mmp_kernels.tools.references import by_reference
 
 MARK, TIME, LIFE, REPAIR, TAG, START, POSITION, LIFE_CELL, REPAIR_CELL, ROOM = range(0, 10 * GROUPS, GROUPS)
-"""Rows of ``Pairs.lanes``, and its size. From ``TAG`` on they hold words. ``START`` and ``POSITION`` are those of the
-cycle's first and next random word. The tag of a lane that has run its last cycle counts its idle turns."""
+"""The offsets of the rows of ``Pairs.lanes``. Those from ``TAG`` on hold words.
+
+- ``MARK``, ``TIME``: the paper's X, and the cycle's up time so far.
+- ``LIFE``, ``REPAIR``: the draws A and B for the next step.
+- ``TAG``: the cycle's steps and slot, as in ``tally``. After a lane's last cycle, the steps count its idle turns.
+- ``START``, ``POSITION``: the positions of the cycle's first and next random word.
+- ``LIFE_CELL``, ``REPAIR_CELL``: the table cells that A and B are drawn from.
+- ``ROOM``: the size of the whole array.
+"""
 _NEXT_CYCLE = wrapped(GROUPS * NEXT_PATH)
 
 
@@ -55,11 +72,11 @@ class Pairs(NamedTuple):
     """The lanes of one chunk, in rows of ``GROUPS`` entries. They start as zeros."""
 
     lanes: np.ndarray
-    words: np.ndarray  # the same memory
-    gil_flag: np.ndarray
-    position: int  # of the chunk's first path
-    size: int
-    from_new: bool
+    words: np.ndarray  # the same memory, read as integers
+    gil_flag: np.ndarray  # see ``tools.gil``
+    position: int  # the random position of the chunk's first path
+    size: int  # the cycles in the chunk
+    from_new: bool  # whether paths start with two new units and end at the first failure
 
 
 @inline
@@ -85,7 +102,7 @@ def standby_step(x: Lanes, a: Lanes, b: Lanes, standby: float) -> tuple[Lanes, L
 
 
 @outline
-def _draw_from_pieces(tables: Any, lanes: np.ndarray) -> None:
+def _draw_from_pieces(tables: Tables, lanes: np.ndarray) -> None:
     """Draw the lives and repairs that are NaN because their cells have no cubic."""
     never_inline()
     for at in range(LIFE, REPAIR + GROUPS):
@@ -95,7 +112,7 @@ def _draw_from_pieces(tables: Any, lanes: np.ndarray) -> None:
 
 
 @inline
-def _draw(tables: Tables, slow: Any, pairs: Pairs) -> None:
+def _draw(tables: Tables, tables_reference: Tables, pairs: Pairs) -> None:
     """Every lane's next life and repair, from the two halves of one random word.
 
     Each stage has a loop of its own. The processor can then overlap the lanes' long chains of instructions.
@@ -122,12 +139,12 @@ def _draw(tables: Tables, slow: Any, pairs: Pairs) -> None:
         store(lanes, REPAIR + j, b)
         missing |= (a != a) | (b != b)
     if count(missing):
-        _draw_from_pieces(slow, lanes)
+        _draw_from_pieces(tables_reference, lanes)
 
 
 @inline
 def _step(pairs: Pairs, standby: float | None, tallies: Tallies, queued: int, counted: bool) -> int:
-    """One step in every lane. Returns the cycles in the queue."""
+    """Make one step in every lane. If ended cycles are ``counted``, queue them. Returns the queue's new length."""
     lanes, words, sums = pairs.lanes, pairs.words, tallies.sums[0]
     for j in range(0, GROUPS, WIDTH):
         a, b = load(lanes, LIFE + j), load(lanes, REPAIR + j)
@@ -179,7 +196,11 @@ def _add_with_square(sums: np.ndarray, row: int, squares: int, j: int, values: L
 
 @inline
 def _complete_sums(pairs: Pairs, sums: np.ndarray, turn: int) -> int:
-    """The steps sum only what they must. Each step enters states 0 and 1, and each failure states 2 and 1."""
+    """Work out the sums that ``_step`` leaves out for speed, and return the number of cycles that have ended.
+
+    Each step enters states 0 and 1, and each failure enters states 2 and 1. The time in state 1 is the up time less the
+    time in state 0.
+    """
     words, done = pairs.words, 0
     for lane in range(GROUPS):
         slot = words[TAG + lane] & SLOT_MASK
@@ -211,7 +232,7 @@ def run_pairs(
     Returns the turn that it has reached, and the cycles that have ended.
     """
     leave_python(pairs.gil_flag)
-    words, slow, output = pairs.words, by_reference(tables), by_reference(tallies)
+    words, tables_reference, output = pairs.words, by_reference(tables), by_reference(tallies)
     counted = tallies.bins.size + tallies.times.size + tallies.kept.size > 0
     for lane in range(0 if turn else GROUPS):
         words[TAG + lane] = lane
@@ -219,7 +240,7 @@ def run_pairs(
     queued, busy = 0, True
     while busy and turn < last:
         turn += 1
-        _draw(tables, slow, pairs)
+        _draw(tables, tables_reference, pairs)
         queued = _step(pairs, standby, tallies, queued, counted)
         busy = turn & 15 != 0 or _is_busy(pairs)  # a few idle turns cost less than a look at every one
         if queued > QUEUE - GROUPS or not busy or turn == last:

@@ -25,26 +25,40 @@ from mmp_kernels.tools.lanes import (
 )
 
 GROUPS = 64
-"""Enough for a standard error to 9%, and for several registers of lanes to overlap in the processor."""
+"""So many groups give a standard error to within 9%, and let several registers of lanes overlap in the processor."""
 COUNT, UP, DOWN, UP_SQUARED, DOWN_SQUARED, STEPS, STATES = range(7)
-"""Rows of ``Tallies.sums``. From ``STATES`` on come two rows a state: the time in it, and the entries into it."""
+"""Rows of ``Tallies.sums``: the number of cycles, the sums of their up and down times, the sums of the squares of
+those, and the sum of their steps. From ``STATES`` on, each state has two rows.
+"""
 TIME_IN, ENTRIES = range(2)
-"""Those two rows of a state."""
+"""The two rows of a state: the time spent in it, and the number of entries into it."""
 UP_TIMES, DOWN_TIMES = range(2)
 """Rows of ``Tallies.queue``."""
 TAGS, UP_BINS, CYCLE_BINS, _LONG_CYCLES = range(4)
-"""Rows of ``Tallies.tags``. ``flush`` fills the last three."""
+"""Rows of ``Tallies.tags``. Kernels write each cycle's tag. ``flush`` writes the bins of its up time and of its length,
+and uses the last row as scratch.
+"""
 
 BLOCK_DOWN, BOTH_DOWN, FALLS, SET_OFF, BUSY, QUEUED, JOBS, BLOCK_COLUMNS = 0, 1, 2, 3, 4, 5, 6, 8
-"""Columns of ``Rewards.by_block``: a block's down time, and that with the plant down too; its failures, and those that took
-the plant down; what it adds to its pool's time at work and in the queue, and to its jobs; and their number.
+"""Columns of ``Rewards.by_block``.
 
-A time is kept by taking off the clock when it begins and adding the clock when it ends."""
+- ``BLOCK_DOWN``, ``BOTH_DOWN``: the time that the block was down, and the part of that with the plant down too.
+- ``FALLS``, ``SET_OFF``: how often the block went down, and how often that took the plant down.
+- ``BUSY``, ``QUEUED``, ``JOBS``: what the block adds to its crews' working time, queueing time and number of jobs.
+- ``BLOCK_COLUMNS``: the number of columns, padded to a multiple of four for vector additions.
+
+A duration is summed by subtracting the clock when it begins and adding the clock when it ends.
+"""
 SHORTFALL, COST, CLOCK, DOWN_CLOCK = range(4)
-"""Rows of ``Rewards.totals``: the integral of the unmet share of the demand; the cost; and the by_block's two clocks."""
+"""Rows of ``Rewards.totals``.
+
+- ``SHORTFALL``: the integral of the unmet share of the demand.
+- ``COST``: the total cost.
+- ``CLOCK``, ``DOWN_CLOCK``: all the time so far, and the plant's down time. ``Rewards.by_block`` is timed by these.
+"""
 
 BIN_BITS, LOWEST_OCTAVE, HIGHEST_OCTAVE = 8, -32, 48
-"""Bins of 0.3% hide no figure, from 2e-10 to 3e14 lives."""
+"""A histogram's bin is read off a float's leading bits. Bins are 0.3% wide, and span 2e-10 to 3e14 lives."""
 BIN_ORIGIN = ((1023 + LOWEST_OCTAVE) << BIN_BITS) - 2
 BINS = ((HIGHEST_OCTAVE - LOWEST_OCTAVE) << BIN_BITS) + 3
 """Bin 0 holds zeros, bin 1 all else below the lowest octave, and the last bin all above the highest."""
@@ -53,10 +67,10 @@ COARSE_BITS = 5
 COARSE_BINS = (BINS >> COARSE_BITS) + 1
 """Replications are compared in bins of 9%, each of which joins 32."""
 STEP_BINS = 1 << 16
-"""The last of them holds all longer cycles."""
+"""The size of the histogram of steps in a cycle. Its last bin also holds all longer cycles."""
 
 QUEUE = 448
-"""A multiple of ``GROUPS`` whose count fits the nine bits of a field in ``_count_steps``."""
+"""The capacity of the queue. It is a multiple of ``GROUPS`` that fits the nine bits of a field in ``_count_steps``."""
 SLOT_BITS = 27
 SLOT_MASK = (1 << SLOT_BITS) - 1
 """A cycle's tag is ``steps << SLOT_BITS | slot``, where the slot is its place in the chunk."""
@@ -67,8 +81,8 @@ class Tallies(NamedTuple):
 
     sums: np.ndarray  # [row, group]
     bins: np.ndarray  # [up time or cycle length, bin]
-    step_counts: np.ndarray
-    times: np.ndarray  # ascending
+    step_counts: np.ndarray  # [steps]: the cycles with so many
+    times: np.ndarray  # the times at which reliability is wanted, ascending
     time_counts: np.ndarray  # [up time or cycle length, number of times below it, group]
     kept: np.ndarray  # [up time, down time or steps, slot]
     queue: np.ndarray  # [up time or down time, place]
@@ -107,7 +121,11 @@ def times_below(times: np.ndarray, x: float) -> int:
 
 @inline
 def _count_steps(tags: np.ndarray, size: int, scratch: np.ndarray, counts: np.ndarray) -> None:
-    """Short cycles are most of them, and would wait on each other in memory: count those in fields of one word."""
+    """Add the queued cycles to the histogram of steps.
+
+    Most cycles have under seven steps, and their increments would wait on each other in memory. So those are counted in
+    seven fields of one word, nine bits each.
+    """
     fields, long = spread(0), 0
     store(tags, size, spread(0))  # the last register is filled up with cycles of no steps, which are taken off below
     for j in range(0, size, WIDTH):

@@ -5,8 +5,6 @@ random. Others redo a step that rose, with its other draws as they were, since a
 failure that a switch does not cover, say.
 """
 
-from typing import Any
-
 from mmp_kernels.process.forks import REDONE, Job, fresh_position, push
 from mmp_kernels.process.user_step import MARKS, POSITION
 from mmp_kernels.rare.choices import uniform
@@ -15,21 +13,26 @@ from mmp_kernels.sampling.streams import NEXT_STREAM, NEXT_WORD, moved, position
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import recast, shift_right
+from mmp_kernels.tools.records import Record
 
 FIRST_OCTAVE, OCTAVES = 6, 62
-"""A probe's draw is as rare as one in ``2**(octave + 1)``."""
+"""The range of a probe's octave. Its draw is as rare as one in ``2**(octave + 1)``."""
 TIERS = 16
 WEIGHT, ARRIVALS, DEPARTURES, HITS, COLUMNS = range(5)
-"""Of the probes that reach a tier: their weight; how often splitting would make that last rise; how often it would make
-the first, if this is one; and their number."""
+"""Columns of ``Output.probed``, which sum over the probes that reach a tier.
+
+- ``WEIGHT``, ``HITS``: their weight, and their number.
+- ``ARRIVALS``: how often splitting would make their last rise.
+- ``DEPARTURES``: how often it would make their first rise, where this one is the first.
+"""
 _STEPS = 64
 _FURTHER = 3
-"""So many of a law's draws after the first in one step are probed too, a third of the time."""
+"""A step may draw from one law several times. A third of the probes go to one of so many draws after the first."""
 
 
 @outline
 def begin_probe(job: Job, lane: int, base: int, copies: float) -> None:
-    """Make the lane one of so many probes on average, whose other draws are those at the position ``base``."""
+    """Turn the lane into a probe, one of ``copies`` on average. Its other draws are those at the position ``base``."""
     never_inline()
     own = job.stacks.lanes[lane]
     own.octave, own.left = FIRST_OCTAVE + int(uniform(own) * (OCTAVES - FIRST_OCTAVE)), _STEPS
@@ -42,22 +45,22 @@ def begin_probe(job: Job, lane: int, base: int, copies: float) -> None:
     if number:
         base = moved(position_of(moved(position_of(own.word), -number * NEXT_WORD)), -own.law * NEXT_STREAM)
         own.law = -1
-    job.w.lanes[POSITION + lane] = recast(base)
+    job.process.lanes[POSITION + lane] = recast(base)
 
 
 @outline
 def set_draws(job: Job, tables: Tables, lane: int) -> None:
-    """For a probe's first step, in place of those that were drawn ahead."""
+    """If the lane is at a probe's first step, replace the values that were drawn ahead by the probe's own."""
     never_inline()
     own = job.stacks.lanes[lane]
     for law in range(job.laws if own.octave and own.left == _STEPS else 0):
         word = own.word if law == own.law else word_at(moved(own.base, law * NEXT_STREAM))
-        job.w.lanes[MARKS + (2 * job.w.first_marks.size + law) * GROUPS + lane] = draw(tables, law, word)
+        job.process.lanes[MARKS + (2 * job.process.first_marks.size + law) * GROUPS + lane] = draw(tables, law, word)
 
 
 @inline
 def probe_at_random(job: Job, lane: int) -> None:
-    """First marks always get a probe."""
+    """Begin a probe at the next step with the chance ``Plan.probing``. The draw of the first marks always gets one."""
     own = job.stacks.lanes[lane]
     chance = 1.0 if own.fresh else job.plan.probing
     if uniform(own) < chance:
@@ -67,7 +70,7 @@ def probe_at_random(job: Job, lane: int) -> None:
 
 @outline
 def redo_rise(job: Job, lane: int, now: float, state: int, tier: int, size: float) -> None:
-    """Stack the probes for the step just made, which began with these."""
+    """Stack probes that repeat the step just made. It began at the time ``now``, in this state, tier and size."""
     never_inline()
     own = job.stacks.lanes[lane]
     copies = int(job.plan.redone[tier] + uniform(own))
@@ -75,13 +78,16 @@ def redo_rise(job: Job, lane: int, now: float, state: int, tier: int, size: floa
         fork = push(job, lane, copies)
         fork.now, fork.state, fork.tier, fork.size, fork.kind = now, state, tier, size, REDONE
         fork.position = moved(fork.position, -NEXT_WORD)
-        for mark in range(job.w.first_marks.size):
+        for mark in range(job.process.first_marks.size):
             job.stacks.marks[lane, own.depth - 1, mark] = job.stacks.before[mark * GROUPS + lane]
 
 
 @inline
-def probe_goes_on(job: Job, own: Any, cell: int, time: float, failed: bool) -> bool:
-    """After a step to ``cell``. A probe's ``tier`` and ``rank`` are the highest tier and size that it has met."""
+def probe_goes_on(job: Job, own: Record, cell: int, time: float, failed: bool) -> bool:
+    """Count a probe's step to ``cell``, and say whether the probe goes on.
+
+    A probe's ``tier`` and ``rank`` hold the highest tier and size that it has met.
+    """
     plan = job.plan
     reached = TIERS if failed else plan.tiers[cell]
     if time > plan.end:

@@ -1,8 +1,12 @@
 """Rare failures of a user's process, by splitting (RESTART, in the form of Haraszti and Townsend, 1999).
 
-Each level has a *size*, and a trajectory a rank. It lives while its rank is below the size, and counts for one over the
-size. When the size grows, copies with fresh random numbers take the new ranks. The path itself has rank 0, and is
-plain. Each lane works through the copies of one path, depth first, and borrows from the others when no path is left.
+A *level* measures how near the process is to failure. Each level has a *size* n, the number of trajectories that stand
+for one path there, and each trajectory has a *rank*. It lives while its rank is below n, and counts for 1 / n. When the
+size grows from m to n, it gets n / m - 1 copies with fresh random numbers and ranks between m and n. So the expected
+weight in every state is that of one plain path, and the sums are unbiased.
+
+The path itself has rank 0, so it never ends early. Each lane works through the copies of one path, depth first, and
+borrows copies from other lanes when no path is left.
 """
 
 import numpy as np
@@ -26,7 +30,7 @@ CELLS = (4 * CELL_OCTAVES << CELL_BITS) + 3
 """A user's level falls in cells of 2 to 3%, on either side of 0. The last is for being down."""
 _MOST_COPIES = 1 << 16
 _LENDING = 4
-"""Turns between two looks for idle lanes."""
+"""Idle lanes are given work once in so many turns."""
 
 
 @inline
@@ -50,16 +54,17 @@ def _pop(job: Job, lane: int) -> None:
         begin_probe(job, lane, fork.position, job.plan.redone[fork.tier])
     else:
         own.rank, own.weight = fork.least + (fork.size - fork.least) * uniform(own), fork.share
-        job.w.lanes[POSITION + lane] = recast(fresh_position(own))
+        job.process.lanes[POSITION + lane] = recast(fresh_position(own))
 
 
 @outline
 def _next_path(job: Job, lane: int) -> None:
+    """Begin the chunk's next path in a lane, or leave the lane idle if there is none."""
     never_inline()
-    own, progress, w = job.stacks.lanes[lane], job.stacks.progress[0], job.w
-    progress.busy += (progress.begun < progress.size) - w.words[LIMIT + lane]
-    progress.done += w.words[LIMIT + lane] and not (own.rank or own.octave)
-    w.words[LIMIT + lane], own.octave = progress.begun < progress.size, 0
+    own, progress, process = job.stacks.lanes[lane], job.stacks.progress[0], job.process
+    progress.busy += (progress.begun < progress.size) - process.words[LIMIT + lane]
+    progress.done += process.words[LIMIT + lane] and not (own.rank or own.octave)
+    process.words[LIMIT + lane], own.octave = progress.begun < progress.size, 0
     if progress.begun == progress.size:
         return
     path = progress.first + progress.begun
@@ -68,10 +73,10 @@ def _next_path(job: Job, lane: int) -> None:
     own.group, own.position = path & (GROUPS - 1), moved(position, -NEXT_STREAM)
     own.now, own.rank, own.weight, own.size = 0.0, 0.0, 1.0, 1.0
     job.out.sums[own.group, rare.PATHS] += 1
-    own.state, own.cell, own.tier, own.fresh, w.words[FRESH + lane] = int(w.start), 0, 0, 1, 1
-    w.lanes[STATE + lane], w.lanes[POSITION + lane] = w.start, recast(position)
-    for mark in range(w.first_marks.size):
-        w.lanes[MARKS + mark * GROUPS + lane] = w.first_marks[mark]
+    own.state, own.cell, own.tier, own.fresh, process.words[FRESH + lane] = int(process.start), 0, 0, 1, 1
+    process.lanes[STATE + lane], process.lanes[POSITION + lane] = process.start, recast(position)
+    for mark in range(process.first_marks.size):
+        process.lanes[MARKS + mark * GROUPS + lane] = process.first_marks[mark]
 
 
 @inline
@@ -81,19 +86,21 @@ def _finite(mark: float) -> float:
 
 @inline
 def _count_changes(job: Job, lane: int, state: int, ended: bool) -> None:
-    """A path that ends at a failure counts as put back to the start, so that the changes balance."""
-    own, w = job.stacks.lanes[lane], job.w
+    """Sum the weighted change of each mark and of the state. A path that ends counts as put back to its start, so that
+    the changes balance.
+    """
+    own, process = job.stacks.lanes[lane], job.process
     changes, weight = job.out.changes[np.uint64(own.group)], own.weight / own.size
-    for mark in range(w.first_marks.size):
-        new = peek(w.first_marks, mark) if ended else peek(w.lanes, MARKS + mark * GROUPS + lane)
+    for mark in range(process.first_marks.size):
+        new = peek(process.first_marks, mark) if ended else peek(process.lanes, MARKS + mark * GROUPS + lane)
         changes[np.uint64(mark)] += weight * (_finite(new) - _finite(peek(job.stacks.before, mark * GROUPS + lane)))
-    changes[np.uint64(w.first_marks.size)] += weight * ((w.start if ended else state) - own.state)
+    changes[np.uint64(process.first_marks.size)] += weight * ((process.start if ended else state) - own.state)
 
 
 @inline
 def _count(job: Job, lane: int, state: int, time: float, failed: bool) -> None:
-    """The wait until ``time``, and the move to ``state`` that ends it."""
-    own, plan, down = job.stacks.lanes[lane], job.plan, job.w.down
+    """Add to the sums the wait until ``time``, and the move to ``state`` that ends it."""
+    own, plan, down = job.stacks.lanes[lane], job.plan, job.process.down
     sums, weight = job.out.sums[np.uint64(own.group)], own.weight / own.size
     since, until, middle = max(own.now, plan.settled), min(time, plan.end), (plan.settled + plan.end) / 2
     later, settled = max(until - since, 0.0), plan.settled < time <= plan.end
@@ -125,10 +132,16 @@ def _count(job: Job, lane: int, state: int, time: float, failed: bool) -> None:
 @inline
 def _goes_on(job: Job, lane: int) -> bool:
     """Take in the lane's latest transition. It is False if the trajectory has ended, or waits for its copies."""
-    own, plan, w = job.stacks.lanes[lane], job.plan, job.w
-    state, time = int(peek(w.lanes, STATE + lane)), own.now + peek(job.stacks.waits, lane)
-    failed = peek(w.down, state) > peek(w.down, own.state) and time <= plan.end
-    cell = state if not plan.level else CELLS - 1 if peek(w.down, state) else _cell_of(peek(w.lanes, WAIT + lane))
+    own, plan, process = job.stacks.lanes[lane], job.plan, job.process
+    state, time = int(peek(process.lanes, STATE + lane)), own.now + peek(job.stacks.waits, lane)
+    failed = peek(process.down, state) > peek(process.down, own.state) and time <= plan.end
+    cell = (
+        state
+        if not plan.level
+        else CELLS - 1
+        if peek(process.down, state)
+        else _cell_of(peek(process.lanes, WAIT + lane))
+    )
     if own.octave:
         own.state = state
         return probe_goes_on(job, own, cell, time, failed)
@@ -155,11 +168,12 @@ def _goes_on(job: Job, lane: int) -> bool:
 
 
 @outline
-def _share_out(job: Job) -> None:
+def _feed_idle_lanes(job: Job) -> None:
+    """Give idle lanes copies that wait on the stacks of others."""
     never_inline()
     lender = 0
     for lane in range(GROUPS):
-        while lender < GROUPS and not job.w.words[LIMIT + lane]:
+        while lender < GROUPS and not job.process.words[LIMIT + lane]:
             if borrow(job, lane, lender):
                 _pop(job, lane)
             lender += 1
@@ -167,43 +181,43 @@ def _share_out(job: Job) -> None:
 
 @inline
 def _run(tables: Tables, job: Job, turns: int) -> int:
-    w, stacks, progress = job.w, job.stacks, job.stacks.progress[0]
+    process, stacks, progress = job.process, job.stacks, job.stacks.progress[0]
     for lane in range(0 if progress.begun else GROUPS):
         _next_path(job, lane)
     turn = 0
     while progress.busy and turn < turns:
         if progress.busy < GROUPS and not turn % _LENDING:
-            _share_out(job)
+            _feed_idle_lanes(job)
         for i in range(stacks.before.size):
-            stacks.before[np.uint64(i)] = peek(w.lanes, MARKS + i)
-        draw_all(tables, w)
+            stacks.before[np.uint64(i)] = peek(process.lanes, MARKS + i)
+        draw_all(tables, process)
         for lane in range(GROUPS if job.plan.probing else 0):
             set_draws(job, tables, lane)
-        if not take_turn(tables, w):
+        if not take_turn(tables, process):
             return -1
         turn += 1
         for lane in range(GROUPS):
-            stacks.waits[lane] = peek(w.lanes, WAIT + lane)
+            stacks.waits[lane] = peek(process.lanes, WAIT + lane)
         if job.plan.level:
-            call_step(job.plan.level, tables, w.lanes, w.parameters)
+            call_step(job.plan.level, tables, process.lanes, process.parameters)
         for number in range(GROUPS):
             own = stacks.lanes[np.uint64(number)]
-            if not peek(w.words, LIMIT + number):
+            if not peek(process.words, LIMIT + number):
                 continue
-            waited = False  # for a probe, and so has had its chance of one
+            waited = False  # whether it has just waited for a probe, and so has had its chance of one
             if not _goes_on(job, number):
                 if own.depth:
                     waited = own.octave > 0 and not stacks.forks[number, own.depth - 1].copies
                     _pop(job, number)
                 else:
                     _next_path(job, number)
-            if job.plan.probing and not (own.octave or waited) and peek(w.words, LIMIT + number):
+            if job.plan.probing and not (own.octave or waited) and peek(process.words, LIMIT + number):
                 probe_at_random(job, number)
     return turn
 
 
 @kernel
-def run_splitting(tables: Tables, w: LaneState, plan: Plan, stacks: Stacks, out: Output, turns: int) -> int:
-    """Return the turns taken, or -1 after a fault."""
-    job = Job(by_reference(w), by_reference(plan), by_reference(stacks), by_reference(out), tables.scales.size)
+def run_splitting(tables: Tables, process: LaneState, plan: Plan, stacks: Stacks, out: Output, turns: int) -> int:
+    """Make up to ``turns`` turns. Returns the turns taken, or -1 if a step returned something out of range."""
+    job = Job(by_reference(process), by_reference(plan), by_reference(stacks), by_reference(out), tables.scales.size)
     return _run(tables, by_reference(job), turns)

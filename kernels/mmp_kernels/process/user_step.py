@@ -28,17 +28,17 @@ STATE, NEXT_STATE, WAIT, POSITION, MARKS = range(0, 5 * GROUPS, GROUPS)
 _TABLES = typeof(Tables(np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1)), np.zeros((1, 1), np.int64), np.zeros(1)))
 _ROW = types.float64[::1]
 SIGNATURE = types.void(_TABLES, _ROW, _ROW)
-"""Of a compiled loop: tables, lanes and parameters."""
+"""The signature of a compiled loop, which takes the tables, the lanes and the parameters."""
 
 
 class Source(NamedTuple):
     """A law as a step function sees it."""
 
-    first: float
+    first: float  # the value that was drawn ahead for this step
     used: Any  # points to the number of draws in this step
     law: int
     position: int
-    tables: Any
+    tables: Tables
 
 
 @outline
@@ -59,7 +59,7 @@ def _sample(source: Any) -> Any:
 
 
 @inline
-def _source(tables: Any, lanes: np.ndarray, lane: int, law: int, row: int, used: Any) -> Source:
+def _source(tables: Tables, lanes: np.ndarray, lane: int, law: int, row: int, used: Any) -> Source:
     return Source(peek(lanes, row + lane), used, law, recast(peek(lanes, POSITION + lane)), tables)
 
 
@@ -142,7 +142,7 @@ def compile_step(step: Callable[..., Any], laws: tuple[str, ...], parameters: tu
     draws = MARKS + 2 * marks * GROUPS
 
     @inline
-    def source(tables: Any, lanes: np.ndarray, lane: int, counters: Any, law: int) -> Source:
+    def source(tables: Tables, lanes: np.ndarray, lane: int, counters: Any, law: int) -> Source:
         return _source(tables, lanes, lane, law, draws + law * GROUPS, counters[law])
 
     read_marks = _unrolled(_mark, marks)

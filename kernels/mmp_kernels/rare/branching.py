@@ -8,10 +8,13 @@ and Guibas. So no branch outweighs its parent, and what is common stays plain.
 How many failures are forced is a mix of two rules. The *balanced* rule knows nothing of how rare things are: it forces
 one after each rise, and a fraction after each loss. The *learnt* rule is a weight window: a path gets as many branches
 as its weight times the worth of its cell deserves. Since the first always keeps a share, no route goes unsampled.
+
+A *rise* is an event that takes a further unit of the route out, and a *loss* one that brings a unit back. A *cell* is a
+class of similar states (see ``policy``), and its *worth* is learnt by pilot runs. For *source* and *cause*, see
+``routes.SOURCE``.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -38,20 +41,35 @@ from mmp_kernels.scalar.marks import NOBODY, at, first_due
 from mmp_kernels.scalar.rules import IN_REPAIR, RUNNING, SPARE, UNSEEN, WAITING
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH, load, peek, recast, store
+from mmp_kernels.tools.records import Record
 
 RISK, PICKS, FLUX, TRIES, BALANCED, CELL, COLUMNS = range(7)
-"""Columns of ``Scratch.sources``: a source's rough hazard in the window; the sum of its causes' picks; its part in the
-potential; how many of its failures are forced, and how many of those by the balanced rule alone; and its cell."""
+"""Columns of ``Scratch.sources``, which has a row for each source.
+
+- ``RISK``: its rough cumulative hazard over the window.
+- ``PICKS``: the sum of its causes' *picks*, which are in proportion to their chances to be forced.
+- ``FLUX``: its part in the potential. See ``_assess_risks``.
+- ``TRIES``: the expected number of its failures that are forced.
+- ``BALANCED``: at first its part under the balanced rule; then the share of its tries that only that rule asks for.
+- ``CELL``: its cell in the policy, or -1.
+"""
 MOST_TRIES = 64
-"""In one window, which bounds the stack."""
+"""The most failures that are forced in one window. This bounds the stack of branches."""
 _OWN, _EARLY, _ANY_SCALE, _LATE = 0.25, 0.68, 0.07, 0.85
-"""Where in its window a failure is forced, if more are needed: by the unit's own hazard; as the first of all that are
-needed; or evenly over ``_OCTAVES`` of scale. If the window ends at a date that matters, a share goes just before it."""
+"""The mixture from which the time of a forced failure is drawn, where several failures are still needed.
+
+- ``_OWN``: the share that follows the unit's own hazard.
+- ``_EARLY``: the share that is drawn as the earliest of as many uniform times as failures are needed.
+- ``_ANY_SCALE``: the share whose logarithm is uniform, over ``_OCTAVES`` halvings of the window.
+- ``_LATE``: if the window ends at a date that matters, up to this share is first set aside for just before it.
+"""
 _OCTAVES = 20
 _ASIDE = 0.05
-"""Under the balanced rule, the part of a member whose failure brings the route no further, beside one whose does."""
+"""Under the balanced rule, the part of a member whose failure brings the route no nearer. One that does has 1."""
 _AFTER_A_LOSS = 0.5
-"""Under the balanced rule, the chance that a light path goes on after a loss; and the failures forced after one."""
+"""Under the balanced rule, the chance that a path of small weight survives a loss. It is also the expected number of
+failures that are forced after one.
+"""
 
 
 @inline
@@ -62,22 +80,25 @@ def copy_words(source: np.ndarray, target: np.ndarray) -> None:
 
 @inline
 def _size(time: float) -> int:
-    """In steps of a factor of 4."""
+    """The order of magnitude of a time, in steps of a factor of 4."""
     return recast(max(time, 0.0)) >> 53
 
 
 @inline
-def _window(context: Context, route: Any) -> tuple[float, int, int]:
-    """The time until the next scheduled event on the route; the way of ``policy`` for the date that matters then, or 0;
-    and the key of the state."""
+def _window(context: Context, route: Record) -> tuple[float, int, int]:
+    """Find the window that begins now.
+
+    Returns its length; ``BEFORE_OUTAGE`` or ``BEFORE_END`` if it ends at such a date, and otherwise 0; and a hash of
+    the state, from which the keys of its cells are made.
+    """
     rules, routes, marks, tree = context.rules, context.routes, context.marks, context.scratch.tree[0]
     path, now = context.scratch.path[0], marks.core[0].now
-    due, replacement, date, key, starving = np.inf, np.inf, np.inf, 0, False
+    due, replacement, date, key, awaits_part = np.inf, np.inf, np.inf, 0, False
     for member in range(route.first, route.last):
         number = at(routes.member, member).block
-        facts, block, in_cut = at(rules.block, number), at(marks.block, number), member < route.middle
-        starving |= number == route.blocked - BY_PARTS and block.failed < at(routes.member, member).quota
-        for unit in range(facts.first, facts.first + facts.units):
+        params, block, in_cut = at(rules.block, number), at(marks.block, number), member < route.middle
+        awaits_part |= number == route.blocked - BY_PARTS and block.failed < at(routes.member, member).quota
+        for unit in range(params.first, params.first + params.units):
             own = at(marks.unit, unit)
             if own.role != RUNNING:
                 key += word_at(8 * in_cut * (1 + peek(routes.source_of, unit)) + own.role) >> 20
@@ -90,10 +111,10 @@ def _window(context: Context, route: Any) -> tuple[float, int, int]:
                 replacement = min(replacement, wait)
                 date = min(date, wait) if at(routes.source, peek(routes.source_of, unit)).planned else date
         if block.switching:
-            due = min(due, peek(marks.timer, facts.switch_timer))
-        if facts.lead_time >= 0:
+            due = min(due, peek(marks.timer, params.switch_timer))
+        if params.lead_time >= 0:
             key += in_cut * word_at(-1 - block.shelf - (number << 20)) >> 20
-            for timer in range(facts.part_timers, facts.part_timers + facts.stock + facts.units):
+            for timer in range(params.part_timers, params.part_timers + params.stock + params.units):
                 due = min(due, peek(marks.timer, timer))
     left = tree.left - path.elapsed
     window = min(due - now, replacement, left, path.quiet - path.elapsed)
@@ -101,12 +122,12 @@ def _window(context: Context, route: Any) -> tuple[float, int, int]:
     if context.plan.mode == AT_END:
         sizes = sizes << 12 | _size(left - window)
         # A unit that must wait for a part stays out however early it fails. The other blocks must fail late.
-        dated = BEFORE_END if left - window < route.reach and not starving else dated
+        dated = BEFORE_END if left - window < route.reach and not awaits_part else dated
     return window, dated, mixed(key, ((tree.route << 24 | sizes) << 2 | dated) << 2 | min(path.blocked, BY_PARTS))
 
 
 @inline
-def _likeliest(context: Context, block: Any, count: int) -> tuple[float, float]:
+def _likeliest(context: Context, block: Record, count: int) -> tuple[float, float]:
     """The product of the ``count`` highest risks among a block's causes, and the last of them.
 
     The lowest stands in for the spares that do not age yet.
@@ -127,11 +148,12 @@ def _likeliest(context: Context, block: Any, count: int) -> tuple[float, float]:
 
 
 @inline
-def _survey(context: Context, route: Any, window: float) -> tuple[float, float]:
-    """Fill in the causes' risks and picks, and the sources' parts. Returns the sum of the risks, and the *potential*:
-    about the chance that all the failures which are needed come within such a window.
+def _assess_risks(context: Context, route: Record, window: float) -> tuple[float, float]:
+    """Fill in each cause's risk and pick, and each source's parts, for this window.
 
-    Where several must fail, the order hardly matters. So all that are among the likeliest get about the same pick.
+    Returns the sum of the risks, and the *potential*: roughly the chance that all the failures which are needed come
+    within such a window. Where several units must fail, their order hardly matters. So all that are among the likeliest
+    get about the same pick.
     """
     rules, routes, marks, scratch = context.rules, context.routes, context.marks, context.scratch
     blocked = scratch.path[0].blocked
@@ -179,9 +201,10 @@ def _survey(context: Context, route: Any, window: float) -> tuple[float, float]:
 
 
 @inline
-def _time_to_part(context: Context, route: Any) -> float:
-    facts, due = at(context.rules.block, route.blocked - BY_PARTS), np.inf
-    for timer in range(facts.part_timers, facts.part_timers + facts.stock + facts.units):
+def _time_to_part(context: Context, route: Record) -> float:
+    """The time until the next part comes to the route's stock, or until the end if that is sooner."""
+    params, due = at(context.rules.block, route.blocked - BY_PARTS), np.inf
+    for timer in range(params.part_timers, params.part_timers + params.stock + params.units):
         due = min(due, peek(context.marks.timer, timer))
     return min(due - context.marks.core[0].now, context.scratch.tree[0].left - context.scratch.path[0].elapsed)
 
@@ -200,7 +223,9 @@ def _mix(context: Context, cell: int, flux: float, balanced: float) -> tuple[flo
 
 
 @inline
-def _allot(context: Context, route: Any, key: int, risk: float, potential: float, dated: int, overlong: bool) -> float:
+def _allot_tries(
+    context: Context, route: Record, key: int, risk: float, potential: float, dated: int, overlong: bool
+) -> float:
     """Fill in each source's tries, and return their sum."""
     routes, table, path = context.routes, context.scratch.sources, context.scratch.path[0]
     parts = 0.0
@@ -238,12 +263,15 @@ def _allot(context: Context, route: Any, key: int, risk: float, potential: float
 
 @inline
 def _late_share(context: Context, source: int, window: float, dated: int) -> float:
-    """It is large where the window is long beside the time for which a failure keeps a unit out."""
+    """The share of forced failures that go just before the date. It grows with the window, since an early failure is
+    then repaired before the date.
+    """
     return _LATE * window / (window + 3 * context.policy.lags[np.uint64(source), dated, SHORTEST])
 
 
 @inline
 def _forced_delay(context: Context, source: int, cause: int, window: float, needed: int, dated: int) -> float:
+    """Draw how far into the window a cause is forced to fail. ``_rates`` has the density of this draw."""
     tree = context.scratch.tree[0]
     u, way = uniform(tree), 0.0
     if dated and uniform(tree) < _late_share(context, source, window, dated):
@@ -281,11 +309,14 @@ def _rates(context: Context, cause: int, window: float, delay: float, needed: in
 
 
 @inline
-def _natural_failure(context: Context, route: Any, window: float) -> tuple[int, float]:
-    """The first on the route by the marks, and the time until it. One beyond the window may be left out."""
+def _natural_failure(context: Context, route: Record, window: float) -> tuple[int, float]:
+    """The cause on the route that its own mark makes fail first, and the time until then.
+
+    One that comes after the window may be left out.
+    """
     rules, routes, marks, core = context.rules, context.routes, context.marks, context.marks.core[0]
     first, wait = NOBODY, np.inf
-    if first_due(marks.lives, marks)[1] - core.age > window and not rules.calendars_at:  # as it mostly is
+    if first_due(marks.lives, marks)[1] - core.age > window and not rules.calendars_at:  # the usual case
         return first, wait
     for member in range(route.first, route.last):
         block = at(routes.block, at(routes.member, member).block)
@@ -302,7 +333,7 @@ def _natural_failure(context: Context, route: Any, window: float) -> tuple[int, 
 
 
 @inline
-def pick_cause(picks: np.ndarray, source: Any, amount: float) -> int:
+def pick_cause(picks: np.ndarray, source: Record, amount: float) -> int:
     """The one of a source's causes at which the sum of their picks passes ``amount``."""
     picked = source.first
     for cause in range(source.first, source.last):
@@ -312,7 +343,8 @@ def pick_cause(picks: np.ndarray, source: Any, amount: float) -> int:
 
 
 @inline
-def _push(context: Context, cause: int, share: float, delay: float, forced: int, cell: int) -> Any:
+def _push(context: Context, cause: int, share: float, delay: float, forced: int, cell: int) -> Record:
+    """Put a copy of the path on the stack, whose next failure is to be that of ``cause``, and return it."""
     tree = context.scratch.tree[0]
     context.scratch.branches[np.uint64(tree.pending)] = context.scratch.path[0]
     branch = context.scratch.branches[np.uint64(tree.pending)]
@@ -323,7 +355,7 @@ def _push(context: Context, cause: int, share: float, delay: float, forced: int,
 
 @inline
 def _survives(context: Context, key: int, lost: bool, heavy: bool) -> bool:
-    """Russian roulette, after an event that was no rise."""
+    """Play Russian roulette after an event that was no rise. A survivor's weight is divided by its chance."""
     path, cell = context.scratch.path[0], -1
     if context.policy.keys.size:
         cell = find_cell(context.policy, context.pilot_sums, key, path.weight)
@@ -350,11 +382,11 @@ def branch(context: Context, needed: int, change: int, heavy: bool, overlong: bo
     window, dated, key = _window(context, route)
     if change <= 0 and not _survives(context, key, change < 0, heavy):
         return False
-    # A pause only puts off a forced failure, since that is due on the clock of the lives. A shock is not.
+    # A pause only puts off a forced failure, since that is due on the lives' clock. A forced shock is not.
     path.window, path.minds_pauses = path.elapsed + window, marks.core[0].halted or rules.calendars_at
-    risk, potential = _survey(context, route, window) if 0 < window < np.inf else (0.0, 0.0)
+    risk, potential = _assess_risks(context, route, window) if 0 < window < np.inf else (0.0, 0.0)
     tries = (
-        _allot(context, route, key, risk, potential, dated, overlong)
+        _allot_tries(context, route, key, risk, potential, dated, overlong)
         if risk > 0 and path.slot < len(scratch.saved)
         else 0.0
     )
@@ -378,7 +410,7 @@ def branch(context: Context, needed: int, change: int, heavy: bool, overlong: bo
                 natural, forced = _rates(context, cause, window, delay, needed, dated)
                 speed, age = ageing(rules, marks, cause)
                 rate = speed * rate_at(context.hazards, own.law, age + speed * delay)
-                if delay < wait and forced > 0 and rate > 0:  # which weighs it by the chance that none fails before
+                if delay < wait and forced > 0 and rate > 0:  # ``delay < wait``: no unit has failed before
                     child = _push(context, cause, rate / (natural + forced), delay, np.int64(1), int(row[CELL]))
                     child.exploring |= row[BALANCED] > 0 and uniform(tree) < row[BALANCED]
             offset -= row[TRIES]

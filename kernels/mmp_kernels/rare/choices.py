@@ -1,25 +1,26 @@
 """The random choices of importance sampling. ``stream`` is any record with a ``position`` in the random sequence."""
 
-from typing import Any
-
 import numpy as np
 
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, uniform_at, word_at
 from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import only_if, peek
+from mmp_kernels.tools.records import Record
 
 LEAST, WIDTH, UPPER = range(3)
-"""Columns of a table of strata: a range of tail probabilities, and whether they are of the upper tail."""
+"""Columns of a table of strata. A stratum is the tail probabilities from ``LEAST`` to ``LEAST + WIDTH``, of the upper
+tail if ``UPPER`` is 1 and otherwise of the lower.
+"""
 
 
 @inline
-def uniform(stream: Any) -> float:
+def uniform(stream: Record) -> float:
     stream.position = moved(stream.position, NEXT_WORD)
     return uniform_at(stream.position)
 
 
 @inline
-def fresh_word(stream: Any) -> int:
+def fresh_word(stream: Record) -> int:
     stream.position = moved(stream.position, NEXT_WORD)
     return word_at(stream.position)
 

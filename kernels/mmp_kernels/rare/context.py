@@ -1,29 +1,56 @@
 """What the parts of the kernel for rare failures share."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from mmp_kernels.rare.hazard import Hazards
+from mmp_kernels.rare.policy import PilotSums, Policy
+from mmp_kernels.rare.routes import Routes
+from mmp_kernels.sampling.draws import Tables
+from mmp_kernels.scalar.marks import Marks
+from mmp_kernels.scalar.rules import Rules
 from mmp_kernels.tools.records import record_type
 
 TREE = record_type("start left horizon failures down lost score work", "position route order pending fresh")
-"""The excursion under way. It began at ``start`` on a ``route``, in an ``order``, with the time ``left`` until the end.
-So many branches are ``pending``, and the marks may still be ``fresh`` for the last of them. ``lost`` is the time that
-its failures cut from before ``horizon``."""
+"""The excursion under way, which is a tree of paths.
+
+- ``route``, ``order``: its route, and the order of the units at its root (see ``orders``).
+- ``start``, ``left``: the time at which it began, and the time from then until the end.
+- ``failures``, ``down``, ``score``: its weighted failures and down time, and their mix (see ``policy``).
+- ``horizon``, ``lost``: the end of the warm-up or an earlier shock, and the up time before it that failures cut off.
+- ``pending``: the number of branches on the stack.
+- ``fresh``: whether the marks are still those of the topmost branch, and so need not be restored.
+- ``work``: the work done in this call of the kernel, in transitions.
+- ``position``: that of the random words for its choices.
+"""
 PATH = record_type(
     "weight elapsed aftereffect quiet window share delay risk",
     "cause forced cell slot logged order blocked rises losses windows exploring minds_pauses",
 )
-"""One path of an excursion. Its ``aftereffect`` and its ``window`` end at those times, and then its route is ``quiet``.
+"""One path of an excursion. Its times count from the excursion's start.
 
-If its next failure is that of ``cause``, its weight takes the factor ``share``, and ``cell`` gets the credit. That
-failure is ``forced`` after a ``delay``, or else natural. While the path waits its turn, its marks are in ``slot``.
-It has had so many ``rises`` and ``losses`` in the number of units out; and since the last rise so many ``windows``,
-with this ``risk`` in all. An ``exploring`` path was made only because every choice has a floor."""
+- ``weight``, ``elapsed``: its likelihood ratio, and its time.
+- ``window``, ``aftereffect``: when its window ends, and when the raised risk from earlier events does.
+- ``quiet``: when its route will be quiet if nothing else happens, which ends the path.
+- ``cause``, ``share``, ``cell``: if its next failure is that of ``cause``, its weight is multiplied by ``share`` and
+  ``cell`` is credited.
+- ``forced``, ``delay``: whether that failure is forced, and after how long.
+- ``slot``: the row of ``Scratch.saved`` that holds its marks while it waits on the stack.
+- ``rises``, ``losses``: how often its number of units out has grown and fallen.
+- ``windows``, ``risk``: the number of windows since its last rise, and the sum of their risks.
+- ``blocked``: whether a unit has had to wait for a crew or a part. See ``routes.FREE``.
+- ``order``: the order of the units that it is heading for.
+- ``logged``: the number of its choices in a pilot run's log.
+- ``exploring``: whether it exists only because the balanced rule always keeps a share.
+- ``minds_pauses``: whether it must branch anew when ageing stops or starts.
+"""
 
 
 class Plan(NamedTuple):
-    mode: int
+    """What the kernel is asked to count."""
+
+    mode: int  # the question: see ``sums``
     watched: float  # no excursion begins before this
     settled: float  # the end of the warm-up
     end: float
@@ -31,15 +58,15 @@ class Plan(NamedTuple):
     shock: int  # from new, the law of a first shock that the rules lack; or -1
     usual: int  # the likeliest state, whose time is taken as what the others leave
     orders: int  # how many rows take the flows into each order; or 0
-    rewards: int  # how many rows take a plant's by_block by block, and then its shortfall and its cost; or 0
+    rewards: int  # how many rows take a plant's figures by block, and then its shortfall and its cost; or 0
     census: bool  # whether excursions count all the time in the states above the usual one, and not only down time
     one_spare: bool  # whether to take the short cut of ``one_spare``, in place of all excursions
 
 
 class Scratch(NamedTuple):
     tree: np.ndarray  # one TREE
-    path: np.ndarray  # one PATH: that under way
-    branches: np.ndarray  # a stack of those that wait
+    path: np.ndarray  # one PATH: the one under way
+    branches: np.ndarray  # a stack of the paths that wait
     saved: np.ndarray  # [slot, word of the marks]
     risks: np.ndarray  # by cause: its rough hazard
     picks: np.ndarray  # by cause: in proportion to its chance to be forced
@@ -49,12 +76,12 @@ class Scratch(NamedTuple):
 class Context(NamedTuple):
     """References to all that stays the same through a job."""
 
-    rules: Any
-    tables: Any
-    hazards: Any
-    routes: Any
-    policy: Any
-    pilot_sums: Any
-    plan: Any
-    scratch: Any
-    marks: Any  # of the path under way in an excursion
+    rules: Rules
+    tables: Tables
+    hazards: Hazards
+    routes: Routes
+    policy: Policy
+    pilot_sums: PilotSums
+    plan: Plan
+    scratch: Scratch
+    marks: Marks  # of the path under way in an excursion

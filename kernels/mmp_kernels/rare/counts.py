@@ -1,4 +1,8 @@
-"""What paths add to their ``rows``, which are those of ``sums`` from ``REST`` on."""
+"""What paths add to their ``rows``, which are those of ``sums`` from ``REST`` on.
+
+An excursion adds its weight for each failure that its route owns, and its weight times the time for each such outage.
+The plain path adds what is common and needs no weight, such as the down time of single blocks.
+"""
 
 import numpy as np
 
@@ -12,7 +16,9 @@ from mmp_kernels.tally import BLOCK_COLUMNS, times_below
 from mmp_kernels.tools.jit import inline, never_inline, outline
 
 _SHORT = 1 - 2.0**-39
-"""The times lie a little late, to take in what happens just then. An outage that begins then must add no down time."""
+"""The times asked for are set a little late, to take in what happens exactly then. This factor moves them back, so that
+an outage which begins at one of them adds no down time.
+"""
 
 
 @inline
@@ -22,6 +28,7 @@ def add_reward(plan: Plan, rows: np.ndarray, block: int, column: int, amount: fl
 
 @inline
 def _flow(context: Context, rows: np.ndarray, order: int, weight: float) -> None:
+    """Add to the net flow into an order, if the excursion began after the warm-up."""
     if context.scratch.tree[0].start >= context.plan.settled:
         rows[rows.size - context.plan.orders + order] += weight
 
@@ -38,6 +45,7 @@ def count_order(context: Context, rows: np.ndarray) -> None:
 
 @inline
 def _score(context: Context, failures: float, down: float) -> None:
+    """Add to the excursion's totals, and credit the choices that led to this path."""
     tree = context.scratch.tree[0]
     score = failures * context.policy.per_failure + down * context.policy.per_down_time
     tree.failures, tree.down, tree.score = tree.failures + failures, tree.down + down, tree.score + score
@@ -46,7 +54,7 @@ def _score(context: Context, failures: float, down: float) -> None:
 
 @outline
 def count_failure(context: Context, rows: np.ndarray) -> None:
-    """The path has just gone down, by its route."""
+    """Count the failure of a path that has just gone down by its own route."""
     never_inline()
     plan, marks, tree, path = context.plan, context.marks, context.scratch.tree[0], context.scratch.path[0]
     time = tree.start + path.elapsed
@@ -66,7 +74,7 @@ def count_failure(context: Context, rows: np.ndarray) -> None:
 
 @outline
 def count_outage(context: Context, rows: np.ndarray, wait: float) -> None:
-    """The path is down by its route, and stays as it is for ``wait``."""
+    """Count the time ``wait``, for which the path stays down by its own route."""
     never_inline()
     plan, marks, tree, path = context.plan, context.marks, context.scratch.tree[0], context.scratch.path[0]
     if plan.mode == LONG_RUN:
@@ -92,13 +100,13 @@ def count_outage(context: Context, rows: np.ndarray, wait: float) -> None:
 
 @outline
 def add_plain_time(plan: Plan, marks: Marks, rows: np.ndarray, time: float) -> None:
-    """The plain path's part of the by_block: all but what comes of the plant's being down."""
+    """Add the plain path's part of the figures by block: all but what comes of the plant's being down."""
     never_inline()
     core = marks.core[0]
     for block in range(0 if core.down else marks.block.size):
         if not at(marks.node, block).up:
             add_reward(plan, rows, block, tally.BLOCK_DOWN, time)
-    for pool in range(marks.pool.size):  # in the rows of as many blocks
+    for pool in range(marks.pool.size):  # pool i is kept in the row of block i
         if at(marks.pool, pool).busy:
             add_reward(plan, rows, pool, tally.BUSY, time * at(marks.pool, pool).busy)
             add_reward(plan, rows, pool, tally.QUEUED, time * at(marks.pool, pool).waiting)

@@ -5,8 +5,6 @@ repairs are lengthened, and only the outages that belong to the route are counte
 grow with the units that have no part in it, apart from one copy of the marks.
 """
 
-from typing import Any
-
 import numpy as np
 
 from mmp_kernels.rare.branching import branch, copy_words
@@ -34,36 +32,46 @@ from mmp_kernels.rare.sums import AT_END, LONG_RUN, MISSION
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.scalar.marks import NOBODY, Marks, at, make_room, schedule, set_timer
 from mmp_kernels.scalar.rules import IN_REPAIR, SPARE, Rules
-from mmp_kernels.scalar.transition import JOB_ENDS, LIFE_ENDS, PART, SPARE_IS_CALLED, TIMER_RINGS, happen, next_due
+from mmp_kernels.scalar.transition import (
+    JOB_ENDS,
+    LIFE_ENDS,
+    PART,
+    SPARE_IS_CALLED,
+    TIMER_EXPIRES,
+    apply_event,
+    next_due,
+)
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
+from mmp_kernels.tools.records import Record
 
 LONGEST = 1 << 22
-"""An excursion with more work than this has no quiet spell to return to."""
+"""An excursion that takes more work than this is given up: its route is taken never to become quiet."""
 _OVERLONG = 1 << 14
-"""After this much work, an excursion branches no more than it must."""
+"""After this much work, an excursion forces hardly any more failures, so that it comes to an end."""
 _FADED = 0.3
-"""The most that is left of a tilt, once a path has had as many rises as its route takes."""
+"""The largest ``_tilt`` of a path that has had more rises than its route needs."""
 _HEAVY = 0.1
-"""Of the weight of the root."""
+"""A path with more than this share of its root's weight is heavy, and the balanced rule spares it the roulette."""
 
 
 @outline
 def transition(rules: Rules, tables: Tables, marks: Marks, kind: int, number: int, wait: float) -> None:
     never_inline()
-    happen(rules, tables, marks, kind, number, wait)
+    apply_event(rules, tables, marks, kind, number, wait)
 
 
 @inline
 def cause_of(rules: Rules, marks: Marks, kind: int, number: int) -> int:
-    """Of the mark that is due next, if it is a failure."""
+    """The cause of the event that is due next, if that is a failure or a shock; otherwise ``NOBODY``."""
     if kind == LIFE_ENDS and not at(marks.unit, number).planned:
         return number
-    return rules.units + number if kind == TIMER_RINGS and number < rules.calendars_at else NOBODY
+    return rules.units + number if kind == TIMER_EXPIRES and number < rules.calendars_at else NOBODY
 
 
 @outline
 def fail_after(rules: Rules, marks: Marks, cause: int, delay: float) -> None:
+    """Force a failure, by setting the mark of ``cause`` to ``delay``."""
     never_inline()
     make_room(marks, delay)
     if cause >= rules.units:
@@ -89,7 +97,7 @@ def _renew_streams(context: Context, cause: int) -> None:
 
 
 @inline
-def _standing(context: Context, route: Any) -> tuple[int, bool]:
+def _members_out(context: Context, route: Record) -> tuple[int, bool]:
     """How many more units than usual the members have out, and whether they are calm."""
     routes, marks = context.routes, context.marks
     out, calm = 0, True
@@ -101,7 +109,8 @@ def _standing(context: Context, route: Any) -> tuple[int, bool]:
 
 
 @inline
-def _owns_outage(context: Context, route: Any) -> bool:
+def _owns_outage(context: Context, route: Record) -> bool:
+    """Whether the plant is down, and this instant belongs to the route."""
     routes, marks = context.routes, context.marks
     if not marks.core[0].down or route.first == route.middle or failures_needed(routes, marks, route):
         return False
@@ -112,7 +121,7 @@ def _owns_outage(context: Context, route: Any) -> bool:
 
 
 @inline
-def _to_come(context: Context, route: Any) -> int:
+def _failures_to_come(context: Context, route: Record) -> int:
     """The failures that the route still needs, with those that must first block it."""
     needed = failures_needed(context.routes, context.marks, route)
     needed += parts_to_use_up(context.marks, route, context.scratch.path[0].blocked) * (needed > 0)
@@ -122,16 +131,19 @@ def _to_come(context: Context, route: Any) -> int:
 
 
 @outline
-def _to_stay_out(context: Context, route: Any) -> int:
-    """The failures that a cut which is out needs, to be out still at the end. A planned outage, or a repair from the
-    start, takes no luck. So failures that take over from it are as likely a way as any."""
+def _to_stay_out(context: Context, route: Record) -> int:
+    """The further failures that a cut which is out now needs, in order to be out still at the end.
+
+    A planned outage, or a repair under way at the start, is no rare event. So failures that take over from it are as
+    likely a way to be down as any.
+    """
     never_inline()
     rules, marks, needed = context.rules, context.marks, 0
     end = marks.core[0].now + context.scratch.tree[0].left - context.scratch.path[0].elapsed
     for number in range(route.first, route.middle):
         member, staying = at(context.routes.member, number), 0
-        facts = at(rules.block, member.block)
-        for unit in range(facts.first, facts.first + facts.units):
+        params = at(rules.block, member.block)
+        for unit in range(params.first, params.first + params.units):
             own = at(marks.unit, unit)
             staying += own.due > end if own.role == IN_REPAIR else own.role > SPARE and not own.planned
         needed += max(member.quota - staying, 0)
@@ -139,8 +151,8 @@ def _to_stay_out(context: Context, route: Any) -> int:
 
 
 @inline
-def _redraw_jobs(context: Context, route: Any, cause: int, out: int) -> None:
-    """Those that the latest transition began on the route."""
+def _redraw_jobs(context: Context, route: Record, cause: int, out: int) -> None:
+    """Draw anew, with long ones made likely, the jobs that the latest transition began on the route."""
     rules, marks, core = context.rules, context.marks, context.marks.core[0]
     stage = AFTER_A_LOSS if context.scratch.path[0].losses else BESIDE_OTHERS if out > 1 else ALONE
     first, last = core.started, core.started + 1
@@ -149,7 +161,7 @@ def _redraw_jobs(context: Context, route: Any, cause: int, out: int) -> None:
         last += at(rules.block, core.block).units
     for unit in range(first, last):
         if cause < rules.units or (peek(context.scratch.picks, unit) and at(marks.unit, unit).role == IN_REPAIR):
-            redraw_job(context, unit, _to_come(context, route), stage, np.bool_(False))
+            redraw_job(context, unit, _failures_to_come(context, route), stage, np.bool_(False))
 
 
 @inline
@@ -174,8 +186,12 @@ def _ends_in_quiet(context: Context, kind: int, number: int, out: int) -> bool:
 
 
 @inline
-def _tilt(context: Context, route: Any, kind: int) -> float:
-    """Of the next transition. Biased coins would wear out the weight of a path that tosses many, so they fade."""
+def _tilt(context: Context, route: Record, kind: int) -> float:
+    """The factor on the raised chances of hidden failures and switch failures, for the next transition.
+
+    Each biased choice multiplies the weight by a likelihood ratio, and many of them would make it erratic. So the bias
+    fades once the path has had the rises that its route needs.
+    """
     path = context.scratch.path[0]
     far = context.plan.mode == AT_END and context.scratch.tree[0].left - path.elapsed > route.reach
     tilt = 1.0 if path.rises <= route.depth else _FADED / (path.rises - route.depth)
@@ -183,11 +199,11 @@ def _tilt(context: Context, route: Any, kind: int) -> float:
 
 
 @inline
-def _follow(context: Context, rows: np.ndarray, route: Any, root_weight: float, overlong: bool, due: bool) -> None:
+def _follow(context: Context, rows: np.ndarray, route: Record, root_weight: float, overlong: bool, due: bool) -> None:
     """Follow the path under way until it ends or branches. It may be ``due`` to branch at once."""
     rules, plan, marks, core = context.rules, context.plan, context.marks, context.marks.core[0]
     tree, path = context.scratch.tree[0], context.scratch.path[0]
-    out, limit = _standing(context, route)[0], tree.work + LONGEST
+    out, limit = _members_out(context, route)[0], tree.work + LONGEST
     owned, change = path.rises > 0 and _owns_outage(context, route), int(due)
     if path.forced:
         fail_after(rules, marks, path.cause, path.delay)
@@ -201,7 +217,7 @@ def _follow(context: Context, rows: np.ndarray, route: Any, root_weight: float, 
         kind, number, wait = next_due(rules, marks)
         last = _ends_in_quiet(context, kind, number, out) or not wait <= tree.left - path.elapsed
         last |= path.elapsed + wait >= path.quiet
-        needed = _to_come(context, route) if due and not core.callers else 0
+        needed = _failures_to_come(context, route) if due and not core.callers else 0
         if plan.mode == AT_END and rules.maintained and due and not (needed or last or core.callers or core.halted):
             needed = _to_stay_out(context, route)
         if needed:
@@ -234,7 +250,7 @@ def _follow(context: Context, rows: np.ndarray, route: Any, root_weight: float, 
                 note(context.pilot_sums, path, path.cell)
             elif path.forced:
                 return
-            before, (out, calm) = out, _standing(context, route)
+            before, (out, calm) = out, _members_out(context, route)
             path.cause, path.forced, due, change = NOBODY, 0, True, change * (not wait) + out - before
             if not path.rises:
                 if calm:  # the root has not ended the quiet spell
@@ -254,9 +270,9 @@ def _follow(context: Context, rows: np.ndarray, route: Any, root_weight: float, 
             path.blocked = how_blocked(rules, context.routes, marks, route, path.blocked)
         if core.ordered != NOBODY and at(marks.block, core.block).watched:
             if route.blocked == BY_PARTS + core.block:
-                redraw_delivery(context, _to_come(context, route), np.int64(ALONE))
+                redraw_delivery(context, _failures_to_come(context, route), np.int64(ALONE))
             elif at(rules.block, core.block).stock <= at(rules.block, core.block).spares:  # the cut empties the shelf
-                redraw_delivery(context, _to_come(context, route), np.int64(AFTER_A_LOSS))
+                redraw_delivery(context, _failures_to_come(context, route), np.int64(AFTER_A_LOSS))
         if started and not parts_to_use_up(marks, route, path.blocked):
             _redraw_jobs(context, route, cause, out)
         owned = _owns_outage(context, route)
@@ -268,16 +284,16 @@ def _follow(context: Context, rows: np.ndarray, route: Any, root_weight: float, 
 
 
 @inline
-def _follow_until_a_failure(context: Context, rows: np.ndarray, route: Any) -> None:
-    """An excursion on a route of planned outages. Nothing is forced but its root."""
+def _follow_until_a_failure(context: Context, rows: np.ndarray, route: Record) -> None:
+    """Follow an excursion on a route of planned outages, up to the next failure. Only its root is forced."""
     rules, marks, core = context.rules, context.marks, context.marks.core[0]
     tree, path = context.scratch.tree[0], context.scratch.path[0]
     limit, owned = tree.work + LONGEST, False
     if path.forced:
         fail_after(rules, marks, path.cause, path.delay)
-    for member in range(route.first, route.last):  # or copies of one state would have the same outages to come
-        facts = at(rules.block, at(context.routes.member, member).block)
-        for unit in range(facts.first, facts.first + facts.units):
+    for member in range(route.first, route.last):  # else all copies of a state would share their outages
+        params = at(rules.block, at(context.routes.member, member).block)
+        for unit in range(params.first, params.first + params.units):
             at(marks.unit, unit).position = fresh_word(tree)
     while tree.work < limit:
         kind, number, wait = next_due(rules, marks)
@@ -319,7 +335,7 @@ def excursion(context: Context, rows: np.ndarray, at_start: bool) -> None:
         path.blocked = how_blocked(context.rules, routes, marks, route, np.int64(FREE))
         for unit in range(context.rules.units):
             if at(marks.unit, unit).role == IN_REPAIR and at(marks.block, at(context.rules.unit, unit).block).watched:
-                redraw_job(context, unit, _to_come(context, route), np.int64(BESIDE_OTHERS), np.bool_(True))
+                redraw_job(context, unit, _failures_to_come(context, route), np.int64(BESIDE_OTHERS), np.bool_(True))
     while True:
         tree.fresh = 0
         _follow(context, rows, route, weight, tree.work > begun + _OVERLONG, at_start)

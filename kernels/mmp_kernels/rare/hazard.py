@@ -1,6 +1,9 @@
 """A unit's hazard at its age: exactly, for weights, and roughly but fast, for deciding what to sample.
 
 The rough hazard is constant within cells of the age, ``2**ROUGH_BITS`` an octave. Its errors cost precision only.
+
+The cumulative hazard of a law F is H = -log(1 - F), and the hazard rate is its derivative. The exact H is stored as in
+``sampling.pieces``.
 """
 
 import math
@@ -13,13 +16,19 @@ from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import multiply_add, only_if, peek, recast
 
 START, STRETCHING, RATE = range(3)
-"""Columns of ``Hazards.scales``. Tables take ``age * STRETCHING - START``. An exponential law has only a ``RATE``."""
+"""Columns of ``Hazards.scales``. A law's tables are in the variable ``age * STRETCHING - START``. An exponential law
+has no tables, only its ``RATE``, which is 0 for any other.
+"""
 FIRST, LAST, CURVES, CELL_ORIGIN, FIRST_CELL, LAST_CELL = range(6)
-"""Columns of ``Hazards.places``: a law's pieces, and its cells, with the row where the cell of 0.0 would be."""
+"""Columns of ``Hazards.places``.
+
+- ``FIRST``, ``LAST``, ``CURVES``: the range of a law's pieces, and its first row of curves.
+- ``FIRST_CELL``, ``LAST_CELL``, ``CELL_ORIGIN``: the range of its cells, and the row where that of 0.0 would be.
+"""
 EDGE, TOTAL, SLOPE = range(3)
 """Columns of ``Hazards.cells``: the left edge, the cumulative hazard there, and the hazard rate."""
 ROUGH_BITS = 5
-"""Cells of 2 to 3%, over which even a steep hazard changes by less than half."""
+"""This makes cells 2 to 3% wide, over which even a steep hazard changes by less than half."""
 _FLAT = 2.0**-20
 """Over this share of the age or less, the difference of two totals would lose its digits."""
 

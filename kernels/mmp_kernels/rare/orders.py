@@ -13,9 +13,9 @@ from mmp_kernels.scalar.units import queue_of
 from mmp_kernels.tools.jit import inline, never_inline, outline
 
 MOST_UNITS = 6
-"""They have 120 orders. Seven would have 720, and the chain between those would take minutes."""
+"""Six units have 120 orders. Seven would have 720, and the Markov chain between those would take minutes to solve."""
 _DIGIT = 4
-"""The bits of one unit in a list of them."""
+"""A list of units is packed into one word, with so many bits for each."""
 
 
 @inline
@@ -53,6 +53,7 @@ def _ring(rules: Rules, marks: Marks) -> int:
 
 @outline
 def order_of(rules: Rules, marks: Marks) -> int:
+    """The number of the order that the system is heading for."""
     never_inline()
     ring = _ring(rules, marks)
     first = 0

@@ -59,6 +59,7 @@ from mmp_kernels.tools.references import by_reference
 
 @inline
 def _begin(context: Context, plain: Plain) -> None:
+    """Start the next plain path, and lay the grids of times at which failures are forced into copies of it."""
     rules, routes, plan, marks = context.rules, context.routes, context.plan, plain.marks
     tree, progress = context.scratch.tree[0], plain.progress[0]
     path = progress.first + progress.done
@@ -88,7 +89,7 @@ def _begin(context: Context, plain: Plain) -> None:
 
 @inline
 def _count_time(context: Context, plain: Plain, sums: np.ndarray, wait: float) -> None:
-    """The plain path's own time, from now on."""
+    """Count the coming ``wait`` of the plain path."""
     plan, now, core = context.plan, plain.progress[0].now, plain.marks.core[0]
     since, until = max(now, plan.settled), min(now + wait, plan.end)
     later = max(until - since, 0.0)
@@ -111,8 +112,8 @@ def _count_time(context: Context, plain: Plain, sums: np.ndarray, wait: float) -
 
 
 @inline
-def _take_note(context: Context, plain: Plain, was_halted: int) -> None:
-    """Of the transition that the plain path has just made."""
+def _after_transition(context: Context, plain: Plain, was_halted: int) -> None:
+    """Update the aftereffects, the order of the units and the grids' dates, after a transition of the plain path."""
     routes, core, now = context.routes, plain.marks.core[0], plain.progress[0].now
     if aftereffect_of(routes, plain.marks):
         plain.aftereffects[np.uint64(core.block)] = max(
@@ -134,12 +135,13 @@ def _take_note(context: Context, plain: Plain, was_halted: int) -> None:
 
 @inline
 def _step(context: Context, plain: Plain, sums: np.ndarray, kind: int, number: int, wait: float) -> None:
+    """Make the plain path's next transition, and count what is common: repairs, jobs, costs and blocks' failures."""
     rules, plan, marks, progress = context.rules, context.plan, plain.marks, plain.progress[0]
     core = marks.core[0]
     was_down, was_halted, cost = core.down, core.halted, core.cost
     transition(rules, context.tables, marks, kind, number, wait)
     progress.now += wait
-    _take_note(context, plain, was_halted)
+    _after_transition(context, plain, was_halted)
     if core.down > was_down and plan.mode != AT_END and (progress.now > plan.settled or not plan.watched):
         sums[PLAIN_FAILURES] += 1
     pool = at(rules.block, core.block).pool

@@ -6,25 +6,43 @@ the situations that excursions have met.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mmp_kernels.sampling.streams import moved, word_at
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
+from mmp_kernels.tools.records import Record
 
 EVEN, BEFORE_END, BEFORE_OUTAGE, AFTER_RENEWAL, NATURAL, PLANNED, AT_START, WAYS = range(8)
-"""The ways in which a source begins excursions. The first four force a failure: at an even rate, or near a date. The
-others take up what the plain path does by itself: a failure, any other event, or a start with units out."""
+"""The *ways* in which a source begins excursions, and their number. The first four force a failure.
+
+- ``EVEN``: at a constant rate.
+- ``BEFORE_END``, ``BEFORE_OUTAGE``: shortly before the time asked for, or before a planned outage.
+- ``AFTER_RENEWAL``: shortly after a unit's life has ended.
+- ``NATURAL``: at a failure that the plain path has by itself.
+- ``PLANNED``: at any other event of the plain path that may end a quiet spell.
+- ``AT_START``: at time 0, if units start out of service.
+"""
 SHORTEST, LONGEST = range(2)
-"""Columns of ``Policy.lags``."""
+"""Columns of ``Policy.lags``: the range of the distances from a date at which failures are forced."""
 WORTH, TRUST = range(2)
-"""Columns of ``Policy.cells``: the branches that one unit of flux deserves, and the share that goes by this."""
+"""Columns of ``Policy.cells``.
+
+- ``WORTH``: the branches that one unit of *flux* deserves, which is a path's weight times its rough chance to go on to
+  a failure.
+- ``TRUST``: the share of the branching that follows this learnt rule, and not the balanced one.
+"""
 CREDIT, CREDIT_SQUARED, FLUX, VISITS, PILOT_COLUMNS = range(5)
-"""Columns of ``PilotSums.sums``, and how many they are. The flux of a member is how often its route was quiet, and that
-of a way how often its source was ageing."""
+"""Columns of ``PilotSums.sums``, and their number.
+
+- ``CREDIT``, ``CREDIT_SQUARED``: the sums of the scores that came after this choice, and of their squares.
+- ``FLUX``, ``VISITS``: the sum of the flux over the visits, and their number. For a member, the flux is 1 if its route
+  was quiet. For a way, it is 1 if its source was ageing.
+"""
 _PROBES = 8
+"""So many successive cells of the hash table are searched for a key."""
 
 
 class Policy(NamedTuple):
@@ -37,22 +55,23 @@ class Policy(NamedTuple):
     keys: np.ndarray  # of the cells; 0 for one that is free
     cells: np.ndarray  # [cell, column]; without rows until something has been learnt
     needs: int  # states that need this many failures or more share a row of ``repairs``
-    per_failure: float  # of the score
-    per_down_time: float
-    repair_place: int  # where the places of these tables begin
-    rate_place: int
-    member_place: int
+    per_failure: float  # the score of one failure
+    per_down_time: float  # the score of one unit of down time
+    repair_place: int  # the first place of the options of ``repairs``
+    rate_place: int  # the first place of the entries of ``rates``
+    member_place: int  # the first place of the routes' members
 
 
 class PilotSums(NamedTuple):
-    """Outside a pilot run, these have no entries."""
+    """What a pilot run learns. Outside a pilot run, these arrays have no entries."""
 
-    log: np.ndarray
+    log: np.ndarray  # the places of the choices that led to the path under way
     sums: np.ndarray  # [place, column]
 
 
 @inline
 def mixed(key: int, part: int) -> int:
+    """A hash of ``key`` and ``part``. It is never 0, which marks a free cell."""
     return word_at(moved(key, part)) | 1
 
 
@@ -80,7 +99,7 @@ def find_cell(policy: Policy, pilot_sums: PilotSums, key: int, flux: float) -> i
 
 
 @inline
-def note(pilot_sums: PilotSums, path: Any, place: int) -> None:
+def note(pilot_sums: PilotSums, path: Record, place: int) -> None:
     """Log a choice. Those beyond the log's size go without credit, which only the tuning feels."""
     if path.logged < pilot_sums.log.size and place >= 0:
         pilot_sums.log[np.uint64(path.logged)] = place
@@ -88,7 +107,8 @@ def note(pilot_sums: PilotSums, path: Any, place: int) -> None:
 
 
 @inline
-def credit(pilot_sums: PilotSums, path: Any, score: float) -> None:
+def credit(pilot_sums: PilotSums, path: Record, score: float) -> None:
+    """Add a score to every choice that led to the path."""
     for entry in range(path.logged):
         place = np.uint64(peek(pilot_sums.log, entry))
         pilot_sums.sums[place, CREDIT] += score
@@ -102,8 +122,10 @@ def _bounds(policy: Policy, source: int, way: int) -> tuple[float, float]:
 
 @inline
 def lag_density(policy: Policy, source: int, way: int, lag: float) -> float:
-    """Of the distance from a date. It is flat up to the shortest lag, even in the logarithm up to the longest, and then
-    falls as the square."""
+    """The density of a forced failure's distance from its date.
+
+    It is flat up to the shortest lag, falls as 1 / lag up to the longest, and as 1 / lag**2 beyond.
+    """
     short, long = _bounds(policy, source, way)
     return (long - short) / ((lag + short) * (lag + long) * math.log(long / short)) if 0 <= lag < np.inf else 0.0
 

@@ -22,11 +22,15 @@ REPAIR, REPLACEMENT, UNDER_WAY, TRAVEL, DELIVERY, JOBS = range(6)
 """A source's jobs, as offsets from its ``job``: a repair, a planned outage, a repair that began before time 0, the
 crew's travel, and a part's delivery. A source that has only the first takes only one place."""
 ALONE, BESIDE_OTHERS, AFTER_A_LOSS, STAGES = range(4)
-"""When a job begins. Its row of ``Policy.repairs`` is ``(job * Policy.needs + failures needed) * STAGES + stage``."""
+"""The *stages* at which a job may begin: as the only unit out, beside others, or after a unit has come back.
+
+Its row of ``Policy.repairs`` is ``(job * Policy.needs + failures needed) * STAGES + stage``.
+"""
 
 
 @inline
 def _time_to_date(context: Context) -> float:
+    """The time until the next date that matters on the route, or infinity."""
     routes, tree = context.routes, context.scratch.tree[0]
     route = at(routes.route, tree.route)
     wait = tree.left - context.scratch.path[0].elapsed if context.plan.mode == AT_END else np.inf
@@ -52,7 +56,10 @@ def _first_to_last(context: Context, job: int, time: float) -> int:
 
 @outline
 def _draw_tail(context: Context, job: int, needed: int, stage: int, spent: float) -> tuple[int, float]:
-    """Whether of the upper tail, and the tail probability; for a job that begins after the time ``spent``."""
+    """Draw the length of a job that begins after the time ``spent``, and weigh the path for that draw.
+
+    Returns the length as arguments of ``quantile``: whether it is in the upper tail, and its tail probability.
+    """
     never_inline()
     policy, tree, path = context.policy, context.scratch.tree[0], context.scratch.path[0]
     row, lasting, first = (job * policy.needs + min(needed, policy.needs - 1)) * STAGES + stage, len(policy.strata), 0
@@ -74,16 +81,16 @@ def _draw_tail(context: Context, job: int, needed: int, stage: int, spent: float
 def redraw_job(context: Context, unit: int, needed: int, stage: int, under_way: bool) -> None:
     """Draw anew the job that a unit has just begun, or had ``under_way`` at the start, and weigh the path for it."""
     never_inline()
-    rules, marks, facts = context.rules, context.marks, at(context.rules.unit, unit)
+    rules, marks, params = context.rules, context.marks, at(context.rules.unit, unit)
     own, job = at(marks.unit, unit), at(context.routes.source, peek(context.routes.source_of, unit)).job
-    law, time = facts.duration if own.planned else facts.repair, 0.0
-    if facts.delay >= 0 and not under_way:
+    law, time = params.duration if own.planned else params.repair, 0.0
+    if params.delay >= 0 and not under_way:
         upper, tail = _draw_tail(context, job + TRAVEL, needed, stage, 0.0)
-        time = quantile(context.tables, facts.delay, upper, tail)
-    if under_way and facts.start_age > 0:
+        time = quantile(context.tables, params.delay, upper, tail)
+    if under_way and params.start_age > 0:
         upper, tail = _draw_tail(context, job + UNDER_WAY, needed, stage, 0.0)
         position = position_of(int((tail if upper else 1 - tail) * 2.0**52) << 12)
-        time = end_of_life(rules.ages, facts.repair_ages, facts.start_age, position) - facts.start_age
+        time = end_of_life(rules.ages, params.repair_ages, params.start_age, position) - params.start_age
     elif law >= 0:  # a replacement may take no time, once its part has come
         upper, tail = _draw_tail(context, job + (REPLACEMENT if own.planned else REPAIR), needed, stage, time)
         time += quantile(context.tables, law, upper, tail)
@@ -94,7 +101,7 @@ def redraw_job(context: Context, unit: int, needed: int, stage: int, under_way: 
 
 @outline
 def redraw_delivery(context: Context, needed: int, stage: int) -> None:
-    """Likewise the lead time of the part that has just been ordered."""
+    """Draw anew the lead time of the part that has just been ordered, and weigh the path for it."""
     never_inline()
     routes, core = context.routes, context.marks.core[0]
     job = at(routes.source, at(routes.block, core.block).sources).job + DELIVERY

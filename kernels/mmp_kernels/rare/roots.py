@@ -6,7 +6,7 @@ grid of their cumulative rate, with a random offset. The plain path's own events
 share the weight by their rates.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,16 +36,29 @@ from mmp_kernels.scalar.marks import NOBODY, Marks, at, schedule
 from mmp_kernels.scalar.transition import JOB_ENDS, LIFE_ENDS, SPARE_IS_CALLED
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
-from mmp_kernels.tools.records import record_type
+from mmp_kernels.tools.records import Record, record_type
 
 PROGRESS = record_type("now score plain_work", "first size done begun position never_quiet")
-"""Of the plain paths of a chunk. The one under way is at the time ``now``, and its excursions have a ``score``."""
+"""How far the plain paths of a chunk have come.
+
+- ``first``, ``size``, ``done``, ``begun``: the first path, their number, those ended, and whether one is under way.
+- ``now``, ``score``, ``position``: that path's time, the score of its excursions, and its position for choices.
+- ``plain_work``: the work that has gone into plain paths.
+- ``never_quiet``: whether an excursion was given up as endless.
+"""
 GRID = record_type("date passed due", "position")
-"""Of one source and one of the ways that force: its ``date``, the cumulative rate at the next point, and its time. It
-has a random stream of its own, so that its excursions draw alike in two models whose plain paths have parted."""
+"""The times at which one source forces failures in one way.
+
+- ``date``: the time that they crowd around, or for an even rate start from.
+- ``passed``, ``due``: the cumulative rate at the next point, and that point's time.
+- ``position``: its own random stream, so that its excursions draw alike in two models whose plain paths have parted.
+"""
 GRIDS = 4
+"""Each source has a grid for each of the ways that force a failure."""
 _FLOOR = 0.3
-"""Where several units must fail, the one with the least hazard is as likely as any to be the first."""
+"""Where several units must fail, the one with the least hazard is as likely as any to be the first. So this share of
+the mean hazard is added to each unit's when one is picked.
+"""
 
 
 class Plain(NamedTuple):
@@ -58,12 +71,12 @@ class Plain(NamedTuple):
     aftereffects: np.ndarray  # by block, when they end
     was_down: np.ndarray  # by block, before the latest transition
     sums: np.ndarray  # [group, order, row]
-    moments: np.ndarray
+    moments: np.ndarray  # see ``sums``
 
 
 @outline
 def _move_on(context: Context, plain: Plain, number: int) -> None:
-    """To a grid's next point."""
+    """Move a grid on to its next point."""
     never_inline()
     policy, grid, source, way = context.policy, at(plain.grids, number), number // GRIDS, number % GRIDS
     grid.passed += 1
@@ -82,7 +95,7 @@ def _move_on(context: Context, plain: Plain, number: int) -> None:
 
 @outline
 def set_date(context: Context, plain: Plain, source: int, way: int, date: float) -> None:
-    """Lay a grid anew, from now on."""
+    """Lay a source's grid anew around ``date``, from now on, with a fresh random offset."""
     never_inline()
     policy, progress, grid = context.policy, plain.progress[0], at(plain.grids, GRIDS * source + way)
     now, rate, share = max(progress.now, context.plan.watched), peek(policy.rates, (source, way)), 0.0
@@ -97,7 +110,7 @@ def set_date(context: Context, plain: Plain, source: int, way: int, date: float)
 
 @inline
 def set_outage_dates(context: Context, plain: Plain, first: int, last: int) -> None:
-    """For the sources from ``first`` up to ``last``."""
+    """Lay the grids before the next planned outages of the sources from ``first`` up to ``last``."""
     for source in range(first, last):
         own = at(context.routes.source, source)
         if own.planned:
@@ -107,12 +120,14 @@ def set_outage_dates(context: Context, plain: Plain, first: int, last: int) -> N
 
 @inline
 def first_point(plain: Plain) -> tuple[int, float]:
+    """The grid whose next point comes first, and the time of that point."""
     number = peek(plain.queue, 1) & ((plain.queue.size >> 1) - 1)
     return number, at(plain.grids, number).due
 
 
 @inline
 def _rate(context: Context, plain: Plain, source: int, way: int, time: float) -> float:
+    """The rate at which a source forces failures at ``time``, in a way that goes by a date."""
     rate, date = peek(context.policy.rates, (source, way)), at(plain.grids, GRIDS * source + way).date
     if not rate:
         return 0.0
@@ -120,7 +135,7 @@ def _rate(context: Context, plain: Plain, source: int, way: int, time: float) ->
 
 
 @inline
-def _offered(context: Context, plain: Plain, route: Any, way: int, time: float) -> float:
+def _offered(context: Context, plain: Plain, route: Record, way: int, time: float) -> float:
     """The rate at which all of a route's members together begin excursions on it, in one way."""
     routes, total = context.routes, 0.0
     for number in range(route.first, route.last):
@@ -135,6 +150,7 @@ def _offered(context: Context, plain: Plain, route: Any, way: int, time: float) 
 
 @inline
 def _pick_member(context: Context, source: int) -> int:
+    """Draw the route for an excursion that begins at a source. Returns the member that its block is there."""
     routes = context.routes
     block = at(routes.block, at(routes.source, source).block)
     first, size = block.entries, block.entries_end - block.entries
@@ -147,8 +163,8 @@ def _pick_member(context: Context, source: int) -> int:
 
 
 @inline
-def _any_source(context: Context, route: Any) -> tuple[int, int]:
-    """One of the route's at random, and its member."""
+def _any_source(context: Context, route: Record) -> tuple[int, int]:
+    """Draw one of the route's sources evenly. Returns it, and the member that it belongs to."""
     left = int(uniform(context.scratch.tree[0]) * route.sources)
     for member in range(route.first, route.last):
         block = at(context.routes.block, at(context.routes.member, member).block)
@@ -159,7 +175,7 @@ def _any_source(context: Context, route: Any) -> tuple[int, int]:
 
 
 @inline
-def _is_quiet(context: Context, plain: Plain, route: Any, time: float) -> bool:
+def _is_quiet(context: Context, plain: Plain, route: Record, time: float) -> bool:
     quiet = True
     for member in range(route.first, route.last):
         block = at(context.routes.member, member).block
@@ -168,9 +184,12 @@ def _is_quiet(context: Context, plain: Plain, route: Any, time: float) -> bool:
 
 
 @inline
-def _picks(context: Context, plain: Plain, source: Any, delay: float, floor: float) -> float:
-    """Put the rough hazard rates of a source's causes after ``delay`` in the scratch, and their picks. Those have a
-    ``floor`` of so many mean rates. Returns the sum of the picks."""
+def _picks(context: Context, plain: Plain, source: Record, delay: float, floor: float) -> float:
+    """Fill in the rough hazard rates of a source's causes after ``delay``, and their picks. Returns the sum of the
+    picks.
+
+    A cause's pick is its rate, plus ``floor`` times the mean rate.
+    """
     scratch, total, picks = context.scratch, 0.0, 0.0
     for cause in range(source.first, source.last):
         speed, age = ageing(context.rules, plain.marks, cause)
@@ -185,6 +204,7 @@ def _picks(context: Context, plain: Plain, source: Any, delay: float, floor: flo
 
 @inline
 def open_excursion(context: Context, plain: Plain) -> None:
+    """Set the times of an excursion that begins now, and clear its totals."""
     tree, now = context.scratch.tree[0], plain.progress[0].now
     tree.start, tree.left = now, np.inf if context.plan.mode == LONG_RUN else context.plan.end - now
     tree.failures = tree.down = tree.lost = tree.score = 0.0
@@ -192,7 +212,7 @@ def open_excursion(context: Context, plain: Plain) -> None:
 
 @inline
 def add_excursion(context: Context, plain: Plain, sums: np.ndarray, time: float) -> None:
-    """The one that began at ``time``."""
+    """Add to the sums the totals of the excursion that has just ended, which began at ``time``."""
     tree = context.scratch.tree[0]
     sums[FAILURES] += tree.failures
     sums[DOWN] += tree.down
@@ -204,7 +224,11 @@ def add_excursion(context: Context, plain: Plain, sums: np.ndarray, time: float)
 
 @outline
 def _root(context: Context, plain: Plain, sums: np.ndarray, source: int, way: int, cause: int, delay: float) -> None:
-    """Begin one excursion in this way, ``delay`` from now; with ``cause``, if that comes by itself."""
+    """Run one excursion that begins in this ``way``, ``delay`` from now. ``cause`` is given if it fails by itself.
+
+    Its first weight is the rate at which its root really happens, over the rate at which all the ways together sample
+    it.
+    """
     never_inline()
     rules, routes, policy = context.rules, context.routes, context.policy
     tree, path, progress = context.scratch.tree[0], context.scratch.path[0], plain.progress[0]
@@ -256,7 +280,7 @@ def _root(context: Context, plain: Plain, sums: np.ndarray, source: int, way: in
 
 @inline
 def root_forced(context: Context, plain: Plain, sums: np.ndarray, number: int, time: float) -> None:
-    """At the point of a grid."""
+    """Run the excursion at the next point of a grid, and move the grid on."""
     now, context.scratch.tree[0].position = plain.progress[0].now, fresh_word(at(plain.grids, number))
     _root(context, plain, sums, number // GRIDS, number % GRIDS, np.int64(NOBODY), max(time - now, 0.0))
     _move_on(context, plain, number)
@@ -266,7 +290,7 @@ def root_forced(context: Context, plain: Plain, sums: np.ndarray, number: int, t
 def root_plain(
     context: Context, plain: Plain, sums: np.ndarray, source: int, way: int, cause: int, wait: float
 ) -> None:
-    """At something that the plain path does by itself, as many times as the policy says."""
+    """Run excursions from an event of the plain path's own, as many on average as the policy says."""
     never_inline()
     count = peek(context.policy.rates, (source, way))
     for _ in range(int(count + uniform(plain.progress[0])) if count else 0):
@@ -276,7 +300,7 @@ def root_plain(
 
 @inline
 def root_at_event(context: Context, plain: Plain, sums: np.ndarray, kind: int, number: int, wait: float) -> None:
-    """At the mark that is due next, if that may end a block's calm."""
+    """Run excursions from the plain path's next event, if that may end a block's calm."""
     rules, routes = context.rules, context.routes
     cause = cause_of(rules, plain.marks, kind, number)
     if cause != NOBODY:

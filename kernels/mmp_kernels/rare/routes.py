@@ -6,8 +6,8 @@ so, and one on which they have not. The first also watches the blockers, as memb
 has a route for each stock, on which a unit has waited for a part that an earlier repair had used.
 
 A block is *calm* while it has no more units out and no fewer parts on its shelf than is usual. A repair may leave an
-*aftereffect*: a time of far higher risk, as with infant mortality. A route is *quiet* while all its members are calm and have
-no aftereffect. An excursion lasts from one quiet spell to the next.
+*aftereffect*: a time of far higher risk, as with infant mortality. A route is *quiet* while all its members are calm
+and have no aftereffect. An excursion lasts from one quiet spell to the next.
 
 Two units that are replaced at one age may also be out together by plan, if a failure has put them in step. That is a
 third kind of route. It is never quiet: its excursions last from one failure to the next.
@@ -15,7 +15,7 @@ third kind of route. It is never quiet: its excursions last from one failure to 
 Every instant at which the plant is down belongs to exactly one route: the first whose cut is out.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,28 +24,54 @@ from mmp_kernels.scalar.rules import HELD, SPARE, WAITING, Rules
 from mmp_kernels.scalar.transition import FAILURE, FOUND, REPAIRED, SHOCK, SPOILED
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
-from mmp_kernels.tools.records import record_type
+from mmp_kernels.tools.records import Record, record_type
 
 ROUTE = record_type("reach", "first middle last blockers blockers_end blocked rank depth crews sources planned stocked")
-"""Its members are ``first`` up to ``last``. Those before ``middle`` are its cut, which has a ``rank`` and takes
-``depth`` failures. A cut's route that is not ``blocked`` by crews finds its ``blockers`` among the members of that one.
-They must hold so many ``crews``. Its members have so many ``sources``, and their jobs seldom take longer than
-``reach``. Its cut may be ``stocked``. ``planned`` tells which of the cut's outages it owns.
+"""One route.
 
-A route with no cut owns no outage, and forces failures until ``depth`` units are out."""
+- ``first``, ``middle``, ``last``: the range of its members in ``Routes.member``. Those before ``middle`` are its cut.
+- ``rank``, ``depth``: the cut's place in the order of ownership, and the number of failures that it takes.
+- ``blocked``: which kind of wait its outages have had, as one of the values from ``FREE`` on.
+- ``blockers``, ``blockers_end``: the range of the cut's blockers, among the members of its route ``BY_CREWS``.
+- ``crews``: how many crews the blockers must hold.
+- ``stocked``: whether the cut has a stock.
+- ``planned``: which of the cut's outages it owns, as one of the values from ``ANY`` on.
+- ``sources``: the number of its members' sources.
+- ``reach``: a time that its members' jobs seldom exceed.
+
+A route with no cut owns no outage, and forces failures until ``depth`` units are out.
+"""
 FREE, BY_CREWS, BY_PARTS = range(3)
-"""How a route or a path is ``blocked``. To ``BY_PARTS`` is added the number of the block that lacks them."""
+"""How a route or a path is ``blocked``: no unit has waited, or one has waited for a crew, or for a part. To
+``BY_PARTS`` is added the number of the block that lacks the parts.
+"""
 ANY, NOT_ALL_PLANNED, ALL_PLANNED = range(3)
+"""The outages of its cut that a route owns: all, those in which some unit has failed, or those in which none has."""
 MEMBER = record_type("chance below", "route block quota")
-"""An excursion that begins in the block takes this route with a ``chance``. ``below`` sums the earlier chances."""
+"""A ``block`` as a part of a ``route``, which needs ``quota`` of its units out.
+
+An excursion that begins in the block takes this route with the probability ``chance``. ``below`` is the sum of the
+chances of the block's earlier routes.
+"""
 BLOCK = record_type("hiding spoiling aftereffect", "usual shelf sources sources_end entries entries_end")
-"""It is calm with at most ``usual`` units out and at least ``shelf`` parts. On a route, its failures are hidden and its
-spares fail with at least the chances ``hiding`` and ``spoiling``. Its places in routes are ``Routes.entries``. The
-part that a failure takes leaves an ``aftereffect``."""
+"""What the routes know of a block.
+
+- ``usual``, ``shelf``: it is calm with at most ``usual`` units out and at least ``shelf`` parts.
+- ``hiding``, ``spoiling``: the least chances of a hidden failure and of a switch failure, while it is watched.
+- ``aftereffect``: how long the risk stays raised after a failure has taken a part.
+- ``sources``, ``sources_end``: the range of its sources.
+- ``entries``, ``entries_end``: its range in ``Routes.entries``, which lists the members that it is.
+"""
 SOURCE = record_type("holding aftereffect", "block first last law job planned")
-"""A source of failures: the causes ``first`` up to ``last``, which are like units or else a block's shock. A *cause* is
-a unit's number, or for a shock that of its timer after the units. Its units may have ``planned`` outages. As a blocker
-it matters in proportion to ``holding``."""
+"""A *source* of failures: some like units of a ``block``, or else its shock.
+
+- ``first``, ``last``: the range of its causes. A *cause* is a unit's number, or for a shock the number of its timer
+  plus the number of units.
+- ``law``, ``job``: its row of ``Hazards``, and the first of its jobs (see ``repairs``).
+- ``planned``: whether its units have planned outages.
+- ``aftereffect``: how long the risk stays raised after one of them is repaired.
+- ``holding``: how much it matters as a blocker, relative to other sources.
+"""
 
 
 class Routes(NamedTuple):
@@ -66,7 +92,7 @@ def is_calm(routes: Routes, marks: Marks, block: int) -> bool:
 
 @inline
 def aftereffect_of(routes: Routes, marks: Marks) -> float:
-    """Of the latest transition."""
+    """How long the risk stays raised after the latest transition."""
     core = marks.core[0]
     if core.event == FAILURE or core.event == FOUND or core.event == SHOCK or core.event == SPOILED:
         return at(routes.block, core.block).aftereffect
@@ -85,15 +111,18 @@ def ageing(rules: Rules, marks: Marks, cause: int) -> tuple[float, float]:
 
 @inline
 def time_to_replacement(rules: Rules, routes: Routes, marks: Marks, unit: int) -> float:
-    """If the unit does not fail before. It must not depend on whether its mark says that it will."""
+    """The time until a unit's preventive replacement, if it does not fail before.
+
+    This must not look at whether the unit's mark says that it will fail, or the sampling would depend on the future.
+    """
     timer, (speed, age) = peek(routes.calendar_of, unit), ageing(rules, marks, unit)
     wait = peek(marks.timer, timer) - marks.core[0].now if timer >= 0 else np.inf
     return min(wait, (at(rules.unit, unit).age_limit - age) / speed) if speed > 0 else wait
 
 
 @outline
-def time_to_outage(rules: Rules, routes: Routes, marks: Marks, source: Any) -> float:
-    """Until the next planned one."""
+def time_to_outage(rules: Rules, routes: Routes, marks: Marks, source: Record) -> float:
+    """The time until the next planned outage of any of a source's units."""
     never_inline()
     wait = np.inf
     for unit in range(source.first, source.last):
@@ -102,7 +131,8 @@ def time_to_outage(rules: Rules, routes: Routes, marks: Marks, source: Any) -> f
 
 
 @inline
-def failures_needed(routes: Routes, marks: Marks, route: Any) -> int:
+def failures_needed(routes: Routes, marks: Marks, route: Record) -> int:
+    """How many more units must go out before the route's cut is out."""
     needed = max(route.depth - marks.core[0].failed, 0) if route.first == route.middle else 0
     for number in range(route.first, route.middle):
         member = at(routes.member, number)
@@ -111,19 +141,19 @@ def failures_needed(routes: Routes, marks: Marks, route: Any) -> int:
 
 
 @outline
-def all_planned(rules: Rules, routes: Routes, marks: Marks, route: Any) -> bool:
+def all_planned(rules: Rules, routes: Routes, marks: Marks, route: Record) -> bool:
     """Whether no unit of the cut's blocks is out for a failure."""
     never_inline()
     planned = True
     for number in range(route.first, route.middle):
-        facts = at(rules.block, at(routes.member, number).block)
-        for unit in range(facts.first, facts.first + facts.units):
+        params = at(rules.block, at(routes.member, number).block)
+        for unit in range(params.first, params.first + params.units):
             planned &= at(marks.unit, unit).role <= SPARE or at(marks.unit, unit).planned != 0
     return planned
 
 
 @inline
-def blockers_out(routes: Routes, marks: Marks, route: Any) -> int:
+def blockers_out(routes: Routes, marks: Marks, route: Record) -> int:
     count = 0
     for number in range(route.blockers, route.blockers_end):
         count += at(marks.block, at(routes.member, number).block).failed
@@ -131,34 +161,38 @@ def blockers_out(routes: Routes, marks: Marks, route: Any) -> int:
 
 
 @outline
-def how_blocked(rules: Rules, routes: Routes, marks: Marks, route: Any, was: int) -> int:
-    """Since the cut was last calm: whether one of its units has waited for a part that an earlier repair had used, or
-    else for a crew while enough blockers were out."""
+def how_blocked(rules: Rules, routes: Routes, marks: Marks, route: Record, was: int) -> int:
+    """How the path is blocked now, given how it ``was``. It is ``FREE`` again once the cut has no more out than is
+    usual.
+
+    It is ``BY_PARTS`` if a unit of the cut has waited for a part that an earlier repair had used. Otherwise it is
+    ``BY_CREWS`` if one has waited for a crew while enough blockers were out.
+    """
     never_inline()
-    calm, waits, starved = True, False, NOBODY
+    calm, waits, short_of_parts = True, False, NOBODY
     for number in range(route.first, route.middle):
         block = at(routes.member, number).block
-        facts = at(rules.block, block)
+        params = at(rules.block, block)
         calm &= at(marks.block, block).failed <= at(routes.block, block).usual
         without = 0
-        for unit in range(facts.first, facts.first + facts.units):
+        for unit in range(params.first, params.first + params.units):
             waits |= at(marks.unit, unit).role == WAITING
             without += at(marks.unit, unit).role == HELD and at(rules.unit, unit).repair >= 0
-        if without and at(marks.block, block).failed - without < facts.stock and at(routes.block, block).shelf:
-            starved = block
-    if calm or starved != NOBODY:
-        return FREE if calm else BY_PARTS + starved
+        if without and at(marks.block, block).failed - without < params.stock and at(routes.block, block).shelf:
+            short_of_parts = block
+    if calm or short_of_parts != NOBODY:
+        return FREE if calm else BY_PARTS + short_of_parts
     return max(was, BY_CREWS * (waits and 0 < route.crews <= blockers_out(routes, marks, route)))
 
 
 @inline
-def parts_to_use_up(marks: Marks, route: Any, blocked: int) -> int:
-    """Before a failure can find the shelf empty, if that is what the route is about."""
+def parts_to_use_up(marks: Marks, route: Record, blocked: int) -> int:
+    """On a route that needs an empty shelf, the parts that must still be used before a failure finds it so; else 0."""
     return at(marks.block, route.blocked - BY_PARTS).shelf if BY_PARTS <= route.blocked != blocked else 0
 
 
 @outline
-def comes_first(routes: Routes, marks: Marks, route: Any) -> bool:
+def comes_first(routes: Routes, marks: Marks, route: Record) -> bool:
     """For a route whose cut is out: whether none of a lower rank is."""
     never_inline()
     for block in range(marks.block.size if marks.core[0].failed > route.depth else 0):

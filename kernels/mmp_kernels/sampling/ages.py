@@ -15,19 +15,25 @@ from mmp_kernels.tools.lanes import only_if, peek
 from mmp_kernels.tools.records import record_type
 
 ENDLESS = 1e250
-"""A life that never ends."""
+"""The length that stands for a life that never ends."""
 AGED_LAW = record_type("scale shape endless", "first last")
-"""``shape`` is that of a Weibull law, or 0 for one with the nodes ``first`` to ``last``. A share is ``endless``."""
+"""A law that can be drawn from given an age.
+
+- ``scale``, ``shape``: those of a Weibull law. Any other law has the ``shape`` 0.
+- ``first``, ``last``: the range of such a law's nodes in ``Ages.times`` and ``Ages.totals``.
+- ``endless``: the probability that the life never ends.
+"""
 
 
 class Ages(NamedTuple):
     laws: np.ndarray
     times: np.ndarray  # of the nodes, over their law's scale
-    totals: np.ndarray
+    totals: np.ndarray  # the cumulative hazard at each node
 
 
 @inline
 def _along(xs: np.ndarray, ys: np.ndarray, first: int, last: int, x: float) -> float:
+    """Interpolate at ``x`` on the broken line through the nodes ``first`` to ``last``."""
     size = last - first
     while size > 1:
         half = size >> 1
@@ -39,7 +45,7 @@ def _along(xs: np.ndarray, ys: np.ndarray, first: int, last: int, x: float) -> f
 
 @outline
 def end_of_life(ages: Ages, row: int, age: float, position: int) -> float:
-    """The age at which a time ends that has lasted until ``age``."""
+    """Draw the age at which a life or a repair ends, given that it has lasted until ``age``."""
     never_inline()
     law = ages.laws[np.uint64(row)]
     z, u = age / law.scale, uniform_at(position)

@@ -16,11 +16,19 @@ from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH, Lanes, load, load_rows, multiply_add, peek, recast, shift_right, store, where
 
 OCTAVES = 14
-"""One draw in 16,000 lies beyond them and takes the slow path."""
+"""The cubics cover so many halvings of the tail probability. One draw in 16,000 lies beyond, and takes the
+slow path.
+"""
 CELL_TOLERANCE = 4e-7
 """The relative error in tail probability that a cubic may add to that of the pieces."""
 ORIGIN, SHIFT, LOWER, UPPER, END, CURVES = range(6)
-"""Columns of ``Tables.laws``: where cell 0 would be, the shift that picks a cell, and ranges of pieces."""
+"""Columns of ``Tables.laws``.
+
+- ``ORIGIN``: where the law's cell 0 would be in ``Tables.cells``.
+- ``SHIFT``: the right shift that turns the bits of a probability into the offset of its cell.
+- ``LOWER``, ``UPPER``, ``END``: where the pieces of the lower and the upper tail begin, and where they end.
+- ``CURVES``: the law's first row in ``Tables.curves``.
+"""
 
 _ONE = 0x3FF << 52
 UPPER_TAIL = 4
@@ -34,11 +42,11 @@ _CHECKS = np.array([0.0, 0.146, 0.5, 0.854, 1.0 - 1e-9])
 class Tables(NamedTuple):
     """The laws of one job."""
 
-    cells: np.ndarray
-    pieces: np.ndarray
+    cells: np.ndarray  # flat: four coefficients for each cell and tail
+    pieces: np.ndarray  # see ``pieces``
     curves: np.ndarray
-    laws: np.ndarray
-    scales: np.ndarray
+    laws: np.ndarray  # [law, column]
+    scales: np.ndarray  # by law: the factor on its tabulated values
 
 
 def first_cell(bits: int) -> int:
@@ -99,7 +107,7 @@ def quantile(tables: Tables, law: int, upper: int, p: float) -> float:
 
 
 @outline
-def mend(tables: Tables, law: int, position: int, value: float) -> float:
+def fill_missing(tables: Tables, law: int, position: int, value: float) -> float:
     """``value``, or the draw at ``position`` if it is NaN."""
     return draw(tables, law, word_at(position)) if math.isnan(value) else value
 

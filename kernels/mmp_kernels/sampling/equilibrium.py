@@ -19,20 +19,28 @@ from mmp_kernels.tools.records import record_type
 
 STRATA = 56
 AGED_UNIT = record_type("age_limit time_out", "unit law row")
-"""With a ``law`` of -1, this one life surely lasts until the replacement."""
+"""A unit that starts with a life under way.
+
+- ``unit``, ``row``: its number, and its row of ``Equilibrium.strata``.
+- ``age_limit``, ``time_out``: its age of replacement, and its mean time out of service in a round.
+- ``law``: its life law, or -1 if this one life surely lasts until the replacement.
+"""
 CUMULATIVE, LONGEST = range(2)
+"""Columns of ``Equilibrium.strata``: the chance of this stratum or an earlier one, and the stratum's longest round."""
 _TWO_WORDS = wrapped(2 * NEXT_WORD)
 
 
 class Equilibrium(NamedTuple):
     units: np.ndarray  # those that start with a life under way
-    strata: np.ndarray  # [row, stratum, the chance of this stratum or an earlier one, or its longest round]
+    strata: np.ndarray  # [row, stratum, column]
 
 
 @outline
 def life_under_way(tables: Tables, equilibrium: Equilibrium, number: int, path: int) -> tuple[float, float, bool]:
-    """For one of ``Equilibrium.units``, on the path at the position ``path``: its age, the time until its life ends,
-    and whether that is by a replacement."""
+    """Draw the life of ``equilibrium.units[number]`` on the path whose random position is ``path``.
+
+    Returns the unit's age, the time until its life ends, and whether it ends in a replacement.
+    """
     never_inline()
     own = equilibrium.units[np.uint64(number)]
     strata = equilibrium.strata[np.uint64(own.row)]

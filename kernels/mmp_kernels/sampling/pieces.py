@@ -12,7 +12,7 @@ from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import multiply_add, only_if, peek
 
 DEGREE = 8
-"""High enough that a smooth law needs some ten pieces a tail."""
+"""The degree of the polynomial P. It is high enough that a smooth law needs only some ten pieces for each tail."""
 EDGE, ANCHOR, CURVE = range(3)
 CENTRE, STRETCH, LOW, HIGH, COEFFICIENTS = range(5)
 
@@ -30,6 +30,7 @@ def find_piece(pieces: np.ndarray, first: int, last: int, z: float) -> int:
 
 @inline
 def piece_value(pieces: np.ndarray, curves: np.ndarray, first_curve: int, piece: int, z: float) -> float:
+    """The function at ``z``, which lies in ``piece``. The function's rows of ``curves`` begin at ``first_curve``."""
     anchor = peek(pieces, (piece, ANCHOR))
     row = int(peek(pieces, (piece, CURVE)))
     if row < 0:

@@ -14,7 +14,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from mmp_kernels.tools.jit import inline
-from mmp_kernels.tools.lanes import shift_right
+from mmp_kernels.tools.lanes import Lanes, shift_right
 
 STREAMS = 10_007
 _SPACING = 0x93F4A8FF2FEA11D3
@@ -40,7 +40,7 @@ def moved(_: Any, position: Any, step: Any) -> Any:
 
 
 @inline
-def word_at(position: Any) -> Any:
+def word_at(position: Lanes | int) -> Lanes:
     """The 64 random bits at a position, or at a register of positions."""
     z = (position ^ shift_right(position, 30)) * _FIRST
     z = (z ^ shift_right(z, 27)) * _SECOND

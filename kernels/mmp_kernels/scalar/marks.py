@@ -5,7 +5,7 @@ which stands still while no unit ages, and all else on the wall clock ``now``. L
 tournament tree (see ``schedule``) whose root names the one that is due first.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from mmp_kernels.scalar.rules import IN_REPAIR, SPARE, UNSEEN, Rules
 from mmp_kernels.scalar.structure import NODE
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import aligned, peek, recast
-from mmp_kernels.tools.records import record_type
+from mmp_kernels.tools.records import Record, record_type
 
 NOBODY = -1
 _NEVER = int(np.float64(np.inf).view(np.int64))
@@ -25,22 +25,51 @@ CORE = record_type(
     "failed down halted event unit block started ordered toss callers caller "
     "switch_position shock_position coin_position",
 )
-"""``calendar`` is the calendars' time when ``now`` was 0. ``cost`` sums that of the events. ``event``, ``unit`` and
-``block`` tell the latest transition, and ``started`` whose repair it began. ``ordered`` is the latest part's timer.
-So many blocks are ``callers`` of a spare, and none before ``caller``. During a shock, ``toss`` is the one number that
-decides which of its failures are hidden; otherwise it is -1. For ``tilt`` and ``odds``, see ``units.biased_coin``."""
+"""The part of the state that belongs to the whole plant.
+
+- ``now``, ``age``: the wall clock, and the clock of the lives, which stands still while ``halted``.
+- ``calendar``: the calendars' time when ``now`` was 0. ``settled`` and ``period`` are copied from ``Calendar``.
+- ``failed``, ``down``, ``shortfall``: the units out, whether the plant is down, and the unmet share of the demand.
+- ``cost_rate``, ``cost``: the present cost of a unit of time, and the sum of the costs of events.
+- ``event``, ``unit``, ``block``: what the latest transition was, and where.
+- ``started``, ``ordered``: the unit whose repair it began, and the timer of the latest part that was ordered.
+- ``callers``, ``caller``: how many blocks are calling for a spare, and a block before which none is.
+- ``toss``: during a shock, the one random number that decides which of its failures are hidden; otherwise -1.
+- ``tilt``, ``odds``: the bias of importance sampling and its likelihood ratio. See ``units.biased_coin``.
+- The three positions: those of the next random words for switch-overs, shocks and switch failures.
+"""
 UNIT = record_type("due origin used speed left virtual ahead", "role position before after planned")
-"""``due`` is on the clock of the unit's role. A good unit had the age ``used`` and the life ``left`` at ``origin``,
-and began this life at the age ``virtual``. It is ``planned`` if that life ends, or has ended, in a replacement.
-``ahead`` is its next life or repair, drawn early so that no transition waits for a draw. ``before`` and ``after`` link
-the line that it stands in."""
+"""The state of one unit.
+
+- ``role``: what it is doing, one of the roles in ``rules``.
+- ``due``: when that ends, on the clock ``age`` for a good unit and on ``now`` for any other.
+- ``origin``, ``used``, ``left``: at the time ``origin`` a good unit had the age ``used`` and the life ``left``.
+- ``speed``: how fast it has aged since then.
+- ``virtual``: the virtual age at which this life began.
+- ``planned``: whether this life ends, or has ended, in a preventive replacement.
+- ``ahead``: its next life or repair, drawn early so that no transition waits for a draw.
+- ``position``: that of its next random word.
+- ``before``, ``after``: its neighbours in the line that it stands in.
+"""
 BLOCK = record_type("pace shocked hiding spoiling", "failed running switching calling shelf watched")
-"""``hiding``, ``spoiling`` and ``watched`` are 0 except in ``mmp_kernels.rare``."""
+"""The state of one block.
+
+- ``failed``, ``running``, ``shelf``: its numbers of units out, of running units, and of parts in stock.
+- ``pace``: the factor on its units' ageing, from load sharing or a standstill.
+- ``shocked``: the time of its latest shock.
+- ``switching``, ``calling``: whether it is in a switch-over, and whether it is about to call on a spare.
+- ``watched``: whether it is on the route of an excursion of ``mmp_kernels.rare``. If so, ``hiding`` and ``spoiling``
+  are the raised chances of a hidden failure and of a switch failure. Otherwise all three are 0.
+"""
 POOL = record_type("", "busy waiting jobs")
+"""The state of a pool of crews: the crews at work, the units in its queue, and the jobs that it has been given."""
 LINE = record_type("", "first last")
+"""The ends of a doubly linked list of units, or ``NOBODY``."""
 
 
 class Marks(NamedTuple):
+    """The whole state of one path. All the arrays are views of ``words``, so that one copy saves it."""
+
     core: np.ndarray
     unit: np.ndarray
     block: np.ndarray
@@ -66,7 +95,7 @@ def empty_marks(rules: Rules) -> Marks:
 
 
 @inline
-def at(records: np.ndarray, number: int) -> Any:
+def at(records: np.ndarray, number: int) -> Record:
     return records[np.uint64(number)]
 
 
@@ -78,13 +107,18 @@ def age_of(marks: Marks, unit: int) -> float:
 
 @inline
 def _entry(tree: np.ndarray, number: int, time: float, late: int) -> int:
-    """A time's bits, which sort as times do, with ``late`` and the number in the last few. So a match is a ``min``."""
+    """A time as an entry of a tree: its bits, which sort as times do, with ``late`` and ``number`` in the last few.
+
+    So one integer ``min`` finds the earlier of two times, breaks a tie, and tells whose time it is.
+    """
     return recast(time) & -tree.size | late * (tree.size >> 1) | number
 
 
 @inline
 def schedule(tree: np.ndarray, number: int, time: float, late: int = 0) -> None:
-    """Set a due time, and replay its matches. Of equal times one that is not ``late`` wins, and then the lowest."""
+    """Set a due time, and update the minima above it. Of equal times one that is not ``late`` is first, then the lowest
+    number.
+    """
     node, entry = (tree.size >> 1) + number, _entry(tree, number, time, late)
     tree[np.uint64(node)] = entry
     while node > 1:
@@ -94,6 +128,7 @@ def schedule(tree: np.ndarray, number: int, time: float, late: int = 0) -> None:
 
 @inline
 def first_due(tree: np.ndarray, marks: Marks) -> tuple[int, float]:
+    """The unit that is due first in the tree of lives or of repairs, and its due time."""
     root = peek(tree, 1)
     unit = root & ((tree.size >> 1) - 1)
     return unit, at(marks.unit, unit).due if root < _NEVER else np.inf
@@ -114,7 +149,8 @@ def set_timer(marks: Marks, timer: int, due: float) -> None:
 
 
 @inline
-def _play(tree: np.ndarray) -> None:
+def _fill_tree(tree: np.ndarray) -> None:
+    """Work out every inner node from the leaves."""
     node = (tree.size >> 1) - 1
     while node:
         tree[np.uint64(node)] = min(peek(tree, 2 * node), peek(tree, 2 * node + 1))
@@ -123,6 +159,7 @@ def _play(tree: np.ndarray) -> None:
 
 @outline
 def rebuild(marks: Marks) -> None:
+    """Fill the three trees anew from the due times."""
     never_inline()
     lives, repairs, timers = marks.lives, marks.repairs, marks.timers
     leaves = lives.size >> 1
@@ -139,9 +176,9 @@ def rebuild(marks: Marks) -> None:
     for timer in range(timers.size >> 1):
         due = peek(marks.timer, timer) if timer < marks.timer.size else np.inf
         timers[np.uint64((timers.size >> 1) + timer)] = _entry(timers, timer, due, np.int64(0))
-    _play(lives)
-    _play(repairs)
-    _play(timers)
+    _fill_tree(lives)
+    _fill_tree(repairs)
+    _fill_tree(timers)
 
 
 @outline
@@ -167,6 +204,7 @@ def reset_clocks(marks: Marks) -> None:
 
 @inline
 def make_room(marks: Marks, duration: float) -> None:
+    """Reset the clocks if ``duration`` would lose its digits when it is added to them."""
     if duration < marks.core[0].now * _FINE and duration > 0:
         reset_clocks(marks)
 

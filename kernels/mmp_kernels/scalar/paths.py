@@ -1,9 +1,10 @@
-"""Following a plant: cycle by cycle, over a mission, or event by event.
+"""The scalar kernel's entry points, which follow a plant cycle by cycle, over a mission, or event by event.
 
-Each function takes a ``Progress`` record and does at most ``budget`` transitions, so it can be called again to go on.
+Those for cycles and missions keep their place in a ``PROGRESS`` record and return after about ``budget`` transitions.
+So the caller can look at the clock or at Ctrl-C, and call again to go on.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +33,7 @@ from mmp_kernels.tally import (
 )
 from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
 from mmp_kernels.tools.lanes import peek
-from mmp_kernels.tools.records import record_type
+from mmp_kernels.tools.records import Record, record_type
 from mmp_kernels.tools.references import by_reference
 
 FROM_NEW, FROM_RESTORATIONS, IN_ONE_PATH = range(3)
@@ -48,10 +49,24 @@ PROGRESS = record_type(
     "up down elapsed warm_up first_shock horizon shortfall cost",
     "first size mode done begun steps longest phase skip at",
 )
-"""A ``first_shock`` above 0 stands in for the draw of that time. A run that outlasts ``horizon`` counts as twice it."""
+"""How far a chunk has come.
+
+- ``mode``, ``first``, ``size``: the way to run cycles, the chunk's first path, and how many cycles or runs it has.
+- ``done``, ``begun``: how many have ended, and whether a path is under way.
+- ``up``, ``down``, ``steps``: the sums of the cycle under way. In a mission, ``steps`` counts system failures.
+- ``longest``: the most steps in any cycle.
+- ``warm_up``, ``phase``, ``skip``: the warm-up's length, its phase, and the cycles that it has yet to skip.
+- ``elapsed``: the time so far in that phase, or in a mission.
+- ``at``, ``shortfall``, ``cost``: the number of a mission's times that have passed, and its two integrals so far.
+- ``first_shock``: if above 0, the time of the first shock, in place of a draw.
+- ``horizon``: a run that outlasts this is stopped, and counts as twice as long.
+"""
 
 IS_DOWN, SHARE_DOWN, FAILURES, SHARE_SHORT, COST, FIGURES = range(6)
-"""The figures of a mission at each time, and how many they are. In ``Mission.seen`` the first holds the state."""
+"""The figures of a mission at each time: whether it is down, the share of the time so far that it was, the failures so
+far, the mean unmet share of the demand, and the cost. ``FIGURES`` is their number. In ``Mission.seen`` the first holds
+the state.
+"""
 STATE, WAIT, EVENT, UNIT, BLOCK, NEXT_STATE, WAS_DOWN, NEXT_DOWN, LOGGED = range(9)
 """Columns of a trace's log, and how many they are."""
 
@@ -81,7 +96,7 @@ def _add(sums: np.ndarray, row: int, group: int, value: float) -> None:
 
 
 @inline
-def _end_warm_up_cycle(progress: Any) -> bool:
+def _end_warm_up_cycle(progress: Record) -> bool:
     """Count a cycle of the warm-up, and say whether it was the last."""
     progress.elapsed += progress.up + progress.down
     progress.skip += (progress.phase == SIZING) - (progress.phase == SKIPPING)
@@ -101,7 +116,10 @@ def _block_status(rules: Rules, marks: Marks, number: int) -> tuple[int, int, in
 def _step_with_rewards(
     rules: Rules, tables: Tables, marks: Marks, rewards: Rewards, known: np.ndarray, group: int
 ) -> float:
-    """``step``, entered in the rewards. ``known`` is what ``_block_status`` last said: by block, and after that by pool."""
+    """Make a transition, add it to the rewards, and return the time until it.
+
+    ``known`` holds what ``_block_status`` last said: one entry for each block, and then three for each pool.
+    """
     never_inline()
     core, totals, by_block = marks.core[0], rewards.totals, rewards.by_block
     shortfall, cost_rate, cost, was_down = core.shortfall, core.cost_rate, core.cost, core.down
@@ -127,7 +145,14 @@ def _step_with_rewards(
 
 @inline
 def _cycles(
-    rules: Rules, tables: Tables, marks: Marks, progress: Any, tallies: Tallies, rewards: Any, known: Any, budget: int
+    rules: Rules,
+    tables: Tables,
+    marks: Marks,
+    progress: Record,
+    tallies: Tallies,
+    rewards: Rewards,
+    known: np.ndarray,
+    budget: int,
 ) -> int:
     sums = tallies.sums[0]
     queued = 0
@@ -215,7 +240,7 @@ def count_moment(
 
 @inline
 def count_rewards(mission: Mission, time: int, path: int, share_short: float, cost: float) -> None:
-    """The other figures of that moment, for plants and for maintenance."""
+    """Count a run's mean shortfall and its cost at ``times[time]``. Only plants and maintenance have those."""
     if share_short or cost:
         _count_figure(mission, time, path, np.int64(SHARE_SHORT), share_short)
         _count_figure(mission, time, path, np.int64(COST), cost)
@@ -229,7 +254,7 @@ def mean_until(time: float, now: float, total: float, rate: float) -> float:
 
 @inline
 def _count_mission(mission: Mission, size: int, path: int, slot: int) -> None:
-    """A run is counted only when it is whole, so one that is broken off leaves no trace."""
+    """Count a run that has ended, from ``Mission.seen``. A run that is broken off is never counted in part."""
     for time in range(size):
         seen = mission.seen[np.uint64(time)]
         code = int(seen[IS_DOWN])
@@ -238,7 +263,7 @@ def _count_mission(mission: Mission, size: int, path: int, slot: int) -> None:
 
 
 @inline
-def _missions(rules: Rules, tables: Tables, marks: Marks, progress: Any, mission: Mission, budget: int) -> int:
+def _missions(rules: Rules, tables: Tables, marks: Marks, progress: Record, mission: Mission, budget: int) -> int:
     core, times = marks.core[0], mission.times
     events = 0
     while progress.done < progress.size and events < budget:
@@ -287,12 +312,14 @@ def run_cycles(
     known: np.ndarray,
     budget: int,
 ) -> int:
+    """Go on with a chunk of cycles, and return the number of transitions made."""
     state = by_reference(rules), by_reference(tables), by_reference(marks)
     return _cycles(*state, record[0], by_reference(tallies), by_reference(rewards), known, budget)
 
 
 @kernel
 def run_missions(rules: Rules, tables: Tables, marks: Marks, record: np.ndarray, mission: Mission, budget: int) -> int:
+    """Go on with a chunk of missions, and return the work done, in transitions."""
     return _missions(by_reference(rules), by_reference(tables), by_reference(marks), record[0], mission, budget)
 
 

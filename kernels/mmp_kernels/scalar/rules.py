@@ -1,6 +1,10 @@
-"""A plant in numbers. Its units are numbered through its blocks. A law is a row of the tables, or -1 if absent."""
+"""A plant as arrays of numbers, and the rules of maintenance that the scalar and vector kernels share.
 
-from typing import Any, NamedTuple
+Units are numbered through the blocks in order. A law is given by its row in ``Tables``, or by -1 if it is absent. A
+probability is held as a *threshold*: the event happens if the upper 63 bits of a random word are at most that.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,27 +14,51 @@ from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
 from mmp_kernels.scalar.structure import Structure
 from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import shift_right
-from mmp_kernels.tools.records import record_type
+from mmp_kernels.tools.records import Record, record_type
 
 RUNNING, SPARE, WAITING, IN_REPAIR, UNSEEN, HELD = range(6)
-"""Roles. A unit is ``HELD`` while it waits for a part, or for ever if it is not repaired."""
+"""The roles of a unit. The first two are good. A ``WAITING`` unit waits for a crew, and an ``UNSEEN`` one for the
+inspection that will find its failure. A ``HELD`` one waits for a part, or for ever if it is not repaired.
+"""
 HIDING, TRAVEL, LEAD_TIME = range(3)
-"""What else a job may draw, besides its length."""
+"""The purposes of ``side_word``: whether a failure is hidden, the crew's travel time, and a part's lead time."""
 
 UNIT_RULES = record_type(
     "age_limit first_replacement replacement_gap first_inspection inspection_gap q start_age repair_cost "
     "replacement_cost",
     "block life repair duration delay hiding kijima start life_ages repair_ages endless",
 )
-"""``start`` is its role at time 0, and ``start_age`` its age or that of its repair. A failure is hidden if half a
-random word is at most ``hiding``. The two ``ages`` are rows of ``Ages``. ``endless``: its life may never end."""
+"""What never changes about a unit.
+
+- ``block``: the block that it belongs to.
+- ``life``, ``repair``, ``duration``, ``delay``: the laws of its life, repair, planned outage and crew's travel.
+- ``life_ages``, ``repair_ages``: the first two as rows of ``Ages``, for draws given an age.
+- ``endless``: whether its life may never end.
+- ``age_limit``: the age at which it is replaced.
+- ``first_replacement``, ``replacement_gap``, ``first_inspection``, ``inspection_gap``: its two calendars.
+- ``hiding``: the threshold for a failure to be hidden.
+- ``kijima``, ``q``: the type and the factor of Kijima's imperfect repair.
+- ``repair_cost``, ``replacement_cost``: the cost of each such job.
+- ``start``, ``start_age``: its role at time 0, and its age then or that of its repair.
+"""
 BLOCK_RULES = record_type(
     "standby capacity down_cost switch_failure",
     "first units spares running pool rank ages_when_down spoiling shock switchover switch_timer "
     "stock lead_time part_timers",
 )
-"""``running`` is all the units where it makes no difference which are spares. A lower ``rank`` is served first.
-``spoiling`` is like ``hiding``, for a call. From ``part_timers`` on it has one for each part and each unit."""
+"""What never changes about a block.
+
+- ``first``, ``units``, ``spares``: its first unit, how many it has, and how many may be out while it is up.
+- ``running``: how many run at once. It is all of them where it makes no difference which are spares.
+- ``standby``, ``ages_when_down``: the speed at which a spare ages, and whether units age while the block is down.
+- ``capacity``, ``down_cost``: the output of each good unit, and the cost of a unit of down time.
+- ``pool``, ``rank``: its pool of crews, and its priority there. A lower rank is served first.
+- ``switch_failure``, ``spoiling``: the probability that a spare fails when it is called, and that as a threshold.
+- ``shock``, ``switchover``, ``lead_time``: the laws of those times.
+- ``stock``: its number of spare parts.
+- ``switch_timer``, ``part_timers``: the timer of its switch-over, and the first of its timers for deliveries. It has
+  one of those for each part and each unit.
+"""
 
 
 class Calendar(NamedTuple):
@@ -42,14 +70,16 @@ class Calendar(NamedTuple):
 
 
 class Rules(NamedTuple):
-    unit: np.ndarray
-    block: np.ndarray
+    """The whole model. Timers are numbered by kind: shocks, then calendars, switch-overs and deliveries."""
+
+    unit: np.ndarray  # UNIT_RULES
+    block: np.ndarray  # BLOCK_RULES
     crews: np.ndarray  # by pool
     loads: np.ndarray  # the speed of block b with f units failed is at ``first + b + f``
-    timers: np.ndarray  # whose each is: first the blocks' shocks, and then as below
-    calendars_at: int  # units' replacements
-    switches_at: int  # blocks' switch-overs
-    parts_at: int  # blocks' parts on order
+    timers: np.ndarray  # by timer: the block that owns it, or for a calendar the unit
+    calendars_at: int  # the first timer of a replacement by calendar
+    switches_at: int  # the first timer of a switch-over
+    parts_at: int  # the first timer of a part on order
     structure: Structure
     ages: Ages
     equilibrium: Equilibrium
@@ -60,11 +90,11 @@ class Rules(NamedTuple):
     alone: bool  # whether there is one block, which then stops the whole plant's ageing
     seldom: bool  # whether there are events besides failures and repairs
     maintained: bool
-    key: int
+    key: int  # the random position of path 0
 
 
 @inline
-def side_word(position: Any, purpose: int) -> Any:
+def side_word(position: int, purpose: int) -> int:
     """A further word for the job that is drawn at ``position``."""
     return word_at(moved(word_at(position), purpose * NEXT_WORD))
 
@@ -83,12 +113,12 @@ def first_time(calendar: Calendar, position: int) -> float:
 
 
 @inline
-def rejuvenated(facts: Any, virtual: float, age: float) -> float:
-    """The age that a repair leaves, of a unit that began its life at ``virtual`` and failed at ``age``."""
-    return virtual + facts.q * (age - virtual) if facts.kijima == 1 else facts.q * age
+def rejuvenated(params: Record, virtual: float, age: float) -> float:
+    """Kijima's virtual age after the repair of a unit that began its life at ``virtual`` and failed at ``age``."""
+    return virtual + params.q * (age - virtual) if params.kijima == 1 else params.q * age
 
 
 @inline
-def age_at_failure(ages: Ages, facts: Any, age: float, plain: float, position: int) -> float:
-    """For a life that begins at ``age``. ``plain`` is what a new unit draws at ``position``."""
-    return end_of_life(ages, facts.life_ages, age, position) if age > 0 or facts.endless else plain
+def age_at_failure(ages: Ages, params: Record, age: float, plain: float, position: int) -> float:
+    """Draw the end of a life that begins at ``age``. ``plain`` is the life that a new unit draws at ``position``."""
+    return end_of_life(ages, params.life_ages, age, position) if age > 0 or params.endless else plain

@@ -4,22 +4,31 @@ Its nodes are the blocks and then the gates, each after its parts; the last is t
 are up, so a change climbs only as far as it matters. A network asks a binary decision diagram instead.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
-from mmp_kernels.tools.records import record_type
+from mmp_kernels.tools.records import Record, record_type
 
 GATE = record_type("", "needed root adds parts parents end")
-"""It is up with ``needed`` parts, or if that is 0 as the diagram from ``root`` says. It delivers their sum if it
-``adds``, else their least. In ``Structure.links`` come its ``parts``, its ``parents``, and the ``end``."""
+"""What never changes about a node.
+
+- ``needed``: it is up while so many of its parts are. If this is 0, the decision diagram from the row ``root`` decides.
+- ``adds``: whether its output is the sum of its parts' outputs, and not their least.
+- ``parts``, ``parents``, ``end``: where its parts and its parents begin in ``Structure.links``, and where they end.
+"""
 NODE = record_type("output", "up count next stale")
+"""The state of a node: its ``output``, whether it is ``up``, and the ``count`` of its parts that are. While a change
+climbs, ``next`` links the nodes that have changed, and ``stale`` marks an output that must be worked out anew.
+"""
 PART, IF_DOWN, IF_UP = range(3)
-"""Columns of ``Structure.choices``, whose rows 0 and 1 stand for down and up."""
+"""Columns of the decision diagram ``Structure.choices``: the node that a row asks about, and the row to go to if that
+is down or up. Rows 0 and 1 are the answers down and up.
+"""
 _ENOUGH = 1 - 1e-12
-"""Of the demand: 0.1 + 0.7 meets one of 0.8."""
+"""This share of the demand counts as all of it, so that 0.1 + 0.7 meets a demand of 0.8 despite rounding."""
 
 
 class Structure(NamedTuple):
@@ -30,7 +39,7 @@ class Structure(NamedTuple):
 
 
 @inline
-def _is_up(structure: Structure, nodes: np.ndarray, gate: Any, count: int) -> Any:
+def _is_up(structure: Structure, nodes: np.ndarray, gate: Record, count: int) -> int | np.int64:
     if gate.needed:
         return np.int64(count >= gate.needed)
     row = gate.root
@@ -58,11 +67,12 @@ def _deliver(structure: Structure, nodes: np.ndarray, first: int) -> None:
 
 @outline
 def set_block(structure: Structure, nodes: np.ndarray, block: int, up: int, output: float) -> None:
+    """Set a block's state and output, and pass the change up through the gates."""
     never_inline()
     own = nodes[np.uint64(block)]
     changed = block if own.up != up else -1
     own.up, own.next, own.output, own.stale = up, -1, output, 1
-    while changed >= 0:  # a list of nodes, which all go one way, and so are on it once at most
+    while changed >= 0:  # nodes all change in one direction, so each is on this list at most once
         gate, following = structure.gates[np.uint64(changed)], nodes[np.uint64(changed)].next
         for link in range(gate.parents, gate.end):
             number = peek(structure.links, link)
@@ -88,10 +98,10 @@ def set_all_up(structure: Structure, nodes: np.ndarray, blocks: np.ndarray) -> N
 
 
 @inline
-def update_block(structure: Structure, nodes: np.ndarray, number: int, facts: Any, failed: int) -> bool:
+def update_block(structure: Structure, nodes: np.ndarray, number: int, params: Record, failed: int) -> bool:
     """Bring the nodes up to date for a block with so many units ``failed``, and say whether anything changed."""
-    up = np.int64(failed <= facts.spares)
-    output = facts.capacity * (facts.units - failed) if up else 0.0
+    up = np.int64(failed <= params.spares)
+    output = params.capacity * (params.units - failed) if up else 0.0
     changed = output != nodes[np.uint64(number)].output or up != nodes[np.uint64(number)].up
     if changed:
         set_block(structure, nodes, number, up, output)

@@ -30,16 +30,16 @@ from mmp_kernels.scalar.units import (
     biased_coin,
     change_speed,
     draw_ahead,
+    draw_for_shock,
     draw_from,
     finish_repair,
     go_out,
     next_position,
-    raise_job,
+    order_job,
     renew,
     replace,
     seek_crew,
-    strike,
-    toss_for_shock,
+    take_out,
     wait_for_crew,
 )
 from mmp_kernels.tools.jit import inline, never_inline, outline
@@ -48,54 +48,55 @@ from mmp_kernels.tools.lanes import peek
 FAILURE, REPAIRED, SHOCK, CALL, SPOILED, SWITCHED, REPLACEMENT, FOUND, PART, NOTHING = range(10)
 """Events. A ``CALL`` puts a spare to work; if the spare fails instead, it is ``SPOILED``. ``NOTHING`` is a calendar's
 time at which its unit is not good; or the end, after an infinite wait."""
-LIFE_ENDS, JOB_ENDS, TIMER_RINGS, SPARE_IS_CALLED, NONE_DUE = range(5)
+LIFE_ENDS, JOB_ENDS, TIMER_EXPIRES, SPARE_IS_CALLED, NONE_DUE = range(5)
 """Which kind of mark is due next. A hidden failure that is found counts as the end of a job."""
 
 
 @outline
 def _set_pace(rules: Rules, marks: Marks, number: int, pace: float) -> None:
+    """Change the factor on the ageing of a block's units, and move their due times to match."""
     never_inline()
-    facts = at(rules.block, number)
+    params = at(rules.block, number)
     at(marks.block, number).pace = pace
-    for unit in range(facts.first, facts.first + facts.units):
+    for unit in range(params.first, params.first + params.units):
         if at(marks.unit, unit).role <= SPARE:
             change_speed(rules, marks, unit)
 
 
 @outline
-def _reassess(rules: Rules, marks: Marks, number: int) -> None:
-    """The plant, after a block may have gone down or come up, or changed its output."""
+def _update_plant_state(rules: Rules, marks: Marks, number: int) -> None:
+    """Bring the plant's state, shortfall and cost rate up to date after a change in one block."""
     never_inline()
-    core, facts, block = marks.core[0], at(rules.block, number), at(marks.block, number)
+    core, params, block = marks.core[0], at(rules.block, number), at(marks.block, number)
     was_up, was_down = at(marks.node, number).up, core.down
-    if update_block(rules.structure, marks.node, number, facts, block.failed):
+    if update_block(rules.structure, marks.node, number, params, block.failed):
         core.shortfall = shortfall_of(rules.structure, marks.node)
         core.down = core.shortfall > 0
-        change = facts.down_cost * (was_up - at(marks.node, number).up) + rules.down_cost * (core.down - was_down)
+        change = params.down_cost * (was_up - at(marks.node, number).up) + rules.down_cost * (core.down - was_down)
         core.cost_rate = core.cost_rate + change if core.failed else 0.0
         core.halted = not (at(marks.node, marks.node.size - 1).up or rules.ages_when_down)
 
 
 @inline
-def _restate(rules: Rules, marks: Marks, number: int) -> None:
-    """Draw the consequences of whatever has happened in a block."""
-    core, facts, block = marks.core[0], at(rules.block, number), at(marks.block, number)
-    up = block.failed <= facts.spares
+def _update_block_state(rules: Rules, marks: Marks, number: int) -> None:
+    """After an event in a block, work out whether it is up, whether it calls for a spare, and how fast it ages."""
+    core, params, block = marks.core[0], at(rules.block, number), at(marks.block, number)
+    up = block.failed <= params.spares
     if up != at(marks.node, number).up or rules.structure.demand:
-        _reassess(rules, marks, number)
+        _update_plant_state(rules, marks, number)
     if not rules.seldom:
         return
     if block.switching and not up:
         block.switching = 0
-        set_timer(marks, facts.switch_timer, np.inf)
-    calling = block.running < facts.running and at(marks.line, number).first != NOBODY
+        set_timer(marks, params.switch_timer, np.inf)
+    calling = block.running < params.running and at(marks.line, number).first != NOBODY
     core.callers += calling - block.calling
     core.caller = min(core.caller, number) if core.callers else rules.block.size
     block.calling = calling
-    pace = peek(rules.loads, facts.first + number + block.failed)
+    pace = peek(rules.loads, params.first + number + block.failed)
     if rules.alone:
         core.halted = SWITCHING if block.switching else np.int64(not (up or rules.ages_when_down))
-    elif block.switching or not (up or facts.ages_when_down):
+    elif block.switching or not (up or params.ages_when_down):
         pace = float(SWITCHING * block.switching)
     if pace != block.pace:
         _set_pace(rules, marks, number, pace)
@@ -103,28 +104,29 @@ def _restate(rules: Rules, marks: Marks, number: int) -> None:
 
 @inline
 def _call_spare(rules: Rules, tables: Tables, marks: Marks) -> None:
+    """Put the longest-waiting spare of the block ``core.caller`` to work, unless it fails at the call."""
     core = marks.core[0]
-    facts, block = at(rules.block, core.caller), at(marks.block, core.caller)
+    params, block = at(rules.block, core.caller), at(marks.block, core.caller)
     unit, spoiled = at(marks.line, core.caller).first, False
     core.event, core.unit, core.block = CALL, unit, core.caller
-    if facts.spoiling >= 0:
-        spoiled = biased_coin(core, facts.spoiling, word_at(core.coin_position), block.spoiling)
+    if params.spoiling >= 0:
+        spoiled = biased_coin(core, params.spoiling, word_at(core.coin_position), block.spoiling)
         core.coin_position = moved(core.coin_position, NEXT_WORD)
     if spoiled:
         core.event = SPOILED
-        strike(rules, tables, marks, unit, unit + 1, np.int64(0))
+        take_out(rules, tables, marks, unit, unit + 1, np.int64(0))
         return
     leave(marks, core.block, unit)
     at(marks.unit, unit).role = RUNNING
     block.running += 1
-    if facts.standby < 1:
+    if params.standby < 1:
         change_speed(rules, marks, unit)
-    if facts.switchover >= 0 and block.failed <= facts.spares:
-        delay = draw_from(tables, facts.switchover, word_at(core.switch_position))
+    if params.switchover >= 0 and block.failed <= params.spares:
+        delay = draw_from(tables, params.switchover, word_at(core.switch_position))
         core.switch_position = moved(core.switch_position, NEXT_WORD)
         make_room(marks, delay)
-        under_way = peek(marks.timer, facts.switch_timer) if block.switching else 0.0
-        set_timer(marks, facts.switch_timer, max(under_way, core.now + delay))
+        under_way = peek(marks.timer, params.switch_timer) if block.switching else 0.0
+        set_timer(marks, params.switch_timer, max(under_way, core.now + delay))
         block.switching = 1
 
 
@@ -136,16 +138,17 @@ def _next_shock(rules: Rules, tables: Tables, marks: Marks, number: int) -> floa
 
 
 @outline
-def _ring(rules: Rules, tables: Tables, marks: Marks, timer: int) -> None:
+def _expire_timer(rules: Rules, tables: Tables, marks: Marks, timer: int) -> None:
+    """Make the event of a timer: a shock, a replacement by calendar, the end of a switch-over, or a delivery."""
     never_inline()
     core, owner = marks.core[0], peek(rules.timers, timer)
     core.unit, core.block = NOBODY, owner
     if timer < rules.calendars_at:
-        facts, core.event, at(marks.block, owner).shocked = at(rules.block, owner), SHOCK, core.now
+        params, core.event, at(marks.block, owner).shocked = at(rules.block, owner), SHOCK, core.now
         gap = _next_shock(rules, tables, marks, owner)
         if rules.maintained:
-            toss_for_shock(rules, marks, owner)
-        strike(rules, tables, marks, facts.first, facts.first + facts.units, np.int64(0))
+            draw_for_shock(rules, marks, owner)
+        take_out(rules, tables, marks, params.first, params.first + params.units, np.int64(0))
         core.toss = -1
         make_room(marks, gap)
         set_timer(marks, timer, core.now + gap)
@@ -171,11 +174,12 @@ def _ring(rules: Rules, tables: Tables, marks: Marks, timer: int) -> None:
 
 
 @outline
-def _find(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
+def _find_hidden_failure(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
+    """An inspection finds the unit failed, and its repair is ordered."""
     never_inline()
     marks.core[0].event, at(marks.unit, unit).role = FOUND, WAITING
     schedule(marks.repairs, unit, np.inf)
-    if raise_job(rules, tables, marks, unit):
+    if order_job(rules, tables, marks, unit):
         seek_crew(rules, tables, marks, unit)
 
 
@@ -184,7 +188,7 @@ def next_due(rules: Rules, marks: Marks) -> tuple[int, int, float]:
     """The kind of mark that is due next; the number of its unit, timer or block; and the time until it."""
     core = marks.core[0]
     failing, failure_due = first_due(marks.lives, marks)
-    mended, repair_due = first_due(marks.repairs, marks)
+    repaired, repair_due = first_due(marks.repairs, marks)
     to_failure, to_repair = failure_due - core.age, repair_due - core.now
     tie = (core.now + core.calendar) * TIE
     # While units do not age, only a failure that ties with the last one is due. A tiny new life must wait.
@@ -200,7 +204,7 @@ def next_due(rules: Rules, marks: Marks) -> tuple[int, int, float]:
         ends = to_failure <= limit
         if not ends or at(marks.unit, failing).planned:
             if to_timer <= limit and (timer < rules.switches_at or not (ends or core.callers)):
-                return TIMER_RINGS, timer, max(to_timer, 0.0)
+                return TIMER_EXPIRES, timer, max(to_timer, 0.0)
             if core.callers and not ends:
                 while not at(marks.block, core.caller).calling:
                     core.caller += 1
@@ -208,11 +212,11 @@ def next_due(rules: Rules, marks: Marks) -> tuple[int, int, float]:
 
     if to_failure <= to_repair + tie:
         return LIFE_ENDS, failing, max(to_failure, 0.0)
-    return JOB_ENDS, mended, max(to_repair, 0.0)
+    return JOB_ENDS, repaired, max(to_repair, 0.0)
 
 
 @inline
-def happen(rules: Rules, tables: Tables, marks: Marks, kind: int, number: int, wait: float) -> None:
+def apply_event(rules: Rules, tables: Tables, marks: Marks, kind: int, number: int, wait: float) -> None:
     """Make the transition that ``next_due`` has named."""
     core = marks.core[0]
     core.started = NOBODY
@@ -229,55 +233,56 @@ def happen(rules: Rules, tables: Tables, marks: Marks, kind: int, number: int, w
         core.age += 0.0 if core.halted else wait
         core.event, core.unit, core.block = REPAIRED, number, at(rules.unit, number).block
         if at(marks.unit, number).role == UNSEEN:
-            _find(rules, tables, marks, number)
+            _find_hidden_failure(rules, tables, marks, number)
         else:
             finish_repair(rules, tables, marks, number)
-    elif kind == TIMER_RINGS:
+    elif kind == TIMER_EXPIRES:
         core.now = max(core.now, peek(marks.timer, number))
         core.age += 0.0 if core.halted else wait
-        _ring(rules, tables, marks, number)
+        _expire_timer(rules, tables, marks, number)
     elif kind == SPARE_IS_CALLED:
         _call_spare(rules, tables, marks)
     else:
         core.event, core.unit = NOTHING, NOBODY
-    _restate(rules, marks, core.block)
+    _update_block_state(rules, marks, core.block)
 
 
 @inline
 def advance(rules: Rules, tables: Tables, marks: Marks) -> float:
     """Make the next transition, and return the time until it."""
     kind, number, wait = next_due(rules, marks)
-    happen(rules, tables, marks, kind, number, wait)
+    apply_event(rules, tables, marks, kind, number, wait)
     return wait
 
 
 @outline
 def step(rules: Rules, tables: Tables, marks: Marks) -> float:
-    """``advance``, for code that calls it in several places."""
+    """``advance`` as a function of its own, so that code which calls it in several places holds one copy."""
     never_inline()
     return advance(rules, tables, marks)
 
 
 @inline
 def _start_failed(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
-    own, facts = at(marks.unit, unit), at(rules.unit, unit)
+    own, params = at(marks.unit, unit), at(rules.unit, unit)
     next_position(marks, unit)
     marks.core[0].failed += 1
-    at(marks.block, facts.block).failed += 1
-    own.role = facts.start
+    at(marks.block, params.block).failed += 1
+    own.role = params.start
     if own.role == WAITING:
         wait_for_crew(rules, marks, unit)
     elif own.role == IN_REPAIR:
         position = next_position(marks, unit)
-        if facts.start_age > 0:
-            own.due = end_of_life(rules.ages, facts.repair_ages, facts.start_age, position) - facts.start_age
+        if params.start_age > 0:
+            own.due = end_of_life(rules.ages, params.repair_ages, params.start_age, position) - params.start_age
         else:
-            own.due = draw_from(tables, facts.repair, word_at(position))
-        at(marks.pool, at(rules.block, facts.block).pool).busy += 1
+            own.due = draw_from(tables, params.repair, word_at(position))
+        at(marks.pool, at(rules.block, params.block).pool).busy += 1
 
 
 @outline
 def start(rules: Rules, tables: Tables, marks: Marks, path: int) -> None:
+    """Put the marks in the state at time 0 of the path with this number."""
     never_inline()
     for word in range(marks.words.size):
         marks.words[np.uint64(word)] = 0
@@ -293,10 +298,10 @@ def start(rules: Rules, tables: Tables, marks: Marks, path: int) -> None:
     for number in range(rules.block.size):
         at(marks.block, number).pace, at(marks.block, number).shelf = 1.0, at(rules.block, number).stock
     for unit in range(rules.units):
-        own, facts = at(marks.unit, unit), at(rules.unit, unit)
+        own, params = at(marks.unit, unit), at(rules.unit, unit)
         own.position, own.role = moved(position, unit * NEXT_STREAM), WAITING
-        if facts.start <= SPARE:
-            own.virtual, own.ahead = facts.start_age, draw(tables, facts.life, word_at(own.position))
+        if params.start <= SPARE:
+            own.virtual, own.ahead = params.start_age, draw(tables, params.life, word_at(own.position))
             renew(rules, tables, marks, unit)
         else:
             _start_failed(rules, tables, marks, unit)
@@ -316,4 +321,4 @@ def start(rules: Rules, tables: Tables, marks: Marks, path: int) -> None:
     rebuild(marks)
     set_all_up(rules.structure, marks.node, rules.block)
     for number in range(rules.block.size):
-        _restate(rules, marks, number)
+        _update_block_state(rules, marks, number)

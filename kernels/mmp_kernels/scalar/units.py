@@ -1,9 +1,8 @@
-"""What befalls one unit: a new life, a change of speed, going out, and the way through stock and crews back to work.
+"""What can happen to one unit: a new life, a change of speed, going out, and the way through stock and crews to work.
 
-A unit takes one random word at each of its transitions, whether it needs it or not, as in the lanes.
+A unit takes one word from its own random stream at each of its transitions, whether it needs it or not. The vector
+kernel does the same, so the two see the same lives and repairs.
 """
-
-from typing import Any
 
 import numpy as np
 
@@ -29,11 +28,12 @@ from mmp_kernels.scalar.rules import (
 )
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek, shift_right
+from mmp_kernels.tools.records import Record
 
 TIE = 2.0**-46
 """Due times this close, relative to the clock, are one instant: the two clocks round differently."""
 SWITCHING = -1
-"""As a block's pace: not even a life that is used up ends."""
+"""The value of a block's ``pace``, or of ``halted``, in a switch-over. Then not even a life that is used up ends."""
 
 
 @outline
@@ -51,16 +51,18 @@ def next_position(marks: Marks, unit: int) -> int:
 
 @outline
 def draw_ahead(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
-    """After the unit's position has been moved."""
+    """Draw the unit's next life or job into ``ahead``. Its position must already have been moved on."""
     never_inline()
-    own, facts = at(marks.unit, unit), at(rules.unit, unit)
-    law = facts.life if own.role == IN_REPAIR else facts.duration if own.planned else facts.repair
+    own, params = at(marks.unit, unit), at(rules.unit, unit)
+    law = params.life if own.role == IN_REPAIR else params.duration if own.planned else params.repair
     own.ahead = draw(tables, law, word_at(own.position)) if law >= 0 else 0.0
 
 
 @inline
-def set_going(rules: Rules, marks: Marks, unit: int, tie: float) -> None:
-    """Let a good unit use up its life ``left`` at the speed of its role and its block. The trees are not told."""
+def start_ageing(rules: Rules, marks: Marks, unit: int, tie: float) -> None:
+    """Set when a good unit's life ``left`` ends, at the speed of its role and block. The caller must
+    ``schedule`` it.
+    """
     core, own, number = marks.core[0], at(marks.unit, unit), at(rules.unit, unit).block
     make_room(marks, own.left)
     own.origin, own.speed, own.due = core.age, 1.0, core.age + own.left
@@ -76,72 +78,75 @@ def set_going(rules: Rules, marks: Marks, unit: int, tie: float) -> None:
 
 @inline
 def change_speed(rules: Rules, marks: Marks, unit: int) -> None:
-    """After a change of the unit's role or its block's pace."""
+    """Move a good unit's due time, after a change of its role or of its block's pace."""
     core, own = marks.core[0], at(marks.unit, unit)
     if own.speed > 0:
         own.used, own.left = age_of(marks, unit), max(own.due - core.age, 0.0) * own.speed
-    set_going(rules, marks, unit, core.now * TIE)
+    start_ageing(rules, marks, unit, core.now * TIE)
     schedule(marks.lives, unit, own.due, own.planned)
 
 
 @outline
 def _plan_life(rules: Rules, marks: Marks, unit: int, position: int) -> None:
+    """Condition a new life on the unit's virtual age, and cut it at the age of replacement."""
     never_inline()
-    own, facts = at(marks.unit, unit), at(rules.unit, unit)
-    end = age_at_failure(rules.ages, facts, own.virtual, own.left, position)
-    own.used, own.planned = own.virtual, end > facts.age_limit
-    end = min(end, facts.age_limit)
+    own, params = at(marks.unit, unit), at(rules.unit, unit)
+    end = age_at_failure(rules.ages, params, own.virtual, own.left, position)
+    own.used, own.planned = own.virtual, end > params.age_limit
+    end = min(end, params.age_limit)
     own.left = max(end - own.virtual, 0.0) if end < ENDLESS else np.inf
 
 
 @inline
 def renew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
-    """Give a unit a new life, running or as the last of the spares. The trees are not told."""
-    own, facts = at(marks.unit, unit), at(rules.unit, unit)
-    block, position = at(marks.block, facts.block), next_position(marks, unit)
+    """Give a unit a new life, running or as the last of the spares. The caller must ``schedule`` it."""
+    own, params = at(marks.unit, unit), at(rules.unit, unit)
+    block, position = at(marks.block, params.block), next_position(marks, unit)
     own.left, own.used = own.ahead, 0.0
     if rules.maintained:
         _plan_life(rules, marks, unit, position)
     else:
-        own.ahead = draw(tables, facts.repair, word_at(own.position))
-    if not rules.seldom or (own.role > SPARE and block.running < at(rules.block, facts.block).running):
+        own.ahead = draw(tables, params.repair, word_at(own.position))
+    if not rules.seldom or (own.role > SPARE and block.running < at(rules.block, params.block).running):
         block.running += 1
         own.role = RUNNING
     elif own.role != RUNNING:
         own.role = SPARE
-        join(marks, facts.block, unit, at(marks.line, facts.block).last)
-    set_going(rules, marks, unit, 0.0)
+        join(marks, params.block, unit, at(marks.line, params.block).last)
+    start_ageing(rules, marks, unit, 0.0)
 
 
 @inline
 def start_repair(rules: Rules, tables: Tables, marks: Marks, unit: int, pool: int) -> None:
-    core, own, facts = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
-    if rules.maintained:  # which may have chosen another job, or taken a word
+    core, own, params = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
+    if rules.maintained:  # maintenance may have changed the job, or used a word, since ``ahead`` was drawn
         draw_ahead(rules, tables, marks, unit)
     position, time = next_position(marks, unit), own.ahead
-    if facts.delay >= 0:
-        time += draw_from(tables, facts.delay, side_word(position, TRAVEL))
+    if params.delay >= 0:
+        time += draw_from(tables, params.delay, side_word(position, TRAVEL))
     make_room(marks, time)
     own.role, own.due = IN_REPAIR, core.now + time
     schedule(marks.repairs, unit, own.due, 1)
     at(marks.pool, pool).busy += 1
-    core.started, own.ahead = unit, draw(tables, facts.life, word_at(own.position))
+    core.started, own.ahead = unit, draw(tables, params.life, word_at(own.position))
 
 
 @inline
 def queue_of(rules: Rules, pool: int) -> int:
+    """The number of a pool's queue in ``Marks.line``."""
     return 2 * rules.block.size + pool
 
 
 @inline
 def wait_for_crew(rules: Rules, marks: Marks, unit: int) -> None:
-    facts = at(rules.block, at(rules.unit, unit).block)
-    before = at(marks.line, queue_of(rules, facts.pool)).last
-    while before != NOBODY and at(rules.block, at(rules.unit, before).block).rank > facts.rank:
+    """Put a unit in its pool's queue, behind all whose rank is not higher."""
+    params = at(rules.block, at(rules.unit, unit).block)
+    before = at(marks.line, queue_of(rules, params.pool)).last
+    while before != NOBODY and at(rules.block, at(rules.unit, before).block).rank > params.rank:
         before = at(marks.unit, before).before
-    join(marks, queue_of(rules, facts.pool), unit, before)
+    join(marks, queue_of(rules, params.pool), unit, before)
     at(marks.unit, unit).role = WAITING
-    at(marks.pool, facts.pool).waiting += 1
+    at(marks.pool, params.pool).waiting += 1
 
 
 @inline
@@ -161,12 +166,12 @@ def seek_crew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
 
 
 @outline
-def raise_job(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
+def order_job(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
     """Charge for a repair or a replacement and order its part. Returns whether the unit has one to go on with."""
     never_inline()
-    core, own, facts = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
-    core.cost += facts.replacement_cost if own.planned else facts.repair_cost
-    stock, block = at(rules.block, facts.block), at(marks.block, facts.block)
+    core, own, params = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
+    core.cost += params.replacement_cost if own.planned else params.repair_cost
+    stock, block = at(rules.block, params.block), at(marks.block, params.block)
     if stock.lead_time < 0:
         return True
     timer, time = stock.part_timers, draw_from(tables, stock.lead_time, side_word(own.position, LEAD_TIME))
@@ -178,7 +183,7 @@ def raise_job(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
     if block.shelf:
         block.shelf -= 1
         return True
-    line = rules.block.size + facts.block
+    line = rules.block.size + params.block
     own.role = HELD
     join(marks, line, unit, at(marks.line, line).last)
     next_position(marks, unit)
@@ -191,22 +196,27 @@ def _chance_of(threshold: int) -> float:
 
 
 @inline
-def biased_coin(core: Any, threshold: int, word: int, least: float) -> bool:
-    """Whether half the random word is at most ``threshold``.
+def biased_coin(core: Record, threshold: int, word: int, least: float) -> bool:
+    """Whether an event with this ``threshold`` happens, by the random ``word``.
 
-    If that has a chance below ``least * core.tilt``, it gets that chance, and ``core.odds`` takes the likelihood ratio.
+    Under importance sampling, a chance below ``least * core.tilt`` is raised to that, and ``core.odds`` is multiplied
+    by the likelihood ratio.
     """
     chance, raised, toss = _chance_of(threshold), least * core.tilt, shift_right(word, 1)
     if not 0 < chance < raised:
         return toss <= threshold
-    heads = toss < raised * 2.0**63
-    core.odds *= chance / raised if heads else (1 - chance) / (1 - raised)
-    return heads
+    below = toss < raised * 2.0**63
+    core.odds *= chance / raised if below else (1 - chance) / (1 - raised)
+    return below
 
 
 @outline
-def toss_for_shock(rules: Rules, marks: Marks, number: int) -> None:
-    """Draw ``core.toss``. Under a tilt, it often falls within the hidden share of a unit that is picked at random."""
+def draw_for_shock(rules: Rules, marks: Marks, number: int) -> None:
+    """Draw ``core.toss``, which decides which failures of a shock are hidden.
+
+    Importance sampling picks a unit at random, and often draws below that unit's threshold. ``core.odds`` is then
+    divided by the density of this mixture.
+    """
     never_inline()
     core, first, count = marks.core[0], at(rules.block, number).first, at(rules.block, number).units
     core.toss, tilt = shift_right(side_word(core.shock_position, HIDING), 1), core.tilt * at(marks.block, number).hiding
@@ -217,39 +227,43 @@ def toss_for_shock(rules: Rules, marks: Marks, number: int) -> None:
     if 0 < chance < tilt and place - int(place) < tilt:
         core.toss = int(core.toss * chance)
     for unit in range(first, first + count):
-        facts = at(rules.unit, unit)
-        chance = _chance_of(facts.hiding)
-        density += 1 + tilt * ((core.toss <= facts.hiding) / chance - 1) if 0 < chance < tilt else 1.0
+        params = at(rules.unit, unit)
+        chance = _chance_of(params.hiding)
+        density += 1 + tilt * ((core.toss <= params.hiding) / chance - 1) if 0 < chance < tilt else 1.0
     core.odds *= count / density
 
 
 @inline
-def _hides(marks: Marks, facts: Any, position: int) -> bool:
+def _hides(marks: Marks, params: Record, position: int) -> bool:
     core = marks.core[0]
     if core.toss >= 0:
-        return core.toss <= facts.hiding
-    return biased_coin(core, facts.hiding, side_word(position, HIDING), at(marks.block, facts.block).hiding)
+        return core.toss <= params.hiding
+    return biased_coin(core, params.hiding, side_word(position, HIDING), at(marks.block, params.block).hiding)
 
 
 @outline
 def _gets_to_a_crew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
-    """For a maintained unit that has just gone out."""
+    """Apply maintenance to a unit that has just gone out, and say whether it can go to a crew at once.
+
+    It cannot if its failure is hidden, if it is never repaired, or if there is no part for it.
+    """
     never_inline()
-    core, own, facts = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
-    own.virtual = 0.0 if own.planned else rejuvenated(facts, own.virtual, age_of(marks, unit))
-    if own.planned or not (facts.repair < 0 or _hides(marks, facts, own.position)):
-        return raise_job(rules, tables, marks, unit)
+    core, own, params = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
+    own.virtual = 0.0 if own.planned else rejuvenated(params, own.virtual, age_of(marks, unit))
+    if own.planned or not (params.repair < 0 or _hides(marks, params, own.position)):
+        return order_job(rules, tables, marks, unit)
     next_position(marks, unit)
-    own.role = HELD if facts.repair < 0 else UNSEEN
+    own.role = HELD if params.repair < 0 else UNSEEN
     if own.role == UNSEEN:
         time = (core.calendar + core.now) * (1 - 4 * TIE)
-        own.due = max(next_time(facts.first_inspection, facts.inspection_gap, time) - core.calendar, core.now)
+        own.due = max(next_time(params.first_inspection, params.inspection_gap, time) - core.calendar, core.now)
         schedule(marks.repairs, unit, own.due)
     return False
 
 
 @inline
 def go_out(rules: Rules, tables: Tables, marks: Marks, unit: int, planned: int) -> None:
+    """Take a good unit out of service, for a failure or for a ``planned`` replacement."""
     own, number = at(marks.unit, unit), at(rules.unit, unit).block
     block = at(marks.block, number)
     if own.role == SPARE:
@@ -265,7 +279,7 @@ def go_out(rules: Rules, tables: Tables, marks: Marks, unit: int, planned: int) 
 
 
 @outline
-def strike(rules: Rules, tables: Tables, marks: Marks, first: int, last: int, planned: int) -> None:
+def take_out(rules: Rules, tables: Tables, marks: Marks, first: int, last: int, planned: int) -> None:
     """Take out the good units from ``first`` up to ``last``."""
     never_inline()
     for unit in range(first, last):
@@ -277,20 +291,21 @@ def strike(rules: Rules, tables: Tables, marks: Marks, first: int, last: int, pl
 def replace(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
     """A good unit's preventive replacement: on the spot, if that takes no time and no part is lacking."""
     never_inline()
-    own, facts = at(marks.unit, unit), at(rules.unit, unit)
-    if facts.duration >= 0 or not (at(rules.block, facts.block).lead_time < 0 or at(marks.block, facts.block).shelf):
-        strike(rules, tables, marks, unit, unit + 1, np.int64(1))
+    own, params = at(marks.unit, unit), at(rules.unit, unit)
+    if params.duration >= 0 or not (at(rules.block, params.block).lead_time < 0 or at(marks.block, params.block).shelf):
+        take_out(rules, tables, marks, unit, unit + 1, np.int64(1))
         return
-    own.planned, own.virtual, own.ahead = 1, 0.0, draw_from(tables, facts.life, word_at(own.position))
-    raise_job(rules, tables, marks, unit)
+    own.planned, own.virtual, own.ahead = 1, 0.0, draw_from(tables, params.life, word_at(own.position))
+    order_job(rules, tables, marks, unit)
     if own.role == SPARE:
-        leave(marks, facts.block, unit)
+        leave(marks, params.block, unit)
     renew(rules, tables, marks, unit)
     schedule(marks.lives, unit, own.due, own.planned)
 
 
 @inline
 def finish_repair(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
+    """Put a repaired unit back in service, and give its crew the next unit in the queue."""
     own, number = at(marks.unit, unit), at(rules.unit, unit).block
     pool = at(rules.block, number).pool
     marks.core[0].failed -= 1

@@ -27,7 +27,7 @@ _SOURCES = {
     ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts): path.read_text("utf-8")
     for path in _PACKAGE.rglob("*.py")
 }
-"""By module. They are read on import, since an edit after that does not reach this process."""
+"""The source text of each module. It is read on import, since a later edit does not reach this process."""
 _IMPORT = re.compile(r"^from (\.*)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -99,7 +99,7 @@ class _Cache:
             return
         with suppress(OSError):
             for path in folder.glob(f"{self._kernel}-*.nb[ic]"):
-                if not path.name.startswith(name.rpartition("-")[0]):  # of other sources
+                if not path.name.startswith(name.rpartition("-")[0]):  # it was compiled from other sources
                     path.unlink(missing_ok=True)
         with suppress(OSError):
             files = caching.IndexDataCacheFile(str(folder), name, name)

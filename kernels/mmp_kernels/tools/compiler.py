@@ -25,7 +25,9 @@ IDLE_PASSES = frozenset(
         *("NopythonRewrites", "NoPythonSupportedFeatureValidation", "IRLegalization", "DumpParforDiagnostics"),
     }
 )
-"""They serve what no helper has: closures, array expressions, ``with``, ``raise``, and counted references."""
+"""Passes that helpers skip. They serve closures, array expressions, ``with``, ``raise`` and counted references, none of
+which a helper has.
+"""
 _VECTOR_ROUNDS = 2
 """Rounds of optimization that vector code gets before the kernel's own. Without them it is a tenth slower."""
 _SELDOM = 50_000, 20, 1000
@@ -126,6 +128,8 @@ class _Remembering:
 
 
 class HelperCompiler(Compiler):
+    """Compiles a helper without the idle passes, and leaves its machine code to the kernel that calls it."""
+
     def define_pipelines(self) -> Any:
         pipelines = super().define_pipelines()
         for pipeline in pipelines if TRIED else ():
@@ -149,7 +153,7 @@ def without_literals(helper: Any) -> Any:
 
 @contextmanager
 def _compiling() -> Iterator[None]:
-    """Numba's lock keeps other threads from compiling meanwhile."""
+    """Turn off NUMBA_BOUNDSCHECK and collect garbage less often. Numba's lock keeps other compilations out."""
     setting, thresholds = vars(numba.config)["BOUNDSCHECK"], gc.get_threshold()
     vars(numba.config)["BOUNDSCHECK"] = None
     gc.set_threshold(*(_SELDOM if thresholds[0] else thresholds))

@@ -1,7 +1,7 @@
 """Taking turns at the GIL without sleeping.
 
 In a sweep of short runs, a thread that leaves its kernel often finds another in the Python between two points. It
-then sleeps on the GIL, and waking it can take longer than a whole point, most of all on a virtual packed. So the
+then sleeps on the GIL, and waking it can take longer than a whole point, most of all on a virtual machine. So the
 threads share a word that says "someone is in Python", and a kernel waits briefly for that to clear before it returns.
 The word is only a hint: nothing but speed depends on it.
 """

@@ -36,7 +36,7 @@ def _features() -> list[str]:
 _AVX512, _AVX2 = (name in _features() for name in ("+avx512f", "+avx2"))
 WIDTH = 8 if _AVX512 else 4
 _LINE = 128
-"""Bytes. Processors fetch their lines of 64 in pairs."""
+"""The alignment of arrays in bytes. Processors fetch their cache lines of 64 bytes in pairs."""
 _I32, _I64, _F64 = ir.IntType(32), ir.IntType(64), ir.DoubleType()
 
 
@@ -166,7 +166,7 @@ def peek(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def poke(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """``array[index] = value``, likewise."""
+    """``array[index] = value``, without the test for a negative index."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature.args, args))
@@ -360,11 +360,13 @@ def ceiling(_: Any, x: Any) -> Any:
 
 @inline
 def lowest_of(sets: Lanes) -> Lanes:
+    """The lowest member of each set, where a set is the bits of a word."""
     return sets & (0 - sets)
 
 
 @inline
 def without(sets: Lanes, others: Lanes) -> Lanes:
+    """The members of each set that are not in ``others``."""
     return sets & (others ^ -1)
 
 

@@ -3,6 +3,8 @@
 Numba passes a tuple by value, seven words or more for each array in it. For calls that are not inlined that is most
 of their time, and it doubles the time to compile. A reference reads like the tuple, and is one word. A named
 tuple within it is read as a reference too.
+
+In annotations, a reference has the type of the tuple that it refers to.
 """
 
 import hashlib

@@ -1,6 +1,10 @@
-"""Following the lanes cycle by cycle, or to the first failure."""
+"""Following the lanes cycle by cycle, or to the first failure.
 
-from typing import Any, NamedTuple
+A cycle is an up time and the down time after it. Each lane sums its own, and queues it for ``tally.flush`` when it
+ends. Every cycle that is counted is run to its end, so long cycles count as fully as short ones.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +27,7 @@ from mmp_kernels.tools.lanes import (
     trailing_zeros,
     where,
 )
+from mmp_kernels.tools.records import Record
 from mmp_kernels.tools.references import by_reference, local_copy
 from mmp_kernels.vector.plants import is_down, look_up
 from mmp_kernels.vector.rewards import add_block_changes, add_wait, note_change
@@ -39,7 +44,9 @@ from mmp_kernels.vector.state import (
     STEPS,
     UP_TIME,
     WAIT,
+    Maintenance,
     Paths,
+    Plant,
     has_extras,
 )
 from mmp_kernels.vector.transition import make_transition
@@ -53,9 +60,11 @@ are counted, each to its end. So all lanes count over one span of turns, and the
 which tends to be a long one, is left out at the start as often as it is taken in at the end.
 """
 _FEW_STATES = WIDTH // 2 + 2
-"""Up to so many, a vector addition for each state beats a scalar one for each lane."""
+"""With up to this many states, a vector addition for each state is faster than a scalar one for each lane."""
 STAGGER = 16 * GROUPS
-"""The turns over which lanes with atoms start: longer than the period of most systems of fixed lives."""
+"""If laws have atoms, the lanes' starts are spread over so many turns. That is longer than the period of most systems
+with fixed lives.
+"""
 
 
 class ReplicationSums(NamedTuple):
@@ -73,8 +82,8 @@ def _add(sums: np.ndarray, at: int, value: float) -> None:
 
 
 @inline
-def _count_few_states(paths: Any, sums: np.ndarray, states: int) -> None:
-    """``_count_states`` in vectors."""
+def _count_few_states(paths: Paths, sums: np.ndarray, states: int) -> None:
+    """Do what ``_count_states`` does, with one vector addition for each state."""
     for j in range(0, paths.lanes, WIDTH):
         state = where(load(paths.words, SLOT + j) == IDLE, -1, load(paths.words, FAILED + j))
         wait, entered = load(paths.reals, WAIT + j), load(paths.reals, ENTERED + j)
@@ -84,7 +93,7 @@ def _count_few_states(paths: Any, sums: np.ndarray, states: int) -> None:
 
 
 @inline
-def _count_states(paths: Any, sums: np.ndarray) -> None:
+def _count_states(paths: Paths, sums: np.ndarray) -> None:
     """Add the coming wait, and the entry before it, to the state's sums. Idle lanes have a further state."""
     reals, words = paths.reals, paths.words
     for j in range(0, paths.lanes, WIDTH):
@@ -99,8 +108,8 @@ def _count_states(paths: Any, sums: np.ndarray) -> None:
 
 
 @inline
-def _ends(paths: Any, j: int, was_down: Lanes, down: Lanes, horizon: float) -> int:
-    """The lanes whose cycle or run is over. ``horizon`` is 0 in the long run."""
+def _ends(paths: Paths, j: int, was_down: Lanes, down: Lanes, horizon: float) -> int:
+    """The set of lanes, among the register at ``j``, whose cycle or run has ended. ``horizon`` is 0 in the long run."""
     if not horizon:
         return mask_bits(was_down & ~down) << j
     up_time = load(paths.reals, UP_TIME + j)
@@ -110,9 +119,15 @@ def _ends(paths: Any, j: int, was_down: Lanes, down: Lanes, horizon: float) -> i
 
 @inline
 def _turn_of_cycles(
-    paths: Any, plant: Any, maintenance: Any, sums: Any, rewards: Any, horizon: float, extras: bool
+    paths: Paths,
+    plant: Plant | None,
+    maintenance: Maintenance | None,
+    sums: np.ndarray,
+    rewards: Rewards,
+    horizon: float,
+    extras: bool,
 ) -> int:
-    """Returns the ``_ends`` of a lone block."""
+    """Add the wait to each lane's sums, and make its transition. For a lone block, return the lanes that have ended."""
     reals, words = paths.reals, paths.words
     over = 0
     for j in range(0, paths.lanes, WIDTH):
@@ -127,7 +142,7 @@ def _turn_of_cycles(
                 add_wait(paths, plant, maintenance, rewards, j, counts, was_down)
         change = make_transition(paths, plant, maintenance, j, extras)
         if not horizon:
-            store(words, STEPS + j, load(words, STEPS + j) + where(change.mended & ~was_down, 1, 0))
+            store(words, STEPS + j, load(words, STEPS + j) + where(change.repaired & ~was_down, 1, 0))
             if plant is not None and rewards.by_block.size:
                 note_change(paths, j, change, counts)
         if plant is None:
@@ -136,8 +151,11 @@ def _turn_of_cycles(
 
 
 @inline
-def _ends_of_plants(reference: Any, paths: Any, plant: Any, rewards: Any, horizon: float) -> int:
-    """In loops of their own, so that the processor can overlap the lanes' look-ups."""
+def _ends_of_plants(reference: Paths, paths: Paths, plant: Plant | None, rewards: Rewards, horizon: float) -> int:
+    """Look up a plant's new state in each lane, and return the lanes whose cycle or run has ended.
+
+    This has loops of its own, so that the processor can overlap the lanes' look-ups.
+    """
     over = falls = 0
     if plant is not None:
         for j in range(0, paths.lanes, WIDTH):
@@ -158,8 +176,8 @@ def _ends_of_plants(reference: Any, paths: Any, plant: Any, rewards: Any, horizo
 
 
 @outline
-def _turn(reference: Any, sums: np.ndarray, all_rewards: Any, horizon: float, states: int) -> int:
-    """Make the transitions. The time in each state is counted if there are ``states``."""
+def _turn(reference: Paths, sums: np.ndarray, all_rewards: Rewards, horizon: float, states: int) -> int:
+    """Make a transition in every lane, and return those that have ended. If ``states`` is 0, states are not timed."""
     never_inline()
     paths, rewards = local_copy(reference), local_copy(all_rewards)
     if states > _FEW_STATES:
@@ -174,8 +192,8 @@ def _turn(reference: Any, sums: np.ndarray, all_rewards: Any, horizon: float, st
 
 
 @inline
-def _queue_cycles(paths: Any, progress: Any, tallies: Any, over: int) -> int:
-    """Queue the cycles that are ``over`` and counted, and clear the lanes' own sums. Returns the lanes that were."""
+def _queue_cycles(paths: Paths, progress: Record, tallies: Tallies, over: int) -> int:
+    """Queue the cycles of the lanes in ``over`` that count, and return those lanes. All in ``over`` start new sums."""
     reals, words = paths.reals, paths.words
     queue, tags = tallies.queue, tallies.tags
     queued, counted = progress.queued, 0
@@ -197,10 +215,11 @@ def _queue_cycles(paths: Any, progress: Any, tallies: Any, over: int) -> int:
 
 
 @outline
-def _count_queue(progress: Any, tallies: Any, spread: Any) -> None:
+def _count_queue(progress: Record, tallies: Tallies, by_lane: ReplicationSums) -> None:
+    """Add the queued cycles to the sums and histograms, and empty the queue."""
     never_inline()
     sums = tallies.sums[0]
-    counts, halves = spread.counts, spread.halves
+    counts, halves = by_lane.counts, by_lane.halves
     queue, tags = tallies.queue, tallies.tags
     longest, size = progress.longest, progress.queued
     for i in range(size):
@@ -215,25 +234,25 @@ def _count_queue(progress: Any, tallies: Any, spread: Any) -> None:
             _add(sums, tally.DOWN_SQUARED * GROUPS + lane, down * down)
             _add(sums, tally.STEPS * GROUPS + lane, np.float64(steps))
             longest = max(longest, steps)
-        if spread.kept.size:
+        if by_lane.kept.size:
             for row, value in enumerate((up, down, np.float64(steps), np.float64(lane))):
-                spread.kept[row, progress.done - size + i] = value
+                by_lane.kept[row, progress.done - size + i] = value
     flush(tallies, size, np.int64(0), np.int64(1))
     for i in range(size if counts.size else 0):
         steps, lane = peek(tags, (tally.TAGS, i)) >> SLOT_BITS, peek(tags, (tally.TAGS, i)) & (GROUPS - 1)
-        _tick(counts, 0, peek(tags, (tally.UP_BINS, i)) >> tally.COARSE_BITS, lane)
-        _tick(counts, 1, peek(tags, (tally.CYCLE_BINS, i)) >> tally.COARSE_BITS, lane)
-        _tick(counts, 2, min(steps, tally.COARSE_BINS - 1), lane)
+        _increment(counts, 0, peek(tags, (tally.UP_BINS, i)) >> tally.COARSE_BITS, lane)
+        _increment(counts, 1, peek(tags, (tally.CYCLE_BINS, i)) >> tally.COARSE_BITS, lane)
+        _increment(counts, 2, min(steps, tally.COARSE_BINS - 1), lane)
     progress.longest, progress.queued = longest, 0
 
 
 @inline
-def _tick(counts: np.ndarray, row: int, column: int, lane: int) -> None:
+def _increment(counts: np.ndarray, row: int, column: int, lane: int) -> None:
     counts[np.uint64((row * tally.COARSE_BINS + column) * GROUPS + lane)] += 1
 
 
 @inline
-def _open_cycles(paths: Any, progress: Any, lanes: int) -> int:
+def _open_cycles(paths: Paths, progress: Record, lanes: int) -> int:
     """In replications, let the next cycles of these lanes count while any are left. Returns those that do."""
     words, begun = paths.words, 0
     left = 0 if progress.warming else progress.left
@@ -248,7 +267,7 @@ def _open_cycles(paths: Any, progress: Any, lanes: int) -> int:
 
 
 @inline
-def _is_warming(paths: Any, plant: Any, warm_up: float) -> bool:
+def _is_warming(paths: Paths, plant: Plant | None, warm_up: float) -> bool:
     """Count the coming wait toward each lane's warm-up, unless a whole plant stands still."""
     short = 0
     for j in range(0, paths.lanes, WIDTH):
@@ -262,8 +281,8 @@ def _is_warming(paths: Any, plant: Any, warm_up: float) -> bool:
 
 
 @outline
-def _stagger(paths: Any, tables: Any, progress: Any, spread: Any) -> None:
-    """Start a lane anew at one of every 16 turns. With fixed lives all would keep one phase, and share one error."""
+def _stagger(paths: Paths, tables: Tables, progress: Record, by_lane: ReplicationSums) -> None:
+    """Restart one lane in every 16 turns. With fixed lives, all would otherwise keep one phase and share one error."""
     never_inline()
     lane = progress.turn >> 4
     chosen = word_at(moved(paths.rules.key, ~(progress.first + lane) * NEXT_PATH)) & 15
@@ -272,23 +291,31 @@ def _stagger(paths: Any, tables: Any, progress: Any, spread: Any) -> None:
         start(paths, tables, 1 << lane, progress.first)
         paths.words[SLOT + lane], paths.reals[DUE + lane] = IDLE, 0.0
         paths.reals[UP_TIME + lane] = paths.reals[DOWN_TIME + lane] = 0.0
-        if spread.first_shocks.size:
-            paths.timers[lane] = spread.first_shocks[lane]
+        if by_lane.first_shocks.size:
+            paths.timers[lane] = by_lane.first_shocks[lane]
 
 
 @inline
-def _cycles(paths: Any, tables: Any, progress: Any, tallies: Any, rewards: Any, spread: Any, last: int) -> None:
+def _cycles(
+    paths: Paths,
+    tables: Tables,
+    progress: Record,
+    tallies: Tallies,
+    rewards: Rewards,
+    by_lane: ReplicationSums,
+    last: int,
+) -> None:
     horizon, replications = progress.horizon if progress.mode == FROM_NEW else 0.0, progress.mode == IN_REPLICATIONS
     if not progress.turn:
         lanes = start_chunk(paths, tables, progress.first)
         progress.busy = _open_cycles(paths, progress, lanes) if replications else move_on(paths, progress, lanes, 0)
-        for lane in range(min(spread.first_shocks.size, paths.lanes)):
-            paths.timers[lane] = spread.first_shocks[lane]
+        for lane in range(min(by_lane.first_shocks.size, paths.lanes)):
+            paths.timers[lane] = by_lane.first_shocks[lane]
         paths.reals[DUE : DUE + GROUPS] = 0.0
     while (progress.busy or progress.left) and progress.turn < last:
         staggering = progress.turn < progress.stagger
         if staggering:
-            _stagger(paths, tables, progress, spread)
+            _stagger(paths, tables, progress, by_lane)
         prepare(paths, tables, progress.turn)
         progress.turn += 1
         if progress.warming:
@@ -303,8 +330,8 @@ def _cycles(paths: Any, tables: Any, progress: Any, tallies: Any, rewards: Any, 
             progress.busy |= move_on(paths, progress, over, GROUPS)
             start(paths, tables, over, progress.first)
         if progress.queued > QUEUE - GROUPS:
-            _count_queue(progress, tallies, spread)
-    _count_queue(progress, tallies, spread)
+            _count_queue(progress, tallies, by_lane)
+    _count_queue(progress, tallies, by_lane)
 
 
 @kernel
@@ -314,12 +341,12 @@ def run_cycles(
     record: np.ndarray,
     tallies: Tallies,
     rewards: Rewards,
-    spread: ReplicationSums,
+    by_lane: ReplicationSums,
     gil_flag: np.ndarray,
     last: int,
 ) -> None:
     """Make turns until ``last``, or until no lane counts and no cycle is left to begin."""
     leave_python(gil_flag)
-    output = by_reference(tallies), by_reference(rewards), by_reference(spread)
+    output = by_reference(tallies), by_reference(rewards), by_reference(by_lane)
     _cycles(by_reference(paths), by_reference(tables), record[0], *output, last)
     enter_python(gil_flag)

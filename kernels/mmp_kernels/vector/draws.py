@@ -1,27 +1,43 @@
-"""The draws of one turn. Short loops let the processor overlap the lanes' long chains."""
+"""The draws of one turn: in each lane, the next mark of the unit whose transition comes next.
 
-from typing import Any
+A draw has the stages of ``sampling.draws``: a random word, its cell, and the cell's cubic. Each stage has a short loop
+of its own, so that the processor can overlap the lanes' long chains of instructions.
+"""
 
 import numpy as np
 
-from mmp_kernels.sampling.draws import ORIGIN, SHIFT, Tables, draw, evaluate, locate, mend
+from mmp_kernels.sampling.draws import ORIGIN, SHIFT, Tables, draw, evaluate, fill_missing, locate
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH, count, load, load_rows, nowhere, peek, poke, recast, store, where
-from mmp_kernels.vector.state import BIT, CELL, DRAW, GOOD, LAW, PLACE, POSITION, SCALE, SWITCH_AT, TIMED_LAW, UNITS_AT
+from mmp_kernels.vector.state import (
+    BIT,
+    CELL,
+    DRAW,
+    GOOD,
+    LAW,
+    PLACE,
+    POSITION,
+    SCALE,
+    SWITCH_AT,
+    TIMED_LAW,
+    UNITS_AT,
+    Paths,
+)
 
 
 @outline
-def exact_mark(tables: Any, laws: np.ndarray, row: int, position: int) -> float:
-    """The draw that has no cubic, for a row of ``Paths.laws`` or ``Paths.first_laws``."""
+def exact_mark(tables: Tables, laws: np.ndarray, row: int, position: int) -> float:
+    """Draw a mark whose cell has no cubic, for a row of ``Paths.laws`` or ``Paths.first_laws``."""
     never_inline()
     law = recast(laws[row + 3])
     return draw(tables, law, word_at(position)) * (laws[row + 2] / tables.scales[law])
 
 
 @outline
-def _mend_marks(paths: Any, tables: Tables) -> None:
+def _fill_missing_marks(paths: Paths, tables: Tables) -> None:
+    """Draw, one lane at a time, the marks that are NaN because their cells have no cubic."""
     never_inline()
     rules = paths.rules
     reals, words = paths.reals, paths.words
@@ -30,14 +46,14 @@ def _mend_marks(paths: Any, tables: Tables) -> None:
             for lane in range(j, j + WIDTH):
                 if not paths.laws.size:
                     law = rules.repair if words[GOOD + lane] & words[BIT + lane] else 0
-                    reals[DRAW + lane] = mend(tables, law, words[POSITION + lane], reals[DRAW + lane])
+                    reals[DRAW + lane] = fill_missing(tables, law, words[POSITION + lane], reals[DRAW + lane])
                 elif reals[DRAW + lane] != reals[DRAW + lane]:
                     reals[DRAW + lane] = exact_mark(tables, paths.laws, words[LAW + lane], words[POSITION + lane])
 
 
 @inline
-def draw_marks(paths: Any, reference: Any, tables: Tables) -> None:
-    """For the unit of each lane's next transition: a repair if it is good, and otherwise a life."""
+def draw_marks(paths: Paths, reference: Paths, tables: Tables) -> None:
+    """Fill ``DRAW`` for the unit of each lane's next transition: a repair if it is good, and otherwise a life."""
     reals, words = paths.reals, paths.words
     lanes, repair = paths.lanes, paths.rules.repair
     for j in range(0, lanes, WIDTH):
@@ -71,11 +87,11 @@ def draw_marks(paths: Any, reference: Any, tables: Tables) -> None:
         store(reals, DRAW + j, values)
         missing |= values != values
     if count(missing):
-        _mend_marks(reference, tables)
+        _fill_missing_marks(reference, tables)
 
 
 @inline
-def draw_switchovers(paths: Any, tables: Tables, timer: int) -> None:
+def draw_switchovers(paths: Paths, tables: Tables, timer: int) -> None:
     """The time that each lane's next switch-over will take, if it is in the block of this timer."""
     timers, words = paths.timers, paths.words
     law, row = peek(paths.timing, (timer, TIMED_LAW)), (len(paths.timing) + timer - paths.rules.switches_at) * GROUPS
@@ -89,4 +105,4 @@ def draw_switchovers(paths: Any, tables: Tables, timer: int) -> None:
         store(timers, row + j, values * peek(tables.scales, law))
         if count(values != values):
             for lane in range(j, j + WIDTH):
-                timers[row + lane] = mend(tables, law, words[SWITCH_AT + lane], timers[row + lane])
+                timers[row + lane] = fill_missing(tables, law, words[SWITCH_AT + lane], timers[row + lane])

@@ -1,13 +1,12 @@
-"""Maintenance in lanes: what kind of transition comes next, and what it does besides failing or mending a unit.
+"""Maintenance in lanes: what kind of transition comes next, and what it does besides failing or repairing a unit.
 
 Replacement by age and inspections are in vectors. Ages, stock and calendars are taken one lane at a time.
 """
 
-from typing import Any
-
 import numpy as np
 
 from mmp_kernels.sampling.ages import ENDLESS, end_of_life
+from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
 from mmp_kernels.scalar.rules import (
     HIDING,
@@ -47,6 +46,7 @@ from mmp_kernels.vector.state import (
     DRAW,
     DURATION,
     FOCUS,
+    FORCED_BY,
     GOOD,
     HELD,
     KIND,
@@ -65,53 +65,68 @@ from mmp_kernels.vector.state import (
     SHOCK_AT,
     SHORTFALL,
     STILL,
-    STRUCK,
     UNITS_AT,
     UNSEEN,
     WAIT,
+    Maintenance,
+    Paths,
     marks_of,
     members_of,
     ones,
 )
 
 ENDS, RENEWS, JOINS, HIDES, HOLDS = range(5)
-"""Kinds of transition: a repair ends, or there is no unit; a unit is replaced on the spot; it joins the queue for the
-crews; it fails unseen; it must wait for a part, or for ever."""
+"""The kinds of transition.
+
+- ``ENDS``: a repair ends, or the transition is no unit's.
+- ``RENEWS``: a unit is replaced in no time.
+- ``JOINS``: a unit goes to the crews.
+- ``HIDES``: a unit fails unseen.
+- ``HOLDS``: a unit must wait for a part, or is never repaired.
+"""
 FACTS = np.dtype(
     [(name, "f8") for name in ("age_limit", "hiding", "repair_cost", "replacement_cost")]
     + [("first_inspection", "f8"), ("gap", "f8"), ("frequency", "f8"), ("unused", "f8", 9)]
 )
-"""``hiding`` holds the bits of an integer."""
+"""A unit's rules of maintenance, from ``scalar.rules.UNIT_RULES``, padded to 16 entries.
+
+``hiding`` holds the bits of an integer threshold. ``gap`` is the time between inspections, and ``frequency`` its
+inverse.
+"""
 LOADS = np.dtype([(name, "f8") for name in ("slowness", "after_failure", "after_repair", "unused")])
-"""For a number of failed units: one over their speed, and the factor on marks when that number is reached."""
+"""Load sharing in a block with some number of units out. ``slowness`` is one over the good units' speed. Their marks
+are multiplied by ``after_failure`` or ``after_repair`` when such an event leads to this number.
+"""
 _BEGAN, _ENDS = range(2)
 _USED_UP = 2.0**-40
-"""Less than this share of a life is what labelling left of it."""
+"""A residual life below this share of the whole is taken as 0. It is the rounding that ``LABEL`` causes."""
 
 
 @inline
-def _facts(paths: Any, maintenance: Any, j: int, at: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _unit_params(paths: Paths, maintenance: Maintenance, j: int, at: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Four entries of ``FACTS`` from ``at`` on, for the unit of each lane's next transition."""
     if maintenance.alike:
-        facts = maintenance.facts
+        params = maintenance.facts
         return (
-            spread(peek(facts, at)),
-            spread(peek(facts, at + 1)),
-            spread(peek(facts, at + 2)),
-            spread(peek(facts, at + 3)),
+            spread(peek(params, at)),
+            spread(peek(params, at + 1)),
+            spread(peek(params, at + 2)),
+            spread(peek(params, at + 3)),
         )
     return load_rows(maintenance.facts, at, paths.words, FOCUS + j)
 
 
 @inline
-def law_of_next(paths: Any, maintenance: Any, j: int, bit: Lanes) -> Lanes:
+def law_of_next(paths: Paths, maintenance: Maintenance, j: int, bit: Lanes) -> Lanes:
+    """Which of its laws the unit in ``bit`` draws from next: ``LIFE``, ``REPAIR`` or ``DURATION``."""
     job = ((load(paths.words, GOOD + j) | load(paths.words, UNSEEN + j)) & bit) != 0
     planned = where((bit & maintenance.instant) != 0, LIFE, DURATION)
     return where(job, where((load(paths.words, PLANNED + j) & bit) != 0, planned, REPAIR), LIFE)
 
 
 @inline
-def keep_time(paths: Any, maintenance: Any, j: int, wait: Lanes) -> None:
-    """Whole periods are taken off the calendars' time, so that it keeps its digits."""
+def keep_time(paths: Paths, maintenance: Maintenance, j: int, wait: Lanes) -> None:
+    """Advance the calendars' time by ``wait``. Whole periods are taken off, so that it keeps its digits."""
     calendar = maintenance.calendar
     if calendar.period:
         now = load(paths.reals, NOW + j) + wait
@@ -122,35 +137,35 @@ def keep_time(paths: Any, maintenance: Any, j: int, wait: Lanes) -> None:
 
 
 @inline
-def choose_kinds(paths: Any, maintenance: Any, j: int) -> int:
-    """Set ``KIND``, ``CHARGE`` and ``LIMIT``, once the draws are made. Returns the lanes that need ``update_age_and_stock``."""
+def choose_kinds(paths: Paths, maintenance: Maintenance, j: int) -> int:
+    """Set ``KIND``, ``CHARGE`` and ``LIMIT`` after the draws. Returns the lanes that need ``update_age_and_stock``."""
     reals, words = paths.reals, paths.words
     bit = load(words, BIT + j)
     good, planned = (load(words, GOOD + j) & bit) != 0, (load(words, PLANNED + j) & bit) != 0
     found = (load(words, UNSEEN + j) & bit) != 0
-    limit, hiding, repair_cost, replacement_cost = _facts(paths, maintenance, j, np.int64(0))
+    limit, hiding, repair_cost, replacement_cost = _unit_params(paths, maintenance, j, np.int64(0))
     failing = where(good & ~planned, bit, 0)
-    hides, dies = (failing & maintenance.hidden) != 0, (failing & maintenance.unrepaired) != 0
-    if maintenance.tossing:  # the failures of one shock share a toss
-        position = where(load(words, STRUCK + j) == 1, load(words, SHOCK_AT + j), load(words, POSITION + j))
+    hides, stays_out = (failing & maintenance.hidden) != 0, (failing & maintenance.unrepaired) != 0
+    if maintenance.tossing:  # the failures of one shock share one random number
+        position = where(load(words, FORCED_BY + j) == 1, load(words, SHOCK_AT + j), load(words, POSITION + j))
         hides &= (word_at(word_at(position) + HIDING * NEXT_WORD) >> 1) <= recast(hiding)
     if maintenance.hidden:
-        first, gap, frequency, _ = _facts(paths, maintenance, j, np.int64(4))
+        first, gap, frequency, _ = _unit_params(paths, maintenance, j, np.int64(4))
         now = load(reals, NOW + j)
         gaps = ceiling((now - first - maintenance.slack) * frequency)
         left = first + where(gaps > 0.0, gaps, 0.0) * gap - now
         store(reals, DRAW + j, where(hides, where(left > 0.0, left, 0.0), load(reals, DRAW + j)))
     kind = where(good | found | ((load(words, HELD + j) & bit) != 0), JOINS, ENDS)
     kind = where(good & planned & ((bit & maintenance.instant) != 0), RENEWS, kind)
-    store(words, KIND + j, where(hides, HIDES, where(dies, HOLDS, kind)))
-    raised = (good & ~(hides | dies)) | found
+    store(words, KIND + j, where(hides, HIDES, where(stays_out, HOLDS, kind)))
+    raised = (good & ~(hides | stays_out)) | found
     store(reals, CHARGE + j, where(raised, where(planned, replacement_cost, repair_cost), 0.0))
     store(reals, LIMIT + j, limit)
     return mask_bits(((bit & maintenance.aged) != 0) | (raised & ((bit & maintenance.stocked) != 0))) << j
 
 
 @inline
-def _speed(paths: Any, maintenance: Any, lane: int, unit: int) -> float:
+def _speed(paths: Paths, maintenance: Maintenance, lane: int, unit: int) -> float:
     """What a good unit's mark must be multiplied by to give the life that it has left."""
     number = maintenance.unit[unit].block
     block = maintenance.block[number]
@@ -160,7 +175,7 @@ def _speed(paths: Any, maintenance: Any, lane: int, unit: int) -> float:
 
 
 @inline
-def _take_part(paths: Any, maintenance: Any, tables: Any, lane: int, number: int) -> bool:
+def _take_part(paths: Paths, maintenance: Maintenance, tables: Tables, lane: int, number: int) -> bool:
     """Order a part, and take one from the shelf if there is any."""
     block = maintenance.block[number]
     timer = paths.rules.parts_at
@@ -174,24 +189,24 @@ def _take_part(paths: Any, maintenance: Any, tables: Any, lane: int, number: int
 
 
 @inline
-def _begin_life(maintenance: Any, lane: int, unit: int, plain: float, position: int) -> tuple[float, float]:
-    """The life that a unit has from its age, and the most of that before it is replaced."""
-    facts, age = maintenance.unit[unit], maintenance.lives[_BEGAN, unit, lane]
-    end = age_at_failure(maintenance.ages, facts, age, plain, position)
-    maintenance.lives[_ENDS, unit, lane] = min(end, max(facts.age_limit, age))
-    return end - age, max(facts.age_limit - age, 0.0)
+def _begin_life(maintenance: Maintenance, lane: int, unit: int, plain: float, position: int) -> tuple[float, float]:
+    """Draw a life from the unit's virtual age. Returns its length, and the time until its replacement by age."""
+    params, age = maintenance.unit[unit], maintenance.lives[_BEGAN, unit, lane]
+    end = age_at_failure(maintenance.ages, params, age, plain, position)
+    maintenance.lives[_ENDS, unit, lane] = min(end, max(params.age_limit, age))
+    return end - age, max(params.age_limit - age, 0.0)
 
 
 @outline
-def update_age_and_stock(paths: Any, tables: Any, lane: int) -> None:
-    """Add the stock and the ages to what ``choose_kinds`` has found."""
+def update_age_and_stock(paths: Paths, tables: Tables, lane: int) -> None:
+    """Correct one lane's ``KIND``, ``DRAW`` and ``LIMIT`` for an empty shelf and for the unit's virtual age."""
     never_inline()
     maintenance, reals, words = paths.maintenance, paths.reals, paths.words
     bit, kind = words[BIT + lane], words[KIND + lane]
     unit = trailing_zeros(bit)
-    facts = maintenance.unit[unit]
+    params = maintenance.unit[unit]
     raises = RENEWS <= kind <= JOINS and not words[HELD + lane] & bit
-    if raises and maintenance.stocked & bit and not _take_part(paths, maintenance, tables, lane, facts.block):
+    if raises and maintenance.stocked & bit and not _take_part(paths, maintenance, tables, lane, params.block):
         words[KIND + lane] = kind = HOLDS
     if not maintenance.aged & bit:
         return
@@ -199,7 +214,7 @@ def update_age_and_stock(paths: Any, tables: Any, lane: int) -> None:
         left = reals[marks_of(paths, lane) + unit * WIDTH] - (0.0 if words[STILL + lane] & bit else reals[WAIT + lane])
         left, end = left * _speed(paths, maintenance, lane, unit), maintenance.lives[_ENDS, unit, lane]
         age = end - left if left > _USED_UP * end else end
-        began = rejuvenated(facts, maintenance.lives[_BEGAN, unit, lane], age)
+        began = rejuvenated(params, maintenance.lives[_BEGAN, unit, lane], age)
         maintenance.lives[_BEGAN, unit, lane] = 0.0 if words[PLANNED + lane] & bit else began
     if kind <= RENEWS:
         life, limit = _begin_life(maintenance, lane, unit, reals[DRAW + lane], words[POSITION + lane])
@@ -207,8 +222,8 @@ def update_age_and_stock(paths: Any, tables: Any, lane: int) -> None:
 
 
 @inline
-def sort_units(paths: Any, j: int, bit: Lanes, kind: Lanes) -> None:
-    """Keep the sets of maintenance, and cut a new life at its limit."""
+def update_unit_sets(paths: Paths, j: int, bit: Lanes, kind: Lanes) -> None:
+    """Update ``UNSEEN``, ``HELD`` and ``PLANNED`` for a transition, and cut a new life at its age of replacement."""
     reals, words = paths.reals, paths.words
     store(words, UNSEEN + j, without(load(words, UNSEEN + j), bit) | where(kind == HIDES, bit, 0))
     store(words, HELD + j, without(load(words, HELD + j), bit) | where(kind == HOLDS, bit, 0))
@@ -219,16 +234,21 @@ def sort_units(paths: Any, j: int, bit: Lanes, kind: Lanes) -> None:
 
 
 @inline
-def share_load(paths: Any, maintenance: Any, j: int, row: Lanes, leaving: Lanes, mended: Lanes) -> tuple[Lanes, Lanes]:
+def share_load(
+    paths: Paths, maintenance: Maintenance, j: int, row: Lanes, leaving: Lanes, repaired: Lanes
+) -> tuple[Lanes, Lanes]:
     """One over the speed of a block in the state at ``row``, and the factor on its marks for having got there."""
     store(paths.words, SCRATCH + j, row << 2)
     slowness, after_failure, after_repair, _ = load_rows(maintenance.loads, 0, paths.words, SCRATCH + j)
-    return slowness, where(leaving, after_failure, where(mended, after_repair, 1.0))
+    return slowness, where(leaving, after_failure, where(repaired, after_repair, 1.0))
 
 
 @outline
-def handle_timer(paths: Any, lane: int, timer: int) -> None:
-    """Set the calendars that have run out anew; or make the part that has come the transition of a unit."""
+def handle_timer(paths: Paths, lane: int, timer: int) -> None:
+    """Set the calendars that have run out to their next dates, or take in a part that has come.
+
+    The part goes to the unit that has waited longest, whose transition this then becomes; or else on the shelf.
+    """
     never_inline()
     maintenance, rules, words = paths.maintenance, paths.rules, paths.words
     if timer < rules.switches_at:
@@ -253,7 +273,7 @@ def handle_timer(paths: Any, lane: int, timer: int) -> None:
 
 
 @outline
-def start_maintenance(paths: Any, tables: Any, lane: int, position: int) -> None:
+def start_maintenance(paths: Paths, tables: Tables, lane: int, position: int) -> None:
     """Turn a path's first marks, which are those of new units at full speed, into those of its start."""
     never_inline()
     maintenance, rules, reals, words = paths.maintenance, paths.rules, paths.reals, paths.words
@@ -266,14 +286,14 @@ def start_maintenance(paths: Any, tables: Any, lane: int, position: int) -> None
     down = ones(members_of(maintenance.block[0]) & ~words[GOOD + lane]) > maintenance.block[0].spares
     reals[SHORTFALL + lane], reals[COST_RATE + lane] = down, down * maintenance.down_cost
     for unit in range(rules.units):
-        facts, place = maintenance.unit[unit], marks_of(paths, lane) + unit * WIDTH
+        params, place = maintenance.unit[unit], marks_of(paths, lane) + unit * WIDTH
         own = moved(words[UNITS_AT + unit * GROUPS + lane], -NEXT_WORD)
-        maintenance.lives[_BEGAN, unit, lane] = facts.start_age if facts.start <= SPARE else 0.0
-        if facts.start <= SPARE:
+        maintenance.lives[_BEGAN, unit, lane] = params.start_age if params.start <= SPARE else 0.0
+        if params.start <= SPARE:
             life, limit = _begin_life(maintenance, lane, unit, reals[place], own)
             words[PLANNED + lane] |= np.int64(life > limit) << unit
             reals[place] = min(min(life, limit) / _speed(paths, maintenance, lane, unit), ENDLESS)
-        elif facts.start == IN_REPAIR and facts.start_age > 0:
-            reals[place] = end_of_life(maintenance.ages, facts.repair_ages, facts.start_age, own) - facts.start_age
-        elif facts.start == WAITS and facts.delay >= 0:
-            reals[place] += draw_from(tables, facts.delay, side_word(own, TRAVEL))
+        elif params.start == IN_REPAIR and params.start_age > 0:
+            reals[place] = end_of_life(maintenance.ages, params.repair_ages, params.start_age, own) - params.start_age
+        elif params.start == WAITS and params.delay >= 0:
+            reals[place] += draw_from(tables, params.delay, side_word(own, TRAVEL))

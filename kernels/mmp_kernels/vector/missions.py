@@ -1,6 +1,8 @@
-"""Following the lanes over a mission, for ``transient``."""
+"""Following the lanes over a mission, for ``transient``.
 
-from typing import Any
+The state is constant between transitions. So before each one, a run is counted at all the times asked for that fall
+within the coming wait. A run ends after the last time, or at its first failure if the mission absorbs.
+"""
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from mmp_kernels.tools.lanes import (
     trailing_zeros,
     where,
 )
+from mmp_kernels.tools.records import Record
 from mmp_kernels.tools.references import by_reference, local_copy
 from mmp_kernels.vector.plants import is_down, is_lane_down, look_up
 from mmp_kernels.vector.starts import start
@@ -37,7 +40,9 @@ from mmp_kernels.vector.state import (
     SLOT,
     UP_TIME,
     WAIT,
+    Maintenance,
     Paths,
+    Plant,
     has_extras,
     ones,
 )
@@ -46,7 +51,8 @@ from mmp_kernels.vector.turns import move_on, prepare, start_chunk
 
 
 @inline
-def _begin_runs(paths: Any, progress: Any, mission: Mission, lanes: int, step: int) -> None:
+def _begin_runs(paths: Paths, progress: Record, mission: Mission, lanes: int, step: int) -> None:
+    """Move a set of lanes on by ``step`` slots, and clear their sums."""
     progress.busy = progress.busy & ~lanes | move_on(paths, progress, lanes, step)
     while lanes:
         lane = trailing_zeros(lanes)
@@ -58,7 +64,7 @@ def _begin_runs(paths: Any, progress: Any, mission: Mission, lanes: int, step: i
 
 
 @inline
-def _observe(paths: Any, plant: Any, maintenance: Any, mission: Mission, lane: int) -> int:
+def _observe(paths: Paths, plant: Plant | None, maintenance: Maintenance | None, mission: Mission, lane: int) -> int:
     """Count a run at the times that its coming wait passes, and return how many. ``UP_TIME`` is its clock."""
     reals, words, times = paths.reals, paths.words, mission.times
     at = first = peek(words, AT + lane)
@@ -80,8 +86,10 @@ def _observe(paths: Any, plant: Any, maintenance: Any, mission: Mission, lane: i
 
 
 @inline
-def _turn_of_missions(reference: Any, paths: Any, plant: Any, maintenance: Any, extras: bool) -> int:
-    """Returns the lanes that are down."""
+def _turn_of_missions(
+    reference: Paths, paths: Paths, plant: Plant | None, maintenance: Maintenance | None, extras: bool
+) -> int:
+    """Add the wait to each lane's sums, and make its transition. Returns the lanes that are then down."""
     reals, lanes = paths.reals, 0
     for j in range(0, paths.lanes, WIDTH):
         wait, was_down = load(reals, WAIT + j), is_down(paths, plant, j)
@@ -101,7 +109,7 @@ def _turn_of_missions(reference: Any, paths: Any, plant: Any, maintenance: Any, 
 
 
 @inline
-def _missions(reference: Any, tables: Any, progress: Any, mission: Mission, last: int) -> None:
+def _missions(reference: Paths, tables: Tables, progress: Record, mission: Mission, last: int) -> None:
     paths = local_copy(reference)
     reals = paths.reals
     if not progress.turn:

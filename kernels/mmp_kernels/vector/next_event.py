@@ -1,9 +1,8 @@
 """Which transition comes next in one register of lanes, and after how long.
 
-A shock, a calendar and failures that tie put their units in ``FORCED``, from where they go out one a turn in no time.
+It is that of the least mark or timer. A turn moves only one unit, but a shock, a calendar or a tie may take out
+several. Those are put in ``FORCED``, and go out in successive turns whose waits are 0.
 """
-
-from typing import Any
 
 import numpy as np
 
@@ -33,9 +32,11 @@ from mmp_kernels.vector.state import (
     CALLING,
     DRAW,
     EARLY,
+    EXPIRED,
     FACTOR,
     FOCUS,
     FORCED,
+    FORCED_BY,
     GOOD,
     HELD,
     LAW,
@@ -48,24 +49,28 @@ from mmp_kernels.vector.state import (
     REPAIR,
     RESCALED,
     RESTING,
-    RUNG,
     STILL,
-    STRUCK,
     UNSEEN,
     WAIT,
     WAITING,
+    Maintenance,
+    Paths,
+    Plant,
     marks_of,
 )
 from mmp_kernels.vector.transition import BITS, LABEL, rescales
 
 _UNITS = np.arange(MOST_UNITS)
 _LONGEST = 1e100
-"""The wait of a path in which nothing more can happen: past any time, and nothing beside ``NEVER``."""
+"""The wait of a path in which nothing more can happen. It is beyond any time asked for, yet far below ``NEVER``."""
 
 
 @inline
-def _run_down(paths: Any, j: int, still: Lanes, rescaling: bool) -> Lanes:
-    """Take the last wait off the marks that moved, and put in the new one. Returns the least that is not ``still``."""
+def _run_down(paths: Paths, j: int, still: Lanes, rescaling: bool) -> Lanes:
+    """Take the last wait off the marks that were running, and store the mark that was last drawn.
+
+    Returns the least mark of the units that are not ``still``, with its unit's number in the bits of ``LABEL``.
+    """
     reals, words = paths.reals, paths.words
     wait, drawn = load(reals, WAIT + j), load(reals, DRAW + j)
     bit, stood = load(words, BIT + j), load(words, STILL + j)
@@ -85,7 +90,8 @@ def _run_down(paths: Any, j: int, still: Lanes, rescaling: bool) -> Lanes:
 
 
 @inline
-def _due_by(paths: Any, j: int, limit: Lanes) -> Lanes:
+def _due_by(paths: Paths, j: int, limit: Lanes) -> Lanes:
+    """The set of units whose marks are at most ``limit``."""
     due = spread(0)
     for unit in range(paths.rules.units):
         due = where(load(paths.reals, marks_of(paths, j) + unit * WIDTH) <= limit, due | peek(BITS, unit), due)
@@ -93,7 +99,7 @@ def _due_by(paths: Any, j: int, limit: Lanes) -> Lanes:
 
 
 @inline
-def _switching(paths: Any, j: int) -> Lanes:
+def _switching(paths: Paths, j: int) -> Lanes:
     """The units of the blocks that are in a switch-over."""
     units = spread(0)
     for timer in range(paths.rules.switches_at, paths.rules.parts_at):
@@ -104,9 +110,13 @@ def _switching(paths: Any, j: int) -> Lanes:
 
 @inline
 def _break_ties(
-    paths: Any, maintenance: Any, j: int, wait: Lanes, bit: Lanes, ageing: Lanes, frozen: Lanes
+    paths: Paths, maintenance: Maintenance | None, j: int, wait: Lanes, bit: Lanes, ageing: Lanes, frozen: Lanes
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The wait; the unit, if it is one of several that are found or mended; the failures; and the replacements."""
+    """Sort out the marks that end at one instant.
+
+    Returns the wait; the next unit, which is changed only if several inspections or repairs end together; the set of
+    units that fail; and the set that is replaced by age.
+    """
     words, tie = paths.words, paths.rules.tie
     planned = spread(0) if maintenance is None else load(words, PLANNED + j)
     ending, used_up = ageing & (planned | paths.rules.tying), spread(0)
@@ -114,21 +124,24 @@ def _break_ties(
         used_up = _due_by(paths, j, spread(tie)) & frozen & ending
         wait = where(used_up != 0, 0.0, wait)
     due = without(_due_by(paths, j, wait + tie), load(words, STILL + j))
-    ending, mending = (due & ending) | used_up, without(due, load(words, GOOD + j))
-    first = mending
+    ending, repairing = (due & ending) | used_up, without(due, load(words, GOOD + j))
+    first = repairing
     if maintenance is not None:
-        found = mending & load(words, UNSEEN + j)
-        first = where(found != 0, found, mending)
-    bit = where((bit & mending) != 0, lowest_of(first), bit)  # however their marks were rounded
+        found = repairing & load(words, UNSEEN + j)
+        first = where(found != 0, found, repairing)
+    bit = where((bit & repairing) != 0, lowest_of(first), bit)  # the lowest goes first, whatever the rounding
     return wait, bit, without(ending, planned), ending & planned
 
 
 @inline
-def _among_extras(
-    paths: Any, maintenance: Any, j: int, wait: Lanes, bit: Lanes, ageing: Lanes, frozen: Lanes
+def _choose_among_events(
+    paths: Paths, maintenance: Maintenance | None, j: int, wait: Lanes, bit: Lanes, ageing: Lanes, frozen: Lanes
 ) -> tuple[Lanes, Lanes, Lanes, int]:
-    """The wait and the unit once all else has had its say, in the order of one instant; the spares of which one is
-    called, if that is all; and the lanes whose timer needs attention."""
+    """Let timers, ties and calls on spares compete with the least mark, in the order of ``scalar.transition``.
+
+    Returns the wait; the unit of the transition; the spares of which one is called, if the transition is only that
+    call; and the set of lanes in which a timer needs attention.
+    """
     rules, words, timers = paths.rules, paths.words, paths.timers
     forced, calling, good = load(words, FORCED + j), load(words, CALLING + j), load(words, GOOD + j)
     free, replaced = forced == 0, spread(0)
@@ -138,46 +151,46 @@ def _among_extras(
     if rules.tie > 0:
         wait, bit, failing, replaced = _break_ties(paths, maintenance, j, wait, bit, ageing, frozen)
         forced = where(free, failing, forced)
-    taken, rung, early = forced != 0, spread(-1), spread(NEVER)
+    taken, expired, early = forced != 0, spread(-1), spread(NEVER)
     for timer in range(rules.calendars_at):
         left = load(timers, timer * GROUPS + j) - wait
-        rings = ~taken & (left <= rules.tie)
-        forced = where(rings, good & peek(paths.timing, (timer, MEMBERS)), forced)
-        taken, rung, early = taken | rings, where(rings, timer, rung), least_of(left, early)
+        expires = ~taken & (left <= rules.tie)
+        forced = where(expires, good & peek(paths.timing, (timer, MEMBERS)), forced)
+        taken, expired, early = taken | expires, where(expires, timer, expired), least_of(left, early)
         store(timers, timer * GROUPS + j, left)
-    struck = where(rung >= 0, 1, where(free, 0, load(words, STRUCK + j)))
+    forced_by = where(expired >= 0, 1, where(free, 0, load(words, FORCED_BY + j)))
     if maintenance is not None:
-        planned = without(load(words, PLANNED + j), where(rung >= 0, forced, 0))
+        planned = without(load(words, PLANNED + j), where(expired >= 0, forced, 0))
         for timer in range(rules.calendars_at, rules.switches_at):
             left = load(timers, timer * GROUPS + j) - wait
-            rings = ~taken & (left <= rules.tie)
-            units = where(rings, good & peek(paths.timing, (timer, MEMBERS)), 0)
-            forced, planned, rung = forced | units, planned | units, where(rings, timer, rung)
-            struck = where(rings, 2, struck)
+            expires = ~taken & (left <= rules.tie)
+            units = where(expires, good & peek(paths.timing, (timer, MEMBERS)), 0)
+            forced, planned, expired = forced | units, planned | units, where(expires, timer, expired)
+            forced_by = where(expires, 2, forced_by)
             store(timers, timer * GROUPS + j, left)
         store(words, PLANNED + j, planned)
-        taken |= rung >= 0
+        taken |= expired >= 0
     bit = where(taken, lowest_of(forced), where(replaced != 0, lowest_of(replaced), bit))
     taken |= replaced != 0
     calling = where(taken, 0, calling)
     bit, taken = where(calling != 0, 0, bit), taken | (calling != 0)
     for timer in range(rules.switches_at, len(paths.timing)):
         left = load(timers, timer * GROUPS + j) - wait
-        rings = ~taken & (left <= rules.tie)
-        bit, taken = where(rings, 0, bit), taken | rings
+        expires = ~taken & (left <= rules.tie)
+        bit, taken = where(expires, 0, bit), taken | expires
         if timer >= rules.parts_at:
-            rung = where(rings, timer, rung)
-        store(timers, timer * GROUPS + j, where(rings, NEVER, left))
+            expired = where(expires, timer, expired)
+        store(timers, timer * GROUPS + j, where(expires, NEVER, left))
     store(words, FORCED + j, forced)
-    store(words, STRUCK + j, struck)
-    store(words, RUNG + j, rung)
+    store(words, FORCED_BY + j, forced_by)
+    store(words, EXPIRED + j, expired)
     store(paths.reals, EARLY + j, early)
-    return wait, bit, calling, mask_bits(rung >= 0)
+    return wait, bit, calling, mask_bits(expired >= 0)
 
 
 @inline
-def find_next(paths: Any, plant: Any, maintenance: Any, j: int, extras: bool) -> int:
-    """Bring the marks up to date, and set ``WAIT`` and ``BIT``. Returns the lanes in which a timer has rung."""
+def find_next(paths: Paths, plant: Plant | None, maintenance: Maintenance | None, j: int, extras: bool) -> int:
+    """Bring the marks up to date, and set ``WAIT`` and ``BIT``. Returns the lanes in which a timer has run out."""
     rules, words = paths.rules, paths.words
     good, idle = load(words, GOOD + j), load(words, WAITING + j)
     if rules.cold:
@@ -190,13 +203,13 @@ def find_next(paths: Any, plant: Any, maintenance: Any, j: int, extras: bool) ->
         _run_down(paths, j, still, True) if rescales(paths, maintenance) else _run_down(paths, j, still, False)
     )
     wait, unit = recast(least & ~LABEL), least & LABEL
-    bit, rung = 1 << unit, 0
+    bit, expired = 1 << unit, 0
     if maintenance is not None:
         over = wait > _LONGEST
         wait, bit, unit = where(over, _LONGEST, wait), where(over, 0, bit), where(over, rules.units, unit)
     focus = unit
     if extras:
-        wait, bit, calling, rung = _among_extras(
+        wait, bit, calling, expired = _choose_among_events(
             paths, maintenance, j, wait, bit, without(good, idle | switching), frozen
         )
         focus = unit = where(bit != 0, trailing_zeros(bit), rules.units)
@@ -212,4 +225,4 @@ def find_next(paths: Any, plant: Any, maintenance: Any, j: int, extras: bool) ->
         store(words, LAW + j, (unit << 4) + law_of_next(paths, maintenance, j, bit))
     elif paths.laws.size:
         store(words, LAW + j, (unit << 4) + where((good & bit) != 0, REPAIR, LIFE))
-    return rung << j
+    return expired << j

@@ -4,7 +4,7 @@ A plant's state is looked up by a hash of its blocks' states, which a transition
 that is not in the memo is worked out from the structure.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,23 +33,32 @@ from mmp_kernels.vector.state import (
     KEY,
     SCRATCH,
     SHORTFALL,
+    Paths,
+    Plant,
     lowest_units,
     members_of,
     ones,
 )
 
 MEMO_BITS = 12
-"""128 kB, of which a plant keeps touching only the few states that it is mostly in."""
+"""The memo has ``2**MEMO_BITS`` rows, or 128 kB. A plant mostly touches only the few for its common states."""
 FACTS = np.dtype(
     [(name, "i8") for name in ["members", "pool", "spares", "running", "crews", "step", "telling", "column"]]
     + [("standby", "f8"), ("slowness", "f8"), ("spoiling", "i8"), ("loads", "i8"), ("unused", "i8", 4)]
 )
-"""``step`` is what the key gains with each failure from the ``telling`` one until the block is down. ``slowness`` is
-one over a warm spare's speed. ``column`` and ``loads`` are the block's offsets in the by_block and in ``Maintenance.loads``."""
+"""What a transition needs to know of its block, padded to 16 entries.
+
+- ``members``, ``pool``: the sets of its own units, and of all that share its crews.
+- ``spares``, ``running``, ``standby``, ``spoiling``: as in ``scalar.rules.BLOCK_RULES``.
+- ``crews``: the size of its pool of crews.
+- ``step``, ``telling``: the hash gains ``step`` with each failure from number ``telling`` until the block is down.
+- ``slowness``: one over a warm spare's speed.
+- ``column``, ``loads``: its offsets in ``Rewards.by_block`` and in ``Maintenance.loads``.
+"""
 
 
 class Block(NamedTuple):
-    """The first of ``FACTS``, in each lane."""
+    """The first eight fields of ``FACTS``, for the block of each lane's transition."""
 
     members: Lanes
     pool: Lanes
@@ -62,7 +71,7 @@ class Block(NamedTuple):
 
 
 @inline
-def block_of(paths: Any, plant: Any, j: int) -> Block:
+def block_of(paths: Paths, plant: Plant | None, j: int) -> Block:
     if plant is None:
         rules, everyone, none = paths.rules, spread(-1), spread(0)
         pool = spread(lowest_units(rules.units))
@@ -73,8 +82,8 @@ def block_of(paths: Any, plant: Any, j: int) -> Block:
 
 
 @inline
-def spares_of(paths: Any, plant: Any, j: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The other four of ``FACTS``. Only a warm spare has a speed other than 1 here."""
+def spares_of(paths: Paths, plant: Plant | None, j: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The other four fields of ``FACTS``, from ``standby`` on. Only a warm spare has a speed other than 1 here."""
     if plant is None:
         speed = paths.rules.standby if paths.rules.warm else 1.0
         return spread(speed), spread(1 / speed), spread(paths.rules.spoiling), spread(0)
@@ -83,22 +92,22 @@ def spares_of(paths: Any, plant: Any, j: int) -> tuple[Lanes, Lanes, Lanes, Lane
 
 
 @inline
-def is_down(paths: Any, plant: Any, j: int) -> Lanes:
+def is_down(paths: Paths, plant: Plant | None, j: int) -> Lanes:
     if plant is None:
         return load(paths.words, FAILED + j) > paths.rules.spares
     return load(paths.reals, SHORTFALL + j) > 0.0
 
 
 @inline
-def is_lane_down(paths: Any, plant: Any, lane: int) -> bool:
+def is_lane_down(paths: Paths, plant: Plant | None, lane: int) -> bool:
     if plant is None:
         return peek(paths.words, FAILED + lane) > paths.rules.spares
     return peek(paths.reals, SHORTFALL + lane) > 0
 
 
 @inline
-def frozen_units(paths: Any, plant: Any, j: int) -> Lanes:
-    """Those that do not age because their block or the plant is down."""
+def frozen_units(paths: Paths, plant: Plant | None, j: int) -> Lanes:
+    """The set of units that do not age because their block or the plant is down."""
     if plant is None:
         rules = paths.rules
         return where(load(paths.words, FAILED + j) > (rules.units if rules.age_when_down else rules.spares), -1, 0)
@@ -106,19 +115,20 @@ def frozen_units(paths: Any, plant: Any, j: int) -> Lanes:
 
 
 @outline
-def _work_out(plant: Any, good: int, row: int) -> None:
+def _fill_memo_row(plant: Plant, good: int, row: int) -> None:
+    """Work out from the structure the frozen units, shortfall and cost rate of a plant with these ``good`` units."""
     never_inline()
     frozen, cost_rate = 0, 0.0
     if not plant.nodes[0].next:
         set_all_up(plant.structure, plant.nodes, plant.block)
         plant.nodes[0].next = -1
     for number in range(plant.block.size):
-        facts = plant.block[number]
-        failed = ones(members_of(facts) & ~good)
-        update_block(plant.structure, plant.nodes, number, facts, failed)
-        if failed > facts.spares:
-            frozen |= 0 if facts.ages_when_down else members_of(facts)
-            cost_rate += facts.down_cost
+        params = plant.block[number]
+        failed = ones(members_of(params) & ~good)
+        update_block(plant.structure, plant.nodes, number, params, failed)
+        if failed > params.spares:
+            frozen |= 0 if params.ages_when_down else members_of(params)
+            cost_rate += params.down_cost
     shortfall = shortfall_of(plant.structure, plant.nodes)
     poke(plant.memo, row + 1, recast(frozen if plant.nodes[plant.nodes.size - 1].up or plant.ages_when_down else -1))
     poke(plant.memo, row + 2, shortfall)
@@ -126,15 +136,15 @@ def _work_out(plant: Any, good: int, row: int) -> None:
 
 
 @outline
-def look_up_lanes(paths: Any, first: int, last: int) -> None:
-    """``look_up`` one lane at a time, for states that may be new."""
+def look_up_lanes(paths: Paths, first: int, last: int) -> None:
+    """Do what ``look_up`` does one lane at a time, and add to the memo any state that it lacks."""
     never_inline()
     memo = paths.plant.memo
     for lane in range(first, last):
         key = peek(paths.words, KEY + lane)
         row = shift_right(key, 64 - MEMO_BITS) << 2
         if recast(peek(memo, row)) != key:
-            _work_out(paths.plant, peek(paths.words, GOOD + lane), row)
+            _fill_memo_row(paths.plant, peek(paths.words, GOOD + lane), row)
             poke(memo, row, recast(key))
         poke(paths.words, FROZEN + lane, recast(peek(memo, row + 1)))
         poke(paths.reals, SHORTFALL + lane, peek(memo, row + 2))
@@ -142,16 +152,17 @@ def look_up_lanes(paths: Any, first: int, last: int) -> None:
 
 
 @inline
-def move_key(paths: Any, j: int, block: Block, lost: Lanes, leaving: Lanes, mended: Lanes) -> None:
-    """``lost`` is the larger of the block's failed units before and after the transition."""
+def move_key(paths: Paths, j: int, block: Block, lost: Lanes, leaving: Lanes, repaired: Lanes) -> None:
+    """Update the hash for a transition. ``lost`` is the larger of the block's numbers of units out before and after."""
     step = where((lost >= block.telling) & (lost <= block.spares + 1), block.step, 0)
-    key = load(paths.words, KEY + j) + where(leaving, step, where(mended, 0 - step, 0))
+    key = load(paths.words, KEY + j) + where(leaving, step, where(repaired, 0 - step, 0))
     store(paths.words, KEY + j, key)
     store(paths.words, SCRATCH + j, (key >> (64 - MEMO_BITS)) << 2)
 
 
 @inline
-def look_up(reference: Any, paths: Any, plant: Any, j: int) -> None:
+def look_up(reference: Paths, paths: Paths, plant: Plant, j: int) -> None:
+    """Set ``FROZEN``, ``SHORTFALL`` and ``COST_RATE`` from the memo, at the rows that ``move_key`` has found."""
     key, frozen, shortfall, cost_rate = load_rows(plant.memo, 0, paths.words, SCRATCH + j)
     store(paths.words, FROZEN + j, frozen)
     store(paths.reals, SHORTFALL + j, shortfall)

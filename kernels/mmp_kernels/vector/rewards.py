@@ -1,18 +1,28 @@
-"""Keeping the ``Rewards`` of the long run in lanes. Their clocks run only in lanes that count."""
+"""The long run's costs, shortfall and figures by block, summed in lanes into ``tally.Rewards``.
 
-from typing import Any
+A duration is summed by subtracting a clock when it begins and adding the clock when it ends, so a transition touches
+only its own block's row. A lane's clocks run only while its cycle counts, which leaves out the warm-up.
+"""
 
 from mmp_kernels import tally
-from mmp_kernels.tally import GROUPS, add_lanes
+from mmp_kernels.tally import GROUPS, Rewards, add_lanes
 from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import WIDTH, Lanes, add_to_rows, lane_numbers, load, spread, store, where
-from mmp_kernels.vector.state import CELL, CHARGE, COST_RATE, ENTRIES, SHORTFALL, WAIT
+from mmp_kernels.vector.state import CELL, CHARGE, COST_RATE, ENTRIES, SHORTFALL, WAIT, Maintenance, Paths, Plant
 from mmp_kernels.vector.transition import Change
 
 
 @inline
-def add_wait(paths: Any, plant: Any, maintenance: Any, rewards: Any, j: int, counts: Lanes, down: Lanes) -> None:
-    """Enter the coming wait, and the cost of the transition that ends it."""
+def add_wait(
+    paths: Paths,
+    plant: Plant | None,
+    maintenance: Maintenance | None,
+    rewards: Rewards,
+    j: int,
+    counts: Lanes,
+    down: Lanes,
+) -> None:
+    """Add the coming wait to the clocks and integrals, and the cost of the transition that ends it."""
     reals, totals = paths.reals, rewards.totals
     wait = where(counts, load(reals, WAIT + j), 0.0)
     if paths.rules.has_cost_or_demand:
@@ -32,20 +42,24 @@ def _sign(begins: Lanes, ends: Lanes) -> Lanes:
 
 
 @inline
-def note_change(paths: Any, j: int, change: Change, counts: Lanes) -> None:
-    """For ``add_block_changes``: what has begun or ended of the block's down time, a crew's work and a wait; and a job,
-    or -1 in a lane that does not count."""
+def note_change(paths: Paths, j: int, change: Change, counts: Lanes) -> None:
+    """Write what a transition did into the four rows at ``ENTRIES``, for ``add_block_changes``.
+
+    The first three are for the block's down time, a crew's work and a wait in the queue: -1 if one begins, and 1 if one
+    ends. The last is 1 for a new job, and -1 in a lane that does not count.
+    """
     reals, spares = paths.reals, change.block.spares
-    falls, rises = change.leaving & (change.lost == spares + 1), change.mended & (change.lost == spares)
+    falls, rises = change.leaving & (change.lost == spares + 1), change.repaired & (change.lost == spares)
     store(paths.words, CELL + j, change.block.column + (lane_numbers() + j) * tally.BLOCK_COLUMNS)
     store(reals, ENTRIES + j, _sign(falls, rises))
-    store(reals, ENTRIES + GROUPS + j, _sign(change.joins & ~change.waits, change.mended & ~change.relieved))
+    store(reals, ENTRIES + GROUPS + j, _sign(change.joins & ~change.waits, change.repaired & ~change.relieved))
     store(reals, ENTRIES + 2 * GROUPS + j, _sign(change.waits, change.relieved))
     store(reals, ENTRIES + 3 * GROUPS + j, where(counts, where(change.joins, 1.0, 0.0), -1.0))
 
 
 @inline
-def add_block_changes(paths: Any, rewards: Any) -> None:
+def add_block_changes(paths: Paths, rewards: Rewards) -> None:
+    """Add what ``note_change`` has written to the row of each lane's block."""
     reals, words = paths.reals, paths.words
     for j in range(0, paths.lanes, WIDTH):
         down, job = load(reals, ENTRIES + j), load(reals, ENTRIES + 3 * GROUPS + j)

@@ -1,7 +1,5 @@
 """How paths start. The first marks of all that start in one turn are drawn together, in vectors."""
 
-from typing import Any
-
 from mmp_kernels.sampling.draws import Tables, draw, evaluate, locate
 from mmp_kernels.sampling.equilibrium import life_under_way
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
@@ -16,36 +14,40 @@ from mmp_kernels.vector.state import (
     COIN_AT,
     ENTERED,
     FIRST_TICKET,
+    FORCED_BY,
     GOOD,
     NEVER,
     PLANNED,
     SHOCK_AT,
     SLOT,
-    STRUCK,
     SWITCH_AT,
     TIMED_LAW,
     UNITS_AT,
     WAIT,
+    Maintenance,
+    Paths,
+    Plant,
     has_extras,
     marks_of,
 )
 
 _ROOM = 128
-"""First marks that are drawn at once: enough to fill the pipeline, and for any one path."""
+"""So many first marks are drawn at once. That fills the processor's pipeline, and holds those of any one path."""
 _POSITION, _LAW, _PLACE, _CELL, _MARK, _SCALE, FIRST_MARKS = range(0, 7 * _ROOM, _ROOM)
 """The rows of ``Paths.first_marks``, and its size."""
 
 
 @inline
-def next_shock(paths: Any, tables: Tables, lane: int, timer: int) -> None:
+def next_shock(paths: Paths, tables: Tables, lane: int, timer: int) -> None:
+    """Set a lane's timer to the time of its next shock."""
     position = peek(paths.words, SHOCK_AT + lane)
     poke(paths.timers, timer * GROUPS + lane, draw(tables, peek(paths.timing, (timer, TIMED_LAW)), word_at(position)))
     poke(paths.words, SHOCK_AT + lane, moved(position, NEXT_WORD))
 
 
 @inline
-def _list_marks(paths: Any, lane: int, position: int, size: int) -> None:
-    """Put a lane's first marks on the list of births, which has ``size`` entries."""
+def _list_marks(paths: Paths, lane: int, position: int, size: int) -> None:
+    """Add a lane's units to the list of first marks to be drawn, which has ``size`` entries so far."""
     first_marks, good = paths.first_marks, peek(paths.first_words, GOOD // GROUPS)
     for unit in range(paths.rules.units):
         own = position if good >> unit & 1 else moved(position, NEXT_WORD)
@@ -57,7 +59,7 @@ def _list_marks(paths: Any, lane: int, position: int, size: int) -> None:
 
 
 @inline
-def _draw_marks(paths: Any, tables: Any, size: int) -> None:
+def _draw_marks(paths: Paths, tables: Tables, size: int) -> None:
     first_marks, cells = paths.first_marks, tables.cells
     for j in range(0, size, WIDTH):
         origin, shift, scale, _ = load_rows(paths.first_laws, 0, first_marks, _LAW + j)
@@ -76,7 +78,8 @@ def _draw_marks(paths: Any, tables: Any, size: int) -> None:
 
 
 @inline
-def _reset(paths: Any, plant: Any, tables: Any, lane: int, first: int) -> None:
+def _reset(paths: Paths, plant: Plant | None, tables: Tables, lane: int, first: int) -> None:
+    """Put a lane's sets, tickets and timers as at time 0. ``first`` is the path's random position."""
     rules, reals, words = paths.rules, paths.reals, paths.words
     for unit in range(rules.units if paths.tickets.size else 0):
         poke(paths.tickets, unit * GROUPS + lane, (FIRST_TICKET if plant is None else peek(plant.ranks, unit)) + unit)
@@ -87,7 +90,7 @@ def _reset(paths: Any, plant: Any, tables: Any, lane: int, first: int) -> None:
         poke(words, SWITCH_AT + lane, moved(first, (STREAMS - 1) * NEXT_STREAM))
         poke(words, SHOCK_AT + lane, moved(first, (STREAMS - 2) * NEXT_STREAM))
         poke(words, COIN_AT + lane, moved(first, (STREAMS - 3) * NEXT_STREAM))
-        poke(words, STRUCK + lane, 0)
+        poke(words, FORCED_BY + lane, 0)
         poke(reals, ENTERED + lane, 1.0)
         for timer in range(len(paths.timing)):
             poke(paths.timers, timer * GROUPS + lane, NEVER)
@@ -96,7 +99,8 @@ def _reset(paths: Any, plant: Any, tables: Any, lane: int, first: int) -> None:
 
 
 @outline
-def _age_units(paths: Any, tables: Any, lane: int, first: int) -> None:
+def _age_units(paths: Paths, tables: Tables, lane: int, first: int) -> None:
+    """For a start near the long run, give units the residual lives of ``sampling.equilibrium``."""
     never_inline()
     position = moved(paths.rules.key, (first + peek(paths.words, SLOT + lane)) * NEXT_PATH)
     for number in range(paths.equilibrium.units.size):
@@ -107,7 +111,15 @@ def _age_units(paths: Any, tables: Any, lane: int, first: int) -> None:
 
 
 @inline
-def _start(reference: Any, paths: Any, plant: Any, maintenance: Any, tables: Any, lanes: int, first: int) -> None:
+def _start(
+    reference: Paths,
+    paths: Paths,
+    plant: Plant | None,
+    maintenance: Maintenance | None,
+    tables: Tables,
+    lanes: int,
+    first: int,
+) -> None:
     left, size = lanes, 0
     while left:
         lane = trailing_zeros(left)
@@ -132,7 +144,7 @@ def _start(reference: Any, paths: Any, plant: Any, maintenance: Any, tables: Any
 
 
 @outline
-def start(reference: Any, tables: Any, lanes: int, first: int) -> None:
+def start(reference: Paths, tables: Tables, lanes: int, first: int) -> None:
     """Begin the path ``first + SLOT`` in each of a set of lanes."""
     never_inline()
     paths = local_copy(reference)

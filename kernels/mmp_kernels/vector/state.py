@@ -1,15 +1,16 @@
-"""The state of the lanes.
+"""The state of the lanes, and the model as the vector kernel reads it.
 
-A unit has one mark. It is drawn at the unit's transition, and holds the life or the repair that is left, or the time
-to the inspection that will find it. Sets of units are bit masks, and a mark runs down only while its unit is not in
-the set ``STILL``. So a transition takes one draw, and is the same few operations whatever happens. Units draw from the
-same streams as in the scalar kernel.
+A unit has one mark. It is drawn at the unit's transition, and holds the life or the repair that is left, or the time to
+the inspection that will find it. Sets of units are bit masks, and a mark runs down only while its unit is not in the
+set ``STILL``. So a transition takes one draw, and is the same few operations whatever happens. Units draw from the same
+streams as in the scalar kernel.
 
-Functions take ``plant`` and ``maintenance`` apart from the ``Paths`` that hold them. Where one is None, Numba then leaves out
-its code, so a model pays for neither unless it has it.
+Functions take ``plant`` and ``maintenance`` apart from the ``Paths`` that hold them. Where one is None, Numba then
+leaves out its code, so a model pays for neither unless it has it. An argument ``j`` is the first lane of one register.
+An argument ``reference`` is the original of which ``paths`` is a ``local_copy``, for helpers that are not inlined.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +21,18 @@ from mmp_kernels.scalar.structure import Structure
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import WIDTH
+from mmp_kernels.tools.records import Record
 
 MOST_UNITS = 64
-"""The bits of a word."""
+"""A set of units must fit the bits of one word."""
 NEVER = 1e300
-"""Infinity would turn into NaN when it is labelled with a unit."""
+"""The time of an event that does not come. Infinity would turn into NaN when a unit's number is put in its
+last bits.
+"""
 FIRST_TICKET = 1 << 62
-"""The bits of 2.0. Tickets are compared as reals, for which every processor has a fast minimum."""
+"""The least ticket. A *ticket* is a unit's place in a queue. This has the bits of 2.0, because tickets are compared as
+reals, for which every processor has a fast minimum.
+"""
 
 
 def _rows(first: int, count: int) -> range:
@@ -35,34 +41,80 @@ def _rows(first: int, count: int) -> range:
 
 
 WAIT, DRAW, SCALE, ENTERED, EARLY, FACTOR = _rows(0, 6)
-"""Reals: the time to the next transition, and its unit's new mark; 1 if the last one entered a state; the time from it
-to the next shock; and what the marks in ``RESCALED`` are multiplied by."""
+"""Rows of ``Paths.reals`` for the transition under way.
+
+- ``WAIT``: the time until it.
+- ``DRAW``, ``SCALE``: the new mark of its unit, and the scale of that mark's law.
+- ``ENTERED``: 1 if the last transition entered a state, and otherwise 0.
+- ``EARLY``: the time from it to the next shock.
+- ``FACTOR``: what the marks of the units in ``RESCALED`` are to be multiplied by.
+"""
 SHORTFALL, COST_RATE, NOW, LIMIT, CHARGE = _rows(6, 5)
-"""Reals: the unmet share of the demand, and the cost of a unit of time; and at the next transition, the calendars'
-time, the most that a new life may last, and the cost."""
+"""Rows of ``Paths.reals`` for plants and maintenance.
+
+- ``SHORTFALL``, ``COST_RATE``: the unmet share of the demand, and the cost of a unit of time.
+- ``NOW``, ``CHARGE``: the calendars' time at the next transition, and that transition's cost.
+- ``LIMIT``: the longest that a life which begins then may last before its replacement.
+"""
 UP_TIME, DOWN_TIME, DUE, FAILURES, SHORT_TIME, COST = _rows(11, 6)
-"""Reals of a path's own: ``DUE`` is the next time of a mission."""
+"""Rows of ``Paths.reals`` for the sums of a cycle or a mission.
+
+- ``UP_TIME``, ``DOWN_TIME``: those times so far. In a mission, ``UP_TIME`` holds all the time so far.
+- ``DUE``: the next time at which a mission is observed. In replications, the time spent warming up.
+- ``FAILURES``, ``SHORT_TIME``, ``COST``: a mission's system failures, integral of the shortfall, and cost.
+"""
 ENTRIES, *_, MARKS = _rows(17, 5)
-"""Four rows of scratch for the rewards. ``marks_of`` tells how ``MARKS`` go on."""
+"""``ENTRIES`` is the first of four rows of scratch for ``rewards``. The marks begin at ``MARKS``: see ``marks_of``."""
 GOOD, RESTING, WAITING, FAILED, WANTED, RESCALED, BIT = _rows(0, 7)
-"""Words: the sets of good units, of spares, and of those that wait for a crew; the numbers of failed units and of a
-lone block's empty running places; the units whose speed has just changed; and the unit of the next transition."""
+"""Rows of ``Paths.words`` that every model uses.
+
+- ``GOOD``, ``RESTING``, ``WAITING``: the sets of good units, of spares, and of units that wait for a crew.
+- ``FAILED``: the number of units out.
+- ``WANTED``: how many more units a lone block wants running.
+- ``RESCALED``: the set of units whose speed has just changed.
+- ``BIT``: the unit of the next transition, as a set. It is empty if the transition is no unit's.
+"""
 FORCED, CALLING, UNSEEN, HELD, PLANNED, KEY = _rows(7, 6)
-"""Words: units that must go out at this instant; spares of blocks that want one; hidden failures; units that wait for
-a part or are not repaired; those whose lives end or have ended in a replacement; and a hash of the blocks' states."""
-STILL, FROZEN, STRUCK, RUNG, KIND, STEPS, SLOT, AT = _rows(13, 8)
-"""Words: units whose marks stand still, and that a plant keeps from ageing; whether a shock is at work; the timer that
-has run out; the next transition's kind; the path's steps; its place in the chunk; the mission's times so far."""
+"""Rows of ``Paths.words`` for the options.
+
+- ``FORCED``: the units that must go out at this instant, one in each turn.
+- ``CALLING``: the spares of the blocks that are about to call on one.
+- ``UNSEEN``: the units with hidden failures.
+- ``HELD``: the units that wait for a part, or are never repaired.
+- ``PLANNED``: the units whose lives end, or have ended, in a preventive replacement.
+- ``KEY``: a hash of the states of a plant's blocks.
+"""
+STILL, FROZEN, FORCED_BY, EXPIRED, KIND, STEPS, SLOT, AT = _rows(13, 8)
+"""Rows of ``Paths.words`` that are kept from one stage of a turn to the next.
+
+- ``STILL``: the units whose marks do not run down.
+- ``FROZEN``: the units that do not age because their block or the plant is down.
+- ``FORCED_BY``: what put the units in ``FORCED``: 1 for a shock, 2 for a calendar, and otherwise 0.
+- ``EXPIRED``: the timer that has run out, or -1.
+- ``KIND``: the kind of the next transition. See ``maintenance``.
+- ``STEPS``, ``SLOT``: the cycle's steps so far, and the path's place in the chunk.
+- ``AT``: how many of a mission's times have passed.
+"""
 PLACE, FOCUS, LAW, SCRATCH, CELL, POSITION, COIN_AT, SWITCH_AT, SHOCK_AT, UNITS_AT = _rows(21, 10)
-"""Words: offsets of the next unit's entries, of its rows in tables by unit, and of its law; then stream positions."""
+"""Rows of ``Paths.words`` with offsets and random positions.
+
+- ``PLACE``: ``64 * unit + lane`` for the unit of the next transition, which is its offset in rows by unit.
+- ``FOCUS``, ``LAW``: the offset of that unit's entries in tables by unit, and of its next law in ``Paths.laws``.
+- ``SCRATCH``, ``CELL``: offsets for the next look-up in a table.
+- ``POSITION``: the random position of the draw under way.
+- ``COIN_AT``, ``SWITCH_AT``, ``SHOCK_AT``: the next positions for switch failures, switch-overs and shocks.
+- ``UNITS_AT``: the first of one row for each unit, with its next position.
+"""
 LIFE, REPAIR, DURATION = 0, 4, 8
-"""Tables by unit have 16 entries for each. These are where ``Paths.laws`` has the origin, shift, scale and law."""
+"""Where a unit's three laws begin among its 16 entries of ``Paths.laws``. Each has an origin, a shift, a scale and its
+row in ``Tables``. ``DURATION`` is the law of a planned outage.
+"""
 MEMBERS, TIMED_LAW = range(2)
-"""Columns of ``Paths.timing``."""
+"""Columns of ``Paths.timing``: the set of units that a timer acts on, and the law of its time."""
 
 
 class VectorRules(NamedTuple):
-    """The first eight describe a lone block. Of a plant they tell only ``units``."""
+    """The numbers of a model. The first eight describe a lone block; for a plant, only ``units`` of those is used."""
 
     units: int
     spares: int
@@ -70,11 +122,11 @@ class VectorRules(NamedTuple):
     crews: int
     standby: float
     age_when_down: bool
-    repair: int  # its law, if the units are alike
-    spoiling: int  # a call fails if half its random word is at most this
-    has_roles: bool
-    has_coins: bool
-    warm: bool
+    repair: int  # the repair law, if the units are alike
+    spoiling: int  # the threshold for a spare to fail when called, as in ``scalar.rules``
+    has_roles: bool  # whether it matters which units are spares
+    has_coins: bool  # whether a spare may fail when called
+    warm: bool  # whether any spare ages at a speed between 0 and 1
     has_cost_or_demand: bool  # whether there are costs or a demand
     cold: int  # the units that do not age as spares
     tying: int  # the units whose lives have atoms
@@ -86,8 +138,10 @@ class VectorRules(NamedTuple):
 
 
 class Plant(NamedTuple):
-    facts: np.ndarray  # by unit, of its block: see ``plants``
-    memo: np.ndarray
+    """What a model of several blocks has besides."""
+
+    facts: np.ndarray  # by unit: the ``plants.FACTS`` of its block
+    memo: np.ndarray  # a hash table of states, with rows of the key, the frozen units, the shortfall and the cost rate
     nodes: np.ndarray  # scratch
     structure: Structure
     block: np.ndarray  # the scalar kernel's rules
@@ -99,8 +153,10 @@ class Plant(NamedTuple):
 
 
 class Maintenance(NamedTuple):
-    facts: np.ndarray  # by unit: see ``maintenance``
-    loads: np.ndarray  # by state of a block: see ``maintenance``; empty without load sharing
+    """What a model with maintenance has besides. The integers are sets of units."""
+
+    facts: np.ndarray  # by unit: its ``maintenance.FACTS``
+    loads: np.ndarray  # by state of a block: its ``maintenance.LOADS``; empty without load sharing
     speeds: np.ndarray  # as ``Rules.loads``
     block: np.ndarray  # the scalar kernel's rules
     unit: np.ndarray
@@ -110,18 +166,18 @@ class Maintenance(NamedTuple):
     lives: np.ndarray  # [age at which a life began or will end, unit, lane]
     shelves: np.ndarray  # [block, lane]
     instant: int  # the units whose replacement takes no time
-    unrepaired: int
-    hidden: int  # the units whose failures may be
+    unrepaired: int  # the units that are never repaired
+    hidden: int  # the units whose failures may be hidden
     aged: int  # the units whose lives are drawn given their ages
-    stocked: int
-    alike: bool  # whether the first unit's facts are everyone's
+    stocked: int  # the units whose jobs need a part from stock
+    alike: bool  # whether all units have the same row of ``facts``
     tossing: bool  # whether some failures of a unit are hidden and some are not
     slack: float  # a failure so soon after an inspection ties with it
     down_cost: float  # of a lone block
 
 
 class Paths(NamedTuple):
-    """The lanes of one chunk. Rows by unit end with one for no unit."""
+    """The lanes of one chunk. Tables by unit end with a further row, for transitions that are no unit's."""
 
     rules: VectorRules
     plant: Plant | None
@@ -140,24 +196,26 @@ class Paths(NamedTuple):
 
 
 @inline
-def has_extras(paths: Any) -> bool:
+def has_extras(paths: Paths) -> bool:
     """Whether there are transitions besides those that a unit's own mark brings."""
     return paths.rules.tie > 0 or len(paths.timing) > 0 or paths.rules.has_coins
 
 
 @inline
 def lowest_units(count: int) -> int:
+    """The set of the units 0 to ``count - 1``."""
     return -1 if count >= MOST_UNITS else ~(-1 << count)
 
 
 @inline
-def marks_of(paths: Any, lane: int) -> int:
+def marks_of(paths: Paths, lane: int) -> int:
     """Where a lane's first mark is. The next is ``WIDTH`` further: a scan over whole rows would thrash the cache."""
     return MARKS + (lane & -WIDTH) * paths.rules.units + (lane & (WIDTH - 1))
 
 
 @inline
 def ones(word: int) -> int:
+    """The number of bits that are set."""
     count = 0
     while word:
         word &= word - 1
@@ -166,5 +224,6 @@ def ones(word: int) -> int:
 
 
 @inline
-def members_of(block: Any) -> int:
+def members_of(block: Record) -> int:
+    """The set of a block's units."""
     return lowest_units(block.units) << block.first

@@ -4,16 +4,15 @@ Every turn makes one transition in every lane, without a branch. What happens se
 then done one lane at a time. A lane with no path left goes on idly, and counts nothing.
 """
 
-from typing import Any
-
 import numpy as np
 
+from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.scalar.rules import TRAVEL, side_word
 from mmp_kernels.scalar.units import draw_from
 from mmp_kernels.tally import SLOT_MASK
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH, load, mask_bits, peek, poke, trailing_zeros
-from mmp_kernels.tools.records import record_type
+from mmp_kernels.tools.records import Record, record_type
 from mmp_kernels.tools.references import local_copy
 from mmp_kernels.vector.draws import draw_marks, draw_switchovers
 from mmp_kernels.vector.maintenance import JOINS, choose_kinds, handle_timer, update_age_and_stock
@@ -23,13 +22,16 @@ from mmp_kernels.vector.state import (
     BIT,
     DRAW,
     ENTERED,
+    EXPIRED,
     FIRST_TICKET,
     GOOD,
     KIND,
     PLACE,
     POSITION,
-    RUNG,
     SLOT,
+    Maintenance,
+    Paths,
+    Plant,
     has_extras,
     lowest_units,
 )
@@ -39,22 +41,30 @@ IDLE = SLOT_MASK
 PROGRESS = record_type(
     "warm_up horizon", "mode states first size turn busy done left half warming warmed restored longest queued stagger"
 )
-"""``busy`` and ``restored`` are the sets of lanes that have a path that counts, and that have ever ended one. In
-replications ``left`` cycles may still begin, of which the last ``half`` make the second half, and the warm-up took
-``warmed`` turns. ``states`` is how many can be reached, or 0 if their times are not wanted. A run that outlasts
-``horizon`` counts as twice it."""
+"""How far a chunk has come.
+
+- ``mode``, ``first``, ``size``: the way to run cycles, the chunk's first path, and how many cycles or runs it has.
+- ``turn``, ``done``, ``queued``: the turns made, the cycles or runs that have ended, and those still in the queue.
+- ``busy``, ``restored``: the sets of lanes that have a path that counts, and that have ever ended a cycle.
+- ``left``, ``half``: in replications, the cycles that may still begin. The last ``half`` are the second half.
+- ``warm_up``, ``warming``, ``warmed``: the warm-up's length, whether it still lasts, and the turns that it took.
+- ``stagger``: the turns over which the lanes' starts are spread.
+- ``states``: how many states can be reached, or 0 if their times are not wanted.
+- ``longest``: the most steps in any cycle.
+- ``horizon``: a run that outlasts this is stopped, and counts as twice as long.
+"""
 
 
 @inline
-def _find_all_next(paths: Any, plant: Any, maintenance: Any, extras: bool) -> int:
-    rung = 0
+def _find_all_next(paths: Paths, plant: Plant | None, maintenance: Maintenance | None, extras: bool) -> int:
+    expired = 0
     for j in range(0, paths.lanes, WIDTH):
-        rung |= find_next(paths, plant, maintenance, j, extras)
-    return rung
+        expired |= find_next(paths, plant, maintenance, j, extras)
+    return expired
 
 
 @inline
-def _add_travel(paths: Any, plant: Any, maintenance: Any, tables: Any) -> None:
+def _add_travel(paths: Paths, plant: Plant, maintenance: Maintenance | None, tables: Tables) -> None:
     """No job is interrupted, so a crew's travel just adds to its job."""
     words, lanes = paths.words, 0
     for j in range(0, paths.lanes, WIDTH):
@@ -71,20 +81,22 @@ def _add_travel(paths: Any, plant: Any, maintenance: Any, tables: Any) -> None:
 
 
 @inline
-def _prepare(reference: Any, paths: Any, plant: Any, maintenance: Any, tables: Any, turn: int) -> None:
+def _prepare(
+    reference: Paths, paths: Paths, plant: Plant | None, maintenance: Maintenance | None, tables: Tables, turn: int
+) -> None:
     rules, words, tickets = paths.rules, paths.words, paths.tickets
-    rung = (
+    expired = (
         _find_all_next(paths, plant, maintenance, True)
         if has_extras(paths)
         else _find_all_next(paths, plant, maintenance, False)
     )
-    while rung:
-        lane = trailing_zeros(rung)
-        rung &= rung - 1
-        if peek(words, RUNG + lane) < rules.calendars_at:
-            next_shock(paths, tables, lane, peek(words, RUNG + lane))
+    while expired:
+        lane = trailing_zeros(expired)
+        expired &= expired - 1
+        if peek(words, EXPIRED + lane) < rules.calendars_at:
+            next_shock(paths, tables, lane, peek(words, EXPIRED + lane))
         elif maintenance is not None:
-            handle_timer(reference, lane, peek(words, RUNG + lane))
+            handle_timer(reference, lane, peek(words, EXPIRED + lane))
     for lane in range(paths.lanes if tickets.size else 0):
         place = peek(words, PLACE + lane)
         rank = FIRST_TICKET if plant is None else peek(plant.ranks, place >> 6)
@@ -104,7 +116,7 @@ def _prepare(reference: Any, paths: Any, plant: Any, maintenance: Any, tables: A
 
 
 @outline
-def prepare(reference: Any, tables: Any, turn: int) -> None:
+def prepare(reference: Paths, tables: Tables, turn: int) -> None:
     """Find each lane's next transition, and make its draws."""
     never_inline()
     paths = local_copy(reference)
@@ -112,7 +124,7 @@ def prepare(reference: Any, tables: Any, turn: int) -> None:
 
 
 @inline
-def move_on(paths: Any, progress: Any, lanes: int, step: int) -> int:
+def move_on(paths: Paths, progress: Record, lanes: int, step: int) -> int:
     """Move lanes on by ``step`` slots, and return those that get a path of the chunk."""
     words, begun = paths.words, 0
     while lanes:
@@ -125,7 +137,7 @@ def move_on(paths: Any, progress: Any, lanes: int, step: int) -> int:
 
 
 @inline
-def start_chunk(paths: Any, tables: Any, first: int) -> int:
+def start_chunk(paths: Paths, tables: Tables, first: int) -> int:
     """Start each lane on the slot of its number. Returns all the lanes."""
     for lane in range(paths.lanes):
         paths.words[SLOT + lane], paths.reals[ENTERED + lane] = lane, 1.0
