@@ -103,7 +103,7 @@ def precompile() -> None:
     --------
     It takes up to two minutes when the cache is empty:
 
-    >>> mmp.precompile()  # doctest: +SKIP
+    >>> mmp.precompile()
     """
     jit.need_compiler()
     if cache.writable_folder() is None:

@@ -48,6 +48,12 @@ class Block:
         maintenance = tuple(regime.identity for regime in self.regimes), self.loads, self.stock and self.stock._identity
         return laws, self.units, self.required, standby, *options, *(maintenance if self.maintained else ())
 
+    @property
+    def units_interact(self) -> bool:
+        """Whether what happens to one unit can affect another. If not, they may be simulated apart."""
+        shared = self.crews < self.units or self.shock or self.loads or self.stock
+        return bool(shared or not self.roleless or not self.age_when_down)
+
     @cached_property
     def maintained(self) -> bool:
         """Whether it has load sharing, a stock or a maintenance regime, which only some kernels support."""

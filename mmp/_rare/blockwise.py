@@ -50,9 +50,7 @@ def _may_keep_time(block: Block) -> bool:
 
 def unit_by_unit(spec: PlantSpec) -> PlantSpec:
     """A system whose units take no notice of each other, as a plant with a block for each. Any other as it is."""
-    if spec.is_plant or spec.further or not (block := spec.block).roleless or block.units > _MOST_UNITS:
-        return spec
-    if block.crews < block.units or not block.age_when_down or block.shock or block.loads or block.stock:
+    if spec.is_plant or spec.further or (block := spec.block).units_interact or block.units > _MOST_UNITS:
         return spec
     numbers, unlimited = tuple(range(block.units)), (math.inf,) * block.units
     blocks = [

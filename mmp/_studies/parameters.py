@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from mmp._laws.stretched import Stretched
 from mmp._models.model import Model
 from mmp._models.plant import Plant
 from mmp._models.system import System
+from mmp._models.unit_options import ByUnit
 from mmp._running.settings import Settings
 from mmp._studies.analyses import Analysis
 from mmp._studies.sweep import built
@@ -81,6 +82,10 @@ def of_build(
     return Parameters(list(reaches), lambda logs: model(list(reaches), logs), np.array(list(reaches.values())))
 
 
+@overload
+def _stretched(laws: ByUnit[Law], log: float) -> ByUnit[Law]: ...
+@overload
+def _stretched(laws: ByUnit[Law | None], log: float) -> ByUnit[Law | None]: ...
 def _stretched(laws: object, log: float) -> object:
     """A law, or each of a tuple of laws, with its times multiplied by ``exp(log)``."""
     if isinstance(laws, tuple):

@@ -133,7 +133,9 @@ def test_a_rough_mean_is_replaced():
 
 @pytest.mark.parametrize("law", [stats.pareto(1.01), stats.lognorm(14), stats.gamma(0.001), stats.triang(0.3)])
 def test_a_right_mean_is_kept_where_it_is_hard_to_check(law):
-    assert as_distribution(law).mean() == law.mean()
+    with np.errstate(over="ignore"):  # SciPy also works out the higher moments
+        mean = law.mean()
+    assert as_distribution(law).mean() == mean
 
 
 @pytest.mark.long

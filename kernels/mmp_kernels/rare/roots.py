@@ -268,8 +268,9 @@ def _root(context: Context, plain: Plain, sums: np.ndarray, source: int, way: in
             path.weight = speed * rate_at(context.hazards, own.law, age + speed * delay) / peek(scratch.risks, cause)
             path.cause, path.delay = cause, delay
         hazard = peek(scratch.risks, cause)
-        forced = forced * peek(scratch.picks, cause) / (picks * hazard) if hazard > 0 else 0.0
-        path.weight /= chance * peek(policy.rates, (source, NATURAL)) + forced
+        # The weight h / (h + k), as 1 / (1 + k / h). The 1 is here the number of roots that a natural failure gets.
+        k_over_h = forced * peek(scratch.picks, cause) / (picks * hazard) if hazard > 0 else 0.0
+        path.weight /= chance * peek(policy.rates, (source, NATURAL)) + k_over_h
 
     copy_words(plain.marks.words, context.marks.words)
     tree.work += 2 + plain.marks.words.size / 256
