@@ -12,16 +12,16 @@ from _figures import save
 YEAR = 8760.0
 
 
-def channels(rate: float, units: int, required: int, hidden: float, common: float, test: float) -> mmp.System:
-    """A share ``common`` of a channel's failures strikes all of them at once."""
+def channels(rate: float, units: int, required: int, hidden: float, beta: float, test: float) -> mmp.System:
+    """A share ``beta`` of a channel's failures strikes all of them at once."""
     return mmp.System(
-        mmp.Exponential(rate=rate * (1 - common)),
+        mmp.Exponential(rate=rate),
         mmp.Exponential(mean=8),
         units=units,
         required=required,
         crews=units,
         age_when_down=True,
-        shock=mmp.Exponential(rate=rate * common) if common else None,
+        beta=beta,
         inspection=mmp.Inspection(test, hidden=hidden),
     )
 
@@ -29,9 +29,9 @@ def channels(rate: float, units: int, required: int, hidden: float, common: floa
 def loop(years: float) -> mmp.Plant:
     test = years * YEAR
     blocks = {
-        "sensors": channels(2.5e-6, 3, 2, hidden=0.4, common=0.05, test=test),
-        "logic": channels(5e-7, 1, 1, hidden=0.05, common=0, test=test),
-        "valves": channels(2.5e-6, 2, 1, hidden=1, common=0.05, test=test),
+        "sensors": channels(2.5e-6, 3, 2, hidden=0.4, beta=0.05, test=test),
+        "logic": channels(5e-7, 1, 1, hidden=0.05, beta=0, test=test),
+        "valves": channels(2.5e-6, 2, 1, hidden=1, beta=0.05, test=test),
     }
     return mmp.Plant(blocks, age_when_down=True)
 

@@ -8,7 +8,7 @@ from mmp._checks import AccuracyWarning, NeverFailsError, NoFormulaError
 from mmp._exact.exact import exact
 from mmp._laws.empirical import Deterministic, Empirical
 from mmp._laws.families import Exponential, Gamma, Lognormal, Uniform, Weibull
-from mmp._laws.foreign.convert import Mixture, as_distribution
+from mmp._laws.foreign.convert import Earliest, Mixture, as_distribution
 from mmp._models.maintenance import Costs, Failed, Inspection, Kijima, Replacement, Stock
 from mmp._models.plant import Crews, Plant
 from mmp._models.process.process import Process
@@ -29,6 +29,7 @@ __all__ = [
     "Costs",
     "Crews",
     "Deterministic",
+    "Earliest",
     "Empirical",
     "Estimate",
     "Exponential",

@@ -5,6 +5,7 @@ It reads only what the user gave. With ``draw=fixed`` all arithmetic is in fract
 
 import itertools
 import math
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -42,6 +43,15 @@ def of_unit(laws, unit):
 
 def spare_speed(system):
     return {"cold": 0, "hot": 1}.get(system.standby, system.standby)
+
+
+def without_beta(system):
+    """Each unit keeps the rest of its rate, and the common share strikes them all."""
+    if not system.beta:
+        return system
+    rate, other = 1 / system.life.mean(), 1 / system.shock.mean() if system.shock else 0
+    life, shock = mmp.Exponential(rate=rate * (1 - system.beta)), mmp.Exponential(rate=rate * system.beta + other)
+    return replace(system, life=life, shock=shock, beta=0)
 
 
 def as_plant(model):
@@ -115,7 +125,8 @@ class Path:
     def __init__(self, model, draw=fixed, rng=None, restored=False):
         self.plant, self.draw, self.rng = as_plant(model), draw, rng or np.random.default_rng(0)
         self.number = fraction if draw is fixed else float
-        self.systems, self.pools = self.plant.blocks, pools_of(self.plant)
+        self.systems = {name: without_beta(system) for name, system in self.plant.blocks.items()}
+        self.pools = pools_of(self.plant)
         self.units = [(name, u) for name, system in self.systems.items() for u in range(system.units)]
         self.time = self.cost = 0
         self.shocks = {name: draw(system.shock) for name, system in self.systems.items() if system.shock}

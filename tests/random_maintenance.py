@@ -27,6 +27,7 @@ class Draw:
 
     def __init__(self, seed, independent=False, longer=1.0, unit=1.0, earlier=0.0, backwards=False):
         self.rng = rng = np.random.default_rng(seed)
+        self.aside = rng.spawn(1)[0]  # for options that leave the other draws of a seed as they are
         self.independent, self.longer, self.earlier = independent, longer, earlier
         self.round = self.chance(0.5)
         self.tick = unit * (1.0 if self.round else between(rng, 0.01, 100))
@@ -68,7 +69,9 @@ class Draw:
         if self.has("fixed life", 0.5):
             return Deterministic(self.tick * round(scale / self.tick))
         laws = Exponential(mean=scale), Lognormal(mean=scale, cv=cv)
-        return pick(self.rng, *laws, *[Weibull(shape=shape, scale=scale)] * 3)
+        law = pick(self.rng, *laws, *[Weibull(shape=shape, scale=scale)] * 3)
+        other_mode = pick(self.aside, Exponential(mean=5 * scale), Weibull(shape=4, scale=scale))
+        return mmp.Earliest([law, other_mode]) if self.aside.random() < 0.08 else law
 
     def calendar(self):
         every = pick(self.rng, *self.gaps)
@@ -128,6 +131,8 @@ class Draw:
         if self.has("shock"):
             mean = self.tick * self.longer**2 * self.number(10 * scale, 1e4 * scale)
             options["shock"] = pick(rng, Exponential(mean=mean), Exponential(mean=mean), Weibull(shape=2, scale=mean))
+        if isinstance(life, Exponential) and "shock" not in options and self.aside.random() < 0.4:
+            options["beta"] = pick(self.aside, 0.001, 0.02, 0.1)
         return mmp.System(life, repair, age_when_down=self.chance(0.3), **options)
 
     def _plant(self, backwards):
@@ -165,12 +170,12 @@ def options_of(model):
 
         laws = given("life") + given("repair")
         used = {name: given(name) for name in ("inspection", "start", "imperfect", "stock", "load_sharing", "costs")}
-        used |= {name: given(name) for name in ("shock", "switchover", "switch_failure", "age_when_down")}
+        used |= {name: given(name) for name in ("shock", "beta", "switchover", "switch_failure", "age_when_down")}
         used["cold or warm"] = system.standby != "hot"
         for plan in given("replacement"):
             kind = "with a duration" if plan.duration else "at once"
             names |= {f"by {by}, {kind}" for by, time in (("age", plan.age), ("calendar", plan.every)) if time}
-        for kind in (Weibull, Lognormal, Deterministic):
+        for kind in (Weibull, Lognormal, Deterministic, mmp.Earliest):
             used[kind.__name__] = any(type(law) is kind for law in laws)
         names |= {name for name, value in used.items() if value}
     return names

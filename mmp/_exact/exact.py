@@ -15,6 +15,7 @@ from mmp._exact import birth_death, cold_pair, independent, one_spare
 from mmp._exact.formulas import Balance, Formulas
 from mmp._exact.inversion import Lifetime
 from mmp._exact.plants import IndependentBlocks, dependence
+from mmp._exact.proof_tests import ProofTests, is_tested_channels
 from mmp._jobs.never_failing import check_can_fail
 from mmp._models.block import Block
 from mmp._models.decisions import TooLarge
@@ -256,18 +257,22 @@ def _solvers_of_plant(spec: PlantSpec) -> list[Formulas]:
 
     if reason := dependence(spec):
         raise refusal(reason)
-    balances, layout = [], spec.layout
+    balances: list[tuple[np.ndarray, np.ndarray] | None] = []
+    layout = spec.layout
     for name, block in zip(layout.names, spec.long_run.blocks, strict=True):
-        solvers = _solvers_of(spec.model, replace(block, age_when_down=block.age_when_down and layout.age_when_down))
+        block = replace(block, age_when_down=block.age_when_down and layout.age_when_down)
+        solvers = _solvers_of(spec.model, block)
         with np.errstate(over="ignore", divide="ignore"):
             balance = next(filter(None, (solver.balance for solver in solvers if isinstance(solver, Balance))), None)
-        if balance is None:
+        if balance is None and (layout.demand or not is_tested_channels(block)):
             raise refusal(f"the block {name!r} has none for its long run")
         balances.append(balance)
     try:
-        whole = IndependentBlocks(spec, balances)
+        if not all(balances):
+            return [ProofTests(spec.long_run, balances)]
+        whole = IndependentBlocks(spec, list(filter(None, balances)))
     except TooLarge:
-        raise refusal("its structure and capacities have too many cases") from None
+        raise refusal("its structure, capacities or dates of tests have too many cases") from None
     return [whole, *solvers] if len(balances) == 1 and not layout.demand and spec.long_run is spec else [whole]
 
 
@@ -299,7 +304,8 @@ def exact(system: Model) -> Exact:
     """
     spec, solvers = spec_of(system), []
     if isinstance(spec, PlantSpec):
-        solvers = _solvers_of_plant(spec) if spec.is_plant else _solvers_of(system, spec.block)
+        as_plant = spec.is_plant or is_tested_channels(spec.block)
+        solvers = _solvers_of_plant(spec) if as_plant else _solvers_of(system, spec.block)
     if not solvers:
         raise NoFormulaError(f"there is no formula for {system!r}; {_ADVICE}")
     check_can_fail(spec, from_new=True)

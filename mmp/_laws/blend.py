@@ -16,6 +16,21 @@ _DEEPEST_NAMED, _MOST_NAMED = 165, 1 << 20
 records the nesting."""
 
 
+def quantile_by_bisection(law: Law, p: np.ndarray, upper: bool, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """``Law._quantile`` from the law's tail, for values that are known to lie from ``low`` to ``high``.
+
+    Bisection on the bits of a float ends on the very float, so atoms and the edges of gaps are exact.
+    """
+    short, enough = low.view(np.int64) - 1, high.view(np.int64)
+    while (enough - short > 1).any():
+        middle = enough - (enough - short) // 2
+        tail = law._tail(middle.view(float), upper)
+        reached = tail <= p if upper else tail >= p
+        short = np.where(reached | (middle == enough), short, middle)
+        enough = np.where(reached, middle, enough)
+    return enough.view(float)
+
+
 class Blend(Law):
     """A mixture of mmp's own laws. ``Mixture`` also takes those of other libraries."""
 
@@ -59,16 +74,8 @@ class Blend(Law):
         return tail / total
 
     def _quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
-        # Bisection on the bits of a float ends on the very float, so atoms and the edges of gaps are exact.
-        ends = np.array([law._quantile(p, upper) for law, _ in self._parts]).view(np.int64)
-        short, enough = ends.min(axis=0) - 1, ends.max(axis=0)
-        while (enough - short > 1).any():
-            middle = enough - (enough - short) // 2
-            tail = self._tail(middle.view(float), upper)
-            reached = tail <= p if upper else tail >= p
-            short = np.where(reached | (middle == enough), short, middle)
-            enough = np.where(reached, middle, enough)
-        return enough.view(float)
+        ends = np.array([law._quantile(p, upper) for law, _ in self._parts])
+        return quantile_by_bisection(self, p, upper, ends.min(axis=0), ends.max(axis=0))
 
     @cached_property
     def _identity(self) -> tuple[str, Hashable]:

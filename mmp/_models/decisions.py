@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from functools import reduce
 
+import numpy as np
+
 from mmp._models.layout import Gate, Layout
 
 _MOST_STEPS = 2_000_000
@@ -35,6 +37,25 @@ class Diagram:
         for gate in layout.gates:
             nodes.append(self._gate(gate, [nodes[part] for part in gate.parts]))
         self.root = nodes[-1]
+
+    def down_and_importance(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The chance that the plant is down, and by how much each block's being down raises it (Birnbaum's measure).
+
+        The blocks must be independent, with two states each. ``shares[block, case]`` is the chance that one is down.
+        """
+        down = {node: np.full(shares.shape[1], float(not value)) for node, value in self.values.items()}
+        inner = [node for node in range(self.root + 1) if node not in down]
+        blocks = {node: self.order[int(self.levels[node])] for node in inner}
+        for node in inner:
+            (good, bad), share = self.children[node], shares[blocks[node]]
+            down[node] = (1 - share) * down[good] + share * down[bad]
+        reach, importance = {self.root: np.ones(shares.shape[1])}, np.zeros(shares.shape)
+        for node in filter(reach.__contains__, inner[::-1]):
+            (good, bad), share = self.children[node], shares[blocks[node]]
+            importance[blocks[node]] += reach[node] * (down[bad] - down[good])
+            for child, chance in ((good, 1 - share), (bad, share)):
+                reach[child] = reach.get(child, 0) + reach[node] * chance
+        return down[self.root], importance
 
     def _new(self, key: object, level: float, children: tuple[int, ...]) -> int:
         if key not in self._known:

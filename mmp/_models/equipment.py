@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NUMBERS = "mtbf", "shape", "mttr", "repair_cv", "test_interval", "hidden", "replacement_age"
-_COLUMNS = (*_NUMBERS, *(field.name for field in fields(System)), "tag")
+_COLUMNS = (*_NUMBERS, *(field.name for field in fields(System) if field.name != "beta"), "beta_factor", "tag")
+"""A column ``beta`` is not read: in an equipment list it is as often a Weibull shape as a share of common causes."""
 _OTHER_NAMES = {"beta": "shape", "qty": "units", "quantity": "units", "count": "units", "mttf": "mtbf"}
 _COLUMNS_FOR_KEYWORD = {
     "life": ("mtbf", "shape"),
@@ -69,7 +70,8 @@ def _system(cells: dict[str, Any]) -> System:
             raise ValueError(f"its {columns[0]} is empty; give that, or a law in the column {keyword}")
     if not any(isinstance(cell, list | tuple) for name, cell in cells.items() if name != "load_sharing"):
         cells.setdefault("units", 1)
-    return System(**cells)
+    beta = cells.pop("beta_factor", 0.0)
+    return System(**cells, beta=beta)
 
 
 def _known_columns(frame: "pd.DataFrame") -> dict[str, int]:

@@ -193,8 +193,9 @@ class Plant(Model):
         frame
             The blocks' names are its column ``tag``, or else its index. A life is ``mtbf``, with a Weibull ``shape`` if
             it is not exponential. A repair is ``mttr``, with a ``repair_cv`` if it is lognormal. ``test_interval``,
-            ``hidden`` and ``replacement_age`` give maintenance. Any keyword of ``System`` is a column too, and
-            ``units`` is 1 by default. An empty cell leaves the default. Other columns are not read.
+            ``hidden`` and ``replacement_age`` give maintenance. Any keyword of ``System`` is a column too, with
+            ``beta_factor`` for ``beta``. ``units`` is 1 by default. An empty cell leaves the default.
+            Other columns are not read.
         structure, **options
             As for ``Plant``.
 

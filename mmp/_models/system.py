@@ -9,6 +9,7 @@ from typing import ClassVar, TypeVar, cast
 from mmp import _checks
 from mmp._caching import cached_property
 from mmp._laws.empirical import is_survival_curve
+from mmp._laws.families import Exponential
 from mmp._laws.foreign.building import LawLike
 from mmp._laws.foreign.convert import named_law
 from mmp._laws.law import Law
@@ -52,6 +53,9 @@ class System(Model):
         The probability that a spare fails when it is called on. It goes to repair, and the next is tried.
     shock
         The law of the time between events that fail every good unit at once.
+    beta
+        The share of a unit's failure rate that is common to all the units, as in IEC 61508. It needs like exponential
+        lives. The common failures come as shocks.
     start
         Each unit's age at time 0, or ``Failed(since)``. ``simulate`` ignores it.
     replacement, inspection, imperfect, costs
@@ -83,6 +87,7 @@ class System(Model):
     age_when_down: bool = False
     switch_failure: float = 0.0
     shock: Law | None = None
+    beta: float = 0.0
     start: ByUnit[float | Failed | None] = None
     replacement: ByUnit[Replacement | None] = None
     inspection: ByUnit[Inspection | None] = None
@@ -105,6 +110,7 @@ class System(Model):
         age_when_down: bool = False,
         switch_failure: float = 0.0,
         shock: LawLike | None = None,
+        beta: float = 0.0,
         start: float | Failed | Collection[float | Failed | None] | None = None,
         replacement: Replacement | Collection[Replacement | None] | None = None,
         inspection: Inspection | Collection[Inspection | None] | None = None,
@@ -124,6 +130,7 @@ class System(Model):
             age_when_down=age_when_down,
             switch_failure=switch_failure,
             shock=shock,
+            beta=beta,
             start=start,
             replacement=replacement,
             inspection=inspection,
@@ -151,6 +158,7 @@ class System(Model):
             age_when_down=_checks.flag("age_when_down", self.age_when_down),
             switch_failure=_checks.real("switch_failure", self.switch_failure, least=0, most=1),
             shock=None if self.shock is None else named_law("shock", self.shock),
+            beta=_checks.real("beta", self.beta, least=0, most=1),
         )
         if self.required > units:
             raise ValueError(f"required must be at most units, got required={self.required} and units={units}")
@@ -171,6 +179,9 @@ class System(Model):
             for law in laws:
                 if not law.mean() > 0:
                     raise ValueError(f"{name} must have a mean above 0, got {law!r}")
+        shock = self.shock
+        if self.beta:
+            lives, shock = _split_by_beta(self.life, shock, self.beta)
         block = Block(
             lives=lives,
             repairs=cast("tuple[Law, ...]", repairs),  # regimes_of has replaced any None
@@ -181,7 +192,7 @@ class System(Model):
             switchover=self.switchover,
             age_when_down=self.age_when_down,
             switch_failure=self.switch_failure,
-            shock=self.shock,
+            shock=shock,
             regimes=regimes,
             loads=self.load_sharing or (),
             stock=option("stock", self.stock, Stock),
@@ -223,6 +234,20 @@ def _laws_of_units(name: str, given: object, units: int, law_of: Callable[[str, 
     if len(given) != units:
         raise ValueError(f"{name} must have one law for each of the {units} units, got {len(given)}")
     return collapsed(tuple(law_of(f"{name}[{unit}]", law) for unit, law in enumerate(given)))
+
+
+def _split_by_beta(life: ByUnit[Law], shock: Law | None, beta: float) -> tuple[tuple[Law], Law]:
+    """The life without the common share of its rate, and the shocks with that share added."""
+    if isinstance(life, tuple) or not (rate := life._rate()):
+        raise ValueError(
+            f"beta needs one exponential life for all the units, got {_brief(life)}; "
+            "for other lives, give the law of the time between common failures as shock="
+        )
+    if beta == 1:
+        raise ValueError("beta must be below 1; units that only ever fail together are one unit, with units=1")
+    if shock is not None and not shock._rate():
+        raise ValueError(f"beta goes only with exponential shocks, got shock={shock!r}; give just one of the two")
+    return (Exponential(rate=(1 - beta) * rate),), Exponential(rate=beta * rate + ((shock and shock._rate()) or 0.0))
 
 
 def _standby(given: object) -> str | float:

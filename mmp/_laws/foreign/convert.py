@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmp._laws.blend import Blend
+from mmp._laws.competing import Least
 from mmp._laws.empirical import is_falling_shares
 from mmp._laws.foreign.building import LawLike
 from mmp._laws.foreign.fitted import converted
@@ -35,6 +36,29 @@ class Mixture(Blend):
         if not isinstance(laws, Iterable):
             raise TypeError(f"laws must be a list of laws, got {laws!r}")
         super().__init__([as_distribution(law) for law in laws], weights)
+
+
+class Earliest(Least):
+    """The law of the least of several independent times, such as a life that any of several failure modes may end.
+
+    Parameters
+    ----------
+    laws : iterable of laws
+        Each is anything that ``as_distribution`` takes.
+
+    Examples
+    --------
+    A tyre wears out, unless a puncture comes first:
+
+    >>> tyre = mmp.Earliest([mmp.Weibull(shape=4, scale=4e4), mmp.Exponential(mean=5e4)])
+    >>> round(float(tyre.sf(4e4)), 4)
+    0.1653
+    """
+
+    def __init__(self, laws: Iterable[LawLike]) -> None:
+        if not isinstance(laws, Iterable):
+            raise TypeError(f"laws must be a list of laws, got {laws!r}")
+        super().__init__([as_distribution(law) for law in laws])
 
 
 def as_distribution(x: LawLike, *, covariates: object = None) -> Law:

@@ -12,7 +12,7 @@ import numpy as np
 from mmp._models.decisions import Diagram
 from mmp._models.plant_spec import PlantSpec
 from mmp._rare.results.long_run import RareLongRun
-from mmp._results.estimate import Estimate, Reals
+from mmp._results.estimate import Estimate
 from mmp._results.long_run import LongRun
 from mmp._running.tally import Tally
 from mmp_kernels import tally as kept
@@ -61,23 +61,6 @@ def figures_of(run: BlockRun, unit: float) -> Figures:
     )
 
 
-def _weigh(diagram: Diagram, blocks: Sequence[Figures]) -> tuple[np.ndarray, np.ndarray]:
-    """The chance that the plant is down, and by how much each block's being down raises it."""
-    down: dict[int, Reals] = {node: float(not value) for node, value in diagram.values.items()}
-    inner = [node for node in range(diagram.root + 1) if node not in down]
-    numbers = {node: diagram.order[int(diagram.levels[node])] for node in inner}
-    for node in inner:
-        (good, bad), share = diagram.children[node], blocks[numbers[node]].down
-        down[node] = (1 - share) * down[good] + share * down[bad]
-    reach, gaps = {diagram.root: np.ones(GROUPS + 1)}, np.zeros((len(blocks), GROUPS + 1))
-    for node in filter(reach.__contains__, inner[::-1]):
-        (good, bad), share = diagram.children[node], blocks[numbers[node]].down
-        gaps[numbers[node]] += reach[node] * (down[bad] - down[good])
-        for child, chance in ((good, 1 - share), (bad, share)):
-            reach[child] = reach.get(child, 0) + reach[node] * chance
-    return np.asarray(down[diagram.root]), gaps
-
-
 def _states(blocks: Sequence[Figures], size: int) -> np.ndarray:
     states = np.ones((1, GROUPS + 1))
     for block in blocks:
@@ -95,7 +78,7 @@ def _as_sums(figures: np.ndarray) -> np.ndarray:
 def put_together(
     spec: PlantSpec, seed: int, diagram: Diagram, blocks: Sequence[Figures], runs: Sequence[BlockRun]
 ) -> RareLongRun:
-    down, gaps = _weigh(diagram, blocks)
+    down, gaps = diagram.down_and_importance(np.array([block.down for block in blocks]))
     own = Figures(*(np.array(x) for x in zip(*(block._replace(states=block.down) for block in blocks), strict=True)))
     if_up, if_down = down - own.down * gaps, down + (1 - own.down) * gaps
     rows = np.zeros((rare.REST, GROUPS + 1))
