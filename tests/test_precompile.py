@@ -49,10 +49,13 @@ def test_precompile_leaves_out_no_kernel():
     used, compiled = kernels_of(EVERY_KIND)
     assert len(used) == 11 and not compiled
     stored = {path.name.partition("-")[0] for folder in cache.folders() for path in folder.glob("*.nbc")}
-    for module, text in cache._SOURCES.items():
-        names = [rest.partition("(")[0] for rest in text.split("@kernel\ndef ")[1:]]
-        assert {f"{module.partition('.')[2]}.{name}" for name in names} <= stored
-    assert mmp._progress._KERNELS.keys() == {name for name in stored if not name.startswith("sampling")}
+    written = {
+        f"{module.partition('.')[2]}.{rest.partition('(')[0]}"
+        for module, text in cache._SOURCES.items()
+        for rest in text.split("@kernel\ndef ")[1:]
+    }
+    assert written <= stored  # the cache may also hold the kernels of other versions
+    assert mmp._progress._KERNELS.keys() == {name for name in written if not name.startswith("sampling")}
 
 
 @pytest.mark.long
