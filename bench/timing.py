@@ -45,7 +45,7 @@ def speed_up(case: str, slow: list[float], fast: list[float], unit: str, least: 
     gain = ratio(slow, fast)
     times = " against ".join(f"{statistics.median(cost) * 1e9:,.1f}" for cost in (fast, slow))
     measured = f"{gain:,.{2 if gain < 3 else 1 if gain < 100 else 0}f}x ({times} ns {unit})"
-    return Row(case, measured) if least is None else Row(case, measured, f"{least:g}x or more", gain >= least)
+    return Row(case, measured) if least is None else Row(case, measured, f"{least:g}x or more", bool(gain >= least))
 
 
 def at_most(case: str, value: float, most: float, unit: str = "x", note: str = "") -> Row:
