@@ -28,6 +28,15 @@ _FAR_LONGER = 10
 """Down times up to so many times their mean show in the spread of any run that is not tiny."""
 
 
+def _long_outages_missed(mean_downtime: Reals, outage: Reals) -> Reals:
+    """How many down times of the length ``outage`` a standard error must allow for.
+
+    A unit that seldom fails may have repairs so long that a few of them make most of the down time.
+    """
+    with np.errstate(all="ignore"):
+        return estimate.UNSEEN * np.fmax(1 - _FAR_LONGER * np.divide(mean_downtime, outage), 0)
+
+
 def _dof_of_shares(groups: Reals) -> Reals:
     """A few long cycles make most of a share's spread, so it is known only as well as from half as many groups."""
     return groups // 2
@@ -93,11 +102,9 @@ class LongRun(UpTimes):
         of_down_times = np.maximum(np.where(_MOST == 1, _dof_of_shares(ended), ended - 1), 1)
         dof = np.where((ended > 0) & (ended < groups) & _OF_DOWN_TIMES, of_down_times, dof)
         figures = ratio(top, bottom, groups, stderr=stderr, dof=dof, unseen=unseen, most=_MOST)
-        # A unit that seldom fails may have repairs so long that a few of them make most of the down time.
         known = np.array([[x._spec.knows_outage and x._tally.paths > 0] for x in results])
-        with np.errstate(all="ignore"):
-            excess = known * np.fmax(1 - _FAR_LONGER * figures.value[:, [_DOWNTIME]] / outage, 0)
-        figures = estimate.widened(figures, estimate.UNSEEN * excess * unseen * [0, 1, 0, 0, 1])
+        missed = known * _long_outages_missed(figures.value[:, [_DOWNTIME]], outage)
+        figures = estimate.widened(figures, missed * unseen * [0, 1, 0, 0, 1])
         return figures, np.where([True, True, True, False, False], unit, 1.0)
 
     @property
@@ -231,6 +238,8 @@ class LongRun(UpTimes):
         # A few cycles seldom include the long ones that make most of a variance, and cannot show that they are missing.
         # The constant was fitted to the coverage from 3 to 30 cycles; by 1,000 the term no longer matters.
         stderr = np.hypot(figure.stderr, 40 * value / max(n, 1) ** 1.5 * (not self._spec.fixed))
+        if row == DOWN and self._spec.knows_outage and (outage := self._spec.outage / self._unit) < math.inf:
+            stderr = np.maximum(stderr, _long_outages_missed(mean, outage) * outage * outage * self._share_of_one)
         return estimate.scaled(from_influence(value, influence, self._groups, stderr=stderr), self._unit * self._unit)
 
 

@@ -206,3 +206,16 @@ def test_two_down_times_beside_many_unfinished_cycles_have_one_degree_of_freedom
     sums[UP, 2:] = 1.0
     cut = replace(run, _tally=replace(run._tally, sums=sums, unfinished=[1.0] * 62)).mean_downtime
     assert cut.high - cut.value > 12 * cut.stderr > 0
+
+
+def test_the_variance_of_the_down_time_allows_for_long_outages_that_were_not_met():
+    """Two units with long repairs are seldom out together, but that makes nearly all of the variance."""
+    system = System([E(200), E(200), E(0.25)], [E(0.04), E(0.04), E(1e-5)], required=2, crews=2)
+    # The down time is the shorter of two exponential repairs, and the pairs that are out share the failures.
+    ratios, rates = np.array([0.04 / 200, 0.04 / 200, 1e-5 / 0.25]), 1 / np.array([0.04, 0.04, 1e-5])
+    pairs = [list(pair) for pair in itertools.combinations(range(3), 2)]
+    ends = np.array([rates[pair].sum() for pair in pairs])
+    shares = np.array([ratios[pair].prod() for pair in pairs]) * ends
+    truth = np.average(2 / ends**2, weights=shares) - np.average(1 / ends, weights=shares) ** 2
+    runs = [mmp.simulate(system, cycles=1000, rng=seed).downtime_variance for seed in range(10)]
+    assert all(run.low <= truth <= run.high for run in runs)
