@@ -179,7 +179,7 @@ def by_relation(seed, number):
 
 def _with_idle_options(system, rng, gap, age):
     """Exponential lives have no age. Only the line of unlike spares, and a stock, would notice a replacement."""
-    like = not any(isinstance(x, tuple) for x in (system.life, system.repair, system.start))
+    like = not any(isinstance(x, tuple) for x in (system.life, system.repair, system.start, system.inspection))
     if (like or system.units - system.required < 2) and not system.stock:
         calendars = [mmp.Replacement(every=gap, first=gap * (1 + u) / system.units) for u in range(system.units)]
         plans = mmp.Replacement(every=gap), calendars, mmp.Replacement(age=age), mmp.Replacement(age, gap * 3)
