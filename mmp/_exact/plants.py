@@ -20,7 +20,7 @@ _DIGITS = 340
 """A block's importance is a difference of two chances, and must keep its digits down to the least float."""
 
 
-class _Levels(NamedTuple):
+class Levels(NamedTuple):
     """The states of a block that the plant can tell apart. The last is down."""
 
     outputs: list[float]
@@ -47,15 +47,15 @@ def dependence(spec: PlantSpec) -> str | None:
     return "its units stop ageing while it is down, which ties its blocks together; with age_when_down=True they go on"
 
 
-def _levels(spec: PlantSpec, number: int, times: np.ndarray, moves: np.ndarray) -> _Levels:
+def levels_of(spec: PlantSpec, number: int, times: np.ndarray, moves: np.ndarray) -> Levels:
     outputs = spec.outputs(number)
     firsts = [*range(len(outputs) - 1), spec.blocks[number].spares + 1]
     whole = logsumexp(times)
     shares = np.exp([logsumexp(part) - whole for part in np.split(times, firsts[1:])])
-    return _Levels(outputs, shares, np.exp(moves[np.array(firsts[1:]) - 1] - whole))
+    return Levels(outputs, shares, np.exp(moves[np.array(firsts[1:]) - 1] - whole))
 
 
-def _evaluate(diagram: Diagram, blocks: list[_Levels]) -> tuple[float, float, float, list[np.ndarray]]:
+def _evaluate(diagram: Diagram, blocks: list[Levels]) -> tuple[float, float, float, list[np.ndarray]]:
     """Return the plant's availability, unavailability and production, and the effect of each block's moves.
 
     The effect of a move, from one of the block's levels to the next, is what it adds to the chance that the plant is
@@ -87,7 +87,7 @@ class IndependentBlocks(Formulas):
     def __init__(self, spec: PlantSpec, balances: Sequence[tuple[np.ndarray, np.ndarray]]) -> None:
         """``balances`` are the blocks' ``Balance.balance``."""
         self.spec = spec
-        self._blocks = [_levels(spec, number, *balance) for number, balance in enumerate(balances)]
+        self._blocks = [levels_of(spec, number, *balance) for number, balance in enumerate(balances)]
         diagram = Diagram(spec.layout, [block.outputs for block in self._blocks])
         self.availability, self.unavailability, production, self._gaps = _evaluate(diagram, self._blocks)
         self.production = production if spec.layout.demand else None

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import linalg, special
 
 from mmp._exact.formulas import Formulas, rate_of
+from mmp._exact.plants import levels_of
 from mmp._jobs.scalar_arrays import NEW, calendar_of
 from mmp._laws.law import Law
 from mmp._models.block import Block
@@ -116,10 +117,10 @@ class ProofTests(Formulas):
         for number, (block, balance) in enumerate(zip(spec.blocks, balances, strict=True)):
             if balance is None:
                 states, falls[number] = _block_chances(block, dates, since)
+                down[number] = states[block.spares + 1 :].sum(axis=0)
             else:
-                whole = special.logsumexp(balance[0])
-                states, falls[number] = np.exp(balance[0] - whole)[:, None], math.exp(balance[1][block.spares] - whole)
-            down[number] = states[block.spares + 1 :].sum(axis=0)
+                levels = levels_of(spec, number, *balance)
+                down[number], falls[number] = levels.shares[-1], levels.flows[-1]
         diagram = Diagram(spec.layout, [spec.outputs(number) for number in range(len(down))])
         whole_down, importance = diagram.down_and_importance(down)
         self.unavailability = float(whole_down @ weights)

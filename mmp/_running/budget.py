@@ -23,6 +23,11 @@ _LONG_RUN = 3600.0
 """Seconds. A run that promises to take longer says so."""
 
 
+def grace_for(max_time: float) -> float:
+    """The seconds by which running chunks may outlast ``max_time``, since they usually finish within them."""
+    return min(0.25, max_time / 4)
+
+
 class Monitor(Protocol):
     """What a job reports to while its kernel runs."""
 
@@ -190,7 +195,7 @@ class Budget:
         return self.meter.max_time * (1 - self._reserve.share) - self.meter.seconds
 
     def is_spent(self, grace: float = 0.0) -> bool:
-        """Whether to stop. Running chunks get some seconds of ``grace``, since they usually finish within them."""
+        """Whether to stop, if the time may be overrun by ``grace`` seconds."""
         meter = self.meter
         if self._limits and any(meter.events > fixed + each * meter.paths for fixed, each in self._limits):
             return True
@@ -198,4 +203,4 @@ class Budget:
 
     def go_on(self, paths: int, events: int) -> bool:
         self.meter.add(paths, events)
-        return not self.is_spent(grace=min(0.25, self.meter.max_time / 4))
+        return not self.is_spent(grace_for(self.meter.max_time))

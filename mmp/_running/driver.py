@@ -17,7 +17,7 @@ from typing import NamedTuple, Protocol
 
 from mmp._progress import showing_progress
 from mmp._running import pool, shipping
-from mmp._running.budget import Budget, Monitor
+from mmp._running.budget import Budget, Monitor, grace_for
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.tally import GROUPS
@@ -80,7 +80,7 @@ class _RemoteMonitor:
         if self._deadline is None:  # the first report comes after compiling, which is not the run's own time
             self._deadlines.append(now + self._max_time)
             self.start, self._deadline = now, min(self._deadlines)
-        return now <= self._deadline + min(0.25, (self._deadline - self.start) / 4)
+        return now <= self._deadline + grace_for(self._deadline - self.start)
 
 
 def _run_elsewhere(chunk: Chunk, max_time: float, round_name: str, shipment: Job | Path) -> tuple[Tally, float]:

@@ -33,9 +33,7 @@ class Mixture(Blend):
     """
 
     def __init__(self, laws: Iterable[LawLike], weights: ArrayLike) -> None:
-        if not isinstance(laws, Iterable):
-            raise TypeError(f"laws must be a list of laws, got {laws!r}")
-        super().__init__([as_distribution(law) for law in laws], weights)
+        super().__init__(_as_laws(laws), weights)
 
 
 class Earliest(Least):
@@ -56,9 +54,13 @@ class Earliest(Least):
     """
 
     def __init__(self, laws: Iterable[LawLike]) -> None:
-        if not isinstance(laws, Iterable):
-            raise TypeError(f"laws must be a list of laws, got {laws!r}")
-        super().__init__([as_distribution(law) for law in laws])
+        super().__init__(_as_laws(laws))
+
+
+def _as_laws(laws: Iterable[LawLike]) -> list[Law]:
+    if not isinstance(laws, Iterable):
+        raise TypeError(f"laws must be a list of laws, got {laws!r}")
+    return [as_distribution(law) for law in laws]
 
 
 def as_distribution(x: LawLike, *, covariates: object = None) -> Law:
