@@ -10,8 +10,9 @@ from mmp._laws.empirical import Deterministic, Empirical
 from mmp._laws.families import Exponential, Gamma, Lognormal, Uniform, Weibull
 from mmp._laws.foreign.convert import Earliest, Mixture, as_distribution
 from mmp._models.maintenance import Costs, Failed, Inspection, Kijima, Replacement, Stock
-from mmp._models.plant import Crews, Plant
+from mmp._models.plant import Plant
 from mmp._models.process.process import Process
+from mmp._models.sharing import Crews, Shock
 from mmp._models.structure import k_of_n, network, parallel, series
 from mmp._models.system import System
 from mmp._precompile import precompile
@@ -44,6 +45,7 @@ __all__ = [
     "Plant",
     "Process",
     "Replacement",
+    "Shock",
     "Stock",
     "System",
     "Uniform",

@@ -18,6 +18,7 @@ import numpy as np
 from scipy.special import ndtri
 
 import mmp
+import random_loops
 import random_plants
 import random_processes
 import random_references
@@ -37,6 +38,9 @@ KINDS = {
     "units": (random_references.by_independent_units, 1),
     "plants": (random_plants.draw_case, 0.7),
     "unlike": (partial(random_plants.draw_case, draw=random_plants.draw_unlike), 0.4),
+    "loops": (partial(random_plants.draw_case, draw=random_loops.draw_loop), 0.4),
+    "fleets": (partial(random_plants.draw_case, draw=random_loops.draw_fleet), 0.4),
+    "missions": (random_loops.draw_mission, 0.2),
     "idle": (random_references.by_idle_options, 0.4),
     "plain": (random_references.by_plain_simulation, 0.5),
     "relations": (random_references.by_relation, 0.3),
@@ -47,6 +51,13 @@ KINDS = {
 }
 """Where each kind of case comes from, and how many there are for each of ``size``."""
 CURVES = "reliability", "unreliability"
+COLUMNS = {
+    "share_of_failures": "blocks",
+    "share_of_downtime": "blocks",
+    "mean_wait": "stocks",
+    "mean_on_shelf": "stocks",
+}
+"""The figures that are read from the first row of a table."""
 COMPANIONS = {
     "simulate": (
         "mean_uptime",
@@ -54,13 +65,13 @@ COMPANIONS = {
         "unavailability",
         "production",
         "cost_rate",
-        "share_of_failures",
-        "share_of_downtime",
+        "fill_rate",
+        *COLUMNS,
     ),
     "first_failure": (),
-    "transient": ("unavailability", "mean_unavailability", "mean_failures", "production", "mean_cost"),
+    "transient": ("unavailability", "mean_unavailability", "mean_failures", "production", "mean_cost", "stockout"),
 }
-"""The figures of a call that are looked at besides its target. The shares are those of the first block."""
+"""The figures of a call that are looked at besides its target."""
 USUAL = (
     "simulate.mean_uptime",
     "simulate.unavailability",
@@ -75,7 +86,7 @@ CUT, OUT_OF_REACH = 0.2, 1e-4
 """The share of runs that get far too little time, and their ``rtol``."""
 
 ONLY_PLAIN = "a target that only plain runs give"
-"""A variance, or a curve from a restoration. On a reliable model those run out of time, and say so."""
+"""A variance, a curve from a restoration, or a stock-out. On a reliable model those run out of time, and say so."""
 
 
 class Answer(NamedTuple):
@@ -114,17 +125,17 @@ class Answer(NamedTuple):
         return f"{self.name}: {self.figure} is {truth}, {self.method} gave {self.estimate} {self.warning}"
 
 
-def first_block(run, name):
+def first_row(run, name):
     """A table gives only a standard error, so this is the interval that a user would make of it."""
-    value, stderr = run.blocks[[name, f"{name}_stderr"]].iloc[0]
-    return mmp.Estimate(value, stderr, student, (value, stderr, 1e9, 0.0, 0.0, 1.0))
+    value, stderr = getattr(run, COLUMNS[name])[[name, f"{name}_stderr"]].iloc[0]
+    return mmp.Estimate(value, stderr, student, (value, stderr, 1e9, 0.0, 0.0, math.inf))
 
 
 def ask(case, question, name, **keywords):
     """The answers of one call. ``question`` is "call.target"."""
     call, target = question.split(".")
     timed = call == "transient" or target in CURVES
-    only_plain = call == "simulate" and (timed or target.endswith("variance"))
+    only_plain = target == "stockout" or (call == "simulate" and (timed or target.endswith("variance")))
     keywords |= {"target": target, "method": "auto" if only_plain else case.method}
     keywords |= {"times": [case.mission]} if timed else {}
     with warnings.catch_warnings(record=True, action="always") as caught:
@@ -137,7 +148,7 @@ def ask(case, question, name, **keywords):
     options |= {ONLY_PLAIN} if only_plain else set()
     for figure in dict.fromkeys([target, *COMPANIONS[call]]):
         if (key := f"{call}.{figure}") in case.truth:
-            found = first_block(run, figure) if figure.startswith("share") else getattr(run, figure)
+            found = first_row(run, figure) if figure in COLUMNS else getattr(run, figure)
             found = found(case.mission) if callable(found) else found[0] if call == "transient" else found
             truth = case.truth[key], (case.errors or {}).get(key, 0.0)
             yield Answer(name, key, figure == target, found, *truth, run.method, warning, seconds, frozenset(options))
@@ -147,7 +158,8 @@ def answers_for(case, number, seed, rtol=0.03, max_time=2.0, kind="case", only="
     """One run of each call that the case has answers to, with a target that is drawn from those that match ``only``."""
     rng, answers = np.random.default_rng([seed, number, 8]), []
     for call in COMPANIONS:
-        questions = [key for key in case.truth if key.startswith(call) and "share" not in key and re.search(only, key)]
+        questions = [key for key in case.truth if key.startswith(call) and re.search(only, key)]
+        questions = [key for key in questions if key.partition(".")[2] not in COLUMNS]
         if questions:
             weights = np.array([1 + 4 * (key in USUAL) for key in questions])
             question, limits = rng.choice(questions, p=weights / weights.sum()), {"rtol": rtol, "max_time": max_time}

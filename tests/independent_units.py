@@ -39,7 +39,16 @@ class Unit(NamedTuple):
 
     @property
     def calendars(self):
-        return [plan for plan in (self.replacement, self.inspection) if plan and plan.every]
+        return [plan for plan in (self.replacement, self.inspection, self.full_tests) if plan and plan.every]
+
+    @property
+    def full_tests(self):
+        test = self.inspection
+        return test and test.full and mmp.Inspection(test.full, (test.first or test.every) - test.every + test.full)
+
+    @property
+    def renews_failed(self):
+        return self.replacement and self.replacement.renews_failed
 
     @property
     def age_limit(self):
@@ -114,9 +123,11 @@ def _dates(plan, step, nodes):
 def _when_seen(unit, failures, step):
     if not unit.inspection:
         return failures
-    dates, seen = _dates(unit.inspection, step, failures.size // 2), (1 - unit.inspection.hidden) * failures
-    found = np.bincount(np.searchsorted(dates, np.arange(failures.size)), failures, dates.size + 1)
-    seen[dates] += unit.inspection.hidden * found[:-1]
+    test, seen = unit.inspection, (1 - unit.inspection.hidden) * failures
+    routine, full = (_dates(plan, step, failures.size // 2) for plan in (test, unit.full_tests))
+    for dates, share in ((np.union1d(routine, full), test.coverage), (full, 1 - test.coverage)):
+        found = np.bincount(np.searchsorted(dates, np.arange(failures.size)), failures, dates.size + 1)
+        seen[dates] += test.hidden * share * found[:-1]
     return seen
 
 
@@ -136,7 +147,7 @@ def _from_the_start(unit, step, nodes):
     size, life = 2 * nodes, _measure_of(unit.life, step, nodes)
     births, outages, returns, repairs, replacements = np.zeros((5, size))
     first, edges = np.eye(1, size)[0], [0, *_dates(unit.replacement, step, nodes), size]
-    repair = _job(unit.repair, unit.delay, step, nodes)
+    repair = _job(unit.repair or mmp.Deterministic(0), unit.delay, step, nodes)
 
     def follow(born, begin, end, law=life, age=0.0):
         """One life of the units that are ``born`` between two dates, and the outage that ends it."""
@@ -145,14 +156,17 @@ def _from_the_start(unit, step, nodes):
         failures[begin:end] = _later(born, law[:limit])
         replaced[begin + limit : end] = born[: end - begin - limit] * (1 - law[:limit].sum())
         replaced[end : end + 1] = born.sum() - failures.sum() - replaced.sum()
-        seen = _when_seen(unit, failures, step)
-        back = np.zeros(size)
-        back[begin:] = _later(seen[begin:], repair)
+        seen, renewed = _when_seen(unit, failures, step) * bool(unit.repair), np.zeros(size)
+        if unit.renews_failed:  # the date comes before a test at that instant
+            seen[end:] = 0
+            renewed[end : end + 1] = max(failures.sum() - seen.sum(), 0)
+        back = renewed * (not unit.duration)
+        back[begin:] += _later(seen[begin:], repair)
         if unit.duration:
-            back[begin:] += _later(replaced[begin:], _job(unit.duration, unit.delay, step, nodes))
+            back[begin:] += _later((replaced + renewed)[begin:], _job(unit.duration, unit.delay, step, nodes))
         outages[:] += failures + replaced * bool(unit.duration)
         births[:] += back + replaced * (not unit.duration)
-        returns[:], repairs[:], replacements[:] = returns + back, repairs + seen, replacements + replaced
+        returns[:], repairs[:], replacements[:] = returns + back, repairs + seen, replacements + replaced + renewed
 
     if failed := isinstance(unit.start, mmp.Failed):
         births += (back := _later(first, _measure_of(unit.repair, step, nodes, unit.start.since)))
@@ -200,9 +214,10 @@ def _in_the_long_run(unit, step, period, fine):
     life, wait, risk = _one_round(unit, fine)
     travel = unit.delay.mean() if unit.delay else 0.0
     if unit.inspection:
-        if unit.replacement or unit.stock or life < _EVEN * unit.inspection.every or unit.life.cv() > 1:
+        test, longest = unit.inspection, unit.inspection.full or unit.inspection.every
+        if unit.replacement or unit.stock or life < _EVEN * longest or unit.life.cv() > 1:
             raise Unsolved
-        wait = unit.inspection.hidden * unit.inspection.every / 2
+        wait = test.hidden * (test.coverage * test.every + (1 - test.coverage) * longest) / 2
     planned = (1 - risk) * bool(unit.duration)
     out = wait + risk * (unit.repair.mean() + travel) + (planned and planned * (unit.duration.mean() + travel))
     rounds = np.tile([0, step / (life + out)], period)
@@ -286,7 +301,8 @@ def repeats(plant):
     """A generous guess at the chance that one failure of the plant brings another. Where that is small, and failures
     are rare, their mean number is the chance of one."""
     units = units_of(plant)
-    hidden = max((unit.inspection.every for unit in units if unit.inspection), default=0)
+    waits = [unit.inspection.full or unit.inspection.every for unit in units if unit.inspection]
+    hidden = max(waits + [unit.replacement.every for unit in units if not unit.repair], default=0)
     planned = {unit.replacement for unit in units if unit.duration}
     if planned and (hidden or any(plan.age for plan in planned)):
         return 1.0

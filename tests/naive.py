@@ -20,7 +20,7 @@ def fraction(x):
 
 def fixed(law, age=0):
     """The only value of a deterministic law, as the decimal that was written; or what is left of it at an age."""
-    return max(fraction(law.mean()) - age, 0)
+    return max(fraction(law.mean()) - age, 0) if law.mean() < math.inf else math.inf
 
 
 def sampler(rng):
@@ -69,6 +69,21 @@ def pools_of(plant):
     return pools + [(plant.blocks[name].crews, {name}, None) for name in own]
 
 
+def stocks_of(plant):
+    """(stock, the names of its blocks) by a key of its own: first the plant's, then the blocks' own."""
+    free = [name for name, system in plant.blocks.items() if not system.stock]
+    stocks = [(stock, stock.serves or free) for stock in plant.stocks]
+    stocks += [(system.stock, [name]) for name, system in plant.blocks.items() if system.stock]
+    return {f"stock {i}": (stock, [x for x in plant.blocks if x in names]) for i, (stock, names) in enumerate(stocks)}
+
+
+def shocks_of(plant, systems):
+    """(law, the names of its blocks) by a key of its own: first the blocks' own, then the plant's."""
+    shocks = [(system.shock, [name]) for name, system in systems.items() if system.shock]
+    shocks += [(shock.law, shock.strikes or systems) for shock in plant.shocks]
+    return {f"shock {i}": (law, [x for x in systems if x in names]) for i, (law, names) in enumerate(shocks)}
+
+
 def output_of(part, outputs):
     """What a structure delivers, or 0 if it is down."""
     if isinstance(part, str):
@@ -107,12 +122,18 @@ class Event(NamedTuple):
     shortfall: float
     cost: float  # so far, without inspections
     cost_rate: float
+    stocks: dict  # for each: the demands so far, those that found it empty, the units that wait, and the parts there
     duration: float
     kind: str
     block: str
     unit: int
     next_state: int
     next_up: bool
+
+    @property
+    def is_step(self):
+        """Whether it brings a unit back."""
+        return self.next_state < self.state
 
 
 ORDER = ["failure", "shock", "calendar", "replacement", "call", "switchover", "part", "inspection", "repair"]
@@ -129,19 +150,23 @@ class Path:
         self.pools = pools_of(self.plant)
         self.units = [(name, u) for name, system in self.systems.items() for u in range(system.units)]
         self.time = self.cost = 0
-        self.shocks = {name: draw(system.shock) for name, system in self.systems.items() if system.shock}
-        self.shelves = {name: system.stock.size for name, system in self.systems.items() if system.stock}
+        self.stocks, self.strikes = stocks_of(self.plant), shocks_of(self.plant, self.systems)
+        self.shocks = {key: draw(law) for key, (law, _) in self.strikes.items()}
+        self.shelves = {key: stock.size for key, (stock, _) in self.stocks.items()}
+        self.demands, self.unmet = dict.fromkeys(self.stocks, 0), dict.fromkeys(self.stocks, 0)
         self.lives, self.repairs, self.unseen, self.switchovers, self.ages, self.began = {}, {}, {}, {}, {}, {}
         self.spares, self.queue, self.needy, self.orders, self.planned = [], [], [], [], set()
-        self.calendars = {}
+        self.calendars, self.uncovered, self.abandoned = {}, set(), set()
         failed = []
         for unit in range(len(self.units)):
             start, plan = self.option("start", unit), self.option("replacement", unit)
             if plan and plan.every:
                 self.calendars[unit] = self.number(plan.every if plan.first is None else plan.first)
             self.began[unit] = 0
-            if isinstance(start, mmp.Failed):
-                failed += [(unit, self.number(start.since))] * (self.option("repair", unit) is not None)
+            if isinstance(start, mmp.Failed) and self.option("repair", unit) is None:
+                self.abandoned.add(unit)
+            elif isinstance(start, mmp.Failed):
+                failed.append((unit, self.number(start.since)))
             else:
                 self.began[unit] = self.number(start or 0)
                 self.renew(unit)
@@ -161,6 +186,12 @@ class Path:
 
     def those_of(self, name, units):
         return [unit for unit in units if self.block(unit) == name]
+
+    def stock(self, unit):
+        return next((key for key, (_, names) in self.stocks.items() if self.block(unit) in names), None)
+
+    def waiting_for(self, stock):
+        return [unit for unit in self.needy if self.stock(unit) == stock]
 
     def pool(self, unit):
         return next(pool for pool in self.pools if self.block(unit) in pool[1])
@@ -204,32 +235,47 @@ class Path:
         q, kept = (self.number(kijima.q), self.began[unit] * (kijima.kind == 1)) if kijima and not planned else (0, 0)
         self.began[unit] = kept + q * (self.ages[unit] - kept)
         if not planned and self.option("repair", unit) is None:
-            return
-        if not planned and test and (self.rng.random() if toss is None else toss) < test.hidden:
-            first, every = self.number(test.every if test.first is None else test.first), self.number(test.every)
-            self.unseen[unit] = first + max(math.ceil((self.time - first) / every), 0) * every - self.time
+            self.abandoned.add(unit)
+        elif not planned and test and (toss := self.rng.random() if toss is None else toss) < test.hidden:
+            self.hide(unit, test, uncovered=toss < test.hidden * (1 - test.coverage))
         elif self.gets_part(unit):
             self.join_queue(unit)
 
+    def hide(self, unit, test, uncovered):
+        first, every = self.number(test.every if test.first is None else test.first), self.number(test.every)
+        calendars = [] if uncovered else [(first, every)]
+        calendars += [(first - every + self.number(test.full), self.number(test.full))] if test.full else []
+        dates = (first + max(math.ceil((self.time - first) / gap), 0) * gap for first, gap in calendars)
+        self.unseen[unit] = min(dates, default=math.inf) - self.time
+        self.uncovered |= {unit} if uncovered else set()
+
     def gets_part(self, unit):
-        name, kind = self.block(unit), "replacement" if unit in self.planned else "repair"
+        key, kind = self.stock(unit), "replacement" if unit in self.planned else "repair"
         self.cost += sum(self.number(getattr(x, kind)) for x in (self.option("costs", unit), self.plant.costs) if x)
-        if name not in self.shelves:
+        if key is None:
             return True
-        self.orders.append([self.draw(self.systems[name].stock.lead_time), name])
-        if self.shelves[name]:
-            self.shelves[name] -= 1
+        self.demands[key] += 1
+        if lead_time := self.stocks[key][0].lead_time:
+            self.orders.append([self.draw(lead_time), key])
+        if self.shelves[key]:
+            self.shelves[key] -= 1
             return True
+        self.unmet[key] += 1
         self.needy.append(unit)
         return False
 
     def replace(self, unit):
-        if self.option("replacement", unit).duration or self.shelves.get(self.block(unit)) == 0:
+        """A good unit, or one that is failed unseen or has no repair."""
+        takes_time = self.option("replacement", unit).duration or self.shelves.get(self.stock(unit)) == 0
+        if takes_time and unit in self.lives:
             return self.go_out(unit, planned=True)
+        self.unseen.pop(unit, None)
+        self.uncovered.discard(unit)
+        self.abandoned.discard(unit)
         self.planned.add(unit)
-        self.gets_part(unit)
         self.began[unit] = 0
-        self.renew(unit)
+        if self.gets_part(unit):
+            (self.join_queue if takes_time else self.renew)(unit)
 
     def join_queue(self, unit):
         self.queue.append(unit)
@@ -285,21 +331,27 @@ class Path:
             order[0] -= wait
 
     def happen(self, kind, whom):
-        """Returns the event's name and its unit."""
+        """Returns the event's name, its block, and its unit there or -1."""
         if kind == "call" and self.rng.random() < self.systems[self.block(whom)].switch_failure:
             kind = "switch_failure"
         if kind in ("failure", "switch_failure"):
             self.go_out(whom)
         elif kind == "shock":
-            toss = self.rng.random() if self.systems[whom].inspection else None
-            for good in sorted(self.those_of(whom, self.lives)):
-                self.go_out(good, toss=toss)
-            self.shocks[whom] = self.draw(self.systems[whom].shock)
+            law, names = self.strikes[whom]
+            toss = self.rng.random() if any(self.systems[name].inspection for name in names) else None
+            self.shocks[whom], whom = self.draw(law), names[0]
+            for name in names:
+                was_up = not self.standing()[2]
+                for good in sorted(self.those_of(name, self.lives)):
+                    self.go_out(good, toss=toss)
+                whom = name if was_up and self.standing()[2] else whom
         elif kind in ("calendar", "replacement"):
+            plan = self.option("replacement", whom)
             if kind == "calendar":
-                self.calendars[whom] = self.number(self.option("replacement", whom).every)
-            kind = "replacement" if whom in self.lives else "none"
-            if whom in self.lives:
+                self.calendars[whom] = self.number(plan.every)
+            due = whom in self.lives or (plan.renews_failed and (whom in self.unseen or whom in self.abandoned))
+            kind = "replacement" if due else "none"
+            if due:
                 self.replace(whom)
         elif kind == "call":
             self.spares.remove(whom)
@@ -310,31 +362,33 @@ class Path:
             del self.switchovers[whom]
         elif kind == "part":
             self.orders.remove(min(order for order in self.orders if order[1] == whom))
-            if not (needy := self.those_of(whom, self.needy)):
+            if not (needy := self.waiting_for(whom)):
                 self.shelves[whom] += 1
-                return kind, -1
+                return kind, self.stocks[whom][1][0], -1
             self.needy.remove(whom := needy[0])
             self.join_queue(whom)
         elif kind == "inspection":
             del self.unseen[whom]
+            self.uncovered.discard(whom)
             if self.gets_part(whom):
                 self.join_queue(whom)
         else:
             del self.repairs[whom]
             self.renew(whom)
             self.put_crews_to_work()
-        return kind, -1 if isinstance(whom, str) else self.units[whom][1]
+        return (kind, whom, -1) if isinstance(whom, str) else (kind, *self.units[whom])
 
     def cost_rate(self, down, shortfall):
         costs = [max((x.downtime for x in np.ravel(self.systems[name].costs) if x), default=0) for name in down]
         return sum(map(self.number, [*costs, self.plant.costs.downtime if self.plant.costs and shortfall else 0]))
 
     def __iter__(self):
-        places = {name: place for place, name in enumerate(self.systems)}
+        places = {name: place for place, name in enumerate([*self.systems, *self.strikes, *self.stocks])}
         while True:
             down, _, shortfall = self.standing()
             before = self.time, len(self.units) - len(self.lives), not shortfall, dict(self.lives), dict(self.repairs)
-            before += down, shortfall, self.cost, self.cost_rate(down, shortfall)
+            stocks = {x: (self.demands[x], self.unmet[x], len(self.waiting_for(x)), n) for x, n in self.shelves.items()}
+            before += down, shortfall, self.cost, self.cost_rate(down, shortfall), stocks
             ageing = self.ageing()
             due = sorted(self.pending(ageing), key=lambda x: (x[0], ORDER.index(x[1]), places.get(x[2], x[2])))
             if not due:
@@ -342,8 +396,8 @@ class Path:
                 return
             wait, kind, whom = due[0]
             self.pass_time(wait, ageing)
-            self.cost += wait * before[-1]
-            block, (kind, unit) = whom if isinstance(whom, str) else self.block(whom), self.happen(kind, whom)
+            self.cost += wait * before[-2]
+            kind, block, unit = self.happen(kind, whom)
             if kind != "call":
                 yield Event(*before, wait, kind, block, unit, len(self.units) - len(self.lives), not self.standing()[2])
 
@@ -363,7 +417,7 @@ def cycles(events):
     up = down = steps = 0
     for event in events:
         if event.up:
-            up, steps = up + event.duration, steps + (event.kind == "repair")
+            up, steps = up + event.duration, steps + event.is_step
         else:
             down += event.duration
             if event.next_up:
@@ -390,6 +444,19 @@ def rewards(events, time):
             left = time - event.time
             return 1 - (short + left * event.shortfall) / time, event.cost + left * event.cost_rate
         short += event.duration * event.shortfall
+    raise ValueError(f"the events end before {time}")
+
+
+def stock_figures(events, time):
+    """For each stock until ``time``: whether it ran out, its fill rate, the mean wait, and the mean number of parts."""
+    integrals = 0
+    for event in events:
+        now = np.array(list(event.stocks.values()), float)
+        integrals += now[:, 2:] * float(min(event.duration, time - event.time))
+        if event.time + event.duration > time:
+            (demands, unmet, _, _), (waited, shelved) = now.T, integrals.T
+            with np.errstate(invalid="ignore"):
+                return np.column_stack([unmet > 0, 1 - unmet / demands, waited / demands, shelved / float(time)])
     raise ValueError(f"the events end before {time}")
 
 

@@ -54,13 +54,14 @@ def _copy(path):
 
 
 def _outcomes(path, events):
-    """(probability, path) after the events and the calls on spares that follow them."""
+    """(probability, path) after the events and the calls on spares that follow them. The path's ``blamed`` is the block
+    of the last event."""
     scripts = [[]]
     while scripts:
         new, coins = _copy(path), _Coins(scripts.pop())
         given, new.rng = len(coins.script), coins
         for event in events:
-            new.happen(*event)
+            new.blamed = new.happen(*event)[1]
         while calls := [whom for _, kind, whom in new.pending(set()) if kind == "call"]:
             new.happen("call", calls[0])
         scripts += [[*coins.script[:i], True] for i in range(given, len(coins.script))]
@@ -72,25 +73,55 @@ def _key(path):
         path.those_of(name, path.spares) for name, x in path.systems.items() if x.standby != "hot" or x.switch_failure
     ]
     queues = [sorted((unit for unit in path.queue if path.pool(unit) == pool), key=path.rank) for pool in path.pools]
-    needy = [path.those_of(name, path.needy) for name in path.systems]
-    sets = path.lives, path.repairs, path.unseen, (name for _, name in path.orders), path.shelves.items()
+    needy = [path.waiting_for(stock) for stock in path.stocks]
+    sets = (
+        path.lives,
+        path.repairs,
+        path.unseen,
+        path.uncovered,
+        (name for _, name in path.orders),
+        path.shelves.items(),
+    )
     return repr((spares, queues, needy, *map(sorted, sets)))
 
 
 def _draw(law, age=0):
     """A mark holds the mean of its exponential law."""
-    return 1 / rate(law)
+    return 1 / rate(law) if law.mean() < math.inf else math.inf
+
+
+def _dates(path):
+    """The interval between dates; and for each date of a period, the units with a full test and with a renewal."""
+    units = range(len(path.units))
+    tests, plans = ({u: x for u in units if (x := path.option(name, u))} for name in ("inspection", "replacement"))
+    gaps = {u: x.full for u, x in tests.items() if x.full}, {u: x.every for u, x in plans.items()}
+    if not (tests or plans):
+        return None, []
+    (gap,) = {test.every for test in tests.values()} or {min(gaps[1].values())}
+    counts = [{unit: round(time / gap) for unit, time in each.items()} for each in gaps]
+    dates = range(1, math.lcm(*(n for each in counts for n in each.values())) + 1)
+    return gap, [tuple(tuple(unit for unit, n in each.items() if date % n == 0) for each in counts) for date in dates]
+
+
+def _at_a_date(path, full, renewed):
+    renewed = [unit for unit in renewed if path.option("replacement", unit).renews_failed or unit in path.lives]
+    found = [u for u in sorted(path.unseen) if u not in renewed and (u in full or u not in path.uncovered)]
+    return [("calendar", unit) for unit in renewed] + [("inspection", unit) for unit in found]
 
 
 class PlantChain(Chain):
-    """No switch-overs, travel or replacements. All inspections must share one interval, which is ``period``."""
+    """No switch-overs or travel. Replacements must go by the calendar, take no time and need no part.
+
+    All inspections must share one interval, ``gap``. Full tests and replacements must fall on their dates. All
+    dates repeat after ``period``.
+    """
 
     def __init__(self, model, most_states=math.inf):
         first = naive.Path(model, _draw)
         self.plant, self.paths, index = first.plant, [first], {_key(first): 0}
-        tests = {first.option("inspection", unit) for unit in range(len(first.units))} - {None}
-        (self.period,) = {test.every for test in tests} or {None}
-        flows, jumps, self._moves = defaultdict(float), defaultdict(float), []
+        self.gap, dates = _dates(first)
+        self.period = self.gap and self.gap * len(dates)
+        flows, jumps, self._moves = defaultdict(float), {date: defaultdict(float) for date in dates}, []
 
         def number_of(path):
             if index.setdefault(_key(path), len(index)) == len(self.paths):
@@ -101,17 +132,21 @@ class PlantChain(Chain):
 
         for i, path in enumerate(self.paths):
             for mean, kind, whom in path.pending(path.ageing()):
-                for chance, target in _outcomes(path, [(kind, whom)]) if kind != "inspection" else ():
+                for chance, target in _outcomes(path, [(kind, whom)]) if kind not in ("inspection", "calendar") else ():
                     j, speed = number_of(target), chance / mean
                     flows[i, j] += speed * (i != j)
-                    self._moves.append(
-                        (i, j, speed, whom if isinstance(whom, str) else path.block(whom), target.cost - path.cost)
-                    )
-            for chance, target in _outcomes(path, [("inspection", unit) for unit in sorted(path.unseen)]):
-                jumps[i, number_of(target)] += chance
-        self.rates, self.jumps = np.zeros((2, len(index), len(index)))
-        for matrix, entries in ((self.rates, flows), (self.jumps, jumps)):
+                    self._moves.append((i, j, speed, target))
+            for date, entries in jumps.items():
+                for chance, target in _outcomes(path, _at_a_date(path, *date)):
+                    entries[i, number_of(target)] += chance
+
+        def as_matrix(entries):
+            matrix = np.zeros((len(index), len(index)))
             matrix[tuple(zip(*entries, strict=True))] = list(entries.values())
+            return matrix
+
+        matrices = {date: as_matrix(entries) for date, entries in jumps.items()}
+        self.rates, self.jumps = as_matrix(flows), [matrices[date] for date in dates]
         self.start = np.eye(len(index))[0]
         self.failed = np.array([len(path.units) - len(path.lives) for path in self.paths])
         standings = [path.standing() for path in self.paths]
@@ -122,15 +157,19 @@ class PlantChain(Chain):
     @property
     def is_regular(self):
         """Whether it comes back to its start from every state, as ``stationary`` needs."""
-        moves = self.rates + self.jumps > 0
-        if self.period is not None:
-            moves = self._period(self.rates)[0] > 0
+        moves = (self.rates if self.period is None else self._period(self.rates)[0]) > 0
         return len(breadth_first_order(sparse.csr_array(moves.T), 0, return_predecessors=False)) == len(moves)
 
-    def _period(self, rates):
-        """The chances of each state after one period, and the time in each state during it."""
-        ends, times = evolve(rates, self.period, np.eye(len(rates)), np.eye(len(rates)))
-        return ends @ self.jumps, times
+    def _period(self, rates, absorbing=False, dates=None):
+        """The chances of each state after one period or so many ``dates``, and the time in each state until then."""
+        law, spent = np.eye(len(rates)), np.zeros(rates.shape)
+        ends, times = evolve(rates, self.gap, law, law)
+        for jumps in self.jumps[:dates]:
+            law, spent = (
+                law @ ends @ np.where(absorbing & ~self.up[:, None], np.eye(len(law)), jumps),
+                spent + law @ times,
+            )
+        return law, spent
 
     @cached_property
     def _long_run(self):
@@ -143,25 +182,29 @@ class PlantChain(Chain):
     def _until_failure(self):
         if self.period is None:
             return super()._until_failure
-        ends, times = self._period(self.rates * self.up[:, None])
+        ends, times = self._period(self.rates * self.up[:, None], absorbing=True)
         failing = ends @ ~self.up
         weights = stationary(ends * self.up + np.outer(failing, self.start))
         return weights @ times * self.up / (weights @ failing)
 
-    def _after(self, rates, time, rewards):
-        law, earned, periods = self.start, 0, int(time // self.period) if self.period else 0
+    def _after(self, rates, time, rewards, absorbing=False):
+        law, earned, passed = self.start, 0, int(time / self.gap * (1 + 1e-13)) if self.period else 0
+        periods, dates = divmod(passed, len(self.jumps) or 1)
         if periods:
-            ends, times = self._period(rates)
+            ends, times = self._period(rates, absorbing)
             gains = times @ rewards
             for bit in reversed(f"{periods:b}"):
                 law, earned = (law @ ends, earned + law @ gains) if bit == "1" else (law, earned)
                 ends, gains = ends @ ends, gains + ends @ gains
                 ends /= ends.sum(axis=1, keepdims=True)
-        law, more = evolve(rates, max(time - periods * (self.period or 0), 1e-300), law, rewards)
+        if dates:
+            ends, times = self._period(rates, absorbing, dates)
+            law, earned = law @ ends, earned + law @ times @ rewards
+        law, more = evolve(rates, max(time - passed * (self.gap or 0), 1e-300), law, rewards)
         return law, earned + more
 
     def unreliability(self, time):
-        return self._after(self.rates * self.up[:, None], time, np.zeros((len(self.up), 0)))[0] @ ~self.up
+        return self._after(self.rates * self.up[:, None], time, np.zeros((len(self.up), 0)), True)[0] @ ~self.up
 
     def mission(self, time):
         law, (down, failures) = self._after(self.rates, time, np.column_stack([~self.up, self._failure_rates]))
@@ -176,8 +219,8 @@ class PlantChain(Chain):
         """Without inspections."""
         pairs = zip(self.paths, self.shortfall, strict=True)
         rates = np.array([path.cost_rate(path.standing()[0], short) for path, short in pairs], float)
-        for i, _, speed, _, cost in self._moves:
-            rates[i] += speed * cost
+        for i, _, speed, target in self._moves:
+            rates[i] += speed * (target.cost - self.paths[i].cost)
         return rates
 
     @property
@@ -191,12 +234,8 @@ class PlantChain(Chain):
 
     def blame(self, weights):
         """Each block's share of the failures, given the time in each state."""
-        rates = [
-            sum(
-                weights[i] * speed for i, j, speed, block, _ in self._moves if block == name and self.up[i] > self.up[j]
-            )
-            for name in self.plant.blocks
-        ]
+        falls = [(weights[i] * speed, x.blamed) for i, j, speed, x in self._moves if self.up[i] > self.up[j]]
+        rates = [sum(flow for flow, block in falls if block == name) for name in self.plant.blocks]
         return np.array(rates) / sum(rates)
 
     @property
@@ -208,6 +247,30 @@ class PlantChain(Chain):
             "share_of_failures": self.blame(weights),
             "share_of_downtime": (weights * ~self.up) @ down / self.unavailability,
         }
+
+    def _flows(self, counter):
+        """[state, stock]: the rate at which one of the slow simulator's counters grows."""
+        rates = np.zeros((len(self.paths), len(self.paths[0].stocks)))
+        for i, _, speed, target in self._moves:
+            rates[i] += [speed * (n - getattr(self.paths[i], counter)[x]) for x, n in getattr(target, counter).items()]
+        return rates
+
+    @property
+    def stocks(self):
+        """Without calendars. ``overall`` is the fill rate of all together."""
+        demands, unmet = (self._long_run @ self._flows(counter) for counter in ("demands", "unmet"))
+        waiting = self._long_run @ [[len(path.waiting_for(x)) for x in path.stocks] for path in self.paths]
+        on_shelf = self._long_run @ [list(path.shelves.values()) for path in self.paths]
+        with np.errstate(invalid="ignore"):
+            figures = {"fill_rate": 1 - unmet / demands, "mean_wait": waiting / demands, "mean_on_shelf": on_shelf}
+            return figures | {"overall": 1 - unmet.sum() / demands.sum()}
+
+    def stockout(self, time):
+        """Without calendars. The moves that find a stock empty lead to a further state."""
+        rates = np.zeros((len(self.paths) + 1,) * 2)
+        for i, j, speed, target in self._moves:
+            rates[i, -1 if target.unmet != self.paths[i].unmet else j] += speed * (i != j)
+        return evolve(rates, time, np.append(self.start, 0))[0][-1]
 
     @property
     def crews(self):

@@ -1,5 +1,8 @@
 """Systems and plants drawn at random over every option and kind of law, half of them on round numbers."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 import mmp
@@ -27,7 +30,7 @@ class Draw:
 
     def __init__(self, seed, independent=False, longer=1.0, unit=1.0, earlier=0.0, backwards=False):
         self.rng = rng = np.random.default_rng(seed)
-        self.aside = rng.spawn(1)[0]  # for options that leave the other draws of a seed as they are
+        self.aside, self.apart = rng.spawn(2)  # for options that leave the other draws of a seed as they are
         self.independent, self.longer, self.earlier = independent, longer, earlier
         self.round = self.chance(0.5)
         self.tick = unit * (1.0 if self.round else between(rng, 0.01, 100))
@@ -89,11 +92,18 @@ class Draw:
             plan["age"] = self.tick * age
             self.dates += [(age, age)] * (age < 1e4)
         duration = pick(self.rng, self.fixed(2, 4, 24), self.job(4, 8))
+        plan |= {"renews_failed": True} if "every" in plan and self.apart.random() < 0.3 else {}
         return mmp.Replacement(**plan, duration=duration if self.has("duration") else None) if plan else None
 
     def inspection(self):
         hidden = pick(self.rng, 1, self.number(0.03, 0.7))
-        return mmp.Inspection(**self.calendar(), hidden=hidden) if self.has("inspection") else None
+        if not self.has("inspection"):
+            return None
+        test = mmp.Inspection(**self.calendar(), hidden=hidden)
+        if self.apart.random() < 0.3:
+            full = test.every * pick(self.apart, 2, 3, 6, 6 if self.independent else 2.5)
+            return replace(test, coverage=pick(self.apart, 0, 0.6, 0.9, 0.99), full=full)
+        return test
 
     def _system(self, most=4, first=True):
         rng, units = self.rng, int(self.rng.integers(min(2, max(most - 2, 1)), most + 1))
@@ -105,6 +115,8 @@ class Draw:
         options = {"units": units, "required": int(rng.integers(1, max(units, 2)))}
         life, repair = each(lambda: self.life(scale * pick(rng, 1, 2, 10)), 0.2), each(lambda: self.job(4, 8, 24, 72))
         options |= {"replacement": each(lambda: self.replacement(scale)), "inspection": each(self.inspection)}
+        renewed = getattr(options["replacement"], "renews_failed", False) and not self.uses & {"kijima", "start"}
+        repair = None if renewed and self.apart.random() < 0.4 else repair
         if self.has("kijima"):
             kind = pick(rng, 1, 2) if isinstance(options["replacement"], mmp.Replacement) else 2
             options["imperfect"] = mmp.Kijima(self.number(0.1, 0.7), kind)
@@ -135,6 +147,21 @@ class Draw:
             options["beta"] = pick(self.aside, 0.001, 0.02, 0.1)
         return mmp.System(life, repair, age_when_down=self.chance(0.3), **options)
 
+    def _shared(self, blocks, names):
+        """A stock and a shock of the plant's. With the shock, its last block may have no other way to fail."""
+        rng, options = self.apart, {}
+        if rng.random() < 0.35 and (free := [name for name in names if not blocks[name].stock]):
+            lead = self.tick * pick(rng, 100, 720, 2000)
+            lead_time = pick(rng, Deterministic(lead), Lognormal(mean=lead, cv=0.5))
+            options["stocks"] = [mmp.Stock(int(rng.integers(4)), lead_time, pick(rng, None, free[:2]))]
+        if rng.random() < 0.35:
+            mean = self.tick * self.longer**2 * self.scale * between(rng, 10, 1e4)
+            law = pick(rng, Exponential(mean=mean), Exponential(mean=mean), Weibull(shape=2, scale=mean))
+            options["shocks"] = [mmp.Shock(law, pick(rng, None, names[-2:]))]
+            if rng.random() < 0.3:
+                blocks[names[-1]] = replace(blocks[names[-1]], life=Deterministic(math.inf), beta=0)
+        return options
+
     def _plant(self, backwards):
         rng, names = self.rng, list("abc"[: self.rng.integers(1, 4)])
         blocks = {name: self._system({1: 4, 2: 3, 3: 2}[len(names)], name == "a") for name in names}
@@ -147,6 +174,8 @@ class Draw:
             blocks = dict(reversed(blocks.items()))
         if "costs" in self.uses:
             options["costs"] = mmp.Costs(repair=5, replacement=1, downtime=self.number(1, 1e7) / self.tick)
+        if len(names) > 1 and not self.independent:
+            options |= self._shared(blocks, names)
         if len(names) > 1 and self.chance(0.2):
             options |= {"capacity": dict.fromkeys(names, 1), "demand": 2}
             return mmp.Plant(blocks, mmp.parallel(*names), **options)
@@ -161,6 +190,8 @@ def options_of(model):
     if isinstance(model, mmp.Plant):
         systems = model.blocks.values()
         used = {"plant": True, "shared crews": model.crews, "demand": model.demand, "costs": model.costs}
+        used |= {"shared stock": model.stocks, "shock of a plant": model.shocks}
+        used["no resupply"] = any(not stock.lead_time for stock in model.stocks)
         used["crew delay"] = getattr(model.crews, "delay", None)
     names = {name for name, value in used.items() if value}
     for system in systems:
@@ -172,6 +203,10 @@ def options_of(model):
         used = {name: given(name) for name in ("inspection", "start", "imperfect", "stock", "load_sharing", "costs")}
         used |= {name: given(name) for name in ("shock", "beta", "switchover", "switch_failure", "age_when_down")}
         used["cold or warm"] = system.standby != "hot"
+        used["coverage"] = any(test.coverage < 1 for test in given("inspection"))
+        used["renews_failed"] = any(plan.renews_failed for plan in given("replacement"))
+        used["never fails"] = any(life.mean() == math.inf for life in given("life"))
+        used["no resupply"] = system.stock and not system.stock.lead_time
         for plan in given("replacement"):
             kind = "with a duration" if plan.duration else "at once"
             names |= {f"by {by}, {kind}" for by, time in (("age", plan.age), ("calendar", plan.every)) if time}

@@ -127,16 +127,27 @@ def plant_case(model, chain, mission, is_round):
         truth |= {"simulate.production": chain.production, "transient.production": production} if model.demand else {}
     if chain.period is None and "cost" in model._spec.further:
         truth |= {"simulate.cost_rate": chain.cost_rate, "transient.mean_cost": cost}
+    if chain.period is None and chain.paths[0].stocks:
+        stocks = chain.stocks
+        figures = {"fill_rate": stocks["overall"]} | {name: stocks[name][0] for name in ("mean_wait", "mean_on_shelf")}
+        truth |= of_call("simulate", {name: x for name, x in figures.items() if x >= 0})
+        truth["transient.stockout"] = chain.stockout(mission)
+    if any(regime.renewals for regime in model._spec.regimes):  # the chain does not count renewals as steps
+        del truth["simulate.mean_steps"]
     return case._replace(truth=truth, round=is_round)
 
 
 def draw_case(seed, number, draw=draw_model):
     rng = np.random.default_rng([seed, number, 1])
     model, chain, life, is_round = draw_chain(rng, draw=draw)
-    mission, repair = life * between(rng, 0.03, 30), chain.paths[0].option("repair", 0).mean()
+    mission, repair = (
+        life * between(rng, 0.03, 30),
+        (chain.paths[0].option("repair", 0) or Exponential(mean=chain.gap)).mean(),
+    )
     if chain.failed[0] and rng.random() < 0.7:
         mission = repair * between(rng, 1, 30)
     elif chain.period:
-        date = chain.period * pick(rng, 1, 3, max(round(mission / chain.period), 1))
-        return plant_case(model, chain, near_a_date(rng, date, chain.period, repair * between(rng, 0.1, 10)), is_round)
+        dates = len(chain.jumps)
+        date = chain.gap * pick(rng, dates, 3 if dates < 2 else dates - 1, max(round(mission / chain.gap), 1))
+        return plant_case(model, chain, near_a_date(rng, date, chain.gap, repair * between(rng, 0.1, 10)), is_round)
     return plant_case(model, chain, near(mission) if is_round else mission, is_round)

@@ -14,7 +14,7 @@ MOST_STATES = 900
 """The chain of a mission takes about a second at this size."""
 SMALLEST = 1e-200
 """Chains with a failure rate under this are near the end of the floats."""
-COMPLEMENTS = "reliability", "availability", "mean_availability", "production"
+COMPLEMENTS = "reliability", "availability", "mean_availability", "production", "fill_rate"
 """Figures that are often near 1, and are found by subtracting from it."""
 
 

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 import mmp
 from mmp import Deterministic
 
+NEVER = Deterministic(float("inf"))
+
 
 def quick(examples, shrink=False):
     phases = [Phase.generate] + [Phase.shrink] * shrink
@@ -26,6 +28,10 @@ def seldom(strategy, once_in=3):
     return st.integers(1, once_in).flatmap(lambda n: strategy if n == once_in else st.none())
 
 
+def or_endless(lives):
+    return st.integers(1, 8).flatmap(lambda n: st.just(NEVER) if n == 8 else lives)
+
+
 class FixedTimes:
     """A few small times, so that ties abound."""
 
@@ -41,7 +47,7 @@ class FixedTimes:
         return self.time(least, most).map(Deterministic)
 
     def life(self):
-        return self.law(3, 9)
+        return or_endless(self.law(3, 9))
 
 
 class RandomTimes:
@@ -60,11 +66,15 @@ class RandomTimes:
 
     def life(self):
         wearing = mmp.Weibull(shape=2.5, scale=2)
-        return self.law(3, 9) | st.sampled_from([wearing, mmp.Mixture([wearing, Deterministic(float("inf"))], [4, 1])])
+        return or_endless(self.law(3, 9) | st.sampled_from([wearing, mmp.Mixture([wearing, NEVER], [4, 1])]))
 
 
 def costs():
     return st.builds(mmp.Costs, st.integers(0, 9), st.integers(0, 9), st.just(0), st.sampled_from([0, 7]))
+
+
+def stocks(times, serves=None):
+    return st.builds(mmp.Stock, st.integers(0, 2), times.law(0, 9) | seldom(times.law(0, 9), 2), st.just(serves))
 
 
 @st.composite
@@ -74,15 +84,21 @@ def maintenance(draw, times, units, hot):
 
     first, duration = st.none() | times.time(0, 5), st.none() | times.law(0, 3)
     by_age = st.builds(mmp.Replacement, times.time(1, 8), duration=duration)
-    by_calendar = st.builds(mmp.Replacement, st.none() | times.time(2, 8), times.time(3, 12), first, duration)
+    by_calendar = st.builds(
+        mmp.Replacement, st.none() | times.time(2, 8), times.time(3, 12), first, duration, st.booleans()
+    )
+    tests = st.builds(mmp.Inspection, times.time(1, 8), first, times.chances)
+    tests |= st.builds(
+        mmp.Inspection, times.time(1, 4), first, times.chances, times.chances, times.time(4, 12) | st.none()
+    )
     speeds = st.lists(st.sampled_from([0.5, 1, 2, 4]), min_size=1, max_size=units)
     return {
         "start": by_unit(times.time(0, 2) | st.builds(mmp.Failed, times.time(0, 1))),
         "replacement": by_unit(by_age | by_calendar),
-        "inspection": by_unit(st.builds(mmp.Inspection, times.time(1, 8), first, times.chances)),
+        "inspection": by_unit(tests),
         "imperfect": by_unit(st.builds(mmp.Kijima, st.sampled_from([0.25, 0.5]), st.integers(1, 2))),
         "load_sharing": draw(seldom(speeds)) if hot else None,
-        "stock": draw(seldom(st.builds(mmp.Stock, st.integers(0, 2), times.law(0, 9)))),
+        "stock": draw(seldom(stocks(times))),
         "costs": by_unit(costs()),
     }
 
@@ -142,6 +158,11 @@ def plants(draw, times, maintained, most_blocks=4):
         if serves
     ]
     options["crews"] = draw(st.sampled_from([None, 1, 2, pools, pools]))
+    some = st.none() | st.lists(st.sampled_from(names), min_size=1, unique=True)
+    options["shocks"] = draw(seldom(st.lists(st.builds(mmp.Shock, times.law(5, 20), some), min_size=1, max_size=2)))
+    if maintained and (free := [name for name in served if not blocks[name].stock]):
+        shares = draw(st.sampled_from([[], [None], [None], [free[:2]], [free[:2], free[2:]]]))
+        options["stocks"] = [draw(stocks(times, serves)) for serves in shares if serves != []]
     structure = draw(structures(names, repeats=not limited))
     with contextlib.suppress(ValueError):  # such as a demand that cannot be met
         return mmp.Plant(blocks, structure, **options)

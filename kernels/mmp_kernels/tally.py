@@ -56,6 +56,12 @@ SHORTFALL, COST, CLOCK, DOWN_CLOCK = range(4)
 - ``COST``: the total cost.
 - ``CLOCK``, ``DOWN_CLOCK``: all the time so far, and the plant's down time. ``Rewards.by_block`` is timed by these.
 """
+DEMANDS, UNMET, WAITED, MISSING, STOCK_COLUMNS = range(5)
+"""The totals that are kept of a stock, and their number.
+
+- ``DEMANDS``, ``UNMET``: the jobs that needed a part, and those of them that found the shelf empty.
+- ``WAITED``, ``MISSING``: the integrals over time of the units that wait for a part, and of the shelf's empty places.
+"""
 
 BIN_BITS, LOWEST_OCTAVE, HIGHEST_OCTAVE = 8, -32, 48
 """A histogram's bin is read off a float's leading bits. Bins are 0.3% wide, and span 2e-10 to 3e14 lives."""
@@ -94,6 +100,7 @@ class Rewards(NamedTuple):
 
     by_block: np.ndarray  # flat: [block, group, column]
     totals: np.ndarray  # flat: [row, group]
+    by_stock: np.ndarray  # flat: [stock, column, group]
 
 
 @inline

@@ -264,6 +264,8 @@ def _solvers_of_plant(spec: PlantSpec) -> list[Formulas]:
         solvers = _solvers_of(spec.model, block)
         with np.errstate(over="ignore", divide="ignore"):
             balance = next(filter(None, (solver.balance for solver in solvers if isinstance(solver, Balance))), None)
+        if not any(map(block.can_be_out, block.regimes)):  # all its time is in the first state, and it never moves
+            balance = np.append(0, np.full(block.spares + 1, -np.inf)), np.full(block.spares + 1, -np.inf)
         if balance is None and (layout.demand or not is_tested_channels(block)):
             raise refusal(f"the block {name!r} has none for its long run")
         balances.append(balance)
@@ -304,6 +306,8 @@ def exact(system: Model) -> Exact:
     """
     spec, solvers = spec_of(system), []
     if isinstance(spec, PlantSpec):
+        if any(regime.everlasting for regime in spec.regimes):
+            check_can_fail(spec.long_run, from_new=False)
         as_plant = spec.is_plant or is_tested_channels(spec.block)
         solvers = _solvers_of_plant(spec) if as_plant else _solvers_of(system, spec.block)
     if not solvers:

@@ -31,6 +31,10 @@ class Levels(NamedTuple):
 def dependence(spec: PlantSpec) -> str | None:
     """The reason why the blocks are not independent, or None if they are."""
     layout, blocks = spec.layout, spec.blocks
+    if layout.strikes:
+        return "its blocks share shocks"
+    if any(len(shelf.blocks) > 1 for shelf in layout.shelves):
+        return "its blocks share a stock"
     for pool in layout.pools:
         if pool.delay:
             return "its crews have a delay"

@@ -1,13 +1,15 @@
 """The long run of independent exponential channels under periodic tests, such as the PFDavg of a safety loop.
 
-A channel is good, failed unseen, or in repair. Between tests it is a Markov chain, and a test moves the unseen failures
-into repair. So its chances repeat with the tests. At any instant the channels are independent, which gives the chance
-that the whole is down then. That is averaged over the common period of the tests, by Gauss-Legendre quadrature.
+A channel is good, failed unseen, failed beyond the routine tests' coverage, or in repair. Between dates it is a Markov
+chain. A test moves the failures that it finds into repair, and a renewal makes the channel good. So its chances repeat
+with the calendars. At any instant the channels are independent, which gives the chance that the whole is down then.
+That is averaged over the common period of the calendars, by Gauss-Legendre quadrature.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +22,9 @@ from mmp._laws.law import Law
 from mmp._models.block import Block
 from mmp._models.decisions import Diagram, TooLarge
 from mmp._models.plant_spec import PlantSpec
-from mmp._models.regime import Regime
+from mmp._models.regime import Dates, Regime
 
-_GOOD, _UNSEEN, _IN_REPAIR = range(3)
+_GOOD, _UNSEEN, _UNCOVERED, _IN_REPAIR, _STATES = range(5)
 _MOST_DATES, _MOST_UNITS = 500, 64
 """In one common period, and in one block. Beyond them the quadrature takes longer than a simulation."""
 _ORDER = 10
@@ -40,25 +42,33 @@ def _is_instant(repair: Law) -> bool:
 
 
 def is_tested_channels(block: Block) -> bool:
-    """Whether some of its failures are hidden, and its units are independent and exponential."""
+    """Whether some of its failures wait for a date, and its units are independent and exponential."""
     # Where one good unit suffices, none is left to stop ageing while the block is down.
     if replace(block, age_when_down=block.age_when_down or block.required == 1).units_interact:
         return False
     return (
         block.units <= _MOST_UNITS
-        and any(regime.hidden for regime in block.regimes)
+        and any(regime.hidden or regime.renewals for regime in block.regimes)
         and all(
-            life._rate() and (repair._rate() or _is_instant(repair)) and regime.repaired
+            life._rate() and (repair._rate() or _is_instant(repair)) and regime.comes_back
             for life, repair, regime in block.kinds
         )
         and not any(regime.endless or regime.duration for regime in block.regimes)
     )
 
 
-def _instants(spec: PlantSpec) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of each point of the quadrature: the last date of any test before it, the time since then, and its weight."""
+class Quadrature(NamedTuple):
+    """The points over one period: the same shares of each stretch between two dates."""
+
+    dates: np.ndarray
+    lengths: np.ndarray
+    shares: np.ndarray
+    weights: np.ndarray  # flat: [stretch, share]
+
+
+def _quadrature(spec: PlantSpec) -> Quadrature:
     period = calendar_of(spec, NEW).period * spec.clock.unit
-    calendars = {regime.inspections for regime in spec.regimes if regime.hidden and regime.inspections}
+    calendars = {dates for regime in spec.regimes if regime.hidden or regime.renewals for dates in regime.calendars}
     if sum(period / gap for _, gap in calendars) > _MOST_DATES:
         raise TooLarge
     dates = np.unique(np.concatenate([first % gap + gap * np.arange(round(period / gap)) for first, gap in calendars]))
@@ -70,33 +80,58 @@ def _instants(spec: PlantSpec) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     nodes, weights = special.roots_legendre(_ORDER)
     halves = np.diff(edges)[:, None] / 2
     shares, weights = (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
-    return np.repeat(dates, shares.size), np.outer(lengths, shares).ravel(), np.outer(lengths / period, weights).ravel()
+    return Quadrature(dates, lengths, shares, np.outer(lengths / period, weights).ravel())
 
 
-def _unit_chances(life: Law, repair: Law, regime: Regime, dates: np.ndarray, since: np.ndarray) -> np.ndarray:
-    """[instant, state] of one unit in the long run."""
-    rate, found = rate_of(life), _GOOD if _is_instant(repair) else _IN_REPAIR
-    generator = np.zeros((3, 3))
-    generator[_GOOD, _UNSEEN] = rate * regime.hidden
-    if found == _IN_REPAIR:
+def _generator(life: Law, repair: Law, regime: Regime) -> np.ndarray:
+    rate, generator = rate_of(life), np.zeros((_STATES, _STATES))
+    generator[_GOOD, _UNSEEN] = rate * (regime.hidden - regime.uncovered)
+    generator[_GOOD, _UNCOVERED] = rate * (regime.uncovered if regime.repaired else 1)
+    if not _is_instant(repair):
         generator[_GOOD, _IN_REPAIR], generator[_IN_REPAIR, _GOOD] = rate * (1 - regime.hidden), rate_of(repair)
-    generator -= np.diag(generator.sum(axis=1))
-    if not (regime.hidden and regime.inspections):
-        out = rate * repair.mean()
-        return np.tile(np.array([1, 0, out]) / (1 + out), (since.size, 1))
-    first, gap = regime.inspections
-    test = np.eye(3)[[_GOOD, found, _IN_REPAIR]]
-    # Just after a test the unit is good or in repair, and that chain of two states has a stationary law in closed form.
-    period = linalg.expm(generator * gap) @ test
-    after_a_test = np.array([period[_IN_REPAIR, _GOOD] if found == _IN_REPAIR else 1, 0, period[_GOOD, _IN_REPAIR]])
-    phases = (dates - first) % gap
-    times, places = np.unique(np.where(phases > gap * (1 - 1e-9), 0, phases) + since, return_inverse=True)
-    return (after_a_test / after_a_test.sum() @ linalg.expm(generator * times[:, None, None]))[places].clip(0)
+    return generator - np.diag(generator.sum(axis=1))
 
 
-def _block_chances(block: Block, dates: np.ndarray, since: np.ndarray) -> BlockChances:
-    chances = {kind: _unit_chances(*kind, dates, since) for kind in block.kinds}
-    states, rates = np.zeros((2, block.units + 1, since.size))  # ``rates`` are of moves from each state to the next
+def _jumps(repair: Law, regime: Regime, dates: np.ndarray) -> np.ndarray:
+    """[date, state, state]: what each date does to a unit. A renewal comes before a test."""
+
+    def on(calendar: Dates | None) -> np.ndarray:
+        first, gap = calendar or (math.nan, math.nan)
+        return np.abs((dates - first + gap / 2) % gap - gap / 2) < 1e-9 * gap
+
+    targets, found = np.tile(np.arange(_STATES), (dates.size, 1)), _GOOD if _is_instant(repair) else _IN_REPAIR
+    targets[on(regime.inspections), _UNSEEN] = found
+    targets[on(regime.full_tests if regime.repaired else None), _UNSEEN:_IN_REPAIR] = found
+    targets[on(regime.renewals), _UNSEEN:_IN_REPAIR] = _GOOD
+    return np.eye(_STATES)[targets]
+
+
+def _stationary(moves: np.ndarray) -> np.ndarray:
+    """The stationary law of a chain, by the elimination of Grassmann, Taksar and Heyman, which subtracts nothing."""
+    moves, law = moves.copy(), np.ones(len(moves))
+    for last in range(len(moves) - 1, 0, -1):
+        moves[:last, last] /= moves[last, :last].sum() or math.inf  # a state with no way out is never entered
+        moves[:last, :last] += np.outer(moves[:last, last], moves[last, :last])
+    for state in range(1, len(moves)):
+        law[state] = law[:state] @ moves[:state, state]
+    return law / law.sum()
+
+
+def _unit_chances(life: Law, repair: Law, regime: Regime, points: Quadrature) -> np.ndarray:
+    """[instant, state] of one unit in the long run."""
+    lengths, places = np.unique(points.lengths, return_inverse=True)
+    times = np.outer(lengths, np.append(points.shares, 1))
+    moves = linalg.expm(_generator(life, repair, regime) * times[..., None, None]).clip(0)
+    steps = moves[places, -1] @ np.roll(_jumps(repair, regime, points.dates), -1, axis=0)
+    after_dates = [_stationary(reduce(np.matmul, steps))]
+    for step in steps[:-1]:
+        after_dates.append(after_dates[-1] @ step)
+    return np.concatenate([law @ moves[place, :-1] for law, place in zip(after_dates, places, strict=True)])
+
+
+def _block_chances(block: Block, points: Quadrature) -> BlockChances:
+    chances = {kind: _unit_chances(*kind, points) for kind in block.kinds}
+    states, rates = np.zeros((2, block.units + 1, points.weights.size))  # ``rates``: of moves to the next state
     states[0] = 1
     for kind in block.each_unit:
         good, out = chances[kind][:, _GOOD], chances[kind][:, _UNSEEN:].sum(axis=1)
@@ -112,11 +147,12 @@ class ProofTests(Formulas):
 
     def __init__(self, spec: PlantSpec, balances: Sequence[tuple[np.ndarray, np.ndarray] | None]) -> None:
         self.spec = spec
-        dates, since, weights = _instants(spec)
-        down, falls = np.zeros((2, len(spec.blocks), since.size))
+        points = _quadrature(spec)
+        weights = points.weights
+        down, falls = np.zeros((2, len(spec.blocks), weights.size))
         for number, (block, balance) in enumerate(zip(spec.blocks, balances, strict=True)):
             if balance is None:
-                states, falls[number] = _block_chances(block, dates, since)
+                states, falls[number] = _block_chances(block, points)
                 down[number] = states[block.spares + 1 :].sum(axis=0)
             else:
                 levels = levels_of(spec, number, *balance)

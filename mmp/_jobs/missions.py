@@ -9,8 +9,8 @@ from mmp._running import driver
 from mmp._running.driver import Chunk
 from mmp._running.settings import Settings
 from mmp._running.tally import MOST_GROUPED_TIMES, Tally
-from mmp_kernels.scalar import paths
-from mmp_kernels.tally import GROUPS
+from mmp_kernels.mission import FIGURES, MOMENTS, Mission
+from mmp_kernels.tally import GROUPS, STOCK_COLUMNS
 from mmp_kernels.tools.lanes import aligned
 
 
@@ -30,6 +30,7 @@ class Missions:
         self._times = times * spec.lenience
         self._absorb = absorb
         self._keep = settings.keep
+        self._stocks = len(spec.shelves) if isinstance(spec, PlantSpec) and settings.curves and not absorb else 0
 
     def chunk_count(self, count: int) -> int:
         spec = self._spec
@@ -37,20 +38,20 @@ class Missions:
         events = (spec.states + 2 * pace * self._times[-1]) * self.cost + self._times.size / 8
         return driver.chunk_count(count, events, least=1 if self._times.size < 1000 and self.cost == 1 else GROUPS)
 
-    def _mission(self, chunk: Chunk) -> paths.Mission:
+    def _mission(self, chunk: Chunk) -> Mission:
         size = self._times.size
         groups = GROUPS if self._times.size <= MOST_GROUPED_TIMES else 1
         states = aligned((size, self._spec.states), np.uint32)
         kept = np.zeros((3, size, chunk.size * self._keep))
-        sums = aligned((groups, size, paths.FIGURES))
-        squares, seen = aligned((2, size, paths.FIGURES))
-        return paths.Mission(self._times, states, sums, squares, kept, seen, self._absorb)
+        sums = aligned((groups, size, FIGURES))
+        squares, seen = aligned((2, size, FIGURES))
+        stocks = np.zeros((size, self._stocks, MOMENTS, STOCK_COLUMNS)), np.zeros((size, self._stocks, STOCK_COLUMNS))
+        return Mission(self._times, states, sums, squares, kept, seen, *stocks, self._absorb)
 
-    def _tally(self, mission: paths.Mission, chunk: Chunk, done: int, events: int) -> Tally:
+    def _tally(self, mission: Mission, chunk: Chunk, done: int, events: int) -> Tally:
         groups = len(mission.sums)
         runs = (done + groups - 1 - (np.arange(groups) - chunk.first) % groups) // groups
         rows = np.vstack([runs, mission.sums.reshape(groups, -1).T])
         kept = [mission.kept.reshape(3 * self._times.size, -1)[:, :done]] if self._keep else []
-        return Tally(
-            done, events, rows, {"states": mission.states}, kept, cut=done < chunk.size, squares=mission.squares
-        )
+        counts, reals = {"states": mission.states}, {"stocks": mission.stocks}
+        return Tally(done, events, rows, counts, kept, cut=done < chunk.size, squares=mission.squares, reals=reals)

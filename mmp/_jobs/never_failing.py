@@ -46,14 +46,15 @@ def _why_the_whole_never_fails(spec: PlantSpec) -> str | None:
         reason = None if number in shared or block.maintained else _why_never_down(block)
         out = sum(not _is_always_good(block, life, regime) for life, _, regime in block.each_unit)
         if out <= block.spares and not block.switch_failure:
-            reason = "its units are replaced before they can fail"
+            everlasting = any(regime.everlasting for regime in block.regimes)
+            reason = "enough of its lives never end" if everlasting else "its units are replaced before they can fail"
         most.append(min(out, block.spares) if reason else block.units)
         reasons += [f"{name!r} cannot, as {reason}" if spec.is_plant else reason] if reason else []
     if spec.is_up(most):
         return "; ".join(reasons[:3])
     waits = [law for block in spec.blocks for law in block.repairs] + [pool.delay for pool in spec.layout.pools]
     at_once = all(law._support()[1] == 0 for law in waits if law)
-    if at_once and not spec.maintained and not any_atoms(spec.causes()):
+    if at_once and not (spec.maintained or spec.layout.strikes or any_atoms(spec.causes())):
         lost = [block.units if block.shock or block.switch_failure else 1 for block in spec.blocks]
         if all(spec.is_up([own * (b == number) for b, own in enumerate(lost)]) for number in range(len(lost))):
             return "repairs take no time, and no one failure takes it down"
@@ -61,7 +62,9 @@ def _why_the_whole_never_fails(spec: PlantSpec) -> str | None:
 
 
 def _is_always_good(block: Block, life: Law, regime: Regime) -> bool:
-    if regime.failed or regime.duration or block.stock or block.shock or not regime.replacement:
+    if regime.everlasting:
+        return not block.can_be_out(regime)
+    if regime.failed or regime.duration or block.stock or block.shocks or not regime.replacement:
         return False
     first, gap = (time * max(block.loads, default=1) for time in regime.replacements or (math.inf, math.inf))
     return not life.cdf(min(regime.age_limit, max(regime.age + first, gap))) > 0
@@ -69,7 +72,7 @@ def _is_always_good(block: Block, life: Law, regime: Regime) -> bool:
 
 def _why_never_down(block: Block) -> str | None:
     """A proof from the laws' supports, if there is a simple one."""
-    if not block.spares or block.switch_failure or block.shock is not None:
+    if not block.spares or block.switch_failure or block.shocks:
         return None
     slowest = max(law._support()[1] for law in block.repairs)
     if slowest == math.inf:
@@ -108,10 +111,10 @@ def _why_fixed_times_never_fail(spec: PlantSpec, from_new: bool) -> str | None:
 
 def _fixed_path(spec: PlantSpec, restored: bool) -> tuple[np.ndarray, int | None]:
     """Whether the system is down after each transition, and from which one on the path is seen to repeat itself."""
-    units, shocked = spec.states - 1, sum(block.shock is not None for block in spec.blocks)
+    units, shocked = spec.states - 1, len(spec.strikes)
     log, residuals = record(spec, 0, max(min(2000 * units, _MOST_MARKS // units), 100), restored)
     rows = np.column_stack([log, np.nan_to_num(residuals, nan=-math.pi).reshape(len(log), -1)])
-    # Marks do not show the time to the next shock, so compare at shocks if one block has any.
+    # Marks do not show the time to the next shock, so compare at shocks if there is one series of them.
     looks = np.flatnonzero((log[:, paths.EVENT] == transition.SHOCK) | (not shocked))
     repeats = looks[np.abs(rows[looks] - rows[looks[-1:]]).max(axis=1) <= 1e-10]
     # Nor do they show the order of the queues, so ask for a stretch of many turns.

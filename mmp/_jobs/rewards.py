@@ -5,16 +5,17 @@ import numpy as np
 from mmp._models.plant_spec import PlantSpec
 from mmp._running.tally import Tally
 from mmp_kernels import tally
-from mmp_kernels.tally import BLOCK_COLUMNS, GROUPS, Rewards
+from mmp_kernels.tally import BLOCK_COLUMNS, GROUPS, STOCK_COLUMNS, Rewards
 from mmp_kernels.tools.lanes import aligned
 
-_NO_REWARDS = Rewards(np.empty(0), np.empty(0))
+_NO_REWARDS = Rewards(np.empty(0), np.empty(0), np.empty(0))
 
 
 def empty_rewards(spec: PlantSpec, tables: bool) -> Rewards:
     if spec.simple:
         return _NO_REWARDS
-    return Rewards(aligned(len(spec.blocks) * GROUPS * BLOCK_COLUMNS * (spec.is_plant and tables)), aligned(4 * GROUPS))
+    by_block = aligned(len(spec.blocks) * GROUPS * BLOCK_COLUMNS * (spec.is_plant and tables))
+    return Rewards(by_block, aligned(4 * GROUPS), aligned(len(spec.shelves) * STOCK_COLUMNS * GROUPS))
 
 
 def close_intervals(spec: PlantSpec, rewards: Rewards, down: np.ndarray, busy: np.ndarray, waiting: np.ndarray) -> None:
@@ -32,4 +33,5 @@ def with_rewards(total: Tally, rewards: Rewards) -> Tally:
     if rewards.totals.size:
         total.reals["totals"] = rewards.totals.reshape(-1, GROUPS)
         total.reals["by_block"] = rewards.by_block.reshape(-1, GROUPS, BLOCK_COLUMNS)
+        total.reals["by_stock"] = rewards.by_stock.reshape(-1, STOCK_COLUMNS, GROUPS)
     return total

@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,18 @@ from mmp._models.regime import Regime
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.sampling.equilibrium import AGED_UNIT, STRATA, Equilibrium
 from mmp_kernels.scalar import marks
-from mmp_kernels.scalar.rules import BLOCK_RULES, HELD, IN_REPAIR, RUNNING, UNIT_RULES, WAITING, Calendar, Rules
+from mmp_kernels.scalar.rules import (
+    BLOCK_RULES,
+    HELD,
+    IN_REPAIR,
+    RUNNING,
+    SHOCK_RULES,
+    STOCK_RULES,
+    UNIT_RULES,
+    WAITING,
+    Calendar,
+    Rules,
+)
 from mmp_kernels.scalar.structure import GATE, Structure
 
 NEW, RESTORED, ANY_PHASE, ANY_AGE = range(4)
@@ -141,6 +152,7 @@ def _unit_rules(spec: PlantSpec, start: int, rows: dict[Law | None, int]) -> tup
 
     def facts(number: int, life: Law, repair: Law, regime: Regime) -> tuple[float, ...]:
         dates = [*(regime.replacements or (math.inf, math.inf)), *(regime.inspections or (0.0, 1.0))]
+        dates += regime.full_tests or (math.inf, 1.0)
         limit, age, *dates = spec.clock.read(np.array([regime.age_limit, regime.age, *dates])).tolist()
         dates[1::2] = (max(gap, _SHORTEST_GAP) for gap in dates[1::2])
         costs = regime.costs or Costs()
@@ -148,7 +160,8 @@ def _unit_rules(spec: PlantSpec, start: int, rows: dict[Law | None, int]) -> tup
         return (
             *(limit, *dates, regime.q, age, costs.repair, costs.replacement),
             *(number, rows[life], rows[repair] if regime.repaired else -1, rows[regime.duration], delays[number]),
-            *(threshold(regime.hidden), regime.imperfect.kind if regime.imperfect else 0, RUNNING),
+            *(threshold(regime.hidden), threshold(regime.uncovered), regime.renewals is not None),
+            *(regime.imperfect.kind if regime.imperfect else 0, RUNNING),
             aged.setdefault((life, regime.endless), len(aged)) if with_age else -1,
             aged.setdefault((repair, 0.0), len(aged)) if regime.failed and regime.age else -1,
             regime.endless > 0,
@@ -163,7 +176,7 @@ def _unit_rules(spec: PlantSpec, start: int, rows: dict[Law | None, int]) -> tup
     return records, list(aged)
 
 
-def _block_rules(spec: PlantSpec, rows: dict[Law | None, int], shocks: bool) -> np.ndarray:
+def _block_rules(spec: PlantSpec, rows: dict[Law | None, int]) -> np.ndarray:
     blocks, layout = spec.blocks, spec.layout
     rules = np.zeros(len(blocks), BLOCK_RULES)
     rules["units"] = [block.units for block in blocks]
@@ -176,14 +189,37 @@ def _block_rules(spec: PlantSpec, rows: dict[Law | None, int], shocks: bool) -> 
     rules["ages_when_down"] = [block.age_when_down for block in blocks]
     rules["switch_failure"] = [block.switch_failure for block in blocks]
     rules["spoiling"] = [threshold(block.switch_failure) for block in blocks]
-    rules["shock"] = [rows[block.shock] if shocks else -1 for block in blocks]
     rules["switchover"] = [rows[block.switchover] for block in blocks]
-    rules["stock"] = [block.stock.size if block.stock else 0 for block in blocks]
-    rules["lead_time"] = [rows[block.stock.lead_time] if block.stock else -1 for block in blocks]
+    rules["stock"] = -1
+    for number, shelf in enumerate(spec.shelves):
+        rules["stock"][list(shelf.blocks)] = number
     for number, pool in enumerate(layout.pools):
         rules["pool"][list(pool.blocks)] = number
         rules["rank"][list(pool.blocks)] = np.arange(len(pool.blocks)) * pool.listed
     return rules
+
+
+def parts_on_order(spec: PlantSpec) -> list[int]:
+    """For each stock, the most parts that can be on order at once."""
+    return [
+        (shelf.stock.size + sum(spec.blocks[number].units for number in shelf.blocks)) * bool(shelf.stock.lead_time)
+        for shelf in spec.shelves
+    ]
+
+
+def _stock_rules(spec: PlantSpec, rows: dict[Law | None, int]) -> np.ndarray:
+    timers = pairwise([0, *accumulate(parts_on_order(spec))])
+    pairs = zip(spec.shelves, timers, strict=True)
+    return np.array([(x.stock.size, rows[x.stock.lead_time], *own, x.blocks[0]) for x, own in pairs], STOCK_RULES)
+
+
+def _shock_rules(spec: PlantSpec, rows: dict[Law | None, int], shocks: bool) -> tuple[np.ndarray, np.ndarray]:
+    """``Rules.shock`` and ``Rules.struck``."""
+    records, struck = [], list(range(len(spec.blocks)))
+    for law, blocks in spec.strikes * shocks:
+        records.append((rows[law], len(struck), len(struck) + len(blocks)))
+        struck += blocks
+    return np.array(records, SHOCK_RULES), np.array(struck, np.int64)
 
 
 @lru_cache(maxsize=8)
@@ -191,18 +227,24 @@ def rules_of(spec: PlantSpec, start: int = NEW, shocks: bool = True) -> Rules:
     """The model as the scalar kernel reads it. The random key is still 0: ``pack_plant`` sets it."""
     rows, layout = law_rows(spec), spec.layout
     units, aged = _unit_rules(spec, start, rows)
-    blocks = _block_rules(spec, rows, shocks)
-    parts = (blocks["stock"] + blocks["units"]) * (blocks["lead_time"] >= 0)
-    counts = blocks["shock"] >= 0, units["replacement_gap"] < math.inf, blocks["switchover"] >= 0, parts
+    blocks, stocks, (strikes, struck) = (
+        _block_rules(spec, rows),
+        _stock_rules(spec, rows),
+        _shock_rules(spec, rows, shocks),
+    )
+    parts = stocks["last"] - stocks["first"]
+    counts = strikes["law"] >= 0, units["replacement_gap"] < math.inf, blocks["switchover"] >= 0, parts
     owners = [np.repeat(np.arange(count.size), count) for count in counts]
     calendars_at, switches_at, parts_at, timers = accumulate(part.size for part in owners)
     blocks["switch_timer"] = switches_at + np.cumsum(counts[2]) - counts[2]
-    blocks["part_timers"] = parts_at + np.cumsum(parts) - parts
     alone = len(spec.blocks) == 1
     stopping = any(not block.age_when_down and block.required > 1 for block in spec.blocks) and not alone
     return Rules(
         unit=units,
         block=blocks,
+        stock=stocks,
+        shock=strikes,
+        struck=struck,
         crews=np.array([pool.crews for pool in layout.pools], np.int64),
         loads=np.array([block.speed_with(failed) for block in spec.blocks for failed in range(block.units + 1)]),
         timers=np.concatenate(owners),

@@ -1,9 +1,12 @@
 """Refusing a question that a maintained model has no answer to, and naming the call that has one."""
 
 import math
+from collections.abc import Iterable
 
 from mmp._jobs.never_failing import check_can_fail
+from mmp._models.block import Block
 from mmp._models.plant_spec import PlantSpec
+from mmp._models.regime import Regime
 from mmp._models.spec import Spec
 
 
@@ -14,37 +17,47 @@ def check_question(spec: Spec, from_new: bool, horizon: float = math.inf) -> Non
             _check_long_run(spec)
         elif not spec.is_up(spec.failed_at_first):
             raise ValueError(f"{spec.model!r} is down at the start, so it has no first failure; use transient()")
-        elif horizon == math.inf and may_last_for_ever(spec):
-            raise ValueError(
-                f"{spec.model!r} may never fail, as some lives never end, so its lifetime has no finite mean; "
-                "give first_failure a horizon=, or use transient()"
-            )
     if horizon == math.inf:
         check_can_fail(spec if from_new else spec.long_run, from_new)
+    if from_new and horizon == math.inf and may_last_for_ever(spec):
+        raise ValueError(
+            f"{spec.model!r} may never fail, as some lives never end, so its lifetime has no finite mean; "
+            "give first_failure a horizon=, or use transient()"
+        )
 
 
 def may_last_for_ever(spec: Spec) -> bool:
     """Whether the model can stay up on units whose lives may never end, and which no shock or replacement removes."""
     if not isinstance(spec, PlantSpec) or not any(regime.endless for regime in spec.regimes):
         return False
-    blocks = spec.blocks
-    return spec.is_up([sum(bool(b.shock or x.replacement or not x.endless) for _, _, x in b.each_unit) for b in blocks])
+
+    def goes_out(block: Block, regime: Regime) -> bool:
+        if regime.everlasting:
+            return block.can_be_out(regime)
+        return bool(block.shocks or regime.replacement or not regime.endless)
+
+    return spec.is_up([sum(goes_out(block, regime) for _, _, regime in block.each_unit) for block in spec.blocks])
 
 
 def _check_long_run(spec: PlantSpec) -> None:
-    def refusal(reason: str) -> ValueError:
-        return ValueError(f"{spec.model!r} has no long run: {reason}; use transient(), or first_failure()")
+    def refusal(reason: str, regimes: Iterable[Regime] = ()) -> ValueError:
+        advice = "use transient(), or first_failure()"
+        if any(regime.replacements and not regime.comes_back for regime in regimes):
+            advice = f"for its calendar to renew failed units too, give the Replacement renews_failed=True; or {advice}"
+        return ValueError(f"{spec.model!r} has no long run: {reason}; {advice}")
 
     if not spec.is_up(spec.long_run.failed_at_first):
-        raise refusal("units that are never repaired take it down, and it is never restored")
+        raise refusal("units that are never repaired take it down, and it is never restored", spec.regimes)
     for name, block in zip(spec.layout.names, spec.blocks, strict=True):
         whose = f" of {name!r}" * spec.is_plant
+        if block.runs_out:
+            raise refusal(f"the stock{whose} has no lead_time, so it runs out for good")
         for life, _, regime in block.kinds:
             if regime.wears_for_ever(life):
                 raise refusal(f"with {regime.imperfect!r} and no replacement, a unit{whose} wears without end")
-            if regime.endless and not regime.replacement:
+            if regime.endless and not (regime.replacement or regime.everlasting):
                 raise refusal(f"sooner or later a unit{whose} gets a life that never ends, or keeps one")
-            if not regime.repaired and not (
-                regime.failed or block.shock or life.cdf(regime.longest_use * block.speed_with(0)) > 0
+            if not regime.comes_back and not (
+                regime.failed or block.shocks or life.cdf(regime.longest_use * block.speed_with(0)) > 0
             ):
-                raise refusal(f"a unit{whose} that is never repaired may or may not fail for good")
+                raise refusal(f"a unit{whose} that is never repaired may or may not fail for good", [regime])

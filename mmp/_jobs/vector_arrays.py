@@ -6,7 +6,16 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from mmp._jobs.scalar_arrays import NEW, calendar_of, equilibrium_of, first_roles, law_rows, rules_of, threshold
+from mmp._jobs.scalar_arrays import (
+    NEW,
+    calendar_of,
+    equilibrium_of,
+    first_roles,
+    law_rows,
+    parts_on_order,
+    rules_of,
+    threshold,
+)
 from mmp._jobs.vector_options import first_key, maintenance_of, plant_of
 from mmp._laws.law import Law
 from mmp._laws.tables import pack
@@ -17,10 +26,11 @@ from mmp._running.driver import Chunk
 from mmp_kernels.sampling.draws import ORIGIN, SHIFT
 from mmp_kernels.sampling.streams import wrapped
 from mmp_kernels.scalar.rules import HELD, RUNNING, WAITING
-from mmp_kernels.tally import GROUPS
+from mmp_kernels.tally import GROUPS, STOCK_COLUMNS
 from mmp_kernels.tools.lanes import WIDTH, aligned
 from mmp_kernels.vector import plants, state, turns
 from mmp_kernels.vector.starts import FIRST_MARKS
+from mmp_kernels.vector.stocks import LEVELS
 
 _WORK_A_CALL = 1 << 18
 """The work between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""
@@ -37,13 +47,13 @@ def fits(spec: PlantSpec) -> bool:
     if spec.states - 1 > state.MOST_UNITS or not spec.maintained:
         return spec.states - 1 <= state.MOST_UNITS
     # The mark of a life without end cannot tell the age at which something else fails the unit.
-    ageless = any(x.endless and x.q and (b.shock or b.switch_failure) for b in spec.blocks for x in b.regimes)
-    return not ageless and sum(block.stock.size + block.units for block in spec.blocks if block.stock) <= _MOST_PARTS
+    ageless = any(x.endless and x.q and (b.shocks or b.switch_failure) for b in spec.blocks for x in b.regimes)
+    return not ageless and sum(parts_on_order(spec)) <= _MOST_PARTS
 
 
 def cost_of(spec: PlantSpec) -> float:
     """The cost of a transition. Measured: 5 ns, and 0.2 more for each unit, where the scalar kernel takes 38."""
-    aged = spec.maintained and any(regime.q or regime.endless for regime in spec.regimes)
+    aged = spec.maintained and any(regime.q or 0 < regime.endless < 1 for regime in spec.regimes)
     return 0.13 + 0.005 * (spec.states - 1) + 0.1 * spec.is_plant + 0.05 * spec.maintained + 0.5 * aged
 
 
@@ -116,11 +126,12 @@ class Lanes:
             if facts["replacement_gap"] < math.inf:
                 dates.setdefault((facts["first_replacement"], facts["replacement_gap"]), []).append(unit)
         owned = list(zip(members, blocks, strict=True))
+        stocks = zip(spec.shelves, parts_on_order(spec), strict=True)
         timers = (
-            [(units, rows[block.shock]) for units, block in owned if block.shock],
+            [(self._units_of(numbers), rows[law]) for law, numbers in spec.strikes],
             [(_set(units), -1) for units in dates.values()],
             [(units, rows[block.switchover]) for units, block in owned if block.switchover],
-            [(units, -1) for units, block in owned if block.stock for _ in range(block.stock.size + block.units)],
+            [(self._units_of(x.blocks), number) for number, (x, parts) in enumerate(stocks) for _ in range(parts)],
         )
         self._timing = np.array([timer for kind in timers for timer in kind], np.int64).reshape(-1, 2)
         calendars_at, switches_at, parts_at, _ = accumulate(map(len, timers))
@@ -139,7 +150,7 @@ class Lanes:
             has_roles=any(block.spares and not block.roleless for block in blocks),
             has_coins=any(block.switch_failure for block in blocks),
             warm=any(0 < block.speed < 1 for block in blocks),
-            has_cost_or_demand=bool(spec.further),
+            has_cost_or_demand="cost" in spec.further or "production" in spec.further,
             cold=wrapped(sum(units for units, block in owned if block.cold)),
             tying=_set(unit for unit, life in enumerate(lives) if life._atoms()[0].size),
             tie=tie,
@@ -155,6 +166,9 @@ class Lanes:
         )
         self._equilibrium = equilibrium_of(spec, start)
         self._set_start(rows, first_roles(spec, start))
+
+    def _units_of(self, blocks: Iterable[int]) -> int:
+        return wrapped(sum(self._members[number] for number in blocks))
 
     def _set_start(self, rows: dict[Law | None, int], roles: list[int]) -> None:
         spec, scales = self._spec, self.tables.scales.tolist()
@@ -197,8 +211,11 @@ class Lanes:
         if plant:
             plant = plant._replace(memo=aligned(4 << plants.MEMO_BITS), nodes=plant.nodes.copy())
         if maintenance:
-            shelves = np.zeros((maintenance.block.size, GROUPS), np.int64)
-            maintenance = maintenance._replace(lives=np.zeros((2, self._rules.units, GROUPS)), shelves=shelves)
+            maintenance = maintenance._replace(
+                lives=np.zeros((2, self._rules.units, GROUPS)),
+                levels=aligned(maintenance.stock.size * LEVELS * GROUPS),
+                by_stock=aligned(maintenance.stock.size * STOCK_COLUMNS * GROUPS),
+            )
         paths = state.Paths(
             rules=self._rules,
             plant=plant,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mmp._models.plant_spec import PlantSpec
+from mmp_kernels.sampling.ages import ENDLESS
 from mmp_kernels.sampling.streams import wrapped
 from mmp_kernels.scalar.rules import Rules
 from mmp_kernels.scalar.structure import NODE
@@ -49,7 +50,7 @@ def plant_of(rules: Rules) -> state.Plant:
         structure=rules.structure,
         block=blocks,
         unit=rules.unit,
-        ranks=state.FIRST_TICKET + (np.append(blocks["rank"][of_unit], 0) << 52),
+        ranks=state.FIRST_TICKET + (np.append(blocks["rank"][of_unit], 0) << state.RANK_BIT),
         travelling=set_of(rules.unit["delay"] >= 0),
         down_cost=rules.down_cost,
         ages_when_down=rules.ages_when_down,
@@ -64,13 +65,16 @@ def first_key(spec: PlantSpec, plant: state.Plant) -> int:
 
 
 def maintenance_of(spec: PlantSpec, rules: Rules, calendars: np.ndarray, slack: float) -> state.Maintenance:
-    """The tables of maintenance. ``lives`` and ``shelves`` are left empty, since each chunk gets its own."""
+    """The tables of maintenance. Those by lane are left empty, since each chunk gets its own."""
     units = rules.unit
     facts = np.zeros(rules.units + 1, maintenance.FACTS)
     for name in ("age_limit", "repair_cost", "replacement_cost", "first_inspection"):
         facts[name][:-1] = units[name]
-    facts["hiding"][:-1] = units["hiding"].copy().view(float)
-    facts["gap"][:-1], facts["frequency"][:-1] = units["inspection_gap"], 1 / units["inspection_gap"]
+    facts["first_full"][:-1] = units["first_full"].clip(max=ENDLESS)
+    for name in ("hiding", "uncovered"):
+        facts[name][:-1] = units[name].copy().view(float)
+    for test in ("inspection", "full"):
+        facts[f"{test}_gap"][:-1], facts[f"{test}_frequency"][:-1] = units[f"{test}_gap"], 1 / units[f"{test}_gap"]
     loads = np.zeros(rules.loads.size, maintenance.LOADS)
     loads["slowness"] = 1 / rules.loads
     loads["after_failure"], loads["after_repair"] = (np.roll(rules.loads, way) / rules.loads for way in (1, -1))
@@ -80,18 +84,22 @@ def maintenance_of(spec: PlantSpec, rules: Rules, calendars: np.ndarray, slack: 
         speeds=rules.loads,
         block=rules.block,
         unit=units,
+        stock=rules.stock,
         ages=rules.ages,
         calendar=rules.calendar,
         calendars=calendars,
         lives=np.empty((0, 0, 0)),
-        shelves=np.empty((0, 0), np.int64),
+        levels=_NONE,
+        by_stock=_NONE,
         instant=set_of(units["duration"] < 0),
         unrepaired=set_of(units["repair"] < 0),
+        renewed=set_of(units["renewed"] > 0),
         hidden=set_of(units["hiding"] >= 0),
+        tested_twice=set_of((units["uncovered"] >= 0) | (units["first_full"] < np.inf)),
         aged=set_of((units["q"] > 0) | (units["endless"] > 0)),
-        stocked=set_of(rules.block["lead_time"][units["block"]] >= 0),
+        stocked=set_of(rules.block["stock"][units["block"]] >= 0),
         alike=len({row.tobytes() for row in facts[:-1]}) == 1,
-        tossing=any(0 < own.hidden < 1 for own in spec.regimes),
+        tossing=any(0 < own.hidden < 1 or own.uncovered for own in spec.regimes),
         slack=slack,
         down_cost=float(rules.block["down_cost"][0]),
     )

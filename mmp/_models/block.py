@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mmp._caching import cached_property
+from mmp._laws.endless import Endless
 from mmp._laws.law import Law
 from mmp._laws.settling import SPANS, forgetting_time, reach, span
 from mmp._models.maintenance import Stock
@@ -38,6 +39,48 @@ class Block:
     loads: tuple[float, ...] = ()
     """The speeds of ``load_sharing``."""
     stock: Stock | None = None
+    """Its own, or the one that it shares."""
+    other_users: int = 0
+    """The units of other blocks that share that stock."""
+    struck_by: tuple[Law, ...] = ()
+    """The laws of those of the plant's shocks that strike it."""
+
+    def with_placeholders(self) -> "Block":
+        """Fit the placeholders of everlasting units to the shocks, once those are all known."""
+        if not any(regime.everlasting for regime in self.regimes):
+            return self
+        if self.shocks:
+            life = Endless(mean=1 / sum(1 / law.mean() for law in self.shocks))
+            return replace(self, lives=tuple(life if isinstance(law, Endless) else law for law in self.lives))
+        # It makes no difference that a unit which cannot fail has no repair.
+        regimes = (x if x.failed or self.can_fail(x) else replace(x, repaired=True) for x in self.regimes)
+        return replace(self, regimes=tuple(regimes))
+
+    def can_fail(self, regime: Regime) -> bool:
+        return bool(not regime.everlasting or self.shocks or self.switch_failure)
+
+    def can_be_out(self, regime: Regime) -> bool:
+        planned = regime.replacement and (regime.duration or self.stock)
+        return bool(regime.failed or planned or self.can_fail(regime))
+
+    @property
+    def shocks(self) -> tuple[Law, ...]:
+        """The laws of its own shocks, and of the plant's that strike it."""
+        return (self.shock, *self.struck_by) if self.shock else self.struck_by
+
+    @property
+    def lead_time(self) -> Law | None:
+        return self.stock.lead_time if self.stock else None
+
+    @property
+    def runs_out(self) -> bool:
+        """Whether its stock has no resupply."""
+        return bool(self.stock and not self.stock.lead_time)
+
+    @property
+    def mean_lead_time(self) -> float:
+        """It is 0 with no stock, and infinite with no resupply."""
+        return self.lead_time.mean() if self.lead_time else math.inf if self.stock else 0.0
 
     @property
     def identity(self) -> tuple[Hashable, ...]:
@@ -51,7 +94,7 @@ class Block:
     @property
     def units_interact(self) -> bool:
         """Whether what happens to one unit can affect another. If not, they may be simulated apart."""
-        shared = self.crews < self.units or self.shock or self.loads or self.stock
+        shared = self.crews < self.units or self.shocks or self.loads or self.stock
         return bool(shared or not self.roleless or not self.age_when_down)
 
     @cached_property
@@ -116,8 +159,8 @@ class Block:
             gap, away = regime.replacements[1], 0.0
             if regime.duration and regime.duration.cv() < _NEARLY_FIXED:
                 away += regime.duration.mean() * math.ceil(self.units / self.crews)
-            if self.stock and self.stock.lead_time.cv() < _NEARLY_FIXED:
-                away += max(self.stock.lead_time.mean() - gap * (self.stock.size // self.units), 0.0)
+            if self.stock and self.lead_time and self.lead_time.cv() < _NEARLY_FIXED:
+                away += max(self.mean_lead_time - gap * (self.stock.size // (self.units + self.other_users)), 0.0)
             if away >= gap:
                 return True
         return False
@@ -135,7 +178,7 @@ class Block:
     @property
     def classic(self) -> bool:
         """Whether the units are alike, the switch is sure and there are no shocks, as in the papers."""
-        return self.like and not self.switch_failure and self.shock is None
+        return self.like and not self.switch_failure and not self.shocks
 
     @property
     def is_pair(self) -> bool:
@@ -150,7 +193,7 @@ class Block:
 
     @cached_property
     def timed_laws(self) -> list[Law]:
-        others = self.switchover, self.shock, self.stock and self.stock.lead_time, *(x.duration for x in self.regimes)
+        others = self.switchover, *self.shocks, self.lead_time, *(x.duration for x in self.regimes)
         return [*self.lives, *self.repairs, *(law for law in others if isinstance(law, Law))]
 
     @property
@@ -165,16 +208,17 @@ class Block:
     def memory(self) -> float:
         """A time after which the start is forgotten."""
         others = [self.switchover] if self.switchover else []
-        others += [self.shock] if self.shock and self.shock._rate() is None else []
+        others += [law for law in self.shocks if law._rate() is None]
         # A cold spare's turn comes round slowly, and so does a place in the queue for the crews.
         turns = self.units / self.ageing
         queue = math.ceil((self.spares + 1) / self.crews)
-        means = [life.mean() for life in self.lives]
+        means = [life.mean() for life in self.lives if self.shocks or not isinstance(life, Endless)] or [0.0]
         average = sum(means) / len(means)
         times = []
-        others += [self.stock.lead_time] if self.stock else []
+        others += [self.lead_time] if self.lead_time else []
         for life, repair, regime in self.kinds:
-            if self.roleless and not others and life.mean() > min(means) and life._rate() is not None:
+            idle = regime.everlasting and not self.shocks
+            if idle or (self.roleless and not others and life.mean() > min(means) and life._rate() is not None):
                 times.append(max(SPANS * self.units * span(repair), reach(repair)))  # its life has no memory
             else:
                 repeats = [1 + (turns - 1) * average / life.mean(), queue * turns]
@@ -183,9 +227,8 @@ class Block:
                 times[-1] = regime.memory(life, repair, times[-1] / min(*self.loads, 1, 1)) + sum(map(reach, others))
                 times[-1] += SPANS * (sum(map(span, others)) + queue * span(repair))
         if self.maintained and self.takes_turns:  # a replacement leaves a unit running, so only failures change turns
-            times.append(
-                SPANS * sum(regime.use_between_failures(life) for life, _, regime in self.each_unit) / self.ageing
-            )
+            failing = [(life, regime) for life, _, regime in self.each_unit if self.shocks or not regime.everlasting]
+            times.append(SPANS * sum(regime.use_between_failures(life) for life, regime in failing) / self.ageing)
         return max(times)
 
     @cached_property
@@ -220,13 +263,11 @@ class Block:
         outage = spans[min(self.crews, self.spares + 1, len(spans)) - 1]
         if not self.maintained:
             return outage
-        if any(not (regime.repaired or regime.failed) for regime in self.regimes):
+        if self.runs_out:
             return math.inf
         planned = max(span(regime.duration) if regime.duration else 0.0 for regime in self.regimes)
-        unseen = max(
-            max(regime.inspections) if regime.inspections and regime.hidden else 0.0 for regime in self.regimes
-        )
-        return max(spans[0], planned) + unseen + (span(self.stock.lead_time) if self.stock else 0.0)
+        unseen = max((x.longest_wait(True) for x in self.regimes if x.comes_back or not x.failed), default=0.0)
+        return max(spans[0], planned) + unseen + (span(self.lead_time) if self.lead_time else 0.0)
 
     @cached_property
     def rough_events(self) -> float:

@@ -32,7 +32,7 @@ def _width(shape: Law) -> float:
 def _is_ageless(block: Block, life: Law, regime: Regime) -> bool:
     """Whether a unit's age makes no difference: its life is exponential, and replacing it has no effect or cost."""
     shows = regime.replacement and (regime.duration or regime.costs or block.stock)
-    return life._rate() is not None and not (shows or regime.endless)
+    return life._rate() is not None and not shows and regime.endless in (0, 1)
 
 
 def _has_known_age(block: Block, life: Law, regime: Regime) -> bool:
@@ -55,17 +55,17 @@ def _has_known_age(block: Block, life: Law, regime: Regime) -> bool:
 
 def starts_settled(block: Block) -> bool:
     """Whether the stationary law of all its units' ages is known, or does not matter."""
-    if block.takes_turns or (block.shock and block.shock._rate() is None):
+    if block.takes_turns or any(law._rate() is None for law in block.shocks):
         return False
     return all(
-        regime.repaired and (_is_ageless(block, life, regime) or _has_known_age(block, life, regime))
+        regime.comes_back and (_is_ageless(block, life, regime) or _has_known_age(block, life, regime))
         for life, _, regime in block.kinds
     )
 
 
 def time_out(repair: Law, regime: Regime, pool: Pool) -> float:
     """The mean time for which a failure keeps a unit out, if it waits for no crew and no part."""
-    unseen = regime.hidden * regime.inspections[1] / 2 if regime.inspections else 0.0
+    unseen = regime.mean_wait() if regime.comes_back else 0.0
     return unseen + repair.mean() + (pool.delay.mean() if pool.delay else 0.0)
 
 
@@ -89,7 +89,7 @@ def _units_out(block: Block, pool: Pool) -> tuple[float, float]:
     travel, out, busy = pool.delay.mean() if pool.delay else 0.0, 0.0, 0.0
     for life, repair, regime in block.kinds:
         pace = block.ageing * max(block.loads, default=1) / (regime.use_between_failures(life) or math.inf)
-        pace += block.units / block.shock.mean() if block.shock else 0.0
+        pace += sum(block.units / law.mean() for law in block.shocks)
         planned = block.units * (regime.duration.mean() + travel) / regime.longest_use if regime.duration else 0.0
         out = max(out, pace * time_out(repair, regime, pool) + planned)
         busy = max(busy, pace * (repair.mean() + travel) + planned)
@@ -104,10 +104,10 @@ def _start_error(block: Block, pool: Pool, out: float, wait: float, pauses: bool
     shares = [0.0]
     for life, repair, regime in block.kinds:
         if not _is_ageless(block, life, regime):
-            waits = wait + sum(law.mean() for law in (block.switchover, block.stock and block.stock.lead_time) if law)
+            waits = wait + sum(law.mean() for law in (block.switchover, block.lead_time) if law)
             outage = time_out(repair, regime, pool) * bool(pauses or waits or not block.hot)
             lost = (min(out, 1) * outage + waits) / regime.use_between_failures(life)
-            struck = min(span(life), regime.age_limit) / block.shock.mean() if block.shock else 0.0
+            struck = sum(min(span(life), regime.age_limit) / law.mean() for law in block.shocks)
             # Outages that overlap, and inspections, set when the next lives begin. A narrow life remembers that.
             shift = waits + outage + sum(gap for _, gap in regime.calendars)
             width = min(_width(life._shape()) * life.mean(), regime.age_limit / (5 if regime.hidden else 2))
@@ -140,7 +140,7 @@ def warm_up(spec: PlantSpec, tolerance: float) -> float:
             if not starts_settled(block):
                 times.append(queue + max(block.memory, spec.times_to_drift_apart[number] * (not phased_units(block))))
                 continue
-            others = (block.switchover, block.stock and block.stock.lead_time)
+            others = (block.switchover, block.lead_time)
             own = sum(_settling_time(law) for law in others if law) * (1 + (block.stock.size if block.stock else 0))
             own += 2 * max((gap for regime in block.regimes for _, gap in regime.calendars), default=0.0)
             pauses = spec.states > 2 and not (block.age_when_down and spec.layout.age_when_down)

@@ -1,5 +1,6 @@
 """From an equipment list, with a row for each block, to the blocks of a plant."""
 
+import math
 from collections.abc import Callable
 from dataclasses import fields
 from difflib import get_close_matches
@@ -15,14 +16,16 @@ from mmp._models.system import System
 if TYPE_CHECKING:
     import pandas as pd
 
-_NUMBERS = "mtbf", "shape", "mttr", "repair_cv", "test_interval", "hidden", "replacement_age"
+_OF_TESTS = "test_interval", "hidden", "test_coverage", "full_test_interval"
+_NUMBERS = "mtbf", "shape", "mttr", "repair_cv", *_OF_TESTS, "replacement_age"
 _COLUMNS = (*_NUMBERS, *(field.name for field in fields(System) if field.name != "beta"), "beta_factor", "tag")
 """A column ``beta`` is not read: in an equipment list it is as often a Weibull shape as a share of common causes."""
 _OTHER_NAMES = {"beta": "shape", "qty": "units", "quantity": "units", "count": "units", "mttf": "mtbf"}
+_OTHER_NAMES |= {"coverage": "test_coverage", "ptc": "test_coverage"}
 _COLUMNS_FOR_KEYWORD = {
     "life": ("mtbf", "shape"),
     "repair": ("mttr", "repair_cv"),
-    "inspection": ("test_interval", "hidden"),
+    "inspection": _OF_TESTS,
     "replacement": ("replacement_age",),
 }
 """A keyword of ``System``, and the columns of numbers that can stand in for it. The first of those is needed."""
@@ -35,6 +38,8 @@ def _is_empty(cell: object) -> bool:
 
 
 def _life(mtbf: float, shape: float = 1) -> Law:
+    if isinstance(mtbf, float) and mtbf == math.inf:
+        return Deterministic(math.inf)
     mean = _checks.positive("mtbf", mtbf)
     if shape == 1:
         return Exponential(mean=mean)
@@ -48,8 +53,10 @@ def _repair(mttr: float, repair_cv: float | None = None) -> Law:
     return Exponential(mean=mean) if repair_cv is None else Lognormal(mean=mean, cv=repair_cv)
 
 
-def _inspection(test_interval: float, hidden: float = 1.0) -> Inspection:
-    return Inspection(_checks.positive("test_interval", test_interval), hidden=hidden)
+def _inspection(
+    test_interval: float, hidden: float = 1.0, test_coverage: float = 1.0, full_test_interval: float | None = None
+) -> Inspection:
+    return Inspection(_checks.positive("test_interval", test_interval), None, hidden, test_coverage, full_test_interval)
 
 
 def _replacement(replacement_age: float) -> Replacement:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mmp._laws.law import Law
-from mmp._models.maintenance import Costs
+from mmp._models.maintenance import Costs, Stock
 from mmp._models.networks import UP
 from mmp._models.structure import Network, Structure
 
@@ -42,6 +42,21 @@ class Pool(NamedTuple):
     delay: Law | None
 
 
+class Shelf(NamedTuple):
+    """A stock, and the numbers of the blocks that draw on it."""
+
+    name: str
+    stock: Stock
+    blocks: tuple[int, ...]
+
+
+class Strike(NamedTuple):
+    """A series of shocks: the law of the time between them, and the ascending numbers of the blocks that they fail."""
+
+    law: Law
+    blocks: tuple[int, ...]
+
+
 def gates_of(structure: Structure, numbers: dict[str, int]) -> tuple[Gate, ...]:
     """Flatten a structure into gates, one for each distinct part. Raises ``KeyError`` for an unknown name."""
     nodes: dict[str | Structure, int] = dict(numbers.items())
@@ -68,6 +83,10 @@ class Layout:
     """What one good unit of each block delivers. It is infinite where there is no limit."""
     demand: float | None = None
     costs: Costs | None = None
+    shelves: tuple[Shelf, ...] = ()
+    """The plant's stocks, without those of the blocks."""
+    strikes: tuple[Strike, ...] = ()
+    """The plant's shocks, without those of the blocks."""
 
     @property
     def structure_identity(self) -> Hashable:
@@ -77,7 +96,9 @@ class Layout:
     def identity(self) -> Hashable:
         gates = self.structure_identity
         pools = tuple((*pool[1:4], pool.delay and pool.delay._identity) for pool in self.pools)
-        return gates, pools, self.age_when_down, self.capacities, self.demand, self.costs and self.costs._identity
+        whole = gates, pools, self.age_when_down, self.capacities, self.demand, self.costs and self.costs._identity
+        shared = tuple(x.blocks for x in self.shelves), tuple((x.law._identity, x.blocks) for x in self.strikes)
+        return whole + shared if any(shared) else whole
 
     def output(self, good: Sequence[int]) -> float:
         """What the plant delivers, or 0 if it is down.

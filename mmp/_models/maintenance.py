@@ -1,8 +1,8 @@
 """The options of maintenance, as users give them."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, fields
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 from mmp import _checks
 from mmp._laws.foreign.building import LawLike
@@ -19,12 +19,18 @@ MOST_PARTS = 10_000
 class _Option:
     """An immutable option, whose ``__post_init__`` replaces each field by its checked value."""
 
+    _always_listed: ClassVar[int | None] = None
+    """The fields after so many enter the identity only if one of them is used, so that older checkpoints still fit."""
+
     def _set(self, **checked: object) -> None:
         self.__dict__.update(checked)
 
     @property
     def _identity(self) -> tuple[Hashable, ...]:
-        values = (getattr(self, field.name) for field in fields(self))
+        listed, later = fields(self), fields(self)[self._always_listed :]
+        if all(getattr(self, field.name) == field.default for field in later):
+            listed = listed[: self._always_listed]
+        values = (getattr(self, field.name) for field in listed)
         return tuple(value._identity if isinstance(value, Law) else value for value in values)
 
     def __repr__(self) -> str:
@@ -69,6 +75,8 @@ class Replacement(_Option):
     duration : law, optional
         How long it takes; by default no time. The unit is then out like a failed one and needs a crew, even if that
         takes the system down.
+    renews_failed : bool, default False
+        Whether the calendar also renews a unit whose failure is hidden, or that has no repair.
 
     Examples
     --------
@@ -81,6 +89,8 @@ class Replacement(_Option):
     every: float | None = None
     first: float | None = None
     duration: Law | None = None
+    renews_failed: bool = False
+    _always_listed = 4
 
     def __init__(
         self,
@@ -88,8 +98,9 @@ class Replacement(_Option):
         every: float | None = None,
         first: float | None = None,
         duration: LawLike | None = None,
+        renews_failed: bool = False,
     ) -> None:
-        self._set(age=age, every=every, first=first, duration=duration)
+        self._set(age=age, every=every, first=first, duration=duration, renews_failed=renews_failed)
         self.__post_init__()
 
     def __post_init__(self) -> None:
@@ -102,7 +113,12 @@ class Replacement(_Option):
             every=None if self.every is None else _checks.positive("every", self.every),
             first=None if self.first is None else _checks.real("first", self.first, least=0),
             duration=None if self.duration is None else named_law("duration", self.duration),
+            renews_failed=_checks.flag("renews_failed", self.renews_failed),
         )
+        if self.renews_failed and self.every is None:
+            raise ValueError(
+                "renews_failed needs a calendar, every=: a failed unit does not age, so never reaches age="
+            )
 
 
 @dataclass(frozen=True, repr=False)
@@ -118,6 +134,11 @@ class Inspection(_Option):
     hidden : float, default 1
         The share of failures that is not seen until the next test. The unit counts as failed at once, and only its
         repair waits.
+    coverage : float, default 1
+        The share of the hidden failures that these tests can find. The rest stays hidden until a full test, or until
+        a ``Replacement`` with ``renews_failed``.
+    full : float, optional
+        The interval between full tests, which find every failure. If it is n times ``every``, each n-th test is full.
 
     Examples
     --------
@@ -131,13 +152,22 @@ class Inspection(_Option):
     every: float
     first: float | None = None
     hidden: float = 1.0
+    coverage: float = 1.0
+    full: float | None = None
+    _always_listed = 3
 
     def __post_init__(self) -> None:
         self._set(
             every=_checks.positive("every", self.every),
             first=None if self.first is None else _checks.real("first", self.first, least=0),
             hidden=_checks.real("hidden", self.hidden, least=0, most=1),
+            coverage=_checks.real("coverage", self.coverage, least=0, most=1),
+            full=None if self.full is None else _checks.positive("full", self.full),
         )
+        if self.full is not None and self.full < self.every:
+            raise ValueError(
+                f"full is the time between full tests, so it must be at least every={self.every:g}, got {self.full:g}"
+            )
 
 
 @dataclass(frozen=True, repr=False)
@@ -172,8 +202,10 @@ class Stock(_Option):
     ----------
     size : int
         The number of parts at the start.
-    lead_time : law
-        The time from an order to its delivery.
+    lead_time : law, optional
+        The time from an order to its delivery. Without it, nothing is ordered and the stock runs down.
+    serves : str or list of str, optional
+        In the ``stocks`` of a ``Plant``: the blocks that share it, by default all that have no stock of their own.
 
     Examples
     --------
@@ -183,15 +215,20 @@ class Stock(_Option):
     """
 
     size: int
-    lead_time: Law
+    lead_time: Law | None = None
+    serves: tuple[str, ...] | None = None
+    _always_listed = 2
 
-    def __init__(self, size: int, lead_time: LawLike) -> None:
-        self._set(size=size, lead_time=lead_time)
+    def __init__(self, size: int, lead_time: LawLike | None = None, serves: str | Iterable[str] | None = None) -> None:
+        self._set(size=size, lead_time=lead_time, serves=serves)
         self.__post_init__()
 
     def __post_init__(self) -> None:
-        size = _checks.whole("size", self.size, least=0, most=MOST_PARTS)
-        self._set(size=size, lead_time=named_law("lead_time", self.lead_time))
+        self._set(
+            size=_checks.whole("size", self.size, least=0, most=MOST_PARTS),
+            lead_time=None if self.lead_time is None else named_law("lead_time", self.lead_time),
+            serves=names_of_blocks("serves", self.serves),
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -233,3 +270,15 @@ def option(name: str, given: object, kind: type[_T]) -> _T | None:
     if given is not None and not isinstance(given, kind):
         raise TypeError(f"{name} must be an mmp.{kind.__name__} or None, got {given!r:.80}")
     return given
+
+
+def names_of_blocks(name: str, given: str | Iterable[str] | None) -> tuple[str, ...] | None:
+    """Check that the argument called ``name`` is a block's name, a list of those, or None."""
+    if given is None:
+        return None
+    names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    if not all(isinstance(each, str) for each in names):
+        raise TypeError(f"{name} must be a list of blocks' names, got {given!r:.80}")
+    if not names:
+        raise ValueError(f"{name} must name at least one block, or be None for all")
+    return tuple(map(str, sorted(names) if isinstance(given, set | frozenset) else names))

@@ -1,85 +1,24 @@
 """The description of a plant: blocks, their structure, and their crews."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
 from mmp import _checks
 from mmp._laws.foreign.building import LawLike
-from mmp._laws.foreign.convert import named_law
-from mmp._laws.law import Law
 from mmp._models.block import Block
 from mmp._models.equipment import blocks_of
-from mmp._models.layout import Gate, Layout, Pool, gates_of
-from mmp._models.maintenance import Costs, option
+from mmp._models.layout import Gate, Layout, gates_of
+from mmp._models.maintenance import Costs, Stock, option
 from mmp._models.model import Model
 from mmp._models.plant_spec import PlantSpec
+from mmp._models.sharing import Crews, Shock, joined, listed, pools_of, shelves_of, strikes_of, unknown_block
 from mmp._models.structure import MOST_BLOCKS, Structure, series
 from mmp._models.system import MOST_UNITS, System
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-@dataclass(frozen=True, init=False)
-class Crews:
-    """A pool of repair crews that blocks of a ``Plant`` share. No job is interrupted.
-
-    Parameters
-    ----------
-    count : int
-        The number of crews.
-    serves : str or list of str, optional
-        The names of its blocks, by default all.
-    order : {"failure", "listed"}, default "failure"
-        ``"failure"`` takes the unit that has waited longest. ``"listed"`` takes one of the block that comes first in
-        ``serves``, or else in the plant's ``blocks``.
-    delay : law, optional
-        A crew's travel time, from when it takes a job.
-
-    Examples
-    --------
-    One crew, which repairs the pump first if both blocks are waiting:
-
-    >>> unit = mmp.Exponential(mean=900), mmp.Exponential(mean=10)
-    >>> crew = mmp.Crews(1, serves=["pump", "valve"], order="listed")
-    >>> mmp.Plant({"valve": unit, "pump": unit}, crews=crew).crews.serves
-    ('pump', 'valve')
-    """
-
-    count: int
-    serves: tuple[str, ...] | None = None
-    order: str = "failure"
-    delay: Law | None = None
-
-    def __init__(
-        self,
-        count: int,
-        serves: str | Iterable[str] | None = None,
-        order: str = "failure",
-        delay: LawLike | None = None,
-    ) -> None:
-        self.__dict__.update(count=count, serves=serves, order=order, delay=delay)
-        self.__post_init__()
-
-    def __post_init__(self) -> None:
-        if not (isinstance(self.order, str) and self.order in ("failure", "listed")):
-            raise ValueError(f"order must be 'failure' or 'listed', got {self.order!r}")
-        serves: Iterable[str] | None = [self.serves] if isinstance(self.serves, str) else self.serves
-        if serves is not None:
-            if isinstance(serves, set | frozenset) and self.order == "listed":
-                raise TypeError("serves must be a list for order='listed', since a set has no order")
-            serves = tuple(serves) if isinstance(serves, Iterable) else (serves,)
-            if not all(isinstance(name, str) for name in serves):
-                raise TypeError(f"serves must be a list of blocks' names, got {self.serves!r:.80}")
-            if not serves:
-                raise ValueError("serves must name at least one block, or be None for all")
-        self.__dict__.update(
-            count=_checks.whole("count", self.count),
-            serves=tuple(sorted(self.serves)) if isinstance(self.serves, set | frozenset) else serves,
-            delay=None if self.delay is None else named_law("delay", self.delay),
-        )
 
 
 class _PlantOptions(TypedDict, total=False):
@@ -88,6 +27,8 @@ class _PlantOptions(TypedDict, total=False):
     capacity: Mapping[str, float] | None
     demand: float | None
     costs: Costs | None
+    stocks: Stock | Sequence[Stock] | None
+    shocks: Shock | Sequence[Shock] | None
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -111,6 +52,10 @@ class Plant(Model):
         than ``demand``, but goes on ageing then.
     costs
         ``Costs`` of every unit's events and of the plant's down time, besides those of the blocks.
+    stocks
+        A list of ``Stock``. Each is one shelf for the blocks that it ``serves``, first come first served.
+    shocks
+        A list of ``Shock``. Each fails all the good units of the blocks that it ``strikes``.
 
     Examples
     --------
@@ -129,6 +74,8 @@ class Plant(Model):
     capacity: Mapping[str, float] | None = None
     demand: float | None = None
     costs: Costs | None = None
+    stocks: tuple[Stock, ...] = ()
+    shocks: tuple[Shock, ...] = ()
 
     def __init__(
         self,
@@ -140,6 +87,8 @@ class Plant(Model):
         capacity: Mapping[str, float] | None = None,
         demand: float | None = None,
         costs: Costs | None = None,
+        stocks: Stock | Sequence[Stock] | None = None,
+        shocks: Shock | Sequence[Shock] | None = None,
     ) -> None:
         self.__dict__.update(
             blocks=blocks,
@@ -149,6 +98,8 @@ class Plant(Model):
             capacity=capacity,
             demand=demand,
             costs=costs,
+            stocks=stocks,
+            shocks=shocks,
         )
         self.__post_init__()
 
@@ -167,14 +118,15 @@ class Plant(Model):
             capacity=capacity,
             demand=None if self.demand is None else _checks.positive("demand", self.demand),
             costs=option("costs", self.costs, Costs),
+            stocks=listed("stocks", self.stocks, Stock),
+            shocks=listed("shocks", self.shocks, Shock),
         )
         blocks: list[Block] = [system._block for system in systems.values()]
-        pools = _pools(self.crews, numbers, blocks)
-        for pool in pools:
-            for number in pool.blocks:
-                blocks[number] = _with_plant_costs(replace(blocks[number], crews=pool.crews), self.costs)
+        pools = pools_of(self.crews, numbers, blocks)
+        shared = shelves_of(self.stocks, numbers, blocks), strikes_of(self.shocks, numbers)
+        blocks = [_with_plant_costs(block, self.costs) for block in joined(blocks, pools, *shared)]
         capacities = tuple((capacity or {}).get(name, math.inf) for name in systems)
-        layout = Layout(tuple(systems), gates, pools, self.age_when_down, capacities, self.demand, self.costs)
+        layout = Layout(tuple(systems), gates, pools, self.age_when_down, capacities, self.demand, self.costs, *shared)
         if not layout.is_up(units := [block.units for block in blocks]):
             raise ValueError(
                 f"demand is {self.demand:g}, but with all units good the plant delivers {layout.output(units):g}"
@@ -193,9 +145,9 @@ class Plant(Model):
         frame
             The blocks' names are its column ``tag``, or else its index. A life is ``mtbf``, with a Weibull ``shape`` if
             it is not exponential. A repair is ``mttr``, with a ``repair_cv`` if it is lognormal. ``test_interval``,
-            ``hidden`` and ``replacement_age`` give maintenance. Any keyword of ``System`` is a column too, with
-            ``beta_factor`` for ``beta``. ``units`` is 1 by default. An empty cell leaves the default.
-            Other columns are not read.
+            ``hidden``, ``test_coverage``, ``full_test_interval`` and ``replacement_age`` give maintenance. Any keyword
+            of ``System`` is a column too, with ``beta_factor`` for ``beta``. ``units`` is 1 by default. An empty cell
+            leaves the default. Other columns are not read.
         structure, **options
             As for ``Plant``.
 
@@ -215,7 +167,8 @@ class Plant(Model):
 
     def __repr__(self) -> str:
         given = {"crews": self.crews, "age_when_down": self.age_when_down, "demand": self.demand, "costs": self.costs}
-        options = "".join(f", {name}={value!r:.200}" for name, value in given.items() if value)
+        shared = {"stocks": list(self.stocks), "shocks": list(self.shocks)}
+        options = "".join(f", {name}={value!r:.200}" for name, value in (given | shared).items() if value)
         return f"Plant({len(self.blocks)} block{'s' * (len(self.blocks) > 1)}, {self.structure!r}{options})"
 
 
@@ -241,13 +194,6 @@ def _systems(blocks: Mapping[str, object]) -> dict[str, System]:
     return systems
 
 
-def _unknown(where: str, name: object, numbers: dict[str, int]) -> ValueError:
-    from difflib import get_close_matches
-
-    near = get_close_matches(str(name), numbers, 1)
-    return ValueError(f"{where} names {name!r}, which is no block{f'; did you mean {near[0]!r}?' if near else ''}")
-
-
 def _structure(given: object, numbers: dict[str, int]) -> tuple[Structure, tuple[Gate, ...]]:
     structure = series(*numbers) if given is None else series(given) if isinstance(given, str) else given
     if not isinstance(structure, Structure):
@@ -255,7 +201,7 @@ def _structure(given: object, numbers: dict[str, int]) -> tuple[Structure, tuple
     try:
         gates = gates_of(structure, numbers)
     except KeyError as error:
-        raise _unknown("the structure", error.args[0], numbers) from None
+        raise unknown_block("the structure", error.args[0], numbers) from None
     used = {part for gate in gates for part in gate.parts}
     if unused := [name for name, number in numbers.items() if number not in used]:
         raise ValueError(f"the structure never uses the block {', '.join(map(repr, unused[:5]))}")
@@ -274,7 +220,7 @@ def _capacity(given: Mapping[str, float], numbers: dict[str, int], gates: tuple[
     capacity: dict[str, float] = {}
     for name, amount in given.items():
         if name not in numbers:
-            raise _unknown("capacity", name, numbers)
+            raise unknown_block("capacity", name, numbers)
         if name in capacity:
             raise ValueError(f"capacity names the block {name!r} twice, with {capacity[name]:g} and {amount}")
         if numbers[name] in linked or places[numbers[name]] > 1:
@@ -282,26 +228,6 @@ def _capacity(given: Mapping[str, float], numbers: dict[str, int], gates: tuple[
             raise ValueError(f"the block {name!r} {place}, so it cannot have a capacity")
         capacity[name] = _checks.positive(f"the capacity of {name!r}", amount)
     return capacity
-
-
-def _pools(given: object, numbers: dict[str, int], blocks: list[Block]) -> tuple[Pool, ...]:
-    """The given pools of crews, and then a pool of its own for each block that none of them serves."""
-    if given is not None and not isinstance(given, tuple | Crews):
-        given = Crews(_checks.whole("crews", given))
-    pools, own = [], dict(numbers)
-    for crews in [given] if isinstance(given, Crews) else given or ():
-        if not isinstance(crews, Crews):
-            raise TypeError(f"crews must be a number, an mmp.Crews or a list of those, got {crews!r:.80} in a list")
-        for name in (names := crews.serves or tuple(numbers)):
-            if name not in numbers:
-                raise _unknown("serves", name, numbers)
-            if own.pop(name, None) is None:
-                raise ValueError(f"the block {name!r} is served twice; each pool's serves= must name its own blocks")
-        served = tuple(numbers[name] for name in names)
-        pools.append(
-            Pool(" + ".join(crews.serves or ["all"]), crews.count, served, crews.order == "listed", crews.delay)
-        )
-    return *pools, *(Pool(name, blocks[number].crews, (number,), False, None) for name, number in own.items())
 
 
 def _with_plant_costs(block: Block, costs: Costs | None) -> Block:

@@ -12,7 +12,7 @@ from mmp._laws.law import Law
 from mmp._laws.settling import SPANS, reach, span
 from mmp._laws.tables import Clock, clock_for
 from mmp._models.block import Block
-from mmp._models.layout import Layout, Pool
+from mmp._models.layout import Layout, Pool, Shelf, Strike
 from mmp._models.regime import Dates, Regime
 from mmp._models.spec import Model, Spec
 
@@ -57,6 +57,21 @@ class PlantSpec(Spec):
     def regimes(self) -> list[Regime]:
         """The distinct regimes of all the units."""
         return list(dict.fromkeys(regime for block in self.blocks for regime in block.regimes))
+
+    @cached_property
+    def shelves(self) -> list[Shelf]:
+        """Every stock: first the plant's, and then the blocks' own."""
+        if not self.maintained:
+            return []
+        shared = {number for shelf in self.layout.shelves for number in shelf.blocks}
+        own = ((b, block.stock) for b, block in enumerate(self.blocks) if block.stock and b not in shared)
+        return [*self.layout.shelves, *(Shelf(self.layout.names[b] or "system", stock, (b,)) for b, stock in own)]
+
+    @cached_property
+    def strikes(self) -> list[Strike]:
+        """Every series of shocks: first the blocks' own, and then the plant's."""
+        own = [Strike(block.shock, (number,)) for number, block in enumerate(self.blocks) if block.shock]
+        return [*own, *self.layout.strikes] if self.is_plant else own
 
     def with_regimes(self, change: Callable[[Law, Regime], Regime]) -> "PlantSpec":
         """A copy that has ``change(life, regime)`` in place of each regime."""
@@ -103,7 +118,10 @@ class PlantSpec(Spec):
             times += [regime.age_limit for regime in self.regimes if regime.age_limit < math.inf]
             times += [regime.age for regime in self.regimes] * any_atoms(self.causes())
             laws = [*laws, Empirical([0, *times])]
-        return clock_for(laws, min(law.mean() for block in self.blocks for law in block.lives))
+        typical = min(law.mean() for block in self.blocks for law in block.lives)
+        if self.maintained and all(regime.everlasting for regime in self.regimes):
+            typical = min(typical, *(regime.longest_use for regime in self.regimes))
+        return clock_for(laws, typical)
 
     @cached_property
     def states(self) -> int:
@@ -114,9 +132,7 @@ class PlantSpec(Spec):
         if len(self.blocks) > 1 or self.layout.demand:
             return self.states
         block = self.block
-        deeper = (
-            (block.age_when_down and self.layout.age_when_down) or block.shock is not None or any_atoms(block.lives)
-        )
+        deeper = (block.age_when_down and self.layout.age_when_down) or bool(block.shocks) or any_atoms(block.lives)
         deeper = deeper or any(
             regime.failed or (regime.replacement and (regime.duration or block.stock)) for regime in block.regimes
         )
@@ -201,7 +217,7 @@ class PlantSpec(Spec):
         if not all(law._discrete and law.cv() == 0 for law in self.laws):
             return False
         chances = [block.switch_failure for block in self.blocks]
-        chances += [chance for regime in self.regimes for chance in (regime.hidden, regime.endless)]
+        chances += [chance for regime in self.regimes for chance in (regime.hidden, regime.uncovered, regime.endless)]
         return all(chance in (0, 1) for chance in chances)
 
     @cached_property
@@ -209,7 +225,7 @@ class PlantSpec(Spec):
         if self.simple:
             return ()
         costed = self.layout.costs or any(regime.costs for regime in self.regimes)
-        return ("production",) * bool(self.layout.demand) + ("cost",) * bool(costed)
+        return ("production",) * bool(self.layout.demand) + ("cost",) * bool(costed) + ("stock",) * bool(self.shelves)
 
     @property
     def lenience(self) -> float:
@@ -217,7 +233,7 @@ class PlantSpec(Spec):
 
     def causes(self, shocks: bool = True) -> list[Law]:
         """The laws whose ends are failures."""
-        return [law for block in self.blocks for law in (*block.lives, shocks and block.shock) if isinstance(law, Law)]
+        return [law for block in self.blocks for law in (*block.lives, *block.shocks * shocks)]
 
     def has_atoms(self, in_cycle: bool) -> bool:
         planned = self.maintained and any(regime.calendars or regime.replacement for regime in self.regimes)
@@ -270,7 +286,7 @@ def _memory_in_a_plant(block: Block) -> float:
     """A block's ``memory``, leaving out exponential lives so that long ones do not lengthen the warm-up."""
     if (
         block.maintained
-        or block.shock
+        or block.shocks
         or not all(life._rate() for life in block.lives)
         or not (block.like or block.roleless)
     ):
@@ -281,14 +297,16 @@ def _memory_in_a_plant(block: Block) -> float:
 
 def _risks(block: Block, times: np.ndarray, shocks: bool) -> Iterator[np.ndarray]:
     """For each way in which a unit may be out, whether it can be by each time."""
-    if shocks and block.shock:
-        yield block.shock.cdf(times) > 0
+    yield from (law.cdf(times) > 0 for law in block.shocks * shocks)
     used = times * max(block.loads, default=1.0)
     for life, _, regime in block.kinds:
         yield np.full(times.shape, regime.failed)
-        yield life.sf(np.minimum(regime.age + used, regime.age_limit)) < life.sf(regime.age)
-        yield life.cdf(np.minimum(regime.age + used, regime.age_limit)) > (life.cdf(regime.age) if regime.age else 0.0)
+        if fails := not regime.everlasting:
+            ages = np.minimum(regime.age + used, regime.age_limit)
+            yield life.sf(ages) < life.sf(regime.age)
+            yield life.cdf(ages) > (life.cdf(regime.age) if regime.age else 0.0)
         if regime.replacement:
             first = regime.replacements[0] if regime.replacements else math.inf
             replaced = (regime.age + used >= regime.age_limit) | (times >= first)
-            yield replaced & (bool(regime.duration or block.stock) | (life.cdf(np.minimum(used, regime.age_limit)) > 0))
+            fails_anew = fails & (life.cdf(np.minimum(used, regime.age_limit)) > 0)
+            yield replaced & (bool(regime.duration or block.stock) | fails_anew)

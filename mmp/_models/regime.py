@@ -22,12 +22,25 @@ def _dates(plan: Replacement | Inspection | None) -> Dates | None:
     return plan.every if plan.first is None else plan.first, plan.every
 
 
+def _written(time: float) -> Fraction:
+    """A time as the decimal that was written, so that dates which tie still do after arithmetic."""
+    return Fraction(repr(time))
+
+
+def common_multiple(short: float, long: float) -> Fraction:
+    """The time after which two calendars with these gaps are in the same phase again."""
+    ratio = Fraction(long / short).limit_denominator(1000)
+    if not math.isclose(ratio, long / short, rel_tol=1e-12):
+        ratio = _written(long) / _written(short)
+    return _written(short) * ratio.numerator
+
+
 def _from_the_outset(plan: _Plan) -> _Plan:
-    """The same plan, with its first date moved back by whole intervals to within one interval of time 0."""
+    """The same plan, with its first date moved back by whole periods to within one period of time 0."""
     if plan is None or plan.every is None or plan.first is None or plan.first <= plan.every:
         return plan
-    first = Fraction(repr(plan.first)) % Fraction(repr(plan.every))  # as written, so that dates which tie still do
-    return replace(plan, first=float(first) or plan.every)
+    gap = common_multiple(plan.every, plan.full) if isinstance(plan, Inspection) and plan.full else _written(plan.every)
+    return replace(plan, first=float(_written(plan.first) % gap or gap))
 
 
 @dataclass(frozen=True)
@@ -36,7 +49,7 @@ class Regime:
 
     repaired: bool = True
     endless: float = 0.0
-    """The chance that a life never ends. The block holds the law of those that do."""
+    """The chance that a life never ends. The block holds the law of those that do, or else an ``Endless``."""
     failed: bool = False
     age: float = 0.0
     """The unit's age at time 0, or if it starts ``failed``, the time for which its repair has been under way."""
@@ -54,7 +67,7 @@ class Regime:
     def in_the_long_run(self) -> "Regime":
         """The same regime without what matters only at the start: the initial state, and late first dates."""
         plans = _from_the_outset(self.replacement), _from_the_outset(self.inspection)
-        return replace(self, failed=not self.repaired, age=0.0, replacement=plans[0], inspection=plans[1])
+        return replace(self, failed=not self.comes_back, age=0.0, replacement=plans[0], inspection=plans[1])
 
     @property
     def age_limit(self) -> float:
@@ -77,13 +90,61 @@ class Regime:
         return self.inspection.hidden if self.inspection and self.repaired else 0.0
 
     @property
+    def uncovered(self) -> float:
+        """The share of all its failures that the routine tests cannot find."""
+        return self.hidden * (1 - self.inspection.coverage) if self.inspection else 0.0
+
+    @property
+    def full_tests(self) -> Dates | None:
+        """Their calendar moves with that of the routine tests, so that staggered tests stay staggered."""
+        if not (self.inspection and self.inspection.full and self.inspections):
+            return None
+        first, every = map(_written, self.inspections)
+        return float(first - every + _written(self.inspection.full)), self.inspection.full
+
+    @property
+    def renewals(self) -> Dates | None:
+        """The calendar of replacements, if it also renews the unit when that is failed unseen or has no repair."""
+        renews = self.replacement and self.replacement.renews_failed and (self.hidden or not self.repaired)
+        return self.replacements if renews else None
+
+    @property
+    def comes_back(self) -> bool:
+        """Whether it returns to service after a failure."""
+        return self.repaired or self.renewals is not None
+
+    def _waits(self) -> list[tuple[float, list[Dates]]]:
+        """For each kind of failure that must wait for a date: its share of all, and the calendars that end the wait."""
+        last = [dates for dates in (self.full_tests if self.repaired else None, self.renewals) if dates]
+        if not self.hidden:
+            return [(1.0, last)] * (not self.repaired)
+        assert self.inspections is not None
+        kinds = (self.hidden - self.uncovered, [self.inspections, *last]), (self.uncovered, last)
+        return [kind for kind in kinds if kind[0]]
+
+    def mean_wait(self, end: float = math.inf) -> float:
+        """About the mean time for which a failure waits for a test or a renewal, in a mission of the length ``end``."""
+        return sum(share * min([end, *(gap for _, gap in dates)]) / 2 for share, dates in self._waits())
+
+    def longest_wait(self, from_the_start: bool = False) -> float:
+        """The longest such time: in the long run, or with the wait for a late first date."""
+        waits = ([max(first * from_the_start, gap) for first, gap in dates] for _, dates in self._waits())
+        return max((min(own, default=math.inf) for own in waits), default=0.0)
+
+    @property
+    def everlasting(self) -> bool:
+        """Whether it never fails by itself."""
+        return self.endless == 1
+
+    @property
     def q(self) -> float:
         return self.imperfect.q if self.imperfect else 0.0
 
     @property
     def calendars(self) -> list[Dates]:
         """The calendars that affect the unit: replacements, and inspections if some failures are hidden."""
-        return [dates for dates in (self.replacements, self.inspections if self.hidden else None) if dates]
+        tests = (self.inspections, self.full_tests) if self.hidden else ()
+        return [dates for dates in (self.replacements, *tests) if dates]
 
     @property
     def longest_use(self) -> float:

@@ -96,7 +96,7 @@ class Spec(ABC):
 
     @property
     def further(self) -> tuple[str, ...]:
-        """Which of the optional figures ``"production"`` and ``"cost"`` the model has."""
+        """Which of the optional figures the model has: those of ``"production"``, ``"cost"`` and ``"stock"``."""
         return ()
 
     @property

@@ -35,7 +35,7 @@ class System(Model):
     ----------
     life, repair
         A law, or a list with one law for each unit. The first ``required`` units run at the start. A unit whose
-        ``repair`` is None is never repaired.
+        ``repair`` is None is never repaired, and one whose life is ``Deterministic(inf)`` never fails by itself.
     units, required
         The system is up while at least ``required`` units are good. That many run, and the rest are spares.
         ``units`` defaults to the length of a list of laws, or else to 2.
@@ -63,7 +63,7 @@ class System(Model):
     load_sharing
         The speeds at which hot units use up their lives with 0, 1, ... of them failed. The last holds for more.
     stock
-        A ``Stock`` of parts for all the units.
+        A ``Stock`` of parts for all the units. In a ``Plant`` it stays this block's own.
 
     Examples
     --------
@@ -179,6 +179,8 @@ class System(Model):
             for law in laws:
                 if not law.mean() > 0:
                     raise ValueError(f"{name} must have a mean above 0, got {law!r}")
+        if (stock := option("stock", self.stock, Stock)) and stock.serves:
+            raise ValueError(f"a System's stock is its own, and has no serves=; give {stock!r} to a Plant, in stocks=")
         shock = self.shock
         if self.beta:
             lives, shock = _split_by_beta(self.life, shock, self.beta)
@@ -195,13 +197,13 @@ class System(Model):
             shock=shock,
             regimes=regimes,
             loads=self.load_sharing or (),
-            stock=option("stock", self.stock, Stock),
+            stock=stock,
         )
         self.__dict__["_block"] = block
 
     @cached_property
     def _spec(self) -> PlantSpec:  # type: ignore[override]
-        spec = PlantSpec(self, (self._block,))
+        spec = PlantSpec(self, (self._block.with_placeholders(),))
         spec.check_start()  # checked only now, since a plant may give this system other crews
         return spec
 

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias, TypeGuard, TypeVar
 
 from mmp import _checks
 from mmp._laws.empirical import Deterministic
+from mmp._laws.endless import Endless
 from mmp._laws.law import Law
 from mmp._models.maintenance import Costs, Failed, Inspection, Kijima, Replacement, option
 from mmp._models.regime import Regime
@@ -87,6 +88,11 @@ def _regime(
     regime = Regime(repair is not None, endless, failed, age, replacement, inspection, imperfect, costs)
     if regime.imperfect and not regime.repaired:
         raise ValueError(f"unit {unit} has imperfect={regime.imperfect!r}, but is never repaired")
+    if regime.uncovered and not (regime.full_tests or regime.renewals):
+        raise ValueError(
+            f"unit {unit} has {regime.inspection!r}, so a failure beyond that coverage would never be found; give the "
+            "time between full tests as full=, or renew the unit with Replacement(every=..., renews_failed=True)"
+        )
     return regime
 
 
@@ -96,13 +102,11 @@ def regimes_of(
     """Return a ``Block``'s lives, repairs and regimes.
 
     The regimes record which lives may never end and which units are never repaired. So each life is reduced to its
-    finite part, and a missing repair gets a placeholder.
+    finite part, and a life with none and a missing repair get placeholders.
     """
     columns = [lives, repairs, *(x if isinstance(x, tuple) else (x,) for x in options)]
     size = max(map(len, columns))
     rows = zip(*(column * (size // len(column)) for column in columns), strict=True)
     regimes = tuple(_regime(unit, *row) for unit, row in enumerate(rows))
-    ending = tuple(law for life in lives if (law := life._ending()[0]) is not None)
-    if len(ending) < len(lives):
-        raise ValueError("life must be able to end, but all its weight is on infinity")
+    ending = tuple(life._ending()[0] or Endless() for life in lives)
     return ending, tuple(repair or _NO_REPAIR for repair in repairs), regimes[:1] if len(set(regimes)) == 1 else regimes

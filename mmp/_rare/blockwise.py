@@ -15,6 +15,7 @@ from mmp._models.layout import Gate, Layout, Pool
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._rare.jobs.rough import wears_out
 from mmp._rare.jobs.wide import is_wide
+from mmp._rare.obstacles import settles
 from mmp._rare.plans import Answer
 from mmp._rare.results.blockwise import BlockRun, Figures, figures_of, put_together
 from mmp._results.estimate import relative_error
@@ -45,7 +46,7 @@ def _may_keep_time(block: Block) -> bool:
     planned = any(
         regime.calendars or (regime.replacement and not life.cdf(regime.age_limit)) for life, _, regime in block.kinds
     )
-    return planned or any_atoms([*block.lives, *filter(None, [block.shock])])
+    return planned or any_atoms([*block.lives, *block.shocks])
 
 
 def unit_by_unit(spec: PlantSpec) -> PlantSpec:
@@ -62,7 +63,7 @@ def unit_by_unit(spec: PlantSpec) -> PlantSpec:
 
 def is_separable(spec: PlantSpec) -> bool:
     """Whether its blocks are independent."""
-    if len(spec.blocks) < 2 or spec.layout.demand or dependence(spec) or not all(x.repaired for x in spec.regimes):
+    if len(spec.blocks) < 2 or spec.layout.demand or dependence(spec) or not settles(spec):
         return False
     return sum(map(_may_keep_time, spec.blocks)) <= 1
 

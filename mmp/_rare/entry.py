@@ -10,6 +10,7 @@ from mmp._models.decisions import TooLarge
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
 from mmp._rare.blockwise import block_by_block, gains_apart, is_separable, unit_by_unit
+from mmp._rare.jobs.cuts import cuts_of
 from mmp._rare.jobs.job import has_one_route, route_map_of
 from mmp._rare.jobs.weighted import CannotAccelerate
 from mmp._rare.obstacles import is_about_times, obstacle
@@ -49,7 +50,7 @@ def _rough_outages(spec: PlantSpec, end: float) -> tuple[float, float]:
     """From the sum over the cuts: the rate of failures, or 0 if there is no guess; and the mean square of an outage
     over its mean squared."""
     try:
-        routes = route_map_of(spec, True, end).routes if end else []
+        routes = route_map_of(spec, True, end).routes if end and cuts_of(spec) else []
     except TooLarge:
         routes = []
     rates, shares = np.reshape([(route.failures, route.down) for route in routes], (-1, 2)).T

@@ -28,7 +28,14 @@ _TUNED_FOR = 0.005
 
 def _outline_of_block(block: Block) -> Hashable:
     kinds = {kind: number for number, kind in enumerate(block.kinds)}
-    regimes = [(x.repaired, x.failed, *map(bool, (x.replacement, x.duration, x.hidden, x.q))) for _, _, x in kinds]
+    regimes = [
+        (
+            x.repaired,
+            x.failed,
+            *map(bool, (x.replacement, x.duration, x.renewals, x.hidden, x.uncovered, x.q, x.endless)),
+        )
+        for _, _, x in kinds
+    ]
     options = *map(bool, (block.switch_failure, block.shock, block.switchover, block.loads)), block.age_when_down
     counts = block.units, block.required, block.crews, block.stock and block.stock.size
     return counts, block.hot, block.cold, options, starts_settled(block), *regimes, *map(kinds.get, block.each_unit)
@@ -40,7 +47,8 @@ def _outline(spec: PlantSpec) -> Hashable:
     pools = tuple((pool.crews, pool.blocks, pool.listed, bool(pool.delay)) for pool in layout.pools)
     structure = layout.structure_identity, layout.capacities, layout.demand, layout.age_when_down
     facts = spec.simple, spec.further, tuple(spec.calendars), any_atoms(spec.causes())
-    return tuple(map(_outline_of_block, spec.blocks)), pools, structure, facts
+    shared = tuple(x.blocks for x in layout.shelves), tuple(x.blocks for x in layout.strikes)
+    return tuple(map(_outline_of_block, spec.blocks)), pools, shared, structure, facts
 
 
 class NearbyRun:

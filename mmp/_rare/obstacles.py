@@ -23,8 +23,10 @@ _LEAST_SURVIVAL = 1e-12
 
 
 def settles(spec: Spec) -> bool:
-    """Whether the model's hazard may settle to a constant, which needs every unit to be repaired."""
-    return not isinstance(spec, PlantSpec) or all(regime.repaired for regime in spec.regimes)
+    """Whether the model's hazard may settle to a constant, which needs every unit to come back after a failure."""
+    if not isinstance(spec, PlantSpec):
+        return True
+    return all(regime.comes_back for regime in spec.regimes) and not any(block.runs_out for block in spec.blocks)
 
 
 def is_about_times(settings: Settings) -> bool:
@@ -48,20 +50,19 @@ def obstacle(spec: Spec, settings: Settings, kind: type[Result]) -> str | None:
 
 def _in_options(spec: PlantSpec) -> str | None:
     for block in spec.blocks:
-        if any(regime.endless for regime in block.regimes):
+        if any(0 < regime.endless < 1 for regime in block.regimes):
             return "lives that may never end are not accelerated"
-        if any(not regime.failed and life.sf(regime.age) < _LEAST_SURVIVAL for life, _, regime in block.kinds):
+        if any(not (x.failed or x.endless) and life.sf(x.age) < _LEAST_SURVIVAL for life, _, x in block.kinds):
             return "a unit starts at an age that its life all but never reaches"
     try:
-        cuts_of(spec)
+        return None if cuts_of(spec) else "it cannot fail"
     except TooLarge:
         return "its structure has too many ways to fail"
-    return None
 
 
 def _in_question(spec: PlantSpec, settings: Settings, kind: type[Result]) -> str | None:
     if not settles(spec) and (kind is LongRun or not is_about_times(settings)):
-        return "with units that are never repaired, only figures at times= are accelerated"
+        return "with units that are never repaired, or a stock with no resupply, only figures at times= are accelerated"
     short = kind is Transient or (kind is FirstFailure and is_about_times(settings))
     if not short and mixing_time(spec) == math.inf:
         return "unlike units that take turns may change their order too seldom for that to be sampled here"

@@ -105,7 +105,7 @@ def _timed_part(
 
 def _census(spec: PlantSpec, settings: Settings, span: Span) -> RareLongRun | None:
     """A run for a plant's states; or None if they are common enough for its plain paths."""
-    if sum(block.load for block in route_map_of(spec, True, math.inf).blocks) > _COMMONLY_OUT:
+    if sum(block.load for block in route_map_of(spec, True, math.inf).blocks[: len(spec.blocks)]) > _COMMONLY_OUT:
         return None
     job = RareJob(spec, replace(settings, key=~settings.key), span._replace(census=CENSUS, down=0.0))
     with Budget.of(settings, job.noun) as budget, suppress(CannotAccelerate):

@@ -16,6 +16,7 @@ from mmp._rare.jobs.orders import mixing_time, order_count, reorders_seldom
 from mmp._rare.jobs.splitting import SplitJob, settling_time
 from mmp._rare.jobs.weighted import Span, WeightedJob
 from mmp._rare.jobs.wide import WideJob, is_wide
+from mmp._rare.obstacles import settles
 from mmp._running.settings import Settings
 from mmp_kernels.rare.sums import FROM_NEW, LONG_RUN
 from mmp_kernels.tally import GROUPS
@@ -102,7 +103,7 @@ def _transitions(spec: PlantSpec, time: float) -> float:
 
 def never_settles(spec: PlantSpec) -> bool:
     """Whether its hazard does not settle in any time that paths could be followed for."""
-    return not all(regime.repaired for regime in spec.regimes) or math.inf in (mixing_time(spec), _period(spec))
+    return not settles(spec) or math.inf in (mixing_time(spec), _period(spec))
 
 
 def shortened(spec: Spec, settings: Settings, stretch: int) -> tuple[Span | None, float, float]:

@@ -61,6 +61,8 @@ class LongRun(UpTimes):
         For a plant with capacities, and for a model with costs.
     blocks, crews
         For a plant, tables by block and by pool of crews.
+    fill_rate, stocks
+        For a model with stocks: the share of all demands for a part that are met from the shelf, and a table by stock.
     cycles, samples
         The number of finished cycles; and with ``keep=True``, each cycle's times and steps.
     system, seed, method
@@ -69,7 +71,7 @@ class LongRun(UpTimes):
 
     _noun, _call = "cycles", "simulate"
     _headline = ("mean_uptime", "mean_downtime", "mean_cycle", "mean_steps", "availability", "unavailability")
-    _further_names: ClassVar = {"production": "production", "cost": "cost_rate"}
+    _further_names: ClassVar = {"production": "production", "cost": "cost_rate", "stock": "fill_rate"}
 
     @property
     def cycles(self) -> int:
@@ -172,6 +174,18 @@ class LongRun(UpTimes):
         """For each pool of a plant, with ``_stderr``: its ``utilisation``, and the ``mean_wait`` for a crew."""
         pools = rewards.having(self._spec, "crews").layout.pools
         return rewards.table(self._plant_figures("crews").crews(), (pool.name for pool in pools), "pool")
+
+    @cached_property
+    def fill_rate(self) -> Estimate:
+        """The share of the demands for a part that are met from the shelf, over all the stocks."""
+        return self._plant_figures("fill_rate").fill_rate()
+
+    @property
+    def stocks(self) -> "pd.DataFrame":
+        """For each stock, with ``_stderr``: its ``fill_rate``; the ``mean_wait`` for a part, over all demands; and the
+        ``mean_on_shelf``."""
+        shelves = rewards.having(self._spec, "stocks").shelves
+        return rewards.table(self._plant_figures("stocks").stocks(), (shelf.name for shelf in shelves), "stock")
 
     @cached_property
     def state_probabilities(self) -> Estimate:

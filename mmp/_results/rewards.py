@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mmp._laws.settling import span
 from mmp._models.plant import Plant
 from mmp._models.plant_spec import PlantSpec
+from mmp._models.regime import common_multiple
 from mmp._models.spec import Spec
 from mmp._results import estimate
 from mmp._results.estimate import Estimate, Reals, ratio
@@ -17,17 +19,19 @@ from mmp_kernels import tally as kept
 if TYPE_CHECKING:
     import pandas as pd
 
-_ALLOWANCE = 1.9
+ALLOWANCE = 1.9
 """The effect of this many events is added to a standard error, in quadrature. Two standard errors then reach the 97.5%
 bound on a count of 0."""
+_NEEDS = {"production": "production", "cost_rate": "cost", "mean_cost": "cost"}
+_NEEDS |= dict.fromkeys(["stocks", "fill_rate", "stockout"], "stock")
+"""The entry of ``Spec.further`` that a figure or table needs. The others need a plant."""
+_SOURCES = {"production": "a Plant with capacity= and demand=", "cost": "costs=", "stock": "a Stock", None: "a Plant"}
 
 
 def having(spec: Spec, name: str) -> PlantSpec:
     """The spec, if its results have the figure or table ``name``."""
-    wanted = {"production": "production", "cost_rate": "cost", "mean_cost": "cost"}.get(name)
-    if not (wanted in spec.further if wanted else spec.is_plant):
-        source = {"production": "a Plant with capacity= and demand=", "cost": "costs=", None: "a Plant"}[wanted]
-        raise AttributeError(f"{name} needs {source}, and this is the result for {spec.model!r}")
+    if not (wanted in spec.further if (wanted := _NEEDS.get(name)) else spec.is_plant):
+        raise AttributeError(f"{name} needs {_SOURCES[wanted]}, and this is the result for {spec.model!r}")
     assert isinstance(spec, PlantSpec)
     return spec
 
@@ -50,16 +54,31 @@ def dearest_event(spec: PlantSpec, outage: Reals, whole: bool = True) -> Reals:
 
 
 def inspections(spec: PlantSpec) -> list[tuple[float, float, float]]:
-    """For each kind of inspected unit: what one round of them costs, the first time, and the gap."""
-    regimes = ((regime, block.units // len(block.regimes)) for block in spec.blocks for regime in block.regimes)
-    return [(count * x.costs.inspection, *x.inspections) for x, count in regimes if x.costs and x.inspections]
+    """For each calendar of tests: what one round of them costs, the first time, and the gap.
+
+    A full test on the date of a routine one is that same test, so the calendar of such dates has a negative cost.
+    """
+    calendars = []
+    for regime, count in ((x, block.units // len(block.regimes)) for block in spec.blocks for x in block.regimes):
+        if regime.costs and regime.inspections:
+            cost, (first, every) = count * regime.costs.inspection, regime.inspections
+            calendars.append((cost, first, every))
+            if regime.full_tests:
+                both = float(common_multiple(every, regime.full_tests[1]))
+                calendars += [(cost, *regime.full_tests), (-cost, first - every + both, both)]
+    return calendars
+
+
+def lead_times(spec: PlantSpec) -> np.ndarray:
+    """For each stock, a generous guess at how long a part is missed."""
+    return np.array([span(law) if (law := shelf.stock.lead_time) else math.inf for shelf in spec.shelves])
 
 
 def _share(top: np.ndarray, bottom: np.ndarray, groups: int, one: Reals, most: float = math.inf) -> Estimate:
     """A ratio of totals, where one more event might have added ``one`` to the top."""
     figure = ratio(top.clip(0, bottom if most == 1 else None), bottom, groups, dof=groups // 2, most=most)
     with np.errstate(all="ignore"):
-        return estimate.widened(figure, np.hypot(figure.stderr, _ALLOWANCE * one / bottom.sum(axis=-1)))
+        return estimate.widened(figure, np.hypot(figure.stderr, ALLOWANCE * one / bottom.sum(axis=-1)))
 
 
 class PlantFigures:
@@ -106,7 +125,7 @@ class PlantFigures:
         # A minor way to fail gets few paths, with heavy weights. Allow for some more of the weight that it shows.
         with np.errstate(all="ignore"):
             weight = figure.stderr**2 / np.maximum(np.minimum(figure.value, 1 - figure.value), figure.stderr)
-        return estimate.widened(figure, figure.stderr + _ALLOWANCE * np.nan_to_num(weight))
+        return estimate.widened(figure, figure.stderr + ALLOWANCE * np.nan_to_num(weight))
 
     def blame(self) -> dict[str, Estimate]:
         set_off = self._column(kept.SET_OFF)
@@ -130,6 +149,30 @@ class PlantFigures:
             self._tally.reals["totals"][kept.COST],
         ]
         return ratio(np.array(totals), self._time, self._groups)
+
+    def stock_rates(self) -> Estimate:
+        """For a lone block, the totals of its stock in a unit of time."""
+        return ratio(self._tally.reals["by_stock"][0], self._time, self._groups)
+
+    def _fill_rate(self, totals: np.ndarray) -> Estimate:
+        return estimate.complement(_share(totals[kept.UNMET], totals[kept.DEMANDS], self._groups, self._one, most=1.0))
+
+    def fill_rate(self) -> Estimate:
+        return self._fill_rate(self._tally.reals["by_stock"].sum(axis=0))
+
+    def stocks(self) -> dict[str, Estimate]:
+        totals, unit = self._tally.reals["by_stock"].swapaxes(0, 1), self._spec.clock.unit
+        lead_time, sizes = (
+            self._one * lead_times(self._spec) / unit,
+            np.array([x.stock.size for x in self._spec.shelves]),
+        )
+        wait = _share(totals[kept.WAITED], totals[kept.DEMANDS], self._groups, lead_time)
+        missing = _share(totals[kept.MISSING], self._time, self._groups, lead_time * (sizes > 0))
+        return {
+            "fill_rate": self._fill_rate(totals),
+            "mean_wait": estimate.scaled(wait, unit),
+            "mean_on_shelf": estimate.scaled(missing, -1.0, sizes),
+        }
 
     def crews(self) -> dict[str, Estimate]:
         spec, pools = self._spec, self._spec.layout.pools

@@ -62,6 +62,6 @@ def error_of(run: Result, target: str, times: np.ndarray) -> float:
         figure = curve(risky) if target == "unreliability" else curve[np.isin(times, risky)]
     else:
         figure = getattr(run, target)
-    if target == "mean_steps" and not figure.value:  # as where every failure takes it down
+    if target in ("mean_steps", "fill_rate") and not figure.value:  # as with no spare unit, or no spare part
         return _width(figure)
     return 0.0 if spec.fixed and not np.any(figure.value) else relative_error(figure)

@@ -3,17 +3,21 @@
 import math
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from mmp._caching import cached_property
 from mmp._results import estimate, rewards
 from mmp._results.estimate import Estimate, Reals, proportion, ratio
+from mmp._results.mission_stocks import stocks_table
 from mmp._results.result import Result
 from mmp._results.unknown import unknown
-from mmp_kernels.scalar.paths import COST, FAILURES, FIGURES, IS_DOWN, SHARE_DOWN, SHARE_SHORT
+from mmp_kernels.mission import COST, FAILURES, FIGURES, IS_DOWN, SHARE_DOWN, SHARE_SHORT, STOCKOUT
 from mmp_kernels.tally import COUNT
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 OVER_TIME = ("availability", "mean_availability", "mean_failures", "unavailability", "mean_unavailability")
 
@@ -34,6 +38,8 @@ class Transient(Result):
         The shares of [0, t] up and down, and the number of system failures in it.
     production, mean_cost
         Over [0, t], for a plant with capacities, and for a model with costs.
+    stockout, stocks
+        For a model with stocks: the chance that some job has found its stock empty by t, and a table by stock and time.
     runs, samples
         The number of finished runs; and with ``keep=True``, each run's state, down time and failures.
     system, seed, method
@@ -44,7 +50,7 @@ class Transient(Result):
     _noun = "runs"
     _call = "transient"
     _headline = ()
-    _further_names: ClassVar = {"production": "production", "cost": "mean_cost"}
+    _further_names: ClassVar = {"production": "production", "cost": "mean_cost", "stock": "stockout"}
 
     @property
     def runs(self) -> int:
@@ -59,23 +65,23 @@ class Transient(Result):
             state=state.T.astype(np.int16), downtime=share.T * self.times, failures=failures.T.astype(np.int64)
         )
 
-    def _chance(self, down: bool) -> Estimate:
+    def _chance(self, figure: int, holds: bool = True) -> Estimate:
         if not self.runs:
             return unknown(self.times.shape, most=1.0)
-        runs, sums = self._tally.sums[COUNT], self._sums(IS_DOWN)
+        runs, sums = self._tally.sums[COUNT], self._sums(figure)
         n, total = self.runs, sums.sum(axis=1)
-        influence = (sums - total[:, None] / n * runs) / (n if down else -n) if runs.size > 1 else None
-        return proportion(total if down else n - total, n, influence=influence)
+        influence = (sums - total[:, None] / n * runs) / (n if holds else -n) if runs.size > 1 else None
+        return proportion(total if holds else n - total, n, influence=influence)
 
     @cached_property
     def availability(self) -> Estimate:
         """The probability that the system is up."""
-        return self._chance(down=False)
+        return self._chance(IS_DOWN, holds=False)
 
     @cached_property
     def unavailability(self) -> Estimate:
         """The probability that the system is down."""
-        return self._chance(down=True)
+        return self._chance(IS_DOWN)
 
     @cached_property
     def state_probabilities(self) -> Estimate:
@@ -120,6 +126,19 @@ class Transient(Result):
             for cost, first, gap in rewards.inspections(spec)
         )
         return estimate.scaled(self._mean(COST, dearest, one=dearest), 1.0, tests)
+
+    @cached_property
+    def stockout(self) -> Estimate:
+        """The probability that some job in [0, t] has found its stock empty."""
+        rewards.having(self._spec, "stockout")
+        return self._chance(STOCKOUT)
+
+    @property
+    def stocks(self) -> "pd.DataFrame":
+        """For each stock and time, with ``_stderr``: the chance of a ``stockout`` by then; and over [0, t] its
+        ``fill_rate``, the ``mean_wait`` for a part so far, and the ``mean_on_shelf``."""
+        spec = rewards.having(self._spec, "stocks")
+        return stocks_table(spec, self._tally.reals["stocks"][self._order], self.runs, self.times)
 
     @cached_property
     def mean_failures(self) -> Estimate:

@@ -7,7 +7,8 @@ import mmp
 import random_maintenance
 
 SLICES = {"systems": 24, "plants": 12, "unlike": 8, "units": 24, "idle": 8, "plain": 4, "relations": 4}
-QUICK = {"systems": 2, "plants": 2, "units": 4}
+SLICES |= {"loops": 8, "fleets": 8, "missions": 4}
+QUICK = {"systems": 2, "plants": 2, "units": 4, "loops": 1, "fleets": 1}
 """So many of each kind are not left to the long tests."""
 CASES = [
     pytest.param(kind, number, marks=[pytest.mark.long] * (number >= QUICK.get(kind, 0)))
@@ -49,4 +50,5 @@ def test_every_option_is_drawn_and_half_of_the_models_are_round():
     keywords = set(mmp.System.__dataclass_fields__) - {"life", "repair", "units", "required", "crews", "_block"}
     assert keywords - drawn == {"standby", "replacement"}  # which are counted by their kinds
     assert {"cold or warm", "by age, at once", "by calendar, with a duration", "crew delay", "demand"} <= drawn
+    assert {"coverage", "renews_failed", "shared stock", "shock of a plant", "never fails"} <= drawn
     assert 120 < sum(draw.round for draw in draws) < 180

@@ -38,7 +38,7 @@ def small_tree():
         return scaled(rewards.totals[0], 10)
 
     kernel = numba.njit(pipeline_class=compiler.RootCompiler, **jit._OPTIONS)(root)
-    assert kernel(Rewards(np.array([1.0, 3.0]), np.zeros(WIDTH))) == 80
+    assert kernel(Rewards(np.array([1.0, 3.0]), np.zeros(WIDTH), np.zeros(0))) == 80
     return scaled, add
 
 

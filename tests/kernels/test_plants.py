@@ -17,6 +17,7 @@ KINDS = {
     "maintained system": lambda times: systems(times, maintained=True),
     "maintained plant": lambda times: plants(times, maintained=True),
 }
+OF_STOCKS = ["stockout", "fill_rate", "mean_wait", "mean_on_shelf"]
 every_kind = pytest.mark.parametrize("kind", KINDS)
 
 
@@ -66,6 +67,10 @@ def test_missions_are_the_slow_simulators_path(kind, data):
         assert_same([run.samples.state, run.samples.downtime, run.samples.failures], truth[:3, None])
         for name, row in zip(("production", "mean_cost"), truth[3:], strict=True):
             assert_same(getattr(run, name).value if hasattr(run, name) else row, row)
+        if events[0].stocks:
+            stocks = np.stack([naive.stock_figures(events, t) for t in times], axis=1)
+            assert_same(run.stocks[OF_STOCKS], stocks.reshape(-1, 4))
+            assert_same(run.stockout.value, stocks[..., 0].max(axis=0))
 
 
 @pytest.mark.long
@@ -84,3 +89,5 @@ def test_random_missions_are_alike_in_both_kernels(kind, data):
     assert_same(ours.samples.downtime, theirs.samples.downtime)
     for name in ("state_probabilities", "mean_failures", *ours._further):
         assert_same(getattr(ours, name).value, getattr(theirs, name).value)
+    if "stockout" in ours._further:
+        assert_same(ours.stocks[OF_STOCKS], theirs.stocks[OF_STOCKS])

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmp_kernels.mission import Mission, count_moment
 from mmp_kernels.process.user_step import MARKS, NEXT_STATE, POSITION, STATE, WAIT, call_step
 from mmp_kernels.sampling.draws import ORIGIN, SHIFT, Tables, evaluate, fill_missing, locate
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, moved, word_at, wrapped
-from mmp_kernels.scalar.paths import Mission, count_moment
 from mmp_kernels.tally import (
     DOWN_SQUARED,
     DOWN_TIMES,

@@ -34,11 +34,19 @@ from mmp_kernels.rare.policy import (
     note,
     share_within,
 )
-from mmp_kernels.rare.routes import BY_CREWS, BY_PARTS, ageing, blockers_out, parts_to_use_up, time_to_replacement
+from mmp_kernels.rare.routes import (
+    BY_CREWS,
+    BY_PARTS,
+    ageing,
+    blockers_out,
+    next_delivery,
+    parts_to_use_up,
+    time_to_replacement,
+)
 from mmp_kernels.rare.sums import AT_END
 from mmp_kernels.sampling.streams import word_at
 from mmp_kernels.scalar.marks import NOBODY, at, first_due
-from mmp_kernels.scalar.rules import IN_REPAIR, RUNNING, SPARE, UNSEEN, WAITING
+from mmp_kernels.scalar.rules import HELD, IN_REPAIR, RUNNING, SPARE, UNSEEN, WAITING
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import WIDTH, load, peek, recast, store
 from mmp_kernels.tools.records import Record
@@ -66,6 +74,8 @@ _OWN, _EARLY, _ANY_SCALE, _LATE = 0.25, 0.68, 0.07, 0.85
 _OCTAVES = 20
 _ASIDE = 0.05
 """Under the balanced rule, the part of a member whose failure brings the route no nearer. One that does has 1."""
+_OF_A_SHOCK = 0.7
+"""Under the balanced rule, the part of a shock of the plant. The sources of a member in the cut have 2 together."""
 _AFTER_A_LOSS = 0.5
 """Under the balanced rule, the chance that a path of small weight survives a loss. It is also the expected number of
 failures that are forced after one.
@@ -97,13 +107,20 @@ def _window(context: Context, route: Record) -> tuple[float, int, int]:
     for member in range(route.first, route.last):
         number = at(routes.member, member).block
         params, block, in_cut = at(rules.block, number), at(marks.block, number), member < route.middle
-        awaits_part |= number == route.blocked - BY_PARTS and block.failed < at(routes.member, member).quota
+        awaits_part |= 0 <= params.stock == route.blocked - BY_PARTS and block.failed < at(routes.member, member).quota
+        minds_stock = params.stock >= 0 and (at(routes.member, member).shelf > 0 or not at(routes.block, number).shelf)
         for unit in range(params.first, params.first + params.units):
             own = at(marks.unit, unit)
             if own.role != RUNNING:
                 key += word_at(8 * in_cut * (1 + peek(routes.source_of, unit)) + own.role) >> 20
-            if own.role == IN_REPAIR or own.role == UNSEEN:
+            if own.role == IN_REPAIR:
                 due = min(due, own.due)
+            elif own.role == UNSEEN or own.role == HELD:
+                due = min(due, own.due) if own.role == UNSEEN else due
+                due = (
+                    min(due, peek(marks.timer, peek(routes.calendar_of, unit))) if at(rules.unit, unit).renewed else due
+                )
+                minds_stock |= params.stock >= 0
             elif own.role == WAITING:
                 due = min(due, first_due(marks.repairs, marks)[1])
             elif rules.maintained and own.role <= SPARE:
@@ -112,10 +129,9 @@ def _window(context: Context, route: Record) -> tuple[float, int, int]:
                 date = min(date, wait) if at(routes.source, peek(routes.source_of, unit)).planned else date
         if block.switching:
             due = min(due, peek(marks.timer, params.switch_timer))
-        if params.lead_time >= 0:
-            key += in_cut * word_at(-1 - block.shelf - (number << 20)) >> 20
-            for timer in range(params.part_timers, params.part_timers + params.stock + params.units):
-                due = min(due, peek(marks.timer, timer))
+        if minds_stock and (in_cut or params.stock != route.blocked - BY_PARTS):  # the cut has that stock too
+            key += in_cut * word_at(-1 - max(at(marks.stock, params.stock).level, 0) - (number << 20)) >> 20
+            due = min(due, next_delivery(rules, marks, params.stock))
     left = tree.left - path.elapsed
     window = min(due - now, replacement, left, path.quiet - path.elapsed)
     dated, sizes = BEFORE_OUTAGE * (window >= date), _size(window)
@@ -148,6 +164,18 @@ def _likeliest(context: Context, block: Record, count: int) -> tuple[float, floa
 
 
 @inline
+def _share_by_demand(context: Context, route: Record, risk: float, users: int) -> None:
+    """While a shared stock is still to be emptied, a failure of any of its ``users`` serves as well as another."""
+    for number in range(route.first, route.last):
+        member = at(context.routes.member, number)
+        block = at(context.routes.block, member.block)
+        for source in range(block.sources, block.sources_end if member.stock == route.blocked - BY_PARTS else 0):
+            row = context.scratch.sources[np.uint64(source)]
+            row[FLUX] = row[RISK] / risk
+            row[BALANCED] = row[FLUX] + 1 / (users * (block.sources_end - block.sources)) if row[RISK] > 0 else 0.0
+
+
+@inline
 def _assess_risks(context: Context, route: Record, window: float) -> tuple[float, float]:
     """Fill in each cause's risk and pick, and each source's parts, for this window.
 
@@ -160,7 +188,8 @@ def _assess_risks(context: Context, route: Record, window: float) -> tuple[float
     blocking = max(route.crews - blockers_out(routes, marks, route), 0) * (route.blocked == BY_CREWS and not blocked)
     parts = parts_to_use_up(marks, route, blocked)
     total, blockers, potential, table = 0.0, 0.0, 1.0, scratch.sources
-    for number in range(route.first, route.last):
+    on_stock, users = 0.0, 0
+    for number in range(route.first, route.end):
         member = at(routes.member, number)
         block, risks, count = at(routes.block, member.block), 0.0, 0
         for source in range(block.sources, block.sources_end):
@@ -172,6 +201,11 @@ def _assess_risks(context: Context, route: Record, window: float) -> tuple[float
                 risk += gain
             table[np.uint64(source), RISK] = table[np.uint64(source), PICKS] = risk
             risks, count = risks + risk, count + (risk > 0)
+        total += risks
+        if number >= route.last:  # a shock of the plant, which may take the whole cut out at once
+            row = table[np.uint64(block.sources)]
+            row[FLUX], row[BALANCED] = risks / max(potential, 1e-200), _OF_A_SHOCK * (risks > 0)
+            continue
         lacking, picks = member.quota - at(marks.block, member.block).failed, risks
         if lacking > 1 and risks > 0:
             (product, last), picks = _likeliest(context, block, lacking), 0.0
@@ -185,16 +219,20 @@ def _assess_risks(context: Context, route: Record, window: float) -> tuple[float
         elif lacking == 1 and risks > 0:
             potential *= min(risks, 1.0)
         part = (1.0 if lacking > 0 else _ASIDE) if member.quota else (2.0 if blocking else _ASIDE)
-        if member.block == route.blocked - BY_PARTS:
-            for _ in range(parts):
-                potential *= min(risks, 1.0)
-        part *= _ASIDE if parts and member.block != route.blocked - BY_PARTS else 1.0
+        if parts and member.stock == route.blocked - BY_PARTS:
+            on_stock, users = on_stock + risks, users + 1
+        elif parts:
+            part *= _ASIDE
         part /= 1 if member.quota else route.last - route.middle
         for source in range(block.sources, block.sources_end):
             row = table[np.uint64(source)]
             row[FLUX] = row[PICKS] / picks if lacking > 0 else row[RISK] * at(routes.source, source).holding
             row[BALANCED] = part * (row[PICKS] / picks + 1 / count) if row[RISK] > 0 else 0.0
-        total, blockers = total + risks, blockers + risks * (not member.quota)
+        blockers += risks * (not member.quota)
+    for _ in range(parts):
+        potential *= min(on_stock, 1.0)
+    if users > 1 and on_stock > 0:
+        _share_by_demand(context, route, on_stock, users)
     for _ in range(blocking - 1):
         potential *= min(blockers, 1.0)
     return total, potential
@@ -203,9 +241,7 @@ def _assess_risks(context: Context, route: Record, window: float) -> tuple[float
 @inline
 def _time_to_part(context: Context, route: Record) -> float:
     """The time until the next part comes to the route's stock, or until the end if that is sooner."""
-    params, due = at(context.rules.block, route.blocked - BY_PARTS), np.inf
-    for timer in range(params.part_timers, params.part_timers + params.stock + params.units):
-        due = min(due, peek(context.marks.timer, timer))
+    due = next_delivery(context.rules, context.marks, route.blocked - BY_PARTS)
     return min(due - context.marks.core[0].now, context.scratch.tree[0].left - context.scratch.path[0].elapsed)
 
 
@@ -229,7 +265,7 @@ def _allot_tries(
     """Fill in each source's tries, and return their sum."""
     routes, table, path = context.routes, context.scratch.sources, context.scratch.path[0]
     parts = 0.0
-    for member in range(route.first, route.last):
+    for member in range(route.first, route.end):
         block = at(routes.block, at(routes.member, member).block)
         for source in range(block.sources, block.sources_end):
             parts += peek(table, (source, BALANCED))
@@ -239,22 +275,21 @@ def _allot_tries(
         intensity = max(min((path.window - path.elapsed) / _time_to_part(context, route), 1.0), _ASIDE / path.windows)
     intensity *= _AFTER_A_LOSS / path.losses if path.losses else 1.0
     total = 0.0
-    for member in range(route.first, route.last):
+    for member in range(route.first, route.end):
         block = at(routes.block, at(routes.member, member).block)
         for source in range(block.sources, block.sources_end):
             row = table[np.uint64(source)]
             own, cell = path.weight * potential * row[FLUX], -1
             if row[RISK] > 0 and context.policy.keys.size:
-                cell = find_cell(
-                    context.policy, context.pilot_sums, mixed(key, source + 2 if member < route.middle else 1), own
-                )
+                kind = 1 if route.middle <= member < route.last else source + 2
+                cell = find_cell(context.policy, context.pilot_sums, mixed(key, kind), own)
             tries, row[BALANCED] = _mix(context, cell, own, intensity * row[BALANCED] / parts)
             row[BALANCED] /= tries
             row[TRIES], row[CELL] = tries / (1 + 4 * row[RISK] * row[RISK]), cell  # likely failures come by themselves
             total += row[TRIES]
     # A fraction of a branch only adds noise.
     wanted = min(total, _ASIDE) if overlong else min(np.rint(total), MOST_TRIES) if total > 0.5 else total
-    for member in range(route.first, route.last):
+    for member in range(route.first, route.end):
         block = at(routes.block, at(routes.member, member).block)
         for source in range(block.sources, block.sources_end):
             table[np.uint64(source), TRIES] *= wanted / total
@@ -318,7 +353,7 @@ def _natural_failure(context: Context, route: Record, window: float) -> tuple[in
     first, wait = NOBODY, np.inf
     if first_due(marks.lives, marks)[1] - core.age > window and not rules.calendars_at:  # the usual case
         return first, wait
-    for member in range(route.first, route.last):
+    for member in range(route.first, route.end):
         block = at(routes.block, at(routes.member, member).block)
         for source in range(block.sources, block.sources_end):
             for cause in range(at(routes.source, source).first, at(routes.source, source).last):
@@ -399,7 +434,7 @@ def branch(context: Context, needed: int, change: int, heavy: bool, overlong: bo
     if goes_on:
         _push(context, failing, share, wait, np.int64(0), cell)
     offset = uniform(tree)
-    for member in range(route.first, route.last if offset < tries else 0):
+    for member in range(route.first, route.end if offset < tries else 0):
         block = at(routes.block, at(routes.member, member).block)
         for source in range(block.sources, block.sources_end):
             row, own = table[np.uint64(source)], at(routes.source, source)

@@ -58,7 +58,7 @@ class Plan(NamedTuple):
     shock: int  # from new, the law of a first shock that the rules lack; or -1
     usual: int  # the likeliest state, whose time is taken as what the others leave
     orders: int  # how many rows take the flows into each order; or 0
-    rewards: int  # how many rows take a plant's figures by block, and then its shortfall and its cost; or 0
+    rewards: int  # how many rows take a plant's figures by block and by stock, its shortfall and its cost; or 0
     census: bool  # whether excursions count all the time in the states above the usual one, and not only down time
     one_spare: bool  # whether to take the short cut of ``one_spare``, in place of all excursions
 

@@ -39,6 +39,7 @@ from mmp_kernels.scalar.transition import (
     SPARE_IS_CALLED,
     TIMER_EXPIRES,
     apply_event,
+    blocks_changed,
     next_due,
 )
 from mmp_kernels.tools.jit import inline, never_inline, outline
@@ -86,14 +87,26 @@ def fail_after(rules: Rules, marks: Marks, cause: int, delay: float) -> None:
 def _renew_streams(context: Context, cause: int) -> None:
     """Give what is about to fail random numbers of its own, or all copies of one state would go on alike."""
     rules, marks, tree = context.rules, context.marks, context.scratch.tree[0]
-    first, last = cause, cause + 1
-    if cause >= rules.units:
-        block = at(rules.block, peek(rules.timers, cause - rules.units))
-        first, last, marks.core[0].shock_position = block.first, block.first + block.units, fresh_word(tree)
-    for unit in range(first, last):
-        context.scratch.picks[np.uint64(unit)] = at(marks.unit, unit).role <= SPARE
-        if at(marks.unit, unit).role <= SPARE:
-            at(marks.unit, unit).position = fresh_word(tree)
+    if cause < rules.units:
+        at(marks.unit, cause).position = fresh_word(tree)
+        return
+    shock, marks.core[0].shock_position = at(rules.shock, cause - rules.units), fresh_word(tree)
+    for place in range(shock.first, shock.last):
+        block = at(rules.block, peek(rules.struck, place))
+        for unit in range(block.first, block.first + block.units):
+            context.scratch.picks[np.uint64(unit)] = at(marks.unit, unit).role <= SPARE
+            if at(marks.unit, unit).role <= SPARE:
+                at(marks.unit, unit).position = fresh_word(tree)
+
+
+@inline
+def _was_on_route(rules: Rules, marks: Marks) -> bool:
+    """Whether the latest transition happened in a block that is watched."""
+    first, last = blocks_changed(rules, marks.core[0])
+    watched = 0
+    for place in range(first, last):
+        watched |= at(marks.block, peek(rules.struck, place)).watched
+    return watched != 0
 
 
 @inline
@@ -101,10 +114,10 @@ def _members_out(context: Context, route: Record) -> tuple[int, bool]:
     """How many more units than usual the members have out, and whether they are calm."""
     routes, marks = context.routes, context.marks
     out, calm = 0, True
-    for member in range(route.first, route.last):
-        block = at(routes.member, member).block
-        out += at(marks.block, block).failed - at(routes.block, block).usual
-        calm &= is_calm(routes, marks, block)
+    for number in range(route.first, route.last):
+        member = at(routes.member, number)
+        out += at(marks.block, member.block).failed - at(routes.block, member.block).usual
+        calm &= is_calm(routes, marks, member)
     return out, calm
 
 
@@ -155,13 +168,27 @@ def _redraw_jobs(context: Context, route: Record, cause: int, out: int) -> None:
     """Draw anew, with long ones made likely, the jobs that the latest transition began on the route."""
     rules, marks, core = context.rules, context.marks, context.marks.core[0]
     stage = AFTER_A_LOSS if context.scratch.path[0].losses else BESIDE_OTHERS if out > 1 else ALONE
-    first, last = core.started, core.started + 1
-    if cause >= rules.units:
-        first, last = at(rules.block, core.block).first, at(rules.block, core.block).first
-        last += at(rules.block, core.block).units
-    for unit in range(first, last):
-        if cause < rules.units or (peek(context.scratch.picks, unit) and at(marks.unit, unit).role == IN_REPAIR):
-            redraw_job(context, unit, _failures_to_come(context, route), stage, np.bool_(False))
+    if cause < rules.units:
+        redraw_job(context, core.started, _failures_to_come(context, route), stage, np.bool_(False))
+        return
+    first, last = blocks_changed(rules, core)
+    for place in range(first, last):
+        number = peek(rules.struck, place)
+        block = at(rules.block, number)
+        for unit in range(block.first, block.first + block.units * at(marks.block, number).watched):
+            if peek(context.scratch.picks, unit) and at(marks.unit, unit).role == IN_REPAIR:
+                redraw_job(context, unit, _failures_to_come(context, route), stage, np.bool_(False))
+
+
+@inline
+def _redraw_order(context: Context, route: Record) -> None:
+    """Draw anew the lead time of the part that has just been ordered, if the route may come to wait for it."""
+    rules, core = context.rules, context.marks.core[0]
+    stock, block = peek(rules.timers, core.ordered), at(rules.block, core.block)
+    if route.blocked == BY_PARTS + stock:
+        redraw_delivery(context, _failures_to_come(context, route), np.int64(ALONE))
+    elif at(context.marks.block, core.block).watched and at(rules.stock, stock).size <= block.spares:
+        redraw_delivery(context, _failures_to_come(context, route), np.int64(AFTER_A_LOSS))  # the cut empties it
 
 
 @inline
@@ -182,7 +209,7 @@ def _ends_in_quiet(context: Context, kind: int, number: int, out: int) -> bool:
     block = at(context.rules.unit, number).block
     ends = at(context.marks.unit, number).role == IN_REPAIR and at(context.marks.block, block).watched
     ends = ends and not at(routes.source, peek(routes.source_of, number)).aftereffect
-    return ends and context.rules.parts_at == context.rules.timers.size
+    return ends and not context.rules.stock.size
 
 
 @inline
@@ -241,9 +268,11 @@ def _follow(context: Context, rows: np.ndarray, route: Record, root_weight: floa
         core.tilt, core.odds, core.ordered = _tilt(context, route, kind), 1.0, NOBODY
         transition(rules, context.tables, marks, kind, number, wait)
         path.weight, path.elapsed, tree.work = path.weight * core.odds, path.elapsed + wait, tree.work + 1
-        started = core.started != NOBODY and at(marks.block, at(rules.unit, core.started).block).watched
+        on_route = _was_on_route(rules, marks)
+        started = core.started != NOBODY and at(marks.block, at(rules.unit, core.started).block).watched != 0
+        started |= on_route and cause >= rules.units
         paused = path.minds_pauses and core.halted != was_halted
-        if at(marks.block, core.block).watched or started or paused or path.elapsed >= path.window:
+        if on_route or started or paused or path.elapsed >= path.window:
             if cause == path.cause and cause != NOBODY:
                 path.weight *= path.share
                 path.losses -= path.losses > 0 and not path.forced and path.share > 0.5  # what is common costs nothing
@@ -268,11 +297,8 @@ def _follow(context: Context, rows: np.ndarray, route: Record, root_weight: floa
                 path.risk, path.windows = 0.0, 0
         if route.crews or route.stocked:
             path.blocked = how_blocked(rules, context.routes, marks, route, path.blocked)
-        if core.ordered != NOBODY and at(marks.block, core.block).watched:
-            if route.blocked == BY_PARTS + core.block:
-                redraw_delivery(context, _failures_to_come(context, route), np.int64(ALONE))
-            elif at(rules.block, core.block).stock <= at(rules.block, core.block).spares:  # the cut empties the shelf
-                redraw_delivery(context, _failures_to_come(context, route), np.int64(AFTER_A_LOSS))
+        if core.ordered != NOBODY:
+            _redraw_order(context, route)
         if started and not parts_to_use_up(marks, route, path.blocked):
             _redraw_jobs(context, route, cause, out)
         owned = _owns_outage(context, route)
@@ -302,7 +328,7 @@ def _follow_until_a_failure(context: Context, rows: np.ndarray, route: Record) -
         if not wait <= tree.left - path.elapsed or (not path.rises and cause != path.cause):
             return
         transition(rules, context.tables, marks, kind, number, wait)
-        if cause != NOBODY and at(marks.block, core.block).watched and path.rises:
+        if cause != NOBODY and path.rises and _was_on_route(rules, marks):
             return
         path.elapsed, path.rises, tree.work = path.elapsed + wait, 1, tree.work + 1
         path.forced, owned = 0, _owns_outage(context, route)
@@ -327,7 +353,8 @@ def excursion(context: Context, rows: np.ndarray, at_start: bool) -> None:
     for member in range(route.first, route.last):
         number = at(routes.member, member).block
         block, tilts = at(marks.block, number), at(routes.block, number)
-        block.watched, block.hiding, block.spoiling = 1, tilts.hiding, tilts.spoiling
+        block.watched, block.spoiling = 1, tilts.spoiling
+        block.hiding, block.uncovering = tilts.hiding, tilts.uncovering
     if route.planned == ALL_PLANNED:
         _follow_until_a_failure(context, rows, route)
         return

@@ -49,7 +49,8 @@ from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, STREAMS, moved
 from mmp_kernels.scalar.marks import NOBODY, Marks, at
 from mmp_kernels.scalar.rules import Rules
-from mmp_kernels.scalar.transition import FAILURE, REPAIRED, REPLACEMENT, next_due, start
+from mmp_kernels.scalar.stocks import hand_over_totals
+from mmp_kernels.scalar.transition import FAILURE, RENEWED, REPLACEMENT, blocks_changed, brought_back, next_due, start
 from mmp_kernels.scalar.units import draw_from
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline, kernel
@@ -109,6 +110,12 @@ def _count_time(context: Context, plain: Plain, sums: np.ndarray, wait: float) -
             sums[np.uint64(REST + core.failed)] += later
         if plan.rewards and core.failed:
             add_plain_time(plan, plain.marks, sums, later)
+    if plan.mode == LONG_RUN and plain.marks.stock.size:
+        totals = sums[sums.size - plan.rewards + plain.marks.block.size * tally.BLOCK_COLUMNS :]
+        if now <= plan.settled < now + wait:
+            hand_over_totals(context.rules, plain.marks, plan.settled - now, totals, np.int64(1), np.bool_(False))
+        if now + wait > plan.end:
+            hand_over_totals(context.rules, plain.marks, plan.end - now, totals, np.int64(1), np.bool_(True))
 
 
 @inline
@@ -123,11 +130,13 @@ def _after_transition(context: Context, plain: Plain, was_halted: int) -> None:
         context.scratch.tree[0].order = order_of(context.rules, plain.marks)
     if not context.rules.maintained:
         return
-    first, last = at(routes.block, core.block).sources, at(routes.block, core.block).sources_end
+    first, last = blocks_changed(context.rules, core)
+    first = at(routes.block, peek(context.rules.struck, first)).sources
+    last = at(routes.block, peek(context.rules.struck, last - 1)).sources_end
     if was_halted and not core.halted:  # a pause puts off the replacements by age
         first, last = 0, routes.source.size
     set_outage_dates(context, plain, first, last)
-    if core.event == REPLACEMENT or core.event == FAILURE:
+    if core.event == REPLACEMENT or core.event == RENEWED or core.event == FAILURE:
         source = peek(routes.source_of, core.unit)
         if peek(context.policy.rates, (source, AFTER_RENEWAL)):
             set_date(context, plain, source, np.int64(AFTER_RENEWAL), now)
@@ -144,17 +153,20 @@ def _step(context: Context, plain: Plain, sums: np.ndarray, kind: int, number: i
     _after_transition(context, plain, was_halted)
     if core.down > was_down and plan.mode != AT_END and (progress.now > plan.settled or not plan.watched):
         sums[PLAIN_FAILURES] += 1
-    pool = at(rules.block, core.block).pool
-    down, jobs = 1 - at(marks.node, core.block).up, at(marks.pool, pool).jobs
-    if plan.mode == LONG_RUN and progress.now > plan.settled:
-        sums[STEPS] += core.event == REPAIRED and not was_down
-        if plan.rewards:
-            add_reward(plan, sums, pool, tally.JOBS, jobs)
-            add_reward(
-                plan, sums, core.block, tally.FALLS, down > peek(plain.was_down, core.block) and core.down <= was_down
-            )
-            sums[sums.size - 2 + tally.COST] += core.cost - cost
-    plain.was_down[np.uint64(core.block)], at(marks.pool, pool).jobs = down, 0
+    counts = plan.mode == LONG_RUN and progress.now > plan.settled
+    if counts:
+        sums[STEPS] += brought_back(core) and not was_down
+    if counts and plan.rewards:
+        sums[sums.size - 2 + tally.COST] += core.cost - cost
+    first, last = blocks_changed(rules, core)
+    for place in range(first, last if plan.rewards else 0):
+        block = peek(rules.struck, place)
+        pool, down = at(rules.block, block).pool, 1 - at(marks.node, block).up
+        if counts:
+            weighted = core.down > was_down and block == core.block  # excursions count that fall
+            add_reward(plan, sums, pool, tally.JOBS, at(marks.pool, pool).jobs)
+            add_reward(plan, sums, block, tally.FALLS, down > peek(plain.was_down, block) and not weighted)
+        plain.was_down[np.uint64(block)], at(marks.pool, pool).jobs = down, 0
 
 
 @inline

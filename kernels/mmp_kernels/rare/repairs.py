@@ -103,9 +103,10 @@ def redraw_job(context: Context, unit: int, needed: int, stage: int, under_way: 
 def redraw_delivery(context: Context, needed: int, stage: int) -> None:
     """Draw anew the lead time of the part that has just been ordered, and weigh the path for it."""
     never_inline()
-    routes, core = context.routes, context.marks.core[0]
-    job = at(routes.source, at(routes.block, core.block).sources).job + DELIVERY
+    rules, routes, core = context.rules, context.routes, context.marks.core[0]
+    stock = at(rules.stock, peek(rules.timers, core.ordered))
+    job = at(routes.source, at(routes.block, stock.block).sources).job + DELIVERY
     upper, tail = _draw_tail(context, job, needed, stage, 0.0)
-    time = quantile(context.tables, at(context.rules.block, core.block).lead_time, upper, tail)
+    time = quantile(context.tables, stock.lead_time, upper, tail)
     make_room(context.marks, time)
     set_timer(context.marks, core.ordered, core.now + time)

@@ -138,7 +138,7 @@ def _rate(context: Context, plain: Plain, source: int, way: int, time: float) ->
 def _offered(context: Context, plain: Plain, route: Record, way: int, time: float) -> float:
     """The rate at which all of a route's members together begin excursions on it, in one way."""
     routes, total = context.routes, 0.0
-    for number in range(route.first, route.last):
+    for number in range(route.first, route.end):
         member = at(routes.member, number)
         for source in range(at(routes.block, member.block).sources, at(routes.block, member.block).sources_end):
             if way == AT_START:
@@ -166,7 +166,7 @@ def _pick_member(context: Context, source: int) -> int:
 def _any_source(context: Context, route: Record) -> tuple[int, int]:
     """Draw one of the route's sources evenly. Returns it, and the member that it belongs to."""
     left = int(uniform(context.scratch.tree[0]) * route.sources)
-    for member in range(route.first, route.last):
+    for member in range(route.first, route.end):
         block = at(context.routes.block, at(context.routes.member, member).block)
         if left < block.sources_end - block.sources:
             return block.sources + left, member
@@ -177,9 +177,9 @@ def _any_source(context: Context, route: Record) -> tuple[int, int]:
 @inline
 def _is_quiet(context: Context, plain: Plain, route: Record, time: float) -> bool:
     quiet = True
-    for member in range(route.first, route.last):
-        block = at(context.routes.member, member).block
-        quiet &= is_calm(context.routes, plain.marks, block) & (peek(plain.aftereffects, block) <= time)
+    for number in range(route.first, route.last):
+        member = at(context.routes.member, number)
+        quiet &= is_calm(context.routes, plain.marks, member) & (peek(plain.aftereffects, member.block) <= time)
     return quiet
 
 
@@ -311,11 +311,12 @@ def root_at_event(context: Context, plain: Plain, sums: np.ndarray, kind: int, n
     if kind == SPARE_IS_CALLED:
         unit = at(plain.marks.line, number).first
     elif kind == JOB_ENDS:
-        if at(rules.block, at(rules.unit, unit).block).lead_time < 0:
+        if at(rules.block, at(rules.unit, unit).block).stock < 0:
             return
     elif kind != LIFE_ENDS:
         if not rules.calendars_at <= number < rules.switches_at:
             return
         unit = peek(rules.timers, number)
-    if is_calm(routes, plain.marks, at(rules.unit, unit).block):
+    block = at(rules.unit, unit).block
+    if at(plain.marks.block, block).failed <= at(routes.block, block).usual:
         root_plain(context, plain, sums, peek(routes.source_of, unit), np.int64(PLANNED), cause, wait)

@@ -3,11 +3,12 @@
 A *route* is a minimal cut set: some blocks, each with a *quota* of units that must be out. A cut whose units may have
 to wait behind the far longer jobs of other blocks, its *blockers*, makes two routes: one on which they have waited
 so, and one on which they have not. The first also watches the blockers, as members with a quota of 0. Likewise, a cut
-has a route for each stock, on which a unit has waited for a part that an earlier repair had used.
+has a route for each stock, on which a unit has waited for a part that an earlier repair had used. That route watches
+all the blocks that share the stock. A shock of the plant is a member too, of every route on which it strikes a block.
 
-A block is *calm* while it has no more units out and no fewer parts on its shelf than is usual. A repair may leave an
-*aftereffect*: a time of far higher risk, as with infant mortality. A route is *quiet* while all its members are calm
-and have no aftereffect. An excursion lasts from one quiet spell to the next.
+A member is *calm* while it has no more units out than is usual, and no fewer parts if the route watches its stock. A
+repair may leave an *aftereffect*: a time of far higher risk, as with infant mortality. A route is *quiet* while all its
+members are calm and have no aftereffect. An excursion lasts from one quiet spell to the next.
 
 Two units that are replaced at one age may also be out together by plan, if a failure has put them in step. That is a
 third kind of route. It is never quiet: its excursions last from one failure to the next.
@@ -21,15 +22,18 @@ import numpy as np
 
 from mmp_kernels.scalar.marks import NOBODY, Marks, age_of, at
 from mmp_kernels.scalar.rules import HELD, SPARE, WAITING, Rules
-from mmp_kernels.scalar.transition import FAILURE, FOUND, REPAIRED, SHOCK, SPOILED
+from mmp_kernels.scalar.transition import FAILURE, FOUND, SHOCK, SPOILED, brought_back
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import Record, record_type
 
-ROUTE = record_type("reach", "first middle last blockers blockers_end blocked rank depth crews sources planned stocked")
+ROUTE = record_type(
+    "reach", "first middle last end blockers blockers_end blocked rank depth crews sources planned stocked"
+)
 """One route.
 
-- ``first``, ``middle``, ``last``: the range of its members in ``Routes.member``. Those before ``middle`` are its cut.
+- ``first``, ``middle``, ``last``, ``end``: the range of its members in ``Routes.member``. Its cut comes first, other
+  blocks from ``middle`` on, and the plant's shocks from ``last`` on.
 - ``rank``, ``depth``: the cut's place in the order of ownership, and the number of failures that it takes.
 - ``blocked``: which kind of wait its outages have had, as one of the values from ``FREE`` on.
 - ``blockers``, ``blockers_end``: the range of the cut's blockers, among the members of its route ``BY_CREWS``.
@@ -43,27 +47,29 @@ A route with no cut owns no outage, and forces failures until ``depth`` units ar
 """
 FREE, BY_CREWS, BY_PARTS = range(3)
 """How a route or a path is ``blocked``: no unit has waited, or one has waited for a crew, or for a part. To
-``BY_PARTS`` is added the number of the block that lacks the parts.
+``BY_PARTS`` is added the number of the stock that lacks the parts.
 """
 ANY, NOT_ALL_PLANNED, ALL_PLANNED = range(3)
 """The outages of its cut that a route owns: all, those in which some unit has failed, or those in which none has."""
-MEMBER = record_type("chance below", "route block quota")
+MEMBER = record_type("chance below", "route block quota stock shelf")
 """A ``block`` as a part of a ``route``, which needs ``quota`` of its units out.
+
+If ``shelf`` is above 0, the member is calm only with at least so many parts in its ``stock``.
 
 An excursion that begins in the block takes this route with the probability ``chance``. ``below`` is the sum of the
 chances of the block's earlier routes.
 """
-BLOCK = record_type("hiding spoiling aftereffect", "usual shelf sources sources_end entries entries_end")
-"""What the routes know of a block.
+BLOCK = record_type("hiding uncovering spoiling aftereffect", "usual shelf sources sources_end entries entries_end")
+"""What the routes know of a block. After the blocks, each shock of the plant has an entry for its one source.
 
-- ``usual``, ``shelf``: it is calm with at most ``usual`` units out and at least ``shelf`` parts.
-- ``hiding``, ``spoiling``: the least chances of a hidden failure and of a switch failure, while it is watched.
+- ``usual``, ``shelf``: how many units it usually has out; and how many parts, or 0 if the stock is often empty.
+- ``hiding``, ``uncovering``, ``spoiling``: what those are in ``scalar.marks.BLOCK`` while it is watched.
 - ``aftereffect``: how long the risk stays raised after a failure has taken a part.
 - ``sources``, ``sources_end``: the range of its sources.
 - ``entries``, ``entries_end``: its range in ``Routes.entries``, which lists the members that it is.
 """
 SOURCE = record_type("holding aftereffect", "block first last law job planned")
-"""A *source* of failures: some like units of a ``block``, or else its shock.
+"""A *source* of failures: some like units of a ``block``, or else a series of shocks.
 
 - ``first``, ``last``: the range of its causes. A *cause* is a unit's number, or for a shock the number of its timer
   plus the number of units.
@@ -85,9 +91,9 @@ class Routes(NamedTuple):
 
 
 @inline
-def is_calm(routes: Routes, marks: Marks, block: int) -> bool:
-    own, usual = at(marks.block, block), at(routes.block, block)
-    return (own.failed <= usual.usual) & (own.shelf >= usual.shelf)
+def is_calm(routes: Routes, marks: Marks, member: Record) -> bool:
+    stocked = not member.shelf or at(marks.stock, member.stock).level >= member.shelf
+    return stocked & (at(marks.block, member.block).failed <= at(routes.block, member.block).usual)
 
 
 @inline
@@ -96,7 +102,7 @@ def aftereffect_of(routes: Routes, marks: Marks) -> float:
     core = marks.core[0]
     if core.event == FAILURE or core.event == FOUND or core.event == SHOCK or core.event == SPOILED:
         return at(routes.block, core.block).aftereffect
-    return at(routes.source, peek(routes.source_of, core.unit)).aftereffect if core.event == REPAIRED else 0.0
+    return at(routes.source, peek(routes.source_of, core.unit)).aftereffect if brought_back(core) else 0.0
 
 
 @inline
@@ -104,7 +110,7 @@ def ageing(rules: Rules, marks: Marks, cause: int) -> tuple[float, float]:
     """A cause's speed of ageing and its age."""
     core = marks.core[0]
     if cause >= rules.units:
-        return 1.0, core.now - at(marks.block, peek(rules.timers, cause - rules.units)).shocked
+        return 1.0, core.now - peek(marks.shocked, cause - rules.units)
     own = at(marks.unit, cause)
     return (0.0 if core.halted else own.speed, age_of(marks, cause)) if own.role <= SPARE else (0.0, 0.0)
 
@@ -160,6 +166,21 @@ def blockers_out(routes: Routes, marks: Marks, route: Record) -> int:
     return count
 
 
+@inline
+def awaits_part(rules: Rules, marks: Marks, unit: int) -> bool:
+    own = at(marks.unit, unit)
+    return own.role == HELD and (at(rules.unit, unit).repair >= 0 or own.planned != 0)
+
+
+@inline
+def next_delivery(rules: Rules, marks: Marks, stock: int) -> float:
+    """When the next part comes to a stock."""
+    due = np.inf
+    for timer in range(at(rules.stock, stock).first, at(rules.stock, stock).last):
+        due = min(due, peek(marks.timer, rules.parts_at + timer))
+    return due
+
+
 @outline
 def how_blocked(rules: Rules, routes: Routes, marks: Marks, route: Record, was: int) -> int:
     """How the path is blocked now, given how it ``was``. It is ``FREE`` again once the cut has no more out than is
@@ -177,9 +198,10 @@ def how_blocked(rules: Rules, routes: Routes, marks: Marks, route: Record, was: 
         without = 0
         for unit in range(params.first, params.first + params.units):
             waits |= at(marks.unit, unit).role == WAITING
-            without += at(marks.unit, unit).role == HELD and at(rules.unit, unit).repair >= 0
-        if without and at(marks.block, block).failed - without < params.stock and at(routes.block, block).shelf:
-            short_of_parts = block
+            without += awaits_part(rules, marks, unit)
+        if without and at(routes.block, block).shelf:
+            own_parts = at(marks.block, block).failed - without
+            short_of_parts = params.stock if own_parts < at(rules.stock, params.stock).size else short_of_parts
     if calm or short_of_parts != NOBODY:
         return FREE if calm else BY_PARTS + short_of_parts
     return max(was, BY_CREWS * (waits and 0 < route.crews <= blockers_out(routes, marks, route)))
@@ -188,7 +210,7 @@ def how_blocked(rules: Rules, routes: Routes, marks: Marks, route: Record, was: 
 @inline
 def parts_to_use_up(marks: Marks, route: Record, blocked: int) -> int:
     """On a route that needs an empty shelf, the parts that must still be used before a failure finds it so; else 0."""
-    return at(marks.block, route.blocked - BY_PARTS).shelf if BY_PARTS <= route.blocked != blocked else 0
+    return max(at(marks.stock, route.blocked - BY_PARTS).level, 0) if BY_PARTS <= route.blocked != blocked else 0
 
 
 @outline

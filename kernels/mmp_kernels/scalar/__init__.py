@@ -12,6 +12,8 @@ worked out for a hot pair. State and marks together hold all that the future dep
 - ``rules``: the model, as arrays that never change.
 - ``marks``: the state and the marks, and the trees that find the least mark.
 - ``units``: what can happen to one unit, including its maintenance.
+- ``coins``: whether a switch fails, and whether a failure is hidden.
+- ``stocks``: the levels of the stocks of parts, and their totals.
 - ``structure``: whether the plant is up, given its blocks.
 - ``transition``: the step above, and the start of a path.
 - ``paths``: the entry points, which repeat the step and count cycles, missions or a trace.

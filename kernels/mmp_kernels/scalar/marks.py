@@ -22,7 +22,7 @@ _FINE = 2.0**-30
 
 CORE = record_type(
     "now age calendar settled period shortfall cost_rate cost tilt odds",
-    "failed down halted event unit block started ordered toss callers caller "
+    "failed down halted event unit block shock started ordered unmet toss callers caller "
     "switch_position shock_position coin_position",
 )
 """The part of the state that belongs to the whole plant.
@@ -31,8 +31,9 @@ CORE = record_type(
 - ``calendar``: the calendars' time when ``now`` was 0. ``settled`` and ``period`` are copied from ``Calendar``.
 - ``failed``, ``down``, ``shortfall``: the units out, whether the plant is down, and the unmet share of the demand.
 - ``cost_rate``, ``cost``: the present cost of a unit of time, and the sum of the costs of events.
-- ``event``, ``unit``, ``block``: what the latest transition was, and where.
+- ``event``, ``unit``, ``block``: what the latest transition was, and where. ``shock`` numbers the latest shock.
 - ``started``, ``ordered``: the unit whose repair it began, and the timer of the latest part that was ordered.
+- ``unmet``: how many jobs have found a stock empty.
 - ``callers``, ``caller``: how many blocks are calling for a spare, and a block before which none is.
 - ``toss``: during a shock, the one random number that decides which of its failures are hidden; otherwise -1.
 - ``tilt``, ``odds``: the bias of importance sampling and its likelihood ratio. See ``units.biased_coin``.
@@ -51,15 +52,19 @@ UNIT = record_type("due origin used speed left virtual ahead", "role position be
 - ``position``: that of its next random word.
 - ``before``, ``after``: its neighbours in the line that it stands in.
 """
-BLOCK = record_type("pace shocked hiding spoiling", "failed running switching calling shelf watched")
+BLOCK = record_type("pace hiding uncovering spoiling", "failed running switching calling watched")
 """The state of one block.
 
-- ``failed``, ``running``, ``shelf``: its numbers of units out, of running units, and of parts in stock.
+- ``failed``, ``running``: its numbers of units out, and of running units.
 - ``pace``: the factor on its units' ageing, from load sharing or a standstill.
-- ``shocked``: the time of its latest shock.
 - ``switching``, ``calling``: whether it is in a switch-over, and whether it is about to call on a spare.
-- ``watched``: whether it is on the route of an excursion of ``mmp_kernels.rare``. If so, ``hiding`` and ``spoiling``
-  are the raised chances of a hidden failure and of a switch failure. Otherwise all three are 0.
+- ``watched``: whether it is on the route of an excursion of ``mmp_kernels.rare``. If so, ``hiding``, ``uncovering``
+  and ``spoiling`` are the raised chances that a failure is hidden, that routine tests then cannot find it, and that a
+  switch fails. Otherwise all four are 0.
+"""
+STOCK = record_type("since demands unmet waited missing", "level")
+"""The state of a stock. ``level`` is the parts on its shelf, less the units that wait for one. The rest are the totals
+of ``tally.STOCK_COLUMNS``, up to the time ``since``.
 """
 POOL = record_type("", "busy waiting jobs")
 """The state of a pool of crews: the crews at work, the units in its queue, and the jobs that it has been given."""
@@ -74,8 +79,10 @@ class Marks(NamedTuple):
     unit: np.ndarray
     block: np.ndarray
     pool: np.ndarray
-    line: np.ndarray  # each block's spares; its units that need a part; and each pool's queue
+    stock: np.ndarray
+    line: np.ndarray  # each block's spares; the units that wait for each stock's parts; and each pool's queue
     node: np.ndarray
+    shocked: np.ndarray  # by series of shocks: the time of the latest
     timer: np.ndarray  # due times
     lives: np.ndarray  # a tree with its root at 1, and the children of i at 2 i and 2 i + 1
     repairs: np.ndarray
@@ -85,8 +92,9 @@ class Marks(NamedTuple):
 
 def empty_marks(rules: Rules) -> Marks:
     blocks, pools, timers = rules.block.size, rules.crews.size, max(rules.timers.size, 1)
-    parts = [(CORE, 1), (UNIT, rules.units), (BLOCK, blocks), (POOL, pools), (LINE, 2 * blocks + pools)]
-    parts += [(NODE, rules.structure.gates.size), (np.dtype(float), timers)]
+    parts = [(CORE, 1), (UNIT, rules.units), (BLOCK, blocks), (POOL, pools), (STOCK, rules.stock.size)]
+    parts += [(LINE, blocks + rules.stock.size + pools), (NODE, rules.structure.gates.size)]
+    parts += [(np.dtype(float), rules.shock.size), (np.dtype(float), timers)]
     parts += [(np.dtype(np.int64), 2 << (size - 1).bit_length()) for size in (rules.units, rules.units, timers)]
     ends = np.cumsum([kind.itemsize // 8 * size for kind, size in parts]).tolist()
     words = aligned(-(-ends[-1] // 8) * 8, np.int64)
@@ -192,8 +200,10 @@ def reset_clocks(marks: Marks) -> None:
         own.origin = own.origin - core.age
     for timer in range(marks.timer.size):
         marks.timer[np.uint64(timer)] = max(peek(marks.timer, timer) - core.now, 0.0)
-    for block in range(marks.block.size):
-        at(marks.block, block).shocked -= core.now
+    for shock in range(marks.shocked.size):
+        marks.shocked[np.uint64(shock)] -= core.now
+    for stock in range(marks.stock.size):
+        at(marks.stock, stock).since -= core.now
     if core.period:
         core.calendar += core.now
         if core.calendar >= core.settled + core.period:

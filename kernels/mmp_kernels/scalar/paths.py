@@ -4,15 +4,27 @@ Those for cycles and missions keep their place in a ``PROGRESS`` record and retu
 So the caller can look at the clock or at Ctrl-C, and call again to go on.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from mmp_kernels import tally
+from mmp_kernels.mission import (
+    COST,
+    FAILURES,
+    IS_DOWN,
+    SHARE_DOWN,
+    SHARE_SHORT,
+    STOCKOUT,
+    Mission,
+    count_moment,
+    count_rewards,
+    count_stocks,
+    mean_until,
+)
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.scalar.marks import Marks, at, set_timer
 from mmp_kernels.scalar.rules import IN_REPAIR, SPARE, Rules
-from mmp_kernels.scalar.transition import REPAIRED, advance, start, step
+from mmp_kernels.scalar.stocks import catch_up, hand_over_totals
+from mmp_kernels.scalar.transition import advance, apply_event, blocks_changed, brought_back, next_due, start, step
 from mmp_kernels.tally import (
     COUNT,
     DOWN,
@@ -62,32 +74,15 @@ PROGRESS = record_type(
 - ``horizon``: a run that outlasts this is stopped, and counts as twice as long.
 """
 
-IS_DOWN, SHARE_DOWN, FAILURES, SHARE_SHORT, COST, FIGURES = range(6)
-"""The figures of a mission at each time: whether it is down, the share of the time so far that it was, the failures so
-far, the mean unmet share of the demand, and the cost. ``FIGURES`` is their number. In ``Mission.seen`` the first holds
-the state.
-"""
 STATE, WAIT, EVENT, UNIT, BLOCK, NEXT_STATE, WAS_DOWN, NEXT_DOWN, LOGGED = range(9)
 """Columns of a trace's log, and how many they are."""
-
-
-class Mission(NamedTuple):
-    """The output of ``transient``."""
-
-    times: np.ndarray  # ascending
-    states: np.ndarray  # [time, state]: runs
-    sums: np.ndarray  # [group, time, figure]
-    squares: np.ndarray  # [time, figure]
-    kept: np.ndarray  # [state, share of time down or failures; time; run]
-    seen: np.ndarray  # [time, figure] of this run, with -1 - state for the state if it is down
-    absorb: bool  # whether a run ends at its first failure
 
 
 @inline
 def _state(marks: Marks) -> tuple[int, bool, bool]:
     """The state, whether it is down, and whether the latest transition completed a repair."""
     core = marks.core[0]
-    return core.failed, core.down != 0, core.event == REPAIRED
+    return core.failed, core.down != 0, brought_back(core)
 
 
 @inline
@@ -128,18 +123,20 @@ def _step_with_rewards(
     _add(totals, tally.COST, group, cost_rate * wait + (core.cost - cost))
     _add(totals, tally.CLOCK, group, wait)
     _add(totals, tally.DOWN_CLOCK, group, was_down * wait)
-    if by_block.size:
-        clock, row = totals[tally.CLOCK * GROUPS + group], (core.block * GROUPS + group) * tally.BLOCK_COLUMNS
-        down, busy, waiting, jobs = _block_status(rules, marks, core.block)
-        pool = rules.block.size + 3 * at(rules.block, core.block).pool
-        falls = down - known[core.block]
+    first, last = blocks_changed(rules, core)
+    for place in range(first, last if by_block.size else 0):
+        block = peek(rules.struck, place)
+        clock, row = totals[tally.CLOCK * GROUPS + group], (block * GROUPS + group) * tally.BLOCK_COLUMNS
+        down, busy, waiting, jobs = _block_status(rules, marks, block)
+        pool = rules.block.size + 3 * at(rules.block, block).pool
+        falls = down - known[block]
         by_block[row + tally.BLOCK_DOWN] -= falls * clock
         by_block[row + tally.BOTH_DOWN] -= falls * totals[tally.DOWN_CLOCK * GROUPS + group]
         by_block[row + tally.FALLS] += falls > 0
         by_block[row + tally.BUSY] -= (busy - known[pool]) * clock
         by_block[row + tally.QUEUED] -= (waiting - known[pool + 1]) * clock
         by_block[row + tally.JOBS] += jobs - known[pool + 2]
-        known[core.block], known[pool], known[pool + 1], known[pool + 2] = down, busy, waiting, jobs
+        known[block], known[pool], known[pool + 1], known[pool + 2] = down, busy, waiting, jobs
     return wait
 
 
@@ -215,51 +212,35 @@ def _cycles(
             flush(tallies, queued, progress.first, spacing)
             queued = 0
     flush(tallies, queued, progress.first, spacing)
+    if has_rewards and rewards.by_stock.size:  # a model with a stock runs in one path
+        hand_over_totals(
+            rules, marks, 0.0, rewards.by_stock[progress.first & (GROUPS - 1) :], np.int64(GROUPS), np.bool_(True)
+        )
     return events
 
 
 @inline
-def _count_figure(mission: Mission, time: int, path: int, figure: int, value: float) -> None:
-    mission.sums[np.uint64(path & (len(mission.sums) - 1)), np.uint64(time), figure] += value
-    mission.squares[np.uint64(time), figure] += value * value
-
-
-@inline
-def count_moment(
-    mission: Mission, time: int, path: int, slot: int, state: int, down: bool, share: float, failures: float
-) -> None:
-    """Count one run at ``times[time]``. ``share`` is the share of the time so far that it was down."""
-    mission.states[np.uint64(time), np.uint64(state)] += 1
-    if mission.kept.size:
-        for figure, value in enumerate((np.float64(state), share, failures)):
-            mission.kept[figure, time, slot] = value
-    if failures or down or share:
-        for figure, value in enumerate((np.float64(down), share, failures)):
-            _count_figure(mission, time, path, figure, value)
-
-
-@inline
-def count_rewards(mission: Mission, time: int, path: int, share_short: float, cost: float) -> None:
-    """Count a run's mean shortfall and its cost at ``times[time]``. Only plants and maintenance have those."""
-    if share_short or cost:
-        _count_figure(mission, time, path, np.int64(SHARE_SHORT), share_short)
-        _count_figure(mission, time, path, np.int64(COST), cost)
-
-
-@inline
-def mean_until(time: float, now: float, total: float, rate: float) -> float:
-    """The mean until ``time`` of a share whose integral is ``total`` at ``now``, and which then stays at ``rate``."""
-    return min((total + rate * (time - now)) / time, 1.0) if time > 0 else rate
-
-
-@inline
-def _count_mission(mission: Mission, size: int, path: int, slot: int) -> None:
+def _count_mission(rules: Rules, mission: Mission, size: int, path: int, slot: int) -> None:
     """Count a run that has ended, from ``Mission.seen``. A run that is broken off is never counted in part."""
     for time in range(size):
         seen = mission.seen[np.uint64(time)]
         code = int(seen[IS_DOWN])
         count_moment(mission, time, path, slot, max(code, -1 - code), code < 0, seen[SHARE_DOWN], seen[FAILURES])
         count_rewards(mission, time, path, seen[SHARE_SHORT], seen[COST])
+        if rules.stock.size:
+            count_stocks(mission, time, path, seen[STOCKOUT] > 0)
+
+
+@outline
+def _see_stocks(rules: Rules, marks: Marks, mission: Mission, time: int, ahead: float) -> None:
+    """Note the stocks' totals at ``times[time]``, which is ``ahead`` from now."""
+    never_inline()
+    mission.seen[np.uint64(time), STOCKOUT] = marks.core[0].unmet
+    for stock in range(mission.stocks_seen.shape[1]):
+        catch_up(rules, marks, stock, ahead)
+        own, seen = at(marks.stock, stock), mission.stocks_seen[np.uint64(time), np.uint64(stock)]
+        seen[tally.DEMANDS], seen[tally.UNMET] = own.demands, own.unmet
+        seen[tally.WAITED], seen[tally.MISSING] = own.waited, own.missing
 
 
 @inline
@@ -275,7 +256,7 @@ def _missions(rules: Rules, tables: Tables, marks: Marks, progress: Record, miss
         state, down, _ = _state(marks)
         while progress.at < times.size and events < budget:
             now, shortfall, cost_rate, cost = progress.elapsed, core.shortfall, core.cost_rate, core.cost
-            wait = advance(rules, tables, marks)
+            kind, number, wait = next_due(rules, marks)
             while progress.at < times.size and peek(times, progress.at) < now + wait:
                 time, seen = peek(times, progress.at), mission.seen[np.uint64(progress.at)]
                 seen[IS_DOWN] = -1 - state if down else state
@@ -283,7 +264,10 @@ def _missions(rules: Rules, tables: Tables, marks: Marks, progress: Record, miss
                 seen[SHARE_DOWN] = mean_until(time, now, progress.down, np.float64(down))
                 seen[SHARE_SHORT] = mean_until(time, now, progress.shortfall, shortfall)
                 seen[COST] = cost + progress.cost + cost_rate * (time - now)
+                if rules.stock.size:
+                    _see_stocks(rules, marks, mission, progress.at, time - now)
                 progress.at, events = progress.at + 1, events + 1
+            apply_event(rules, tables, marks, kind, number, wait)
             was_down = down
             state, down, _ = _state(marks)
             progress.elapsed = now + wait
@@ -296,7 +280,7 @@ def _missions(rules: Rules, tables: Tables, marks: Marks, progress: Record, miss
             if down and mission.absorb:
                 break
         if progress.at == times.size or (down and mission.absorb):
-            _count_mission(mission, progress.at, progress.first + progress.done, progress.done)
+            _count_mission(rules, mission, progress.at, progress.first + progress.done, progress.done)
             progress.done, progress.begun = progress.done + 1, 0
     return events
 
@@ -320,7 +304,9 @@ def run_cycles(
 @kernel
 def run_missions(rules: Rules, tables: Tables, marks: Marks, record: np.ndarray, mission: Mission, budget: int) -> int:
     """Go on with a chunk of missions, and return the work done, in transitions."""
-    return _missions(by_reference(rules), by_reference(tables), by_reference(marks), record[0], mission, budget)
+    return _missions(
+        by_reference(rules), by_reference(tables), by_reference(marks), record[0], by_reference(mission), budget
+    )
 
 
 @kernel

@@ -18,15 +18,17 @@ from mmp_kernels.tools.records import Record, record_type
 
 RUNNING, SPARE, WAITING, IN_REPAIR, UNSEEN, HELD = range(6)
 """The roles of a unit. The first two are good. A ``WAITING`` unit waits for a crew, and an ``UNSEEN`` one for the
-inspection that will find its failure. A ``HELD`` one waits for a part, or for ever if it is not repaired.
+inspection that will find its failure. A ``HELD`` one waits for a part, or has no repair.
 """
-HIDING, TRAVEL, LEAD_TIME = range(3)
-"""The purposes of ``side_word``: whether a failure is hidden, the crew's travel time, and a part's lead time."""
+HIDING, TRAVEL, LEAD_TIME, PHASE, COVERAGE = range(5)
+"""The purposes of ``side_word``: whether a failure is hidden, the crew's travel time, a part's lead time, the
+calendars' time at the start, and under importance sampling whether routine tests can find a hidden failure.
+"""
 
 UNIT_RULES = record_type(
-    "age_limit first_replacement replacement_gap first_inspection inspection_gap q start_age repair_cost "
-    "replacement_cost",
-    "block life repair duration delay hiding kijima start life_ages repair_ages endless",
+    "age_limit first_replacement replacement_gap first_inspection inspection_gap first_full full_gap q start_age "
+    "repair_cost replacement_cost",
+    "block life repair duration delay hiding uncovered renewed kijima start life_ages repair_ages endless",
 )
 """What never changes about a unit.
 
@@ -35,16 +37,17 @@ UNIT_RULES = record_type(
 - ``life_ages``, ``repair_ages``: the first two as rows of ``Ages``, for draws given an age.
 - ``endless``: whether its life may never end.
 - ``age_limit``: the age at which it is replaced.
-- ``first_replacement``, ``replacement_gap``, ``first_inspection``, ``inspection_gap``: its two calendars.
-- ``hiding``: the threshold for a failure to be hidden.
+- ``first_replacement``, ``replacement_gap``, ``first_inspection``, ``inspection_gap``, ``first_full``, ``full_gap``:
+  its calendars of replacements, routine tests and full tests.
+- ``hiding``, ``uncovered``: the thresholds for a failure to be hidden, and to be hidden from the routine tests too.
+- ``renewed``: whether the calendar also replaces it when it is failed unseen, or has no repair.
 - ``kijima``, ``q``: the type and the factor of Kijima's imperfect repair.
 - ``repair_cost``, ``replacement_cost``: the cost of each such job.
 - ``start``, ``start_age``: its role at time 0, and its age then or that of its repair.
 """
 BLOCK_RULES = record_type(
     "standby capacity down_cost switch_failure",
-    "first units spares running pool rank ages_when_down spoiling shock switchover switch_timer "
-    "stock lead_time part_timers",
+    "first units spares running pool rank ages_when_down spoiling switchover switch_timer stock",
 )
 """What never changes about a block.
 
@@ -54,11 +57,19 @@ BLOCK_RULES = record_type(
 - ``capacity``, ``down_cost``: the output of each good unit, and the cost of a unit of down time.
 - ``pool``, ``rank``: its pool of crews, and its priority there. A lower rank is served first.
 - ``switch_failure``, ``spoiling``: the probability that a spare fails when it is called, and that as a threshold.
-- ``shock``, ``switchover``, ``lead_time``: the laws of those times.
-- ``stock``: its number of spare parts.
-- ``switch_timer``, ``part_timers``: the timer of its switch-over, and the first of its timers for deliveries. It has
-  one of those for each part and each unit.
+- ``switchover``, ``switch_timer``: the law of its switch-over, and the timer.
+- ``stock``: the number of the stock that it takes its parts from, or -1.
 """
+STOCK_RULES = record_type("", "size lead_time first last block")
+"""What never changes about a stock of parts.
+
+- ``size``, ``lead_time``: its number of parts, and the law of a delivery.
+- ``first``, ``last``: the range of its timers among those for deliveries. With resupply, it has one for each part and
+  for each unit that it serves.
+- ``block``: the first block that it serves.
+"""
+SHOCK_RULES = record_type("", "law first last")
+"""A series of shocks: the ``law`` of the time between them, and the range of their blocks in ``Rules.struck``."""
 
 
 class Calendar(NamedTuple):
@@ -74,9 +85,12 @@ class Rules(NamedTuple):
 
     unit: np.ndarray  # UNIT_RULES
     block: np.ndarray  # BLOCK_RULES
+    stock: np.ndarray  # STOCK_RULES
+    shock: np.ndarray  # SHOCK_RULES, by timer
+    struck: np.ndarray  # lists of blocks. It begins with all in order, so that one block's number is also its place
     crews: np.ndarray  # by pool
     loads: np.ndarray  # the speed of block b with f units failed is at ``first + b + f``
-    timers: np.ndarray  # by timer: the block that owns it, or for a calendar the unit
+    timers: np.ndarray  # by timer: the shock, unit, block or stock that owns it
     calendars_at: int  # the first timer of a replacement by calendar
     switches_at: int  # the first timer of a switch-over
     parts_at: int  # the first timer of a part on order
@@ -108,7 +122,7 @@ def next_time(first: float, gap: float, now: float) -> float:
 @inline
 def first_time(calendar: Calendar, position: int) -> float:
     """The calendars' time at the start of the path at ``position``."""
-    share = shift_right(side_word(position, LEAD_TIME + 1), 12) * 2.0**-52
+    share = shift_right(side_word(position, PHASE), 12) * 2.0**-52
     return calendar.settled + share * calendar.phases if calendar.phases else 0.0
 
 

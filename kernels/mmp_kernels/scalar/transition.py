@@ -10,6 +10,7 @@ from mmp_kernels.sampling.ages import end_of_life
 from mmp_kernels.sampling.draws import Tables, draw
 from mmp_kernels.sampling.equilibrium import life_under_way
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
+from mmp_kernels.scalar.coins import biased_coin, draw_for_shock
 from mmp_kernels.scalar.marks import (
     NOBODY,
     Marks,
@@ -22,15 +23,14 @@ from mmp_kernels.scalar.marks import (
     schedule,
     set_timer,
 )
-from mmp_kernels.scalar.rules import IN_REPAIR, RUNNING, SPARE, UNSEEN, WAITING, Rules, first_time, next_time
+from mmp_kernels.scalar.rules import HELD, IN_REPAIR, RUNNING, SPARE, UNSEEN, WAITING, Rules, first_time, next_time
+from mmp_kernels.scalar.stocks import catch_up, line_for_parts
 from mmp_kernels.scalar.structure import set_all_up, shortfall_of, update_block
 from mmp_kernels.scalar.units import (
     SWITCHING,
     TIE,
-    biased_coin,
     change_speed,
     draw_ahead,
-    draw_for_shock,
     draw_from,
     finish_repair,
     go_out,
@@ -38,18 +38,35 @@ from mmp_kernels.scalar.units import (
     order_job,
     renew,
     replace,
+    replace_failed,
     seek_crew,
     take_out,
     wait_for_crew,
 )
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
+from mmp_kernels.tools.records import Record
 
-FAILURE, REPAIRED, SHOCK, CALL, SPOILED, SWITCHED, REPLACEMENT, FOUND, PART, NOTHING = range(10)
+FAILURE, SHOCK, CALL, SPOILED, SWITCHED, REPLACEMENT, FOUND, PART, NOTHING, REPAIRED, RENEWED = range(11)
 """Events. A ``CALL`` puts a spare to work; if the spare fails instead, it is ``SPOILED``. ``NOTHING`` is a calendar's
-time at which its unit is not good; or the end, after an infinite wait."""
+time that its unit skips; or the end, after an infinite wait. A failed unit that is replaced in no time is ``RENEWED``.
+"""
 LIFE_ENDS, JOB_ENDS, TIMER_EXPIRES, SPARE_IS_CALLED, NONE_DUE = range(5)
 """Which kind of mark is due next. A hidden failure that is found counts as the end of a job."""
+
+
+@inline
+def brought_back(core: Record) -> bool:
+    """Whether the latest transition put a unit back in service."""
+    return core.event >= REPAIRED
+
+
+@inline
+def blocks_changed(rules: Rules, core: Record) -> tuple[int, int]:
+    """The range in ``Rules.struck`` of the blocks in which the latest transition happened."""
+    if core.event == SHOCK:
+        return at(rules.shock, core.shock).first, at(rules.shock, core.shock).last
+    return core.block, core.block + 1
 
 
 @outline
@@ -134,7 +151,28 @@ def _call_spare(rules: Rules, tables: Tables, marks: Marks) -> None:
 def _next_shock(rules: Rules, tables: Tables, marks: Marks, number: int) -> float:
     core = marks.core[0]
     position, core.shock_position = core.shock_position, moved(core.shock_position, NEXT_WORD)
-    return draw_from(tables, at(rules.block, number).shock, word_at(position))
+    return draw_from(tables, at(rules.shock, number).law, word_at(position))
+
+
+@inline
+def _strike(rules: Rules, tables: Tables, marks: Marks, number: int) -> None:
+    """Make a shock. It counts as an event of the block that takes the plant down, or else of its first block."""
+    core, shock = marks.core[0], at(rules.shock, number)
+    core.event, core.shock, core.block = SHOCK, number, peek(rules.struck, shock.first)
+    marks.shocked[np.uint64(number)] = core.now
+    gap = _next_shock(rules, tables, marks, number)
+    if rules.maintained:
+        draw_for_shock(rules, marks, shock)
+    for place in range(shock.first, shock.last):
+        block, was_down = peek(rules.struck, place), core.down
+        params = at(rules.block, block)
+        take_out(rules, tables, marks, params.first, params.first + params.units, np.int64(0))
+        if shock.last > shock.first + 1:
+            _update_block_state(rules, marks, block)
+            core.block = block if core.down > was_down else core.block
+    core.toss = -1
+    make_room(marks, gap)
+    set_timer(marks, number, core.now + gap)
 
 
 @outline
@@ -144,32 +182,29 @@ def _expire_timer(rules: Rules, tables: Tables, marks: Marks, timer: int) -> Non
     core, owner = marks.core[0], peek(rules.timers, timer)
     core.unit, core.block = NOBODY, owner
     if timer < rules.calendars_at:
-        params, core.event, at(marks.block, owner).shocked = at(rules.block, owner), SHOCK, core.now
-        gap = _next_shock(rules, tables, marks, owner)
-        if rules.maintained:
-            draw_for_shock(rules, marks, owner)
-        take_out(rules, tables, marks, params.first, params.first + params.units, np.int64(0))
-        core.toss = -1
-        make_room(marks, gap)
-        set_timer(marks, timer, core.now + gap)
+        _strike(rules, tables, marks, timer)
     elif timer < rules.switches_at:
         plan = at(rules.unit, owner)
         later = core.calendar + core.now + plan.replacement_gap / 2
         set_timer(marks, timer, next_time(plan.first_replacement, plan.replacement_gap, later) - core.calendar)
         core.event, core.unit, core.block = NOTHING, owner, plan.block
-        if at(marks.unit, owner).role <= SPARE:
+        own = at(marks.unit, owner)
+        if own.role <= SPARE:
             core.event = REPLACEMENT
             replace(rules, tables, marks, owner)
+        elif plan.renewed and (own.role == UNSEEN or (own.role == HELD and plan.repair < 0 and not own.planned)):
+            core.event = RENEWED if replace_failed(rules, tables, marks, owner) else REPLACEMENT
     elif timer < rules.parts_at:
         set_timer(marks, timer, np.inf)
         core.event, at(marks.block, owner).switching = SWITCHED, 0
     else:
         set_timer(marks, timer, np.inf)
-        core.event, core.unit = PART, at(marks.line, rules.block.size + owner).first
-        if core.unit == NOBODY:
-            at(marks.block, owner).shelf += 1
-        else:
-            leave(marks, rules.block.size + owner, core.unit)
+        catch_up(rules, marks, owner, 0.0)
+        at(marks.stock, owner).level += 1
+        core.event, core.unit = PART, at(marks.line, line_for_parts(rules, owner)).first
+        core.block = at(rules.stock, owner).block if core.unit == NOBODY else at(rules.unit, core.unit).block
+        if core.unit != NOBODY:
+            leave(marks, line_for_parts(rules, owner), core.unit)
             seek_crew(rules, tables, marks, core.unit)
 
 
@@ -192,7 +227,7 @@ def next_due(rules: Rules, marks: Marks) -> tuple[int, int, float]:
     to_failure, to_repair = failure_due - core.age, repair_due - core.now
     tie = (core.now + core.calendar) * TIE
     # While units do not age, only a failure that ties with the last one is due. A tiny new life must wait.
-    if core.halted and (core.halted == SWITCHING or to_failure > (0.0 if core.event == REPAIRED else tie)):
+    if core.halted and (core.halted == SWITCHING or to_failure > (0.0 if brought_back(core) else tie)):
         to_failure = np.inf
 
     if rules.seldom:
@@ -296,7 +331,9 @@ def start(rules: Rules, tables: Tables, marks: Marks, path: int) -> None:
     for line in range(marks.line.size):
         at(marks.line, line).first = at(marks.line, line).last = NOBODY
     for number in range(rules.block.size):
-        at(marks.block, number).pace, at(marks.block, number).shelf = 1.0, at(rules.block, number).stock
+        at(marks.block, number).pace = 1.0
+    for number in range(rules.stock.size):
+        at(marks.stock, number).level = at(rules.stock, number).size
     for unit in range(rules.units):
         own, params = at(marks.unit, unit), at(rules.unit, unit)
         own.position, own.role = moved(position, unit * NEXT_STREAM), WAITING
@@ -313,7 +350,7 @@ def start(rules: Rules, tables: Tables, marks: Marks, path: int) -> None:
     for timer in range(marks.timer.size):
         due = np.inf
         if timer < rules.calendars_at:
-            due = _next_shock(rules, tables, marks, peek(rules.timers, timer))
+            due = _next_shock(rules, tables, marks, timer)
         elif timer < rules.switches_at:
             plan = at(rules.unit, peek(rules.timers, timer))
             due = next_time(plan.first_replacement, plan.replacement_gap, core.calendar) - core.calendar

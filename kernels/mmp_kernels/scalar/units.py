@@ -9,10 +9,10 @@ import numpy as np
 from mmp_kernels.sampling.ages import ENDLESS
 from mmp_kernels.sampling.draws import Tables, draw
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
+from mmp_kernels.scalar.coins import COVERED, SEEN, kind_of_failure
 from mmp_kernels.scalar.marks import NOBODY, Marks, age_of, at, join, leave, make_room, schedule, set_timer
 from mmp_kernels.scalar.rules import (
     HELD,
-    HIDING,
     IN_REPAIR,
     LEAD_TIME,
     RUNNING,
@@ -26,9 +26,9 @@ from mmp_kernels.scalar.rules import (
     rejuvenated,
     side_word,
 )
+from mmp_kernels.scalar.stocks import has_part, line_for_parts, take_part
 from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import peek, shift_right
-from mmp_kernels.tools.records import Record
+from mmp_kernels.tools.lanes import peek
 
 TIE = 2.0**-46
 """Due times this close, relative to the clock, are one instant: the two clocks round differently."""
@@ -134,7 +134,7 @@ def start_repair(rules: Rules, tables: Tables, marks: Marks, unit: int, pool: in
 @inline
 def queue_of(rules: Rules, pool: int) -> int:
     """The number of a pool's queue in ``Marks.line``."""
-    return 2 * rules.block.size + pool
+    return rules.block.size + rules.stock.size + pool
 
 
 @inline
@@ -171,92 +171,46 @@ def order_job(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
     never_inline()
     core, own, params = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
     core.cost += params.replacement_cost if own.planned else params.repair_cost
-    stock, block = at(rules.block, params.block), at(marks.block, params.block)
-    if stock.lead_time < 0:
+    stock = at(rules.block, params.block).stock
+    if stock < 0:
         return True
-    timer, time = stock.part_timers, draw_from(tables, stock.lead_time, side_word(own.position, LEAD_TIME))
-    while peek(marks.timer, timer) < np.inf:
-        timer += 1
-    make_room(marks, time)
-    set_timer(marks, timer, core.now + time)
-    core.ordered = timer
-    if block.shelf:
-        block.shelf -= 1
+    if at(rules.stock, stock).lead_time >= 0:
+        timer = rules.parts_at + at(rules.stock, stock).first
+        time = draw_from(tables, at(rules.stock, stock).lead_time, side_word(own.position, LEAD_TIME))
+        while peek(marks.timer, timer) < np.inf:
+            timer += 1
+        make_room(marks, time)
+        set_timer(marks, timer, core.now + time)
+        core.ordered = timer
+    if take_part(rules, marks, stock):
         return True
-    line = rules.block.size + params.block
+    line = line_for_parts(rules, stock)
     own.role = HELD
     join(marks, line, unit, at(marks.line, line).last)
     next_position(marks, unit)
     return False
 
 
-@inline
-def _chance_of(threshold: int) -> float:
-    return (threshold + 1.0) * 2.0**-63
-
-
-@inline
-def biased_coin(core: Record, threshold: int, word: int, least: float) -> bool:
-    """Whether an event with this ``threshold`` happens, by the random ``word``.
-
-    Under importance sampling, a chance below ``least * core.tilt`` is raised to that, and ``core.odds`` is multiplied
-    by the likelihood ratio.
-    """
-    chance, raised, toss = _chance_of(threshold), least * core.tilt, shift_right(word, 1)
-    if not 0 < chance < raised:
-        return toss <= threshold
-    below = toss < raised * 2.0**63
-    core.odds *= chance / raised if below else (1 - chance) / (1 - raised)
-    return below
-
-
-@outline
-def draw_for_shock(rules: Rules, marks: Marks, number: int) -> None:
-    """Draw ``core.toss``, which decides which failures of a shock are hidden.
-
-    Importance sampling picks a unit at random, and often draws below that unit's threshold. ``core.odds`` is then
-    divided by the density of this mixture.
-    """
-    never_inline()
-    core, first, count = marks.core[0], at(rules.block, number).first, at(rules.block, number).units
-    core.toss, tilt = shift_right(side_word(core.shock_position, HIDING), 1), core.tilt * at(marks.block, number).hiding
-    if not tilt:
-        return
-    place = shift_right(side_word(core.shock_position, TRAVEL), 12) * 2.0**-52 * count
-    chance, density = _chance_of(at(rules.unit, first + int(place)).hiding), 0.0
-    if 0 < chance < tilt and place - int(place) < tilt:
-        core.toss = int(core.toss * chance)
-    for unit in range(first, first + count):
-        params = at(rules.unit, unit)
-        chance = _chance_of(params.hiding)
-        density += 1 + tilt * ((core.toss <= params.hiding) / chance - 1) if 0 < chance < tilt else 1.0
-    core.odds *= count / density
-
-
-@inline
-def _hides(marks: Marks, params: Record, position: int) -> bool:
-    core = marks.core[0]
-    if core.toss >= 0:
-        return core.toss <= params.hiding
-    return biased_coin(core, params.hiding, side_word(position, HIDING), at(marks.block, params.block).hiding)
-
-
 @outline
 def _gets_to_a_crew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
     """Apply maintenance to a unit that has just gone out, and say whether it can go to a crew at once.
 
-    It cannot if its failure is hidden, if it is never repaired, or if there is no part for it.
+    It cannot if its failure is hidden, if it has no repair, or if there is no part for it.
     """
     never_inline()
     core, own, params = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
     own.virtual = 0.0 if own.planned else rejuvenated(params, own.virtual, age_of(marks, unit))
-    if own.planned or not (params.repair < 0 or _hides(marks, params, own.position)):
+    kind = SEEN if own.planned or params.repair < 0 else kind_of_failure(marks, params, own.position)
+    if own.planned or (kind == SEEN and params.repair >= 0):
         return order_job(rules, tables, marks, unit)
     next_position(marks, unit)
     own.role = HELD if params.repair < 0 else UNSEEN
     if own.role == UNSEEN:
         time = (core.calendar + core.now) * (1 - 4 * TIE)
-        own.due = max(next_time(params.first_inspection, params.inspection_gap, time) - core.calendar, core.now)
+        found = next_time(params.first_inspection, params.inspection_gap, time) if kind == COVERED else np.inf
+        if params.first_full < np.inf:
+            found = min(found, next_time(params.first_full, params.full_gap, time))
+        own.due = max(found - core.calendar, core.now)
         schedule(marks.repairs, unit, own.due)
     return False
 
@@ -292,7 +246,7 @@ def replace(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
     """A good unit's preventive replacement: on the spot, if that takes no time and no part is lacking."""
     never_inline()
     own, params = at(marks.unit, unit), at(rules.unit, unit)
-    if params.duration >= 0 or not (at(rules.block, params.block).lead_time < 0 or at(marks.block, params.block).shelf):
+    if params.duration >= 0 or not has_part(rules, marks, params.block):
         take_out(rules, tables, marks, unit, unit + 1, np.int64(1))
         return
     own.planned, own.virtual, own.ahead = 1, 0.0, draw_from(tables, params.life, word_at(own.position))
@@ -301,6 +255,26 @@ def replace(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
         leave(marks, params.block, unit)
     renew(rules, tables, marks, unit)
     schedule(marks.lives, unit, own.due, own.planned)
+
+
+@outline
+def replace_failed(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
+    """Replace a unit that is failed unseen, or has no repair. Returns whether it is back in service at once."""
+    never_inline()
+    own, params = at(marks.unit, unit), at(rules.unit, unit)
+    own.role, own.planned, own.virtual = WAITING, 1, 0.0
+    schedule(marks.repairs, unit, np.inf)
+    if not order_job(rules, tables, marks, unit):
+        return False
+    if params.duration >= 0:
+        seek_crew(rules, tables, marks, unit)
+        return False
+    marks.core[0].failed -= 1
+    at(marks.block, params.block).failed -= 1
+    own.ahead = draw_from(tables, params.life, word_at(own.position))
+    renew(rules, tables, marks, unit)
+    schedule(marks.lives, unit, own.due, own.planned)
+    return True
 
 
 @inline

@@ -14,7 +14,8 @@ units are the bits of a word. So every kind of transition is the same few operat
 - ``next_event``: the minimum above, and the order of events at one instant.
 - ``draws``: the new marks.
 - ``transition``: the change in the sets of units.
-- ``maintenance``: replacements, inspections, imperfect repair, stock and load sharing.
+- ``maintenance``: replacements, inspections, imperfect repair and load sharing.
+- ``stocks``: taking parts, and the stocks' totals.
 - ``plants``: the state of a plant of several blocks.
 - ``rewards``: costs, production, and figures by block.
 - ``turns``: the preparation of a turn, from the parts above.

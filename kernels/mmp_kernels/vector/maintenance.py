@@ -11,7 +11,6 @@ from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
 from mmp_kernels.scalar.rules import (
     HIDING,
     IN_REPAIR,
-    LEAD_TIME,
     SPARE,
     TRAVEL,
     age_at_failure,
@@ -54,17 +53,18 @@ from mmp_kernels.vector.state import (
     LIFE,
     LIMIT,
     MEMBERS,
-    NEVER,
     NOW,
     PLACE,
     PLANNED,
     POSITION,
+    RANK_BIT,
     REPAIR,
     RESTING,
     SCRATCH,
     SHOCK_AT,
     SHORTFALL,
     STILL,
+    TIMED_LAW,
     UNITS_AT,
     UNSEEN,
     WAIT,
@@ -74,24 +74,26 @@ from mmp_kernels.vector.state import (
     members_of,
     ones,
 )
+from mmp_kernels.vector.stocks import fill_stocks, receive_part, take_part
 
-ENDS, RENEWS, JOINS, HIDES, HOLDS = range(5)
+ENDS, REVIVES, RENEWS, JOINS, HIDES, HOLDS = range(6)
 """The kinds of transition.
 
 - ``ENDS``: a repair ends, or the transition is no unit's.
-- ``RENEWS``: a unit is replaced in no time.
+- ``REVIVES``, ``RENEWS``: a failed unit, or a good one, is replaced in no time.
 - ``JOINS``: a unit goes to the crews.
 - ``HIDES``: a unit fails unseen.
-- ``HOLDS``: a unit must wait for a part, or is never repaired.
+- ``HOLDS``: a unit must wait for a part, or has no repair.
 """
 FACTS = np.dtype(
     [(name, "f8") for name in ("age_limit", "hiding", "repair_cost", "replacement_cost")]
-    + [("first_inspection", "f8"), ("gap", "f8"), ("frequency", "f8"), ("unused", "f8", 9)]
+    + [(name, "f8") for name in ("first_inspection", "inspection_gap", "inspection_frequency", "unused")]
+    + [(name, "f8") for name in ("first_full", "full_gap", "full_frequency", "uncovered")]
+    + [("padding", "f8", 4)]
 )
 """A unit's rules of maintenance, from ``scalar.rules.UNIT_RULES``, padded to 16 entries.
 
-``hiding`` holds the bits of an integer threshold. ``gap`` is the time between inspections, and ``frequency`` its
-inverse.
+``hiding`` and ``uncovered`` hold the bits of integer thresholds. A frequency is the inverse of its gap.
 """
 LOADS = np.dtype([(name, "f8") for name in ("slowness", "after_failure", "after_repair", "unused")])
 """Load sharing in a block with some number of units out. ``slowness`` is one over the good units' speed. Their marks
@@ -119,7 +121,7 @@ def _unit_params(paths: Paths, maintenance: Maintenance, j: int, at: int) -> tup
 @inline
 def law_of_next(paths: Paths, maintenance: Maintenance, j: int, bit: Lanes) -> Lanes:
     """Which of its laws the unit in ``bit`` draws from next: ``LIFE``, ``REPAIR`` or ``DURATION``."""
-    job = ((load(paths.words, GOOD + j) | load(paths.words, UNSEEN + j)) & bit) != 0
+    job = ((load(paths.words, GOOD + j) | load(paths.words, UNSEEN + j) | load(paths.words, HELD + j)) & bit) != 0
     planned = where((bit & maintenance.instant) != 0, LIFE, DURATION)
     return where(job, where((load(paths.words, PLANNED + j) & bit) != 0, planned, REPAIR), LIFE)
 
@@ -137,6 +139,16 @@ def keep_time(paths: Paths, maintenance: Maintenance, j: int, wait: Lanes) -> No
 
 
 @inline
+def _time_to_test(paths: Paths, maintenance: Maintenance, j: int, at: int) -> Lanes:
+    """The time from the next transition to the next date of the calendar that begins ``at`` this entry of ``FACTS``."""
+    first, gap, frequency, _ = _unit_params(paths, maintenance, j, at)
+    now = load(paths.reals, NOW + j)
+    gaps = ceiling((now - first - maintenance.slack) * frequency)
+    left = first + where(gaps > 0.0, gaps, 0.0) * gap - now
+    return where(left > 0.0, left, 0.0)
+
+
+@inline
 def choose_kinds(paths: Paths, maintenance: Maintenance, j: int) -> int:
     """Set ``KIND``, ``CHARGE`` and ``LIMIT`` after the draws. Returns the lanes that need ``update_age_and_stock``."""
     reals, words = paths.reals, paths.words
@@ -146,19 +158,25 @@ def choose_kinds(paths: Paths, maintenance: Maintenance, j: int) -> int:
     limit, hiding, repair_cost, replacement_cost = _unit_params(paths, maintenance, j, np.int64(0))
     failing = where(good & ~planned, bit, 0)
     hides, stays_out = (failing & maintenance.hidden) != 0, (failing & maintenance.unrepaired) != 0
+    toss = spread(0)
     if maintenance.tossing:  # the failures of one shock share one random number
         position = where(load(words, FORCED_BY + j) == 1, load(words, SHOCK_AT + j), load(words, POSITION + j))
-        hides &= (word_at(word_at(position) + HIDING * NEXT_WORD) >> 1) <= recast(hiding)
+        toss = word_at(word_at(position) + HIDING * NEXT_WORD) >> 1
+        hides &= toss <= recast(hiding)
     if maintenance.hidden:
-        first, gap, frequency, _ = _unit_params(paths, maintenance, j, np.int64(4))
-        now = load(reals, NOW + j)
-        gaps = ceiling((now - first - maintenance.slack) * frequency)
-        left = first + where(gaps > 0.0, gaps, 0.0) * gap - now
-        store(reals, DRAW + j, where(hides, where(left > 0.0, left, 0.0), load(reals, DRAW + j)))
-    kind = where(good | found | ((load(words, HELD + j) & bit) != 0), JOINS, ENDS)
-    kind = where(good & planned & ((bit & maintenance.instant) != 0), RENEWS, kind)
-    store(words, KIND + j, where(hides, HIDES, where(stays_out, HOLDS, kind)))
+        left = _time_to_test(paths, maintenance, j, np.int64(4))
+        if maintenance.tested_twice:
+            uncovered = toss <= recast(_unit_params(paths, maintenance, j, np.int64(8))[3])
+            full = _time_to_test(paths, maintenance, j, np.int64(8))
+            left = where(uncovered | (full < left), full, left)
+        store(reals, DRAW + j, where(hides, left, load(reals, DRAW + j)))
+    set_aside, at_once = found | ((load(words, HELD + j) & bit) != 0), planned & ((bit & maintenance.instant) != 0)
+    kind = where(good & at_once, RENEWS, where(good | set_aside, JOINS, ENDS))
     raised = (good & ~(hides | stays_out)) | found
+    if maintenance.renewed:
+        revived = set_aside & (load(words, FORCED_BY + j) == 2)
+        kind, raised = where(revived & at_once, REVIVES, kind), raised | revived
+    store(words, KIND + j, where(hides, HIDES, where(stays_out, HOLDS, kind)))
     store(reals, CHARGE + j, where(raised, where(planned, replacement_cost, repair_cost), 0.0))
     store(reals, LIMIT + j, limit)
     return mask_bits(((bit & maintenance.aged) != 0) | (raised & ((bit & maintenance.stocked) != 0))) << j
@@ -172,20 +190,6 @@ def _speed(paths: Paths, maintenance: Maintenance, lane: int, unit: int) -> floa
     if 0 < block.standby < 1 and peek(paths.words, RESTING + lane) >> unit & 1:
         return block.standby
     return maintenance.speeds[block.first + number + ones(members_of(block) & ~peek(paths.words, GOOD + lane))]
-
-
-@inline
-def _take_part(paths: Paths, maintenance: Maintenance, tables: Tables, lane: int, number: int) -> bool:
-    """Order a part, and take one from the shelf if there is any."""
-    block = maintenance.block[number]
-    timer = paths.rules.parts_at
-    while not (paths.timing[timer, MEMBERS] == members_of(block) and paths.timers[timer * GROUPS + lane] == NEVER):
-        timer += 1
-    word = side_word(paths.words[POSITION + lane], LEAD_TIME)
-    paths.timers[timer * GROUPS + lane] = draw_from(tables, block.lead_time, word)
-    there = maintenance.shelves[number, lane] > 0
-    maintenance.shelves[number, lane] -= there
-    return there
 
 
 @inline
@@ -205,17 +209,19 @@ def update_age_and_stock(paths: Paths, tables: Tables, lane: int) -> None:
     bit, kind = words[BIT + lane], words[KIND + lane]
     unit = trailing_zeros(bit)
     params = maintenance.unit[unit]
-    raises = RENEWS <= kind <= JOINS and not words[HELD + lane] & bit
-    if raises and maintenance.stocked & bit and not _take_part(paths, maintenance, tables, lane, params.block):
+    stock = maintenance.block[params.block].stock
+    raises = REVIVES <= kind <= JOINS and (not words[HELD + lane] & bit or words[FORCED_BY + lane] == 2)
+    if raises and stock >= 0 and not take_part(paths, maintenance, tables, lane, stock):
         words[KIND + lane] = kind = HOLDS
     if not maintenance.aged & bit:
         return
-    if words[GOOD + lane] & bit:
+    if words[PLANNED + lane] & bit:
+        maintenance.lives[_BEGAN, unit, lane] = 0.0
+    elif words[GOOD + lane] & bit:
         left = reals[marks_of(paths, lane) + unit * WIDTH] - (0.0 if words[STILL + lane] & bit else reals[WAIT + lane])
         left, end = left * _speed(paths, maintenance, lane, unit), maintenance.lives[_ENDS, unit, lane]
         age = end - left if left > _USED_UP * end else end
-        began = rejuvenated(params, maintenance.lives[_BEGAN, unit, lane], age)
-        maintenance.lives[_BEGAN, unit, lane] = 0.0 if words[PLANNED + lane] & bit else began
+        maintenance.lives[_BEGAN, unit, lane] = rejuvenated(params, maintenance.lives[_BEGAN, unit, lane], age)
     if kind <= RENEWS:
         life, limit = _begin_life(maintenance, lane, unit, reals[DRAW + lane], words[POSITION + lane])
         reals[DRAW + lane], reals[LIMIT + lane] = life, limit
@@ -259,14 +265,13 @@ def handle_timer(paths: Paths, lane: int, timer: int) -> None:
                 paths.timers[each * GROUPS + lane] = next_time(first, gap, now + gap / 2) - now
         return
     members = paths.timing[timer, MEMBERS]
-    line, unit = words[HELD + lane] & members & (~maintenance.unrepaired | words[PLANNED + lane]), -1
+    receive_part(maintenance, lane, paths.timing[timer, TIMED_LAW])
+    line, unit, earliest = words[HELD + lane] & members & (~maintenance.unrepaired | words[PLANNED + lane]), -1, 0
     for other in range(rules.units):
-        if line >> other & 1 and (
-            unit < 0 or paths.tickets[other * GROUPS + lane] < paths.tickets[unit * GROUPS + lane]
-        ):
-            unit = other
+        turn = paths.tickets[other * GROUPS + lane] & ((1 << RANK_BIT) - 1)  # a rank holds for crews, not for parts
+        if line >> other & 1 and (unit < 0 or turn < earliest):
+            unit, earliest = other, turn
     if unit < 0:
-        maintenance.shelves[maintenance.unit[trailing_zeros(members)].block, lane] += 1
         return
     words[BIT + lane], words[PLACE + lane], words[FOCUS + lane] = 1 << unit, (unit << 6) + lane, unit << 4
     words[LAW + lane] = (unit << 4) + (DURATION if words[PLANNED + lane] >> unit & 1 else REPAIR)
@@ -281,8 +286,7 @@ def start_maintenance(paths: Paths, tables: Tables, lane: int, position: int) ->
     for timer in range(rules.calendars_at, rules.switches_at):
         first, gap = maintenance.calendars[timer - rules.calendars_at]
         paths.timers[timer * GROUPS + lane] = max(next_time(first, gap, now) - now, 0.0)
-    for number in range(maintenance.block.size):
-        maintenance.shelves[number, lane] = maintenance.block[number].stock
+    fill_stocks(maintenance, lane)
     down = ones(members_of(maintenance.block[0]) & ~words[GOOD + lane]) > maintenance.block[0].spares
     reals[SHORTFALL + lane], reals[COST_RATE + lane] = down, down * maintenance.down_cost
     for unit in range(rules.units):

@@ -6,9 +6,9 @@ within the coming wait. A run ends after the last time, or at its first failure 
 
 import numpy as np
 
+from mmp_kernels.mission import Mission, count_moment, count_rewards, count_stocks, mean_until
 from mmp_kernels.sampling.draws import Tables
-from mmp_kernels.scalar.paths import Mission, count_moment, count_rewards, mean_until
-from mmp_kernels.tally import GROUPS
+from mmp_kernels.tally import GROUPS, UNMET
 from mmp_kernels.tools.gil import enter_python, leave_python
 from mmp_kernels.tools.jit import inline, kernel
 from mmp_kernels.tools.lanes import (
@@ -46,6 +46,7 @@ from mmp_kernels.vector.state import (
     has_extras,
     ones,
 )
+from mmp_kernels.vector.stocks import add_to_totals, see_stock, total_of
 from mmp_kernels.vector.transition import make_transition
 from mmp_kernels.vector.turns import move_on, prepare, start_chunk
 
@@ -64,6 +65,16 @@ def _begin_runs(paths: Paths, progress: Record, mission: Mission, lanes: int, st
 
 
 @inline
+def _observe_stocks(maintenance: Maintenance, mission: Mission, time: int, lane: int, ahead: float) -> None:
+    unmet = 0.0
+    for stock in range(maintenance.stock.size):
+        unmet += peek(maintenance.by_stock, total_of(stock, UNMET, lane))
+    for stock in range(mission.stocks_seen.shape[1]):
+        see_stock(maintenance, lane, stock, ahead, mission.stocks_seen[np.uint64(time), np.uint64(stock)])
+    count_stocks(mission, time, lane, unmet > 0)
+
+
+@inline
 def _observe(paths: Paths, plant: Plant | None, maintenance: Maintenance | None, mission: Mission, lane: int) -> int:
     """Count a run at the times that its coming wait passes, and return how many. ``UP_TIME`` is its clock."""
     reals, words, times = paths.reals, paths.words, mission.times
@@ -79,6 +90,8 @@ def _observe(paths: Paths, plant: Plant | None, maintenance: Maintenance | None,
             count_rewards(
                 mission, at, lane, short, peek(reals, COST + lane) + peek(reals, COST_RATE + lane) * (time - now)
             )
+        if maintenance is not None and maintenance.stock.size:
+            _observe_stocks(maintenance, mission, at, lane, time - now)
         at += 1
     poke(words, AT + lane, at)
     poke(reals, DUE + lane, peek(times, at) if at < times.size else NEVER)
@@ -97,6 +110,8 @@ def _turn_of_missions(
             cost = load(reals, COST + j) + wait * load(reals, COST_RATE + j)
             store(reals, COST + j, cost if maintenance is None else cost + load(reals, CHARGE + j))
             store(reals, SHORT_TIME + j, load(reals, SHORT_TIME + j) + wait * load(reals, SHORTFALL + j))
+        if maintenance is not None and maintenance.stock.size:
+            add_to_totals(paths, maintenance, maintenance.by_stock, j, wait >= 0.0)
         make_transition(paths, plant, maintenance, j, extras)
         if plant is not None:
             look_up(reference, paths, plant, j)
@@ -142,5 +157,5 @@ def run_missions(
 ) -> None:
     """Make turns until ``last`` or the chunk's end."""
     leave_python(gil_flag)
-    _missions(by_reference(paths), by_reference(tables), record[0], mission, last)
+    _missions(by_reference(paths), by_reference(tables), record[0], by_reference(mission), last)
     enter_python(gil_flag)

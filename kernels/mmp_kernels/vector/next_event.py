@@ -161,10 +161,14 @@ def _choose_among_events(
     forced_by = where(expired >= 0, 1, where(free, 0, load(words, FORCED_BY + j)))
     if maintenance is not None:
         planned = without(load(words, PLANNED + j), where(expired >= 0, forced, 0))
+        replaceable = good
+        if maintenance.renewed:
+            unrepaired = without(load(words, HELD + j) & maintenance.unrepaired, planned)
+            replaceable |= (load(words, UNSEEN + j) | unrepaired) & maintenance.renewed
         for timer in range(rules.calendars_at, rules.switches_at):
             left = load(timers, timer * GROUPS + j) - wait
             expires = ~taken & (left <= rules.tie)
-            units = where(expires, good & peek(paths.timing, (timer, MEMBERS)), 0)
+            units = where(expires, replaceable & peek(paths.timing, (timer, MEMBERS)), 0)
             forced, planned, expired = forced | units, planned | units, where(expires, timer, expired)
             forced_by = where(expires, 2, forced_by)
             store(timers, timer * GROUPS + j, left)

@@ -1,4 +1,4 @@
-"""The long run's costs, shortfall and figures by block, summed in lanes into ``tally.Rewards``.
+"""The long run's costs, shortfall, and figures by block and by stock, summed in lanes into ``tally.Rewards``.
 
 A duration is summed by subtracting a clock when it begins and adding the clock when it ends, so a transition touches
 only its own block's row. A lane's clocks run only while its cycle counts, which leaves out the warm-up.
@@ -9,6 +9,7 @@ from mmp_kernels.tally import GROUPS, Rewards, add_lanes
 from mmp_kernels.tools.jit import inline
 from mmp_kernels.tools.lanes import WIDTH, Lanes, add_to_rows, lane_numbers, load, spread, store, where
 from mmp_kernels.vector.state import CELL, CHARGE, COST_RATE, ENTRIES, SHORTFALL, WAIT, Maintenance, Paths, Plant
+from mmp_kernels.vector.stocks import add_to_totals
 from mmp_kernels.vector.transition import Change
 
 
@@ -31,6 +32,8 @@ def add_wait(
             totals, tally.COST, j, cost if maintenance is None else cost + where(counts, load(reals, CHARGE + j), 0.0)
         )
         add_lanes(totals, tally.SHORTFALL, j, wait * load(reals, SHORTFALL + j))
+    if maintenance is not None and maintenance.stock.size:
+        add_to_totals(paths, maintenance, rewards.by_stock, j, counts)
     if plant is not None:
         add_lanes(totals, tally.CLOCK, j, wait)
         add_lanes(totals, tally.DOWN_CLOCK, j, where(down, wait, 0.0))
@@ -52,7 +55,7 @@ def note_change(paths: Paths, j: int, change: Change, counts: Lanes) -> None:
     falls, rises = change.leaving & (change.lost == spares + 1), change.repaired & (change.lost == spares)
     store(paths.words, CELL + j, change.block.column + (lane_numbers() + j) * tally.BLOCK_COLUMNS)
     store(reals, ENTRIES + j, _sign(falls, rises))
-    store(reals, ENTRIES + GROUPS + j, _sign(change.joins & ~change.waits, change.repaired & ~change.relieved))
+    store(reals, ENTRIES + GROUPS + j, _sign(change.joins & ~change.waits, change.frees & ~change.relieved))
     store(reals, ENTRIES + 2 * GROUPS + j, _sign(change.waits, change.relieved))
     store(reals, ENTRIES + 3 * GROUPS + j, where(counts, where(change.joins, 1.0, 0.0), -1.0))
 

@@ -33,6 +33,8 @@ FIRST_TICKET = 1 << 62
 """The least ticket. A *ticket* is a unit's place in a queue. This has the bits of 2.0, because tickets are compared as
 reals, for which every processor has a fast minimum.
 """
+RANK_BIT = 52
+"""From this bit on, a ticket holds its block's rank with the crews. Below it is the turn at which it was taken."""
 
 
 def _rows(first: int, count: int) -> range:
@@ -80,7 +82,7 @@ FORCED, CALLING, UNSEEN, HELD, PLANNED, KEY = _rows(7, 6)
 - ``FORCED``: the units that must go out at this instant, one in each turn.
 - ``CALLING``: the spares of the blocks that are about to call on one.
 - ``UNSEEN``: the units with hidden failures.
-- ``HELD``: the units that wait for a part, or are never repaired.
+- ``HELD``: the units that wait for a part, or have no repair.
 - ``PLANNED``: the units whose lives end, or have ended, in a preventive replacement.
 - ``KEY``: a hash of the states of a plant's blocks.
 """
@@ -110,7 +112,9 @@ LIFE, REPAIR, DURATION = 0, 4, 8
 row in ``Tables``. ``DURATION`` is the law of a planned outage.
 """
 MEMBERS, TIMED_LAW = range(2)
-"""Columns of ``Paths.timing``: the set of units that a timer acts on, and the law of its time."""
+"""Columns of ``Paths.timing``: the set of units that a timer acts on, and the law of its time. For a delivery, the
+second is the number of the stock.
+"""
 
 
 class VectorRules(NamedTuple):
@@ -160,18 +164,22 @@ class Maintenance(NamedTuple):
     speeds: np.ndarray  # as ``Rules.loads``
     block: np.ndarray  # the scalar kernel's rules
     unit: np.ndarray
+    stock: np.ndarray
     ages: Ages
     calendar: Calendar
     calendars: np.ndarray  # [timer from ``calendars_at`` on; first time or gap]
     lives: np.ndarray  # [age at which a life began or will end, unit, lane]
-    shelves: np.ndarray  # [block, lane]
+    levels: np.ndarray  # flat: [stock, after or before the next transition, lane]; see ``stocks``
+    by_stock: np.ndarray  # a mission's totals, laid out as ``Rewards.by_stock``
     instant: int  # the units whose replacement takes no time
-    unrepaired: int  # the units that are never repaired
+    unrepaired: int  # the units that have no repair
+    renewed: int  # the units that the calendar also replaces when they are failed unseen, or have no repair
     hidden: int  # the units whose failures may be hidden
+    tested_twice: int  # the units that have full tests, or failures that routine tests cannot find
     aged: int  # the units whose lives are drawn given their ages
     stocked: int  # the units whose jobs need a part from stock
     alike: bool  # whether all units have the same row of ``facts``
-    tossing: bool  # whether some failures of a unit are hidden and some are not
+    tossing: bool  # whether the failures of some unit are of several kinds
     slack: float  # a failure so soon after an inspection ties with it
     down_cost: float  # of a lone block
 

@@ -25,7 +25,7 @@ from mmp_kernels.tools.lanes import (
     where,
     without,
 )
-from mmp_kernels.vector.maintenance import ENDS, JOINS, RENEWS, share_load, update_unit_sets
+from mmp_kernels.vector.maintenance import ENDS, JOINS, RENEWS, REVIVES, share_load, update_unit_sets
 from mmp_kernels.vector.plants import Block, block_of, move_key, spares_of
 from mmp_kernels.vector.state import (
     BIT,
@@ -71,6 +71,7 @@ class Change(NamedTuple):
     lost: Lanes  # the block's number of units out, afterwards
     leaving: Lanes  # whether the unit went out of service
     repaired: Lanes  # whether it came back
+    frees: Lanes  # whether that ended a crew's job
     joins: Lanes  # whether the unit came to the crews
     waits: Lanes  # whether it found no crew free
     relieved: Lanes  # whether a crew took a unit from the queue
@@ -157,11 +158,13 @@ def make_transition(paths: Paths, plant: Plant | None, maintenance: Maintenance 
     block, bit = block_of(paths, plant, j), load(words, BIT + j)
     good, waiting, before = load(words, GOOD + j), load(words, WAITING + j), load(words, FAILED + j)
     leaving = joins = (good & bit) != 0
-    repaired = (bit != 0) & ~leaving
-    moved, aside = bit, good | waiting
+    repaired = frees = (bit != 0) & ~leaving
+    moved, aside, queue = bit, good | waiting, waiting & block.pool
     if maintenance is not None:
         kind = load(words, KIND + j)
-        leaving, repaired, joins = leaving & (kind != RENEWS), repaired & (kind == ENDS), kind == JOINS
+        leaving, repaired, joins = leaving & (kind != RENEWS), repaired & (kind <= REVIVES), kind == JOINS
+        frees = repaired & (kind == ENDS)
+        queue = where(frees, queue, 0)
         moved, aside = where(leaving | repaired, bit, 0), aside | load(words, UNSEEN + j) | load(words, HELD + j)
         update_unit_sets(paths, j, bit, kind)
     good, failed = good ^ moved, where(leaving, before + 1, where(repaired, before - 1, before))
@@ -170,11 +173,11 @@ def make_transition(paths: Paths, plant: Plant | None, maintenance: Maintenance 
     lost = failed if plant is None else size_of(without(block.members, good))
 
     resting = load(words, RESTING + j) if rules.has_roles else spread(0)
-    first = _first_in_line(paths, j, where(repaired, waiting & block.pool, without(resting & block.members, bit)))
+    first = _first_in_line(paths, j, where(repaired, queue, without(resting & block.members, bit)))
     busy = before if plant is None and maintenance is None else size_of(without(block.pool, aside))
     waits = joins & (busy >= block.crews)
     store(words, WAITING + j, where(repaired, waiting ^ first, where(waits, waiting | bit, waiting)))
-    change = Change(block, lost, leaving, repaired, joins, waits, repaired & (first != 0))
+    change = Change(block, lost, leaving, repaired, frees, joins, waits, repaired & (first != 0))
 
     if extras:
         forced = without(load(words, FORCED + j), bit)

@@ -8,6 +8,8 @@ from mmp._models.plant_spec import PlantSpec
 
 MOST_CUTS = 20_000
 """Preparing so many takes about half a second."""
+_MOST_MEMBERS = 200_000
+"""The routes of a cut also list the blocks that share its stocks, and the plant's shocks."""
 _KEPT = 8
 
 Cut = tuple[tuple[int, int], ...]
@@ -42,7 +44,7 @@ def _minimal_cuts(diagram: Diagram, spares: list[int]) -> list[Cut]:
 
 
 def cuts_of(spec: PlantSpec) -> list[Cut]:
-    """The plant's minimal cut sets. Raises ``TooLarge`` if there are more than ``MOST_CUTS``."""
+    """The plant's minimal cut sets that can be out. Raises ``TooLarge`` if there are too many to prepare."""
     spares = [block.spares for block in spec.blocks]
     outputs = [tuple(spec.outputs(number)) for number in range(len(spares))]
     key = spec.layout.structure_identity, spec.layout.demand, *outputs, *spares
@@ -54,6 +56,10 @@ def cuts_of(spec: PlantSpec) -> list[Cut]:
         if len(_known) >= _KEPT:
             _known.clear()
         _known[key] = cuts
-    if cuts is None:
+    shared = max((len(shelf.blocks) for shelf in spec.layout.shelves), default=0) + len(spec.layout.strikes)
+    if cuts is None or len(cuts) * shared > _MOST_MEMBERS:
         raise TooLarge
+    if any(regime.everlasting for regime in spec.regimes):
+        most = [sum(block.can_be_out(regime) for _, _, regime in block.each_unit) for block in spec.blocks]
+        return [cut for cut in cuts if all(quota <= most[number] for number, quota in cut)]
     return cuts

@@ -45,9 +45,9 @@ def plain_paths_met_more(sums: np.ndarray) -> bool:
 
 @lru_cache(maxsize=1024)
 def _in_the_long_run(life: Law, repair: Law, regime: Regime) -> float:
-    if regime.q or (regime.replacements and not life._rate()) or not regime.repaired:
+    if regime.q or (regime.replacements and not life._rate()) or not regime.comes_back or regime.endless:
         return 0.0
-    out = repair.mean() + (regime.hidden * regime.inspections[1] / 2 if regime.inspections else 0.0)
+    out = regime.mean_wait() + repair.mean() * (1 - regime.hidden if regime.renewals else 1)
     use = regime.use_between_failures(life)
     return out / (use + out) if use else 0.0
 
@@ -56,8 +56,10 @@ def _at_times(life: Law, repair: Law, regime: Regime, times: np.ndarray) -> np.n
     """The chance that its first life has just ended, and that the repair takes longer than its median; or that
     the repair with which it started has not ended."""
     if regime.failed:
-        return repair.sf(regime.age + times) / repair.sf(regime.age) if regime.repaired else 1 + 0 * times
-    if regime.replacement and not life._rate():
+        if regime.repaired:
+            return repair.sf(regime.age + times) / repair.sf(regime.age)
+        return 1.0 * (times < (regime.renewals or [math.inf])[0] * (1 - 1e-9))
+    if regime.endless or (regime.replacement and not life._rate()):
         return 0 * times
     stretch = np.minimum(repair.ppf(0.5), times)
     if rate := life._rate():
@@ -76,13 +78,9 @@ def _at_times(life: Law, repair: Law, regime: Regime, times: np.ndarray) -> np.n
 def _out_of_parts(block: Block, quota: int, times: np.ndarray | None) -> float:
     """With exponential lives the parts on order are a Poisson count, but for the units that are out."""
     rate, stock = min(life._rate() or 0.0 for life in block.lives), block.stock
-    if (
-        stock is None
-        or not rate
-        or any(regime.hidden or regime.failed or not regime.repaired for regime in block.regimes)
-    ):
+    if not (stock and rate) or any(x.hidden or x.failed or x.endless or not x.repaired for x in block.regimes):
         return 0.0
-    values, weights = rule(stock.lead_time)
+    values, weights = rule(stock.lead_time) if stock.lead_time else (np.array([math.inf]), np.ones(1))
     ordered = rate * block.units * float(weights @ values.clip(max=math.inf if times is None else times[0]))
     count, slower = stock.size + quota, math.prod(1 - out / block.units for out in range(quota))
     working = 1 / (1 + rate * max(repair.mean() for repair in block.repairs) * block.units)

@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from mmp._jobs.scalar_arrays import ANY_AGE, ANY_PHASE, NEW, law_rows, rules_of, tables_of
+from mmp._laws.endless import Endless
 from mmp._laws.families import Exponential
 from mmp._laws.tables import pack
 from mmp._models.plant_spec import PlantSpec, any_atoms
@@ -31,7 +32,7 @@ from mmp_kernels.rare.policy import PILOT_COLUMNS, PilotSums
 from mmp_kernels.rare.sums import AT_END, FROM_NEW, LONG_RUN, MISSION, OVER_TIME
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.scalar.marks import empty_marks
-from mmp_kernels.tally import BLOCK_COLUMNS, GROUPS
+from mmp_kernels.tally import BLOCK_COLUMNS, GROUPS, STOCK_COLUMNS
 from mmp_kernels.tools.lanes import aligned
 
 _MOST_SAVED_WORDS = 1 << 22
@@ -105,7 +106,7 @@ def _packed_laws(spec: PlantSpec, span: Span, rows: list[int]) -> tuple[tuple[Ta
     laws = list(spec.laws)
     if span.mode == LONG_RUN and span.poisson and spec.simple and spec.block.shock:
         laws[law_rows(spec)[spec.block.shock]] = Exponential(mean=spec.block.shock.mean())
-    forced = {row for row in rows if not any_atoms([laws[row]])}
+    forced = {row for row in rows if not (any_atoms([laws[row]]) or isinstance(laws[row], Endless))}
     tables = tables_of(spec) if laws == list(spec.laws) else pack(laws, spec.clock)
     hazards = pack_hazards([law if row in forced else None for row, law in enumerate(laws)], spec.clock.unit)
     return (tables, hazards), [row in forced for row in rows]
@@ -130,7 +131,8 @@ class RareJob(WeightedJob):
         self._laws, is_forced = _packed_laws(spec, span, route_map.arrays.source["law"].tolist())
         self._tuner = Tuner(route_map, span, unit, is_forced, span.down, orders > 0)
         self.usual, self._states = sum(route_map.usual), spec.states
-        rewards = (len(spec.blocks) * BLOCK_COLUMNS + 2) * (not spec.simple and mode not in (OVER_TIME, AT_END))
+        rewards = len(spec.blocks) * BLOCK_COLUMNS + len(spec.shelves) * STOCK_COLUMNS + 2
+        rewards *= not spec.simple and mode not in (OVER_TIME, AT_END)
         self.plan = context.Plan(
             mode=mode,
             watched=float(span.watched),
@@ -183,11 +185,10 @@ class RareJob(WeightedJob):
     def for_spec(self, spec: PlantSpec) -> "RareJob":
         """This tuned job of the long run for another model, which has the same routes and clock. The copy can run, but
         not be tuned or judged."""
-        job, (routes, policy), rows = copy.copy(self), self._policy, law_rows(spec)
+        job, (routes, policy), rules = copy.copy(self), self._policy, rules_of(spec, self._start, True)
         sources = routes.source.copy()
-        blocks = [(spec.blocks[number], source) for number, source in self._route_map.sources]
-        sources["law"] = [rows[block.each_unit[x.first][0] if x.size else block.shock] for block, x in blocks]
-        job._rules, job._policy = rules_of(spec, self._start, True), (routes._replace(source=sources), policy)
+        sources["law"] = np.append(rules.unit["life"], rules.shock["law"])[sources["first"]]
+        job._rules, job._policy = rules, (routes._replace(source=sources), policy)
         job._laws, job.pilots = _packed_laws(spec, self.span, sources["law"].tolist())[0], []
         del job._tuner, job._route_map, job._spec  # these describe the first model, and are large to send to a worker
         return job

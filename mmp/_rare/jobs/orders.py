@@ -21,7 +21,7 @@ _MIDDLES = (np.arange(16) + 0.5) / 16
 def reorders_seldom(block: Block) -> bool:
     """Whether the block has a ring of unlike units that can change, but too seldom for a plain path to show it."""
     # One crew returns cold units in the order in which they failed, unless one inspection finds several.
-    in_order = block.crews == 1 and block.cold and not any(regime.hidden for regime in block.regimes)
+    in_order = block.crews == 1 and block.cold and not any(x.hidden or x.renewals for x in block.regimes)
     if not block.takes_turns or block.required > 1 or in_order:
         return False
     lives = [life for life, _, _ in block.each_unit]

@@ -3,7 +3,9 @@
 All times are in the user's unit.
 """
 
+import copy
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -36,10 +38,14 @@ ages often enough; and at most ``_LONGEST_AFTEREFFECT`` mean times between the b
 _COMMON_ORDERS = 0.1
 """The aftereffect of taking a part lasts at most this share of the mean time between the block's failures."""
 _TINY = 1e-300
+_NEVER = 1e-100
+"""The factor on the rate of a placeholder life, where 0 could not be divided by."""
+_ALL_PARTS = 1e9
+"""More parts than any stock has."""
 
 
 class Source(NamedTuple):
-    """Like units of a block, from its unit ``first`` on; or its shock, with a ``size`` of 0."""
+    """Like units of a block, from its unit ``first`` on; or a series of shocks, with a ``size`` of 0."""
 
     first: int
     size: int
@@ -100,10 +106,9 @@ def _failure_rate(life: Law, age: float, use: float) -> float:
 def _source(block: Block, pool: Pool, first: int, count: int, end: float) -> Source:
     life, repair, regime = block.each_unit[first]
     travel, use = pool.delay.mean() if pool.delay else 0.0, min(regime.longest_use, end)
-    rate = _failure_rate(life, 0.0 if regime.failed else regime.age, use) * (1 - regime.endless)
+    rate = _failure_rate(life, 0.0 if regime.failed else regime.age, use) * (1 - regime.endless or _NEVER)
     job = repair.mean() + travel if regime.repaired else 0.0
-    unseen = regime.hidden * min(regime.inspections[1], end) / 2 if regime.inspections else 0.0
-    out = max(min(job + unseen if regime.repaired else end / 2, end), 1e-15 * life.mean())
+    out = max(min(job + regime.mean_wait(end), end), 1e-15 * life.mean() * (_NEVER if regime.everlasting else 1))
     due = min(
         regime.age_limit - regime.age * (not regime.failed), regime.replacements[0] if regime.replacements else math.inf
     )
@@ -114,7 +119,7 @@ def _source(block: Block, pool: Pool, first: int, count: int, end: float) -> Sou
 
 
 class RoughBlock:
-    """The rough figures of one block. ``end`` is the length of a mission from new, or infinite. The block's shock
+    """The rough figures of one block. ``end`` is the length of a mission from new, or infinite. The block's own shock
     counts only with ``shocks``."""
 
     def __init__(self, block: Block, pool: Pool, end: float, shocks: bool) -> None:
@@ -133,9 +138,10 @@ class RoughBlock:
         weights = [x.size * x.rate for x in self.units]
         self.job = sum(w * x.job for w, x in zip(weights, self.units, strict=True)) / sum(weights)
         self.out = sum(w * x.out for w, x in zip(weights, self.units, strict=True)) / sum(weights)
-        self.shock_rate = _failure_rate(block.shock, 0.0, end) if shocks and block.shock else 0.0
+        self.shock_rate = sum(_failure_rate(law, 0.0, end) for law in block.shocks * shocks)
+        self._end = end
         if shocks and block.shock:
-            self.sources.append(self.units[0]._replace(size=0, life=block.shock, rate=self.shock_rate, renewals=0.0))
+            self.sources.append(self._source_of_shocks(block.shock))
         self.renewals = sum(x.size * x.renewals for x in self.units)
         self.planned = sum(x.size * x.planned for x in self.units)
         self.busy = (self.pace + self.shock_rate * block.units) * self.job + self.planned
@@ -144,19 +150,34 @@ class RoughBlock:
         """The mean number of units that it has out."""
         self.longest_job = max(span(law) for x in self.units for law in (x.repair, x.regime.duration) if law)
         self.longest_job += span(pool.delay) if pool.delay else 0.0
-        self.on_order = (self.pace + self.renewals) * min(block.stock.lead_time.mean(), end) if block.stock else 0.0
-        size = block.stock.size if block.stock else 0
-        self.shelf = (
-            size - int(self.on_order + 0.5) if size and special.pdtrc(size - 1, self.on_order) < _AFTEREFFECT else 0
-        )
-        """The parts that it usually has; or 0 if plain paths often find the shelf empty."""
-        self.gone = sum(x.size for x in self.units if x.regime.failed and not x.regime.repaired)
+        self.gone = sum(x.size for x in self.units if x.regime.failed and not x.regime.comes_back)
         """The units that are out for ever."""
-        self._end = end
+        self.lead_time = min(block.mean_lead_time, end if block.runs_out else math.inf, _ALL_PARTS / self.pace)
+        self.share_stock([self])
         self._changes_turns = len(block.kinds) > 1 and block.spares > 0 and not block.roleless
         rates, outs = [x.rate for x in self.units], [x.out for x in self.units]
         very_unlike = max(rates) * max(outs) > _VERY_UNLIKE * min(rates) * min(outs)
         self.one_excursion = self._changes_turns and self.top_pace * end < _FEW_FAILURES[int(very_unlike)]
+
+    def _source_of_shocks(self, law: Law) -> Source:
+        return self.units[0]._replace(size=0, life=law, rate=_failure_rate(law, 0.0, self._end), renewals=0.0)
+
+    def as_shock(self, law: Law) -> "RoughBlock":
+        """The stand-in for a shock of the plant that strikes this block: its figures, with the shock as sole source."""
+        other = copy.copy(self)
+        other.sources = [self._source_of_shocks(law)]
+        return other
+
+    def share_stock(self, users: Sequence["RoughBlock"]) -> None:
+        """Work out the figures of its stock, on which all these blocks draw."""
+        self._neighbours = [user for user in users if user is not self and user.renewals]
+        self._planned_orders = sum(user.renewals for user in users)
+        orders = sum(user.pace + user.shock_rate * user.block.units for user in users) + self._planned_orders
+        self.on_order = min(orders * min(self.lead_time, self._end), _ALL_PARTS)
+        size = self.block.stock.size if self.block.stock else 0
+        seldom_empty = size and special.pdtrc(size - 1, self.on_order) < _AFTEREFFECT
+        self.shelf = size - int(self.on_order + 0.5) if seldom_empty else 0
+        """The parts that it usually has; or 0 if plain paths often find the shelf empty."""
 
     def aftereffect(self, source: Source) -> float:
         """How long after a repair the block may be at a far higher risk, in a way that plain paths seldom show."""
@@ -176,20 +197,29 @@ class RoughBlock:
     def aftereffect_of_a_part(self) -> float:
         """Where replacements draw on the shelf, its level cannot tell that a failure has taken a part too. That part
         may be missed at the next replacement, for as long as it is on order."""
-        stock = self.block.stock
-        if not (stock and self.renewals and self.shelf < stock.size) or self.usual(self.block.units) > self.gone:
+        stock, planned = self.block.stock, self._planned_orders
+        if not (stock and planned and self.shelf < stock.size) or self.usual(self.block.units) > self.gone:
             return 0.0
+        if not stock.lead_time:
+            return math.inf
         on_order = 1.001 * float(stock.lead_time.isf(1e-3))
-        return min(on_order, _COMMON_ORDERS / (self.pace + self.shock_rate), _LONGEST_AFTEREFFECT / self.renewals)
+        return min(on_order, _COMMON_ORDERS / (self.pace + self.shock_rate), _LONGEST_AFTEREFFECT / planned)
+
+    def _planned_outages(self) -> list[tuple[float, Source]]:
+        """One for each unit that ages, with its length. Those that drift come first."""
+        times = ((x.planned / x.renewals + self.lead_time, x) for x in self.units if x.renewals)
+        found = [(time, x) for time, x in times if time > 0 for _ in range(x.size)]
+        ageing = self.block.required if self.block.cold else self.block.units
+        return sorted(found, key=lambda pair: not pair[1].drifts)[:ageing]
 
     def outages_by_plan(self, quota: int) -> list[tuple[float, Source]]:
-        """The planned outages that could overlap toward ``quota``, each with its length. Waits for a part count."""
-        stock, found = self.block.stock, []
-        for x in self.units:
-            time = (x.planned / x.renewals + (stock.lead_time.mean() if stock else 0.0)) if x.renewals else 0.0
-            found += [(time, x)] * x.size * (time > 0)
-        ageing = self.block.required if self.block.cold else self.block.units
-        return sorted(found, key=lambda pair: not pair[1].drifts)[: min(quota + (stock.size if stock else 0), ageing)]
+        """The planned outages that could overlap toward ``quota``, each with its length. Waits for a part count, and so
+        do the other blocks' replacements that empty its stock."""
+        size = self.block.stock.size if self.block.stock else 0
+        others = sorted(
+            (x for user in self._neighbours for x in user._planned_outages()), key=lambda x: not x[1].drifts
+        )
+        return [*self._planned_outages(), *others[:size]][: quota + size]
 
     def usual(self, quota: int) -> int:
         """The likeliest number of units out in a birth-and-death chain, below ``quota``."""
@@ -222,10 +252,9 @@ class RoughBlock:
         assert self.block.stock is not None
         count = self.block.stock.size + max(quota - self.gone, 1)
         log = count * math.log(self.on_order + _TINY) - math.lgamma(count + 1) - self.on_order
-        return 1.0 if self.on_order > count else math.exp(log), self.out + self.block.stock.lead_time.mean() / count
+        return 1.0 if self.on_order > count else math.exp(log), self.out + self.lead_time / count
 
     @property
     def longest_out(self) -> float:
-        block = self.block
-        unseen = max(x.regime.inspections[1] if x.regime.hidden and x.regime.inspections else 0.0 for x in self.units)
-        return self.longest_job + unseen + (block.stock.lead_time.mean() if block.stock else 0.0)
+        unseen = max((x.regime.longest_wait() for x in self.units if x.regime.comes_back), default=0.0)
+        return self.longest_job + unseen + self.lead_time

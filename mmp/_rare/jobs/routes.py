@@ -93,11 +93,17 @@ def _routes(spec: PlantSpec, blocks: list[RoughBlock]) -> list[Route]:
         if len(pool.blocks) > 1 and sum(spec.blocks[number].units for number in pool.blocks) > pool.crews:
             numbers = [number for number in pool.blocks if number not in halting]
             queues |= dict.fromkeys(pool.blocks, _Queue(blocks, numbers, pool.crews))
+    stocks = {number: stock for stock, shelf in enumerate(spec.shelves) for number in shelf.blocks}
+    strikes = [(set(x.blocks), blocks[x.blocks[0]].as_shock(x.law).sources[0].rate) for x in layout.strikes]
     outages = {member: blocks[member[0]].outage(member[1]) for member in set().union(*cuts)}
     twins = []
     for cut in cuts:
         down = max(math.prod(outages[member][0] for member in cut), 1e-300)
         failures = down * sum(1 / outages[member][1] for member in cut)
+        for struck, rate in strikes:
+            if len(times := [blocks[number].out for number, _ in cut if number in struck]) > 1:
+                rate *= math.prod(outages[member][0] for member in cut if member[0] not in struck)
+                down, failures = down + rate / sum(1 / time for time in times), failures + rate
         blockers: list[int] = []
         factor, crews = 0.0, math.inf
         for queue in dict.fromkeys(queues[number] for number, _ in cut if number in queues):
@@ -107,10 +113,11 @@ def _routes(spec: PlantSpec, blocks: list[RoughBlock]) -> list[Route]:
         if blockers:
             factor = min(factor, 1 / down)
             twins[-1].insert(0, Route(cut, blockers, int(crews), kernel.BY_CREWS, down * factor, failures * factor))
-        for number, quota in (member for member in cut if blocks[member[0]].shelf):
-            share, time = blocks[number].stock_out(quota)
-            starved = max(down / outages[number, quota][0] * share, 1e-300)
-            twin = twins[-1][-1]._replace(blocked=kernel.BY_PARTS + number, down=starved, failures=starved / time)
+        for stock in dict.fromkeys(stocks[number] for number, _ in cut if blocks[number].shelf):
+            users = [member for member in cut if stocks.get(member[0]) == stock]
+            share, time = blocks[users[0][0]].stock_out(sum(quota for _, quota in users))
+            starved = max(share * math.prod(outages[member][0] for member in cut if member not in users), 1e-300)
+            twin = twins[-1][-1]._replace(blocked=kernel.BY_PARTS + stock, down=starved, failures=starved / time)
             twins[-1] = [route._replace(stocked=True) for route in (*twins[-1], twin)]
         if keep_step(cut, blocks):
             twins[-1] = [route._replace(planned=kernel.NOT_ALL_PLANNED) for route in twins[-1]]
@@ -118,42 +125,58 @@ def _routes(spec: PlantSpec, blocks: list[RoughBlock]) -> list[Route]:
     return [route for pair in sorted(twins, key=lambda pair: sum(x.failures for x in pair)) for route in pair]
 
 
-def _tilts(own: RoughBlock) -> tuple[float, float]:
-    """The least chances that a failure on a route is hidden, and that a spare fails."""
+def _tilts(own: RoughBlock) -> tuple[float, float, float]:
+    """The least chances that a failure on a route is hidden, that routine tests miss it, and that a spare fails."""
     seen = max(1 - max(x.regime.hidden for x in own.units), 0.0) * own.job
+    hiding, uncovering = 1 - seen / own.out, 0.0
+    for regime in (x.regime for x in own.units if x.regime.uncovered):
+        assert regime.inspection is not None
+        # Until a second failure, and then until it is found: the harm grows with the square of the wait.
+        harm = regime.uncovered * (regime.longest_wait() / regime.inspection.every) ** 2
+        uncovering = max(uncovering, min(max(harm / (harm + regime.hidden - regime.uncovered), 0.15), 0.7))
     spoil = own.block.switch_failure
-    return min(max(1 - seen / own.out, 0.15), 0.85), min(max(spoil / (spoil + own.pace * own.out + 1e-300), 0.1), 0.8)
+    spoiling = spoil / (spoil + own.pace * own.out + 1e-300)
+    return min(max(hiding, uncovering, 0.15), 0.85), uncovering, min(max(spoiling, 0.1), 0.8)
 
 
 class RouteMap:
     """The routes and the sources of failure. ``end`` is the length of a mission from new, or infinite.
+
+    ``blocks`` has the plant's blocks, and then a stand-in for each of the plant's shocks.
 
     For a ``census`` of the states up to so many units out, there is one route with every block and no cut.
     """
 
     def __init__(self, spec: PlantSpec, rules: Rules, end: float, census: int = 0) -> None:
         pools = {number: pool for pool in spec.layout.pools for number in pool.blocks}
-        self.maintained, shocks = spec.maintained, (rules.block["shock"] >= 0).tolist()
-        self.blocks = [RoughBlock(block, pools[b], end, shocks[b]) for b, block in enumerate(spec.blocks)]
-        self.queues = np.array(
-            [sum(spec.blocks[x].units for x in pools[b].blocks) > pools[b].crews for b in sorted(pools)]
-        )
-        """By block, whether its units may have to wait for a crew."""
+        self.maintained, self._stocks = spec.maintained, rules.block["stock"].tolist()
+        self.blocks = [RoughBlock(block, pools[b], end, rules.shock.size > 0) for b, block in enumerate(spec.blocks)]
+        for shelf in spec.layout.shelves:
+            users = [self.blocks[number] for number in shelf.blocks]
+            for user in users:
+                user.share_stock(users)
+        queues = [sum(spec.blocks[x].units for x in pools[b].blocks) > pools[b].crews for b in sorted(pools)]
         quotas = [block.spares + 1 for block in spec.blocks]
         for number, quota in set().union(*cuts_of(spec)):
             quotas[number] = min(quotas[number], quota)
         self.usual = [block.usual(quota) for block, quota in zip(self.blocks, quotas, strict=True)]
         everything = Route((), list(range(len(self.blocks))), census, kernel.BY_CREWS, 1.0, 1.0)
         self.routes = [everything] if census else _routes(spec, self.blocks)
+        for law, struck in spec.layout.strikes:
+            slowest = max(struck, key=lambda number: self.blocks[number].longest_out)
+            self.blocks.append(self.blocks[slowest].as_shock(law))
+            self.usual.append(0)
+            queues.append(any(queues[number] for number in struck))
+        self.queues = np.array(queues)
+        """By block, whether its units may have to wait for a crew."""
         self.sources: list[tuple[int, Source]] = [(b, x) for b, block in enumerate(self.blocks) for x in block.sources]
+        owned = ((self.blocks[number], x.regime) for number, x in self.sources)
         self.jobs = np.cumsum(
-            [0]
-            + [
-                JOBS if x.regime.duration or x.regime.failed or pools[b].delay or spec.blocks[b].stock else 1
-                for b, x in self.sources
-            ]
+            [0] + [JOBS if x.duration or x.failed or b.delay or b.block.stock else 1 for b, x in owned]
         )
         """Where each source's jobs begin, and then how many there are."""
+        pairs = zip(self._stocks, self.blocks, strict=False)
+        self._with_aftereffects = {stock for stock, block in pairs if block.aftereffect_of_a_part}
         self.arrays = self._pack(spec, rules)
 
     def overlaps(self, end: float, at_end: bool) -> list[tuple[float, float]]:
@@ -184,8 +207,11 @@ class RouteMap:
         """Whether a cut may well be out because two blocks lack parts at once. No route aims at that."""
         total = sum(route.down for route in self.routes)
         for route in (route for route in self.routes if route.stocked and not route.blocked):
-            members = [(self.blocks[number], quota) for number, quota in route.cut if self.blocks[number].shelf]
-            factors = sorted(own.stock_out(quota)[0] / own.outage(quota)[0] for own, quota in members)
+            by_stock: dict[int, float] = {}
+            for own, stock, quota in ((self.blocks[b], self._stocks[b], quota) for b, quota in route.cut):
+                if own.shelf:
+                    by_stock[stock] = max(by_stock.get(stock, 0.0), own.stock_out(quota)[0] / own.outage(quota)[0])
+            factors = sorted(by_stock.values())
             if len(factors) > 1 and route.down * factors[-1] * factors[-2] > negligible * total:
                 return True
         return False
@@ -200,31 +226,47 @@ class RouteMap:
         )
         return own
 
-    def _pack_routes(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
+    def _members(self, spec: PlantSpec, route: Route) -> tuple[list[tuple[int, int, int, int]], list[int]]:
+        """A route's blocks, each as (block, quota, stock, shelf) of ``routes.MEMBER``; and the plant's shocks on them.
+
+        A stock that is shared, or is never refilled, is watched only where a route rests on its being emptied.
+        """
+        quotas = dict(route.cut) | dict.fromkeys(route.blockers * (route.blocked == kernel.BY_CREWS), 0)
+        watched = {self._stocks[number] for number, _ in route.cut} & self._with_aftereffects
+        watched |= {route.blocked - kernel.BY_PARTS} if route.blocked >= kernel.BY_PARTS else set()
+        quotas |= {
+            number: 0 for stock in sorted(watched) for number in spec.shelves[stock].blocks if number not in quotas
+        }
+        members = []
+        for number, quota in quotas.items():
+            own, stock = self.blocks[number], self._stocks[number]
+            minds = stock in watched or not (own.block.other_users or own.block.runs_out)
+            members.append((number, quota, stock, own.shelf * minds))
+        strikes = enumerate(spec.layout.strikes, len(spec.blocks))
+        return members, [number for number, strike in strikes if not quotas.keys().isdisjoint(strike.blocks)]
+
+    def _pack_routes(self, spec: PlantSpec) -> tuple[np.ndarray, np.ndarray]:
         members: list[tuple[int, ...]] = []
         ranks: dict[Cut, int] = {}
         found: dict[Cut, int] = {}
         routes = []
         for number, route in enumerate(self.routes):
-            first, rank = len(members), ranks.setdefault(route.cut, len(ranks))
-            members += [(0, 0, number, block, quota) for block, quota in route.cut]
-            middle = len(members)
-            members += [(0, 0, number, block, 0) for block in route.blockers * (route.blocked == kernel.BY_CREWS)]
+            (blocks, shocks), rank = self._members(spec, route), ranks.setdefault(route.cut, len(ranks))
+            first, middle, last = len(members), len(members) + len(route.cut), len(members) + len(blocks)
+            members += [(0, 0, number, *member) for member in (*blocks, *((shock, 0, -1, 0) for shock in shocks))]
             blockers = found.setdefault(route.cut, middle)
             sources = sum(len(self.blocks[member[3]].sources) for member in members[first:])
-            places = first, middle, len(members), blockers, blockers + len(route.blockers)
-            reach = _REACH * max(self.blocks[member[3]].longest_job for member in members[first:])
+            places = first, middle, last, len(members), blockers, blockers + len(route.blockers)
+            reach = _REACH * max(self.blocks[member[0]].longest_job for member in blocks) / spec.clock.unit
             depth, crews = (sum(quota for _, quota in route.cut), route.crews) if route.cut else (route.crews, 0)
-            routes.append(
-                (reach / unit, *places, route.blocked, rank, depth, crews, sources, route.planned, route.stocked)
-            )
+            routes.append((reach, *places, route.blocked, rank, depth, crews, sources, route.planned, route.stocked))
         return np.array(routes, kernel.ROUTE), np.array(members, kernel.MEMBER)
 
     def _pack(self, spec: PlantSpec, rules: Rules) -> kernel.Routes:
-        routes, members = self._pack_routes(spec.clock.unit)
+        routes, members = self._pack_routes(spec)
         entries = np.argsort(members["block"], kind="stable")
         edges = np.searchsorted(members["block"][entries], np.arange(len(self.blocks) + 1)).tolist()
-        firsts, shock_timers = rules.block["first"].tolist(), np.cumsum(rules.block["shock"] >= 0).tolist()
+        firsts, shocks = rules.block["first"].tolist(), iter(range(rules.units, rules.units + rules.shock.size))
         sources: list[tuple[float, float, int, int, int, int, int, bool]] = []
         rows, unit, blocks = law_rows(spec), spec.clock.unit, []
         for number, own in enumerate(self.blocks):
@@ -241,7 +283,7 @@ class RouteMap:
                 )
             )
             for x in own.sources:
-                first = firsts[number] + x.first if x.size else rules.units + shock_timers[number] - 1
+                first = firsts[number] + x.first if x.size else next(shocks)
                 planned = bool(x.renewals and (x.regime.duration or stock))
                 sources.append(
                     (

@@ -63,13 +63,7 @@ def first_guess(
     lengths, facts, meets_outages = [], [], route_map.over_routes([block.planned > 0 for block in route_map.blocks])
     for (number, source), count in zip(route_map.sources, np.diff(route_map.jobs).tolist(), strict=True):
         block, regime = route_map.blocks[number], source.regime
-        laws = (
-            source.repair,
-            regime.duration,
-            source.repair,
-            block.delay,
-            block.block.stock.lead_time if block.block.stock else None,
-        )
+        laws = source.repair, regime.duration, source.repair, block.delay, block.block.lead_time
         jobs = [(law, regime.age * regime.failed * (job == UNDER_WAY)) for job, law in enumerate(laws)]
         lengths += [_lengths(*job) for job in jobs[:count]]
         ample = min(2 * needs / block.pace, end)  # longer jobs can hardly do more harm

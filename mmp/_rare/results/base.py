@@ -22,14 +22,17 @@ def plain_only(name: str, what: str = "", remedy: str = "") -> property:
 def as_plain(spec: PlantSpec, weighted: Tally, up: np.ndarray, down: np.ndarray) -> Tally:
     """The rewards of weighted paths, laid out as those of plain ones."""
     rows = weighted.reals["rewards"]
-    by_block = rows[:-2].reshape(len(spec.blocks), kept.BLOCK_COLUMNS, -1).transpose(0, 2, 1).copy()
+    stocks_at = len(spec.blocks) * kept.BLOCK_COLUMNS
+    by_block = rows[:stocks_at].reshape(len(spec.blocks), kept.BLOCK_COLUMNS, -1).transpose(0, 2, 1).copy()
     by_block[..., kept.BLOCK_DOWN] += by_block[..., kept.BOTH_DOWN]
     pools = by_block[: len(spec.layout.pools), :, kept.BUSY :].copy()
     by_block[..., kept.BUSY :] = 0
     by_block[[pool.blocks[0] for pool in spec.layout.pools], :, kept.BUSY :] = pools
     sums = np.zeros((kept.STATES, up.size))
     sums[[kept.UP, kept.DOWN]] = up, down
-    return Tally(weighted.paths, weighted.events, sums, reals={"by_block": by_block, "totals": rows[-2:]})
+    by_stock = rows[stocks_at:-2].reshape(-1, kept.STOCK_COLUMNS, up.size)
+    reals = {"by_block": by_block, "by_stock": by_stock, "totals": rows[-2:]}
+    return Tally(weighted.paths, weighted.events, sums, reals=reals)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

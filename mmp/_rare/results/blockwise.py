@@ -35,6 +35,7 @@ class Figures(NamedTuple):
     queued: np.ndarray
     jobs: np.ndarray
     cost: np.ndarray
+    stock: np.ndarray  # the totals of its stock in a unit of time, as ``tally.STOCK_COLUMNS``
 
     def without_errors(self) -> "Figures":
         return Figures(*(x[..., :1] + np.zeros(GROUPS + 1) for x in self))
@@ -49,6 +50,10 @@ def figures_of(run: BlockRun, unit: float) -> Figures:
     """A block's figures, from the result of simulating it alone."""
     spec, states, falls = run._spec, _varied(run.state_probabilities), unit / _varied(run.mean_cycle)
     assert isinstance(spec, PlantSpec)
+    stock = np.zeros((kept.STOCK_COLUMNS, GROUPS + 1))
+    if spec.shelves:
+        stock = _varied(run._plant_figures("stocks").stock_rates())
+        stock[[kept.DEMANDS, kept.UNMET]] *= unit / spec.clock.unit
     if spec.simple:  # and its units are alike
         failed = np.arange(len(states))
         busy, queued = np.minimum(failed, spec.block.crews) @ states, np.maximum(failed - spec.block.crews, 0) @ states
@@ -57,7 +62,7 @@ def figures_of(run: BlockRun, unit: float) -> Figures:
         busy, queued, jobs, cost = _varied(run._plant_figures("crews").rates())
         jobs, cost = (x * unit / spec.clock.unit for x in (jobs, cost))
     return Figures(
-        _varied(run.unavailability), falls, falls * _varied(run.mean_steps), states, busy, queued, jobs, cost
+        _varied(run.unavailability), falls, falls * _varied(run.mean_steps), states, busy, queued, jobs, cost, stock
     )
 
 
@@ -103,7 +108,8 @@ def put_together(
     # The tables allow for one event more in the time that was watched. Only rewards kept on plain paths need that.
     watched = [run._plant_figures("crews").time / spec.clock.unit for run in runs if not run._spec.simple]
     length = min(watched, default=_AMPLE) / GROUPS
-    sums, rewards = (length * _as_sums(np.vstack(x)) for x in ([rows, states], [*by_block, totals]))
+    by_stock = [own.stock[shelf.blocks[0]] for shelf in spec.shelves]
+    sums, rewards = (length * _as_sums(np.vstack(x)) for x in ([rows, states], [*by_block, *by_stock, totals]))
     sums[rare.PATHS] = 1
     paths, cut = sum(run._tally.paths for run in runs), any(run._tally.cut for run in runs)
     tally = Tally(paths, 0, sums, cut=cut, squares=moments, reals={"rewards": rewards})

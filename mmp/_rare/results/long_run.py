@@ -37,6 +37,7 @@ class RareLongRun(Accelerated):
     _call, _headline = LongRun._call, LongRun._headline
     _further_names = LongRun._further_names
     production, cost_rate, blocks, crews = (LongRun.__dict__[x] for x in ("production", "cost_rate", "blocks", "crews"))
+    fill_rate, stocks = (LongRun.__dict__[x] for x in ("fill_rate", "stocks"))
 
     cycles = plain_only("cycles", "a count of cycles", "see paths and effective_sample_size, or ")
     reliability, unreliability = (

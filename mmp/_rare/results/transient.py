@@ -13,6 +13,9 @@ from mmp._results.transient import Transient
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
 
+_LATE = 4
+"""How many times its mean the failure rate is taken to be, at most, just after a date."""
+
 
 def totals_by(tally: Tally, down: bool) -> Estimate:
     """The failures or the down time until each of a job's times."""
@@ -41,26 +44,32 @@ class RareTransient(Accelerated):
 
     runs, state_probabilities = _from_plain("runs"), _from_plain("state_probabilities")
     production, mean_cost = _from_plain("production"), _from_plain("mean_cost")
+    stockout, stocks = _from_plain("stockout"), _from_plain("stocks")
 
     @property
     def effective_sample_size(self) -> float:
         """How many equally weighted failures the weighted ones are worth, at worst. Below 100, distrust the run."""
         return min(map(effective_size, self._ends + self._sums))
 
-    def _at_times(self, name: str, parts: list[Estimate], per: Reals = 1.0, most: float = np.inf) -> Estimate:
+    def _at_times(
+        self, name: str, parts: list[Estimate], per: Reals = 1.0, most: float = np.inf, least_error: Reals = 0.0
+    ) -> Estimate:
         x = self._spec.clock.read(self.times)
         place = np.minimum(np.searchsorted(self._times, x), self._times.size - 1)
         value = np.concatenate([np.atleast_1d(part.value) for part in parts]) / per
         influence = np.concatenate([np.atleast_2d(np.asarray(x._influence)) for x in parts]) / np.reshape(per, (-1, 1))
         figure = from_influence(np.minimum(value[place], most), influence[place], self._groups, most=most)
         known = (self._times[place] == x) & (figure.value > 0)
-        figure = estimate.widened(figure, estimate.UNSEEN * figure.value / max(self.effective_sample_size, 1))
+        unseen = estimate.UNSEEN * figure.value / max(self.effective_sample_size, 1)
+        figure = estimate.widened(figure, np.maximum(unseen, least_error))
         return figure if known.all() else estimate.either(known, figure, getattr(self._plain_run, name))
 
     @cached_property
     def unavailability(self) -> Estimate:
         ends = [ratio(tally.sums[rare.REST], tally.sums[rare.PATHS], self._groups) for tally in self._ends]
-        return self._at_times("unavailability", ends, most=1.0)
+        # Each time is looked at a little late. Right after a renewal, the failures in that instant are all there is.
+        late = _LATE * (self._spec.lenience - 1) * self.mean_failures.value
+        return self._at_times("unavailability", ends, most=1.0, least_error=late)
 
     @cached_property
     def mean_unavailability(self) -> Estimate:
