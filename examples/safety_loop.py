@@ -1,6 +1,8 @@
 """The PFDavg of a safety loop over its test interval: 2oo3 sensors, one logic solver and 1oo2 valves.
 
-Dangerous failures are hidden until a proof test, except those that diagnostics find. The rates are illustrative.
+Dangerous failures are hidden until a proof test, except those that diagnostics find. The routine tests of the
+valves are partial, and their overhaul finds the rest. A loss of instrument air fails sensors and valves together. The
+rates are illustrative.
 """
 
 import matplotlib.pyplot as plt
@@ -10,9 +12,10 @@ import mmp
 from _figures import save
 
 YEAR = 8760.0
+OVERHAUL = mmp.Replacement(every=12 * YEAR, renews_failed=True)
 
 
-def channels(rate: float, units: int, required: int, hidden: float, beta: float, test: float) -> mmp.System:
+def channels(rate: float, units: int, required: int, beta: float, test: mmp.Inspection, **options) -> mmp.System:
     """A share ``beta`` of a channel's failures strikes all of them at once."""
     return mmp.System(
         mmp.Exponential(rate=rate),
@@ -22,23 +25,25 @@ def channels(rate: float, units: int, required: int, hidden: float, beta: float,
         crews=units,
         age_when_down=True,
         beta=beta,
-        inspection=mmp.Inspection(test, hidden=hidden),
+        inspection=test,
+        **options,
     )
 
 
 def loop(years: float) -> mmp.Plant:
-    test = years * YEAR
+    every = years * YEAR
     blocks = {
-        "sensors": channels(2.5e-6, 3, 2, hidden=0.4, beta=0.05, test=test),
-        "logic": channels(5e-7, 1, 1, hidden=0.05, beta=0, test=test),
-        "valves": channels(2.5e-6, 2, 1, hidden=1, beta=0.05, test=test),
+        "sensors": channels(2.5e-6, 3, 2, 0.05, mmp.Inspection(every, hidden=0.4, coverage=0.95, full=4 * YEAR)),
+        "logic": channels(5e-7, 1, 1, 0, mmp.Inspection(every, hidden=0.05)),
+        "valves": channels(2.5e-6, 2, 1, 0.05, mmp.Inspection(every, coverage=0.9), replacement=OVERHAUL),
     }
-    return mmp.Plant(blocks, age_when_down=True)
+    air = mmp.Shock(mmp.Exponential(rate=1e-8), strikes=["sensors", "valves"])
+    return mmp.Plant(blocks, age_when_down=True, shocks=[air])
 
 
 def main() -> None:
     figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
-    run = mmp.transient(loop(1), np.linspace(0.01, 3, 150) * YEAR, runs=2e6, rng=1)
+    run = mmp.transient(loop(1), np.linspace(0.02, 15, 600) * YEAR, runs=5e5, rng=1)
     mmp.plot.unavailability(run, ax=left).set(
         title="yearly tests", xlabel="hours", ylabel="chance of failure on demand"
     )

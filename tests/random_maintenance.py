@@ -170,12 +170,12 @@ class Draw:
         delay = self.job(2, 4, 24) if "delay" in self.uses else None
         if delay or self.chance(0.5):
             options["crews"] = mmp.Crews(count, delay=delay, order=pick(rng, "failure", "failure", "listed"))
-        elif backwards:
-            blocks = dict(reversed(blocks.items()))
         if "costs" in self.uses:
             options["costs"] = mmp.Costs(repair=5, replacement=1, downtime=self.number(1, 1e7) / self.tick)
         if len(names) > 1 and not self.independent:
             options |= self._shared(blocks, names)
+        if backwards and not options.keys() & {"crews", "stocks"}:
+            blocks = dict(reversed(blocks.items()))
         if len(names) > 1 and self.chance(0.2):
             options |= {"capacity": dict.fromkeys(names, 1), "demand": 2}
             return mmp.Plant(blocks, mmp.parallel(*names), **options)

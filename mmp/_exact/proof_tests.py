@@ -44,7 +44,9 @@ def _is_instant(repair: Law) -> bool:
 def is_tested_channels(block: Block) -> bool:
     """Whether some of its failures wait for a date, and its units are independent and exponential."""
     # Where one good unit suffices, none is left to stop ageing while the block is down.
-    if replace(block, age_when_down=block.age_when_down or block.required == 1).units_interact:
+    ageing = block.age_when_down or block.required == 1
+    crews = block.units if all(map(_is_instant, block.repairs)) else block.crews
+    if replace(block, age_when_down=ageing, crews=crews).units_interact:
         return False
     return (
         block.units <= _MOST_UNITS

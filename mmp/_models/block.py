@@ -212,13 +212,13 @@ class Block:
         # A cold spare's turn comes round slowly, and so does a place in the queue for the crews.
         turns = self.units / self.ageing
         queue = math.ceil((self.spares + 1) / self.crews)
-        means = [life.mean() for life in self.lives if self.shocks or not isinstance(life, Endless)] or [0.0]
+        means = [life.mean() for life in self.lives if not isinstance(life, Endless)] or [0.0]
         average = sum(means) / len(means)
         times = []
         others += [self.lead_time] if self.lead_time else []
         for life, repair, regime in self.kinds:
-            idle = regime.everlasting and not self.shocks
-            if idle or (self.roleless and not others and life.mean() > min(means) and life._rate() is not None):
+            minor = self.roleless and not others and life.mean() > min(means) and life._rate() is not None
+            if minor or regime.everlasting:
                 times.append(max(SPANS * self.units * span(repair), reach(repair)))  # its life has no memory
             else:
                 repeats = [1 + (turns - 1) * average / life.mean(), queue * turns]

@@ -131,6 +131,10 @@ class Regime:
         waits = ([max(first * from_the_start, gap) for first, gap in dates] for _, dates in self._waits())
         return max((min(own, default=math.inf) for own in waits), default=0.0)
 
+    def is_cleared_at_dates(self, repair: Law) -> bool:
+        """Whether a date may put it back in service at once after a failure."""
+        return bool(self.renewals or (self.hidden and not repair.mean()))
+
     @property
     def everlasting(self) -> bool:
         """Whether it never fails by itself."""

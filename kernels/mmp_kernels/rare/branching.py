@@ -95,6 +95,11 @@ def _size(time: float) -> int:
 
 
 @inline
+def _empties_shared_stock(context: Context, route: Record) -> bool:
+    return route.last > route.middle and parts_to_use_up(context.marks, route, context.scratch.path[0].blocked) > 0
+
+
+@inline
 def _window(context: Context, route: Record) -> tuple[float, int, int]:
     """Find the window that begins now.
 
@@ -130,7 +135,7 @@ def _window(context: Context, route: Record) -> tuple[float, int, int]:
         if block.switching:
             due = min(due, peek(marks.timer, params.switch_timer))
         if minds_stock and (in_cut or params.stock != route.blocked - BY_PARTS):  # the cut has that stock too
-            key += in_cut * word_at(-1 - max(at(marks.stock, params.stock).level, 0) - (number << 20)) >> 20
+            key += in_cut * word_at(-1 - max(at(marks.stock, params.stock).level, 0) - (params.stock << 20)) >> 20
             due = min(due, next_delivery(rules, marks, params.stock))
     left = tree.left - path.elapsed
     window = min(due - now, replacement, left, path.quiet - path.elapsed)
@@ -139,7 +144,9 @@ def _window(context: Context, route: Record) -> tuple[float, int, int]:
         sizes = sizes << 12 | _size(left - window)
         # A unit that must wait for a part stays out however early it fails. The other blocks must fail late.
         dated = BEFORE_END if left - window < route.reach and not awaits_part else dated
-    return window, dated, mixed(key, ((tree.route << 24 | sizes) << 2 | dated) << 2 | min(path.blocked, BY_PARTS))
+    # The routes that empty one shared stock all climb in the same way, so they learn together.
+    kind = -route.blocked * MOST_TRIES - route.depth if _empties_shared_stock(context, route) else tree.route
+    return window, dated, mixed(key, ((kind << 24 | sizes) << 2 | dated) << 2 | min(path.blocked, BY_PARTS))
 
 
 @inline
@@ -274,14 +281,14 @@ def _allot_tries(
     if parts_to_use_up(context.marks, route, path.blocked):  # then a repair's own short window counts for little
         intensity = max(min((path.window - path.elapsed) / _time_to_part(context, route), 1.0), _ASIDE / path.windows)
     intensity *= _AFTER_A_LOSS / path.losses if path.losses else 1.0
-    total = 0.0
+    total, alike = 0.0, _empties_shared_stock(context, route)
     for member in range(route.first, route.end):
         block = at(routes.block, at(routes.member, member).block)
         for source in range(block.sources, block.sources_end):
             row = table[np.uint64(source)]
             own, cell = path.weight * potential * row[FLUX], -1
             if row[RISK] > 0 and context.policy.keys.size:
-                kind = 1 if route.middle <= member < route.last else source + 2
+                kind = 1 if (alike or member >= route.middle) and member < route.last else source + 2
                 cell = find_cell(context.policy, context.pilot_sums, mixed(key, kind), own)
             tries, row[BALANCED] = _mix(context, cell, own, intensity * row[BALANCED] / parts)
             row[BALANCED] /= tries

@@ -12,7 +12,7 @@ from mmp_kernels.scalar.marks import Marks
 from mmp_kernels.scalar.rules import Rules
 from mmp_kernels.tools.records import record_type
 
-TREE = record_type("start left horizon failures down lost score work", "position route order pending fresh")
+TREE = record_type("start left horizon failures down lost score work", "position route order pending fresh overlong")
 """The excursion under way, which is a tree of paths.
 
 - ``route``, ``order``: its route, and the order of the units at its root (see ``orders``).
@@ -21,6 +21,7 @@ TREE = record_type("start left horizon failures down lost score work", "position
 - ``horizon``, ``lost``: the end of the warm-up or an earlier shock, and the up time before it that failures cut off.
 - ``pending``: the number of branches on the stack.
 - ``fresh``: whether the marks are still those of the topmost branch, and so need not be restored.
+- ``overlong``: whether it has grown so large that its forcing was cut back.
 - ``work``: the work done in this call of the kernel, in transitions.
 - ``position``: that of the random words for its choices.
 """

@@ -48,8 +48,10 @@ from mmp_kernels.tools.records import Record
 
 LONGEST = 1 << 22
 """An excursion that takes more work than this is given up: its route is taken never to become quiet."""
-_OVERLONG = 1 << 14
-"""After this much work, an excursion forces hardly any more failures, so that it comes to an end."""
+_OVERLONG, _SOURCES = 1 << 14, 3
+"""After this much work, an excursion forces hardly any more failures, so that it comes to an end. Once pilot runs
+have shown which branches are worth it, the limit grows for a route with more than ``_SOURCES``, whose branches each
+take more work."""
 _FADED = 0.3
 """The largest ``_tilt`` of a path that has had more rises than its route needs."""
 _HEAVY = 0.1
@@ -363,9 +365,11 @@ def excursion(context: Context, rows: np.ndarray, at_start: bool) -> None:
         for unit in range(context.rules.units):
             if at(marks.unit, unit).role == IN_REPAIR and at(marks.block, at(context.rules.unit, unit).block).watched:
                 redraw_job(context, unit, _failures_to_come(context, route), np.int64(BESIDE_OTHERS), np.bool_(True))
+    learnt = len(context.policy.cells) > 0
+    limit = begun + min(_OVERLONG * max(route.sources / _SOURCES * learnt, 1.0), LONGEST / 4)
     while True:
-        tree.fresh = 0
-        _follow(context, rows, route, weight, tree.work > begun + _OVERLONG, at_start)
+        tree.fresh, tree.overlong = 0, tree.work > limit
+        _follow(context, rows, route, weight, tree.overlong != 0, at_start)
         at_start = False
         if not tree.pending or tree.work > begun + LONGEST:
             return

@@ -31,7 +31,7 @@ from mmp_kernels.rare.policy import (
     share_within,
 )
 from mmp_kernels.rare.routes import ALL_PLANNED, ageing, is_calm, time_to_outage
-from mmp_kernels.rare.sums import DOWN, FAILURES, HALF_FAILURES, LONG_RUN, LOST, REST, SQUARES
+from mmp_kernels.rare.sums import DOWN, FAILURES, HALF_FAILURES, LONG_RUN, LOST, OVERLONG, REST, SQUARES
 from mmp_kernels.scalar.marks import NOBODY, Marks, at, schedule
 from mmp_kernels.scalar.transition import JOB_ENDS, LIFE_ENDS, SPARE_IS_CALLED
 from mmp_kernels.tools.jit import inline, never_inline, outline
@@ -208,6 +208,7 @@ def open_excursion(context: Context, plain: Plain) -> None:
     tree, now = context.scratch.tree[0], plain.progress[0].now
     tree.start, tree.left = now, np.inf if context.plan.mode == LONG_RUN else context.plan.end - now
     tree.failures = tree.down = tree.lost = tree.score = 0.0
+    tree.overlong = 0
 
 
 @inline
@@ -220,6 +221,7 @@ def add_excursion(context: Context, plain: Plain, sums: np.ndarray, time: float)
     sums[HALF_FAILURES] += tree.failures if 2 * time < context.plan.settled + context.plan.end else 0.0
     plain.progress[0].score += tree.score
     plain.moments[SQUARES] += tree.score * tree.score
+    plain.moments[OVERLONG] += tree.score * tree.overlong
 
 
 @outline

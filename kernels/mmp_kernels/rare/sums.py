@@ -30,8 +30,10 @@ In the long run, the rows from ``REST`` on have the time in each state. Otherwis
 the times and after them, and for ``OVER_TIME`` the down time likewise. Last come the flows between orders, or a plant's
 figures by block.
 """
-SQUARES, FIRST_POWER, SECOND_POWER, THIRD_POWER, FOURTH_POWER, MOMENTS = range(6)
-"""Entries of the moments: the sums of the excursions' squared scores, and of the powers of the paths' scores."""
+SQUARES, FIRST_POWER, SECOND_POWER, THIRD_POWER, FOURTH_POWER, OVERLONG, MOMENTS = range(7)
+"""Entries of the moments: the sums of the excursions' squared scores, of the powers of the paths' scores, and of the
+scores of those excursions whose forcing was cut back.
+"""
 
 
 @inline

@@ -64,6 +64,8 @@ _MOST_ROOTS = 4096
 _DEEP, _VERY_DEEP = 10, 13
 """With this many forced failures in a row, weights are so skewed that a run cannot tell its own error. ``_DEEP`` holds
 for a run that was cut short, and ``_VERY_DEEP`` for any."""
+_OVERLONG_SHARE = 1.0
+"""The share of the estimate, over ``rtol``, that may come from excursions whose forcing was cut back."""
 _APART = 1e-3
 """Shocks that follow each other within a warm-up less often than this find the system as Poisson shocks would."""
 _NO_PILOT_SUMS = PilotSums(np.zeros(0, np.int64), np.zeros((0, PILOT_COLUMNS)))
@@ -126,8 +128,8 @@ class RareJob(WeightedJob):
         self._rules = rules_of(spec, self._start, shocks)
         end = math.inf if mode == LONG_RUN or span.aged else span.end * unit
         self._spec, self._route_map = spec, (route_map := route_map_of(spec, shocks, end, span.census))
-        if route_map.needs_two_empty_shelves((settings.rtol or 0) / 10):
-            raise CannotAccelerate("it may fail for want of parts in two blocks at once, and nothing forces that")
+        if reason := route_map.unforced_stock_out((settings.rtol or 0) / 10):
+            raise CannotAccelerate(reason)
         self._laws, is_forced = _packed_laws(spec, span, route_map.arrays.source["law"].tolist())
         self._tuner = Tuner(route_map, span, unit, is_forced, span.down, orders > 0)
         self.usual, self._states = sum(route_map.usual), spec.states
@@ -249,6 +251,9 @@ class RareJob(WeightedJob):
             raise CannotAccelerate("it has a common way to fail that the weighted paths miss")
         if min(self._route_map.arrays.route["depth"]) >= (_DEEP if tally.cut else _VERY_DEEP):
             return "with so many spares, a run mostly misses the paths of the highest weight"
+        assert tally.squares is not None
+        if tally.squares[rare.OVERLONG] > _OVERLONG_SHARE * rtol * tally.squares[rare.FIRST_POWER]:
+            return "much of the estimate comes from trees of paths that grew too large to be followed in full"
         if self._rests_on_overlaps:
             return "a planned outage by age may cover this time after an earlier failure, which few paths show"
         cuts = [route.cut for route in sorted(self._route_map.routes, key=lambda route: -route.down)]

@@ -40,6 +40,8 @@ _COMMON_ORDERS = 0.1
 _TINY = 1e-300
 _NEVER = 1e-100
 """The factor on the rate of a placeholder life, where 0 could not be divided by."""
+_MOST_FORCED_PARTS = 11
+"""A shelf that usually has more is not emptied by force: the trees of paths would grow too large."""
 _ALL_PARTS = 1e9
 """More parts than any stock has."""
 
@@ -176,8 +178,12 @@ class RoughBlock:
         self.on_order = min(orders * min(self.lead_time, self._end), _ALL_PARTS)
         size = self.block.stock.size if self.block.stock else 0
         seldom_empty = size and special.pdtrc(size - 1, self.on_order) < _AFTEREFFECT
-        self.shelf = size - int(self.on_order + 0.5) if seldom_empty else 0
-        """The parts that it usually has; or 0 if plain paths often find the shelf empty."""
+        usual = size - int(self.on_order + 0.5) if seldom_empty else 0
+        self.too_well_stocked = usual > _MOST_FORCED_PARTS
+        self.shelf = usual * (not self.too_well_stocked)
+        """The parts that it usually has; or 0 if it is left to the plain paths to find the shelf empty."""
+        self._shocks_on_order = sum(user.shock_rate for user in users) * min(self.lead_time, self._end)
+        self._most_struck = sum(user.block.units for user in users if user.shock_rate)
 
     def aftereffect(self, source: Source) -> float:
         """How long after a repair the block may be at a far higher risk, in a way that plain paths seldom show."""
@@ -251,8 +257,17 @@ class RoughBlock:
         """As ``outage``, with the units out for want of parts. The parts on order are about a Poisson count."""
         assert self.block.stock is not None
         count = self.block.stock.size + max(quota - self.gone, 1)
-        log = count * math.log(self.on_order + _TINY) - math.lgamma(count + 1) - self.on_order
-        return 1.0 if self.on_order > count else math.exp(log), self.out + self.lead_time / count
+        share = float(special.pdtrc(count - 1, self.on_order))
+        if self._most_struck:  # a shock orders many parts at once
+            shocks = math.ceil(count / self._most_struck)
+            share = max(share, float(special.pdtrc(shocks - 1, self._shocks_on_order)))
+        return share, self.out + self.lead_time / count
+
+    def time_since_cleared(self, time: float) -> float:
+        """How long before ``time`` a date last put failed units back at once, so that only later failures count."""
+        regimes = (x.regime for x in self.units if x.regime.is_cleared_at_dates(x.repair))
+        lags = ((time - first) % gap for regime in regimes for first, gap in regime.calendars if first < time)
+        return min((lag for lag in lags if lag > 0), default=math.inf)
 
     @property
     def longest_out(self) -> float:

@@ -203,18 +203,20 @@ class RouteMap:
                 found.append((spells, high * min(pace * end, 1.0) ** at_end))
         return found
 
-    def needs_two_empty_shelves(self, negligible: float) -> bool:
-        """Whether a cut may well be out because two blocks lack parts at once. No route aims at that."""
-        total = sum(route.down for route in self.routes)
-        for route in (route for route in self.routes if route.stocked and not route.blocked):
-            by_stock: dict[int, float] = {}
+    def unforced_stock_out(self, negligible: float) -> str | None:
+        """How a cut may well be out for want of parts in a way that no route aims at, or None."""
+        least = negligible * sum(route.down for route in self.routes)
+        for route in (route for route in self.routes if not route.blocked):
+            factors: dict[int, float] = {}
             for own, stock, quota in ((self.blocks[b], self._stocks[b], quota) for b, quota in route.cut):
-                if own.shelf:
-                    by_stock[stock] = max(by_stock.get(stock, 0.0), own.stock_out(quota)[0] / own.outage(quota)[0])
-            factors = sorted(by_stock.values())
-            if len(factors) > 1 and route.down * factors[-1] * factors[-2] > negligible * total:
-                return True
-        return False
+                if own.shelf or own.too_well_stocked:
+                    factor = own.stock_out(quota)[0] / own.outage(quota)[0]
+                    if own.too_well_stocked and route.down * factor > least:
+                        return "it may fail for want of parts, and its stock is too large to be emptied by force"
+                    factors[stock] = max(factors.get(stock, 0.0), factor)
+            if len(factors) > 1 and route.down * math.prod(sorted(factors.values())[-2:]) > least:
+                return "it may fail for want of parts in two blocks at once, and nothing forces that"
+        return None
 
     def over_routes(self, values: Sequence[float]) -> np.ndarray:
         """For each block, the greatest of these values among the blocks that share a route with it."""

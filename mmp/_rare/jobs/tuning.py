@@ -103,6 +103,8 @@ def _lags(route_map: RouteMap, span: Span, unit: float) -> np.ndarray:
         # A shock, or a failure that calls on an unsure spare, may take other units out at once.
         at_once = [not x.size or blocks[b].block.switch_failure > 0 for b, x in route_map.sources]
         own[at_once, 0] = shortest[numbers][at_once]
+        since = -route_map.over_routes([-block.time_since_cleared(span.end * unit) for block in blocks])
+        own[:, 0] = np.minimum(own[:, 0], since[numbers])
         aftereffects = route_map.arrays.source["aftereffect"] * unit
         waits = np.maximum(waits, np.where(aftereffects < math.inf, aftereffects, 0))
         lags[:, BEFORE_END] = np.column_stack([own[:, 0], 2 * np.maximum(own[:, 1], waits)]) / unit

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmp._caching import cached_property
+from mmp._models.plant_spec import PlantSpec
 from mmp._rare.jobs.diagnostics import effective_size
 from mmp._rare.results.base import Accelerated
 from mmp._results import estimate
@@ -68,7 +69,9 @@ class RareTransient(Accelerated):
     def unavailability(self) -> Estimate:
         ends = [ratio(tally.sums[rare.REST], tally.sums[rare.PATHS], self._groups) for tally in self._ends]
         # Each time is looked at a little late. Right after a renewal, the failures in that instant are all there is.
-        late = _LATE * (self._spec.lenience - 1) * self.mean_failures.value
+        blocks = self._spec.blocks if isinstance(self._spec, PlantSpec) else ()
+        cleared = any(x.is_cleared_at_dates(repair) for block in blocks for _, repair, x in block.kinds)
+        late = _LATE * (self._spec.lenience - 1) * self.mean_failures.value if cleared else 0.0
         return self._at_times("unavailability", ends, most=1.0, least_error=late)
 
     @cached_property
