@@ -1,6 +1,6 @@
 """What a release promises: its public names, and the sweeps whose checkpoints are kept in ``data/released``.
 
-Run as a script under a release, this writes that release's files. Those of 2fd3596 must never be written again.
+``python released.py COMMIT SWEEP...`` under a release writes that release's files. They must never be written again.
 """
 
 import inspect
@@ -56,6 +56,14 @@ def with_law(name, repair):
     return System(LAWS[name], repair, units=3, required=2)
 
 
+def maintained(parts):
+    plan = mmp.Replacement(age=6, every=10, duration=Deterministic(0.1))
+    life, repair, stock = Weibull(mean=9, cv=0.5), Gamma(mean=1, cv=0.5), mmp.Stock(parts, Deterministic(3))
+    pumps = System(life, repair, replacement=plan, stock=stock, imperfect=mmp.Kijima(0.2))
+    trip = System(Exponential(mean=50), repair, inspection=mmp.Inspection(5, first=2, hidden=0.5))
+    return mmp.Plant({"pumps": pumps, "trip": trip}, crews=mmp.Crews(1), costs=mmp.Costs(repair=2, downtime=5))
+
+
 SWEEPS = {
     "every_option": (every_option, {"crews": [1, 2], "standby": ["cold", 0.3]}, mmp.simulate, {"cycles": 640}),
     "process": (process, {"stretch": [1, 2.5]}, mmp.simulate, {"cycles": 4096, "times": [5]}),
@@ -63,6 +71,7 @@ SWEEPS = {
     "laws": (with_law, {"name": list(LAWS), "repair": [Gamma(mean=1, cv=0.5)]}, mmp.first_failure, {"runs": 500}),
     "accelerated": (pair, {"repair": [1, 1e-6]}, mmp.simulate, {"rtol": 0.02, "max_time": 60}),
     "accelerated_mission": (pair, {"repair": [1e-6]}, mmp.first_failure, {"rtol": 0.05, "times": [0.5]}),
+    "maintained": (maintained, {"parts": [0, 2]}, mmp.simulate, {"cycles": 640}),
 }
 
 
@@ -114,5 +123,5 @@ if __name__ == "__main__":
     folder.mkdir()
     entries = (f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in surface().items())
     (folder / "names.json").write_text("{\n" + ",\n".join(entries) + "\n}\n")
-    for name in SWEEPS:
+    for name in sys.argv[2:]:
         run_sweep(name, folder / f"{name}.jsonl")

@@ -10,7 +10,7 @@ import pytest
 import released
 
 RELEASES = sorted(released.FOLDER.iterdir())
-every_release = pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
+CHECKPOINTS = [(folder, name) for folder in RELEASES for name in released.SWEEPS if (folder / f"{name}.jsonl").exists()]
 
 
 def breaks(old, new):
@@ -46,7 +46,7 @@ def test_which_changes_count_as_breaks(new, broken):
     assert bool(breaks(released.signature(lambda a, b=1, *, d=3: 0), released.signature(new))) == broken
 
 
-@every_release
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
 def test_public_names_and_signatures(folder):
     old, new = json.loads((folder / "names.json").read_text()), released.surface()
     assert len(old) > 150 and sorted(old.keys() - new.keys()) == []
@@ -62,8 +62,7 @@ class Unusable:
         pytest.fail("a stored point was run again")
 
 
-@every_release
-@pytest.mark.parametrize("name", released.SWEEPS)
+@pytest.mark.parametrize(("folder", "name"), CHECKPOINTS, ids=lambda x: getattr(x, "name", x))
 def test_a_checkpoint_opens_whole_and_resumes(folder, name, tmp_path):
     if name == "process" and sys.version_info[:2] != (3, 11):
         pytest.skip("a step is known by its bytecode")
@@ -76,6 +75,8 @@ def test_a_checkpoint_opens_whole_and_resumes(folder, name, tmp_path):
     figures = [column for column in header["columns"] if column != "accelerated"]
     stored = [[float(dict(zip(header["columns"], row["values"], strict=True))[x]) for x in figures] for row in rows]
     assert sorted(table[figures].to_numpy(float).tolist()) == sorted(stored)
+    for column in rows[0].get("further", ()):
+        assert sorted(table[column]) == sorted(row["further"][column] for row in rows)
     assert path.read_bytes() == original.read_bytes()
 
     lines = path.read_bytes().splitlines(keepends=True)

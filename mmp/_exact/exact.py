@@ -15,7 +15,7 @@ from mmp._exact import birth_death, cold_pair, independent, one_spare
 from mmp._exact.formulas import Balance, Formulas
 from mmp._exact.inversion import Lifetime
 from mmp._exact.plants import IndependentBlocks, dependence
-from mmp._exact.proof_tests import ProofTests, is_tested_channels
+from mmp._exact.proof_tests import CONDITIONS, ProofTests, is_tested_channels, waits_for_dates
 from mmp._jobs.never_failing import check_can_fail
 from mmp._models.block import Block
 from mmp._models.decisions import TooLarge
@@ -251,6 +251,10 @@ def _solvers_of(model: Model, block: Block) -> list[Formulas]:
     return [solver for recognise in _SOLVERS if spec.simple and (solver := recognise(spec))]
 
 
+def _hint(blocks: Iterable[Block]) -> str:
+    return f" ({CONDITIONS})" if any(map(waits_for_dates, blocks)) else ""
+
+
 def _solvers_of_plant(spec: PlantSpec) -> list[Formulas]:
     def refusal(reason: str) -> NoFormulaError:
         return NoFormulaError(f"there is no formula for {spec.model!r}: {reason}; {_ADVICE}")
@@ -267,7 +271,7 @@ def _solvers_of_plant(spec: PlantSpec) -> list[Formulas]:
         if not any(map(block.can_be_out, block.regimes)):  # all its time is in the first state, and it never moves
             balance = np.append(0, np.full(block.spares + 1, -np.inf)), np.full(block.spares + 1, -np.inf)
         if balance is None and (layout.demand or not is_tested_channels(block)):
-            raise refusal(f"the block {name!r} has none for its long run")
+            raise refusal(f"the block {name!r} has none for its long run{_hint([block])}")
         balances.append(balance)
     try:
         if not all(balances):
@@ -311,6 +315,6 @@ def exact(system: Model) -> Exact:
         as_plant = spec.is_plant or is_tested_channels(spec.block)
         solvers = _solvers_of_plant(spec) if as_plant else _solvers_of(system, spec.block)
     if not solvers:
-        raise NoFormulaError(f"there is no formula for {system!r}; {_ADVICE}")
+        raise NoFormulaError(f"there is no formula for {system!r}{_hint(getattr(spec, 'blocks', ()))}; {_ADVICE}")
     check_can_fail(spec, from_new=True)
     return Exact(system, solvers)

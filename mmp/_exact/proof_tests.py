@@ -28,6 +28,10 @@ _GOOD, _UNSEEN, _UNCOVERED, _IN_REPAIR, _STATES = range(5)
 _MOST_DATES, _MOST_UNITS = 500, 64
 """In one common period, and in one block. Beyond them the quadrature takes longer than a simulation."""
 _ORDER = 10
+CONDITIONS = (
+    "tested channels need exponential lives; exponential or instant repairs; hot standby, a crew each and "
+    "age_when_down=True; and no common cause, stock, demand or replacement that takes time"
+)
 
 
 class BlockChances(NamedTuple):
@@ -41,6 +45,10 @@ def _is_instant(repair: Law) -> bool:
     return repair._support()[1] == 0
 
 
+def waits_for_dates(block: Block) -> bool:
+    return any(regime.hidden or regime.renewals for regime in block.regimes)
+
+
 def is_tested_channels(block: Block) -> bool:
     """Whether some of its failures wait for a date, and its units are independent and exponential."""
     # Where one good unit suffices, none is left to stop ageing while the block is down.
@@ -50,7 +58,7 @@ def is_tested_channels(block: Block) -> bool:
         return False
     return (
         block.units <= _MOST_UNITS
-        and any(regime.hidden or regime.renewals for regime in block.regimes)
+        and waits_for_dates(block)
         and all(
             life._rate() and (repair._rate() or _is_instant(repair)) and regime.comes_back
             for life, repair, regime in block.kinds

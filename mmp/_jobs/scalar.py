@@ -107,10 +107,11 @@ class CycleJob:
         progress = record[0]
         progress["phase"] = paths.SETTLING if replication else paths.COUNTING
         tallies = empty_tallies(self._spec.states, self._times, self._curves, chunk.size * self._keep)
-        if self._settling is not None:
-            progress["first_shock"] = self._settling.first_shocks(self._key, chunk.serial, 1).sum()
         rewards = empty_rewards(self._spec, self._curves)
         loop, marks = self._loop(self._key, record, tallies, rewards)
+        if self._settling and self._settling.spread:
+            share = np.random.default_rng([self._key % 2**64, chunk.serial]).random()
+            progress["warm_up"] += share * self._settling.spread
         output = [tallies.sums, tallies.bins, tallies.time_counts, tallies.step_counts, *rewards]
         events = 0
         first_half = np.zeros((2, GROUPS))

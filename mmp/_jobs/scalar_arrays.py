@@ -10,10 +10,10 @@ import numpy as np
 from mmp._laws.ageing import pack_ages
 from mmp._laws.law import Law
 from mmp._laws.tables import common_tick, pack
-from mmp._models.equilibrium import aged_units, phased_units, time_out
+from mmp._models.equilibrium import aged_units, keeps_calendars_in_step, phased_shocks, phased_units, time_out
 from mmp._models.layout import Layout
 from mmp._models.maintenance import Costs
-from mmp._models.plant_spec import PlantSpec, any_atoms
+from mmp._models.plant_spec import PlantSpec
 from mmp._models.regime import Regime
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.sampling.equilibrium import AGED_UNIT, STRATA, Equilibrium
@@ -33,8 +33,8 @@ from mmp_kernels.scalar.rules import (
 from mmp_kernels.scalar.structure import GATE, Structure
 
 NEW, RESTORED, ANY_PHASE, ANY_AGE = range(4)
-"""Ways to start: as the model says; with all spares just failed; at a random time of the calendars; or besides that,
-with ages from the long run."""
+"""Ways to start: as the model says; with all spares just failed; at a random time of the calendars and shocks; or
+besides that, with ages from the long run."""
 _LONGEST_PERIOD = 2**12
 """In gaps. Calendars that take longer to repeat together count as never doing so."""
 _SHORTEST_GAP = 1e-100
@@ -91,19 +91,22 @@ def calendar_of(spec: PlantSpec, start: int) -> Calendar:
     if tick := common_tick(gaps):
         ticks = [round(gap / tick) for gap in gaps]
         period = float(gaps[-1]) * min(math.lcm(*ticks) // ticks[-1], _LONGEST_PERIOD)
-    # Lives with atoms may keep their phase beside a calendar for ever, and so may units that skip its dates.
-    random = start >= ANY_PHASE and not (any_atoms(spec.causes()) or any(block.skips_dates for block in spec.blocks))
+    random = start >= ANY_PHASE and not keeps_calendars_in_step(spec)
     return Calendar(float(firsts.max()), period if period < most else math.inf, period * random)
 
 
 @lru_cache(maxsize=8)
 def equilibrium_of(spec: PlantSpec, start: int) -> Equilibrium:
-    if start != ANY_AGE:
+    shocks = phased_shocks(spec) if start >= ANY_PHASE else []
+    if start != ANY_AGE and not shocks:
         return _ALL_NEW
     rows, unit, firsts = law_rows(spec), spec.clock.unit, [0, *accumulate(block.units for block in spec.blocks)]
     kinds: dict[tuple[Law | None, float, float], int] = {}
     units = []
-    for pool in spec.layout.pools:
+    for timer in shocks:
+        law = spec.strikes[timer].law
+        units.append((math.inf, 0.0, -1 - timer, rows[law], kinds.setdefault((law, math.inf, 0.0), len(kinds))))
+    for pool in spec.layout.pools * (start == ANY_AGE):
         for number in pool.blocks:
             block = spec.blocks[number]
             for own in aged_units(block):

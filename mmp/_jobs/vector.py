@@ -23,7 +23,7 @@ from mmp_kernels.vector import cycles, missions, state, turns
 
 _CALLS_TO_DRAW_LEVEL = 8
 """The kernel calls by which a mission may overrun ``max_time``, so that all lanes can end the same number of runs."""
-_NO_REPLICATION_SUMS = cycles.ReplicationSums(np.empty(0, np.uint32), np.empty((4, 0)), np.empty(0), np.empty(0))
+_NO_REPLICATION_SUMS = cycles.ReplicationSums(np.empty(0, np.uint32), np.empty((4, 0)), np.empty(0))
 _PILOT = 256
 """The turns of the pilot run that measures a path's length: a third of a millisecond."""
 _BATCH = 16
@@ -122,7 +122,8 @@ class ReplicationJob(CycleJob):
 
     def __init__(self, spec: PlantSpec, settings: Settings, times: np.ndarray) -> None:
         self._settling = Settling(spec, settings.rtol)
-        self._stagger = cycles.STAGGER * spec.has_atoms(in_cycle=False)
+        turns = max(2 * spec.failure_pace * self._settling.spread * spec.clock.unit, cycles.STAGGER)
+        self._stagger = 2 ** math.ceil(math.log2(turns)) * spec.has_atoms(in_cycle=False)
         super().__init__(spec, settings, times, from_new=False)
 
     @property
@@ -160,9 +161,7 @@ class ReplicationJob(CycleJob):
             size, done = min(self.multiple, end - first), int(progress["done"])
             progress["first"], progress["turn"] = first * GROUPS, 0
             progress["left"], progress["half"], progress["warming"] = size, size // 2, True
-            spread = cycles.ReplicationSums(
-                counts, kept, halves.ravel(), self._settling.first_shocks(settings.key, first, GROUPS)
-            )
+            spread = cycles.ReplicationSums(counts, kept, halves.ravel())
             kernel = partial(cycles.run_cycles, paths, lanes.tables, record, tallies, rewards, spread, self._gil_flag)
             whole = lanes.turn(kernel, paths, progress, monitor)
             made, warmed = made + int(progress["turn"]), warmed + int(progress["warmed"])

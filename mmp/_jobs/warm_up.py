@@ -2,11 +2,8 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from mmp import _checks
 from mmp._jobs.scalar_arrays import ANY_AGE, ANY_PHASE
-from mmp._laws.quadrature import rule
 from mmp._models import equilibrium
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.spec import Spec
@@ -15,6 +12,8 @@ _LONGEST_WARM_UP = 1e5
 """The longest warm-up, in mean lives."""
 _TOLERANCE = 1e-4
 """The share by which a start may still be off after the warm-up; or a tenth of ``rtol``, if that is more."""
+_PERIODS = 8
+"""Starts are spread over so many periods of a fixed rhythm, which makes their phases all but uniform."""
 
 
 def regenerates(spec: PlantSpec) -> bool:
@@ -54,22 +53,12 @@ def aged_warm_up(spec: PlantSpec, rtol: float | None) -> float | None:
     return _within_limit(spec, wanted / spec.life) if 2 * wanted < spec.memory else None
 
 
-def _gaps_under_way(spec: PlantSpec) -> tuple[np.ndarray, np.ndarray] | None:
-    """For shocks that age, and would need the longest warm-up: the law of the gap between two at a random instant.
-
-    A replication that starts in such a gap need not wait for them. Shocks that can tie with other events must.
-    """
-    shock = spec.block.shock if spec.simple else None
-    if shock is None or spec.memory < 2 * replace(spec.block, shock=None).memory:
-        return None
-    if sum(law._atoms()[0].size > 0 for law in spec.block.timed_laws) > 1 and shock._atoms()[0].size:
-        return None
-    gaps, weights = rule(shock)
-    return gaps / spec.clock.unit, gaps * weights / (gaps @ weights)
-
-
 class Settling:
-    """How a replication begins: the way to ``start``, the ``time`` of its warm-up, and its first shock."""
+    """How a replication begins: the way to ``start``, and the ``time`` of its warm-up.
+
+    Replications that began to count at one phase of a fixed rhythm would share one error, which their spread cannot
+    show. So they begin at different points of a further time, ``spread``.
+    """
 
     def __init__(self, spec: PlantSpec, rtol: float | None) -> None:
         if any(block.skips_dates for block in spec.blocks):
@@ -77,14 +66,8 @@ class Settling:
                 "a replacement may keep a unit out beyond the next date of its calendar, so the long run may depend on "
                 "the start, and may be off by more than its intervals say. transient() follows the start as it is given"
             )
-        self._shocks, aged = _gaps_under_way(spec), aged_warm_up(spec, rtol)
+        aged = aged_warm_up(spec, rtol)
         self.start = ANY_PHASE if aged is None else ANY_AGE
-        self.time = warm_up_time(spec, shocks=self._shocks is None) if aged is None else aged
-
-    def first_shocks(self, key: int, number: int, count: int) -> np.ndarray:
-        """The times of the first shocks of ``count`` replications; empty if the kernel is to draw them as usual."""
-        if self._shocks is None:
-            return np.empty(0)
-        rng = np.random.default_rng([key % 2**64, number])
-        gaps, chances = self._shocks
-        return rng.choice(gaps, count, p=chances) * rng.random(count)
+        self.time = warm_up_time(spec, shocks=not equilibrium.phased_shocks(spec)) if aged is None else aged
+        spread = _PERIODS * equilibrium.fixed_period(spec)
+        self.spread = min(spread, _LONGEST_WARM_UP * spec.life) / spec.clock.unit

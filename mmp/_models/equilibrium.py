@@ -15,7 +15,7 @@ from mmp._laws.law import Law
 from mmp._laws.settling import SPANS, reach, span
 from mmp._models.block import Block
 from mmp._models.layout import Pool
-from mmp._models.plant_spec import PlantSpec
+from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.regime import Regime
 
 _STEEPEST = 30
@@ -82,6 +82,33 @@ def phased_units(block: Block) -> list[int]:
     """
     units = block.each_unit if block.time_to_drift_apart and (block.hot or not block.spares) else []
     return [unit for unit, (life, repair, regime) in enumerate(units) if regime.time_to_drift_apart(life, repair)]
+
+
+def phased_shocks(spec: PlantSpec) -> list[int]:
+    """The ``spec.strikes`` that start within a gap, as at a random instant.
+
+    Exponential ones need not. Those that can tie with other events must not, since their phase may matter for ever.
+    """
+    if not spec.strikes:
+        return []
+    planned = any(regime.calendars or regime.replacement for regime in spec.regimes)
+    ties = planned or sum(any_atoms([law]) for block in spec.blocks for law in block.timed_laws) > 1
+    return [n for n, (law, _) in enumerate(spec.strikes) if law._rate() is None and not (ties and any_atoms([law]))]
+
+
+def keeps_calendars_in_step(spec: PlantSpec) -> bool:
+    """Lives with atoms may keep their phase beside a calendar for ever, and so may units that skip its dates."""
+    return any_atoms(spec.causes()) or any(block.skips_dates for block in spec.blocks)
+
+
+def fixed_period(spec: PlantSpec) -> float:
+    """The longest period of the lives, shocks and calendars that keep the phase with which they start; or 0."""
+    phased = phased_shocks(spec)
+    laws = [*spec.causes(shocks=False), *(law for n, (law, _) in enumerate(spec.strikes) if n not in phased)]
+    periods = [law.mean() for law in laws if any_atoms([law])]
+    if spec.calendars and keeps_calendars_in_step(spec):
+        periods += [gap for _, gap in spec.calendars]
+    return max(periods, default=0.0)
 
 
 def _units_out(block: Block, pool: Pool) -> tuple[float, float]:

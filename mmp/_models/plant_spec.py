@@ -1,7 +1,7 @@
 """The ``Spec`` of anything that is made of blocks."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -72,6 +72,11 @@ class PlantSpec(Spec):
         """Every series of shocks: first the blocks' own, and then the plant's."""
         own = [Strike(block.shock, (number,)) for number, block in enumerate(self.blocks) if block.shock]
         return [*own, *self.layout.strikes] if self.is_plant else own
+
+    def burst(self, blocks: Iterable[int]) -> int:
+        """The most units of these blocks that one event can fail."""
+        among = set(blocks)
+        return max([1, *(sum(self.blocks[b].units for b in strike.blocks if b in among) for strike in self.strikes)])
 
     def with_regimes(self, change: Callable[[Law, Regime], Regime]) -> "PlantSpec":
         """A copy that has ``change(life, regime)`` in place of each regime."""

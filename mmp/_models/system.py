@@ -18,6 +18,7 @@ from mmp._models.maintenance import Costs, Failed, Inspection, Kijima, Replaceme
 from mmp._models.model import Model
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.regime import RUN_TO_FAILURE, Regime
+from mmp._models.sharing import Shock
 from mmp._models.unit_options import ByUnit, checked_options, collapsed, is_list, regimes_of
 
 _T = TypeVar("_T")
@@ -157,7 +158,7 @@ class System(Model):
             switchover=None if self.switchover is None else named_law("switchover", self.switchover),
             age_when_down=_checks.flag("age_when_down", self.age_when_down),
             switch_failure=_checks.real("switch_failure", self.switch_failure, least=0, most=1),
-            shock=None if self.shock is None else named_law("shock", self.shock),
+            shock=_own_shock(self.shock),
             beta=_checks.real("beta", self.beta, least=0, most=1),
         )
         if self.required > units:
@@ -236,6 +237,12 @@ def _laws_of_units(name: str, given: object, units: int, law_of: Callable[[str, 
     if len(given) != units:
         raise ValueError(f"{name} must have one law for each of the {units} units, got {len(given)}")
     return collapsed(tuple(law_of(f"{name}[{unit}]", law) for unit, law in enumerate(given)))
+
+
+def _own_shock(given: LawLike | None) -> Law | None:
+    if isinstance(given, Shock):
+        raise TypeError(f"a System's shock is just a law; give {given!r} to a Plant, in shocks=")
+    return None if given is None else named_law("shock", given)
 
 
 def _split_by_beta(life: ByUnit[Law], shock: Law | None, beta: float) -> tuple[tuple[Law], Law]:

@@ -70,7 +70,7 @@ def is_separable(spec: PlantSpec) -> bool:
 
 def gains_apart(spec: PlantSpec, split: PlantSpec) -> bool:
     """Whether going by the blocks of ``split`` is the faster way: with many spares, with several units that must be
-    worn out at once, or with planned outages that overlap by chance."""
+    worn out at once, with planned outages that overlap by chance, or with redundant blocks that each have a stock."""
     if not is_separable(split):
         return False
     if spec.simple:
@@ -78,7 +78,12 @@ def gains_apart(spec: PlantSpec, split: PlantSpec) -> bool:
     drifting = sum(
         bool(regime.duration and regime.age_limit < math.inf) for block in split.blocks for regime in block.regimes
     )
-    return drifting > 1 or any(is_wide(_alone(split, number), LONG_RUN) for number in range(len(split.blocks)))
+    numbers = range(len(split.blocks))
+    stocked = sum(
+        bool(block.stock) and split.is_up([block.units * (other == number) for other in numbers])
+        for number, block in enumerate(split.blocks)
+    )
+    return drifting > 1 or stocked > 1 or any(is_wide(_alone(split, number), LONG_RUN) for number in numbers)
 
 
 def block_by_block(

@@ -42,7 +42,7 @@ def obstacle(spec: Spec, settings: Settings, kind: type[Result]) -> str | None:
     forces_shocks = kind is Transient or not spec.simple
     if any_atoms(spec.causes(shocks=forces_shocks)):
         return (
-            "a life law with atoms (fixed or empirical lives) has no failure rate to force; "
+            "a law of lives or shocks with atoms (fixed or empirical times) has no failure rate to force; "
             "use Empirical(values, smooth=True), or fit a continuous law"
         )
     return _in_options(spec) or _in_question(spec, settings, kind) if forces_shocks else None

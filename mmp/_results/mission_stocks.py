@@ -6,7 +6,7 @@ import numpy as np
 
 from mmp._models.plant_spec import PlantSpec
 from mmp._results.estimate import Reals, proportion
-from mmp._results.rewards import ALLOWANCE, lead_times
+from mmp._results.rewards import ALLOWANCE, one_event_at_stocks
 from mmp_kernels.mission import ABOVE_ZERO, SQUARES, SUM, TIMES_DEMANDS
 from mmp_kernels.tally import DEMANDS, MISSING, UNMET, WAITED
 
@@ -28,15 +28,15 @@ def stocks_table(spec: PlantSpec, sums: np.ndarray, runs: int, times: np.ndarray
     """``sums`` is ``Mission.stocks``, with a row for each of ``times``."""
     import pandas as pd
 
-    moments, unit, one = sums.transpose(2, 3, 1, 0), spec.clock.unit, float(not spec.fixed)
-    sizes = np.array([[shelf.stock.size] for shelf in spec.shelves])
-    longest = one * np.minimum(lead_times(spec)[:, None], times) / unit
+    moments, unit = sums.transpose(2, 3, 1, 0), spec.clock.unit
+    sizes, parts, lead_time = (x[:, None] for x in one_event_at_stocks(spec))
+    longest = np.minimum(lead_time, times) / unit
     with np.errstate(all="ignore"):
         stockout = proportion(moments[ABOVE_ZERO, UNMET], np.float64(runs))
-        unmet, unmet_error = _per_demand(moments, UNMET, one)
-        wait, wait_error = _per_demand(moments, WAITED, longest)
+        unmet, unmet_error = _per_demand(moments, UNMET, parts)
+        wait, wait_error = _per_demand(moments, WAITED, parts * longest)
         missing, squares = moments[[SUM, SQUARES], MISSING]
-        error = np.hypot(np.sqrt((squares - missing**2 / runs).clip(0)), ALLOWANCE * longest * (sizes > 0))
+        error = np.hypot(np.sqrt((squares - missing**2 / runs).clip(0)), ALLOWANCE * longest * np.minimum(parts, sizes))
         per_time = np.where(times > 0, unit / times, 0.0) / runs
         figures = {
             "stockout": (stockout.value, stockout.stderr),

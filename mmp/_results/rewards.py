@@ -50,7 +50,7 @@ def dearest_event(spec: PlantSpec, outage: Reals, whole: bool = True) -> Reals:
     )
     down = max(block.down_cost for block in spec.blocks) * (whole or len(spec.blocks) > 1)
     down += spec.layout.costs.downtime if spec.layout.costs and whole else 0.0
-    return events + down * outage
+    return events * spec.burst(range(len(spec.blocks))) + down * outage
 
 
 def inspections(spec: PlantSpec) -> list[tuple[float, float, float]]:
@@ -69,9 +69,11 @@ def inspections(spec: PlantSpec) -> list[tuple[float, float, float]]:
     return calendars
 
 
-def lead_times(spec: PlantSpec) -> np.ndarray:
-    """For each stock, a generous guess at how long a part is missed."""
-    return np.array([span(law) if (law := shelf.stock.lead_time) else math.inf for shelf in spec.shelves])
+def one_event_at_stocks(spec: PlantSpec) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each stock: its size, the parts that one more event may ask for, and a generous guess at their lead time."""
+    sizes = np.array([shelf.stock.size for shelf in spec.shelves])
+    parts = np.array([spec.burst(shelf.blocks) for shelf in spec.shelves]) * (not spec.fixed)
+    return sizes, parts, np.array([span(law) if (law := x.stock.lead_time) else math.inf for x in spec.shelves])
 
 
 def _share(top: np.ndarray, bottom: np.ndarray, groups: int, one: Reals, most: float = math.inf) -> Estimate:
@@ -154,22 +156,19 @@ class PlantFigures:
         """For a lone block, the totals of its stock in a unit of time."""
         return ratio(self._tally.reals["by_stock"][0], self._time, self._groups)
 
-    def _fill_rate(self, totals: np.ndarray) -> Estimate:
-        return estimate.complement(_share(totals[kept.UNMET], totals[kept.DEMANDS], self._groups, self._one, most=1.0))
+    def _fill_rate(self, totals: np.ndarray, parts: Reals) -> Estimate:
+        return estimate.complement(_share(totals[kept.UNMET], totals[kept.DEMANDS], self._groups, parts, most=1.0))
 
     def fill_rate(self) -> Estimate:
-        return self._fill_rate(self._tally.reals["by_stock"].sum(axis=0))
+        return self._fill_rate(self._tally.reals["by_stock"].sum(axis=0), one_event_at_stocks(self._spec)[1].max())
 
     def stocks(self) -> dict[str, Estimate]:
         totals, unit = self._tally.reals["by_stock"].swapaxes(0, 1), self._spec.clock.unit
-        lead_time, sizes = (
-            self._one * lead_times(self._spec) / unit,
-            np.array([x.stock.size for x in self._spec.shelves]),
-        )
-        wait = _share(totals[kept.WAITED], totals[kept.DEMANDS], self._groups, lead_time)
-        missing = _share(totals[kept.MISSING], self._time, self._groups, lead_time * (sizes > 0))
+        sizes, parts, lead_time = one_event_at_stocks(self._spec)
+        wait = _share(totals[kept.WAITED], totals[kept.DEMANDS], self._groups, parts * lead_time / unit)
+        missing = _share(totals[kept.MISSING], self._time, self._groups, np.minimum(parts, sizes) * lead_time / unit)
         return {
-            "fill_rate": self._fill_rate(totals),
+            "fill_rate": self._fill_rate(totals, parts),
             "mean_wait": estimate.scaled(wait, unit),
             "mean_on_shelf": estimate.scaled(missing, -1.0, sizes),
         }
@@ -182,11 +181,13 @@ class PlantFigures:
         )
         crews = np.array([pool.crews for pool in pools])
         queues = np.array([sum(spec.blocks[number].units for number in pool.blocks) for pool in pools]) > crews
-        job = self._one * np.array([spec.longest_job(pool) for pool in pools]) / spec.clock.unit
+        burst = np.array([spec.burst(pool.blocks) for pool in pools])
+        job = self._one * burst * np.array([spec.longest_job(pool) for pool in pools]) / spec.clock.unit
         return {  # where no queue can form the wait is 0, even if there was no job
             "utilisation": _share(busy, crews[:, None] * self._time, self._groups, job, most=1.0),
             "mean_wait": estimate.scaled(
-                _share(queued, jobs + ~queues[:, None], self._groups, job * queues), spec.clock.unit
+                _share(queued, jobs + ~queues[:, None], self._groups, job * queues * np.ceil(burst / crews)),
+                spec.clock.unit,
             ),
         }
 

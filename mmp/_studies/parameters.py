@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -35,6 +35,19 @@ class Parameters(NamedTuple):
 
 def _listed(vary: Iterable[ParameterName]) -> list[ParameterName]:
     return list(dict.fromkeys([vary] if isinstance(vary, str) else vary))
+
+
+def _is_a_count(build: Callable[..., Model], at: Mapping[str, Any], name: str) -> bool:
+    """Whether a parameter is an integer, and ``build`` refuses the numbers on both sides of it."""
+
+    def refuses(log: float) -> bool:
+        try:
+            build(**{**at, name: at[name] * math.exp(log)})
+        except Exception:  # such as the KeyError of a table
+            return True
+        return False
+
+    return isinstance(at[name], numbers.Integral) and refuses(_SMALLEST_STEP) and refuses(-_SMALLEST_STEP)
 
 
 def of_build(
@@ -74,8 +87,9 @@ def of_build(
             )
         try:
             reaches[name] = reach_of(name, reach)
-        except (TypeError, ValueError):
-            if vary is not None or not isinstance(at[name], numbers.Integral):
+        except (TypeError, ValueError) as error:
+            if vary is not None or not _is_a_count(build, at, name):
+                error.add_note(f"{name} cannot move both ways from {at[name]!r}; vary= can leave it out")
                 raise
     if not reaches:
         raise ValueError(f"at has no parameter that can be varied, got {dict(at)}")

@@ -379,3 +379,25 @@ def test_ctrl_c_stops_local_threads_inside_an_endless_point(path):
     for thread in set(threading.enumerate()) - before:
         thread.join(10)
         assert not thread.is_alive()
+
+
+def sharing(size, coverage=0.9, full=20, renews=True, serves=None, strikes="a"):
+    laws, tests = (mmp.Weibull(mean=9, cv=0.5), mmp.Gamma(mean=1, cv=0.5)), mmp.Inspection(5, None, 1, coverage, full)
+    loop = mmp.System(*laws, inspection=tests, replacement=mmp.Replacement(every=30, renews_failed=renews))
+    stocks, shocks = [mmp.Stock(size, mmp.Deterministic(4), serves)], [mmp.Shock(mmp.Exponential(mean=99), strikes)]
+    return mmp.Plant({"a": loop, "b": laws}, stocks=stocks, shocks=shocks)
+
+
+def test_a_sweep_with_stocks_shocks_and_partial_tests_resumes(path):
+    whole = run(None, sharing, {"size": [1, 2]})
+    run(path, sharing, {"size": [1]})
+    assert_same(run(path, sharing, {"size": [1, 2]}), whole)
+    assert whole.loc[1, "fill_rate"] == mmp.simulate(sharing(2), cycles=1000, times=[1], rng=1).fill_rate.value
+
+
+@pytest.mark.parametrize(
+    "change", [{"coverage": 0.8}, {"full": 10}, {"renews": False}, {"serves": "b"}, {"strikes": "b"}], ids=str
+)
+def test_a_change_to_one_of_those_options_is_noticed(path, change):
+    run(path, sharing, {"size": [1]})
+    assert_refused(path, "system", build=lambda size: sharing(size, **change), points={"size": [1]})

@@ -1,4 +1,4 @@
-"""The life that a unit has under way at a random instant of the long run.
+"""The life that a unit has under way at a random instant of the long run; or the gap between two shocks.
 
 A unit goes through rounds of a life X, cut at its age of replacement, and a time out of service. A random instant falls
 in a round with a chance in proportion to the round's length, and at a uniform place in it (the inspection paradox). The
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmp_kernels.sampling.draws import Tables, quantile
-from mmp_kernels.sampling.streams import NEXT_STREAM, NEXT_WORD, moved, uniform_at, word_at, wrapped
+from mmp_kernels.sampling.streams import NEXT_STREAM, NEXT_WORD, STREAMS, moved, uniform_at, word_at, wrapped
 from mmp_kernels.tools.jit import never_inline, outline
 from mmp_kernels.tools.records import record_type
 
@@ -21,7 +21,7 @@ STRATA = 56
 AGED_UNIT = record_type("age_limit time_out", "unit law row")
 """A unit that starts with a life under way.
 
-- ``unit``, ``row``: its number, and its row of ``Equilibrium.strata``.
+- ``unit``, ``row``: its number, and its row of ``Equilibrium.strata``. The shocks of timer t have the number -1 - t.
 - ``age_limit``, ``time_out``: its age of replacement, and its mean time out of service in a round.
 - ``law``: its life law, or -1 if this one life surely lasts until the replacement.
 """
@@ -44,7 +44,8 @@ def life_under_way(tables: Tables, equilibrium: Equilibrium, number: int, path: 
     never_inline()
     own = equilibrium.units[np.uint64(number)]
     strata = equilibrium.strata[np.uint64(own.row)]
-    position = word_at(moved(moved(path, own.unit * NEXT_STREAM), -NEXT_WORD))  # the word before the unit's stream
+    stream = own.unit if own.unit >= 0 else STREAMS - 2
+    position = word_at(moved(moved(path, stream * NEXT_STREAM), min(own.unit, -1) * NEXT_WORD))  # before the stream
     place = uniform_at(position)
     while True:
         u, stratum = uniform_at(moved(position, NEXT_WORD)), 0

@@ -21,7 +21,7 @@ from mmp_kernels.mission import (
     mean_until,
 )
 from mmp_kernels.sampling.draws import Tables
-from mmp_kernels.scalar.marks import Marks, at, set_timer
+from mmp_kernels.scalar.marks import Marks, at
 from mmp_kernels.scalar.rules import IN_REPAIR, SPARE, Rules
 from mmp_kernels.scalar.stocks import catch_up, hand_over_totals
 from mmp_kernels.scalar.transition import advance, apply_event, blocks_changed, brought_back, next_due, start, step
@@ -58,7 +58,7 @@ SKIPPED = 4
 """Cycles skipped even where the warm-up counted none, so that the long one across its end is forgotten."""
 
 PROGRESS = record_type(
-    "up down elapsed warm_up first_shock horizon shortfall cost",
+    "up down elapsed warm_up horizon shortfall cost",
     "first size mode done begun steps longest phase skip at",
 )
 """How far a chunk has come.
@@ -70,7 +70,6 @@ PROGRESS = record_type(
 - ``warm_up``, ``phase``, ``skip``: the warm-up's length, its phase, and the cycles that it has yet to skip.
 - ``elapsed``: the time so far in that phase, or in a mission.
 - ``at``, ``shortfall``, ``cost``: the number of a mission's times that have passed, and its two integrals so far.
-- ``first_shock``: if above 0, the time of the first shock, in place of a draw.
 - ``horizon``: a run that outlasts this is stopped, and counts as twice as long.
 """
 
@@ -161,8 +160,6 @@ def _cycles(
         if not progress.begun:
             start(rules, tables, marks, progress.first + progress.done)
             progress.begun, events = 1, events + 1
-            if progress.first_shock:
-                set_timer(marks, np.int64(0), progress.first_shock)
         state, down, _ = _state(marks)
         up_time = progress.up
         down_time = progress.down

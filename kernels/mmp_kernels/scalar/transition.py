@@ -343,10 +343,6 @@ def start(rules: Rules, tables: Tables, marks: Marks, path: int) -> None:
         else:
             _start_failed(rules, tables, marks, unit)
             draw_ahead(rules, tables, marks, unit)
-    for number in range(rules.equilibrium.units.size):
-        own = at(marks.unit, rules.equilibrium.units[np.uint64(number)].unit)
-        own.used, own.left, own.planned = life_under_way(tables, rules.equilibrium, number, position)
-        own.due = own.left
     for timer in range(marks.timer.size):
         due = np.inf
         if timer < rules.calendars_at:
@@ -355,6 +351,14 @@ def start(rules: Rules, tables: Tables, marks: Marks, path: int) -> None:
             plan = at(rules.unit, peek(rules.timers, timer))
             due = next_time(plan.first_replacement, plan.replacement_gap, core.calendar) - core.calendar
         marks.timer[np.uint64(timer)] = max(due, 0.0)
+    for number in range(rules.equilibrium.units.size):
+        unit = rules.equilibrium.units[np.uint64(number)].unit
+        used, left, planned = life_under_way(tables, rules.equilibrium, number, position)
+        if unit < 0:
+            marks.shocked[np.uint64(~unit)], marks.timer[np.uint64(~unit)] = -used, left
+        else:
+            own = at(marks.unit, unit)
+            own.used, own.left, own.due, own.planned = used, left, left, planned
     rebuild(marks)
     set_all_up(rules.structure, marks.node, rules.block)
     for number in range(rules.block.size):

@@ -62,8 +62,8 @@ which tends to be a long one, is left out at the start as often as it is taken i
 _FEW_STATES = WIDTH // 2 + 2
 """With up to this many states, a vector addition for each state is faster than a scalar one for each lane."""
 STAGGER = 16 * GROUPS
-"""If laws have atoms, the lanes' starts are spread over so many turns. That is longer than the period of most systems
-with fixed lives.
+"""If laws have atoms, the lanes' starts are spread over at least so many turns. That is longer than the period of most
+systems with fixed lives.
 """
 
 
@@ -73,7 +73,6 @@ class ReplicationSums(NamedTuple):
     counts: np.ndarray  # flat: [up time, cycle length or steps; coarse bin or steps; lane]
     kept: np.ndarray  # [up time, down time, steps or lane; cycle in the order in which they ended]
     halves: np.ndarray  # flat: [cycles or up time; half; lane]. Other modes use it too, in place of those sums
-    first_shocks: np.ndarray  # by lane, in place of the draws
 
 
 @inline
@@ -281,18 +280,17 @@ def _is_warming(paths: Paths, plant: Plant | None, warm_up: float) -> bool:
 
 
 @outline
-def _stagger(paths: Paths, tables: Tables, progress: Record, by_lane: ReplicationSums) -> None:
-    """Restart one lane in every 16 turns. With fixed lives, all would otherwise keep one phase and share one error."""
+def _stagger(paths: Paths, tables: Tables, progress: Record) -> None:
+    """Restart the lanes one by one. With fixed lives, all would otherwise keep one phase and share one error."""
     never_inline()
-    lane = progress.turn >> 4
-    chosen = word_at(moved(paths.rules.key, ~(progress.first + lane) * NEXT_PATH)) & 15
-    if lane < paths.lanes and (progress.turn & 15) == chosen:
+    bits = trailing_zeros(progress.stagger // GROUPS)
+    lane, mask = progress.turn >> bits, (1 << bits) - 1
+    chosen = word_at(moved(paths.rules.key, ~(progress.first + lane) * NEXT_PATH)) & mask
+    if lane < paths.lanes and (progress.turn & mask) == chosen:
         paths.words[SLOT + lane] = lane
         start(paths, tables, 1 << lane, progress.first)
         paths.words[SLOT + lane], paths.reals[DUE + lane] = IDLE, 0.0
         paths.reals[UP_TIME + lane] = paths.reals[DOWN_TIME + lane] = 0.0
-        if by_lane.first_shocks.size:
-            paths.timers[lane] = by_lane.first_shocks[lane]
 
 
 @inline
@@ -309,13 +307,11 @@ def _cycles(
     if not progress.turn:
         lanes = start_chunk(paths, tables, progress.first)
         progress.busy = _open_cycles(paths, progress, lanes) if replications else move_on(paths, progress, lanes, 0)
-        for lane in range(min(by_lane.first_shocks.size, paths.lanes)):
-            paths.timers[lane] = by_lane.first_shocks[lane]
         paths.reals[DUE : DUE + GROUPS] = 0.0
     while (progress.busy or progress.left) and progress.turn < last:
         staggering = progress.turn < progress.stagger
         if staggering:
-            _stagger(paths, tables, progress, by_lane)
+            _stagger(paths, tables, progress)
         prepare(paths, tables, progress.turn)
         progress.turn += 1
         if progress.warming:

@@ -100,14 +100,17 @@ def _reset(paths: Paths, plant: Plant | None, tables: Tables, lane: int, first: 
 
 @outline
 def _age_units(paths: Paths, tables: Tables, lane: int, first: int) -> None:
-    """For a start near the long run, give units the residual lives of ``sampling.equilibrium``."""
+    """For a start near the long run, give units and shocks the residual times of ``sampling.equilibrium``."""
     never_inline()
     position = moved(paths.rules.key, (first + peek(paths.words, SLOT + lane)) * NEXT_PATH)
     for number in range(paths.equilibrium.units.size):
         unit = paths.equilibrium.units[number].unit
         _, left, planned = life_under_way(tables, paths.equilibrium, number, position)
-        poke(paths.reals, marks_of(paths, lane) + unit * WIDTH, left)
-        poke(paths.words, PLANNED + lane, peek(paths.words, PLANNED + lane) & ~(1 << unit) | planned << unit)
+        if unit < 0:
+            poke(paths.timers, ~unit * GROUPS + lane, left)
+        else:
+            poke(paths.reals, marks_of(paths, lane) + unit * WIDTH, left)
+            poke(paths.words, PLANNED + lane, peek(paths.words, PLANNED + lane) & ~(1 << unit) | planned << unit)
 
 
 @inline

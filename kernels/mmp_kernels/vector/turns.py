@@ -48,7 +48,7 @@ PROGRESS = record_type(
 - ``busy``, ``restored``: the sets of lanes that have a path that counts, and that have ever ended a cycle.
 - ``left``, ``half``: in replications, the cycles that may still begin. The last ``half`` are the second half.
 - ``warm_up``, ``warming``, ``warmed``: the warm-up's length, whether it still lasts, and the turns that it took.
-- ``stagger``: the turns over which the lanes' starts are spread.
+- ``stagger``: the turns over which the lanes' starts are spread: 0, or a power of two from ``GROUPS`` up.
 - ``states``: how many states can be reached, or 0 if their times are not wanted.
 - ``longest``: the most steps in any cycle.
 - ``horizon``: a run that outlasts this is stopped, and counts as twice as long.

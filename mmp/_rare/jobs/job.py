@@ -124,7 +124,8 @@ class RareJob(WeightedJob):
         super().__init__(settings.key, span)
         mode, unit, self.orders = span.mode, spec.clock.unit, orders
         shocks = not _counts_first_shock_apart(spec, mode)
-        self._start = ANY_AGE if span.aged else ANY_PHASE if mode == LONG_RUN else NEW
+        any_phase = mode == LONG_RUN and not (spec.simple and span.poisson)  # Poisson shocks have no phase
+        self._start = ANY_AGE if span.aged else ANY_PHASE if any_phase else NEW
         self._rules = rules_of(spec, self._start, shocks)
         end = math.inf if mode == LONG_RUN or span.aged else span.end * unit
         self._spec, self._route_map = spec, (route_map := route_map_of(spec, shocks, end, span.census))
