@@ -15,6 +15,7 @@ SECTIONS = (
     "rare",
     "rare_models",
     "real_plants",
+    "loops_and_spares",
     "studies",
     "process",
     "compiling",

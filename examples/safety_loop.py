@@ -47,6 +47,7 @@ def main() -> None:
     mmp.plot.unavailability(run, ax=left).set(
         title="yearly tests", xlabel="hours", ylabel="chance of failure on demand"
     )
+    left.locator_params(axis="x", nbins=5)
 
     keywords = {"rtol": 0.01, "target": "unavailability", "rng": 1}
     table = mmp.sweep(loop, {"years": [0.25, 0.5, 1, 2, 4]}, **keywords)

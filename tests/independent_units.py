@@ -307,7 +307,8 @@ def repeats(plant):
     if planned and (hidden or any(plan.age for plan in planned)):
         return 1.0
     travel = max(unit.delay.mean() if unit.delay else 0 for unit in units)
-    longest = max(law.isf(1e-3) for unit in units for law in (unit.repair, unit.duration) if law) + 5 * travel
+    jobs = [law.isf(1e-3) for unit in units for law in (unit.repair, unit.duration) if law]
+    longest = max(jobs, default=0) + 5 * travel
     dates = np.unique([(plan.first or 0) % plan.every + k * plan.every for plan in planned for k in range(30)])
     if np.diff(dates).min(initial=math.inf) < 2 * longest:
         return 1.0

@@ -89,7 +89,7 @@ def test_random_models_follow_their_chains_in_both_kernels(number):
             "unavailability",
             *(x for x in run._further if x == "production" or not chain.period),
         ):
-            assert_close(getattr(run, name), getattr(chain, name))
+            assert_close(getattr(run, name), chain.stocks["overall"] if name == "fill_rate" else getattr(chain, name))
         assert_close(first.mttf, chain.mttf)
         for name, truth in zip(
             ("unavailability", "mean_unavailability", "mean_failures"), chain.mission(1.3 * life), strict=True
