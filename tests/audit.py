@@ -40,6 +40,7 @@ KINDS = {
     "unlike": (partial(random_plants.draw_case, draw=random_plants.draw_unlike), 0.4),
     "loops": (partial(random_plants.draw_case, draw=random_loops.draw_loop), 0.4),
     "fleets": (partial(random_plants.draw_case, draw=random_loops.draw_fleet), 0.4),
+    "pools": (partial(random_plants.draw_case, draw=random_loops.draw_pool), 0.2),
     "missions": (random_loops.draw_mission, 0.2),
     "idle": (random_references.by_idle_options, 0.4),
     "plain": (random_references.by_plain_simulation, 0.5),

@@ -87,6 +87,20 @@ def draw_fleet(rng, life, _, is_round, __):
     return mmp.Plant(blocks, random_plants.structure(rng, names, True), **options)
 
 
+def draw_pool(rng, life, _, is_round, __):
+    """Redundant blocks whose cuts need about as many parts as their shared stock has, or more."""
+    number, names = _numbers(rng, is_round), list("abcd"[: rng.integers(2, 5)])
+    repair, blocks = life * between(rng, 1e-6, 1e-3), {}
+    for name in names:
+        units = 1 + int(name == "a" and len(names) < 4 and rng.random() < 0.7)
+        laws = (Exponential(mean=number(x, pick(rng, 2, 30) * x)) for x in (life, repair))
+        blocks[name] = mmp.System(*laws, units=units, crews=2, standby=pick(rng, "hot", "cold"))
+    stock = mmp.Stock(pick(rng, 1, 2, 2, 3), Exponential(mean=number(3 * repair, max(0.02 * life, 10 * repair))))
+    structure = mmp.k_of_n(pick(rng, 1, 1, 2) if len(names) > 2 else 1, *names)
+    options = {"crews": pick(rng, None, None, 2), "age_when_down": bool(rng.random() < 0.5)}
+    return mmp.Plant(blocks, structure, stocks=[stock], **options)
+
+
 def draw_mission(seed, number):
     """A fleet with no resupply. It has no long run."""
     rng = np.random.default_rng([seed, number, 10])

@@ -363,6 +363,15 @@ def widened(figure: Estimate, error: Reals) -> Estimate:
     return Estimate(value, stderr, student, (value, stderr, *rest), figure._influence)
 
 
+def normal_error(figure: Estimate) -> Reals:
+    """The standard error, for a table that gives no interval. Where it comes from only a few groups it is widened, so
+    that ``Z_95`` of them are Student's interval."""
+    if figure._rule is not student:
+        return figure.stderr
+    dof = np.maximum(figure._terms[2], 1)
+    return figure.stderr * np.where(dof < 16, special.stdtrit(dof, 0.975) / Z_95, 1.0)
+
+
 def _either(first: Rule, second: Rule, size: int, side: float, chosen: Reals, *terms: Reals) -> Interval:
     low, high = (
         np.where(chosen, *ends) for ends in zip(first(side, *terms[:size]), second(side, *terms[size:]), strict=True)

@@ -197,5 +197,5 @@ def table(figures: dict[str, Estimate], names: Iterable[str], index: str) -> "pd
 
     columns = {}
     for name, figure in figures.items():
-        columns[name], columns[f"{name}_stderr"] = figure.value, figure.stderr
+        columns[name], columns[f"{name}_stderr"] = figure.value, estimate.normal_error(figure)
     return pd.DataFrame(columns, pd.Index(list(names), name=index))

@@ -210,6 +210,23 @@ def test_the_errors_allow_for_a_shock_that_was_not_met():
     assert abs(mission["fill_rate"] - (1 - 30 / 1e8 / 2e-4)) < 4 * mission["fill_rate_stderr"]
 
 
+def test_the_errors_of_a_table_cover_with_two_cycles():
+    """The spread between two paths is often small by chance."""
+    plant = fleet(2, 3, E(100), E(2))
+    truth = on_order(2, 3, 0.02)[:4] @ [3, 2, 1, 0]
+    tables = [mmp.simulate(plant, cycles=2, rng=seed).stocks.iloc[0] for seed in range(100)]
+    assert np.mean([abs(x["mean_on_shelf"] - truth) < 2 * x["mean_on_shelf_stderr"] for x in tables]) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_cut_whose_own_failures_empty_the_shared_shelf(seed):
+    """Its first two units get the parts, and their repairs set how long the others have to fail."""
+    blocks = {"a": System(E(1e7), E(100), standby="cold", crews=2), "b": (E(5e5), E(10)), "c": (E(5e5), E(100))}
+    plant = Plant(blocks, mmp.parallel(*blocks), crews=2, stocks=[Stock(2, E(2000))])
+    run = mmp.first_failure(plant, times=[5e5], rtol=0.03, max_time=60, rng=seed)
+    assert_close(run.unreliability(5e5), PlantChain(plant).unreliability(5e5))
+
+
 def test_a_stock_of_no_parts_has_a_fill_rate_of_0():
     run = mmp.simulate(fleet(2, 0, E(100), Deterministic(7)), target="fill_rate", rtol=0.01, rng=1)
     assert run.fill_rate.value == 0

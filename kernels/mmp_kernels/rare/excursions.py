@@ -26,6 +26,7 @@ from mmp_kernels.rare.routes import (
     failures_needed,
     how_blocked,
     is_calm,
+    parts_for_cut,
     parts_to_use_up,
 )
 from mmp_kernels.rare.sums import AT_END, LONG_RUN, MISSION
@@ -186,10 +187,10 @@ def _redraw_jobs(context: Context, route: Record, cause: int, out: int) -> None:
 def _redraw_order(context: Context, route: Record) -> None:
     """Draw anew the lead time of the part that has just been ordered, if the route may come to wait for it."""
     rules, core = context.rules, context.marks.core[0]
-    stock, block = peek(rules.timers, core.ordered), at(rules.block, core.block)
+    stock = peek(rules.timers, core.ordered)
     if route.blocked == BY_PARTS + stock:
         redraw_delivery(context, _failures_to_come(context, route), np.int64(ALONE))
-    elif at(context.marks.block, core.block).watched and at(rules.stock, stock).size <= block.spares:
+    elif at(rules.stock, stock).size < parts_for_cut(context.routes, route, stock):
         redraw_delivery(context, _failures_to_come(context, route), np.int64(AFTER_A_LOSS))  # the cut empties it
 
 

@@ -181,6 +181,27 @@ def next_delivery(rules: Rules, marks: Marks, stock: int) -> float:
     return due
 
 
+@inline
+def _parts_held(rules: Rules, routes: Routes, marks: Marks, route: Record, stock: int) -> int:
+    """How many units of the cut are out, and have their part from this stock or have not yet asked for it."""
+    held = 0
+    for number in range(route.first, route.middle):
+        member = at(routes.member, number)
+        params = at(rules.block, member.block)
+        for unit in range(params.first, params.first + params.units * (member.stock == stock)):
+            held += at(marks.unit, unit).role > SPARE and not awaits_part(rules, marks, unit)
+    return held
+
+
+@inline
+def parts_for_cut(routes: Routes, route: Record, stock: int) -> int:
+    """How many parts the failures of the cut itself ask of this stock."""
+    parts = 0
+    for number in range(route.first, route.middle):
+        parts += at(routes.member, number).quota * (at(routes.member, number).stock == stock)
+    return parts
+
+
 @outline
 def how_blocked(rules: Rules, routes: Routes, marks: Marks, route: Record, was: int) -> int:
     """How the path is blocked now, given how it ``was``. It is ``FREE`` again once the cut has no more out than is
@@ -200,7 +221,7 @@ def how_blocked(rules: Rules, routes: Routes, marks: Marks, route: Record, was: 
             waits |= at(marks.unit, unit).role == WAITING
             without += awaits_part(rules, marks, unit)
         if without and at(routes.block, block).shelf:
-            own_parts = at(marks.block, block).failed - without
+            own_parts = _parts_held(rules, routes, marks, route, params.stock)
             short_of_parts = params.stock if own_parts < at(rules.stock, params.stock).size else short_of_parts
     if calm or short_of_parts != NOBODY:
         return FREE if calm else BY_PARTS + short_of_parts
