@@ -212,9 +212,9 @@ def test_the_errors_allow_for_a_shock_that_was_not_met():
 
 def test_the_errors_of_a_table_cover_with_two_cycles():
     """The spread between two paths is often small by chance."""
-    plant = fleet(2, 3, E(100), E(2))
-    truth = on_order(2, 3, 0.02)[:4] @ [3, 2, 1, 0]
-    tables = [mmp.simulate(plant, cycles=2, rng=seed).stocks.iloc[0] for seed in range(100)]
+    pair = System(E(100), E(0.02), stock=Stock(3, E(2)))
+    (truth,) = PlantChain(pair).stocks["mean_on_shelf"]
+    tables = [mmp.simulate(pair, cycles=2, rng=seed).stocks.iloc[0] for seed in range(100)]
     assert np.mean([abs(x["mean_on_shelf"] - truth) < 2 * x["mean_on_shelf_stderr"] for x in tables]) > 0.9
 
 
