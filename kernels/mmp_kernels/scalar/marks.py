@@ -36,7 +36,7 @@ CORE = record_type(
 - ``unmet``: how many jobs have found a stock empty.
 - ``callers``, ``caller``: how many blocks are calling for a spare, and a block before which none is.
 - ``toss``: during a shock, the one random number that decides which of its failures are hidden; otherwise -1.
-- ``tilt``, ``odds``: the bias of importance sampling and its likelihood ratio. See ``units.biased_coin``.
+- ``tilt``, ``odds``: the bias of importance sampling and its likelihood ratio. See ``coins.biased_coin``.
 - The three positions: those of the next random words for switch-overs, shocks and switch failures.
 """
 UNIT = record_type("due origin used speed left virtual ahead", "role position before after planned")

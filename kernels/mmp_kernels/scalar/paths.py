@@ -24,7 +24,16 @@ from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.scalar.marks import Marks, at
 from mmp_kernels.scalar.rules import IN_REPAIR, SPARE, Rules
 from mmp_kernels.scalar.stocks import catch_up, hand_over_totals
-from mmp_kernels.scalar.transition import advance, apply_event, blocks_changed, brought_back, next_due, start, step
+from mmp_kernels.scalar.transition import (
+    SHOCK,
+    advance,
+    apply_event,
+    blocks_changed,
+    brought_back,
+    next_due,
+    start,
+    step,
+)
 from mmp_kernels.tally import (
     COUNT,
     DOWN,
@@ -106,36 +115,52 @@ def _block_status(rules: Rules, marks: Marks, number: int) -> tuple[int, int, in
     return 1 - at(marks.node, number).up, pool.busy, pool.waiting, pool.jobs
 
 
+@inline
+def _note_change(rules: Rules, marks: Marks, rewards: Rewards, known: np.ndarray, group: int, block: int) -> None:
+    """Add what has changed in a block to its row of the rewards.
+
+    ``known`` holds what ``_block_status`` last said: one entry for each block, and then three for each pool.
+    """
+    totals, by_block = rewards.totals, rewards.by_block
+    clock, row = totals[tally.CLOCK * GROUPS + group], (block * GROUPS + group) * tally.BLOCK_COLUMNS
+    down, busy, waiting, jobs = _block_status(rules, marks, block)
+    pool = rules.block.size + 3 * at(rules.block, block).pool
+    falls = down - known[block]
+    by_block[row + tally.BLOCK_DOWN] -= falls * clock
+    by_block[row + tally.BOTH_DOWN] -= falls * totals[tally.DOWN_CLOCK * GROUPS + group]
+    by_block[row + tally.FALLS] += falls > 0
+    by_block[row + tally.BUSY] -= (busy - known[pool]) * clock
+    by_block[row + tally.QUEUED] -= (waiting - known[pool + 1]) * clock
+    by_block[row + tally.JOBS] += jobs - known[pool + 2]
+    known[block], known[pool], known[pool + 1], known[pool + 2] = down, busy, waiting, jobs
+
+
+@outline
+def _note_shock(rules: Rules, marks: Marks, rewards: Rewards, known: np.ndarray, group: int) -> None:
+    """Kept apart, because its loop would slow every other transition."""
+    never_inline()
+    first, last = blocks_changed(rules, marks.core[0])
+    for place in range(first, last):
+        _note_change(rules, marks, rewards, known, group, peek(rules.struck, place))
+
+
 @outline
 def _step_with_rewards(
     rules: Rules, tables: Tables, marks: Marks, rewards: Rewards, known: np.ndarray, group: int
 ) -> float:
-    """Make a transition, add it to the rewards, and return the time until it.
-
-    ``known`` holds what ``_block_status`` last said: one entry for each block, and then three for each pool.
-    """
+    """Make a transition, add it to the rewards, and return the time until it."""
     never_inline()
-    core, totals, by_block = marks.core[0], rewards.totals, rewards.by_block
+    core, totals = marks.core[0], rewards.totals
     shortfall, cost_rate, cost, was_down = core.shortfall, core.cost_rate, core.cost, core.down
     wait = step(rules, tables, marks)
     _add(totals, tally.SHORTFALL, group, shortfall * wait)
     _add(totals, tally.COST, group, cost_rate * wait + (core.cost - cost))
     _add(totals, tally.CLOCK, group, wait)
     _add(totals, tally.DOWN_CLOCK, group, was_down * wait)
-    first, last = blocks_changed(rules, core)
-    for place in range(first, last if by_block.size else 0):
-        block = peek(rules.struck, place)
-        clock, row = totals[tally.CLOCK * GROUPS + group], (block * GROUPS + group) * tally.BLOCK_COLUMNS
-        down, busy, waiting, jobs = _block_status(rules, marks, block)
-        pool = rules.block.size + 3 * at(rules.block, block).pool
-        falls = down - known[block]
-        by_block[row + tally.BLOCK_DOWN] -= falls * clock
-        by_block[row + tally.BOTH_DOWN] -= falls * totals[tally.DOWN_CLOCK * GROUPS + group]
-        by_block[row + tally.FALLS] += falls > 0
-        by_block[row + tally.BUSY] -= (busy - known[pool]) * clock
-        by_block[row + tally.QUEUED] -= (waiting - known[pool + 1]) * clock
-        by_block[row + tally.JOBS] += jobs - known[pool + 2]
-        known[block], known[pool], known[pool + 1], known[pool + 2] = down, busy, waiting, jobs
+    if rewards.by_block.size and core.event == SHOCK:
+        _note_shock(rules, marks, rewards, known, group)
+    elif rewards.by_block.size:
+        _note_change(rules, marks, rewards, known, group, core.block)
     return wait
 
 
@@ -229,15 +254,19 @@ def _count_mission(rules: Rules, mission: Mission, size: int, path: int, slot: i
 
 
 @outline
-def _see_stocks(rules: Rules, marks: Marks, mission: Mission, time: int, ahead: float) -> None:
-    """Note the stocks' totals at ``times[time]``, which is ``ahead`` from now."""
+def _see_stocks(rules: Rules, marks: Marks, progress: Record, mission: Mission) -> None:
+    """Note the stocks' totals at those of the mission's times that come before the next transition."""
     never_inline()
-    mission.seen[np.uint64(time), STOCKOUT] = marks.core[0].unmet
-    for stock in range(mission.stocks_seen.shape[1]):
-        catch_up(rules, marks, stock, ahead)
-        own, seen = at(marks.stock, stock), mission.stocks_seen[np.uint64(time), np.uint64(stock)]
-        seen[tally.DEMANDS], seen[tally.UNMET] = own.demands, own.unmet
-        seen[tally.WAITED], seen[tally.MISSING] = own.waited, own.missing
+    now, wait = progress.elapsed, next_due(rules, marks)[2]
+    for time in range(progress.at, mission.times.size):
+        if peek(mission.times, time) >= now + wait:
+            return
+        mission.seen[np.uint64(time), STOCKOUT] = marks.core[0].unmet
+        for stock in range(mission.stocks_seen.shape[1]):
+            catch_up(rules, marks, stock, peek(mission.times, time) - now)
+            own, seen = at(marks.stock, stock), mission.stocks_seen[np.uint64(time), np.uint64(stock)]
+            seen[tally.DEMANDS], seen[tally.UNMET] = own.demands, own.unmet
+            seen[tally.WAITED], seen[tally.MISSING] = own.waited, own.missing
 
 
 @inline
@@ -253,7 +282,9 @@ def _missions(rules: Rules, tables: Tables, marks: Marks, progress: Record, miss
         state, down, _ = _state(marks)
         while progress.at < times.size and events < budget:
             now, shortfall, cost_rate, cost = progress.elapsed, core.shortfall, core.cost_rate, core.cost
-            kind, number, wait = next_due(rules, marks)
+            if rules.stock.size:
+                _see_stocks(rules, marks, progress, mission)
+            wait = advance(rules, tables, marks)
             while progress.at < times.size and peek(times, progress.at) < now + wait:
                 time, seen = peek(times, progress.at), mission.seen[np.uint64(progress.at)]
                 seen[IS_DOWN] = -1 - state if down else state
@@ -261,10 +292,7 @@ def _missions(rules: Rules, tables: Tables, marks: Marks, progress: Record, miss
                 seen[SHARE_DOWN] = mean_until(time, now, progress.down, np.float64(down))
                 seen[SHARE_SHORT] = mean_until(time, now, progress.shortfall, shortfall)
                 seen[COST] = cost + progress.cost + cost_rate * (time - now)
-                if rules.stock.size:
-                    _see_stocks(rules, marks, mission, progress.at, time - now)
                 progress.at, events = progress.at + 1, events + 1
-            apply_event(rules, tables, marks, kind, number, wait)
             was_down = down
             state, down, _ = _state(marks)
             progress.elapsed = now + wait
