@@ -1,5 +1,6 @@
 """Seeded slices of the audit, and that it sees what is wrong."""
 
+import numpy as np
 import pytest
 
 import audit
@@ -35,6 +36,16 @@ def test_a_planned_outage_that_a_failure_may_have_moved_is_not_left_out_in_silen
     case = audit.KINDS["units"][0](1002, 93)
     for seed in range(3):
         assert not next(audit.ask(case, "transient.unavailability", "", rtol=0.03, max_time=2, rng=seed)).wrong
+
+
+@pytest.mark.long
+def test_short_runs_do_not_miss_the_few_failures_that_follow_an_empty_shelf():
+    """Four units in parallel share one part. In 2.6% of their failures, an earlier repair had taken it."""
+    case, question = audit.KINDS["fleets"][0](2404, 10), "first_failure.mttf"
+    answers = [next(audit.ask(case, question, "", rtol=0.03, rng=seed)) for seed in range(100)]
+    errors = np.array([answer.estimate.value / answer.truth - 1 for answer in answers])
+    assert not any(answer.wrong or answer.warning for answer in answers)
+    assert abs(errors.mean()) < 3 * errors.std() / errors.size**0.5
 
 
 @pytest.mark.parametrize("question", audit.USUAL)

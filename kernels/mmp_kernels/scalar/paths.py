@@ -27,7 +27,6 @@ from mmp_kernels.scalar.stocks import catch_up, hand_over_totals
 from mmp_kernels.scalar.transition import (
     SHOCK,
     advance,
-    apply_event,
     blocks_changed,
     brought_back,
     next_due,

@@ -25,7 +25,7 @@ from mmp_kernels.rare.policy import (
     PilotSums,
     Policy,
 )
-from mmp_kernels.rare.routes import ALL_PLANNED, BY_CREWS, Routes
+from mmp_kernels.rare.routes import ALL_PLANNED, BY_CREWS, BY_PARTS, Routes
 from mmp_kernels.rare.sums import AT_END, LONG_RUN
 
 _MOST_NEEDS = 16
@@ -45,6 +45,10 @@ _QUIET = 0.03
 """The least share of the time that a route must be quiet."""
 _SELDOM_AGEING = 1 / 30
 """A source that ages for only a share of the time is forced the more often while it does, down to this share."""
+_BY_PARTS = 0.3
+"""The least share of a block's excursions that take the routes on which its stock is first emptied. Those force more
+failures and deliveries than their cuts alone, so their weights spread widely. With fewer, most runs come out low.
+"""
 _LOGGED = 256
 """The most choices on one path of an excursion that get credit for its score."""
 
@@ -58,6 +62,14 @@ def _normalised(weights: np.ndarray) -> np.ndarray:
 def _kept_up(shares: np.ndarray, guess: np.ndarray, hits: np.ndarray) -> np.ndarray:
     """What the pilots have hardly met may be hard to meet, and not unimportant. So it stays near its first guess."""
     return np.maximum(shares, guess * _FEW_HITS / (_FEW_HITS + hits))
+
+
+def _within_blocks(shares: np.ndarray, block: np.ndarray, by_parts: np.ndarray) -> np.ndarray:
+    """Each member's chance among those of its ``block``. Those ``by_parts`` get ``_BY_PARTS`` or more together."""
+    own, others = (np.bincount(block, shares * kind)[block] for kind in (by_parts, ~by_parts))
+    wanted = others * _BY_PARTS / (1 - _BY_PARTS)
+    shares = shares * np.divide(wanted, own, out=np.ones(own.size), where=by_parts & (own < wanted))
+    return shares / np.bincount(block, shares)[block]
 
 
 def _ways(route_map: RouteMap, span: Span, unit: float, forced: list[bool]) -> tuple[np.ndarray, np.ndarray]:
@@ -233,7 +245,8 @@ class Tuner:
         if self._learnt.size:
             hits = np.bincount(members["route"], self._learnt[member_place:, kernel.CREDIT_SQUARED])[members["route"]]
             shares = _kept_up(shares, self._members, hits)
-        members["chance"] = shares / np.bincount(members["block"], shares)[members["block"]]
+        by_parts = arrays.route["blocked"][members["route"]] >= BY_PARTS
+        members["chance"] = _within_blocks(shares, members["block"], by_parts)
         below = np.cumsum(members["chance"][entries]) - members["chance"][entries]
         members["below"][entries] = below - below[arrays.block["entries"][members["block"][entries]]]
 
