@@ -278,7 +278,8 @@ def uncertainty(result: Uncertainty, figure: str | None = None, *, ax: "Axes | N
         raise ValueError(f"the draws have no finite value of {name} to draw")
     ax, logarithmic = labelled_axes(ax, name, "draws"), values.min() > 0 and values.max() > 10 * values.min()
     edges = np.histogram_bin_edges(np.log(values) if logarithmic else values, "rice")
-    bins = np.exp(edges).clip(values.min(), values.max()) if logarithmic else edges
+    # The exponential of a logarithm may round inward, and leave the least or the greatest draw out.
+    bins = np.r_[values.min(), np.exp(edges[1:-1]), values.max()] if logarithmic else edges
     tallest = np.max(ax.hist(values, bins.tolist(), alpha=0.6)[0])
     _parameter_axis(ax, "x", np.exp(edges) if logarithmic else np.linspace(0, 1, 3), None)
     percentiles = {"5%": ":", "50%": "-", "95%": "--"}
