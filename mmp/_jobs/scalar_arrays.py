@@ -168,6 +168,7 @@ def _unit_rules(spec: PlantSpec, start: int, rows: dict[Law | None, int]) -> tup
             aged.setdefault((life, regime.endless), len(aged)) if with_age else -1,
             aged.setdefault((repair, 0.0), len(aged)) if regime.failed and regime.age else -1,
             regime.endless > 0,
+            threshold(life._chance_of_zero()),
         )
 
     units = []

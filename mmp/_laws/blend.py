@@ -92,6 +92,14 @@ class Blend(Law):
         shares = [(1 - never) * share for law, never, share in parts if law]
         return Blend(laws, shares) if len(laws) > 1 else laws[0] if laws else None, endless
 
+    def _given_positive(self) -> Law | None:
+        parts = [(law, share) for law, share in self._parts if law.mean()]
+        if not parts or any(law._chance_of_zero() for law, _ in parts):
+            return None
+        if len(parts) == len(self._parts):
+            return self
+        return Blend([law for law, _ in parts], [share for _, share in parts]) if len(parts) > 1 else parts[0][0]
+
     def _support(self) -> tuple[float, float]:
         lows, highs = zip(*(law._support() for law, _ in self._parts), strict=True)
         return min(lows), max(highs)

@@ -82,6 +82,14 @@ class Law(LawFunctions):
         """The law given that the time is finite (None if it never is), and the probability that it is infinite."""
         return self, 0.0
 
+    def _chance_of_zero(self) -> float:
+        values, chances = self._atoms()
+        return float(chances[0]) if values.size and not values[0] else 0.0
+
+    def _given_positive(self) -> "Law | None":
+        """The law given that the time is above 0; or None if it never is, or if that law is not at hand."""
+        return None if self._chance_of_zero() else self
+
     def _at_times(self, t: ArrayLike, upper: bool) -> float | np.ndarray:
         times = _checks.reals("t", t, least=-math.inf)
         with np.errstate(all="ignore"):

@@ -33,6 +33,20 @@ def is_about_times(settings: Settings) -> bool:
     return bool(settings.times.size) and settings.target not in FirstFailure._headline
 
 
+def can_aim(spec):
+    import os
+
+    if os.environ.get("TREE"):
+        return False
+    if any(any_atoms([law]) and law._chance_of_zero() for law in spec.causes(False)):
+        return False
+    try:
+        cuts_of(spec)
+    except TooLarge:
+        return False
+    return True
+
+
 def obstacle(spec: Spec, settings: Settings, kind: type[Result]) -> str | None:
     """Why this question cannot be accelerated, or None if nothing is known against it."""
     if settings.times.size > (most := _MOST_MOMENTS if kind is Transient else _MOST_TIMES):

@@ -21,7 +21,7 @@ from mmp._rare.jobs import diagnostics
 from mmp._rare.jobs.job import RareJob, route_map_of
 from mmp._rare.jobs.splitting import is_within_reach
 from mmp._rare.jobs.weighted import CannotAccelerate, Span
-from mmp._rare.obstacles import is_about_times
+from mmp._rare.obstacles import can_aim, is_about_times
 from mmp._rare.results.base import Accelerated
 from mmp._rare.results.first_failure import RareFirstFailure, failed_by
 from mmp._rare.results.long_run import CENSUS, RareLongRun
@@ -29,7 +29,6 @@ from mmp._rare.results.orders import in_the_long_run
 from mmp._rare.results.transient import RareTransient, totals_by
 from mmp._rare.spans import (
     down_share,
-    job_for,
     missions,
     never_settles,
     orders_of,
@@ -37,10 +36,11 @@ from mmp._rare.spans import (
     shortened,
     smooth_from,
 )
+from mmp._rare.tree.opinion import Overruled, Samplers
 from mmp._rare.tuned_run import SURE_SIZE, TunedRun
 from mmp._results.estimate import from_influence, relative_error
 from mmp._results.long_run import LongRun
-from mmp._results.result import Result, with_cut
+from mmp._results.result import Result, is_cut, with_cut
 from mmp._results.targets import error_of
 from mmp._results.transient import Transient
 from mmp._running import driver
@@ -96,11 +96,17 @@ def _mission_error(tally: Tally) -> float:
 
 
 def _timed_part(
-    spec: Spec, settings: Settings, budget: Budget, mode: int, times: np.ndarray, error: Callable[[Tally], float]
+    spec: Spec,
+    settings: Settings,
+    budget: Budget,
+    samplers: Samplers,
+    mode: int,
+    times: np.ndarray,
+    error: Callable[[Tally], float],
 ) -> TunedRun:
     times = times * spec.lenience
     span = Span(mode, 0.0, times[-1], times[-1], times, down=down_share(settings) * (mode == OVER_TIME))
-    return TunedRun(job_for(spec, settings, span), error, settings, budget)
+    return TunedRun(samplers.job(settings, span), error, settings, budget)
 
 
 def _census(spec: PlantSpec, settings: Settings, span: Span) -> RareLongRun | None:
@@ -116,10 +122,10 @@ def _census(spec: PlantSpec, settings: Settings, span: Span) -> RareLongRun | No
 
 
 def _long_run(
-    spec: Spec, settings: Settings, budget: Budget, plain_forecast: PlainForecast, stretch: int
+    spec: Spec, settings: Settings, budget: Budget, samplers: Samplers, plain_forecast: PlainForecast, stretch: int
 ) -> _Outcome | None:
     span, orders = settled_span(spec, settings, LONG_RUN, stretch), orders_of(spec)
-    job = job_for(spec, settings, span, orders)
+    job = samplers.job(settings, span, orders)
     length, target = span.end - span.settled, settings.target or "mean_uptime"
 
     census = None
@@ -135,7 +141,7 @@ def _long_run(
     if _GAIN * job.least_work > plain_forecast.work:
         return None
     part = TunedRun(job, lambda tally: error_of(result(tally), target, np.empty(0)), settings, budget)
-    if not _finish([part], budget, plain_forecast):
+    if not _finish([part], budget, samplers, plain_forecast):
         return None
     return _Outcome(result(part.tally), [part])
 
@@ -144,6 +150,7 @@ def _from_new(
     spec: Spec,
     settings: Settings,
     budget: Budget,
+    samplers: Samplers,
     plain_forecast: PlainForecast,
     stretch: int,
     may_shorten: bool = True,
@@ -180,21 +187,21 @@ def _from_new(
         run = result(main.tally, tally, [])
         return min(error(run), run._error_of_start(late) / _START_SHARE * (1 if late.size else rtol / means_rtol))
 
-    job = job_for(spec, settings, span, orders)
+    job = samplers.job(settings, span, orders)
     if _GAIN * job.least_work > plain_forecast.work:
         return None
     main = TunedRun(job, lambda tally: error(result(tally, start.tally if start else None, [])), settings, budget)
     if orders or not diagnostics.mostly_fail_early(main.tally):
         span = Span(FROM_NEW, 0.0, settled, settled, np.array([settled]))
-        start = TunedRun(job_for(spec, settings, span), start_error, settings, budget)
+        start = TunedRun(samplers.job(settings, span), start_error, settings, budget)
     if memory:
         rates = [part.tally.sums[rare.FAILURES].sum() / max(part.tally.paths, 1) for part in (main, start) if part]
         rates = [rates[0] / (main.job.span.end - main.job.span.watched), rates[-1] / settled]
         if not (start and max(rates) * memory * _MARGIN < rtol):  # it may well fail while it still remembers its start
-            return _from_new(spec, settings, budget, plain_forecast, stretch, may_shorten=False)
-    timed = [_timed_part(spec, settings, budget, MISSION, own, _mission_error) for own in missions(early)]
+            return _from_new(spec, settings, budget, samplers, plain_forecast, stretch, may_shorten=False)
+    timed = [_timed_part(spec, settings, budget, samplers, MISSION, own, _mission_error) for own in missions(early)]
     parts = [*timed, *filter(None, [start]), main]  # what ``rtol`` is about comes first
-    if not _finish(parts, budget, plain_forecast):
+    if not _finish(parts, budget, samplers, plain_forecast):
         return None
     return _Outcome(result(main.tally, start.tally if start else None, [part.tally for part in timed]), parts)
 
@@ -205,11 +212,13 @@ def _risky_times(spec: Spec, settings: Settings, shocks: bool = True) -> np.ndar
     return np.unique(spec.clock.read(risky))
 
 
-def _until(spec: Spec, settings: Settings, budget: Budget, plain_forecast: PlainForecast, _: int) -> _Outcome | None:
+def _until(
+    spec: Spec, settings: Settings, budget: Budget, samplers: Samplers, plain_forecast: PlainForecast, _: int
+) -> _Outcome | None:
     """From new, as far as the last of the times. What lies beyond is simulated when it is first read."""
     times = _risky_times(spec, settings, not (isinstance(spec, PlantSpec) and spec.simple))
-    parts = [_timed_part(spec, settings, budget, MISSION, own, _mission_error) for own in missions(times)]
-    if not _finish(parts, budget, plain_forecast):
+    parts = [_timed_part(spec, settings, budget, samplers, MISSION, own, _mission_error) for own in missions(times)]
+    if not _finish(parts, budget, samplers, plain_forecast):
         return None
     timed = [part.tally for part in parts]
     run = RareFirstFailure(spec, settings.seed, timed[-1], times, math.inf, None, timed, math.inf)
@@ -217,7 +226,7 @@ def _until(spec: Spec, settings: Settings, budget: Budget, plain_forecast: Plain
 
 
 def _over_time(
-    spec: Spec, settings: Settings, budget: Budget, plain_forecast: PlainForecast, _: int
+    spec: Spec, settings: Settings, budget: Budget, samplers: Samplers, plain_forecast: PlainForecast, _: int
 ) -> _Outcome | None:
     assert settings.rtol is not None
     times, rough = _risky_times(spec, settings), replace(settings, rtol=max(settings.rtol, _OTHER_RTOL))
@@ -227,20 +236,24 @@ def _over_time(
         return relative_error(totals_by(tally, down=target != "mean_failures"))
 
     sums = [
-        _timed_part(spec, rough if target == "unavailability" else settings, budget, OVER_TIME, own, error)
+        _timed_part(spec, rough if target == "unavailability" else settings, budget, samplers, OVER_TIME, own, error)
         for own in missions(times)
     ]
     ends = [
-        _timed_part(spec, settings if target == "unavailability" else rough, budget, AT_END, own, _mission_error)
+        _timed_part(
+            spec, settings if target == "unavailability" else rough, budget, samplers, AT_END, own, _mission_error
+        )
         for own in times[:, None]
     ]
-    if not _finish(parts := [*ends, *sums] if target == "unavailability" else [*sums, *ends], budget, plain_forecast):
+    if not _finish(
+        parts := [*ends, *sums] if target == "unavailability" else [*sums, *ends], budget, samplers, plain_forecast
+    ):
         return None
     tallies = ([part.tally for part in kind] for kind in (ends, sums))
     return _Outcome(RareTransient(spec, settings.seed, parts[0].tally, times, settings.times, *tallies), parts)
 
 
-def _finish(parts: list[TunedRun], budget: Budget, plain_forecast: PlainForecast) -> bool:
+def _finish(parts: list[TunedRun], budget: Budget, samplers: Samplers, plain_forecast: PlainForecast) -> bool:
     """Run the parts to their precision, unless plain simulation would take about as little work."""
     slower = False
 
@@ -255,9 +268,13 @@ def _finish(parts: list[TunedRun], budget: Budget, plain_forecast: PlainForecast
     give_up()
     if all(diagnostics.effective_size(part.tally) > SURE_SIZE for part in parts):
         budget.claim_reserve()
+    if not slower:
+        samplers.check(parts, budget)
     for part in parts:
         if not slower:
             part.finish(give_up)
+    if not slower:
+        samplers.check(parts, budget)
     return not slower
 
 
@@ -275,22 +292,27 @@ def _attempt_for(spec: Spec, settings: Settings, kind: type[Result]) -> Callable
     return _until if early or never_settles(spec) else _from_new
 
 
-def answer(
-    spec: Spec, settings: Settings, budget: Budget, kind: type[Result], plain_forecast: PlainForecast
+def _answer(
+    spec: Spec,
+    settings: Settings,
+    budget: Budget,
+    samplers: Samplers,
+    kind: type[Result],
+    plain_forecast: PlainForecast,
 ) -> Answer | None:
-    """The accelerated answer, or None if plain simulation does as well. Raises ``CannotAccelerate`` if it fails."""
     attempt = _attempt_for(spec, settings, kind)
     from_new, may_drift = attempt is _from_new, attempt in (_long_run, _from_new)
-    if (outcome := attempt(spec, settings, budget, plain_forecast, _STRETCHES[0])) is None:
+    if (outcome := attempt(spec, settings, budget, samplers, plain_forecast, _STRETCHES[0])) is None:
         return None
     for stretch in _STRETCHES[1:]:
         if may_drift and not budget.is_spent() and warning_signs.drifts(outcome.parts[-1].tally, from_new):
-            longer = attempt(spec, settings, budget, PlainForecast(), stretch)
+            longer = attempt(spec, settings, budget, samplers, PlainForecast(), stretch)
             if longer is None or any(part.tally.cut for part in longer.parts):
                 break
             outcome = longer
     run, parts = outcome
     reasons = [reason for part in parts if (reason := part.warning_sign())]
+    reasons += [samplers.doubt] if samplers.doubt and not samplers.blind else []
     cut = any(part.tally.cut for part in parts)
     if may_drift and warning_signs.drifts(parts[-1].tally, from_new):
         if isinstance(spec, ProcessSpec):
@@ -300,3 +322,26 @@ def answer(
         _checks.warn(f"{reasons[0]}, and the intervals cannot be trusted; allow a longer max_time or a smaller rtol")
     error = max(part.error if part.tally.paths else math.inf for part in parts)
     return Answer(with_cut(run, cut), error, not reasons, max(part.plain_transitions() for part in parts))
+
+
+def answer(
+    spec: Spec, settings: Settings, budget: Budget, kind: type[Result], plain_forecast: PlainForecast
+) -> Answer | None:
+    """The accelerated answer, or None if plain simulation does as well. Raises ``CannotAccelerate`` if it fails."""
+    samplers, finding = Samplers(spec, settings, blind=isinstance(spec, PlantSpec) and not can_aim(spec)), None
+    try:
+        return _answer(spec, settings, budget, samplers, kind, plain_forecast)
+    except Overruled as error:
+        finding = str(error)
+        import os
+
+        if os.environ.get("TO"):
+            print("OVERRULED", finding, flush=True)
+    except CannotAccelerate:
+        if samplers.blind or not isinstance(spec, PlantSpec):
+            raise
+    samplers.blind = True
+    found = _answer(spec, settings, budget, samplers, kind, plain_forecast)
+    if finding and found and (is_cut(found.run) or not found.trusted):
+        _checks.warn(f"{finding}; the figures are the tree's, and it has not reached the precision")
+    return found

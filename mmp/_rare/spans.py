@@ -11,11 +11,12 @@ from mmp._jobs.warm_up import aged_warm_up, warm_up_time
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
-from mmp._rare.jobs.job import RareJob, route_map_of, shocks_are_poisson
+from mmp._rare.jobs.job import route_map_of
 from mmp._rare.jobs.orders import mixing_time, order_count, reorders_seldom
-from mmp._rare.jobs.splitting import SplitJob, settling_time
-from mmp._rare.jobs.weighted import Span, WeightedJob
-from mmp._rare.jobs.wide import WideJob, is_wide
+from mmp._rare.jobs.paths import shocks_are_poisson
+from mmp._rare.jobs.splitting import settling_time
+from mmp._rare.jobs.weighted import Span
+from mmp._rare.jobs.wide import is_wide
 from mmp._rare.obstacles import settles
 from mmp._running.settings import Settings
 from mmp_kernels.rare.sums import FROM_NEW, LONG_RUN
@@ -34,17 +35,9 @@ _SMOOTH = 1000
 
 
 @lru_cache(maxsize=8)
-def _without_start(spec: PlantSpec) -> PlantSpec:
+def without_start(spec: PlantSpec) -> PlantSpec:
     """As ``spec.long_run``, but with the same clock."""
     return spec if spec.long_run is spec else spec.long_run.with_clock(spec.clock)
-
-
-def job_for(spec: Spec, settings: Settings, span: Span, orders: int = 0) -> WeightedJob:
-    if isinstance(spec, ProcessSpec):
-        return SplitJob(spec, settings.key, span)
-    assert isinstance(spec, PlantSpec)
-    spec = _without_start(spec) if span.aged else spec
-    return WideJob(spec, settings.key, span) if is_wide(spec, span.mode) else RareJob(spec, settings, span, orders)
 
 
 def down_share(settings: Settings) -> float:
@@ -117,7 +110,7 @@ def shortened(spec: Spec, settings: Settings, stretch: int) -> tuple[Span | None
     if _transitions(spec, spec.memory) < _LONG:
         return None, 0.0, 0.0
     with _checks.collected_warnings() as notes:
-        aged = aged_warm_up(_without_start(spec), settings.rtol)
+        aged = aged_warm_up(without_start(spec), settings.rtol)
     if notes or aged is None:
         return None, 0.0, 0.0
     early = min(spec.memory, _LONG / 4 / _transitions(spec, 1.0)) / spec.clock.unit + calendar_of(spec, NEW).settled

@@ -45,7 +45,7 @@ class TunedRun:
             first_round = job.cost * pilot.events / pilot.paths * job.first_round
             if self._plain_transitions(pilot) >= _LANES * first_round:
                 budget.claim_reserve()
-        self.tally = job.broken_off or driver.run_paths(job, None, job.first_round, settings, budget)
+        self.tally = job.broken_off or job.head_start or driver.run_paths(job, None, job.first_round, settings, budget)
         self._untuned = self.tally.cut
         if self.tally.cut:
             self.tally = replace(max([self.tally, *job.pilots], key=diagnostics.effective_size), cut=True)

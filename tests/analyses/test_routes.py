@@ -16,7 +16,7 @@ from chains import Chain
 from mmp import AccuracyWarning, Exponential, Mixture, System, Weibull
 from mmp._jobs.scalar_arrays import pack_plant
 from mmp._rare import warning_signs
-from mmp._rare.jobs import guard, job
+from mmp._rare.jobs import job
 from mmp._running.tally import Tally
 from mmp_kernels.rare import orders, policy
 from mmp_kernels.rare import sums as rare
@@ -248,11 +248,3 @@ def test_a_certain_outage_that_the_weighted_paths_miss_is_met_by_the_plain_ones(
     plant = mmp.Plant({"a": first, "b": second}, crews=mmp.Crews(1, delay=erlang(4, 2)))
     run = mmp.transient(plant, [8760], target="mean_unavailability", rtol=0.03, method="accelerated", rng=2)
     assert run.unavailability.high[0] > 0.9
-
-
-@pytest.mark.parametrize(("share", "found"), [(1, False), (0.9, True)])
-def test_plain_paths_show_a_tenth_of_the_failures_missing(share, found):
-    rng = np.random.default_rng(1)
-    sums = tally_of(share * rng.exponential(size=64_000)).sums
-    sums[rare.PLAIN_FAILURES] = rng.poisson(1000, 64)
-    assert guard.plain_paths_met_more(sums) == found

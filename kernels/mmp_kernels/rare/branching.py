@@ -18,6 +18,7 @@ import math
 
 import numpy as np
 
+from mmp_kernels.rare.causes import ageing
 from mmp_kernels.rare.choices import uniform
 from mmp_kernels.rare.context import Context
 from mmp_kernels.rare.hazard import rate_at, rough_delay, rough_gain, rough_rate
@@ -37,7 +38,6 @@ from mmp_kernels.rare.policy import (
 from mmp_kernels.rare.routes import (
     BY_CREWS,
     BY_PARTS,
-    ageing,
     blockers_out,
     next_delivery,
     parts_to_use_up,
@@ -48,7 +48,7 @@ from mmp_kernels.sampling.streams import word_at
 from mmp_kernels.scalar.marks import NOBODY, at, first_due
 from mmp_kernels.scalar.rules import HELD, IN_REPAIR, RUNNING, SPARE, UNSEEN, WAITING
 from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import WIDTH, load, peek, recast, store
+from mmp_kernels.tools.lanes import peek, recast
 from mmp_kernels.tools.records import Record
 
 RISK, PICKS, FLUX, TRIES, BALANCED, CELL, COLUMNS = range(7)
@@ -80,12 +80,6 @@ _AFTER_A_LOSS = 0.5
 """Under the balanced rule, the chance that a path of small weight survives a loss. It is also the expected number of
 failures that are forced after one.
 """
-
-
-@inline
-def copy_words(source: np.ndarray, target: np.ndarray) -> None:
-    for j in range(0, source.size, WIDTH):
-        store(target, j, load(source, j))
 
 
 @inline

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmp_kernels.rare.counts import Plan
 from mmp_kernels.rare.hazard import Hazards
 from mmp_kernels.rare.policy import PilotSums, Policy
 from mmp_kernels.rare.routes import Routes
@@ -46,22 +47,6 @@ PATH = record_type(
 - ``exploring``: whether it exists only because the balanced rule always keeps a share.
 - ``minds_pauses``: whether it must branch anew when ageing stops or starts.
 """
-
-
-class Plan(NamedTuple):
-    """What the kernel is asked to count."""
-
-    mode: int  # the question: see ``sums``
-    watched: float  # no excursion begins before this
-    settled: float  # the end of the warm-up
-    end: float
-    times: np.ndarray  # from new, ascending
-    shock: int  # from new, the law of a first shock that the rules lack; or -1
-    usual: int  # the likeliest state, whose time is taken as what the others leave
-    orders: int  # how many rows take the flows into each order; or 0
-    rewards: int  # how many rows take a plant's figures by block and by stock, its shortfall and its cost; or 0
-    census: bool  # whether excursions count all the time in the states above the usual one, and not only down time
-    one_spare: bool  # whether to take the short cut of ``one_spare``, in place of all excursions
 
 
 class Scratch(NamedTuple):

@@ -7,10 +7,10 @@ grow with the units that have no part in it, apart from one copy of the marks.
 
 import numpy as np
 
-from mmp_kernels.rare.branching import branch, copy_words
+from mmp_kernels.rare.branching import branch
+from mmp_kernels.rare.causes import cause_of, copy_words, fail_after, transition
 from mmp_kernels.rare.choices import fresh_word
 from mmp_kernels.rare.context import Context
-from mmp_kernels.rare.counts import count_failure, count_order, count_outage
 from mmp_kernels.rare.policy import note
 from mmp_kernels.rare.repairs import AFTER_A_LOSS, ALONE, BESIDE_OTHERS, redraw_delivery, redraw_job
 from mmp_kernels.rare.routes import (
@@ -29,17 +29,14 @@ from mmp_kernels.rare.routes import (
     parts_for_cut,
     parts_to_use_up,
 )
+from mmp_kernels.rare.scores import count_failure, count_order, count_outage
 from mmp_kernels.rare.sums import AT_END, LONG_RUN, MISSION
-from mmp_kernels.sampling.draws import Tables
-from mmp_kernels.scalar.marks import NOBODY, Marks, at, make_room, schedule, set_timer
+from mmp_kernels.scalar.marks import NOBODY, Marks, at
 from mmp_kernels.scalar.rules import IN_REPAIR, SPARE, Rules
 from mmp_kernels.scalar.transition import (
     JOB_ENDS,
-    LIFE_ENDS,
     PART,
     SPARE_IS_CALLED,
-    TIMER_EXPIRES,
-    apply_event,
     blocks_changed,
     next_due,
 )
@@ -57,33 +54,6 @@ _FADED = 0.3
 """The largest ``_tilt`` of a path that has had more rises than its route needs."""
 _HEAVY = 0.1
 """A path with more than this share of its root's weight is heavy, and the balanced rule spares it the roulette."""
-
-
-@outline
-def transition(rules: Rules, tables: Tables, marks: Marks, kind: int, number: int, wait: float) -> None:
-    never_inline()
-    apply_event(rules, tables, marks, kind, number, wait)
-
-
-@inline
-def cause_of(rules: Rules, marks: Marks, kind: int, number: int) -> int:
-    """The cause of the event that is due next, if that is a failure or a shock; otherwise ``NOBODY``."""
-    if kind == LIFE_ENDS and not at(marks.unit, number).planned:
-        return number
-    return rules.units + number if kind == TIMER_EXPIRES and number < rules.calendars_at else NOBODY
-
-
-@outline
-def fail_after(rules: Rules, marks: Marks, cause: int, delay: float) -> None:
-    """Force a failure, by setting the mark of ``cause`` to ``delay``."""
-    never_inline()
-    make_room(marks, delay)
-    if cause >= rules.units:
-        set_timer(marks, cause - rules.units, marks.core[0].now + delay)
-    else:
-        own = at(marks.unit, cause)
-        own.due, own.planned = marks.core[0].age + delay, 0
-        schedule(marks.lives, cause, own.due)
 
 
 @inline

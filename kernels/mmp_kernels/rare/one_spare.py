@@ -8,10 +8,10 @@ import numpy as np
 
 from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH, chance_of, choose, fresh_word, uniform
 from mmp_kernels.rare.context import Context
-from mmp_kernels.rare.counts import count_failure
 from mmp_kernels.rare.hazard import rate_at, rough_delay, rough_gain, rough_rate
 from mmp_kernels.rare.repairs import ALONE, STAGES
 from mmp_kernels.rare.roots import Plain, add_excursion, open_excursion
+from mmp_kernels.rare.scores import count_failure
 from mmp_kernels.rare.sums import LONG_RUN, REST
 from mmp_kernels.sampling.draws import quantile
 from mmp_kernels.scalar.marks import age_of, at, first_due

@@ -7,11 +7,11 @@ systems that do not regenerate, with one kind of excursion for each minimal cut 
 
 import numpy as np
 
-from mmp_kernels import tally
+from mmp_kernels.rare.causes import transition
 from mmp_kernels.rare.choices import fresh_word
-from mmp_kernels.rare.context import Context, Plan, Scratch
-from mmp_kernels.rare.counts import add_plain_time, add_reward
-from mmp_kernels.rare.excursions import LONGEST, transition
+from mmp_kernels.rare.context import Context, Scratch
+from mmp_kernels.rare.counts import Plan, add_plain_step, add_plain_time
+from mmp_kernels.rare.excursions import LONGEST
 from mmp_kernels.rare.hazard import Hazards
 from mmp_kernels.rare.one_spare import force_last_failure
 from mmp_kernels.rare.orders import line_up, order_of
@@ -27,31 +27,16 @@ from mmp_kernels.rare.roots import (
 )
 from mmp_kernels.rare.routes import Routes, aftereffect_of
 from mmp_kernels.rare.sums import (
-    ALIVE,
-    AT_END,
-    FROM_NEW,
-    HALF_ALIVE,
-    IDLE,
-    LATER_ALIVE,
-    LATER_IDLE,
-    LONG_RUN,
     MISSION,
-    OVER_TIME,
     PATHS,
-    PLAIN_DOWN,
-    PLAIN_FAILURES,
-    REST,
-    STEPS,
-    SURVIVORS,
     add_powers,
 )
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, STREAMS, moved
+from mmp_kernels.scalar.choices import draw_from
 from mmp_kernels.scalar.marks import NOBODY, Marks, at
 from mmp_kernels.scalar.rules import Rules
-from mmp_kernels.scalar.stocks import hand_over_totals
-from mmp_kernels.scalar.transition import FAILURE, RENEWED, REPLACEMENT, blocks_changed, brought_back, next_due, start
-from mmp_kernels.scalar.units import draw_from
+from mmp_kernels.scalar.transition import FAILURE, RENEWED, REPLACEMENT, blocks_changed, next_due, start
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline, kernel
 from mmp_kernels.tools.lanes import peek
@@ -89,36 +74,6 @@ def _begin(context: Context, plain: Plain) -> None:
 
 
 @inline
-def _count_time(context: Context, plain: Plain, sums: np.ndarray, wait: float) -> None:
-    """Count the coming ``wait`` of the plain path."""
-    plan, now, core = context.plan, plain.progress[0].now, plain.marks.core[0]
-    since, until = max(now, plan.settled), min(now + wait, plan.end)
-    later = max(until - since, 0.0)
-    sums[LATER_ALIVE] += later
-    if core.down:
-        sums[PLAIN_DOWN] += until - now if plan.mode == OVER_TIME else later
-        sums[PLAIN_FAILURES] += plan.mode == AT_END and now + wait > plan.end
-    if plan.mode == FROM_NEW:
-        early = max(min(now + wait, context.scratch.tree[0].horizon) - now, 0.0)
-        sums[ALIVE] += early
-        sums[IDLE] += 0.0 if core.failed else early
-        sums[LATER_IDLE] += 0.0 if core.failed else later
-        sums[HALF_ALIVE] += max(min(until, (plan.settled + plan.end) / 2) - since, 0.0)
-        sums[SURVIVORS] += now < plan.settled <= now + wait
-    elif plan.mode == LONG_RUN and later:
-        if core.failed < plan.usual or not (plan.census or core.down):
-            sums[np.uint64(REST + core.failed)] += later
-        if plan.rewards and core.failed:
-            add_plain_time(plan, plain.marks, sums, later)
-    if plan.mode == LONG_RUN and plain.marks.stock.size:
-        totals = sums[sums.size - plan.rewards + plain.marks.block.size * tally.BLOCK_COLUMNS :]
-        if now <= plan.settled < now + wait:
-            hand_over_totals(context.rules, plain.marks, plan.settled - now, totals, np.int64(1), np.bool_(False))
-        if now + wait > plan.end:
-            hand_over_totals(context.rules, plain.marks, plan.end - now, totals, np.int64(1), np.bool_(True))
-
-
-@inline
 def _after_transition(context: Context, plain: Plain, was_halted: int) -> None:
     """Update the aftereffects, the order of the units and the grids' dates, after a transition of the plain path."""
     routes, core, now = context.routes, plain.marks.core[0], plain.progress[0].now
@@ -143,41 +98,15 @@ def _after_transition(context: Context, plain: Plain, was_halted: int) -> None:
 
 
 @inline
-def _step(context: Context, plain: Plain, sums: np.ndarray, kind: int, number: int, wait: float) -> None:
-    """Make the plain path's next transition, and count what is common: repairs, jobs, costs and blocks' failures."""
-    rules, plan, marks, progress = context.rules, context.plan, plain.marks, plain.progress[0]
-    core = marks.core[0]
-    was_down, was_halted, cost = core.down, core.halted, core.cost
-    transition(rules, context.tables, marks, kind, number, wait)
-    progress.now += wait
-    _after_transition(context, plain, was_halted)
-    if core.down > was_down and plan.mode != AT_END and (progress.now > plan.settled or not plan.watched):
-        sums[PLAIN_FAILURES] += 1
-    counts = plan.mode == LONG_RUN and progress.now > plan.settled
-    if counts:
-        sums[STEPS] += brought_back(core) and not was_down
-    if counts and plan.rewards:
-        sums[sums.size - 2 + tally.COST] += core.cost - cost
-    first, last = blocks_changed(rules, core)
-    for place in range(first, last if plan.rewards else 0):
-        block = peek(rules.struck, place)
-        pool, down = at(rules.block, block).pool, 1 - at(marks.node, block).up
-        if counts:
-            weighted = core.down > was_down and block == core.block  # excursions count that fall
-            add_reward(plan, sums, pool, tally.JOBS, at(marks.pool, pool).jobs)
-            add_reward(plan, sums, block, tally.FALLS, down > peek(plain.was_down, block) and not weighted)
-        plain.was_down[np.uint64(block)], at(marks.pool, pool).jobs = down, 0
-
-
-@inline
 def _follow(context: Context, plain: Plain, budget: int) -> int:
-    plan, tree, progress, core = context.plan, context.scratch.tree[0], plain.progress[0], plain.marks.core[0]
+    rules, plan, marks = context.rules, context.plan, plain.marks
+    tree, progress, core = context.scratch.tree[0], plain.progress[0], marks.core[0]
     tree.work = 0.0
     while progress.done < progress.size and tree.work < budget:
         if not progress.begun:
             _begin(context, plain)
         sums = plain.sums[np.uint64((progress.first + progress.done) & (GROUPS - 1)), np.uint64(tree.order)]
-        kind, number, wait = next_due(context.rules, plain.marks)
+        kind, number, wait = next_due(rules, marks)
         point, time = first_point(plain)
         if time < min(progress.now + wait, plan.end):
             root_forced(context, plain, sums, point, time)
@@ -188,9 +117,13 @@ def _follow(context: Context, plain: Plain, budget: int) -> int:
                 force_last_failure(context, plain, sums)
         elif plan.watched <= progress.now + wait and not over:
             root_at_event(context, plain, sums, kind, number, wait)
-        _count_time(context, plain, sums, wait)
+        add_plain_time(rules, plan, marks, sums, progress.now, wait, tree.horizon)
         if not over:
-            _step(context, plain, sums, kind, number, wait)
+            was_down, was_halted = core.down, core.halted
+            transition(rules, context.tables, marks, kind, number, wait)
+            progress.now += wait
+            _after_transition(context, plain, was_halted)
+            add_plain_step(rules, plan, marks, sums, plain.was_down, progress.now, was_down)
         tree.work, progress.plain_work = tree.work + 1, progress.plain_work + 1
         if over or (plan.mode <= MISSION and core.down):
             sums[PATHS] += 1

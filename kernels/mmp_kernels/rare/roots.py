@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmp_kernels.rare.branching import copy_words, pick_cause
+from mmp_kernels.rare.branching import pick_cause
+from mmp_kernels.rare.causes import ageing, cause_of, copy_words
 from mmp_kernels.rare.choices import fresh_word, uniform
 from mmp_kernels.rare.context import Context
-from mmp_kernels.rare.excursions import cause_of, excursion
+from mmp_kernels.rare.excursions import excursion
 from mmp_kernels.rare.hazard import rate_at, rough_rate
 from mmp_kernels.rare.policy import (
     AFTER_RENEWAL,
@@ -30,7 +31,7 @@ from mmp_kernels.rare.policy import (
     note,
     share_within,
 )
-from mmp_kernels.rare.routes import ALL_PLANNED, ageing, is_calm, time_to_outage
+from mmp_kernels.rare.routes import ALL_PLANNED, is_calm, time_to_outage
 from mmp_kernels.rare.sums import DOWN, FAILURES, HALF_FAILURES, LONG_RUN, LOST, OVERLONG, REST, SQUARES
 from mmp_kernels.scalar.marks import NOBODY, Marks, at, schedule
 from mmp_kernels.scalar.transition import JOB_ENDS, LIFE_ENDS, SPARE_IS_CALLED

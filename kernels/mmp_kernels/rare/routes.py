@@ -20,7 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmp_kernels.scalar.marks import NOBODY, Marks, age_of, at
+from mmp_kernels.rare.causes import ageing
+from mmp_kernels.scalar.marks import NOBODY, Marks, at
 from mmp_kernels.scalar.rules import HELD, SPARE, WAITING, Rules
 from mmp_kernels.scalar.transition import FAILURE, FOUND, SHOCK, SPOILED, brought_back
 from mmp_kernels.tools.jit import inline, never_inline, outline
@@ -71,8 +72,7 @@ BLOCK = record_type("hiding uncovering spoiling aftereffect", "usual shelf sourc
 SOURCE = record_type("holding aftereffect", "block first last law job planned")
 """A *source* of failures: some like units of a ``block``, or else a series of shocks.
 
-- ``first``, ``last``: the range of its causes. A *cause* is a unit's number, or for a shock the number of its timer
-  plus the number of units.
+- ``first``, ``last``: the range of its causes. See ``causes``.
 - ``law``, ``job``: its row of ``Hazards``, and the first of its jobs (see ``repairs``).
 - ``planned``: whether its units have planned outages.
 - ``aftereffect``: how long the risk stays raised after one of them is repaired.
@@ -103,16 +103,6 @@ def aftereffect_of(routes: Routes, marks: Marks) -> float:
     if core.event == FAILURE or core.event == FOUND or core.event == SHOCK or core.event == SPOILED:
         return at(routes.block, core.block).aftereffect
     return at(routes.source, peek(routes.source_of, core.unit)).aftereffect if brought_back(core) else 0.0
-
-
-@inline
-def ageing(rules: Rules, marks: Marks, cause: int) -> tuple[float, float]:
-    """A cause's speed of ageing and its age."""
-    core = marks.core[0]
-    if cause >= rules.units:
-        return 1.0, core.now - peek(marks.shocked, cause - rules.units)
-    own = at(marks.unit, cause)
-    return (0.0 if core.halted else own.speed, age_of(marks, cause)) if own.role <= SPARE else (0.0, 0.0)
 
 
 @inline

@@ -15,7 +15,7 @@ FROM_NEW, MISSION, OVER_TIME, AT_END, LONG_RUN = range(5)
 """
 
 PATHS, FAILURES, DOWN, STEPS, SURVIVORS, ALIVE, IDLE, LOST = range(8)
-LATER_ALIVE, LATER_IDLE, HALF_ALIVE, HALF_FAILURES, PLAIN_FAILURES, PLAIN_DOWN, REST = range(8, 15)
+LATER_ALIVE, LATER_IDLE, HALF_ALIVE, HALF_FAILURES, REST = range(8, 13)
 """Rows of the sums.
 
 - ``PATHS``, ``SURVIVORS``: the number of paths, and of those that outlast the warm-up.
@@ -24,7 +24,6 @@ LATER_ALIVE, LATER_IDLE, HALF_ALIVE, HALF_FAILURES, PLAIN_FAILURES, PLAIN_DOWN, 
 - ``LOST``: the time that weighted failures cut from the warm-up.
 - ``LATER_ALIVE``, ``LATER_IDLE``: the same two times after the warm-up.
 - ``HALF_ALIVE``, ``HALF_FAILURES``: the time and the failures in the first half of that, to test for a drift.
-- ``PLAIN_FAILURES``, ``PLAIN_DOWN``: what the plain paths met by themselves. It only checks the estimate.
 
 In the long run, the rows from ``REST`` on have the time in each state. Otherwise they have the failures up to each of
 the times and after them, and for ``OVER_TIME`` the down time likewise. Last come the flows between orders, or a plant's

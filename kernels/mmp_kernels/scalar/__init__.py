@@ -12,6 +12,7 @@ worked out for a hot pair. State and marks together hold all that the future dep
 - ``rules``: the model, as arrays that never change.
 - ``marks``: the state and the marks, and the trees that find the least mark.
 - ``units``: what can happen to one unit, including its maintenance.
+- ``choices``: the draws of durations and coins, which an event tree can overrule.
 - ``coins``: whether a switch fails, and whether a failure is hidden.
 - ``stocks``: the levels of the stocks of parts, and their totals.
 - ``structure``: whether the plant is up, given its blocks.

@@ -7,6 +7,7 @@ Importance sampling raises small chances, by ``core.tilt`` times those in the bl
 ``core.odds`` by the likelihood ratio.
 """
 
+from mmp_kernels.scalar.choices import any_word, chance_of, coin_word
 from mmp_kernels.scalar.marks import Marks, at
 from mmp_kernels.scalar.rules import COVERAGE, HIDING, TRAVEL, Rules, side_word
 from mmp_kernels.tools.jit import inline, never_inline, outline
@@ -18,14 +19,9 @@ SEEN, COVERED, UNCOVERED = range(3)
 
 
 @inline
-def _chance_of(threshold: int) -> float:
-    return (threshold + 1.0) * 2.0**-63
-
-
-@inline
 def biased_coin(core: Record, threshold: int, word: int, least: float) -> bool:
     """Whether an event with this ``threshold`` happens, by the random ``word``. Its chance is raised to ``least``."""
-    chance, raised, toss = _chance_of(threshold), least * core.tilt, shift_right(word, 1)
+    chance, raised, toss = chance_of(threshold), least * core.tilt, shift_right(word, 1)
     if not 0 < chance < raised:
         return toss <= threshold
     below = toss < raised * 2.0**63
@@ -38,6 +34,7 @@ def kind_of_failure(marks: Marks, params: Record, position: int) -> int:
     core, block, word = marks.core[0], at(marks.block, params.block), side_word(position, HIDING)
     if core.toss >= 0:
         return UNCOVERED if core.toss <= params.uncovered else COVERED if core.toss <= params.hiding else SEEN
+    word = coin_word(marks, params.hiding, word)
     if not biased_coin(core, params.hiding, word, block.hiding):
         return SEEN
     if params.uncovered < 0 or params.uncovered == params.hiding:
@@ -53,8 +50,8 @@ def _pulls(marks: Marks, params: Record) -> tuple[float, float]:
     """If importance sampling picks this unit, the chances that it draws a shock's number below each threshold."""
     block, tilt = at(marks.block, params.block), marks.core[0].tilt
     hiding, uncovering = tilt * block.hiding, tilt * block.hiding * block.uncovering
-    uncovering *= 0 < _chance_of(params.uncovered) < uncovering
-    return (hiding - uncovering) * (0 < _chance_of(params.hiding) < hiding), uncovering
+    uncovering *= 0 < chance_of(params.uncovered) < uncovering
+    return (hiding - uncovering) * (0 < chance_of(params.hiding) < hiding), uncovering
 
 
 @outline
@@ -66,7 +63,7 @@ def draw_for_shock(rules: Rules, marks: Marks, shock: Record) -> None:
     """
     never_inline()
     core, count = marks.core[0], 0
-    core.toss = shift_right(side_word(core.shock_position, HIDING), 1)
+    core.toss = shift_right(any_word(marks, side_word(core.shock_position, HIDING)), 1)
     for place in range(shock.first, shock.last if core.tilt else 0):
         block = peek(rules.struck, place)
         count += at(rules.block, block).units * at(marks.block, block).watched
@@ -82,9 +79,9 @@ def draw_for_shock(rules: Rules, marks: Marks, shock: Record) -> None:
                 hiding, uncovering = _pulls(marks, params)
                 if weighing:
                     density += 1 - hiding - uncovering
-                    density += hiding / _chance_of(params.hiding) if core.toss <= params.hiding else 0.0
-                    density += uncovering / _chance_of(params.uncovered) if core.toss <= params.uncovered else 0.0
+                    density += hiding / chance_of(params.hiding) if core.toss <= params.hiding else 0.0
+                    density += uncovering / chance_of(params.uncovered) if core.toss <= params.uncovered else 0.0
                 elif 0 <= pick < hiding + uncovering:
-                    core.toss = int(core.toss * _chance_of(params.hiding if pick < hiding else params.uncovered))
+                    core.toss = int(core.toss * chance_of(params.hiding if pick < hiding else params.uncovered))
                 pick -= 1
     core.odds *= count / density

@@ -70,10 +70,19 @@ POOL = record_type("", "busy waiting jobs")
 """The state of a pool of crews: the crews at work, the units in its queue, and the jobs that it has been given."""
 LINE = record_type("", "first last")
 """The ends of a doubly linked list of units, or ``NOBODY``."""
+CHOICE = record_type("tail chance", "law")
+"""One random choice of a transition: see ``choices``.
+
+- ``tail``: the tail probability that decides it.
+- ``law``: the law of a duration, or ``COIN``; ``UNUSED`` until the choice is made.
+- ``chance``: that of a coin's event, and 1 for a duration.
+"""
+COIN, UNUSED = -1, -2
+_NO_SCRIPT = np.zeros(0, CHOICE)
 
 
 class Marks(NamedTuple):
-    """The whole state of one path. All the arrays are views of ``words``, so that one copy saves it."""
+    """The whole state of one path. The arrays before ``words`` are views of it, so that one copy saves it."""
 
     core: np.ndarray
     unit: np.ndarray
@@ -88,6 +97,7 @@ class Marks(NamedTuple):
     repairs: np.ndarray
     timers: np.ndarray
     words: np.ndarray  # all of the above, for copying
+    script: np.ndarray  # under an event tree, the choices of the next transition
 
 
 def empty_marks(rules: Rules) -> Marks:
@@ -99,7 +109,7 @@ def empty_marks(rules: Rules) -> Marks:
     ends = np.cumsum([kind.itemsize // 8 * size for kind, size in parts]).tolist()
     words = aligned(-(-ends[-1] // 8) * 8, np.int64)
     views = [words[start:end].view(kind) for start, end, (kind, _) in zip([0, *ends], ends, parts, strict=False)]
-    return Marks._make([*views, words])
+    return Marks._make([*views, words, _NO_SCRIPT])
 
 
 @inline
@@ -217,6 +227,13 @@ def make_room(marks: Marks, duration: float) -> None:
     """Reset the clocks if ``duration`` would lose its digits when it is added to them."""
     if duration < marks.core[0].now * _FINE and duration > 0:
         reset_clocks(marks)
+
+
+@inline
+def let_time_pass(marks: Marks, time: float) -> None:
+    """Move the clocks on by a ``time`` in which nothing is due."""
+    core = marks.core[0]
+    core.now, core.age = core.now + time, core.age + (0.0 if core.halted else time)
 
 
 @inline

@@ -28,14 +28,14 @@ calendars' time at the start, and under importance sampling whether routine test
 UNIT_RULES = record_type(
     "age_limit first_replacement replacement_gap first_inspection inspection_gap first_full full_gap q start_age "
     "repair_cost replacement_cost",
-    "block life repair duration delay hiding uncovered renewed kijima start life_ages repair_ages endless",
+    "block life repair duration delay hiding uncovered renewed kijima start life_ages repair_ages endless dud",
 )
 """What never changes about a unit.
 
 - ``block``: the block that it belongs to.
 - ``life``, ``repair``, ``duration``, ``delay``: the laws of its life, repair, planned outage and crew's travel.
 - ``life_ages``, ``repair_ages``: the first two as rows of ``Ages``, for draws given an age.
-- ``endless``: whether its life may never end.
+- ``endless``, ``dud``: whether its life may never end, and the threshold for it to be 0.
 - ``age_limit``: the age at which it is replaced.
 - ``first_replacement``, ``replacement_gap``, ``first_inspection``, ``inspection_gap``, ``first_full``, ``full_gap``:
   its calendars of replacements, routine tests and full tests.

@@ -9,7 +9,8 @@ import numpy as np
 from mmp_kernels.sampling.ages import end_of_life
 from mmp_kernels.sampling.draws import Tables, draw
 from mmp_kernels.sampling.equilibrium import life_under_way
-from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, word_at
+from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, NEXT_WORD, STREAMS, moved, position_of, word_at
+from mmp_kernels.scalar.choices import any_word, coin_word, draw_duration, draw_from
 from mmp_kernels.scalar.coins import biased_coin, draw_for_shock
 from mmp_kernels.scalar.marks import (
     NOBODY,
@@ -31,7 +32,6 @@ from mmp_kernels.scalar.units import (
     TIE,
     change_speed,
     draw_ahead,
-    draw_from,
     finish_repair,
     go_out,
     next_position,
@@ -127,7 +127,8 @@ def _call_spare(rules: Rules, tables: Tables, marks: Marks) -> None:
     unit, spoiled = at(marks.line, core.caller).first, False
     core.event, core.unit, core.block = CALL, unit, core.caller
     if params.spoiling >= 0:
-        spoiled = biased_coin(core, params.spoiling, word_at(core.coin_position), block.spoiling)
+        word = coin_word(marks, params.spoiling, word_at(core.coin_position))
+        spoiled = biased_coin(core, params.spoiling, word, block.spoiling)
         core.coin_position = moved(core.coin_position, NEXT_WORD)
     if spoiled:
         core.event = SPOILED
@@ -139,7 +140,7 @@ def _call_spare(rules: Rules, tables: Tables, marks: Marks) -> None:
     if params.standby < 1:
         change_speed(rules, marks, unit)
     if params.switchover >= 0 and block.failed <= params.spares:
-        delay = draw_from(tables, params.switchover, word_at(core.switch_position))
+        delay = draw_duration(tables, marks, params.switchover, word_at(core.switch_position))
         core.switch_position = moved(core.switch_position, NEXT_WORD)
         make_room(marks, delay)
         under_way = peek(marks.timer, params.switch_timer) if block.switching else 0.0
@@ -309,9 +310,10 @@ def _start_failed(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None
     elif own.role == IN_REPAIR:
         position = next_position(marks, unit)
         if params.start_age > 0:
+            position = position_of(any_word(marks, word_at(position)))
             own.due = end_of_life(rules.ages, params.repair_ages, params.start_age, position) - params.start_age
         else:
-            own.due = draw_from(tables, params.repair, word_at(position))
+            own.due = draw_duration(tables, marks, params.repair, word_at(position))
         at(marks.pool, at(rules.block, params.block).pool).busy += 1
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from mmp_kernels.sampling.ages import ENDLESS
 from mmp_kernels.sampling.draws import Tables, draw
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
+from mmp_kernels.scalar.choices import chosen_duration, chosen_life, draw_duration, draw_from
 from mmp_kernels.scalar.coins import COVERED, SEEN, kind_of_failure
 from mmp_kernels.scalar.marks import NOBODY, Marks, age_of, at, join, leave, make_room, schedule, set_timer
 from mmp_kernels.scalar.rules import (
@@ -34,12 +35,6 @@ TIE = 2.0**-46
 """Due times this close, relative to the clock, are one instant: the two clocks round differently."""
 SWITCHING = -1
 """The value of a block's ``pace``, or of ``halted``, in a switch-over. Then not even a life that is used up ends."""
-
-
-@outline
-def draw_from(tables: Tables, law: int, word: int) -> float:
-    never_inline()
-    return draw(tables, law, word)
 
 
 @inline
@@ -102,7 +97,7 @@ def renew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> None:
     """Give a unit a new life, running or as the last of the spares. The caller must ``schedule`` it."""
     own, params = at(marks.unit, unit), at(rules.unit, unit)
     block, position = at(marks.block, params.block), next_position(marks, unit)
-    own.left, own.used = own.ahead, 0.0
+    own.left, own.used = chosen_life(tables, marks, params.life, params.dud, own.ahead), 0.0
     if rules.maintained:
         _plan_life(rules, marks, unit, position)
     else:
@@ -121,9 +116,10 @@ def start_repair(rules: Rules, tables: Tables, marks: Marks, unit: int, pool: in
     core, own, params = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
     if rules.maintained:  # maintenance may have changed the job, or used a word, since ``ahead`` was drawn
         draw_ahead(rules, tables, marks, unit)
-    position, time = next_position(marks, unit), own.ahead
+    position = next_position(marks, unit)
+    time = chosen_duration(tables, marks, params.duration if own.planned else params.repair, own.ahead)
     if params.delay >= 0:
-        time += draw_from(tables, params.delay, side_word(position, TRAVEL))
+        time += draw_duration(tables, marks, params.delay, side_word(position, TRAVEL))
     make_room(marks, time)
     own.role, own.due = IN_REPAIR, core.now + time
     schedule(marks.repairs, unit, own.due, 1)
@@ -176,7 +172,7 @@ def order_job(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bool:
         return True
     if at(rules.stock, stock).lead_time >= 0:
         timer = rules.parts_at + at(rules.stock, stock).first
-        time = draw_from(tables, at(rules.stock, stock).lead_time, side_word(own.position, LEAD_TIME))
+        time = draw_duration(tables, marks, at(rules.stock, stock).lead_time, side_word(own.position, LEAD_TIME))
         while peek(marks.timer, timer) < np.inf:
             timer += 1
         make_room(marks, time)

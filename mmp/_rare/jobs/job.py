@@ -6,20 +6,15 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from mmp._jobs.scalar_arrays import ANY_AGE, ANY_PHASE, NEW, law_rows, rules_of, tables_of
-from mmp._laws.endless import Endless
-from mmp._laws.families import Exponential
-from mmp._laws.tables import pack
-from mmp._models.plant_spec import PlantSpec, any_atoms
-from mmp._rare.jobs import guard
+from mmp._jobs.scalar_arrays import NEW, rules_of
+from mmp._models.plant_spec import PlantSpec
 from mmp._rare.jobs.diagnostics import effective_size, mostly_fail_early
-from mmp._rare.jobs.hazards import pack_hazards
 from mmp._rare.jobs.orders import reordering, reorders_seldom
+from mmp._rare.jobs.paths import PathJob, counts_first_shock_apart, packed_laws
 from mmp._rare.jobs.rough import NARROW, infancy
 from mmp._rare.jobs.routes import RouteMap
 from mmp._rare.jobs.tuning import Tuner
-from mmp._rare.jobs.weighted import BUDGET, CannotAccelerate, Span, WeightedJob
-from mmp._results.estimate import ratio
+from mmp._rare.jobs.weighted import BUDGET, CannotAccelerate, Span
 from mmp._running import driver
 from mmp._running.budget import Budget, Monitor
 from mmp._running.driver import Chunk
@@ -27,12 +22,10 @@ from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.rare import branching, context, paths, roots
 from mmp_kernels.rare import sums as rare
-from mmp_kernels.rare.hazard import Hazards
 from mmp_kernels.rare.policy import PILOT_COLUMNS, PilotSums
 from mmp_kernels.rare.sums import AT_END, FROM_NEW, LONG_RUN, MISSION, OVER_TIME
-from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.scalar.marks import empty_marks
-from mmp_kernels.tally import BLOCK_COLUMNS, GROUPS, STOCK_COLUMNS
+from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.lanes import aligned
 
 _MOST_SAVED_WORDS = 1 << 22
@@ -66,20 +59,7 @@ _DEEP, _VERY_DEEP = 10, 13
 for a run that was cut short, and ``_VERY_DEEP`` for any."""
 _OVERLONG_SHARE = 1.0
 """The share of the estimate, over ``rtol``, that may come from excursions whose forcing was cut back."""
-_APART = 1e-3
-"""Shocks that follow each other within a warm-up less often than this find the system as Poisson shocks would."""
 _NO_PILOT_SUMS = PilotSums(np.zeros(0, np.int64), np.zeros((0, PILOT_COLUMNS)))
-
-
-def shocks_are_poisson(spec: PlantSpec, settled: float) -> bool:
-    """Whether in the long run the state that a shock finds is that at a random instant."""
-    shock = spec.block.shock if spec.simple else None
-    return shock is None or shock._rate() is not None or shock.cdf(settled * spec.clock.unit) < _APART
-
-
-def _counts_first_shock_apart(spec: PlantSpec, mode: int) -> bool:
-    """It takes a simple system down whatever its state, so from new it enters by its law."""
-    return spec.simple and mode in (FROM_NEW, MISSION)
 
 
 def has_one_route(spec: PlantSpec) -> bool:
@@ -103,61 +83,29 @@ def _route_map(spec: PlantSpec, shocks: bool, end: float, census: int) -> RouteM
     return RouteMap(spec, rules_of(spec, NEW, shocks), end, census)
 
 
-def _packed_laws(spec: PlantSpec, span: Span, rows: list[int]) -> tuple[tuple[Tables, Hazards], list[bool]]:
-    """The laws' tables, and whether the failures of each source, whose law is in one of ``rows``, can be forced."""
-    laws = list(spec.laws)
-    if span.mode == LONG_RUN and span.poisson and spec.simple and spec.block.shock:
-        laws[law_rows(spec)[spec.block.shock]] = Exponential(mean=spec.block.shock.mean())
-    forced = {row for row in rows if not (any_atoms([laws[row]]) or isinstance(laws[row], Endless))}
-    tables = tables_of(spec) if laws == list(spec.laws) else pack(laws, spec.clock)
-    hazards = pack_hazards([law if row in forced else None for row, law in enumerate(laws)], spec.clock.unit)
-    return (tables, hazards), [row in forced for row in rows]
-
-
-class RareJob(WeightedJob):
+class RareJob(PathJob):
     """With ``orders``, paths start in so many, and their sums are kept apart for each."""
 
     cost = 2.0
-    seeks_rare_paths = True
 
     def __init__(self, spec: PlantSpec, settings: Settings, span: Span, orders: int = 0) -> None:
-        super().__init__(settings.key, span)
-        mode, unit, self.orders = span.mode, spec.clock.unit, orders
-        shocks = not _counts_first_shock_apart(spec, mode)
-        any_phase = mode == LONG_RUN and not (spec.simple and span.poisson)  # Poisson shocks have no phase
-        self._start = ANY_AGE if span.aged else ANY_PHASE if any_phase else NEW
-        self._rules = rules_of(spec, self._start, shocks)
+        super().__init__(spec, settings, span, orders)
+        mode, unit, shocks = span.mode, spec.clock.unit, not counts_first_shock_apart(spec, span.mode)
         end = math.inf if mode == LONG_RUN or span.aged else span.end * unit
-        self._spec, self._route_map = spec, (route_map := route_map_of(spec, shocks, end, span.census))
+        self._route_map = route_map = route_map_of(spec, shocks, end, span.census)
         if reason := route_map.unforced_stock_out((settings.rtol or 0) / 10):
             raise CannotAccelerate(reason)
-        self._laws, is_forced = _packed_laws(spec, span, route_map.arrays.source["law"].tolist())
+        self._laws, is_forced = packed_laws(spec, span, route_map.arrays.source["law"].tolist())
         self._tuner = Tuner(route_map, span, unit, is_forced, span.down, orders > 0)
-        self.usual, self._states = sum(route_map.usual), spec.states
-        rewards = len(spec.blocks) * BLOCK_COLUMNS + len(spec.shelves) * STOCK_COLUMNS + 2
-        rewards *= not spec.simple and mode not in (OVER_TIME, AT_END)
-        self.plan = context.Plan(
-            mode=mode,
-            watched=float(span.watched),
-            settled=float(span.settled),
-            end=float(span.end),
-            times=span.times,
-            shock=-1 if shocks else law_rows(spec)[spec.block.shock],
-            usual=self.usual,
-            orders=orders,
-            rewards=rewards,
-            census=bool(span.census) or (len(spec.blocks) == 1 and len(route_map.routes) == 1),
-            one_spare=False,
-        )
+        self.usual = sum(route_map.usual)
+        census = bool(span.census) or (len(spec.blocks) == 1 and len(route_map.routes) == 1)
+        self.plan = self.plan._replace(usual=self.usual, census=census)
         self._has_one_route = bool(span.watched and not self.usual and has_one_route(spec))
         self._failures = spec.failure_pace * unit * (span.end - span.watched)
         aftereffects = route_map.arrays.source["aftereffect"].any() or route_map.arrays.block["aftereffect"].any()
         self._caution = _WITH_AFTEREFFECTS if aftereffects else 1
         self._least_roots = _LEAST_ROOTS * self._caution
         self._depth = int(route_map.arrays.route["depth"].max())
-        self.transitions = 4 + 1.5 * spec.states + 2 * spec.failure_pace * unit * span.end
-        self.outage = min(spec.outage / unit, span.end)
-        self.warm_up = 2 * spec.failure_pace * unit * span.settled * (mode == LONG_RUN)
         self._plain_work, self._root_work = self.transitions, 4 + 8 * self._depth + spec.states / 16
         self._overlaps = np.reshape(route_map.overlaps(end, mode == AT_END), (-1, 2))
         self._overlaps *= 1.0 if mode == AT_END else unit * (span.end - span.watched)
@@ -192,20 +140,15 @@ class RareJob(WeightedJob):
         sources = routes.source.copy()
         sources["law"] = np.append(rules.unit["life"], rules.shock["law"])[sources["first"]]
         job._rules, job._policy = rules, (routes._replace(source=sources), policy)
-        job._laws, job.pilots = _packed_laws(spec, self.span, sources["law"].tolist())[0], []
-        del job._tuner, job._route_map, job._spec  # these describe the first model, and are large to send to a worker
-        return job
-
-    def with_key(self, key: int) -> "RareJob":
-        job = copy.copy(self)
-        job._key = key
+        job._laws, job.pilots = packed_laws(spec, self.span, sources["law"].tolist())[0], []
+        del job._tuner, job._route_map  # these describe the first model, and are large to send to a worker
         return job
 
     def chunk_count(self, count: int) -> int:
         return driver.chunk_count(count, self._work / 4, least=1)
 
     def _state(self, chunk: Chunk) -> tuple[context.Scratch, roots.Plain]:
-        marks, routes, plan = empty_marks(self._rules), self._policy[0], self.plan
+        marks, routes = empty_marks(self._rules), self._policy[0]
         slots = max(min(self._depth + 24, _MOST_SAVED_WORDS // marks.words.size), 4)
         scratch = context.Scratch(
             tree=aligned(1, context.TREE),
@@ -220,11 +163,11 @@ class RareJob(WeightedJob):
         progress["first"], progress["size"] = chunk.first, chunk.size
         grids = aligned(1 << (roots.GRIDS * routes.source.size - 1).bit_length(), roots.GRID)
         grids["due"] = np.inf
-        rows = self._states if plan.mode == LONG_RUN else (plan.times.size + 1) * (1 + (plan.mode == OVER_TIME))
-        sums = aligned((GROUPS, self.orders or 1, rare.REST + rows + self.orders + plan.rewards))
         queue, (aftereffects, was_down) = aligned(2 * grids.size, np.int64), aligned((2, routes.block.size))
         queue[:] = np.iinfo(np.int64).max
-        return scratch, roots.Plain(marks, progress, grids, queue, aftereffects, was_down, sums, aligned(rare.MOMENTS))
+        return scratch, roots.Plain(
+            marks, progress, grids, queue, aftereffects, was_down, self._sums(), aligned(rare.MOMENTS)
+        )
 
     def run(self, chunk: Chunk, monitor: Monitor, pilot_sums: PilotSums = _NO_PILOT_SUMS) -> Tally:
         scratch, plain = self._state(chunk)
@@ -238,18 +181,9 @@ class RareJob(WeightedJob):
             before, done, events = done, int(progress["done"]), events + work
             if not monitor.go_on(done - before, work) or done == chunk.size:
                 break
-        sums, moments = plain.sums, plain.moments
-        if progress["begun"]:  # a broken-off path has left its traces
-            done, sums, moments = 0, 0 * sums, 0 * moments
-        rows = sums.shape[-1] - self.orders - self.plan.rewards
-        reals = {"rewards": sums[:, 0, rows:].T.copy()} if self.plan.rewards else {}
-        reals |= {"orders": sums} if self.orders else {}
-        totals, plain_work = sums[..., :rows].sum(axis=1).T.copy(), int(progress["plain_work"])
-        return Tally(done, events, totals, cut=done < chunk.size, squares=moments, reals=reals, settling=plain_work)
+        return self._tally(chunk, progress, events, plain.sums, plain.moments)
 
     def warning_sign(self, tally: Tally, rtol: float) -> str | None:
-        if guard.plain_paths_met_more(tally.sums):
-            raise CannotAccelerate("it has a common way to fail that the weighted paths miss")
         if min(self._route_map.arrays.route["depth"]) >= (_DEEP if tally.cut else _VERY_DEEP):
             return "with so many spares, a run mostly misses the paths of the highest weight"
         assert tally.squares is not None
@@ -257,11 +191,6 @@ class RareJob(WeightedJob):
             return "much of the estimate comes from trees of paths that grew too large to be followed in full"
         if self._rests_on_overlaps:
             return "a planned outage by age may cover this time after an earlier failure, which few paths show"
-        cuts = [route.cut for route in sorted(self._route_map.routes, key=lambda route: -route.down)]
-        row, least = guard.least_total(self._spec, cuts, self.span)
-        found = ratio(tally.sums[row], tally.sums[rare.PATHS], np.count_nonzero(tally.sums[rare.PATHS]))
-        if found.high < least:
-            return "the units' own chances to be out show a route to failure that the run seems to miss"
         return None
 
     def _best_roots(self, pilot: Tally) -> float:

@@ -57,6 +57,8 @@ class WeightedJob(ABC):
     """The longest down time to expect."""
     broken_off: Tally | None = None
     """A pilot run in which the time ran out."""
+    head_start: Tally | None = None
+    """Pilot runs that may stand for the first round."""
     seeks_rare_paths = False
     """Whether every rare kind of path is forced, so that the run needs no least number of them."""
     usual = 0

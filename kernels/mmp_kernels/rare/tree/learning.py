@@ -1,0 +1,75 @@
+"""What an option is worth in a situation: the score that follows it, beside the time in which it might have come anyway.
+
+A pilot run logs each option that a path takes. A path waits while its children are followed, so all that the tree gains
+until the entry is closed has come after that option.
+
+Each situation is also counted with the others of its *kind*, which stands in for it while little is known of it.
+"""
+
+import numpy as np
+
+from mmp_kernels.rare.tree.situations import KIND
+from mmp_kernels.rare.tree.state import Tree
+from mmp_kernels.scalar.marks import at
+from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import peek
+
+GAIN, EXPOSURE, WEIGHT, VISITS, COLUMNS = range(5)
+"""Columns of ``Scratch.seen``: the sums over an option's entries of their gains, exposures and weights, and their number.
+"""
+KEY, ROW = range(2)
+"""Columns of ``Policy.keys``. The row 0 marks a free place."""
+
+
+@inline
+def _place(keys: np.ndarray, key: int) -> int:
+    """Where a key is in the hash table, or else the free place for it. The table is never more than half full."""
+    place = (key ^ key >> 32) & (len(keys) - 1)
+    while peek(keys, (place, ROW)) and peek(keys, (place, KEY)) != key:
+        place = (place + 1) & (len(keys) - 1)
+    return place
+
+
+@inline
+def row_of(tree: Tree, key: int) -> int:
+    """The row of ``Policy.wanted`` for a situation: its own, or that of its kind, or 0."""
+    keys, known = tree.policy.keys, len(tree.policy.wanted)
+    row = peek(keys, (_place(keys, key), ROW))
+    if not 0 < row < known:
+        row = peek(keys, (_place(keys, key & KIND), ROW))
+    return row if row < known else 0
+
+
+@inline
+def log_option(tree: Tree, key: int, option: int) -> None:
+    path, progress = tree.scratch.path[0], tree.scratch.progress[0]
+    if progress.logged < tree.scratch.log.size:
+        entry = at(tree.scratch.log, progress.logged)
+        entry.weight, entry.gain, entry.exposure = 1 / path.copies, progress.gain, progress.exposure
+        entry.learnt = 2 * path.explorers < path.copies
+        entry.key, entry.option, entry.step, progress.logged = key, option, progress.steps, progress.logged + 1
+
+
+@outline
+def close_entries(tree: Tree, until: int) -> None:
+    """Close the path's entries up to the step ``until``. A situation gets a row once it gains, or is sampled for its kind."""
+    never_inline()
+    scratch, keys, progress = tree.scratch, tree.policy.keys, tree.scratch.progress[0]
+    kept = scratch.path[0].logged
+    for number in range(kept, progress.logged):
+        entry = at(scratch.log, number)
+        if entry.step > until:
+            scratch.log[np.uint64(kept)], kept = entry, kept + 1
+            continue
+        gain, row = progress.gain - entry.gain, 0
+        for key in (entry.key & KIND, entry.key):
+            place = np.uint64(_place(keys, key))
+            if (gain > 0 or (row and entry.learnt)) and not keys[place, ROW] and progress.rows < len(scratch.seen):
+                keys[place, KEY], keys[place, ROW], progress.rows = key, progress.rows, progress.rows + 1
+            row = keys[place, ROW]
+            if not row:
+                break
+            seen = scratch.seen[np.uint64(row), np.uint64(entry.option)]
+            seen[GAIN], seen[EXPOSURE] = seen[GAIN] + gain, seen[EXPOSURE] + (progress.exposure - entry.exposure)
+            seen[WEIGHT], seen[VISITS] = seen[WEIGHT] + entry.weight, seen[VISITS] + 1
+    progress.logged = kept

@@ -1,0 +1,259 @@
+"""The job for the blind event tree: see ``mmp_kernels.rare.tree``."""
+
+import copy
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mmp._laws.law import Law
+from mmp._models.plant_spec import PlantSpec
+from mmp._rare.jobs.diagnostics import effective_size
+from mmp._rare.jobs.paths import PathJob, packed_laws
+from mmp._rare.jobs.weighted import BUDGET, CannotAccelerate, Span
+from mmp._rare.tree.sources import Labels, groups_of, sources_of
+from mmp._rare.tree.worths import Worths
+from mmp._results.estimate import Z_95, ratio
+from mmp._running import driver
+from mmp._running.budget import Budget, Monitor
+from mmp._running.driver import Chunk
+from mmp._running.settings import Settings
+from mmp._running.tally import Tally
+from mmp_kernels.rare import sums as rare
+from mmp_kernels.rare.tree import paths, state
+from mmp_kernels.rare.tree.draws import TAILS
+from mmp_kernels.rare.tree.learning import COLUMNS
+from mmp_kernels.scalar.marks import CHOICE, Marks, empty_marks
+from mmp_kernels.tally import GROUPS
+from mmp_kernels.tools.lanes import aligned
+
+_DEVIATIONS, _CHOICES = 4, 6
+"""The most open deviations that tell situations apart, and the most choices of one transition that are forced."""
+_BRANCHES, _LOGGED, _MOST_SAVED_WORDS, _MOST_SLOTS = 1 << 14, 1 << 12, 1 << 23, 256
+_RAREST = 1e-40
+"""Until a failure has been met, explorers go down to this chance."""
+_EXPLORED = 3
+"""Explorers go on to weights so many times lower than that of a usual failure."""
+_EXPLORING_SHARE, _MOST_EXPLORING = 0.5, 0.3
+"""The share of the work that goes to explorers, and the most explorers for each other copy."""
+_FEW_PATHS = 8
+"""So few paths say nothing of the variance between them."""
+_LEAP = 2
+"""The totals that are expected follow a pilot run that finds far more, to within this factor."""
+_POWERS = np.array([2, 1, 2, 3, 4, 1])
+"""Of the score, in each of a tally's moments."""
+_ENDLESS = 2**40
+"""The paths of a pilot run, which ends by its work."""
+LEAST_TUNING, _MOST_TUNING, _LONGEST_SEARCH = 3.5e6, 2e8, 5e7
+"""The work of all pilot runs: at least, so that explorers have their chance; at most; and while they meet nothing."""
+_ROUNDS = 10
+"""Into so many pilot runs the least work is divided."""
+_TUNING_SHARE, _ROUGHEST = 0.5, 0.03
+"""Tuning goes on until it has taken this share of what the run would take, for ``rtol`` or at least for the second."""
+_FIRST_TURN = 100
+"""The tree's pilot runs take their random numbers from here on, after those of the aimed sampler."""
+
+
+def _strata(law: Law, rarest: float) -> int:
+    """How many strata of its tail are worth exploring: those above ``rarest`` in which it still grows."""
+    if not law.cv() or law.mean() == math.inf:
+        return 0
+    tails = TAILS[1:-1][TAILS[:-2] > rarest]
+    return int(np.count_nonzero(law.isf(tails) < law._support()[1])) + 1
+
+
+class TreeJob(PathJob):
+    """Each of its pilot runs is unbiased, and the later ones are the more precise."""
+
+    def __init__(self, spec: PlantSpec, settings: Settings, span: Span) -> None:
+        super().__init__(spec, settings, span)
+        labels, unit, self._group_of = Labels(), spec.clock.unit, groups_of(spec.layout)
+        self._sources = sources_of(spec, self._rules, self._group_of, labels)
+        self._laws = packed_laws(spec, span, self._sources["law"].tolist())[0]
+        durations = set(spec.laws) - set(spec.causes()) | {law for block in spec.blocks for law in block.repairs}
+        shortest = min([law.mean() / unit for law in durations if law.mean()] + [span.end / 16])
+        self._worths = Worths()
+        self._counted = span.end - span.settled if span.watched else span.end
+        self._totals = np.zeros(2)
+        """The failures and the down time of one path, as far as they are known."""
+        self._hits, self._work, self._memory = max(self.transitions / 8, 1.0), 10 * self.transitions, 0.0
+        self._policy = state.Policy(
+            source_of=np.repeat(np.arange(self._sources.size), self._sources["last"] - self._sources["first"]),
+            group_of=self._group_of,
+            strata=np.array([_strata(law, 1e-12) for law in spec.laws]),
+            law_labels=np.array([labels[law] for law in spec.laws]),
+            longest=1 / (spec.failure_pace * unit),
+            shortest=2.0 ** math.floor(math.log2(shortest / 4)),
+            keys=self._worths.keys,
+            wanted=np.zeros((1, state.OPTIONS)),
+            exploring=0.1,
+            most=0.0,
+            per_failure=0.0,
+            per_down_time=0.0,
+            per_state=np.zeros(spec.states),
+        )
+        self._unit, self.first_round, self.spent = 1.0, 2 * GROUPS, 0
+        self._rounds: list[tuple[Tally, float]] = []
+        """The pilot runs, each with the unit of its scores."""
+        self.least_work = LEAST_TUNING + self._work * GROUPS
+        self.expect(np.zeros(2))
+
+    def expect(self, totals: np.ndarray) -> None:
+        """Scale the score for these failures and this down time of one path. Either may be 0, if it is not known."""
+        failures, down = self._totals = totals
+        outage = down / failures if failures and down else self.outage or 1.0
+        share = self.span.down
+        score = ((1 - share) * failures + share * down / outage) or _RAREST
+        self._unit = score / self._hits
+        per_failure, per_down_time = (1 - share) / self._unit, share / outage / self._unit
+        self._policy = self._policy._replace(
+            wanted=self._worths.wanted(self._unit, score),
+            most=_EXPLORED * (per_failure + per_down_time * max(self.outage, outage)),
+            per_failure=per_failure,
+            per_down_time=per_down_time,
+        )
+
+    def chunk_count(self, count: int) -> int:
+        return driver.chunk_count(count, self._work / 4, least=1)
+
+    def _state(self, chunk: Chunk, seen: np.ndarray) -> tuple[state.Scratch, Marks]:
+        marks, rules = empty_marks(self._rules), self._rules
+        parts = (state.PATH, 1), (state.DEVIATION, _DEVIATIONS), (CHOICE, _CHOICES)
+        ends = np.cumsum([0, *(kind.itemsize // 8 * size for kind, size in parts)])
+        words = aligned(-(-int(ends[-1]) // 8) * 8, np.int64)
+        path, deviations, script = (words[ends[i] : ends[i + 1]].view(kind) for i, (kind, _) in enumerate(parts))
+        progress, sources = aligned(1, state.PROGRESS), aligned(self._sources.size, state.SOURCE)
+        progress["first"], progress["size"], progress["rows"] = chunk.first, chunk.size, self._worths.rows
+        sources[:] = self._sources
+        return state.Scratch(
+            progress=progress,
+            path=path,
+            deviation=deviations,
+            words=words,
+            branches=aligned((_BRANCHES, words.size), np.int64),
+            saved=aligned((min(_MOST_SAVED_WORDS // marks.words.size, _MOST_SLOTS), marks.words.size), np.int64),
+            source=sources,
+            risks=aligned((2, self._policy.source_of.size)),
+            signatures=aligned(int(self._group_of.max()) + 1, np.int64),
+            known=aligned(rules.block.size),
+            log=aligned(_LOGGED if seen.size else 0, state.ENTRY),
+            seen=seen,
+            sums=self._sums()[:, 0],
+            moments=aligned(rare.MOMENTS),
+        ), marks._replace(script=script)
+
+    def _follow(self, chunk: Chunk, monitor: Monitor, scratch: state.Scratch, marks: Marks, work: float = math.inf) -> Tally:
+        """Run a chunk. After so much ``work`` no further path begins, and after a few times as much it breaks off."""
+        fixed, progress = (
+            (self._rules._replace(key=self._key), *self._laws, self.plan, self._policy),
+            scratch.progress[0],
+        )
+        while progress["done"] < progress["size"] and progress["work"] < 3 * work + 10 * progress["plain_work"]:
+            done, before = int(progress["done"]), progress["work"]
+            paths.run_tree(*fixed, scratch, marks, int(min(BUDGET, work / 4)))
+            if progress["overflow"]:
+                break
+            if progress["work"] >= work:
+                progress["size"] = progress["done"] + progress["begun"]
+            if not monitor.go_on(int(progress["done"]) - done, int(progress["work"] - before)):
+                break
+        chunk = chunk._replace(size=int(progress["size"]))
+        return self._tally(chunk, progress, int(progress["work"]), scratch.sums[:, None], scratch.moments)
+
+    def run(self, chunk: Chunk, monitor: Monitor) -> Tally:
+        scratch, marks = self._state(chunk, np.zeros((0, state.OPTIONS, COLUMNS)))
+        tally = self._follow(chunk, monitor, scratch, marks)
+        if scratch.progress["overflow"][0]:
+            raise CannotAccelerate("its tree of unusual events grows without bound")
+        return tally
+
+    def _share_work(self, progress: np.void, pilot: Tally) -> None:
+        """Move the shares of the work that go to explorers and to learnt branches toward the best."""
+        total, plain, exploring = (progress[name] + 1 for name in ("work", "plain_work", "exploring_work"))
+        odds = _EXPLORING_SHARE / (1 - _EXPLORING_SHARE) * max(total - exploring, 1) / exploring
+        share = min(self._policy.exploring * min(max(odds, 0.1), 3), _MOST_EXPLORING)
+        self._policy = self._policy._replace(exploring=share)
+        if not pilot.paths:
+            self._hits /= 2
+            return
+        # As in two-stage sampling, the variance between paths and that within them should cost alike to lower.
+        assert pilot.squares is not None
+        mean, second, within = pilot.squares[[rare.FIRST_POWER, rare.SECOND_POWER, rare.SQUARES]] / pilot.paths
+        between = max(second - mean**2 - within, within / 8) if pilot.paths > _FEW_PATHS else within / 4
+        growth = math.sqrt(within / between * plain / max(total - plain, 1)) if within > 0 else 1.0
+        self._work, steps = total / pilot.paths, max(progress["steps"] / pilot.paths, 1)
+        self._hits = min(max(self._hits * min(max(growth, 0.5), 2), steps / 64), 2 * steps)
+
+    def _learn(self, work: float, settings: Settings, budget: Budget) -> None:
+        """Make one pilot run of about this ``work``, and learn from it."""
+        scratch, marks = self._state(Chunk(sum(pilot.paths for pilot, _ in self._rounds), _ENDLESS, 0), self._worths.empty_sums())
+        run = partial(self._follow, monitor=budget, scratch=scratch, marks=marks, work=work)
+        pilot = self._pilot(_FIRST_TURN + self.spent, _ENDLESS, settings, budget, run)
+        self.spent += pilot.events + 1
+        progress = scratch.progress[0]
+        self._worths.learn(scratch.seen[: progress["rows"]], self._unit)
+        self._share_work(progress, pilot)
+        self._rounds.append((pilot, self._unit))
+        totals, begun = self._totals, max(progress["done"] + progress["begun"], 1)
+        found = scratch.sums[:, [rare.FAILURES, rare.DOWN]].sum(axis=0) / begun
+        if not pilot.paths:  # it has broken off, so it would have found more
+            totals = np.maximum(totals, found)
+        elif found.any():
+            self._memory = self._memory / 2 + (size := effective_size(pilot))
+            totals = np.maximum(totals + (found - totals) * size / self._memory, found / _LEAP)
+        self.expect(totals)
+        total, plain, exploring = (progress[name] + 1 for name in ("work", "plain_work", "exploring_work"))
+        import os
+
+        if os.environ.get("TD"):
+            print(
+                f"  round work {total:.2g} paths {pilot.paths} plain {plain / total:.2f} expl {exploring / total:.2f} eps {self._policy.exploring:.2g} hits {self._hits:.3g} rows {self._worths.rows} ess {effective_size(pilot):.0f} found {pilot.sums[[rare.FAILURES, rare.DOWN]].sum(axis=1) / max(pilot.paths, 1) / self._counted} err {_error(pilot):.3f}"
+            )
+
+    def learn_until(self, work: float, settings: Settings, budget: Budget) -> None:
+        """Make pilot runs until they have taken so much ``work`` in all, or the time is up."""
+        if not paths.run_tree.signatures:
+            self._compile(settings, budget)
+        while not self.spent or (self.spent < 0.95 * work and not budget.is_spent()):
+            self._learn(min(max(work / _ROUNDS, self.spent / 4), work - self.spent), settings, budget)
+
+    def latest(self) -> Tally:
+        """The pilot runs that took the later half of the work, as one."""
+        work = np.cumsum([pilot.events for pilot, _ in self._rounds])
+        first, *others = (
+            replace(copy.deepcopy(pilot), squares=pilot.squares * (unit / self._unit) ** _POWERS)
+            for pilot, unit in self._rounds[int(np.searchsorted(work, work[-1] / 2, "right")) :]
+        )
+        for other in others:
+            first.add(other)
+        return replace(first, cut=False)
+
+    def tune(self, settings: Settings, budget: Budget) -> None:
+        """The later pilot runs are as good as any run, so they are its ``head_start``."""
+        assert settings.rtol is not None
+        work = LEAST_TUNING
+        while True:
+            self.learn_until(work, settings, budget)
+            sums = self.latest().sums
+            found = ratio(sums[[rare.FAILURES, rare.DOWN]], sums[rare.PATHS], np.count_nonzero(sums[rare.PATHS]))
+            row = int(self.span.down > 0.5 or not found.value[0]) if found.value[1] > 0 else 0
+            error = found.stderr[row] / found.value[row] if found.value[row] > 0 else math.inf
+            needed = self.spent / 2 * (Z_95 * error / min(settings.rtol, _ROUGHEST)) ** 2
+            work = min(_TUNING_SHARE * needed, 2 * self.spent, _MOST_TUNING if self._totals.any() else _LONGEST_SEARCH)
+            if work < 1.2 * self.spent or budget.is_spent():
+                break
+        latest = self.latest()
+        if self.spent < LEAST_TUNING / 2 or (budget.is_spent() and latest.paths < GROUPS):
+            self.broken_off = replace(latest, cut=True)
+        elif not self._totals.any() and (self.span.mode != rare.FROM_NEW or latest.sums[rare.SURVIVORS].any()):
+            raise CannotAccelerate("no weighted path reached a failure")
+        elif latest.paths >= self.first_round or budget.is_spent():
+            self.head_start = latest
+
+
+def _error(tally):
+    from mmp._results.estimate import ratio
+
+    x = ratio(tally.sums[rare.FAILURES], tally.sums[rare.PATHS], 64)
+    return x.stderr / (x.value or 1)

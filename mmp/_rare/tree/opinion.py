@@ -1,0 +1,127 @@
+"""Which sampler gives an accelerated answer, and the event tree's second opinion where the aimed one does.
+
+The tree's errors are one-sided. A short run is mostly too low, which says nothing. A value above the aimed one is a
+finding, or one heavy branch; longer runs, which have learnt from that branch, tell which.
+"""
+
+import math
+from collections.abc import Hashable
+
+import numpy as np
+
+from mmp._models.plant_spec import PlantSpec
+from mmp._models.process.spec import ProcessSpec
+from mmp._models.spec import Spec
+from mmp._rare.jobs.job import RareJob, has_one_route
+from mmp._rare.jobs.splitting import SplitJob
+from mmp._rare.jobs.weighted import Span, WeightedJob
+from mmp._rare.jobs.wide import WideJob, is_wide
+from mmp._rare.spans import without_start
+from mmp._rare.tree.job import LEAST_TUNING, TreeJob
+from mmp._rare.tuned_run import TunedRun
+from mmp._results.estimate import Estimate, ratio
+from mmp._running.budget import Budget
+from mmp._running.settings import Settings
+from mmp._running.tally import Tally
+from mmp_kernels.rare import sums as rare
+
+_MOST_PARTS = 4
+"""So many parts of an answer share the work of one check. Each further part adds to it."""
+_OF_A_LONG_RUN = 0.2
+"""A check gets at least this share of the work of the run, since a precise figure can be wrong by less."""
+_SUSPECT, _LIKELY, _SURE = 1.5, 2.5, 4.0
+"""In standard errors, the excess that makes the check go on; that stands when it can go on no longer; that stands."""
+_LARGE = 0.2
+"""An excess of this share makes the check go on whatever its error."""
+_LONGEST = 12
+"""The most work of a check that goes on, as a multiple of the usual."""
+
+
+class Overruled(Exception):
+    """The tree has found more than the aimed sampler. The message says what each found."""
+
+
+def _found(sums: np.ndarray, span: Span) -> Estimate:
+    """The failures and the down time in a unit of time after the warm-up, or else in one path."""
+    totals = sums[[rare.FAILURES, rare.DOWN]]
+    if span.watched and span.mode == rare.FROM_NEW:
+        totals[0] = sums[rare.REST + 1] + sums[rare.REST + 2]
+    return ratio(totals, sums[rare.LATER_ALIVE if span.watched else rare.PATHS], np.count_nonzero(sums[rare.PATHS]))
+
+
+def _in_the_given_order(tally: Tally) -> np.ndarray:
+    return tally.reals["orders"][:, 0].T if "orders" in tally.reals else tally.sums
+
+
+class Samplers:
+    """Makes the jobs of one answer: those of the tree once it is ``blind``, and the aimed ones until then."""
+
+    def __init__(self, spec: Spec, settings: Settings, blind: bool) -> None:
+        self._spec, self._settings, self.blind = spec, settings, blind
+        self._trees: dict[Hashable, TreeJob] = {}
+        self.doubt: str | None = None
+        """Why the aimed sampler's figures cannot be trusted, although they have not been overruled."""
+
+    def job(self, settings: Settings, span: Span, orders: int = 0) -> WeightedJob:
+        if isinstance(self._spec, ProcessSpec):
+            return SplitJob(self._spec, settings.key, span)
+        spec = self._spec_for(span)
+        if is_wide(spec, span.mode):
+            return WideJob(spec, settings.key, span)
+        return self._tree(span) if self.blind else RareJob(spec, settings, span, orders)
+
+    def _spec_for(self, span: Span) -> PlantSpec:
+        assert isinstance(self._spec, PlantSpec)
+        return without_start(self._spec) if span.aged else self._spec
+
+    def _tree(self, span: Span) -> TreeJob:
+        if (key := span._replace(times=span.times.tobytes())) not in self._trees:
+            self._trees[key] = TreeJob(self._spec_for(span), self._settings, span)
+        return self._trees[key]
+
+    def check(self, parts: list[TunedRun], budget: Budget) -> None:
+        """Raise ``Overruled`` if the tree finds more than one of these parts has so far."""
+        aimed = [part for part in parts if isinstance(part.job, RareJob) and part.tally.paths]
+        if not aimed or has_one_route(self._spec_for(aimed[0].job.span)):
+            return
+        for part in aimed:
+            work = max(LEAST_TUNING / min(len(aimed), _MOST_PARTS), _OF_A_LONG_RUN * part.job.cost * part.tally.events)
+            self._check(part, work, budget)
+
+    def _check(self, part: TunedRun, usual: float, budget: Budget) -> None:
+        assert self._settings.rtol is not None
+        span, work = part.job.span, usual
+        tree, aimed = self._tree(span), _found(_in_the_given_order(part.tally), span)
+        if not tree.spent:
+            tree.expect(part.tally.sums[[rare.FAILURES, rare.DOWN]].sum(axis=1) / part.tally.paths)
+        while True:
+            tree.learn_until(work, self._settings, budget)
+            found = _found(tree.latest().sums, span)
+            with np.errstate(all="ignore"):
+                excess = np.nan_to_num(found.value / aimed.value - 1, posinf=math.inf)
+                errors = np.nan_to_num((found.value - aimed.value) / np.hypot(found.stderr, aimed.stderr))
+            errors[excess < self._settings.rtol / 2] = 0
+            if errors.max() < _SUSPECT and excess.max() < _LARGE:
+                break
+            is_last = tree.spent >= _LONGEST * usual or budget.is_spent()
+            if errors.max() > (_LIKELY if is_last else _SURE) and (is_last or tree.spent >= 2 * usual):
+                raise Overruled(self._both(aimed.value, found.value, int(errors.argmax()), span))
+            if is_last:
+                if budget.is_spent():
+                    both = self._both(aimed.value, found.value, int(excess.argmax()), span)
+                    self.doubt = f"{both}; there was no time to tell which is right"
+                return
+            work = 2 * tree.spent
+        if tree.spent < usual / 2 and tree.spent < LEAST_TUNING / 2:
+            self.doubt = "there was no time to check it for rare ways to fail that it may miss"
+
+    def _both(self, aimed: np.ndarray, found: np.ndarray, row: int, span: Span) -> str:
+        unit = self._spec.clock.unit
+        if span.watched:
+            figure, factor = ("a failure rate", 1 / unit) if row == 0 else ("an unavailability", 1.0)
+        elif span.mode == rare.AT_END:
+            figure, factor = f"an unavailability at t={span.end * unit:.6g}", 1.0
+        else:
+            figure, factor = ("mean failures", 1.0) if row == 0 else ("a mean unavailability", 1 / span.end)
+            figure += f" until t={span.end * unit:.6g}"
+        return f"the aimed sampler found {figure} of {aimed[row] * factor:.3g}, and the event tree {found[row] * factor:.3g}"
