@@ -20,7 +20,7 @@ def cycle_job(spec: Spec, settings: Settings, times: np.ndarray, from_new: bool,
     if isinstance(spec, ProcessSpec):
         return process.CycleJob(spec, settings, times, from_new, horizon)
     assert isinstance(spec, PlantSpec)
-    if spec.simple and spec.block.is_pair and (from_new or spec.block.crews == 1) and horizon == math.inf:
+    if horizon == math.inf and pair.fits(spec, from_new):
         return pair.PairJob(spec, settings, times, from_new)
     if not vector_arrays.fits(spec):
         return scalar.CycleJob(spec, settings, times, from_new, horizon)

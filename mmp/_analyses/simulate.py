@@ -165,7 +165,9 @@ def first_failure(
 
 
 def settle(spec: Spec, settings: Settings, from_new: bool) -> tuple[Spec, Settings]:
-    """Check a question, and return the model and the settings that answer it."""
+    """Check a question, and return what bears on it of the model, and the settings that answer it."""
+    if from_new:
+        spec = spec.without_costs
     if from_new and settings.horizon == math.inf and settings.times.any() and may_last_for_ever(spec):
         settings = replace(settings, horizon=float(settings.times.max()))
     check_question(spec, from_new, settings.horizon)

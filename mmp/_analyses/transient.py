@@ -140,6 +140,7 @@ def run_transient(spec: Spec, settings: Settings) -> Result:
     """``transient``, with the keywords already checked."""
     if not settings.times.size:
         raise ValueError("times must hold at least one time")
+    spec = spec.essential
     target = target_of(Transient, spec, settings)
     rare = target in _RARE_FIGURES or settings.method == "accelerated"
     plain = PlainTransient(spec, settings if rare else replace(settings, method="plain"), target)

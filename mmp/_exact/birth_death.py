@@ -12,11 +12,13 @@ from mmp._caching import cached_property
 from mmp._exact.formulas import Balance, rate_of, steps_shown
 from mmp._exact.inversion import Lifetime, invert
 from mmp._models.plant_spec import PlantSpec
+from mmp._models.rules import Rule, rule_set
+
+_HANDLED = rule_set((Rule.COLD_SPARES, Rule.WARM_SPARES, Rule.QUEUE, Rule.STANDSTILL))
 
 
 def recognise(spec: PlantSpec) -> "BirthDeath | None":
-    block = spec.block
-    if block.classic and block.switchover is None and block.lives[0]._rate() and block.repairs[0]._rate():
+    if spec.rules <= _HANDLED and spec.block.lives[0]._rate() and spec.block.repairs[0]._rate():
         return BirthDeath(spec)
     return None
 

@@ -20,10 +20,12 @@ from mmp._laws.law import Law
 from mmp._laws.quadrature import landmarks, rule
 from mmp._laws.tables import DEEPEST, clock_for
 from mmp._models.plant_spec import PlantSpec
+from mmp._models.rules import Rule, rule_set
 
 _MOST_TICKS = 1 << 24
 """A curve on so many ticks takes 130 MB."""
 _FAR_TAIL = np.geomspace(DEEPEST, 1e-300, 132)
+_HANDLED = rule_set((Rule.COLD_SPARES, Rule.SWITCHOVER, Rule.QUEUE, Rule.STANDSTILL))
 Measure = tuple[np.ndarray, np.ndarray]
 
 
@@ -39,7 +41,7 @@ class _LifeVersusRepair(NamedTuple):
 
 def recognise(spec: PlantSpec) -> "ColdPair | None":
     block = spec.block
-    if not (block.classic and block.spares == 1 and block.cold):
+    if not (spec.rules <= _HANDLED and block.spares == 1 and block.cold):
         return None
     if block.required > 1 and not (block.switchover and block.lives[0]._rate()):
         return None

@@ -246,9 +246,9 @@ def _at(function: Callable[[float], float], points: ArrayLike, name: str = "t") 
 
 
 def _solvers_of(model: Model, block: Block) -> list[Formulas]:
-    """The solvers that apply to one block. Its costs are dropped first, since they do not affect its failures."""
-    spec = PlantSpec(model, (replace(block, regimes=tuple(replace(regime, costs=None) for regime in block.regimes)),))
-    return [solver for recognise in _SOLVERS if spec.simple and (solver := recognise(spec))]
+    """The solvers that apply to one block."""
+    spec = PlantSpec(model, (block,))
+    return [solver for recognise in _SOLVERS if (solver := recognise(spec))]
 
 
 def _hint(blocks: Iterable[Block]) -> str:
@@ -308,7 +308,7 @@ def exact(system: Model) -> Exact:
     >>> round(mmp.exact(system).mean_uptime, 6)
     1.346883
     """
-    spec, solvers = spec_of(system), []
+    spec, solvers = spec_of(system).without_costs, []
     if isinstance(spec, PlantSpec):
         if any(regime.everlasting for regime in spec.regimes):
             check_can_fail(spec.long_run, from_new=False)

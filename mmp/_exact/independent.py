@@ -8,13 +8,15 @@ import numpy as np
 
 from mmp._exact.formulas import Balance
 from mmp._models.plant_spec import PlantSpec
+from mmp._models.rules import Rule, rule_set
+
+_HANDLED = rule_set((Rule.UNLIKE_UNITS, Rule.QUEUE, Rule.STANDSTILL))
 
 
 def recognise(spec: PlantSpec) -> "Independent | None":
     block = spec.block
     most_failed = block.units if block.age_when_down else block.spares + 1
-    hot = (block.hot or not block.spares) and not block.switch_failure and block.shock is None
-    return Independent(spec) if hot and block.crews >= most_failed and _ties_die_out(spec) else None
+    return Independent(spec) if spec.rules <= _HANDLED and block.crews >= most_failed and _ties_die_out(spec) else None
 
 
 def _ties_die_out(spec: PlantSpec) -> bool:

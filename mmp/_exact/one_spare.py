@@ -14,11 +14,13 @@ from mmp._exact.formulas import Balance, geometric_steps, missed_moments, rate_o
 from mmp._exact.inversion import Lifetime, exponentials, invert, oscillation_cuts
 from mmp._laws.quadrature import rule
 from mmp._models.plant_spec import PlantSpec
+from mmp._models.rules import Rule, rule_set
+
+_HANDLED = rule_set((Rule.COLD_SPARES, Rule.WARM_SPARES, Rule.QUEUE, Rule.STANDSTILL))
 
 
 def _fits(spec: PlantSpec) -> bool:
-    block = spec.block
-    return block.classic and block.spares == 1 and block.switchover is None and bool(block.lives[0]._rate())
+    return spec.rules <= _HANDLED and spec.block.spares == 1 and bool(spec.block.lives[0]._rate())
 
 
 def recognise(spec: PlantSpec) -> "FromNew | None":

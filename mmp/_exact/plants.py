@@ -12,12 +12,21 @@ from mmp._exact.formulas import Formulas
 from mmp._models.decisions import Diagram
 from mmp._models.layout import ENOUGH
 from mmp._models.plant_spec import PlantSpec
+from mmp._models.rules import Rule, rule_set, unhandled
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DIGITS = 340
 """A block's importance is a difference of two chances, and must keep its digits down to the least float."""
+_LEAVE_BLOCKS_APART = rule_set(
+    (Rule.UNLIKE_UNITS, Rule.COLD_SPARES, Rule.WARM_SPARES, Rule.SWITCHOVER, Rule.SWITCH_FAILURE, Rule.QUEUE),
+    (Rule.STANDSTILL, Rule.LOAD_SHARING, Rule.SHOCK, Rule.STOCK, Rule.NO_RESUPPLY, Rule.AGE_REPLACEMENT),
+    (Rule.CALENDAR_REPLACEMENT, Rule.PLANNED_OUTAGE, Rule.RENEWAL, Rule.INSPECTION, Rule.PARTIAL_TESTS),
+    (Rule.IMPERFECT_REPAIR, Rule.NO_REPAIR, Rule.START_AGE, Rule.FAILED_START, Rule.ENDLESS_LIFE),
+    (Rule.MAYBE_ENDLESS_LIFE, Rule.COSTS, Rule.PLANT, Rule.SEVERAL_BLOCKS, Rule.PLANT_STANDSTILL, Rule.DEMAND),
+)
+"""A standstill of the plant does so only in some structures."""
 
 
 class Levels(NamedTuple):
@@ -31,15 +40,8 @@ class Levels(NamedTuple):
 def dependence(spec: PlantSpec) -> str | None:
     """The reason why the blocks are not independent, or None if they are."""
     layout, blocks = spec.layout, spec.blocks
-    if layout.strikes:
-        return "its blocks share shocks"
-    if any(len(shelf.blocks) > 1 for shelf in layout.shelves):
-        return "its blocks share a stock"
-    for pool in layout.pools:
-        if pool.delay:
-            return "its crews have a delay"
-        if len(pool.blocks) > 1 and pool.crews < sum(blocks[number].units for number in pool.blocks):
-            return "its blocks share crews"
+    if rule := unhandled(spec.rules, _LEAVE_BLOCKS_APART):
+        return f"it has {rule}"
     if len(blocks) > 1 and (fixed := [n for n, b in enumerate(blocks) if all(x._discrete for x in b.timed_laws)]):
         return f"the block {layout.names[fixed[0]]!r} has only discrete times, and may keep its phase beside others"
     if layout.age_when_down or len(blocks) == 1:

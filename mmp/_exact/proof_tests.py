@@ -8,7 +8,6 @@ That is averaged over the common period of the calendars, by Gauss-Legendre quad
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -23,11 +22,16 @@ from mmp._models.block import Block
 from mmp._models.decisions import Diagram, TooLarge
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.regime import Dates, Regime
+from mmp._models.rules import Rule, rule_set
 
 _GOOD, _UNSEEN, _UNCOVERED, _IN_REPAIR, _STATES = range(5)
 _MOST_DATES, _MOST_UNITS = 500, 64
 """In one common period, and in one block. Beyond them the quadrature takes longer than a simulation."""
 _ORDER = 10
+_HANDLED = rule_set(
+    (Rule.UNLIKE_UNITS, Rule.QUEUE, Rule.STANDSTILL, Rule.INSPECTION, Rule.PARTIAL_TESTS, Rule.RENEWAL, Rule.NO_REPAIR),
+    (Rule.AGE_REPLACEMENT, Rule.CALENDAR_REPLACEMENT, Rule.IMPERFECT_REPAIR, Rule.START_AGE, Rule.FAILED_START),
+)
 CONDITIONS = (
     "tested channels need exponential lives; exponential or instant repairs; hot standby, a crew each and "
     "age_when_down=True; and no common cause, stock, demand or replacement that takes time"
@@ -53,17 +57,17 @@ def is_tested_channels(block: Block) -> bool:
     """Whether some of its failures wait for a date, and its units are independent and exponential."""
     # Where one good unit suffices, none is left to stop ageing while the block is down.
     ageing = block.age_when_down or block.required == 1
-    crews = block.units if all(map(_is_instant, block.repairs)) else block.crews
-    if replace(block, age_when_down=ageing, crews=crews).units_interact:
-        return False
+    never_waits = block.crews >= block.units or all(map(_is_instant, block.repairs))
     return (
-        block.units <= _MOST_UNITS
+        block.rules <= _HANDLED
+        and ageing
+        and never_waits
+        and block.units <= _MOST_UNITS
         and waits_for_dates(block)
         and all(
             life._rate() and (repair._rate() or _is_instant(repair)) and regime.comes_back
             for life, repair, regime in block.kinds
         )
-        and not any(regime.endless or regime.duration for regime in block.regimes)
     )
 
 

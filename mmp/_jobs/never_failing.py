@@ -12,12 +12,37 @@ from mmp._models.block import Block
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.regime import Regime
+from mmp._models.rules import Rule, rule_set
 from mmp._models.spec import Spec
 from mmp_kernels.scalar import paths, transition
 
 _MOST_MARKS = 1 << 22
 """In the trace of a fixed path: 64 MB, and a fraction of a second."""
 _ADVICE = "transient() and trace() still describe it"
+
+# The rules that each proof handles.
+_BY_SUPPORTS = rule_set(
+    (Rule.UNLIKE_UNITS, Rule.COLD_SPARES, Rule.WARM_SPARES, Rule.SWITCHOVER, Rule.QUEUE, Rule.STANDSTILL, Rule.COSTS)
+)
+_BY_INSTANT_REPAIRS = rule_set(
+    (Rule.UNLIKE_UNITS, Rule.COLD_SPARES, Rule.WARM_SPARES, Rule.SWITCHOVER, Rule.SWITCH_FAILURE, Rule.QUEUE),
+    (Rule.STANDSTILL, Rule.SHOCK, Rule.COSTS, Rule.PLANT, Rule.SEVERAL_BLOCKS, Rule.SHARED_CREWS),
+    (Rule.CREW_PRIORITY, Rule.CREW_DELAY, Rule.PLANT_STANDSTILL, Rule.DEMAND),
+)
+_BY_FIXED_PATH = rule_set(  # those whose state a trace shows
+    (Rule.UNLIKE_UNITS, Rule.COLD_SPARES, Rule.WARM_SPARES, Rule.SWITCHOVER, Rule.SWITCH_FAILURE, Rule.QUEUE),
+    (Rule.STANDSTILL, Rule.LOAD_SHARING, Rule.SHOCK, Rule.PLANT_SHOCK, Rule.AGE_REPLACEMENT, Rule.PLANNED_OUTAGE),
+    (Rule.NO_REPAIR, Rule.START_AGE, Rule.FAILED_START, Rule.ENDLESS_LIFE, Rule.COSTS, Rule.PLANT),
+    (Rule.SEVERAL_BLOCKS, Rule.SHARED_CREWS, Rule.CREW_PRIORITY, Rule.CREW_DELAY, Rule.PLANT_STANDSTILL, Rule.DEMAND),
+)
+_BY_BLOCKS = rule_set(
+    (Rule.UNLIKE_UNITS, Rule.COLD_SPARES, Rule.WARM_SPARES, Rule.SWITCHOVER, Rule.SWITCH_FAILURE, Rule.QUEUE),
+    (Rule.STANDSTILL, Rule.LOAD_SHARING, Rule.SHOCK, Rule.PLANT_SHOCK, Rule.STOCK, Rule.SHARED_STOCK),
+    (Rule.NO_RESUPPLY, Rule.AGE_REPLACEMENT, Rule.CALENDAR_REPLACEMENT, Rule.PLANNED_OUTAGE, Rule.RENEWAL),
+    (Rule.INSPECTION, Rule.PARTIAL_TESTS, Rule.IMPERFECT_REPAIR, Rule.NO_REPAIR, Rule.START_AGE, Rule.FAILED_START),
+    (Rule.ENDLESS_LIFE, Rule.MAYBE_ENDLESS_LIFE, Rule.COSTS, Rule.PLANT, Rule.SEVERAL_BLOCKS, Rule.SHARED_CREWS),
+    (Rule.CREW_PRIORITY, Rule.CREW_DELAY, Rule.PLANT_STANDSTILL, Rule.DEMAND),
+)
 
 
 def check_can_fail(spec: Spec, from_new: bool) -> None:
@@ -29,32 +54,38 @@ def check_can_fail(spec: Spec, from_new: bool) -> None:
 
 
 def _check_blocks(spec: PlantSpec, from_new: bool) -> None:
-    if spec.fixed and not (
-        spec.calendars or any(block.stock for block in spec.blocks) or any(x.q for x in spec.regimes)
-    ):
+    if spec.fixed and spec.rules <= _BY_FIXED_PATH:
         reason = _why_fixed_times_never_fail(spec, from_new)
+    elif spec.rules <= _BY_SUPPORTS:
+        reason = _why_never_down(spec.block)
     else:
-        reason = _why_never_down(spec.block) if spec.simple else _why_the_whole_never_fails(spec)
+        reason = _why_blocks_keep_it_up(spec) or _why_no_outage_lasts(spec)
     if reason:
         raise NeverFailsError(f"{spec.model!r} never fails: {reason}. {_ADVICE}")
 
 
-def _why_the_whole_never_fails(spec: PlantSpec) -> str | None:
+def _why_blocks_keep_it_up(spec: PlantSpec) -> str | None:
+    if not spec.rules <= _BY_BLOCKS:
+        return None
     shared = {number for pool in spec.layout.pools if len(pool.blocks) > 1 or pool.delay for number in pool.blocks}
     most, reasons = [], []
     for number, (name, block) in enumerate(zip(spec.layout.names, spec.blocks, strict=True)):
-        reason = None if number in shared or block.maintained else _why_never_down(block)
+        reason = None if number in shared else _why_never_down(block)
         out = sum(not _is_always_good(block, life, regime) for life, _, regime in block.each_unit)
         if out <= block.spares and not block.switch_failure:
             everlasting = any(regime.everlasting for regime in block.regimes)
             reason = "enough of its lives never end" if everlasting else "its units are replaced before they can fail"
         most.append(min(out, block.spares) if reason else block.units)
         reasons += [f"{name!r} cannot, as {reason}" if spec.is_plant else reason] if reason else []
-    if spec.is_up(most):
-        return "; ".join(reasons[:3])
+    return "; ".join(reasons[:3]) if spec.is_up(most) else None
+
+
+def _why_no_outage_lasts(spec: PlantSpec) -> str | None:
+    if not spec.rules <= _BY_INSTANT_REPAIRS:
+        return None
     waits = [law for block in spec.blocks for law in block.repairs] + [pool.delay for pool in spec.layout.pools]
     at_once = all(law._support()[1] == 0 for law in waits if law)
-    if at_once and not (spec.maintained or spec.layout.strikes or any_atoms(spec.causes())):
+    if at_once and not any_atoms(spec.causes()):
         lost = [block.units if block.shock or block.switch_failure else 1 for block in spec.blocks]
         if all(spec.is_up([own * (b == number) for b, own in enumerate(lost)]) for number in range(len(lost))):
             return "repairs take no time, and no one failure takes it down"
@@ -72,7 +103,7 @@ def _is_always_good(block: Block, life: Law, regime: Regime) -> bool:
 
 def _why_never_down(block: Block) -> str | None:
     """A proof from the laws' supports, if there is a simple one."""
-    if not block.spares or block.switch_failure or block.shocks:
+    if not (block.spares and block.rules <= _BY_SUPPORTS):
         return None
     slowest = max(law._support()[1] for law in block.repairs)
     if slowest == math.inf:

@@ -4,6 +4,7 @@ import numpy as np
 
 from mmp._laws.tables import pack
 from mmp._models.plant_spec import PlantSpec
+from mmp._models.rules import Rule, rule_set
 from mmp._running import driver
 from mmp._running.budget import Monitor
 from mmp._running.driver import Chunk
@@ -17,6 +18,14 @@ from mmp_kernels.tools.lanes import aligned
 
 _TURNS = 1 << 15
 """The turns between two returns to Python: some 10 ms, so that Ctrl-C is prompt."""
+_HANDLED = rule_set((Rule.COLD_SPARES, Rule.WARM_SPARES, Rule.QUEUE, Rule.STANDSTILL))
+
+
+def fits(spec: PlantSpec, from_new: bool) -> bool:
+    """Whether it is the pair of Lemma 1, which holds until the first failure, and with one crew for ever."""
+    if not spec.rules <= _HANDLED:
+        return False
+    return (spec.block.units, spec.block.required) == (2, 1) and (from_new or spec.block.crews == 1)
 
 
 class PairJob:

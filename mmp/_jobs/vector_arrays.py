@@ -21,6 +21,7 @@ from mmp._laws.law import Law
 from mmp._laws.tables import pack
 from mmp._models.block import Block
 from mmp._models.plant_spec import PlantSpec, any_atoms
+from mmp._models.rules import Rule, rule_set
 from mmp._running.budget import Monitor
 from mmp._running.driver import Chunk
 from mmp_kernels.sampling.draws import ORIGIN, SHIFT
@@ -40,12 +41,22 @@ _MOST_PARTS = 64
 """The most parts on order at once. With more, scanning their timers costs more than the scalar kernel's tree."""
 _LAW = np.dtype([("origin", "i8"), ("shift", "i8"), ("scale", "f8"), ("law", "i8")])
 _NO_REALS = np.empty(0)
+_HANDLED = rule_set(
+    (Rule.UNLIKE_UNITS, Rule.COLD_SPARES, Rule.WARM_SPARES, Rule.SWITCHOVER, Rule.SWITCH_FAILURE, Rule.QUEUE),
+    (Rule.STANDSTILL, Rule.LOAD_SHARING, Rule.SHOCK, Rule.PLANT_SHOCK, Rule.STOCK, Rule.SHARED_STOCK),
+    (Rule.NO_RESUPPLY, Rule.AGE_REPLACEMENT, Rule.CALENDAR_REPLACEMENT, Rule.PLANNED_OUTAGE, Rule.RENEWAL),
+    (Rule.INSPECTION, Rule.PARTIAL_TESTS, Rule.IMPERFECT_REPAIR, Rule.NO_REPAIR, Rule.START_AGE, Rule.FAILED_START),
+    (Rule.ENDLESS_LIFE, Rule.MAYBE_ENDLESS_LIFE, Rule.COSTS, Rule.PLANT, Rule.SEVERAL_BLOCKS, Rule.SHARED_CREWS),
+    (Rule.CREW_PRIORITY, Rule.CREW_DELAY, Rule.PLANT_STANDSTILL, Rule.DEMAND),
+)
 
 
 def fits(spec: PlantSpec) -> bool:
     """Whether the vector kernel can run this model."""
-    if spec.states - 1 > state.MOST_UNITS or not spec.maintained:
-        return spec.states - 1 <= state.MOST_UNITS
+    if not spec.rules <= _HANDLED or spec.states - 1 > state.MOST_UNITS:
+        return False
+    if not spec.maintained:
+        return True
     # The mark of a life without end cannot tell the age at which something else fails the unit.
     ageless = any(x.endless and x.q and (b.shocks or b.switch_failure) for b in spec.blocks for x in b.regimes)
     return not ageless and sum(parts_on_order(spec)) <= _MOST_PARTS

@@ -6,6 +6,7 @@ from mmp import _checks
 from mmp._jobs.scalar_arrays import ANY_AGE, ANY_PHASE
 from mmp._models import equilibrium
 from mmp._models.plant_spec import PlantSpec
+from mmp._models.rules import Rule, rule_set
 from mmp._models.spec import Spec
 
 _LONGEST_WARM_UP = 1e5
@@ -14,11 +15,20 @@ _TOLERANCE = 1e-4
 """The share by which a start may still be off after the warm-up; or a tenth of ``rtol``, if that is more."""
 _PERIODS = 8
 """Starts are spread over so many periods of a fixed rhythm, which makes their phases all but uniform."""
+_MAY_REGENERATE = rule_set(
+    (Rule.COLD_SPARES, Rule.WARM_SPARES, Rule.SWITCHOVER, Rule.SWITCH_FAILURE, Rule.QUEUE, Rule.STANDSTILL, Rule.SHOCK)
+)
 
 
 def regenerates(spec: PlantSpec) -> bool:
     """Whether cycles are known to be independent, and so need no warm-up."""
-    return spec.simple and spec.block.regenerates
+    if not spec.rules <= _MAY_REGENERATE:
+        return False
+    block = spec.block
+    # At a restoration one unit is new, and one repair has just begun. Any other mark must be memoryless.
+    lives_forget = block.required == 1 or block.lives[0]._rate() is not None
+    repairs_forget = block.crews == 1 or not block.spares or block.repairs[0]._rate() is not None
+    return lives_forget and repairs_forget and (block.shock is None or block.shock._rate() is not None)
 
 
 def rough_events(spec: PlantSpec, horizon: float) -> float:
@@ -47,7 +57,7 @@ def _within_limit(spec: Spec, wanted: float) -> float:
 
 def aged_warm_up(spec: PlantSpec, rtol: float | None) -> float | None:
     """The warm-up after a start with ages from the long run, in the kernels' unit; None if that would gain little."""
-    if not any(equilibrium.starts_settled(block) or equilibrium.phased_units(block) for block in spec.blocks):
+    if not equilibrium.may_start_aged(spec):
         return None
     wanted = equilibrium.warm_up(spec, max(_TOLERANCE, (rtol or 0) / 10))
     return _within_limit(spec, wanted / spec.life) if 2 * wanted < spec.memory else None

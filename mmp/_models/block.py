@@ -1,7 +1,7 @@
 """``Block``: one k-out-of-n set of units, and what follows from its laws and options."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 from mmp._caching import cached_property
@@ -10,11 +10,18 @@ from mmp._laws.law import Law
 from mmp._laws.settling import SPANS, forgetting_time, reach, span
 from mmp._models.maintenance import Stock
 from mmp._models.regime import RUN_TO_FAILURE, Regime
+from mmp._models.rules import Rule, in_use, rule_set
 
 _MOST_EVENTS = 1e12
 """Counts of a cycle's events are capped here, against overflow. So long a cycle is never run to its end."""
 _NEARLY_FIXED = 0.3
 """With a coefficient of variation below this, an outage may always end between the same two dates of a calendar."""
+_OF_LONE_UNITS = rule_set(
+    (Rule.UNLIKE_UNITS, Rule.AGE_REPLACEMENT, Rule.CALENDAR_REPLACEMENT, Rule.PLANNED_OUTAGE, Rule.RENEWAL),
+    (Rule.INSPECTION, Rule.PARTIAL_TESTS, Rule.IMPERFECT_REPAIR, Rule.NO_REPAIR, Rule.START_AGE, Rule.FAILED_START),
+    (Rule.ENDLESS_LIFE, Rule.MAYBE_ENDLESS_LIFE, Rule.COSTS),
+)
+"""The rules under which a unit takes no notice of the others."""
 
 
 @dataclass(eq=False)
@@ -56,6 +63,48 @@ class Block:
         regimes = (x if x.failed or self.can_fail(x) else replace(x, repaired=True) for x in self.regimes)
         return replace(self, regimes=tuple(regimes))
 
+    def with_regimes(self, change: Callable[[Law, Regime], Regime]) -> "Block":
+        """A copy that has ``change(life, regime)`` in place of each regime; or this block, if that changes none."""
+        new = {kind: change(kind[0], kind[2]) for kind in self.kinds}
+        if all(regime == kind[2] for kind, regime in new.items()):
+            return self
+        regimes = tuple(new[kind] for kind in self.each_unit)
+        return replace(self, regimes=regimes[:1] if len(set(new.values())) == 1 else regimes)
+
+    @property
+    def essential(self) -> "Block":
+        """The same block without the options that change no figure, such as the start age of an exponential life."""
+        if not self.maintained:
+            return self
+        if not self.stock:
+            block = self.with_regimes(lambda life, regime: regime.essential(life, replacement_shows=False))
+            # A spare that is replaced goes to the end of the line, which shows only if the spares differ.
+            if self.roleless or self.spares < 2 or len(block.kinds) == 1:
+                return block
+        return self.with_regimes(lambda life, regime: regime.essential(life, replacement_shows=True))
+
+    @cached_property
+    def rules(self) -> frozenset[Rule]:
+        """The rules that it uses. An option that changes no figure is not among them."""
+        own = in_use(
+            {
+                Rule.UNLIKE_UNITS: not self.like,
+                Rule.COLD_SPARES: self.spares and self.cold,
+                Rule.WARM_SPARES: self.spares and 0 < self.speed < 1,
+                Rule.SWITCHOVER: self.switchover,
+                Rule.SWITCH_FAILURE: self.switch_failure,
+                Rule.QUEUE: self.crews < self.units,
+                Rule.STANDSTILL: not self.age_when_down,
+                Rule.LOAD_SHARING: self.loads,
+                Rule.SHOCK: self.shock,
+                Rule.PLANT_SHOCK: self.struck_by,
+                Rule.STOCK: self.stock,
+                Rule.SHARED_STOCK: self.other_users,
+                Rule.NO_RESUPPLY: self.runs_out,
+            }
+        )
+        return own.union(*(regime.rules for regime in set(self.essential.regimes))) if self.maintained else own
+
     def can_fail(self, regime: Regime) -> bool:
         return bool(not regime.everlasting or self.shocks or self.switch_failure)
 
@@ -94,12 +143,11 @@ class Block:
     @property
     def units_interact(self) -> bool:
         """Whether what happens to one unit can affect another. If not, they may be simulated apart."""
-        shared = self.crews < self.units or self.shocks or self.loads or self.stock
-        return bool(shared or not self.roleless or not self.age_when_down)
+        return not self.rules <= _OF_LONE_UNITS
 
     @cached_property
     def maintained(self) -> bool:
-        """Whether it has load sharing, a stock or a maintenance regime, which only some kernels support."""
+        """Whether it has load sharing, a stock or a maintenance regime, for which the kernels need more arrays."""
         return bool(self.loads or self.stock) or any(
             regime is not RUN_TO_FAILURE and regime != RUN_TO_FAILURE for regime in self.regimes
         )
@@ -181,11 +229,6 @@ class Block:
         return self.like and not self.switch_failure and not self.shocks
 
     @property
-    def is_pair(self) -> bool:
-        """Whether it is the pair of Lemma 1, which holds until the first failure, and with one crew for ever."""
-        return self.classic and (self.units, self.required) == (2, 1) and self.switchover is None
-
-    @property
     def unit_laws(self) -> list[tuple[Law, Law]]:
         """(life, repair), once if the units are alike and otherwise for each."""
         size = 1 if self.like else self.units
@@ -195,14 +238,6 @@ class Block:
     def timed_laws(self) -> list[Law]:
         others = self.switchover, *self.shocks, self.lead_time, *(x.duration for x in self.regimes)
         return [*self.lives, *self.repairs, *(law for law in others if isinstance(law, Law))]
-
-    @property
-    def regenerates(self) -> bool:
-        """Whether the cycles between restorations are independent."""
-        # At a restoration one unit is new, and one repair has just begun. Any other mark must be memoryless.
-        lives_forget = self.required == 1 or self.lives[0]._rate() is not None
-        repairs_forget = self.crews == 1 or not self.spares or self.repairs[0]._rate() is not None
-        return self.like and lives_forget and repairs_forget and (self.shock is None or self.shock._rate() is not None)
 
     @cached_property
     def memory(self) -> float:

@@ -17,10 +17,20 @@ from mmp._models.block import Block
 from mmp._models.layout import Pool
 from mmp._models.plant_spec import PlantSpec, any_atoms
 from mmp._models.regime import Regime
+from mmp._models.rules import Rule, rule_set
 
 _STEEPEST = 30
 """The limit on a life's peak density times its mean. A few hundred random ages could miss a narrower peak."""
 _SHARES = np.linspace(0, 1, 201)[:-1]
+_HANDLED = rule_set(
+    (Rule.UNLIKE_UNITS, Rule.COLD_SPARES, Rule.WARM_SPARES, Rule.SWITCHOVER, Rule.SWITCH_FAILURE, Rule.QUEUE),
+    (Rule.STANDSTILL, Rule.LOAD_SHARING, Rule.SHOCK, Rule.PLANT_SHOCK, Rule.STOCK, Rule.SHARED_STOCK),
+    (Rule.AGE_REPLACEMENT, Rule.CALENDAR_REPLACEMENT, Rule.PLANNED_OUTAGE, Rule.RENEWAL, Rule.INSPECTION),
+    (Rule.PARTIAL_TESTS, Rule.IMPERFECT_REPAIR, Rule.NO_REPAIR, Rule.START_AGE, Rule.FAILED_START),
+    (Rule.ENDLESS_LIFE, Rule.MAYBE_ENDLESS_LIFE, Rule.COSTS, Rule.PLANT, Rule.SEVERAL_BLOCKS, Rule.SHARED_CREWS),
+    (Rule.CREW_PRIORITY, Rule.CREW_DELAY, Rule.PLANT_STANDSTILL, Rule.DEMAND, Rule.NO_RESUPPLY),
+)
+"""The rules that this file allows for, if only by finding that a block must start new."""
 
 
 @lru_cache(maxsize=512)
@@ -55,7 +65,7 @@ def _has_known_age(block: Block, life: Law, regime: Regime) -> bool:
 
 def starts_settled(block: Block) -> bool:
     """Whether the stationary law of all its units' ages is known, or does not matter."""
-    if block.takes_turns or any(law._rate() is None for law in block.shocks):
+    if not block.rules <= _HANDLED or block.takes_turns or any(law._rate() is None for law in block.shocks):
         return False
     return all(
         regime.comes_back and (_is_ageless(block, life, regime) or _has_known_age(block, life, regime))
@@ -80,8 +90,15 @@ def phased_units(block: Block) -> list[int]:
 
     The stationary law of their ages is not known, and from a common start they would stay in step for long.
     """
+    if not block.rules <= _HANDLED:
+        return []
     units = block.each_unit if block.time_to_drift_apart and (block.hot or not block.spares) else []
     return [unit for unit, (life, repair, regime) in enumerate(units) if regime.time_to_drift_apart(life, repair)]
+
+
+def may_start_aged(spec: PlantSpec) -> bool:
+    """Whether some of its blocks can start nearer to their long run than new."""
+    return spec.rules <= _HANDLED and any(starts_settled(block) or phased_units(block) for block in spec.blocks)
 
 
 def phased_shocks(spec: PlantSpec) -> list[int]:
@@ -89,7 +106,7 @@ def phased_shocks(spec: PlantSpec) -> list[int]:
 
     Exponential ones need not. Those that can tie with other events must not, since their phase may matter for ever.
     """
-    if not spec.strikes:
+    if not (spec.strikes and spec.rules <= _HANDLED):
         return []
     planned = any(regime.calendars or regime.replacement for regime in spec.regimes)
     ties = planned or sum(any_atoms([law]) for block in spec.blocks for law in block.timed_laws) > 1

@@ -14,6 +14,7 @@ from mmp._laws.tables import Clock, clock_for
 from mmp._models.block import Block
 from mmp._models.layout import Layout, Pool, Shelf, Strike
 from mmp._models.regime import Dates, Regime
+from mmp._models.rules import Rule, in_use
 from mmp._models.spec import Model, Spec
 
 
@@ -54,6 +55,28 @@ class PlantSpec(Spec):
         return tuple(block.identity for block in self.blocks), self.layout.identity
 
     @cached_property
+    def rules(self) -> frozenset[Rule]:
+        """The rules that it uses: those of its blocks, and those that join them."""
+        if not self.is_plant:
+            return self.block.rules
+        layout = self.layout
+        pools = (pool for pool in layout.pools if len(pool.blocks) > 1)
+        shared = [pool for pool in pools if pool.crews < sum(self.blocks[number].units for number in pool.blocks)]
+        own = in_use(
+            {
+                Rule.PLANT: True,
+                Rule.SEVERAL_BLOCKS: len(self.blocks) > 1,
+                Rule.SHARED_CREWS: shared,
+                Rule.CREW_PRIORITY: any(pool.listed for pool in shared),
+                Rule.CREW_DELAY: any(pool.delay for pool in layout.pools),
+                Rule.PLANT_STANDSTILL: not layout.age_when_down,
+                Rule.DEMAND: layout.demand,
+                Rule.COSTS: layout.costs,
+            }
+        )
+        return own.union(*(block.rules for block in self.blocks))
+
+    @cached_property
     def regimes(self) -> list[Regime]:
         """The distinct regimes of all the units."""
         return list(dict.fromkeys(regime for block in self.blocks for regime in block.regimes))
@@ -79,14 +102,11 @@ class PlantSpec(Spec):
         return max([1, *(sum(self.blocks[b].units for b in strike.blocks if b in among) for strike in self.strikes)])
 
     def with_regimes(self, change: Callable[[Law, Regime], Regime]) -> "PlantSpec":
-        """A copy that has ``change(life, regime)`` in place of each regime."""
+        """A copy that has ``change(life, regime)`` in place of each regime; or this spec, if that changes none."""
+        return self._with_blocks(tuple(block.with_regimes(change) for block in self.blocks))
 
-        def changed(block: Block) -> Block:
-            new = {kind: change(kind[0], kind[2]) for kind in block.kinds}
-            regimes = tuple(new[kind] for kind in block.each_unit)
-            return replace(block, regimes=regimes[:1] if len(set(new.values())) == 1 else regimes)
-
-        return PlantSpec(self.model, tuple(map(changed, self.blocks)), self.layout if self.is_plant else None)
+    def _with_blocks(self, blocks: tuple[Block, ...]) -> "PlantSpec":
+        return self if blocks == self.blocks else PlantSpec(self.model, blocks, self.layout if self.is_plant else None)
 
     def with_clock(self, clock: Clock) -> "PlantSpec":
         spec = PlantSpec(self.model, self.blocks, self.layout if self.is_plant else None)
@@ -94,10 +114,19 @@ class PlantSpec(Spec):
         return spec
 
     @cached_property
+    def essential(self) -> "PlantSpec":
+        return self._with_blocks(tuple(block.essential for block in self.blocks)) if self.maintained else self
+
+    @cached_property
+    def without_costs(self) -> "PlantSpec":
+        if "cost" not in self.further:
+            return self.essential
+        blocks = tuple(block.with_regimes(lambda _, regime: replace(regime, costs=None)) for block in self.blocks)
+        return PlantSpec(self.model, blocks, replace(self.layout, costs=None) if self.is_plant else None).essential
+
+    @cached_property
     def long_run(self) -> "PlantSpec":
-        if not self.maintained or all(regime.in_the_long_run == regime for regime in self.regimes):
-            return self
-        return self.with_regimes(lambda _, regime: regime.in_the_long_run)
+        return self.with_regimes(lambda _, regime: regime.in_the_long_run).essential if self.maintained else self
 
     @cached_property
     def laws(self) -> Sequence[Law]:

@@ -10,6 +10,7 @@ from mmp._laws.law import Law
 from mmp._laws.quadrature import rule
 from mmp._laws.settling import SPANS, span
 from mmp._models.maintenance import Costs, Inspection, Kijima, Replacement
+from mmp._models.rules import Rule, in_use
 
 Dates = tuple[float, float]
 """The first time of a calendar, and the gap between its times."""
@@ -62,6 +63,43 @@ class Regime:
     def identity(self) -> Hashable:
         options = self.replacement, self.inspection, self.imperfect, self.costs
         return self.repaired, self.endless, self.failed, self.age, *(x and x._identity for x in options)
+
+    @property
+    def rules(self) -> frozenset[Rule]:
+        return in_use(
+            {
+                Rule.AGE_REPLACEMENT: self.age_limit < math.inf,
+                Rule.CALENDAR_REPLACEMENT: self.replacements,
+                Rule.PLANNED_OUTAGE: self.duration,
+                Rule.RENEWAL: self.renewals,
+                Rule.INSPECTION: self.hidden,
+                Rule.PARTIAL_TESTS: self.hidden and (self.uncovered or self.full_tests),
+                Rule.IMPERFECT_REPAIR: self.q,
+                Rule.NO_REPAIR: not self.repaired,
+                Rule.START_AGE: self.age and not self.failed,
+                Rule.FAILED_START: self.failed,
+                Rule.ENDLESS_LIFE: self.everlasting,
+                Rule.MAYBE_ENDLESS_LIFE: 0 < self.endless < 1,
+                Rule.COSTS: self.costs,
+            }
+        )
+
+    def essential(self, life: Law, replacement_shows: bool) -> "Regime":
+        """The same regime without the options that change no figure for this life.
+
+        ``replacement_shows`` tells whether the rest of the block would notice a replacement that takes no time.
+        """
+        costs, ageless = self.costs or Costs(), life._rate() is not None and not self.endless
+        shows = replacement_shows or self.duration or self.renewals or costs.replacement
+        replacement = self.replacement if shows or not ageless else None
+        age_matters = not ageless or (replacement and replacement.age)
+        return replace(
+            self,
+            age=self.age if age_matters or self.failed else 0.0,
+            replacement=replacement,
+            inspection=self.inspection if self.hidden or costs.inspection else None,
+            imperfect=self.imperfect if age_matters and self.q else None,
+        )
 
     @property
     def in_the_long_run(self) -> "Regime":

@@ -24,7 +24,7 @@ class Spec(ABC):
     """Whether it has named blocks."""
 
     simple = False
-    """Whether it is one block without maintenance, to which formulas and short cuts apply."""
+    """Whether it is one block without maintenance, for which the kernels need the fewest arrays."""
 
     def __init__(self, model: "Model") -> None:
         self.model = model
@@ -90,8 +90,18 @@ class Spec(ABC):
         """Whether single values of the up time, or if ``in_cycle`` of the cycle length, may have a probability."""
 
     @property
+    def essential(self) -> "Spec":
+        """The same model without the options that change none of its figures. Its ``identity`` may differ."""
+        return self
+
+    @property
+    def without_costs(self) -> "Spec":
+        """What is ``essential`` to a question that is not about costs."""
+        return self
+
+    @property
     def long_run(self) -> "Spec":
-        """The same model without what it forgets in the long run, such as its start."""
+        """What is ``essential`` to the long run, which forgets the start."""
         return self
 
     @property

@@ -347,8 +347,9 @@ def test_bad_input_is_named(make, message):
 
 @both_kernels
 def test_an_interval_too_short_to_get_anywhere_ends_with_its_time(on):
+    replaced = one(mmp.Weibull(shape=2, scale=1), replacement=Replacement(every=1e-200))
     with pytest.warns(mmp.AccuracyWarning, match="ran out"):
-        run = on(lambda: mmp.transient(one(exp(1), replacement=Replacement(every=1e-200)), [1], runs=10, max_time=0.1))
+        run = on(lambda: mmp.transient(replaced, [1], runs=10, max_time=0.1))
     assert np.isnan(run.availability.value).all()
     tested = one(exp(1), exp(1), inspection=Inspection(1e-200))
     assert_close(on(lambda: mmp.simulate(tested, cycles=1e4, rng=1)).unavailability, 0.5)

@@ -303,7 +303,7 @@ def nested(depth):
             "'b' is in a network",
         ),
         (lambda: mmp.exact(Plant(TWO)), "age_when_down=True"),
-        (lambda: mmp.exact(Plant(TWO, crews=1, age_when_down=True)), "share crews"),
+        (lambda: mmp.exact(Plant(TWO, crews=1, age_when_down=True)), "it has shared crews"),
         (
             lambda: mmp.exact(Plant({"a": System(Weibull(mean=1, cv=0.5), Gamma(mean=1, cv=2), units=3)})),
             "block 'a' has none",
