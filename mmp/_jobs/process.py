@@ -181,7 +181,7 @@ class CycleJob:
         if not self._from_new:
             add_replication_moments(tally)
             tally.reals["first half"] = first_half
-            tally.settling = settling
+            tally.settling, tally.unsettled = settling, not (ready or phase or chunk.serial)
         return tally
 
 

@@ -141,6 +141,9 @@ class CycleJob:
         if replication:
             add_replication_moments(tally)
             tally.reals["first half"] = first_half
+            tally.unsettled = not chunk.serial and bool(
+                progress["phase"] == paths.SETTLING or (progress["phase"] < paths.COUNTING and tally.paths)
+            )
             tally.settling = events - int(tally.sums[STATES + 1 :: 2].sum())
         return with_rewards(tally, rewards)
 

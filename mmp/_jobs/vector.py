@@ -180,6 +180,7 @@ class ReplicationJob(CycleJob):
             unfinished = np.arange(GROUPS) < paths.lanes
             tallies.sums[STATES] = uncounted[:] = paths.reals[state.UP_TIME :][:GROUPS]
         tally = _tally(paths, progress, tallies, lanes.work(paths, made), unfinished)
+        tally.unsettled = bool(progress["warming"]) and not (whole or chunk.serial or tally.paths)
         tally.kept = [kept[:-1, : tally.paths]] * settings.keep
         tally.reals["first half"], tally.settling = halves[:, 0], lanes.work(paths, warmed)
         if rewards.totals.size:

@@ -129,7 +129,9 @@ class FirstFailure(UpTimes):
         stderr = np.full((len(results), 2), math.nan)
         stderr[:, [_MTTF]] = stderr_of_mean(totals[:, [UP]], totals[:, [UP_SQUARED]], iid, groups)
         dof, unseen = (stderr >= 0) * (iid - 1), totals[:, [UP]] * one * one
-        return ratio(sums[:, [UP, STATES]], sums[:, [COUNT]], groups, stderr=stderr, dof=dof, unseen=unseen), unit
+        figures = ratio(sums[:, [UP, STATES]], sums[:, [COUNT]], groups, stderr=stderr, dof=dof, unseen=unseen)
+        # A long outage can only end its run early, so only lives count.
+        return estimate.widened(figures, figures.value * [[x._unmet.of_lives()] for x in results]), unit
 
     @property
     def mttf(self) -> Estimate:

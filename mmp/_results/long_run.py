@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mmp import _checks
 from mmp._caching import cached_property
+from mmp._models.plant_spec import PlantSpec
 from mmp._results import estimate, rewards
 from mmp._results.curves import CYCLE, effective_trials
 from mmp._results.estimate import Estimate, Reals, from_influence, proportion, ratio, stderr_of_mean
@@ -26,6 +27,8 @@ _MOST = np.array([math.inf] * 4 + [1.0])
 _OF_DOWN_TIMES = np.array([False, True, False, False, True])
 _FAR_LONGER = 10
 """Down times up to so many times their mean show in the spread of any run that is not tiny."""
+_FEWEST_HALVES = 16
+"""The groups of a run that was cut short are uneven. To tell a drift, their halves must be worth so many even ones."""
 
 
 def _long_outages_missed(mean_downtime: Reals, outage: Reals) -> Reals:
@@ -35,6 +38,16 @@ def _long_outages_missed(mean_downtime: Reals, outage: Reals) -> Reals:
     """
     with np.errstate(all="ignore"):
         return estimate.UNSEEN * np.fmax(1 - _FAR_LONGER * np.divide(mean_downtime, outage), 0)
+
+
+def _errors_of_unmet_tails(run: UpTimes, values: np.ndarray) -> list[Reals]:
+    """The least standard errors of the figures of ``_main``, which have these ``values``."""
+    unmet, cycles = run._unmet, run._tally.paths
+    if not (unmet and cycles):
+        return [0.0] * values.size
+    up, steps = values[[_UPTIME, _STEPS]] * unmet.of_failures()
+    down = unmet.of_down_time(values[_DOWNTIME] * cycles * run._unit) / (cycles * run._unit)
+    return [up, down, math.hypot(up, down), steps, unmet.of_share(values[_UNAVAILABILITY])]
 
 
 def _dof_of_shares(groups: Reals) -> Reals:
@@ -107,6 +120,9 @@ class LongRun(UpTimes):
         known = np.array([[x._spec.knows_outage and x._tally.paths > 0] for x in results])
         missed = known * _long_outages_missed(figures.value[:, [_DOWNTIME]], outage)
         figures = estimate.widened(figures, missed * unseen * [0, 1, 0, 0, 1])
+        if any(x._unmet for x in results):
+            least = [_errors_of_unmet_tails(x, values) for x, values in zip(results, figures.value, strict=True)]
+            figures = estimate.widened(figures, np.array(least))
         return figures, np.where([True, True, True, False, False], unit, 1.0)
 
     @property
@@ -193,13 +209,19 @@ class LongRun(UpTimes):
         time = float(self._lengths.sum()) * self._unit
         unseen = self._spec.outage / time if time and not self._spec.fixed else 0.0
         dof = _dof_of_shares(self._groups)
-        return ratio(self._by_state(TIME_IN), self._lengths, self._groups, dof=dof, unseen=unseen, most=1.0)
+        shares = ratio(self._by_state(TIME_IN), self._lengths, self._groups, dof=dof, unseen=unseen, most=1.0)
+        return estimate.widened(shares, self._unmet.of_share(shares.value, self._may_be_down))
 
     @cached_property
     def mean_sojourn(self) -> Estimate:
         """The mean time in each state, per cycle."""
         unseen = self._spec.outage * self._share_of_one
-        return ratio(self._by_state(TIME_IN) * self._unit, self._tally.sums[COUNT], self._groups, unseen=unseen)
+        times = self._by_state(TIME_IN) * self._unit
+        means = ratio(times, self._tally.sums[COUNT], self._groups, unseen=unseen)
+        if not (self._unmet and self.cycles):
+            return means
+        errors = self._unmet.of_down_time(times.sum(axis=1), self._may_be_down) / self.cycles
+        return estimate.widened(means, np.hypot(errors, means.value * self._unmet.of_failures()))
 
     @cached_property
     def visit_shares(self) -> Estimate:
@@ -228,6 +250,10 @@ class LongRun(UpTimes):
 
     @property
     def _unsound(self) -> str | None:
+        if self._tally.unsettled:
+            return "the warm-up was broken off"
+        if drift := _drift(self._tally):
+            return drift
         if self.cycles < FEW and not self._independent and self._spec.may_fail_in_bursts:
             return "failures may come in bursts, and too few were seen to tell"
         return super()._unsound
@@ -235,6 +261,15 @@ class LongRun(UpTimes):
     @cached_property
     def _lengths(self) -> np.ndarray:
         return self._tally.sums[UP] + self._tally.sums[DOWN]
+
+    @property
+    def _may_be_down(self) -> np.ndarray:
+        """For each state, whether a long outage that keeps the model down may hold it there."""
+        spec = self._spec
+        spares = (
+            min(block.spares for block in spec.blocks) if isinstance(spec, PlantSpec) and not spec.layout.demand else 0
+        )
+        return np.arange(spec.shown_states) > spares
 
     def _by_state(self, row: int) -> np.ndarray:
         sums = self._tally.sums[STATES + row :: 2]
@@ -254,6 +289,7 @@ class LongRun(UpTimes):
         stderr = np.hypot(figure.stderr, 40 * value / max(n, 1) ** 1.5 * (not self._spec.fixed))
         if row == DOWN and self._spec.knows_outage and (outage := self._spec.outage / self._unit) < math.inf:
             stderr = np.maximum(stderr, _long_outages_missed(mean, outage) * outage * outage * self._share_of_one)
+        stderr = np.maximum(stderr, self._unmet.of_squares(down=row == DOWN) / self._unit**2 * self._share_of_one)
         return estimate.scaled(from_influence(value, influence, self._groups, stderr=stderr), self._unit * self._unit)
 
 
@@ -263,15 +299,33 @@ def _resized(counts: np.ndarray, size: int) -> np.ndarray:
     return out
 
 
-def warn_if_drifting(tally: Tally) -> None:
-    """Warn if the mean up time differs between the first halves of the replications and the second."""
-    if "first half" not in tally.reals or tally.cut:
-        return
+def _drift(tally: Tally) -> str | None:
+    """How the mean up time differs between the first halves of the replications and the second, if it does."""
+    if "first half" not in tally.reals:
+        return None
     count, up = tally.reals["first half"]
     counts, ups = np.array([count, tally.sums[COUNT] - count]), np.array([up, tally.sums[UP] - up])
-    if counts.all() and estimate.difference_in_errors(ups, counts) > estimate.DRIFTING:
-        first, second = ups.sum(axis=1) / counts.sum(axis=1)
-        _checks.warn(
-            f"the mean up time still drifts after the warm-up, by {second / first - 1:+.1%} from the first "
-            "half of the run to the second, so the intervals cannot be trusted; ask for more cycles, or use transient()"
-        )
+    judged = counts.all(axis=0)
+    sizes = counts.min(axis=0)
+    if not (sizes.sum() ** 2 > _FEWEST_HALVES * (sizes @ sizes) if tally.cut else judged.all()):
+        return None
+    # Up times that were broken off stand in the second half, but may belong to the first.
+    counts, ups, broken_off = counts[:, judged], ups[:, judged], sum(tally.unfinished) / judged.sum()
+    changes = []
+    for own in (ups, ups + np.array([[broken_off], [-broken_off]])):
+        if not estimate.difference_in_errors(own, counts) > estimate.DRIFTING:
+            return None
+        first, second = own.sum(axis=1) / counts.sum(axis=1)
+        changes.append(second / first - 1)
+    if changes[0] * changes[1] < 0:
+        return None
+    return (
+        f"the mean up time still drifts after the warm-up, by {min(changes, key=abs):+.1%} from the first half of the "
+        "run to the second"
+    )
+
+
+def warn_if_drifting(tally: Tally) -> None:
+    """For a run that was cut short, the warning on ``max_time`` says this instead."""
+    if not tally.cut and (drift := _drift(tally)):
+        _checks.warn(f"{drift}, so the intervals cannot be trusted; ask for more cycles, or use transient()")

@@ -7,6 +7,7 @@ import numpy as np
 from mmp._models.plant_spec import PlantSpec
 from mmp._results.estimate import Reals, proportion
 from mmp._results.rewards import ALLOWANCE, one_event_at_stocks
+from mmp._results.unmet import Unmet
 from mmp_kernels.mission import ABOVE_ZERO, SQUARES, SUM, TIMES_DEMANDS
 from mmp_kernels.tally import DEMANDS, MISSING, UNMET, WAITED
 
@@ -24,7 +25,7 @@ def _per_demand(moments: np.ndarray, column: int, one: Reals) -> tuple[np.ndarra
     return value, np.hypot(np.sqrt(squares.clip(0)), ALLOWANCE * one) / demands
 
 
-def stocks_table(spec: PlantSpec, sums: np.ndarray, runs: int, times: np.ndarray) -> "pd.DataFrame":
+def stocks_table(spec: PlantSpec, sums: np.ndarray, runs: int, times: np.ndarray, tails: Unmet) -> "pd.DataFrame":
     """``sums`` is ``Mission.stocks``, with a row for each of ``times``."""
     import pandas as pd
 
@@ -37,6 +38,11 @@ def stocks_table(spec: PlantSpec, sums: np.ndarray, runs: int, times: np.ndarray
         wait, wait_error = _per_demand(moments, WAITED, parts * longest)
         missing, squares = moments[[SUM, SQUARES], MISSING]
         error = np.hypot(np.sqrt((squares - missing**2 / runs).clip(0)), ALLOWANCE * longest * np.minimum(parts, sizes))
+        if tails:
+            waited, demands = moments[SUM, [WAITED, DEMANDS]]
+            unmet_error = np.fmax(unmet_error, tails.of_share(unmet, when_down=unmet))
+            wait_error = np.fmax(wait_error, tails.of_down_time(waited * unit) / unit / demands)
+            error = np.fmax(error, tails.of_down_time(missing * unit, np.sign(sizes)) / unit)
         per_time = np.where(times > 0, unit / times, 0.0) / runs
         figures = {
             "stockout": (stockout.value, stockout.stderr),

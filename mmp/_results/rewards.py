@@ -13,6 +13,7 @@ from mmp._models.regime import common_multiple
 from mmp._models.spec import Spec
 from mmp._results import estimate
 from mmp._results.estimate import Estimate, Reals, ratio
+from mmp._results.unmet import Unmet
 from mmp._running.tally import Tally
 from mmp_kernels import tally as kept
 
@@ -53,6 +54,12 @@ def dearest_event(spec: PlantSpec, outage: Reals, whole: bool = True) -> Reals:
     return events * spec.burst(range(len(spec.blocks))) + down * outage
 
 
+def unmet_cost(spec: PlantSpec, unmet: Unmet, total: Reals) -> Reals:
+    """The least standard error of a ``total`` cost, as if all of it were for down time, and all of it for events."""
+    price = float(dearest_event(spec, 1.0) - dearest_event(spec, 0.0))
+    return np.hypot(price * unmet.of_down_time(total / price) if price else 0.0, total * unmet.of_lives())
+
+
 def inspections(spec: PlantSpec) -> list[tuple[float, float, float]]:
     """For each calendar of tests: what one round of them costs, the first time, and the gap.
 
@@ -86,10 +93,13 @@ def _share(top: np.ndarray, bottom: np.ndarray, groups: int, one: Reals, most: f
 class PlantFigures:
     """The figures of a plant from a run with so many ``groups``. Times are in the kernels' unit until returned.
 
-    If the plant's failures are weighted, ``seen`` is their effective sample size.
+    If the plant's failures are weighted, ``seen`` is their effective sample size. A plain run gives ``unmet``.
     """
 
-    def __init__(self, spec: PlantSpec, tally: Tally, groups: int, seen: float | None = None) -> None:
+    def __init__(
+        self, spec: PlantSpec, tally: Tally, groups: int, seen: float | None = None, unmet: Unmet | None = None
+    ) -> None:
+        self._unmet = unmet
         self._spec, self._tally, self._groups, self._seen = spec, tally, groups, seen
         # A warm-up that was broken off shows that the plant has not failed, but is not in the rewards.
         self._time = tally.sums[kept.UP] + tally.sums[kept.DOWN] - tally.reals.get("uncounted", 0.0)
@@ -105,15 +115,26 @@ class PlantFigures:
         """What one more failure of the plant might add to ``totals``."""
         return plain if self._seen is None else totals.sum() / self._seen
 
+    def _of_outages(self, times: np.ndarray, bottom: np.ndarray, one: Reals, most: float = math.inf) -> Estimate:
+        """``_share`` for ``times`` that long outages would add to, unless ``one`` says that no event can."""
+        figure, unit = _share(times, bottom, self._groups, one, most), self._spec.clock.unit
+        if not self._unmet:
+            return figure
+        with np.errstate(all="ignore"):
+            error = self._unmet.of_down_time(times.sum(axis=-1) * unit, np.sign(one)) / unit / bottom.sum(axis=-1)
+        return estimate.widened(figure, np.hypot(error, figure.value * self._unmet.of_lives()))
+
     def production(self) -> Estimate:
         short = self._tally.reals["totals"][kept.SHORTFALL]
-        return estimate.complement(_share(short, self._time, self._groups, self._one_of(short, self._outage), most=1.0))
+        return estimate.complement(self._of_outages(short, self._time, self._one_of(short, self._outage), most=1.0))
 
     def cost_rate(self) -> Estimate:
         spec, costs = self._spec, self._tally.reals["totals"][kept.COST]
         figure = _share(
             costs, self._time, self._groups, self._one * dearest_event(spec, spec.outage, self._seen is None)
         )
+        if self._unmet and self.time:
+            figure = estimate.widened(figure, unmet_cost(spec, self._unmet, costs.sum()) / self._time.sum())
         return estimate.scaled(figure, 1 / spec.clock.unit, sum(cost / gap for cost, _, gap in inspections(spec)))
 
     def _column(self, column: int) -> np.ndarray:
@@ -137,9 +158,18 @@ class PlantFigures:
         unit, groups = self._spec.clock.unit, self._groups
         outages = self._one * np.array(self._spec.outages) / unit
         down = self._tally.sums[kept.DOWN]
+        shares = _share(self._column(kept.BLOCK_DOWN), self._time, groups, outages, most=1.0)
+        rates = _share(falls := self._column(kept.FALLS), self._time * unit, groups, self._one)
+        if self._unmet:  # each block is judged by its own laws
+            alone = (PlantSpec(self._spec.model, (block,)) for block in self._spec.blocks)
+            unmet = [Unmet(spec, self.time, count) for spec, count in zip(alone, falls.sum(axis=1), strict=True)]
+            shares = estimate.widened(
+                shares, np.array([x.of_share(y) for x, y in zip(unmet, shares.value, strict=True)])
+            )
+            rates = estimate.widened(rates, rates.value * [x.of_failures() for x in unmet])
         return {
-            "unavailability": _share(self._column(kept.BLOCK_DOWN), self._time, groups, outages, most=1.0),
-            "failure_rate": _share(self._column(kept.FALLS), self._time * unit, groups, self._one),
+            "unavailability": shares,
+            "failure_rate": rates,
             **self.blame(),
             "share_of_downtime": self._shares_of(down, self._column(kept.BOTH_DOWN), outages),
         }
@@ -157,7 +187,10 @@ class PlantFigures:
         return ratio(self._tally.reals["by_stock"][0], self._time, self._groups)
 
     def _fill_rate(self, totals: np.ndarray, parts: Reals) -> Estimate:
-        return estimate.complement(_share(totals[kept.UNMET], totals[kept.DEMANDS], self._groups, parts, most=1.0))
+        short = _share(totals[kept.UNMET], totals[kept.DEMANDS], self._groups, parts, most=1.0)
+        if self._unmet:  # a long outage that keeps the plant down brings hardly any demands
+            short = estimate.widened(short, self._unmet.of_share(short.value, when_down=short.value))
+        return estimate.complement(short)
 
     def fill_rate(self) -> Estimate:
         return self._fill_rate(self._tally.reals["by_stock"].sum(axis=0), one_event_at_stocks(self._spec)[1].max())
@@ -165,8 +198,8 @@ class PlantFigures:
     def stocks(self) -> dict[str, Estimate]:
         totals, unit = self._tally.reals["by_stock"].swapaxes(0, 1), self._spec.clock.unit
         sizes, parts, lead_time = one_event_at_stocks(self._spec)
-        wait = _share(totals[kept.WAITED], totals[kept.DEMANDS], self._groups, parts * lead_time / unit)
-        missing = _share(totals[kept.MISSING], self._time, self._groups, np.minimum(parts, sizes) * lead_time / unit)
+        wait = self._of_outages(totals[kept.WAITED], totals[kept.DEMANDS], parts * lead_time / unit)
+        missing = self._of_outages(totals[kept.MISSING], self._time, np.minimum(parts, sizes) * lead_time / unit)
         return {
             "fill_rate": self._fill_rate(totals, parts),
             "mean_wait": estimate.scaled(wait, unit),
@@ -184,9 +217,9 @@ class PlantFigures:
         burst = np.array([spec.burst(pool.blocks) for pool in pools])
         job = self._one * burst * np.array([spec.longest_job(pool) for pool in pools]) / spec.clock.unit
         return {  # where no queue can form the wait is 0, even if there was no job
-            "utilisation": _share(busy, crews[:, None] * self._time, self._groups, job, most=1.0),
+            "utilisation": self._of_outages(busy, crews[:, None] * self._time, job, most=1.0),
             "mean_wait": estimate.scaled(
-                _share(queued, jobs + ~queues[:, None], self._groups, job * queues * np.ceil(burst / crews)),
+                self._of_outages(queued, jobs + ~queues[:, None], job * queues * np.ceil(burst / crews)),
                 spec.clock.unit,
             ),
         }

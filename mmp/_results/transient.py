@@ -13,6 +13,7 @@ from mmp._results.estimate import Estimate, Reals, proportion, ratio
 from mmp._results.mission_stocks import stocks_table
 from mmp._results.result import Result
 from mmp._results.unknown import unknown
+from mmp._results.unmet import Unmet
 from mmp_kernels.mission import COST, FAILURES, FIGURES, IS_DOWN, SHARE_DOWN, SHARE_SHORT, STOCKOUT
 from mmp_kernels.tally import COUNT
 
@@ -101,9 +102,22 @@ class Transient(Result):
             return np.fmin(outage / self.times, 1)
 
     @cached_property
+    def _unmet(self) -> Unmet:
+        return Unmet(self._spec, self.runs * self.times, self._sums(FAILURES).sum(axis=1), self.times)
+
+    def _share(self, figure: int) -> Estimate:
+        """The mean of a share of [0, t] that outages take."""
+        share = self._mean(figure, self._outage_share, most=1.0)
+        return self._widened(share, self._unmet.of_share(share.value))
+
+    def _widened(self, figure: Estimate, error: Reals) -> Estimate:
+        """A figure of which nothing was seen has its bound already."""
+        return estimate.widened(figure, np.where(figure.value > 0, error, 0.0)) if self._unmet and self.runs else figure
+
+    @cached_property
     def mean_unavailability(self) -> Estimate:
         """The mean share of [0, t] in which the system is down. For a safety function, PFDavg."""
-        return self._mean(SHARE_DOWN, self._outage_share, most=1.0)
+        return self._share(SHARE_DOWN)
 
     @cached_property
     def mean_availability(self) -> Estimate:
@@ -114,7 +128,7 @@ class Transient(Result):
     def production(self) -> Estimate:
         """The mean of min(output, demand) / demand over [0, t], for a plant with capacities."""
         rewards.having(self._spec, "production")
-        return estimate.complement(self._mean(SHARE_SHORT, self._outage_share, most=1.0))
+        return estimate.complement(self._share(SHARE_SHORT))
 
     @cached_property
     def mean_cost(self) -> Estimate:
@@ -125,7 +139,9 @@ class Transient(Result):
             cost * np.floor((self.times * spec.lenience - first) / gap + 1).clip(0)
             for cost, first, gap in rewards.inspections(spec)
         )
-        return estimate.scaled(self._mean(COST, dearest, one=dearest), 1.0, tests)
+        cost = self._mean(COST, dearest, one=dearest)
+        error = rewards.unmet_cost(spec, self._unmet, cost.value * self.runs) / max(self.runs, 1)
+        return estimate.scaled(self._widened(cost, error), 1.0, tests)
 
     @cached_property
     def stockout(self) -> Estimate:
@@ -138,12 +154,13 @@ class Transient(Result):
         """For each stock and time, with ``_stderr``: the chance of a ``stockout`` by then; and over [0, t] its
         ``fill_rate``, the ``mean_wait`` for a part so far, and the ``mean_on_shelf``."""
         spec = rewards.having(self._spec, "stocks")
-        return stocks_table(spec, self._tally.reals["stocks"][self._order], self.runs, self.times)
+        return stocks_table(spec, self._tally.reals["stocks"][self._order], self.runs, self.times, self._unmet)
 
     @cached_property
     def mean_failures(self) -> Estimate:
         """The mean number of system failures in [0, t]."""
-        return self._mean(FAILURES, 1.0)
+        failures = self._mean(FAILURES, 1.0)
+        return self._widened(failures, failures.value * self._unmet.of_failures())
 
     @cached_property
     def _order(self) -> np.ndarray:

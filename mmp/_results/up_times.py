@@ -11,7 +11,8 @@ from mmp._results import estimate, rewards
 from mmp._results.curves import CYCLE, UP_TIME, Curve
 from mmp._results.estimate import Estimate, exposure
 from mmp._results.result import Result
-from mmp_kernels.tally import COUNT, STATES, UP, UP_SQUARED
+from mmp._results.unmet import Unmet
+from mmp_kernels.tally import COUNT, DOWN, STATES, UP, UP_SQUARED
 
 FEW, _MANY = 10, 1000
 """Fewer than ``FEW`` failures say little of their own law, and more than ``_MANY`` give their own interval."""
@@ -30,6 +31,10 @@ class UpTimes(Result):
     def _is_whole(self) -> bool:
         """Whether its means are those of ``_main``."""
         return not self._tally.unfinished
+
+    @cached_property
+    def _unmet(self) -> Unmet:
+        return Unmet(self._spec, self._tally.sums[UP : DOWN + 1].sum() * self._unit, self._tally.paths)
 
     @cached_property
     def _main(self) -> list[Estimate]:
@@ -82,7 +87,7 @@ class UpTimes(Result):
         return Curve(self._tally, row, self._times, spec.clock, spec.has_atoms(row == CYCLE), spec.lattice)
 
     def _plant_figures(self, name: str) -> rewards.PlantFigures:
-        return rewards.PlantFigures(rewards.having(self._spec, name), self._tally, self._groups)
+        return rewards.PlantFigures(rewards.having(self._spec, name), self._tally, self._groups, unmet=self._unmet)
 
     @cached_property
     def _up_times(self) -> Curve:

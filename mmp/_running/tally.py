@@ -34,6 +34,8 @@ class Tally:
     """Real totals that only some jobs have."""
     settling: int = 0
     """The part of ``events`` that went into warm-ups."""
+    unsettled: bool = False
+    """Whether it holds what a path did in a warm-up that was broken off."""
 
     def add(self, other: "Tally") -> None:
         self.paths += other.paths
@@ -43,6 +45,7 @@ class Tally:
         self.kept += other.kept
         self.unfinished += other.unfinished
         self.cut |= other.cut
+        self.unsettled |= other.unsettled
         if self.squares is not None:
             self.squares += other.squares
         for name, reals in other.reals.items():

@@ -5,7 +5,7 @@ import pytest
 import mmp
 from chains import Chain
 from mmp import AccuracyWarning, Exponential, Lognormal, Mixture, System, Weibull
-from reference import assert_close, covers, erlang
+from reference import assert_close, covers, erlang, on_the_scalar_kernel
 
 
 def in_phase(repair):
@@ -24,12 +24,40 @@ def test_units_that_stay_in_phase(repair, method):
     assert_close(mmp.simulate(system, rtol=0.02, method=method, rng=1).mean_uptime, mmp.exact(system).mean_uptime)
 
 
-def test_a_plain_run_notices_that_it_drifts(monkeypatch):
+def drifting(monkeypatch):
     forget_after(1.0, monkeypatch)
     life = Mixture([Exponential(mean=1), Weibull(shape=5, scale=1000)], [0.99, 0.01])  # sooner or later the unit lasts
-    system = System([life, Exponential(mean=1)], Exponential(mean=0.3), required=2)
+    return System([life, Exponential(mean=1)], Exponential(mean=0.3), required=2)
+
+
+def test_a_plain_run_notices_that_it_drifts(monkeypatch):
     with pytest.warns(AccuracyWarning, match="still drifts"):
-        mmp.simulate(system, cycles=19_200, rng=1)
+        mmp.simulate(drifting(monkeypatch), cycles=19_200, rng=1)
+
+
+both_kernels = pytest.mark.parametrize("on", [lambda call: call(), on_the_scalar_kernel], ids=["lanes", "scalar"])
+
+
+def test_so_does_one_that_is_cut_short(monkeypatch):
+    system = drifting(monkeypatch)
+    with pytest.warns(AccuracyWarning, match="ran out.*still drifts.*cannot be trusted"):
+        mmp.simulate(system, rtol=1e-6, max_time=0.3, method="plain", threads=1, rng=1)
+
+
+@both_kernels
+def test_a_run_that_is_cut_in_its_warm_up_says_so(on, monkeypatch):
+    monkeypatch.setattr(mmp._jobs.warm_up, "_within_limit", lambda *_: 1e12)
+    system = System(Weibull(shape=2, scale=1), Lognormal(mean=0.1, cv=1), crews=2)
+    with pytest.warns(AccuracyWarning, match="the warm-up was broken off, so the intervals cannot be trusted"):
+        on(lambda: mmp.simulate(system, cycles=1e4, max_time=0.05, threads=1, rng=1))
+
+
+@both_kernels
+def test_a_settled_run_that_is_cut_short_keeps_its_intervals(on):
+    system = System(Weibull(shape=2, scale=1), Lognormal(mean=0.1, cv=1), crews=2)
+    with pytest.warns(AccuracyWarning, match="the intervals show the precision there is"):
+        run = on(lambda: mmp.simulate(system, rtol=1e-6, max_time=0.2, method="plain", threads=1, rng=1))
+    assert_close(run.mean_uptime, mmp.exact(system).mean_uptime)
 
 
 def test_an_accelerated_run_that_drifts_warms_up_for_longer(monkeypatch):
