@@ -12,7 +12,8 @@ from mmp._models.plant_spec import PlantSpec
 from mmp._rare.jobs.diagnostics import effective_size
 from mmp._rare.jobs.paths import PathJob, packed_laws
 from mmp._rare.jobs.weighted import BUDGET, CannotAccelerate, Span
-from mmp._rare.tree.sources import Labels, groups_of, sources_of
+from mmp._rare.tree.heights import Heights
+from mmp._rare.tree.causes import Labels, groups_of, causes_of
 from mmp._rare.tree.worths import Worths
 from mmp._results.estimate import Z_95, ratio
 from mmp._running import driver
@@ -37,6 +38,8 @@ _EXPLORED = 3
 """Explorers go on to weights so many times lower than that of a usual failure."""
 _EXPLORING_SHARE, _MOST_EXPLORING = 0.5, 0.3
 """The share of the work that goes to explorers, and the most explorers for each other copy."""
+_SEARCHING = 0.5
+"""The score for heights while they are sought, beside that for failures."""
 _FEW_PATHS = 8
 """So few paths say nothing of the variance between them."""
 _LEAP = 2
@@ -55,12 +58,12 @@ _FIRST_TURN = 100
 """The tree's pilot runs take their random numbers from here on, after those of the aimed sampler."""
 
 
-def _strata(law: Law, rarest: float) -> int:
-    """How many strata of its tail are worth exploring: those above ``rarest`` in which it still grows."""
-    if not law.cv() or law.mean() == math.inf:
+def _strata(law: Law) -> int:
+    """The number of the strata of its tail, up to the first in which it no longer grows; or 0 for a fixed time."""
+    if not law.cv():
         return 0
-    tails = TAILS[1:-1][TAILS[:-2] > rarest]
-    return int(np.count_nonzero(law.isf(tails) < law._support()[1])) + 1
+    highest = law._support()[1]
+    return state.OPTIONS - 1 if highest == math.inf else int(np.count_nonzero(law.isf(TAILS[1:-1]) < highest)) + 1
 
 
 class TreeJob(PathJob):
@@ -69,19 +72,18 @@ class TreeJob(PathJob):
     def __init__(self, spec: PlantSpec, settings: Settings, span: Span) -> None:
         super().__init__(spec, settings, span)
         labels, unit, self._group_of = Labels(), spec.clock.unit, groups_of(spec.layout)
-        self._sources = sources_of(spec, self._rules, self._group_of, labels)
-        self._laws = packed_laws(spec, span, self._sources["law"].tolist())[0]
+        self._causes = causes_of(spec, self._rules, self._group_of, labels)
+        self._laws = packed_laws(spec, span, self._causes["law"].tolist())[0]
         durations = set(spec.laws) - set(spec.causes()) | {law for block in spec.blocks for law in block.repairs}
         shortest = min([law.mean() / unit for law in durations if law.mean()] + [span.end / 16])
-        self._worths = Worths()
-        self._counted = span.end - span.settled if span.watched else span.end
+        self._worths, self._heights = Worths(), Heights(span.census or state.HEIGHTS)
+        self.plan = self.plan._replace(census=span.census > 0 or len(spec.blocks) == 1)
         self._totals = np.zeros(2)
         """The failures and the down time of one path, as far as they are known."""
         self._hits, self._work, self._memory = max(self.transitions / 8, 1.0), 10 * self.transitions, 0.0
         self._policy = state.Policy(
-            source_of=np.repeat(np.arange(self._sources.size), self._sources["last"] - self._sources["first"]),
             group_of=self._group_of,
-            strata=np.array([_strata(law, 1e-12) for law in spec.laws]),
+            strata=np.array([_strata(law) for law in spec.laws]),
             law_labels=np.array([labels[law] for law in spec.laws]),
             longest=1 / (spec.failure_pace * unit),
             shortest=2.0 ** math.floor(math.log2(shortest / 4)),
@@ -91,7 +93,8 @@ class TreeJob(PathJob):
             most=0.0,
             per_failure=0.0,
             per_down_time=0.0,
-            per_state=np.zeros(spec.states),
+            per_height=np.zeros(state.HEIGHTS),
+            census=span.census > 0,
         )
         self._unit, self.first_round, self.spent = 1.0, 2 * GROUPS, 0
         self._rounds: list[tuple[Tally, float]] = []
@@ -107,12 +110,19 @@ class TreeJob(PathJob):
         score = ((1 - share) * failures + share * down / outage) or _RAREST
         self._unit = score / self._hits
         per_failure, per_down_time = (1 - share) / self._unit, share / outage / self._unit
+        for_heights = self._hits if self.span.census else _SEARCHING * self._hits if self.is_searching else 0.0
         self._policy = self._policy._replace(
-            wanted=self._worths.wanted(self._unit, score),
+            wanted=self._worths.wanted(self._unit, score + for_heights * self._unit),
+            per_height=self._heights.scores(for_heights, failures),
             most=_EXPLORED * (per_failure + per_down_time * max(self.outage, outage)),
             per_failure=per_failure,
             per_down_time=per_down_time,
         )
+
+    @property
+    def is_searching(self) -> bool:
+        """Whether it still seeks new heights."""
+        return self._heights.is_climbing
 
     def chunk_count(self, count: int) -> int:
         return driver.chunk_count(count, self._work / 4, least=1)
@@ -123,9 +133,9 @@ class TreeJob(PathJob):
         ends = np.cumsum([0, *(kind.itemsize // 8 * size for kind, size in parts)])
         words = aligned(-(-int(ends[-1]) // 8) * 8, np.int64)
         path, deviations, script = (words[ends[i] : ends[i + 1]].view(kind) for i, (kind, _) in enumerate(parts))
-        progress, sources = aligned(1, state.PROGRESS), aligned(self._sources.size, state.SOURCE)
+        progress, causes = aligned(1, state.PROGRESS), aligned(self._causes.size, state.CAUSE)
         progress["first"], progress["size"], progress["rows"] = chunk.first, chunk.size, self._worths.rows
-        sources[:] = self._sources
+        causes[:] = self._causes
         return state.Scratch(
             progress=progress,
             path=path,
@@ -133,12 +143,13 @@ class TreeJob(PathJob):
             words=words,
             branches=aligned((_BRANCHES, words.size), np.int64),
             saved=aligned((min(_MOST_SAVED_WORDS // marks.words.size, _MOST_SLOTS), marks.words.size), np.int64),
-            source=sources,
-            risks=aligned((2, self._policy.source_of.size)),
+            cause=causes,
+            segment=aligned(state.OPTIONS, state.SEGMENT),
             signatures=aligned(int(self._group_of.max()) + 1, np.int64),
             known=aligned(rules.block.size),
             log=aligned(_LOGGED if seen.size else 0, state.ENTRY),
             seen=seen,
+            heights=aligned(state.HEIGHTS),
             sums=self._sums()[:, 0],
             moments=aligned(rare.MOMENTS),
         ), marks._replace(script=script)
@@ -149,14 +160,15 @@ class TreeJob(PathJob):
             (self._rules._replace(key=self._key), *self._laws, self.plan, self._policy),
             scratch.progress[0],
         )
-        while progress["done"] < progress["size"] and progress["work"] < 3 * work + 10 * progress["plain_work"]:
+        while progress["work"] < 3 * work + 10 * progress["plain_work"]:
             done, before = int(progress["done"]), progress["work"]
             paths.run_tree(*fixed, scratch, marks, int(min(BUDGET, work / 4)))
             if progress["overflow"]:
                 break
             if progress["work"] >= work:
                 progress["size"] = progress["done"] + progress["begun"]
-            if not monitor.go_on(int(progress["done"]) - done, int(progress["work"] - before)):
+            go_on = monitor.go_on(int(progress["done"]) - done, int(progress["work"] - before))
+            if not go_on or progress["done"] == progress["size"]:
                 break
         chunk = chunk._replace(size=int(progress["size"]))
         return self._tally(chunk, progress, int(progress["work"]), scratch.sums[:, None], scratch.moments)
@@ -202,13 +214,14 @@ class TreeJob(PathJob):
         elif found.any():
             self._memory = self._memory / 2 + (size := effective_size(pilot))
             totals = np.maximum(totals + (found - totals) * size / self._memory, found / _LEAP)
+        self._heights.learn(scratch.heights / begun, totals[0])
         self.expect(totals)
         total, plain, exploring = (progress[name] + 1 for name in ("work", "plain_work", "exploring_work"))
         import os
 
         if os.environ.get("TD"):
             print(
-                f"  round work {total:.2g} paths {pilot.paths} plain {plain / total:.2f} expl {exploring / total:.2f} eps {self._policy.exploring:.2g} hits {self._hits:.3g} rows {self._worths.rows} ess {effective_size(pilot):.0f} found {pilot.sums[[rare.FAILURES, rare.DOWN]].sum(axis=1) / max(pilot.paths, 1) / self._counted} err {_error(pilot):.3f}"
+                f"  round work {total:.2g} paths {pilot.paths} plain {plain / total:.2f} expl {exploring / total:.2f} eps {self._policy.exploring:.2g} hits {self._hits:.3g} rows {self._worths.rows} ess {effective_size(pilot):.0f} found {pilot.sums[[rare.FAILURES, rare.DOWN]].sum(axis=1) / max(pilot.paths, 1)} top {np.flatnonzero(scratch.heights).max(initial=0)} {self.is_searching} err {_error(pilot):.3f}"
             )
 
     def learn_until(self, work: float, settings: Settings, budget: Budget) -> None:
@@ -240,6 +253,7 @@ class TreeJob(PathJob):
             row = int(self.span.down > 0.5 or not found.value[0]) if found.value[1] > 0 else 0
             error = found.stderr[row] / found.value[row] if found.value[row] > 0 else math.inf
             needed = self.spent / 2 * (Z_95 * error / min(settings.rtol, _ROUGHEST)) ** 2
+            needed = math.inf if self.is_searching else needed
             work = min(_TUNING_SHARE * needed, 2 * self.spent, _MOST_TUNING if self._totals.any() else _LONGEST_SEARCH)
             if work < 1.2 * self.spent or budget.is_spent():
                 break

@@ -101,7 +101,7 @@ class Samplers:
                 excess = np.nan_to_num(found.value / aimed.value - 1, posinf=math.inf)
                 errors = np.nan_to_num((found.value - aimed.value) / np.hypot(found.stderr, aimed.stderr))
             errors[excess < self._settings.rtol / 2] = 0
-            if errors.max() < _SUSPECT and excess.max() < _LARGE:
+            if errors.max() < _SUSPECT and excess.max() < _LARGE and not tree.is_searching:
                 break
             is_last = tree.spent >= _LONGEST * usual or budget.is_spent()
             if errors.max() > (_LIKELY if is_last else _SURE) and (is_last or tree.spent >= 2 * usual):
@@ -111,7 +111,7 @@ class Samplers:
                     both = self._both(aimed.value, found.value, int(excess.argmax()), span)
                     self.doubt = f"{both}; there was no time to tell which is right"
                 return
-            work = 2 * tree.spent
+            work = 1.5 * tree.spent
         if tree.spent < usual / 2 and tree.spent < LEAST_TUNING / 2:
             self.doubt = "there was no time to check it for rare ways to fail that it may miss"
 

@@ -22,11 +22,15 @@ _MOST_CHILDREN = 16
 
 
 @inline
+def attention(tree: Tree) -> float:
+    """How much the present matters. For a figure at the end, each octave of the time that is left matters alike."""
+    return min(tree.policy.longest / tree.scratch.path[0].left, 1.0) if tree.plan.mode == AT_END else 1.0
+
+
+@inline
 def fade(tree: Tree, wanted: float) -> bool:
     """Take M down toward what is ``wanted`` now, and say whether the path goes on."""
-    path, share = tree.scratch.path[0], tree.policy.exploring
-    if tree.plan.mode == AT_END:  # each octave of the time that is left gets about as many explorers
-        share *= min(tree.policy.longest / path.left, 1.0)
+    path, share = tree.scratch.path[0], tree.policy.exploring * attention(tree)
     path.steps += 1
     others = max(path.copies - path.explorers, 1.0)
     if path.steps > _YOUNG:

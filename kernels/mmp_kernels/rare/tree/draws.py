@@ -19,8 +19,6 @@ TAILS = np.append(np.exp(-_DEPTHS), 0.0)
 """The edges of the strata, which reach to 1e-24. Option i lies from entry i - 1 to entry i."""
 _SHARE = 0.5
 """The explorers' children at a duration or a coin, beside those in a window."""
-_OF_A_COIN = 0.6
-"""Of the explorers at a coin, the share that each stratum leaves to the rarer ones."""
 
 
 @inline
@@ -43,6 +41,8 @@ def branch_at_choice(tree: Tree) -> int:
     explored = OPTIONS - 1 if choice.law == COIN else peek(policy.strata, choice.law)
     if not explored:
         return parent
+    while explored > 2 and choice.chance * TAILS[np.uint64(explored - 2)] * policy.most < path.copies:
+        explored -= 1  # so rare an option would hardly be forced, and is part of the last one
     label = mixed(path.weighed, 0 if choice.law == COIN else peek(policy.law_labels, choice.law))
     key, group = situation_of(path.situation, label, np.int64(0)), peek(policy.group_of, tree.marks.core[0].block)
     row, offset, share, copies = row_of(tree, key), uniform(progress), _SHARE * exploration(tree), path.copies
@@ -51,9 +51,8 @@ def branch_at_choice(tree: Tree) -> int:
         least, chance = _range(choice.chance, option)
         if option == explored:
             least, chance = 0.0, least + chance
-        exploring = share / explored
-        if choice.law == COIN:
-            exploring, share = share * (1 - _OF_A_COIN), share * _OF_A_COIN
+        # A coin's own event matters most, and rarer ones are seldom tossed with it.
+        exploring = share / explored if choice.chance == 1 else share / (2 + option * option)
         children, exploring = children_for(tree, chance, peek(policy.wanted, (row, option)), exploring)
         if least < choice.tail <= least + chance:
             own, own_ratio, own_exploring = option, children / chance, exploring / children if children else 0.0

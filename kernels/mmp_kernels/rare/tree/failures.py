@@ -1,144 +1,120 @@
-"""The options of lives and shocks: which source fails, and how long before the next scheduled event.
+"""The options of lives and shocks: which cause fails, and when.
 
-A *window* is the time until that event, or a first part of it if that is long. Its *lags* count back from the event.
-Each octave of lags in its later half is an option, and all that is further from the event is one more.
+A *window* is the time until the next scheduled event, or a first part of it if that is long. A failure may matter most
+just after the latest event, or just before the next. So the window is cut into *segments* that shrink toward both its
+ends, by a factor of 4 each. Each segment is an option, and those toward its start have the numbers from ``_EARLY`` on.
 """
-
-from typing import NamedTuple
-
-import numpy as np
 
 from mmp_kernels.rare.causes import ageing
 from mmp_kernels.rare.choices import uniform
 from mmp_kernels.rare.hazard import rate_at, rough_delay, rough_gain, rough_rate
 from mmp_kernels.rare.tree.copies import bear_child, children_for, exploration, push, take_option
 from mmp_kernels.rare.tree.learning import row_of
-from mmp_kernels.rare.tree.situations import octave, situation_of
-from mmp_kernels.rare.tree.state import Tree
+from mmp_kernels.rare.tree.situations import mixed, octave, situation_of
+from mmp_kernels.rare.tree.state import OPTIONS, Tree
 from mmp_kernels.scalar.marks import NOBODY, at
 from mmp_kernels.tools.jit import inline, never_inline, outline
-from mmp_kernels.tools.lanes import peek
+from mmp_kernels.tools.lanes import peek, recast
+from mmp_kernels.tools.records import Record
 
-_FAR, _NEAR = range(2)
-_LATE = 0.4
-"""The share of the explorers that goes to the octaves near the end of a window."""
+_EARLY = OPTIONS // 2
+_MIDDLE, _LATE = 0.55, 0.3
+"""The shares of the explorers that go to the middle segment, and to those after it. The rest go to those before it."""
 _NEARBY = 0.7
-"""The share that goes to the sources in groups with a unit out, if there are any."""
-
-
-class Window(NamedTuple):
-    length: float
-    split: float  # the lag below which the octaves lie; 0 if there are none
-    far: int  # the option for all further lags
-    everywhere: float  # explorers' children for any source
-    nearby: float  # and more for one in a group with a unit out
+"""The share that goes to the causes in groups with a unit out, if there are any."""
 
 
 @inline
-def open_window(tree: Tree, scheduled: float, length: float, situation: int) -> Window:
-    """Fill in the sources' risks and situations, for a window of this ``length`` before the next ``scheduled`` event."""
-    scratch, split, far = tree.scratch, 0.0, octave(tree, scheduled)
-    if length == scheduled and 1 < far < len(tree.policy.wanted[0]) - 1:
-        far -= 1
-        split = tree.policy.shortest * (1 << far - 1)
-    at_risk = nearby = 0
-    for number in range(scratch.source.size):
-        source = at(scratch.source, number)
-        source.far = source.near = 0.0
-        for cause in range(source.first, source.last):
-            speed, age = ageing(tree.rules, tree.marks, cause)
-            risk = rough_gain(tree.hazards, source.law, age, (length - split) * speed) if speed > 0 else 0.0
-            rate = speed * rough_rate(tree.hazards, source.law, age + (length - split / 2) * speed) if split else 0.0
-            scratch.risks[_FAR, np.uint64(cause)], scratch.risks[_NEAR, np.uint64(cause)] = risk, rate
-            source.far, source.near = source.far + risk, source.near + rate
-        signature = peek(scratch.signatures, source.group)
-        source.key = situation_of(situation, source.label ^ signature, np.int64(0))
-        if source.far > 0 or source.near > 0:
-            at_risk, nearby = at_risk + 1, nearby + (signature != 0)
-    children, aside = exploration(tree), _NEARBY if nearby else 0.0
-    return Window(length, split, far, children * (1 - aside) / max(at_risk, 1), children * aside / max(nearby, 1))
+def _cut_window(tree: Tree, scheduled: float, length: float, is_new: bool) -> int:
+    """Fill in the segments of a window, and return their number. One that follows a pause ``is_new`` no longer."""
+    shortest, segments = tree.policy.shortest, tree.scratch.segment
+    steps = min(max(octave(tree, length) - 1, 0) >> 1, _EARLY - 1)
+    early, late = steps if is_new else 0, steps if length == scheduled else 0
+    start = 0.0
+    for number in range(early + 1 + late):
+        segment, after = at(segments, number), early + late - number
+        if number < early:
+            end, segment.option, segment.share = shortest * 4**number, _EARLY + number, (1 - _MIDDLE - _LATE) / early
+        else:
+            end = length - (shortest * 4 ** (after - 1) if after else 0.0)
+            segment.option, segment.share = after, _LATE / late if number > early else _MIDDLE
+        segment.start, segment.length, start = start, end - start, end
+    at(segments, early).option = min(max(octave(tree, scheduled) - 1, 0) >> 1, _EARLY - 1)
+    return early + 1 + late
 
 
 @inline
-def _width(tree: Tree, option: int) -> float:
-    return tree.policy.shortest * (1 << max(option - 1, 0))
+def _assess_causes(tree: Tree, length: float) -> tuple[float, float]:
+    """Label each cause by its role, and by how far its hazard is from its usual one; one that cannot fail gets 0.
 
-
-@inline
-def _children(tree: Tree, window: Window, number: int, row: int, option: int) -> tuple[float, float, float]:
-    """The rough chance of an option of the source with this ``number``, its children, and the explorers among them."""
-    source = at(tree.scratch.source, number)
-    share = window.everywhere + (window.nearby if peek(tree.scratch.signatures, source.group) else 0.0)
-    if option == window.far:
-        chance, share = source.far, share * (1 - _LATE if window.split else 1.0)
-    else:
-        chance, share = source.near * _width(tree, option), share * _LATE / window.far
-    children, exploring = children_for(tree, chance, peek(tree.policy.wanted, (row, option)), share)
-    return chance, children, exploring
+    Returns the explorers' children for any cause, and the further ones for a cause in a group with a unit out.
+    """
+    scratch, everywhere, nearby = tree.scratch, 0.0, 0.0
+    for number in range(scratch.cause.size):
+        cause, (speed, age) = at(scratch.cause, number), ageing(tree.rules, tree.marks, number)
+        risk = rough_gain(tree.hazards, cause.law, age, length * speed) if speed > 0 else 0.0
+        unusual = (recast(risk / length * cause.mean) >> 52) - 1019 >> 3
+        cause.now = mixed(cause.label, 2 * unusual + (speed < 1)) if risk > 0 else 0
+        if risk > 0:
+            everywhere += cause.share
+            nearby += cause.share if peek(scratch.signatures, cause.group) else 0.0
+    children = exploration(tree)
+    if not nearby:
+        return children / everywhere, 0.0
+    return children * (1 - _NEARBY) / everywhere, children * _NEARBY / nearby
 
 
 @outline
-def _fail(tree: Tree, window: Window, cause: int, option: int, delay: float) -> bool:
-    """Let the path take the option in which ``cause`` fails after ``delay``. Returns whether that can happen."""
+def _fail(tree: Tree, number: int, key: int, segment: Record, delay: float, ratio: float, exploring: float) -> bool:
+    """Let the path take the option in which a cause fails after ``delay``, and say whether that can happen. The option
+    is forced ``ratio`` times as often as the rough hazard would bring it."""
     never_inline()
-    number, path = peek(tree.policy.source_of, cause), tree.scratch.path[0]
-    source, (speed, age) = at(tree.scratch.source, number), ageing(tree.rules, tree.marks, cause)
-    chance, children, exploring = _children(tree, window, number, row_of(tree, source.key), option)
-    rate, rough = (
-        speed * rate_at(tree.hazards, source.law, age + speed * delay),
-        peek(tree.scratch.risks, (_NEAR, cause)),
-    )
-    if option == window.far:
-        rough = speed * rough_rate(tree.hazards, source.law, age + speed * delay)
-    path.situation = situation_of(source.key, np.int64(0), option >> 1)
-    ratio = children / chance * rough / rate if children > 0 and rate > 0 else 0.0
-    take_option(tree, source.key, option, ratio, exploring / children if ratio else 0.0, source.label, source.group)
+    cause, (speed, age) = at(tree.scratch.cause, number), ageing(tree.rules, tree.marks, number)
+    rate = rate_at(tree.hazards, cause.law, age + speed * delay)
+    ratio *= rough_rate(tree.hazards, cause.law, age + speed * delay) / rate if rate > 0 else 0.0
+    tree.scratch.path[0].situation = situation_of(key, 0, min(segment.option, _EARLY))
+    take_option(tree, key, segment.option, ratio, exploring, cause.now, cause.group)
     return rate > 0
 
 
 @inline
-def _force(tree: Tree, window: Window, number: int, option: int, wait: float, parent: int) -> None:
-    """Bear a child that takes the option, unless something comes by itself before then, after ``wait``."""
-    source, progress, path = at(tree.scratch.source, number), tree.scratch.progress[0], tree.scratch.path[0]
-    kind = _FAR if option == window.far else _NEAR
-    cause, amount = source.first, uniform(progress) * (source.far if kind == _FAR else source.near)
-    while cause + 1 < source.last and amount >= peek(tree.scratch.risks, (kind, cause)):
-        cause, amount = cause + 1, amount - peek(tree.scratch.risks, (kind, cause))
-    speed, age = ageing(tree.rules, tree.marks, cause)
-    if kind == _FAR:
-        delay = rough_delay(tree.hazards, source.law, age, (window.length - window.split) * speed, uniform(progress))
-        delay /= speed
-    else:
-        delay = window.length - _width(tree, option) * (min(option, 1) + uniform(progress))
-    copies = path.copies
-    if delay < wait:
-        possible = _fail(tree, window, cause, option, delay)
-        path.cause, path.delay = cause, delay
-        bear_child(tree, parent, copies, possible)
-
-
-@inline
-def branch_at_failures(tree: Tree, window: Window, cause: int, wait: float) -> int:
-    """Force failures in the window. By itself the path's next event comes after ``wait``, and may be a ``cause``'s.
+def branch_at_failures(tree: Tree, situation: int, scheduled: float, length: float, is_new: bool, failing: int, wait: float) -> int:
+    """Force failures in a window. By itself the path's next event comes after ``wait``, and may be that of ``failing``.
 
     Returns the place on the stack that has been kept for the path, if it has children; and otherwise ``NOBODY``.
     """
-    progress, parent = tree.scratch.progress[0], NOBODY
-    offset = uniform(progress)
-    for number in range(tree.scratch.source.size):
-        source = at(tree.scratch.source, number)
-        if not (source.far > 0 or source.near > 0):
+    scratch, progress, path = tree.scratch, tree.scratch.progress[0], tree.scratch.path[0]
+    segments, (everywhere, nearby) = _cut_window(tree, scheduled, length, is_new), _assess_causes(tree, length)
+    offset, copies, parent = uniform(progress), path.copies, NOBODY
+    own_key, own_place, own_ratio, own_exploring = 0, 0, 0.0, 0.0
+    for number in range(scratch.cause.size):
+        cause, (speed, age) = at(scratch.cause, number), ageing(tree.rules, tree.marks, number)
+        if not cause.now:
             continue
-        row = row_of(tree, source.key)
-        for option in range(0 if window.split and wait > window.length - window.split else window.far, window.far + 1):
-            children = _children(tree, window, number, row, option)[1]
+        signature = peek(scratch.signatures, cause.group)
+        key = situation_of(situation, cause.label ^ signature, cause.now)
+        row, share = row_of(tree, key), cause.share * (everywhere + (nearby if signature else 0.0))
+        for place in range(segments):
+            segment = at(scratch.segment, place)
+            if segment.start >= wait:  # a child is of no use after the path's own event
+                break
+            aged, stretch = age + speed * segment.start, speed * segment.length
+            chance = rough_gain(tree.hazards, cause.law, aged, stretch)
+            wanted = peek(tree.policy.wanted, (row, segment.option))
+            children, exploring = children_for(tree, chance, wanted, share * segment.share)
+            if number == failing:
+                own_key, own_place = key, place
+                own_ratio, own_exploring = (children / chance, exploring / children) if children > 0 else (0.0, 0.0)
             while offset < children:
-                if parent == NOBODY:
-                    parent = push(tree)
-                _force(tree, window, number, option, wait, parent)
                 offset += 1
+                delay = segment.start + rough_delay(tree.hazards, cause.law, aged, stretch, uniform(progress)) / speed
+                if delay < wait:
+                    parent = push(tree) if parent == NOBODY else parent
+                    possible = _fail(tree, number, key, segment, delay, children / chance, exploring / children)
+                    path.cause, path.delay = number, delay
+                    bear_child(tree, parent, copies, possible)
             offset -= children
-    if cause != NOBODY and wait > 0:
-        lag = window.length - wait
-        _fail(tree, window, cause, octave(tree, lag) if lag < window.split else window.far, wait)
+            progress.work += 1 / 16
+    if own_key:
+        _fail(tree, failing, own_key, at(scratch.segment, own_place), wait, own_ratio, own_exploring)
     return parent

@@ -24,9 +24,9 @@ from mmp_kernels.rare.sums import (
     SQUARES,
     add_powers,
 )
-from mmp_kernels.rare.tree.copies import fade
+from mmp_kernels.rare.tree.copies import attention, fade
 from mmp_kernels.rare.tree.draws import branch_at_choice
-from mmp_kernels.rare.tree.failures import branch_at_failures, open_window
+from mmp_kernels.rare.tree.failures import branch_at_failures
 from mmp_kernels.rare.tree.learning import close_entries, log_option, row_of
 from mmp_kernels.rare.tree.situations import octave, situation_of, survey
 from mmp_kernels.rare.tree.state import PATH, Policy, Scratch, Tree
@@ -46,12 +46,14 @@ _STARTS, _PAUSES, _ENDS = -2, -3, -4
 _SLOT = PATH.names.index("slot")
 _CREDITED = 4
 """An option that leaves the plain path with one copy is credited with what follows in so many steps."""
+_MOST_FOR_A_HEIGHT = 4.0
+"""The most that one step scores for its height, which may be far commoner than it has seemed so far."""
 
 
 @inline
-def _score(tree: Tree, sums: np.ndarray, failures: float, down: float, others: float) -> None:
+def _score(tree: Tree, sums: np.ndarray, failures: float, down: float) -> None:
     progress = tree.scratch.progress[0]
-    score = failures * tree.policy.per_failure + down * tree.policy.per_down_time + others
+    score = failures * tree.policy.per_failure + down * tree.policy.per_down_time
     sums[FAILURES], sums[DOWN] = sums[FAILURES] + failures, sums[DOWN] + down
     progress.excursion, progress.gain = progress.excursion + score, progress.gain + score
 
@@ -70,12 +72,11 @@ def _count_time(tree: Tree, sums: np.ndarray, wait: float) -> None:
         progress.exposure += weight * time / (plan.end - plan.settled if plan.watched else plan.end)
     if plan.mode == LONG_RUN and core.failed > plan.usual and (core.down or plan.census):
         sums[np.uint64(REST + core.failed)] += weight * time
-        _score(tree, sums, 0.0, 0.0, weight * time * peek(tree.policy.per_state, core.failed))
     if core.down and plan.mode != AT_END:
-        _score(tree, sums, 0.0, add_outage(plan, tree.marks, sums[REST:], weight, path.now, time), 0.0)
+        _score(tree, sums, 0.0, add_outage(plan, tree.marks, sums[REST:], weight, path.now, time))
     elif core.down and wait > path.left:
         sums[REST] += weight
-        _score(tree, sums, weight, 0.0, 0.0)
+        _score(tree, sums, weight, 0.0)
 
 
 @inline
@@ -85,7 +86,7 @@ def _count_failure(tree: Tree, sums: np.ndarray) -> None:
         add_failure(plan, tree.marks, sums[REST:], 1 / path.copies, path.now)
         sums[LOST] += max(tree.scratch.progress[0].horizon - path.now, 0.0) / path.copies
         sums[HALF_FAILURES] += 1 / path.copies if 2 * path.now < plan.settled + plan.end else 0.0
-        _score(tree, sums, 1 / path.copies, 0.0, 0.0)
+        _score(tree, sums, 1 / path.copies, 0.0)
 
 
 @inline
@@ -101,17 +102,19 @@ def _look_ahead(tree: Tree, sums: np.ndarray) -> int:
     never_inline()
     rules, marks, scratch, policy = tree.rules, tree.marks, tree.scratch, tree.policy
     path, progress = scratch.path[0], scratch.progress[0]
-    scheduled, shared, situation = survey(tree)
+    (scheduled, shared, situation, height), is_new = survey(tree), path.cause != _PAUSES
     if scheduled:
         option = octave(tree, scheduled)
-        path.cause = NOBODY if fade(tree, peek(policy.wanted, (row_of(tree, situation), option))) else _ENDS
-        if path.cause == _ENDS:
+        if not fade(tree, peek(policy.wanted, (row_of(tree, situation), option))):
+            path.cause = _ENDS
             return NOBODY
         progress.steps += not path.level
         if not path.level and path.copies < 2:
             _end_excursion(tree)
             close_entries(tree, progress.steps - _CREDITED)
         log_option(tree, situation, option)
+        scratch.heights[np.uint64(height)] += attention(tree) / path.copies
+        progress.gain += min(peek(policy.per_height, height) * attention(tree) / path.copies, _MOST_FOR_A_HEIGHT)
     length = min(scheduled if scheduled < 2 * policy.longest else policy.longest, path.left)
     kind, number, wait = next_due(rules, marks)
     cause, path.cause = cause_of(rules, marks, kind, number), NOBODY
@@ -130,8 +133,8 @@ def _look_ahead(tree: Tree, sums: np.ndarray) -> int:
     if progress.overflow:
         return NOBODY
     copy_words(marks.words, scratch.saved[np.uint64(path.slot)])
-    progress.work += 1 + rules.units / 4 + scratch.source.size / 2
-    return branch_at_failures(tree, open_window(tree, scheduled, length, shared), cause, wait) if length > 0 else NOBODY
+    progress.work += 1 + scratch.cause.size / 2
+    return branch_at_failures(tree, shared, scheduled, length, is_new, cause, wait) if length > 0 else NOBODY
 
 
 @inline
@@ -171,7 +174,8 @@ def _move_on(tree: Tree, sums: np.ndarray) -> int:
             add_plain_step(rules, tree.plan, marks, sums, scratch.known, path.now, was_down)
         if core.down > was_down:
             _count_failure(tree, sums)
-    path.cause = _ENDS if core.down and tree.plan.mode <= MISSION else NOBODY
+    if core.down and tree.plan.mode <= MISSION:
+        path.cause = _ENDS
     return NOBODY
 
 

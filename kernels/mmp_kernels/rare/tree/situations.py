@@ -7,7 +7,7 @@ one that is *scheduled*. Lives and shocks are not scheduled, since their marks m
 import numpy as np
 
 from mmp_kernels.rare.sums import AT_END
-from mmp_kernels.rare.tree.state import OPTIONS, Tree
+from mmp_kernels.rare.tree.state import HEIGHTS, OPTIONS, Tree
 from mmp_kernels.sampling.streams import moved, word_at
 from mmp_kernels.scalar.marks import age_of, at, first_due
 from mmp_kernels.scalar.rules import SPARE
@@ -37,27 +37,32 @@ def octave(tree: Tree, time: float) -> int:
 
 
 @inline
-def survey(tree: Tree) -> tuple[float, int, int]:
-    """Fill in the signatures. Returns the time to the next scheduled event; the situation as far as all sources share
-    it; and the situation of the path, which also has the signatures of the groups that have deviated."""
+def survey(tree: Tree) -> tuple[float, int, int, int]:
+    """Fill in the signatures. Returns the time to the next scheduled event; the situation as far as all causes share
+    it; the situation of the path, which also has the signatures of the groups that have deviated; and its *height*,
+    which is the most units out in one group, plus the timers that run."""
     rules, marks, scratch, core, path = tree.rules, tree.marks, tree.scratch, tree.marks.core[0], tree.scratch.path[0]
     for group in range(scratch.signatures.size):
         scratch.signatures[np.uint64(group)] = 0
     soonest, event, timers = first_due(marks.repairs, marks)[1] - core.now, _JOB, 0
+    height = 0
     for unit in range(rules.units):
         own = at(marks.unit, unit)
         if own.role > SPARE:
-            source = at(scratch.source, peek(tree.policy.source_of, unit))
-            scratch.signatures[np.uint64(source.group)] += mixed(source.label, 2 * own.role + own.planned) >> 16
+            cause = at(scratch.cause, unit)
+            signature = peek(scratch.signatures, cause.group) + 1  # its last bits count the units
+            signature += mixed(cause.label, 2 * own.role + own.planned) >> 32 << 16
+            scratch.signatures[np.uint64(cause.group)], height = signature, max(height, signature & 0xFFFF)
         elif rules.maintained and own.speed > 0 and not core.halted:
             wait = at(rules.unit, unit).age_limit - age_of(marks, unit)
             if wait < soonest * own.speed:
-                soonest, event = wait / own.speed, at(scratch.source, peek(tree.policy.source_of, unit)).label
+                soonest, event = wait / own.speed, at(scratch.cause, unit).label
     for timer in range(rules.calendars_at, rules.timers.size):
         wait = peek(marks.timer, timer) - core.now
         timers += wait < np.inf
         if wait < soonest:
             soonest, event = wait, peek(rules.timers, timer)
+    height = min(core.failed if tree.policy.census else height + timers - (rules.switches_at - rules.calendars_at), HEIGHTS - 1)
     if tree.plan.mode == AT_END and path.left < soonest:
         soonest, event = path.left, _END
     elif tree.plan.mode == AT_END:
@@ -68,4 +73,4 @@ def survey(tree: Tree) -> tuple[float, int, int]:
         labels += deviation.label >> 8
         nearby |= peek(scratch.signatures, deviation.group)
     shared = situation_of(np.int64(0), timers, mixed(labels, event))
-    return 0.0 if core.callers else max(soonest, 0.0), shared, situation_of(shared, nearby, np.int64(0))
+    return 0.0 if core.callers else max(soonest, 0.0), shared, situation_of(shared, nearby, np.int64(0)), height

@@ -13,6 +13,8 @@ from mmp_kernels.tools.records import record_type
 
 OPTIONS = 32
 """The most options that one choice has."""
+HEIGHTS = 64
+"""So many heights are told apart: see ``situations.survey``."""
 PATH = record_type(
     "copies explorers level now left delay",
     "cause weighed slot situation key option logged deviations steps generation",
@@ -30,13 +32,15 @@ PATH = record_type(
 """
 DEVIATION = record_type("copies", "label group")
 """An option that at least doubled M: the ``copies`` before it, what it was, and where. It is open until that fades."""
-SOURCE = record_type("far near", "first last law group label key")
-"""Like units of one block, or a series of shocks.
+CAUSE = record_type("mean share", "law group label now")
+"""A unit, or a series of shocks.
 
-- ``first``, ``last``, ``law``: the range of its causes, and their row of ``Hazards``.
-- ``group``, ``label``: its group, and a random word. Sources that play the same part in the plant share the word.
-- ``far``, ``near``, ``key``: in the present window, its risk far from the end, its rate at the end, and its situation.
+- ``law``, ``mean``: its row of ``Hazards``, and the mean of that law.
+- ``group``, ``share``: its group, and how much of the explorers' attention it gets.
+- ``label``, ``now``: random words for the part that it plays in the plant, and for its condition in the present window.
 """
+SEGMENT = record_type("start length share", "option")
+"""A part of a window, with its ``share`` of the explorers: see ``failures``."""
 ENTRY = record_type("weight gain exposure", "key option step learnt")
 """An option in the log: the path's ``weight`` after it; whether most of its copies were ``learnt`` and not explorers; and
 the tree's ``gain``, ``exposure`` and ``step`` then.
@@ -61,19 +65,19 @@ PROGRESS = record_type(
 class Policy(NamedTuple):
     """What steers the tree. None of it can bias an estimate."""
 
-    source_of: np.ndarray  # by cause
     group_of: np.ndarray  # by block. No cut has blocks of two groups
-    strata: np.ndarray  # by law: down to which stratum its tail is explored
+    strata: np.ndarray  # by law: down to which stratum its tail still grows
     law_labels: np.ndarray  # by law
     longest: float  # the longest window
-    shortest: float  # the time that is the first option among lags
+    shortest: float  # a power of 2, below which times are not told apart
     keys: np.ndarray  # a hash table of the situations that have been worth something, as [place, key or row]
     wanted: np.ndarray  # [row, option]: the copies that it deserves. Row 0 is for all other situations
     exploring: float  # the explorers for each other copy
     most: float  # explorers make no more copies than this
     per_failure: float  # a score, in the unit in which 1 deserves one copy
     per_down_time: float
-    per_state: np.ndarray  # for a unit of time with so many units out
+    per_height: np.ndarray  # for a step at that height. This score only steers
+    census: bool  # whether the height is the number of all units out
 
 
 class Scratch(NamedTuple):
@@ -83,12 +87,13 @@ class Scratch(NamedTuple):
     words: np.ndarray
     branches: np.ndarray  # a stack of the ``words`` of the paths that wait
     saved: np.ndarray  # [slot, word of the marks]
-    source: np.ndarray
-    risks: np.ndarray  # [far or near, cause]: as in ``SOURCE``
+    cause: np.ndarray
+    segment: np.ndarray
     signatures: np.ndarray  # by group: a hash of its units that are out
     known: np.ndarray  # by block: whether it is down on the plain path
     log: np.ndarray  # empty outside a pilot run
     seen: np.ndarray  # [row, option, column]: see ``learning``
+    heights: np.ndarray  # the weighted steps at each
     sums: np.ndarray  # [group of paths, row]
     moments: np.ndarray
 

@@ -1,14 +1,14 @@
 """What the event tree is told of a plant's structure: which blocks may fail together, and which play the same part."""
 
+from collections import Counter
 from collections.abc import Hashable
-from itertools import groupby
 
 import numpy as np
 from scipy.sparse import coo_array, csgraph
 
 from mmp._models.layout import Layout
 from mmp._models.plant_spec import PlantSpec
-from mmp_kernels.rare.tree.state import SOURCE
+from mmp_kernels.rare.tree.state import CAUSE
 from mmp_kernels.scalar.rules import Rules
 
 
@@ -47,15 +47,14 @@ def _parts_played(spec: PlantSpec, labels: Labels) -> list[int]:
     return nodes[:blocks]
 
 
-def sources_of(spec: PlantSpec, rules: Rules, group_of: np.ndarray, labels: Labels) -> np.ndarray:
-    """The records of ``state.SOURCE``: each run of like units in a block, and then the shocks."""
-    rows, first = [], 0
-    for number, (block, part) in enumerate(zip(spec.blocks, _parts_played(spec, labels), strict=True)):
-        for kind, units in groupby(block.each_unit):
-            last = first + len(list(units))
-            rows.append((0, 0, first, last, rules.unit["life"][first], group_of[number], labels[part, kind], 0))
-            first = last
-    for cause, shock in enumerate(rules.shock, first):
-        group = group_of[rules.struck[shock["first"]]]
-        rows.append((0, 0, cause, cause + 1, shock["law"], group, labels["shock", cause], 0))
-    return np.array(rows, SOURCE)
+def causes_of(spec: PlantSpec, rules: Rules, group_of: np.ndarray, labels: Labels) -> np.ndarray:
+    """The records of ``state.CAUSE``. Like units get less attention each than units that differ."""
+    rows, unit = [], spec.clock.unit
+    for group, block, part in zip(group_of, spec.blocks, _parts_played(spec, labels), strict=True):
+        counts = Counter(block.each_unit)
+        rows += [(x[0].mean() / unit, counts[x] ** -0.5, 0, group, labels[part, x], 0) for x in block.each_unit]
+    for number, (law, blocks) in enumerate(spec.strikes[: rules.shock.size]):
+        rows.append((law.mean() / unit, 1.0, 0, group_of[blocks[0]], labels["shock", number], 0))
+    causes = np.array(rows, CAUSE)
+    causes["law"] = np.append(rules.unit["life"], rules.shock["law"])
+    return causes
