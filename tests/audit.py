@@ -1,7 +1,7 @@
 """The audit: every estimating call and every ``target``, on random models with answers from elsewhere.
 
 ``python tests/audit.py --seed 1 --size 100`` prints the answers that are wrong without a warning, and then the
-coverage by figure and by option. It exits with 1 if any is wrong.
+coverage by figure and by option. It exits with 1 if any is wrong, or if too many calls of some kind warned.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import re
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import NamedTuple
@@ -34,23 +35,30 @@ DISOWNED = "cannot be trusted|may be off|unreliable"
 """Any other warning, such as that the time ran out, leaves the interval standing."""
 ROUNDING = 1e-12
 """How well the exact figures are known."""
+
+
+class Kind(NamedTuple):
+    draw: Callable  # a case, from a seed and a number
+    share: float  # how many cases there are for each of ``size``
+    most_warned: float  # the share of its calls that may warn; see ``warned``
+
+
 KINDS = {
-    "units": (random_references.by_independent_units, 1),
-    "plants": (random_plants.draw_case, 0.7),
-    "unlike": (partial(random_plants.draw_case, draw=random_plants.draw_unlike), 0.4),
-    "loops": (partial(random_plants.draw_case, draw=random_loops.draw_loop), 0.4),
-    "fleets": (partial(random_plants.draw_case, draw=random_loops.draw_fleet), 0.4),
-    "pools": (partial(random_plants.draw_case, draw=random_loops.draw_pool), 0.2),
-    "missions": (random_loops.draw_mission, 0.2),
-    "idle": (random_references.by_idle_options, 0.4),
-    "plain": (random_references.by_plain_simulation, 0.5),
-    "relations": (random_references.by_relation, 0.3),
-    "systems": (random_systems.draw_case, 0.4),
-    "wide": (random_wide.draw_case, 0.05),
-    "processes": (random_processes.draw_case, 0.03),
-    "slopes": (random_slopes.draw_case, 0.3),
+    "units": Kind(random_references.by_independent_units, 1, 0.1),
+    "plants": Kind(random_plants.draw_case, 0.7, 0.02),
+    "unlike": Kind(partial(random_plants.draw_case, draw=random_plants.draw_unlike), 0.4, 0.05),
+    "loops": Kind(partial(random_plants.draw_case, draw=random_loops.draw_loop), 0.4, 0.05),
+    "fleets": Kind(partial(random_plants.draw_case, draw=random_loops.draw_fleet), 0.4, 0.07),
+    "pools": Kind(partial(random_plants.draw_case, draw=random_loops.draw_pool), 0.2, 0.18),
+    "missions": Kind(random_loops.draw_mission, 0.2, 0.07),
+    "idle": Kind(random_references.by_idle_options, 0.4, 0.05),
+    "plain": Kind(random_references.by_plain_simulation, 0.5, 0.18),
+    "relations": Kind(random_references.by_relation, 0.3, 0.05),
+    "systems": Kind(random_systems.draw_case, 0.4, 0.03),
+    "wide": Kind(random_wide.draw_case, 0.05, 0.6),
+    "processes": Kind(random_processes.draw_case, 0.03, 0.8),
+    "slopes": Kind(random_slopes.draw_case, 0.3, 0.25),
 }
-"""Where each kind of case comes from, and how many there are for each of ``size``."""
 CURVES = "reliability", "unreliability"
 COLUMNS = {
     "share_of_failures": "blocks",
@@ -105,11 +113,17 @@ class Answer(NamedTuple):
     def covers(self, level):
         """A figure that has no value, and says so, covers."""
         (low, high), value = self.estimate.interval(level), self.estimate.value
+        if np.isnan([low, value, high]).any():
+            return bool(self.warning)
         margin = ndtri((1 + level) / 2) * self.error
         if margin and math.isfinite(value):
             low, high = value - math.hypot(value - low, margin), value + math.hypot(high - value, margin)
         slack = ROUNDING * max(self.truth, self.figure.partition(".")[2] in random_systems.COMPLEMENTS)
         return not (self.truth < low - slack or self.truth > high + slack)
+
+    @property
+    def kind(self):
+        return self.name.split()[0]
 
     @property
     def disowned(self):
@@ -204,6 +218,21 @@ def slopes_for(case, number, seed, atol=0.05, max_time=2.0, kind="slopes", only=
     return answers
 
 
+def warned(answers):
+    """For each call, whether it warned. Those cut short on purpose, and those of ``ONLY_PLAIN``, are left out."""
+    return [bool(x.warning) for x in answers if x.main and not x.options & {"cut short", ONLY_PLAIN}]
+
+
+def too_often_warned(answers):
+    """A line for each kind with more warned calls than its cap allows, which is rounded up to a whole call."""
+    lines = []
+    for name, kind in KINDS.items():
+        calls = warned(x for x in answers if x.kind == name)
+        if sum(calls) > math.ceil(kind.most_warned * len(calls)):
+            lines.append(f"TOO OFTEN WARNED {name}: {sum(calls)} of {len(calls)} calls, over {kind.most_warned:.0%}")
+    return lines
+
+
 def summary(title, groups):
     """Warnings are counted by call, without those cut short on purpose. The first count leaves out ``ONLY_PLAIN``."""
     columns = "answers", "wrong", "warned", "all warned", "disowned", "coverage", "accelerated", "seconds"
@@ -212,7 +241,7 @@ def summary(title, groups):
         standing = [x for x in group if not x.disowned]
         calls = [x for x in group if x.main and "cut short" not in x.options]
         shares = [bool(x.warning) for x in calls], [x.disowned for x in calls], [x.covers(0.95) for x in standing]
-        shares = [bool(x.warning) for x in calls if ONLY_PLAIN not in x.options], *shares
+        shares = warned(group), *shares
         shares += ([x.method == "accelerated" for x in group],)
         lines.append(
             f"{name:36}{len(group):12}{sum(x.wrong for x in group):12}"
@@ -226,7 +255,7 @@ def report(answers):
     keys = {
         "figure": lambda x: [x.figure],
         "option": lambda x: x.options,
-        "kind": lambda x: [x.name.split()[0], "(all)"],
+        "kind": lambda x: [x.kind, "(all)"],
         "seed": lambda x: [x.name.split()[4].strip(",")],
     }
     for title, names_of in keys.items():
@@ -239,19 +268,17 @@ def report(answers):
 
 def audit_case(task, show_warnings=False, **options):
     kind, seed, number = task
-    case = KINDS[kind][0](seed, number)
+    case = KINDS[kind].draw(seed, number)
     answers = (slopes_for if kind == "slopes" else answers_for)(case, number, seed, kind=kind, **options)
-    warned = [
-        x for x in answers if show_warnings and x.warning and x.main and not x.options & {"cut short", ONLY_PLAIN}
-    ]
-    if lines := [f"WRONG {x}\n" for x in answers if x.wrong] + [f"WARNED {x}\n" for x in warned]:
+    shown = [x for x in answers if show_warnings and any(warned([x]))]
+    if lines := [f"WRONG {x}\n" for x in answers if x.wrong] + [f"WARNED {x}\n" for x in shown]:
         blocks = getattr(case.system, "blocks", "")
         print(f"{''.join(lines)}    {case.system!r} {blocks}, mission {case.mission!r}\n", flush=True)
     return answers
 
 
 def audit(kinds, seeds, size, **options):
-    tasks = [(kind, seed, n) for seed in seeds for kind in kinds for n in range(int(size * KINDS[kind][1]))]
+    tasks = [(kind, seed, n) for seed in seeds for kind in kinds for n in range(int(size * KINDS[kind].share))]
     with ProcessPoolExecutor(mmp._machine.usable_cores()) as pool:
         return [answer for part in pool.map(partial(audit_case, **options), tasks) for answer in part]
 
@@ -267,7 +294,8 @@ def main():
     options = vars(parser.parse_args())
     answers = audit(options.pop("kinds"), options.pop("seed"), options.pop("size"), **options)
     report(answers)
-    return int(any(answer.wrong for answer in answers))
+    print(*(excess := too_often_warned(answers)), sep="\n")
+    return int(bool(excess) or any(answer.wrong for answer in answers))
 
 
 if __name__ == "__main__":

@@ -11,15 +11,32 @@ import pytest
 
 from mmp import Gamma, System, Weibull
 from mmp._jobs import vector_arrays
+from mmp._results.estimate import student
 
 
-def assert_close(estimate, truth, slack=0.0):
-    """Every entry is within 4 standard errors of the truth, which is itself known to within ``slack``."""
+def _sizes(estimate, truth):
+    """What the standard error of each entry is measured against.
+
+    For a share just below 1 that is the complement. An entry under a tenth of the largest counts as that
+    tenth, so test it alone if its own digits matter. Where all are 0, they count as a tenth of 1.
+    """
+    unbounded = getattr(estimate, "_rule", None) is student and np.all(estimate._terms[-1] == np.inf)
+    sizes = np.abs(truth) if unbounded else np.where((truth > 0.9) & (truth < 1), 1 - truth, np.abs(truth))
+    return np.maximum(sizes, (sizes.max(initial=0) or 1) / 10)
+
+
+def assert_close(estimate, truth, slack=0.0, precision=0.03):
+    """Every entry is within 4 standard errors of the truth, which is itself known to within ``slack``.
+
+    A wide interval would pass with any value, so no standard error may exceed ``precision`` times the truth's size.
+    """
     value, stderr, truth = np.asarray(estimate.value), np.asarray(estimate.stderr), np.asarray(truth, float)
     assert value.shape == truth.shape, f"shapes {value.shape} and {truth.shape}"
     assert np.isfinite(stderr).all(), f"{value} has the standard error {stderr}"
     close = np.abs(value - truth) <= 4 * stderr + slack + 1e-12 * np.abs(truth)
     assert close.all(), f"{value} +/- {stderr} is not {truth}"
+    reached = np.max(stderr / _sizes(estimate, truth), initial=0)
+    assert reached <= precision, f"{value} +/- {stderr} has the precision {reached:.2g}, too rough to test {truth}"
 
 
 def assert_agrees(estimate, sample):

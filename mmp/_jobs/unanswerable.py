@@ -7,12 +7,23 @@ from mmp._jobs.never_failing import check_can_fail
 from mmp._models.block import Block
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.regime import Regime
+from mmp._models.rules import Rule, rule_set
 from mmp._models.spec import Spec
+
+_HANDLED = rule_set(
+    (Rule.UNLIKE_UNITS, Rule.COLD_SPARES, Rule.WARM_SPARES, Rule.SWITCHOVER, Rule.SWITCH_FAILURE, Rule.QUEUE),
+    (Rule.STANDSTILL, Rule.LOAD_SHARING, Rule.SHOCK, Rule.PLANT_SHOCK, Rule.STOCK, Rule.SHARED_STOCK),
+    (Rule.NO_RESUPPLY, Rule.AGE_REPLACEMENT, Rule.CALENDAR_REPLACEMENT, Rule.PLANNED_OUTAGE, Rule.RENEWAL),
+    (Rule.INSPECTION, Rule.PARTIAL_TESTS, Rule.IMPERFECT_REPAIR, Rule.NO_REPAIR, Rule.START_AGE, Rule.FAILED_START),
+    (Rule.ENDLESS_LIFE, Rule.MAYBE_ENDLESS_LIFE, Rule.COSTS, Rule.PLANT, Rule.SEVERAL_BLOCKS, Rule.SHARED_CREWS),
+    (Rule.CREW_PRIORITY, Rule.CREW_DELAY, Rule.PLANT_STANDSTILL, Rule.DEMAND),
+)
+"""Under any other rule these refusals may be mistaken, so the run goes ahead."""
 
 
 def check_question(spec: Spec, from_new: bool, horizon: float = math.inf) -> None:
     """Raise if ``simulate``, or ``first_failure`` if ``from_new``, has no answer for this model."""
-    if isinstance(spec, PlantSpec) and spec.maintained:
+    if isinstance(spec, PlantSpec) and spec.maintained and spec.rules <= _HANDLED:
         if not from_new:
             _check_long_run(spec)
         elif not spec.is_up(spec.failed_at_first):
@@ -28,7 +39,7 @@ def check_question(spec: Spec, from_new: bool, horizon: float = math.inf) -> Non
 
 def may_last_for_ever(spec: Spec) -> bool:
     """Whether the model can stay up on units whose lives may never end, and which no shock or replacement removes."""
-    if not isinstance(spec, PlantSpec) or not any(regime.endless for regime in spec.regimes):
+    if not (isinstance(spec, PlantSpec) and any(regime.endless for regime in spec.regimes) and spec.rules <= _HANDLED):
         return False
 
     def goes_out(block: Block, regime: Regime) -> bool:

@@ -130,8 +130,10 @@ class FirstFailure(UpTimes):
         stderr[:, [_MTTF]] = stderr_of_mean(totals[:, [UP]], totals[:, [UP_SQUARED]], iid, groups)
         dof, unseen = (stderr >= 0) * (iid - 1), totals[:, [UP]] * one * one
         figures = ratio(sums[:, [UP, STATES]], sums[:, [COUNT]], groups, stderr=stderr, dof=dof, unseen=unseen)
-        # A long outage can only end its run early, so only lives count.
-        return estimate.widened(figures, figures.value * [[x._unmet.of_lives()] for x in results]), unit
+        if any(x._unmet for x in results):  # a long outage can only end its run early, so only lives count
+            means = np.where(totals[:, [COUNT]] > 0, figures.value, 0.0)
+            figures = estimate.widened(figures, means * [[x._unmet.of_lives()] for x in results])
+        return figures, unit
 
     @property
     def mttf(self) -> Estimate:

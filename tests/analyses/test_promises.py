@@ -375,7 +375,7 @@ def test_other_bad_questions_are_refused(ask, words):
 
 def test_the_stated_limits_themselves_work():
     series = System(Exponential(mean=1), REPAIR, units=10_000, required=10_000)
-    assert_close(mmp.first_failure(series, runs=200, rng=1).mttf, 1e-4)
+    assert_close(mmp.first_failure(series, runs=200, rng=1).mttf, 1e-4, precision=0.1)
     times = np.linspace(0, 5, 1_000_000)
     run = mmp.simulate(PAIR, cycles=1000, times=times, keep=True, rng=1)
     np.testing.assert_allclose(run.reliability(times), stats.ecdf(run.samples.uptime).sf.evaluate(times), atol=1e-12)

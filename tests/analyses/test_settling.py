@@ -78,7 +78,7 @@ def test_a_few_runs_that_outlive_the_first_wave_make_the_mean(seed):
     system = System(Weibull(shape=10, scale=1), Exponential(mean=0.002), units=200, required=185)
     with pytest.warns(AccuracyWarning, match="max_time"):
         mttf = mmp.first_failure(system, rtol=0.05, max_time=3, rng=seed).mttf
-    assert_close(mttf, 38, slack=4)
+    assert_close(mttf, 38, slack=4, precision=2)  # it has met only a few of the long runs
 
 
 def test_a_loose_rtol_is_not_met_on_a_few_hundred_runs():

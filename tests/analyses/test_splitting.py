@@ -104,7 +104,8 @@ def test_a_figure_that_splitting_lacks_comes_from_plain_runs():
     process = ladder_process(top=5, rate=1, mending=12)
     run = pickle.loads(pickle.dumps(mmp.first_failure(process, rtol=0.03, rng=1)))
     assert run.method == "accelerated" and run.runs > 1000
-    assert_close(run.reliability(3), 1 - LadderChain(process).unreliability(3))
+    # The plain runs are about as many as it takes to see one failure so early.
+    assert_close(run.reliability(3), 1 - LadderChain(process).unreliability(3), precision=2)
 
 
 def test_the_bits_do_not_depend_on_the_threads():

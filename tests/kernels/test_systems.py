@@ -33,7 +33,9 @@ def test_known_systems(known, count):
     times = list(known.unreliability_from_new)
     new = mmp.first_failure(known.system, runs=count, rng=2)
     assert_close(new.mttf, known.mttf)
-    assert_close(new.unreliability(times), [known.unreliability_from_new[t] for t in times])
+    # The few runs of the rarest system see some twenty failures by its time.
+    precision = 0.03 if count > 1e4 else 0.25
+    assert_close(new.unreliability(times), [known.unreliability_from_new[t] for t in times], precision=precision)
 
 
 def test_cold_pair_with_a_die_for_a_life():

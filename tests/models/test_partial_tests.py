@@ -79,12 +79,17 @@ def test_a_renewed_pair_from_new(scale):
     assert_close(run.mean_failures[0], 3 * risk + life.cdf(0.25) ** 2)
 
 
-@pytest.mark.parametrize("after", [1e-6, 1e-3])
-def test_a_time_just_after_a_renewal(after):
-    """What failed before the date is good again, so the paths must aim at the short stretch since."""
+@pytest.mark.parametrize(("after", "precision"), [(1e-6, 12), (1e-3, 0.03)])
+def test_a_time_just_after_a_renewal(after, precision):
+    """What failed before the date is good again, so the paths must aim at the short stretch since.
+
+    So near a date, the interval also allows for the rounding of the time. The value is good all the same.
+    """
     pair = System(E(1e4), None, replacement=Replacement(every=100, renews_failed=True))
     run = mmp.transient(pair, [300 + 100 * after], target="unavailability", rtol=0.03, rng=1)
-    assert_close(run.unavailability[0], math.expm1(-after / 100) ** 2)
+    truth = math.expm1(-after / 100) ** 2
+    assert_close(run.unavailability[0], truth, precision=precision)
+    assert run.unavailability.value[0] == pytest.approx(truth, rel=0.06, abs=0)
 
 
 def test_a_time_at_a_renewal_is_just_after_it():

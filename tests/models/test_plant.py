@@ -79,11 +79,15 @@ def test_two_generators_against_a_demand():
 @pytest.mark.parametrize("number", range(24))
 def test_random_models_follow_their_chains_in_both_kernels(number):
     model, chain, life, _ = draw_chain(np.random.default_rng(number), ratios=(0.05, 0.3))
-    count = min(max(int(1e5 * life / chain.mean_cycle), 2000), 30_000)
+    count = min(max(int(1e5 * life / chain.mean_cycle), 3000), 30_000)
+    truths = chain.mission(1.3 * life)
+    rarest = min(truths)
+    runs = int(np.clip(3000 / rarest, 30_000, 2e6))
+    precision = max(0.03, 1.5 / math.sqrt(runs * rarest))  # for the few models that even so many runs seldom find down
 
     def check():
         run, first = mmp.simulate(model, cycles=count, rng=1), mmp.first_failure(model, runs=count, rng=2)
-        mission = mmp.transient(model, [1.3 * life], runs=30_000, rng=3)
+        mission = mmp.transient(model, [1.3 * life], runs=runs, rng=3)
         for name in (
             "mean_uptime",
             "unavailability",
@@ -91,10 +95,8 @@ def test_random_models_follow_their_chains_in_both_kernels(number):
         ):
             assert_close(getattr(run, name), chain.stocks["overall"] if name == "fill_rate" else getattr(chain, name))
         assert_close(first.mttf, chain.mttf)
-        for name, truth in zip(
-            ("unavailability", "mean_unavailability", "mean_failures"), chain.mission(1.3 * life), strict=True
-        ):
-            assert_close(getattr(mission, name)[0], truth)
+        for name, truth in zip(("unavailability", "mean_unavailability", "mean_failures"), truths, strict=True):
+            assert_close(getattr(mission, name)[0], truth, precision=precision)
         if isinstance(model, Plant):
             assert_table(run.blocks, chain.blocks)
             assert_table(run.crews, chain.crews)
@@ -229,6 +231,7 @@ def test_the_limits_can_be_reached():
     assert_close(
         mmp.transient(pickle.loads(pickle.dumps(plant)), [2], runs=200, rng=1).unavailability[0],
         mmp.exact(plant).unavailability,
+        precision=0.15,
     )
 
 

@@ -12,6 +12,7 @@ from mmp._analyses.jobs import cycle_job, mission_job
 from mmp._exact.plants import dependence
 from mmp._jobs import pair, scalar, vector
 from mmp._jobs.never_failing import check_can_fail
+from mmp._jobs.unanswerable import check_question
 from mmp._jobs.warm_up import aged_warm_up, regenerates
 from mmp._models import equilibrium
 from mmp._models.block import Block
@@ -104,6 +105,14 @@ def is_proved_safe(spec):
     return False
 
 
+def is_refused(spec, from_new):
+    try:
+        check_question(spec, from_new)
+    except ValueError:
+        return True
+    return False
+
+
 def settings():
     return settings_from("runs", 64, None, None, None, False, 1, 1, False, None, "plain", None)
 
@@ -132,6 +141,11 @@ SHORT_CUTS = {
         lambda spec: equilibrium.phased_units(spec.block),
     ),
     "shocks in any phase": (bare(shock=WEARING), equilibrium.phased_shocks),
+    "no long run": (bare(repair=None), lambda spec: is_refused(spec, from_new=False)),
+    "no mean life": (
+        bare(mmp.Mixture([LIFE, Deterministic(math.inf)], [0.5, 0.5])),
+        lambda spec: is_refused(spec, from_new=True),
+    ),
     "a proof by supports": (System(mmp.Uniform(5, 6), FIXED, standby="cold"), is_proved_safe),
     "a proof by a fixed path": (System([Deterministic(4), Deterministic(8)], FIXED, standby="cold"), is_proved_safe),
     "a proof by blocks": (System(mmp.Uniform(5, 6), FIXED, replacement=Replacement(age=4)), is_proved_safe),

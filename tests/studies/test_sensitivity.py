@@ -36,7 +36,9 @@ def test_compare_gives_exact_differences_more_precisely_than_two_runs():
     assert_close(difference.mean_uptime, 1 / 1.8 - 1 / 2)
     assert_close(difference.availability, mmp.exact(a).availability - mmp.exact(b).availability)
     for t in (times, [0.7]):
-        assert_close(difference.reliability(t), mmp.exact(a).reliability(t) - mmp.exact(b).reliability(t))
+        assert_close(
+            difference.reliability(t), mmp.exact(a).reliability(t) - mmp.exact(b).reliability(t), precision=0.15
+        )
     assert (
         difference.mean_uptime.stderr < np.hypot(difference.a.mean_uptime.stderr, difference.b.mean_uptime.stderr) / 2
     )
@@ -92,11 +94,11 @@ def test_sobol_indices_of_two_outputs_are_the_exact_ones():
     ranges, outputs = {"life": (1, 2), "repair": stats.uniform(0.25, 0.75)}, ["mean_uptime", "mean_downtime"]
     table = mmp.sobol_indices(markov, ranges, n=512, outputs=outputs, cycles=5000, rng=1)
     assert list(table.index) == [(output, name) for output in outputs for name in ranges]
-    assert_close(column(table.loc["mean_uptime"], "first_order"), first)
-    assert_close(column(table.loc["mean_uptime"], "total_order"), 1 - first[::-1])
+    assert_close(column(table.loc["mean_uptime"], "first_order"), first, precision=0.15)
+    assert_close(column(table.loc["mean_uptime"], "total_order"), 1 - first[::-1], precision=0.1)
     # The simulation's own noise is not in the intervals. Its share of the variance is at most this.
     noise = 2 * np.mean(repair**2) / 5000 / repair.var()
-    assert_close(column(table.loc["mean_downtime"], "total_order"), [0, 1], slack=noise)
+    assert_close(column(table.loc["mean_downtime"], "total_order"), [0, 1], slack=noise, precision=0.05)
 
 
 def test_sobol_indices_resume_from_a_checkpoint(tmp_path):
