@@ -16,7 +16,7 @@ from mmp._analyses.trace import trace
 from mmp._analyses.transient import transient
 from mmp._laws.families import Exponential
 from mmp._machine import usable_cores
-from mmp._models.maintenance import Costs
+from mmp._models.maintenance import Replacement
 from mmp._models.model import Model
 from mmp._models.plant import Plant
 from mmp._models.process.process import Process
@@ -38,12 +38,13 @@ def _run_accelerated(model: Model) -> None:
 
 def _scalar_kernels() -> None:
     _run_accelerated(System(_LAW, _LAW))
+    _run_accelerated(System(_LAW, _LAW, replacement=Replacement(age=1, duration=_LAW)))
     _run_plain(large := System(_LAW, _LAW, units=65, required=65))
     trace(large, 1)
 
 
 def _vector_kernels(plant: bool, maintained: bool) -> None:
-    system = System(_LAW, _LAW, units=3, costs=Costs(repair=1) if maintained else None)
+    system = System(_LAW, _LAW, units=3, load_sharing=[1, 2] if maintained else None)
     _run_plain(Plant({"block": system}) if plant else system)
 
 

@@ -21,6 +21,7 @@ _KERNELS = {
     "scalar.paths.run_missions": ("missions of large systems and plants", 8),
     "scalar.paths.run_trace": ("traces", 6),
     "rare.paths.run_paths": ("rare failures", 12),
+    "rare.tree.paths.run_tree": ("the event tree", 5),
     "rare.wide.run_wide": ("rare failures with many spares", 5),
     "process.loops.run_cycles": ("processes", 3),
     "process.loops.run_missions": ("missions of processes", 2),

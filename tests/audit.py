@@ -25,9 +25,11 @@ import random_processes
 import random_references
 import random_slopes
 import random_systems
+import random_trees
 import random_wide
 from mmp._results.estimate import student
 from random_maintenance import options_of
+from reference import by_the_tree
 
 CERTAIN = 0.99999
 """An answer is wrong if the truth is outside its interval at this level."""
@@ -54,6 +56,9 @@ KINDS = {
     "idle": Kind(random_references.by_idle_options, 0.4, 0.05),
     "plain": Kind(random_references.by_plain_simulation, 0.5, 0.18),
     "relations": Kind(random_references.by_relation, 0.3, 0.05),
+    "serviced": Kind(random_trees.serviced, 0.3, 0.05),
+    "together": Kind(random_trees.together, 0.5, 0.05),
+    "tree": Kind(random_trees.of_other_kinds, 0.5, 0.15),
     "systems": Kind(random_systems.draw_case, 0.4, 0.03),
     "wide": Kind(random_wide.draw_case, 0.05, 0.6),
     "processes": Kind(random_processes.draw_case, 0.03, 0.8),
@@ -151,11 +156,13 @@ def ask(case, question, name, **keywords):
     call, target = question.split(".")
     timed = call == "transient" or target in CURVES
     only_plain = target == "stockout" or (call == "simulate" and (timed or target.endswith("variance")))
-    keywords |= {"target": target, "method": "auto" if only_plain else case.method}
+    method = "accelerated" if case.method == "tree" else case.method
+    keywords |= {"target": target, "method": "auto" if only_plain else method}
     keywords |= {"times": [case.mission]} if timed else {}
     with warnings.catch_warnings(record=True, action="always") as caught:
         start = time.perf_counter()
-        run = getattr(mmp, call)(case.system, threads=1, progress=False, **keywords)
+        answer = partial(getattr(mmp, call), case.system, threads=1, progress=False, **keywords)
+        run = by_the_tree(answer) if case.method == "tree" else answer()
         seconds = time.perf_counter() - start
     warning = "; ".join(str(item.message) for item in caught)
     options = options_of(case.system) | {run.method} | ({"round numbers"} if case.round else set())

@@ -71,7 +71,7 @@ def _case(draw, figures, **more):
     return Case(draw.model, draw.mission, truth, errors, round=draw.round, **more)
 
 
-def _is_answerable(model):
+def is_answerable(model):
     try:
         with warnings.catch_warnings(action="ignore"):
             mmp.simulate(model, cycles=1, max_time=1e-6, **_QUIET)
@@ -124,7 +124,7 @@ def by_plain_simulation(seed, number):
         for longer in 3.0 ** -np.arange(7):
             draw = Draw(key, longer=longer)
             model, rng = draw.model, np.random.default_rng([*key, 1])
-            if draw.scale * longer < 1000 or not _is_answerable(model):
+            if draw.scale * longer < 1000 or not is_answerable(model):
                 break
             pilot = mmp.transient(model, [_EVENTS / 64 / 64 / _pace(model)], runs=64, rng=rng, **_QUIET)
             if (failures := 64 * 64 * pilot.mean_failures.value[0]) < 4000:
@@ -158,7 +158,7 @@ def by_relation(seed, number):
         draw, rng = Draw(key), np.random.default_rng([*key, 1])
         unit = pick(rng, 3600, 1 / 24, 1 / 8760, between(rng, 1e-3, 1e3))
         other = Draw(key, unit=unit, earlier=1e-6, backwards=True)
-        if "fixed life" in draw.uses or not _is_answerable(draw.model):
+        if "fixed life" in draw.uses or not is_answerable(draw.model):
             continue
         call, name, power = pick(
             rng,

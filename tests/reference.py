@@ -11,6 +11,8 @@ import pytest
 
 from mmp import Gamma, System, Weibull
 from mmp._jobs import vector_arrays
+from mmp._rare import entry, plans
+from mmp._rare.tree import job
 from mmp._results.estimate import student
 
 
@@ -54,6 +56,15 @@ def covers(estimate, truth):
 def on_the_scalar_kernel(call):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(vector_arrays, "fits", lambda spec: False)
+        return call()
+
+
+def by_the_tree(call, search=1):
+    """With the aimed sampler out of the way, and pilot runs ``search`` times as long."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(plans, "can_aim", lambda *_: False)
+        patch.setattr(entry, "gains_apart", lambda *_: False)
+        patch.setattr(job, "LEAST_TUNING", search * job.LEAST_TUNING)
         return call()
 
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TypeVar
 
+import numpy as np
+
 from mmp._laws.law import Law
 from mmp._laws.quadrature import rule
 from mmp._laws.settling import SPANS, span
@@ -14,6 +16,8 @@ from mmp._models.rules import Rule, in_use
 
 Dates = tuple[float, float]
 """The first time of a calendar, and the gap between its times."""
+_SMALL_MOVES = 0.3
+"""If a failure undoes less than this share of what keeps units in step, ten failures do not part them."""
 _Plan = TypeVar("_Plan", Replacement | None, Inspection | None)
 
 
@@ -208,14 +212,21 @@ class Regime:
         return used / risk if risk else 0.0
 
     def time_to_drift_apart(self, life: Law, repair: Law) -> float:
-        """The time in which imperfectly repaired units that are replaced by age fall out of step.
+        """The time in which units that are replaced by age fall out of step, if each failure does little to that end.
 
-        An imperfect repair hardly moves the next replacement, so the phases make a random walk of small steps.
+        A failure soon after a replacement hardly moves the next one, and nor does an imperfect repair. The phases then
+        make a random walk of small steps.
         """
-        if not self.q or self.age_limit == math.inf or self.replacements or life._rate():
+        if self.age_limit == math.inf or self.replacements or life._rate():
             return 0.0
-        angle = 2 * math.pi * ((1 - self.q) * min(life.mean(), self.age_limit) / 2 + repair.mean()) / self.age_limit
-        return SPANS * self.use_between_failures(life) / max(angle, 1e-9) ** 2 if angle < 1 else 0.0
+        if self.q:
+            angle = 2 * math.pi * ((1 - self.q) * min(life.mean(), self.age_limit) / 2 + repair.mean()) / self.age_limit
+            return SPANS * self.use_between_failures(life) / max(angle, 1e-9) ** 2 if angle < 1 else 0.0
+        ages, weights = rule(life, [self.age_limit])
+        weights = weights * (ages <= self.age_limit)
+        moves = 2 * np.sin(math.pi * (ages.clip(max=self.age_limit) + repair.mean()) / self.age_limit) ** 2
+        share = float(weights @ moves / weights.sum()) if weights.any() else 1.0
+        return SPANS * self.use_between_failures(life) / max(share, 1e-18) if share < _SMALL_MOVES else 0.0
 
     def memory(self, life: Law, repair: Law, unmaintained: float) -> float:
         """A time after which the start is forgotten. ``unmaintained`` is that time for a unit with no maintenance."""

@@ -70,13 +70,15 @@ def is_separable(spec: PlantSpec) -> bool:
 
 def gains_apart(spec: PlantSpec, split: PlantSpec) -> bool:
     """Whether going by the blocks of ``split`` is the faster way: with many spares, with several units that must be
-    worn out at once, with planned outages that overlap by chance, or with redundant blocks that each have a stock."""
+    worn out at once, with units whose dates drift, or with redundant blocks that each have a stock."""
     if not is_separable(split):
         return False
     if spec.simple:
         return spec.block.spares > 1 and any(map(wears_out, set(spec.block.lives)))
     drifting = sum(
-        bool(regime.duration and regime.age_limit < math.inf) for block in split.blocks for regime in block.regimes
+        bool((regime.duration and regime.age_limit < math.inf) or block.time_to_drift_apart)
+        for block in split.blocks
+        for regime in block.regimes
     )
     numbers = range(len(split.blocks))
     stocked = sum(

@@ -28,17 +28,9 @@ _TUNED_FOR = 0.005
 
 def _outline_of_block(block: Block) -> Hashable:
     kinds = {kind: number for number, kind in enumerate(block.kinds)}
-    regimes = [
-        (
-            x.repaired,
-            x.failed,
-            *map(bool, (x.replacement, x.duration, x.renewals, x.hidden, x.uncovered, x.q, x.endless)),
-        )
-        for _, _, x in kinds
-    ]
-    options = *map(bool, (block.switch_failure, block.shock, block.switchover, block.loads)), block.age_when_down
+    regimes = [x.rules for _, _, x in kinds]
     counts = block.units, block.required, block.crews, block.stock and block.stock.size
-    return counts, block.hot, block.cold, options, starts_settled(block), *regimes, *map(kinds.get, block.each_unit)
+    return counts, block.rules, starts_settled(block), *regimes, *map(kinds.get, block.each_unit)
 
 
 def _outline(spec: PlantSpec) -> Hashable:
@@ -46,7 +38,7 @@ def _outline(spec: PlantSpec) -> Hashable:
     layout = spec.layout
     pools = tuple((pool.crews, pool.blocks, pool.listed, bool(pool.delay)) for pool in layout.pools)
     structure = layout.structure_identity, layout.capacities, layout.demand, layout.age_when_down
-    facts = spec.simple, spec.further, tuple(spec.calendars), any_atoms(spec.causes())
+    facts = spec.rules, spec.simple, spec.further, tuple(spec.calendars), any_atoms(spec.causes())
     shared = tuple(x.blocks for x in layout.shelves), tuple(x.blocks for x in layout.strikes)
     return tuple(map(_outline_of_block, spec.blocks)), pools, shared, structure, facts
 

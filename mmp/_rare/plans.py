@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -18,7 +18,8 @@ from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
 from mmp._rare import warning_signs
 from mmp._rare.jobs import diagnostics
-from mmp._rare.jobs.job import RareJob, route_map_of
+from mmp._rare.jobs.job import RareJob
+from mmp._rare.jobs.paths import PathJob
 from mmp._rare.jobs.splitting import is_within_reach
 from mmp._rare.jobs.weighted import CannotAccelerate, Span
 from mmp._rare.obstacles import can_aim, is_about_times
@@ -31,11 +32,11 @@ from mmp._rare.spans import (
     down_share,
     missions,
     never_settles,
-    orders_of,
     settled_span,
     shortened,
     smooth_from,
 )
+from mmp._rare.tree.job import LEAST_TUNING, TreeJob
 from mmp._rare.tree.opinion import Overruled, Samplers
 from mmp._rare.tuned_run import SURE_SIZE, TunedRun
 from mmp._results.estimate import from_influence, relative_error
@@ -62,8 +63,7 @@ _FAR = 20
 """A process is followed to its ``times`` if paths so many times as long would be within reach."""
 _MARGIN = 300
 """Units that are in step may fail together so many times as often as they do at first, or in the long run."""
-_COMMONLY_OUT, _CENSUS_ROUNDS = 0.5, 8
-"""The mean number of units out from which a plant's states need no run of their own; and the size of that run."""
+_CENSUS_WORK = 4 * LEAST_TUNING
 _STRETCHES = (1, 8, 64)
 """The warm-ups that are tried, as multiples of the rule's, while the failure rate still drifts."""
 
@@ -95,43 +95,44 @@ def _mission_error(tally: Tally) -> float:
     return relative_error(from_influence(*failed_by(tally), int(np.count_nonzero(tally.sums[rare.PATHS]))))
 
 
-def _timed_part(
+def _timed_parts(
     spec: Spec,
     settings: Settings,
     budget: Budget,
     samplers: Samplers,
     mode: int,
-    times: np.ndarray,
+    sets: Sequence[np.ndarray],
     error: Callable[[Tally], float],
-) -> TunedRun:
-    times = times * spec.lenience
-    span = Span(mode, 0.0, times[-1], times[-1], times, down=down_share(settings) * (mode == OVER_TIME))
-    return TunedRun(samplers.job(settings, span), error, settings, budget)
+) -> list[TunedRun]:
+    """A part for each set of times. Before the last, failure may be too rare to be found at all."""
+    parts = []
+    for times in sets:
+        late = times * spec.lenience
+        span = Span(mode, 0.0, late[-1], late[-1], late, down=down_share(settings) if mode == OVER_TIME else 0.0)
+        parts.append(TunedRun(samplers.job(settings, span), error, settings, budget, may_be_void=times is not sets[-1]))
+    return parts
 
 
 def _census(spec: PlantSpec, settings: Settings, span: Span) -> RareLongRun | None:
-    """A run for a plant's states; or None if they are common enough for its plain paths."""
-    if sum(block.load for block in route_map_of(spec, True, math.inf).blocks[: len(spec.blocks)]) > _COMMONLY_OUT:
-        return None
-    job = RareJob(spec, replace(settings, key=~settings.key), span._replace(census=CENSUS, down=0.0))
+    """A run of the tree for a plant's states; or None if there was no time, or if plain paths meet them all."""
+    job = TreeJob(spec, replace(settings, key=~settings.key), span._replace(census=CENSUS, down=0.0))
     with Budget.of(settings, job.noun) as budget, suppress(CannotAccelerate):
-        tally = driver.run_paths(job, None, _CENSUS_ROUNDS * job.first_round, settings, budget)
+        job.learn_until(LEAST_TUNING, settings, budget)
+        tally = driver.run_paths(job, None, job.paths_for(_CENSUS_WORK), settings, budget)
         if not (tally.cut or job.usual):
-            return RareLongRun(spec, settings.seed, tally, np.empty(0), span.end - span.settled, 0)
+            return RareLongRun(spec, settings.seed, tally, np.empty(0), span.end - span.settled, job.usual)
     return None
 
 
 def _long_run(
     spec: Spec, settings: Settings, budget: Budget, samplers: Samplers, plain_forecast: PlainForecast, stretch: int
 ) -> _Outcome | None:
-    span, orders = settled_span(spec, settings, LONG_RUN, stretch), orders_of(spec)
+    span, orders = settled_span(spec, settings, LONG_RUN, stretch), samplers.orders()
     job = samplers.job(settings, span, orders)
     length, target = span.end - span.settled, settings.target or "mean_uptime"
-
     census = None
-    if isinstance(spec, PlantSpec) and isinstance(job, RareJob) and not job.plan.census:
+    if isinstance(spec, PlantSpec) and isinstance(job, PathJob) and not job.plan.census:
         census = partial(_census, spec, settings.local(), span)
-
     shared = span if isinstance(job, RareJob) and not orders else None
 
     def result(tally: Tally) -> RareLongRun:
@@ -156,7 +157,7 @@ def _from_new(
     may_shorten: bool = True,
 ) -> _Outcome | None:
     assert settings.rtol is not None
-    orders, rtol = orders_of(spec), settings.rtol
+    orders, rtol = samplers.orders(), settings.rtol
     # The chain of orders is taken to run from time 0, which a longer warm-up makes more nearly true.
     span, settled, memory = shortened(spec, settings, stretch) if may_shorten and not orders else (None, 0.0, 0.0)
     span = span or settled_span(spec, settings, FROM_NEW, stretch * (2 if orders else 1))
@@ -199,7 +200,7 @@ def _from_new(
         rates = [rates[0] / (main.job.span.end - main.job.span.watched), rates[-1] / settled]
         if not (start and max(rates) * memory * _MARGIN < rtol):  # it may well fail while it still remembers its start
             return _from_new(spec, settings, budget, samplers, plain_forecast, stretch, may_shorten=False)
-    timed = [_timed_part(spec, settings, budget, samplers, MISSION, own, _mission_error) for own in missions(early)]
+    timed = _timed_parts(spec, settings, budget, samplers, MISSION, missions(early), _mission_error)
     parts = [*timed, *filter(None, [start]), main]  # what ``rtol`` is about comes first
     if not _finish(parts, budget, samplers, plain_forecast):
         return None
@@ -217,7 +218,7 @@ def _until(
 ) -> _Outcome | None:
     """From new, as far as the last of the times. What lies beyond is simulated when it is first read."""
     times = _risky_times(spec, settings, not (isinstance(spec, PlantSpec) and spec.simple))
-    parts = [_timed_part(spec, settings, budget, samplers, MISSION, own, _mission_error) for own in missions(times)]
+    parts = _timed_parts(spec, settings, budget, samplers, MISSION, missions(times), _mission_error)
     if not _finish(parts, budget, samplers, plain_forecast):
         return None
     timed = [part.tally for part in parts]
@@ -235,27 +236,34 @@ def _over_time(
     def error(tally: Tally) -> float:
         return relative_error(totals_by(tally, down=target != "mean_failures"))
 
-    sums = [
-        _timed_part(spec, rough if target == "unavailability" else settings, budget, samplers, OVER_TIME, own, error)
-        for own in missions(times)
-    ]
-    ends = [
-        _timed_part(
-            spec, settings if target == "unavailability" else rough, budget, samplers, AT_END, own, _mission_error
-        )
-        for own in times[:, None]
-    ]
+    sums = _timed_parts(
+        spec, rough if target == "unavailability" else settings, budget, samplers, OVER_TIME, missions(times), error
+    )
+    ends = _timed_parts(
+        spec,
+        settings if target == "unavailability" else rough,
+        budget,
+        samplers,
+        AT_END,
+        list(times[:, None]),
+        _mission_error,
+    )
     if not _finish(
         parts := [*ends, *sums] if target == "unavailability" else [*sums, *ends], budget, samplers, plain_forecast
     ):
         return None
     tallies = ([part.tally for part in kind] for kind in (ends, sums))
-    return _Outcome(RareTransient(spec, settings.seed, parts[0].tally, times, settings.times, *tallies), parts)
+    return _Outcome(
+        RareTransient(
+            spec, settings.seed, next(x.tally for x in parts if not x.is_void), times, settings.times, *tallies
+        ),
+        parts,
+    )
 
 
 def _finish(parts: list[TunedRun], budget: Budget, samplers: Samplers, plain_forecast: PlainForecast) -> bool:
     """Run the parts to their precision, unless plain simulation would take about as little work."""
-    slower = False
+    slower, parts = False, [part for part in parts if not part.is_void]
 
     def plain_work() -> float:
         forecast = plain_forecast.cost * max(part.plain_transitions() for part in parts)
@@ -310,9 +318,9 @@ def _answer(
             if longer is None or any(part.tally.cut for part in longer.parts):
                 break
             outcome = longer
-    run, parts = outcome
+    run, parts = outcome.run, [part for part in outcome.parts if not part.is_void]
     reasons = [reason for part in parts if (reason := part.warning_sign())]
-    reasons += [samplers.doubt] if samplers.doubt and not samplers.blind else []
+    reasons += [samplers.doubt] if samplers.doubt else []
     cut = any(part.tally.cut for part in parts)
     if may_drift and warning_signs.drifts(parts[-1].tally, from_new):
         if isinstance(spec, ProcessSpec):
@@ -321,6 +329,7 @@ def _answer(
     if reasons:
         _checks.warn(f"{reasons[0]}, and the intervals cannot be trusted; allow a longer max_time or a smaller rtol")
     error = max(part.error if part.tally.paths else math.inf for part in parts)
+    run = replace(run, _sampler="tree" if samplers.blind else "aimed")
     return Answer(with_cut(run, cut), error, not reasons, max(part.plain_transitions() for part in parts))
 
 
@@ -328,19 +337,19 @@ def answer(
     spec: Spec, settings: Settings, budget: Budget, kind: type[Result], plain_forecast: PlainForecast
 ) -> Answer | None:
     """The accelerated answer, or None if plain simulation does as well. Raises ``CannotAccelerate`` if it fails."""
-    samplers, finding = Samplers(spec, settings, blind=isinstance(spec, PlantSpec) and not can_aim(spec)), None
+    blind = isinstance(spec, PlantSpec) and (settings.sampler == "tree" or not can_aim(spec, settings, kind))
+    samplers, finding = (
+        Samplers(spec, settings, blind=blind),
+        None,
+    )
     try:
         return _answer(spec, settings, budget, samplers, kind, plain_forecast)
     except Overruled as error:
         finding = str(error)
-        import os
-
-        if os.environ.get("TO"):
-            print("OVERRULED", finding, flush=True)
     except CannotAccelerate:
         if samplers.blind or not isinstance(spec, PlantSpec):
             raise
-    samplers.blind = True
+    samplers.blind, samplers.doubt = True, None
     found = _answer(spec, settings, budget, samplers, kind, plain_forecast)
     if finding and found and (is_cut(found.run) or not found.trusted):
         _checks.warn(f"{finding}; the figures are the tree's, and it has not reached the precision")

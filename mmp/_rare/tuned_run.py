@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from mmp._rare import warning_signs
 from mmp._rare.jobs import diagnostics
-from mmp._rare.jobs.weighted import WeightedJob
+from mmp._rare.jobs.weighted import NothingFound, WeightedJob
 from mmp._results.estimate import Z_95
 from mmp._results.targets import VARIANCE_OF_DOWN_TIME
 from mmp._running import driver
@@ -31,16 +31,32 @@ def _still_searching(tally: Tally) -> bool:
 
 
 class TunedRun:
-    """Tunes the job and runs its first round. ``error`` gives the relative half-width that ``rtol`` is about."""
+    """Tunes the job and runs its first round. ``error`` gives the relative half-width that ``rtol`` is about.
 
-    def __init__(self, job: WeightedJob, error: Callable[[Tally], float], settings: Settings, budget: Budget) -> None:
+    One that ``may_be_void`` accepts that its pilot runs find nothing. It then has a few paths, and needs no more.
+    """
+
+    def __init__(
+        self,
+        job: WeightedJob,
+        error: Callable[[Tally], float],
+        settings: Settings,
+        budget: Budget,
+        may_be_void: bool = False,
+    ) -> None:
         assert settings.rtol is not None
         self.job = job
         self._error = error
         self._rtol = settings.rtol
         self._settings = settings
         self._budget = budget
-        job.tune(settings, budget)
+        self.is_void = False
+        try:
+            job.tune(settings, budget)
+        except NothingFound:
+            if not may_be_void:
+                raise
+            self.is_void, job.first_round = True, GROUPS
         if job.pilots and diagnostics.effective_size(pilot := job.pilots[-1]) > SURE_SIZE:
             first_round = job.cost * pilot.events / pilot.paths * job.first_round
             if self._plain_transitions(pilot) >= _LANES * first_round:

@@ -6,6 +6,7 @@ from mmp._rare.jobs.diagnostics import effective_size, unsteadiness
 from mmp._results.estimate import DRIFTING, Estimate, difference_in_errors, ratio
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
+from mmp_kernels.tally import GROUPS
 
 TRUSTED_SIZE, WANTED_SIZE = 100, 400
 """Effective sample sizes: below the first there is a warning, and a run goes on until the second."""
@@ -59,4 +60,4 @@ def drifts(tally: Tally, from_new: bool) -> bool:
     else:
         failures = sums[rare.HALF_FAILURES], sums[rare.FAILURES] - sums[rare.HALF_FAILURES]
         times = sums[rare.PATHS], sums[rare.PATHS]
-    return not tally.cut and difference_in_errors(np.array(failures), np.array(times)) > DRIFTING
+    return tally.paths >= GROUPS and difference_in_errors(np.array(failures), np.array(times)) > DRIFTING

@@ -37,6 +37,9 @@ class Settings:
     target: str | None = None
     """The figure that ``rtol`` is about, if the user has named one."""
     horizon: float = math.inf
+    sampler: str | None = None
+    """For rare failures: "aimed" or "tree" if a run of much the same model has shown which is right, so that no check
+    is needed."""
     by_default: bool = False
     """Whether the user gave no count, no ``rtol`` and no ``target``."""
     curves: bool = True

@@ -14,6 +14,7 @@ from mmp._analyses.simulate import first_failure, simulate
 from mmp._exact.exact import exact
 from mmp._models.model import Model, spec_of
 from mmp._rare.nearby import nearby_runs
+from mmp._rare.results.base import Accelerated
 from mmp._results.estimate import Z_95
 from mmp._results.result import Result
 from mmp._running.settings import Settings
@@ -152,6 +153,8 @@ class _Study:
         kind, settings = self._kind, replace(self._settings, rtol=float(np.clip(atol, *_FIRST_RTOL)))
         if self._base is None:
             (self._base,) = self._runner.map([(partial(kind.run, spec_of(self.moves.centre)), settings)], share=0.1)
+        if isinstance(self._base, Accelerated):  # its check serves for all the runs
+            self._settings = replace(self._settings, sampler=self._base._sampler)
         figures = _figures(self._base, kind, settings)
         with np.errstate(all="ignore"):
             error = Z_95 * np.nanmax(

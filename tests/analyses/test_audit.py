@@ -12,7 +12,7 @@ from mmp._results.unknown import unknown
 from reference import assert_close
 
 SLICES = {"systems": 24, "plants": 12, "unlike": 8, "units": 24, "idle": 8, "plain": 4, "relations": 4}
-SLICES |= {"loops": 8, "fleets": 8, "missions": 4}
+SLICES |= {"loops": 8, "fleets": 8, "missions": 4, "serviced": 2, "together": 3, "tree": 8}
 QUICK = {"systems": 2, "plants": 2, "units": 4, "loops": 1, "fleets": 1}
 """So many of each kind are not left to the long tests."""
 CASES = [

@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 import mmp
 import random_plants
 from chains import Chain
-from mmp import AccuracyWarning, Exponential, Failed, Gamma, Mixture, Plant, Stock, System
-from mmp._rare.jobs import job
+from mmp import Exponential, Failed, Gamma, Mixture, Plant, Stock, System
 from mmp._rare.jobs.cuts import cuts_of
 from mmp_kernels.tally import UP
 from plant_chains import PlantChain
@@ -102,24 +101,6 @@ def test_the_states_of_a_plant_that_no_cut_has():
     assert np.all(states.stderr[:5] < 0.05 * truth[:5])
 
 
-def test_the_guard_sees_a_route_that_no_run_takes(monkeypatch):
-    policy = job.Tuner.policy
-
-    def without_the_first_block(tuner, roots):
-        routes, found = policy(tuner, roots)
-        found.rates[0] = 0
-        return routes, found
-
-    monkeypatch.setattr(job.Tuner, "policy", without_the_first_block)
-    plant = Plant({"a": System(E(1), E(1e-5)), "b": System(E(10), E(1e-5))})
-    for call in (
-        mmp.simulate,
-        lambda *plant, **keywords: mmp.transient(*plant, [3], target="unavailability", **keywords),
-    ):
-        with pytest.warns(AccuracyWarning, match="own chances to be out"):
-            call(plant, **FAST)
-
-
 def test_auto_gives_the_figures_of_plain_simulation_while_that_is_affordable():
     run = mmp.simulate(System(erlang(2, 1), E(1e-3)), **FAST)
     assert run.method == "accelerated"
@@ -167,9 +148,9 @@ def test_two_empty_shelves_in_one_cut():
     blocks = dict.fromkeys("ab", System(E(1e5), E(1), units=1, stock=Stock(1, E(500))))
     apart = Plant(blocks, mmp.parallel("a", "b"))
     assert_close(mmp.simulate(apart, target="unavailability", **FAST).unavailability, PlantChain(apart).unavailability)
-    with pytest.warns(AccuracyWarning) as caught:
-        mmp.simulate(Plant(blocks, mmp.parallel("a", "b"), crews=1), max_time=0.2, **FAST)
-    assert "two blocks at once" in str(caught[0].message)
+    shared = Plant(blocks, mmp.parallel("a", "b"), crews=1)
+    run = mmp.simulate(shared, target="unavailability", rtol=0.03, rng=1)
+    assert_close(run.unavailability, PlantChain(shared).unavailability)
 
 
 def test_a_crew_that_seldom_takes_very_long_to_come():

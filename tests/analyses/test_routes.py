@@ -194,7 +194,7 @@ def test_too_many_orders_warn():
     assert any("order in which these 7 unlike units" in str(warning.message) for warning in caught)
 
 
-def test_a_run_that_misses_the_route_that_its_pilots_found_says_so(monkeypatch):
+def test_a_run_that_misses_the_route_that_its_pilots_found_is_overruled(monkeypatch):
     tune = job.RareJob.tune
 
     def tune_and_never_force_a_first_failure(job, *arguments):
@@ -203,8 +203,7 @@ def test_a_run_that_misses_the_route_that_its_pilots_found_says_so(monkeypatch):
         job._policy[1].rates[1, policy.NATURAL] = 1
 
     monkeypatch.setattr(job.RareJob, "tune", tune_and_never_force_a_first_failure)
-    with pytest.warns(AccuracyWarning, match="cannot be trusted"):
-        mmp.first_failure(SELDOM_FIRST, times=[720], rtol=0.03, rng=1)
+    assert_close(mmp.first_failure(SELDOM_FIRST, times=[720], rtol=0.03, rng=1).unreliability(720), 8.125e-9)
 
 
 def tally_of(failures):

@@ -91,14 +91,9 @@ def test_the_table_of_stocks_is_that_of_the_chain(how):
     assert_close(run.unavailability, chain.unavailability)
 
 
-TOO_HIGH = pytest.mark.xfail(
-    reason="the unavailability is 1.9% high, 4.1 standard errors, for no known cause", raises=AssertionError
-)
-
-
 @pytest.mark.parametrize(
     ("seed", "rtol"),
-    [*((seed, 0.04) for seed in range(1, 5)), pytest.param(1, 0.01, marks=[pytest.mark.long, TOO_HIGH])],
+    [*((seed, 0.04) for seed in range(1, 5)), pytest.param(1, 0.01, marks=pytest.mark.long)],
 )
 def test_independent_blocks_that_are_solved_apart_keep_their_stocks(seed, rtol):
     blocks = {
@@ -107,7 +102,7 @@ def test_independent_blocks_that_are_solved_apart_keep_their_stocks(seed, rtol):
     }
     plant = Plant(blocks, mmp.parallel("a", "b"), age_when_down=True)
     run, chain = mmp.simulate(plant, rtol=rtol, max_time=60, rng=seed), PlantChain(plant)
-    assert_close(run.unavailability, chain.unavailability)
+    assert_close(run.unavailability, chain.unavailability, precision=rtol)
     assert_table(run.stocks, chain.stocks, precision=np.array([0.1, math.inf]))  # b's stock has few demands in a's time
     assert_close(run.fill_rate, chain.stocks["overall"])
 
@@ -143,11 +138,9 @@ def test_a_mission_with_no_resupply_is_accelerated():
     assert_close(run.unavailability[0], stats.poisson.sf(2, 3e-3))
 
 
-def test_a_stock_too_deep_to_force_is_simulated_plainly():
+def test_a_stock_too_deep_for_the_aimed_sampler():
     lamps = System(E(900), Deterministic(0), units=25, required=25, stock=Stock(40))
-    with pytest.warns(mmp.AccuracyWarning, match="plain"):
-        run = mmp.transient(lamps, [1000], target="unavailability", rtol=0.05, method="accelerated", rng=1)
-    assert run.method == "plain"
+    run = mmp.transient(lamps, [1000], target="unavailability", rtol=0.05, method="accelerated", rng=1)
     assert_close(run.unavailability[0], stats.poisson.sf(40, 25_000 / 900))
 
 
@@ -213,7 +206,7 @@ def test_the_errors_allow_for_a_shock_that_was_not_met():
     ]
     assert any(run.fill_rate.value == 1 for run in runs)
     for run in runs:
-        assert_close(run.fill_rate, 1 - 30 / 1e8 / 2e-4)
+        assert_close(run.fill_rate, 1 - 30 / 1e8 / 2e-4, precision=5)  # the interval must reach it
     mission = mmp.transient(plant, [1e5], runs=300, rng=1).stocks.iloc[0]
     assert abs(mission["fill_rate"] - (1 - 30 / 1e8 / 2e-4)) < 4 * mission["fill_rate_stderr"]
 

@@ -24,7 +24,6 @@ from mmp_kernels.rare.context import Context
 from mmp_kernels.rare.hazard import rate_at, rough_delay, rough_gain, rough_rate
 from mmp_kernels.rare.policy import (
     BEFORE_END,
-    BEFORE_OUTAGE,
     SHORTEST,
     TRUST,
     WORTH,
@@ -97,12 +96,12 @@ def _empties_shared_stock(context: Context, route: Record) -> bool:
 def _window(context: Context, route: Record) -> tuple[float, int, int]:
     """Find the window that begins now.
 
-    Returns its length; ``BEFORE_OUTAGE`` or ``BEFORE_END`` if it ends at such a date, and otherwise 0; and a hash of
+    Returns its length; ``BEFORE_END`` if it ends near the time asked for, and otherwise 0; and a hash of
     the state, from which the keys of its cells are made.
     """
     rules, routes, marks, tree = context.rules, context.routes, context.marks, context.scratch.tree[0]
     path, now = context.scratch.path[0], marks.core[0].now
-    due, replacement, date, key, awaits_part = np.inf, np.inf, np.inf, 0, False
+    due, replacement, key, awaits_part = np.inf, np.inf, 0, False
     for member in range(route.first, route.last):
         number = at(routes.member, member).block
         params, block, in_cut = at(rules.block, number), at(marks.block, number), member < route.middle
@@ -123,9 +122,7 @@ def _window(context: Context, route: Record) -> tuple[float, int, int]:
             elif own.role == WAITING:
                 due = min(due, first_due(marks.repairs, marks)[1])
             elif rules.maintained and own.role <= SPARE:
-                wait = time_to_replacement(rules, routes, marks, unit)
-                replacement = min(replacement, wait)
-                date = min(date, wait) if at(routes.source, peek(routes.source_of, unit)).planned else date
+                replacement = min(replacement, time_to_replacement(rules, routes, marks, unit))
         if block.switching:
             due = min(due, peek(marks.timer, params.switch_timer))
         if minds_stock and (in_cut or params.stock != route.blocked - BY_PARTS):  # the cut has that stock too
@@ -133,7 +130,7 @@ def _window(context: Context, route: Record) -> tuple[float, int, int]:
             due = min(due, next_delivery(rules, marks, params.stock))
     left = tree.left - path.elapsed
     window = min(due - now, replacement, left, path.quiet - path.elapsed)
-    dated, sizes = BEFORE_OUTAGE * (window >= date), _size(window)
+    dated, sizes = 0, _size(window)
     if context.plan.mode == AT_END:
         sizes = sizes << 12 | _size(left - window)
         # A unit that must wait for a part stays out however early it fails. The other blocks must fail late.

@@ -1,4 +1,7 @@
-"""The causes of failures. A *cause* is a unit's number; or for a series of shocks, its timer's plus the number of units."""
+"""The causes of failures, and how one is forced.
+
+A *cause* is a unit's number; or for a series of shocks, that of its timer plus the number of units.
+"""
 
 import numpy as np
 

@@ -14,13 +14,9 @@ from mmp_kernels.rare.context import Context
 from mmp_kernels.rare.policy import note
 from mmp_kernels.rare.repairs import AFTER_A_LOSS, ALONE, BESIDE_OTHERS, redraw_delivery, redraw_job
 from mmp_kernels.rare.routes import (
-    ALL_PLANNED,
-    ANY,
     BY_CREWS,
     BY_PARTS,
-    FREE,
     aftereffect_of,
-    all_planned,
     blockers_out,
     comes_first,
     failures_needed,
@@ -98,12 +94,9 @@ def _members_out(context: Context, route: Record) -> tuple[int, bool]:
 def _owns_outage(context: Context, route: Record) -> bool:
     """Whether the plant is down, and this instant belongs to the route."""
     routes, marks = context.routes, context.marks
-    if not marks.core[0].down or route.first == route.middle or failures_needed(routes, marks, route):
+    if not marks.core[0].down or failures_needed(routes, marks, route):
         return False
-    if route.planned != ANY and all_planned(context.rules, routes, marks, route) != (route.planned == ALL_PLANNED):
-        return False
-    blocked = context.scratch.path[0].blocked
-    return (blocked == route.blocked or route.planned == ALL_PLANNED) and comes_first(routes, marks, route)
+    return context.scratch.path[0].blocked == route.blocked and comes_first(routes, marks, route)
 
 
 @inline
@@ -116,33 +109,13 @@ def _failures_to_come(context: Context, route: Record) -> int:
     return needed
 
 
-@outline
-def _to_stay_out(context: Context, route: Record) -> int:
-    """The further failures that a cut which is out now needs, in order to be out still at the end.
-
-    A planned outage, or a repair under way at the start, is no rare event. So failures that take over from it are as
-    likely a way to be down as any.
-    """
-    never_inline()
-    rules, marks, needed = context.rules, context.marks, 0
-    end = marks.core[0].now + context.scratch.tree[0].left - context.scratch.path[0].elapsed
-    for number in range(route.first, route.middle):
-        member, staying = at(context.routes.member, number), 0
-        params = at(rules.block, member.block)
-        for unit in range(params.first, params.first + params.units):
-            own = at(marks.unit, unit)
-            staying += own.due > end if own.role == IN_REPAIR else own.role > SPARE and not own.planned
-        needed += max(member.quota - staying, 0)
-    return needed
-
-
 @inline
 def _redraw_jobs(context: Context, route: Record, cause: int, out: int) -> None:
     """Draw anew, with long ones made likely, the jobs that the latest transition began on the route."""
     rules, marks, core = context.rules, context.marks, context.marks.core[0]
     stage = AFTER_A_LOSS if context.scratch.path[0].losses else BESIDE_OTHERS if out > 1 else ALONE
     if cause < rules.units:
-        redraw_job(context, core.started, _failures_to_come(context, route), stage, np.bool_(False))
+        redraw_job(context, core.started, _failures_to_come(context, route), stage)
         return
     first, last = blocks_changed(rules, core)
     for place in range(first, last):
@@ -150,7 +123,7 @@ def _redraw_jobs(context: Context, route: Record, cause: int, out: int) -> None:
         block = at(rules.block, number)
         for unit in range(block.first, block.first + block.units * at(marks.block, number).watched):
             if peek(context.scratch.picks, unit) and at(marks.unit, unit).role == IN_REPAIR:
-                redraw_job(context, unit, _failures_to_come(context, route), stage, np.bool_(False))
+                redraw_job(context, unit, _failures_to_come(context, route), stage)
 
 
 @inline
@@ -199,12 +172,12 @@ def _tilt(context: Context, route: Record, kind: int) -> float:
 
 
 @inline
-def _follow(context: Context, rows: np.ndarray, route: Record, root_weight: float, overlong: bool, due: bool) -> None:
-    """Follow the path under way until it ends or branches. It may be ``due`` to branch at once."""
+def _follow(context: Context, rows: np.ndarray, route: Record, root_weight: float, overlong: bool) -> None:
+    """Follow the path under way until it ends or branches."""
     rules, plan, marks, core = context.rules, context.plan, context.marks, context.marks.core[0]
     tree, path = context.scratch.tree[0], context.scratch.path[0]
     out, limit = _members_out(context, route)[0], tree.work + LONGEST
-    owned, change = path.rises > 0 and _owns_outage(context, route), int(due)
+    owned, change, due = path.rises > 0 and _owns_outage(context, route), 0, False
     if path.forced:
         fail_after(rules, marks, path.cause, path.delay)
     if rules.seldom:
@@ -218,8 +191,6 @@ def _follow(context: Context, rows: np.ndarray, route: Record, root_weight: floa
         last = _ends_in_quiet(context, kind, number, out) or not wait <= tree.left - path.elapsed
         last |= path.elapsed + wait >= path.quiet
         needed = _failures_to_come(context, route) if due and not core.callers else 0
-        if plan.mode == AT_END and rules.maintained and due and not (needed or last or core.callers or core.halted):
-            needed = _to_stay_out(context, route)
         if needed:
             if plan.orders and not core.down:
                 count_order(context, rows)
@@ -282,66 +253,26 @@ def _follow(context: Context, rows: np.ndarray, route: Record, root_weight: floa
                 return
 
 
-@inline
-def _follow_until_a_failure(context: Context, rows: np.ndarray, route: Record) -> None:
-    """Follow an excursion on a route of planned outages, up to the next failure. Only its root is forced."""
-    rules, marks, core = context.rules, context.marks, context.marks.core[0]
-    tree, path = context.scratch.tree[0], context.scratch.path[0]
-    limit, owned = tree.work + LONGEST, False
-    if path.forced:
-        fail_after(rules, marks, path.cause, path.delay)
-    for member in range(route.first, route.last):  # else all copies of a state would share their outages
-        params = at(rules.block, at(context.routes.member, member).block)
-        for unit in range(params.first, params.first + params.units):
-            at(marks.unit, unit).position = fresh_word(tree)
-    while tree.work < limit:
-        kind, number, wait = next_due(rules, marks)
-        _count_time(context, rows, wait, owned)
-        cause, was_down = cause_of(rules, marks, kind, number), core.down
-        if not wait <= tree.left - path.elapsed or (not path.rises and cause != path.cause):
-            return
-        transition(rules, context.tables, marks, kind, number, wait)
-        if cause != NOBODY and path.rises and _was_on_route(rules, marks):
-            return
-        path.elapsed, path.rises, tree.work = path.elapsed + wait, 1, tree.work + 1
-        path.forced, owned = 0, _owns_outage(context, route)
-        if core.down and not was_down:
-            if owned:
-                count_failure(context, rows)
-            if context.plan.mode <= MISSION:
-                return
-
-
 @outline
-def excursion(context: Context, rows: np.ndarray, at_start: bool) -> None:
-    """Grow the tree of the path under way. Its next transition is the root, unless it has units out ``at_start``."""
+def excursion(context: Context, rows: np.ndarray) -> None:
+    """Grow the tree of the path under way. Its next transition is the root."""
     never_inline()
     routes, marks, scratch = context.routes, context.marks, context.scratch
     tree, path = scratch.tree[0], scratch.path[0]
     route, begun, weight = at(routes.route, tree.route), tree.work, path.weight
     path.elapsed = path.aftereffect = path.risk = path.window = 0.0
     path.quiet, path.share, path.cell, path.order = np.inf, 1.0, -1, tree.order
-    path.slot = path.windows = path.blocked = path.losses = path.exploring = tree.pending = 0
-    path.rises = at_start
+    path.slot = path.windows = path.blocked = path.losses = path.exploring = path.rises = tree.pending = 0
     for member in range(route.first, route.last):
         number = at(routes.member, member).block
         block, tilts = at(marks.block, number), at(routes.block, number)
         block.watched, block.spoiling = 1, tilts.spoiling
         block.hiding, block.uncovering = tilts.hiding, tilts.uncovering
-    if route.planned == ALL_PLANNED:
-        _follow_until_a_failure(context, rows, route)
-        return
-    if at_start:
-        path.blocked = how_blocked(context.rules, routes, marks, route, np.int64(FREE))
-        for unit in range(context.rules.units):
-            if at(marks.unit, unit).role == IN_REPAIR and at(marks.block, at(context.rules.unit, unit).block).watched:
-                redraw_job(context, unit, _failures_to_come(context, route), np.int64(BESIDE_OTHERS), np.bool_(True))
     learnt = len(context.policy.cells) > 0
     limit = begun + min(_OVERLONG * max(route.sources / _SOURCES * learnt, 1.0), LONGEST / 4)
     while True:
         tree.fresh, tree.overlong = 0, tree.work > limit
-        _follow(context, rows, route, weight, tree.overlong != 0, at_start)
-        at_start = False
+        _follow(context, rows, route, weight, tree.overlong != 0)
         if not tree.pending or tree.work > begun + LONGEST:
             return
         tree.pending -= 1

@@ -15,15 +15,13 @@ from mmp_kernels.rare.excursions import LONGEST
 from mmp_kernels.rare.hazard import Hazards
 from mmp_kernels.rare.one_spare import force_last_failure
 from mmp_kernels.rare.orders import line_up, order_of
-from mmp_kernels.rare.policy import AFTER_RENEWAL, AT_START, BEFORE_END, EVEN, PilotSums, Policy
+from mmp_kernels.rare.policy import AFTER_RENEWAL, BEFORE_END, EVEN, PilotSums, Policy
 from mmp_kernels.rare.roots import (
     Plain,
     first_point,
     root_at_event,
     root_forced,
-    root_plain,
     set_date,
-    set_outage_dates,
 )
 from mmp_kernels.rare.routes import Routes, aftereffect_of
 from mmp_kernels.rare.sums import (
@@ -34,9 +32,9 @@ from mmp_kernels.rare.sums import (
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_STREAM, STREAMS, moved
 from mmp_kernels.scalar.choices import draw_from
-from mmp_kernels.scalar.marks import NOBODY, Marks, at
+from mmp_kernels.scalar.marks import Marks, at
 from mmp_kernels.scalar.rules import Rules
-from mmp_kernels.scalar.transition import FAILURE, RENEWED, REPLACEMENT, blocks_changed, next_due, start
+from mmp_kernels.scalar.transition import FAILURE, RENEWED, REPLACEMENT, next_due, start
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.jit import inline, kernel
 from mmp_kernels.tools.lanes import peek
@@ -65,16 +63,12 @@ def _begin(context: Context, plain: Plain) -> None:
         for way, date in ((EVEN, plan.watched), (BEFORE_END, plan.end), (AFTER_RENEWAL, 0.0)):
             if peek(context.policy.rates, (source, way)):
                 set_date(context, plain, source, way, date)
-    set_outage_dates(context, plain, 0, routes.source.size)
     work = 2 + 1.5 * rules.units + routes.source.size
     tree.work, progress.plain_work = tree.work + work, progress.plain_work + work
-    sums = plain.sums[np.uint64(path & (GROUPS - 1)), np.uint64(tree.order)]
-    for source in range(0 if plan.watched or not rules.maintained else routes.source.size):
-        root_plain(context, plain, sums, source, np.int64(AT_START), np.int64(NOBODY), 0.0)
 
 
 @inline
-def _after_transition(context: Context, plain: Plain, was_halted: int) -> None:
+def _after_transition(context: Context, plain: Plain) -> None:
     """Update the aftereffects, the order of the units and the grids' dates, after a transition of the plain path."""
     routes, core, now = context.routes, plain.marks.core[0], plain.progress[0].now
     if aftereffect_of(routes, plain.marks):
@@ -83,15 +77,7 @@ def _after_transition(context: Context, plain: Plain, was_halted: int) -> None:
         )
     if context.plan.orders and not core.failed:
         context.scratch.tree[0].order = order_of(context.rules, plain.marks)
-    if not context.rules.maintained:
-        return
-    first, last = blocks_changed(context.rules, core)
-    first = at(routes.block, peek(context.rules.struck, first)).sources
-    last = at(routes.block, peek(context.rules.struck, last - 1)).sources_end
-    if was_halted and not core.halted:  # a pause puts off the replacements by age
-        first, last = 0, routes.source.size
-    set_outage_dates(context, plain, first, last)
-    if core.event == REPLACEMENT or core.event == RENEWED or core.event == FAILURE:
+    if context.rules.maintained and (core.event == REPLACEMENT or core.event == RENEWED or core.event == FAILURE):
         source = peek(routes.source_of, core.unit)
         if peek(context.policy.rates, (source, AFTER_RENEWAL)):
             set_date(context, plain, source, np.int64(AFTER_RENEWAL), now)
@@ -119,10 +105,10 @@ def _follow(context: Context, plain: Plain, budget: int) -> int:
             root_at_event(context, plain, sums, kind, number, wait)
         add_plain_time(rules, plan, marks, sums, progress.now, wait, tree.horizon)
         if not over:
-            was_down, was_halted = core.down, core.halted
+            was_down = core.down
             transition(rules, context.tables, marks, kind, number, wait)
             progress.now += wait
-            _after_transition(context, plain, was_halted)
+            _after_transition(context, plain)
             add_plain_step(rules, plan, marks, sums, plain.was_down, progress.now, was_down)
         tree.work, progress.plain_work = tree.work + 1, progress.plain_work + 1
         if over or (plan.mode <= MISSION and core.down):

@@ -15,15 +15,14 @@ from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import Record
 
-EVEN, BEFORE_END, BEFORE_OUTAGE, AFTER_RENEWAL, NATURAL, PLANNED, AT_START, WAYS = range(8)
-"""The *ways* in which a source begins excursions, and their number. The first four force a failure.
+EVEN, BEFORE_END, AFTER_RENEWAL, NATURAL, OTHERWISE, WAYS = range(6)
+"""The *ways* in which a source begins excursions, and their number. The first three force a failure.
 
 - ``EVEN``: at a constant rate.
-- ``BEFORE_END``, ``BEFORE_OUTAGE``: shortly before the time asked for, or before a planned outage.
+- ``BEFORE_END``: shortly before the time asked for.
 - ``AFTER_RENEWAL``: shortly after a unit's life has ended.
 - ``NATURAL``: at a failure that the plain path has by itself.
-- ``PLANNED``: at any other event of the plain path that may end a quiet spell.
-- ``AT_START``: at time 0, if units start out of service.
+- ``OTHERWISE``: at any other event of the plain path that may end a quiet spell.
 """
 SHORTEST, LONGEST = range(2)
 """Columns of ``Policy.lags``: the range of the distances from a date at which failures are forced."""
@@ -46,7 +45,7 @@ _PROBES = 8
 
 
 class Policy(NamedTuple):
-    rates: np.ndarray  # [source, way]: excursions for each unit of time, each date, each event or each start
+    rates: np.ndarray  # [source, way]: excursions for each unit of time, each date or each event
     lags: np.ndarray  # [source, way, column]: how near to a date
     repairs: np.ndarray  # [row, option]: see ``repairs``
     lengths: np.ndarray  # [job, stratum]: the longest in each

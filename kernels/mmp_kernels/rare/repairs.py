@@ -1,45 +1,25 @@
 """Drawing a repair on a route, with long ones made likely.
 
 A repair is drawn by its tail probability. The options are the strata of that probability, which reach to 1e-38, and
-last the choice to outlast the next date that matters: a planned outage on the route, or the time asked for.
+last the choice to outlast the time asked for.
 """
-
-import numpy as np
 
 from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH, chance_of, choose, uniform
 from mmp_kernels.rare.context import Context
 from mmp_kernels.rare.policy import note
-from mmp_kernels.rare.routes import time_to_outage
-from mmp_kernels.rare.sums import AT_END
-from mmp_kernels.sampling.ages import end_of_life
 from mmp_kernels.sampling.draws import quantile
-from mmp_kernels.sampling.streams import position_of
 from mmp_kernels.scalar.marks import at, make_room, schedule, set_timer
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import only_if, peek
 
-REPAIR, REPLACEMENT, UNDER_WAY, TRAVEL, DELIVERY, JOBS = range(6)
-"""A source's jobs, as offsets from its ``job``: a repair, a planned outage, a repair that began before time 0, the
-crew's travel, and a part's delivery. A source that has only the first takes only one place."""
+REPAIR, TRAVEL, DELIVERY, JOBS = range(4)
+"""A source's jobs, as offsets from its ``job``: a repair, the crew's travel, and a part's delivery. A source that has
+only the first takes only one place."""
 ALONE, BESIDE_OTHERS, AFTER_A_LOSS, STAGES = range(4)
 """The *stages* at which a job may begin: as the only unit out, beside others, or after a unit has come back.
 
 Its row of ``Policy.repairs`` is ``(job * Policy.needs + failures needed) * STAGES + stage``.
 """
-
-
-@inline
-def _time_to_date(context: Context) -> float:
-    """The time until the next date that matters on the route, or infinity."""
-    routes, tree = context.routes, context.scratch.tree[0]
-    route = at(routes.route, tree.route)
-    wait = tree.left - context.scratch.path[0].elapsed if context.plan.mode == AT_END else np.inf
-    for member in range(route.first, route.last if context.rules.maintained else 0):
-        block = at(routes.block, at(routes.member, member).block)
-        for source in range(block.sources, block.sources_end):
-            if at(routes.source, source).planned:
-                wait = min(wait, time_to_outage(context.rules, routes, context.marks, at(routes.source, source)))
-    return wait
 
 
 @inline
@@ -64,7 +44,7 @@ def _draw_tail(context: Context, job: int, needed: int, stage: int, spent: float
     policy, tree, path = context.policy, context.scratch.tree[0], context.scratch.path[0]
     row, lasting, first = (job * policy.needs + min(needed, policy.needs - 1)) * STAGES + stage, len(policy.strata), 0
     if chance_of(policy.repairs, row, lasting) > 0:
-        first = _first_to_last(context, job, _time_to_date(context) - spent)
+        first = _first_to_last(context, job, tree.left - path.elapsed - spent)
     option = stratum = choose(policy.repairs, row, uniform(tree))
     if option == lasting:
         stratum, beyond = first, uniform(tree) * peek(policy.beyond, first)
@@ -78,22 +58,16 @@ def _draw_tail(context: Context, job: int, needed: int, stage: int, spent: float
 
 
 @outline
-def redraw_job(context: Context, unit: int, needed: int, stage: int, under_way: bool) -> None:
-    """Draw anew the job that a unit has just begun, or had ``under_way`` at the start, and weigh the path for it."""
+def redraw_job(context: Context, unit: int, needed: int, stage: int) -> None:
+    """Draw anew the repair that a unit has just begun, and weigh the path for it."""
     never_inline()
-    rules, marks, params = context.rules, context.marks, at(context.rules.unit, unit)
+    marks, params, time = context.marks, at(context.rules.unit, unit), 0.0
     own, job = at(marks.unit, unit), at(context.routes.source, peek(context.routes.source_of, unit)).job
-    law, time = params.duration if own.planned else params.repair, 0.0
-    if params.delay >= 0 and not under_way:
+    if params.delay >= 0:
         upper, tail = _draw_tail(context, job + TRAVEL, needed, stage, 0.0)
         time = quantile(context.tables, params.delay, upper, tail)
-    if under_way and params.start_age > 0:
-        upper, tail = _draw_tail(context, job + UNDER_WAY, needed, stage, 0.0)
-        position = position_of(int((tail if upper else 1 - tail) * 2.0**52) << 12)
-        time = end_of_life(rules.ages, params.repair_ages, params.start_age, position) - params.start_age
-    elif law >= 0:  # a replacement may take no time, once its part has come
-        upper, tail = _draw_tail(context, job + (REPLACEMENT if own.planned else REPAIR), needed, stage, time)
-        time += quantile(context.tables, law, upper, tail)
+    upper, tail = _draw_tail(context, job + REPAIR, needed, stage, time)
+    time += quantile(context.tables, params.repair, upper, tail)
     make_room(marks, time)
     own.due = marks.core[0].now + time
     schedule(marks.repairs, unit, own.due, 1)

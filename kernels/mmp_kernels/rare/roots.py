@@ -1,7 +1,7 @@
 """Where excursions begin.
 
 Each source forces failures into copies of the plain path: at an even rate, and crowded around the dates at which an
-outage matters most. Those are the end, each planned outage, and the end of each life. Forced failures lie on a regular
+outage matters most. Those are the end, and the end of each life. Forced failures lie on a regular
 grid of their cumulative rate, with a random offset. The plain path's own events begin excursions too, and the two kinds
 share the weight by their rates.
 """
@@ -18,12 +18,10 @@ from mmp_kernels.rare.excursions import excursion
 from mmp_kernels.rare.hazard import rate_at, rough_rate
 from mmp_kernels.rare.policy import (
     AFTER_RENEWAL,
-    AT_START,
     BEFORE_END,
-    BEFORE_OUTAGE,
     EVEN,
     NATURAL,
-    PLANNED,
+    OTHERWISE,
     WAYS,
     count_visit,
     lag_at,
@@ -31,10 +29,10 @@ from mmp_kernels.rare.policy import (
     note,
     share_within,
 )
-from mmp_kernels.rare.routes import ALL_PLANNED, is_calm, time_to_outage
+from mmp_kernels.rare.routes import is_calm
 from mmp_kernels.rare.sums import DOWN, FAILURES, HALF_FAILURES, LONG_RUN, LOST, OVERLONG, REST, SQUARES
 from mmp_kernels.scalar.marks import NOBODY, Marks, at, schedule
-from mmp_kernels.scalar.transition import JOB_ENDS, LIFE_ENDS, SPARE_IS_CALLED
+from mmp_kernels.scalar.transition import JOB_ENDS, SPARE_IS_CALLED
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import Record, record_type
@@ -54,7 +52,7 @@ GRID = record_type("date passed due", "position")
 - ``passed``, ``due``: the cumulative rate at the next point, and that point's time.
 - ``position``: its own random stream, so that its excursions draw alike in two models whose plain paths have parted.
 """
-GRIDS = 4
+GRIDS = 3
 """Each source has a grid for each of the ways that force a failure."""
 _FLOOR = 0.3
 """Where several units must fail, the one with the least hazard is as likely as any to be the first. So this share of
@@ -110,16 +108,6 @@ def set_date(context: Context, plain: Plain, source: int, way: int, date: float)
 
 
 @inline
-def set_outage_dates(context: Context, plain: Plain, first: int, last: int) -> None:
-    """Lay the grids before the next planned outages of the sources from ``first`` up to ``last``."""
-    for source in range(first, last):
-        own = at(context.routes.source, source)
-        if own.planned:
-            date = plain.progress[0].now + time_to_outage(context.rules, context.routes, plain.marks, own)
-            set_date(context, plain, source, np.int64(BEFORE_OUTAGE), date)
-
-
-@inline
 def first_point(plain: Plain) -> tuple[int, float]:
     """The grid whose next point comes first, and the time of that point."""
     number = peek(plain.queue, 1) & ((plain.queue.size >> 1) - 1)
@@ -136,16 +124,13 @@ def _rate(context: Context, plain: Plain, source: int, way: int, time: float) ->
 
 
 @inline
-def _offered(context: Context, plain: Plain, route: Record, way: int, time: float) -> float:
-    """The rate at which all of a route's members together begin excursions on it, in one way."""
+def _offered(context: Context, plain: Plain, route: Record, time: float) -> float:
+    """The rate at which all of a route's members together begin excursions on it after their renewals."""
     routes, total = context.routes, 0.0
     for number in range(route.first, route.end):
         member = at(routes.member, number)
         for source in range(at(routes.block, member.block).sources, at(routes.block, member.block).sources_end):
-            if way == AT_START:
-                total += member.chance * peek(context.policy.rates, (source, way))
-            else:
-                total += member.chance * _rate(context, plain, source, way, time)
+            total += member.chance * _rate(context, plain, source, np.int64(AFTER_RENEWAL), time)
     return total
 
 
@@ -241,25 +226,23 @@ def _root(context: Context, plain: Plain, sums: np.ndarray, source: int, way: in
     note(context.pilot_sums, path, policy.member_place + member)
     tree.route = at(routes.member, member).route
     route = at(routes.route, tree.route)
-    quiet = route.planned == ALL_PLANNED or _is_quiet(context, plain, route, time)
+    quiet = _is_quiet(context, plain, route, time)
     if way == EVEN:
         count_visit(context.pilot_sums, policy.member_place + member, np.float64(quiet))
-    if way == PLANNED if route.planned == ALL_PLANNED else quiet == (way == AT_START):
+    if not quiet:
         return
-    if BEFORE_OUTAGE <= way <= AFTER_RENEWAL:
+    if way == AFTER_RENEWAL:
         source, member = _any_source(context, route)
     own, chance = at(routes.source, source), at(routes.member, member).chance
     path.cause, path.forced = cause, way < NATURAL
-    if way == AT_START:
-        path.weight = 1 / _offered(context, plain, route, way, time)
-    elif way == PLANNED:
+    if way == OTHERWISE:
         path.weight = 1 / (chance * peek(policy.rates, (source, way)))
     else:
         picks, scratch = _picks(context, plain, own, delay, _FLOOR * (route.depth > 1)), context.scratch
         forced = peek(policy.rates, (source, EVEN))
         forced = chance * (forced + _rate(context, plain, source, np.int64(BEFORE_END), time))
-        for other in range(BEFORE_OUTAGE, AFTER_RENEWAL + 1 if rules.maintained or not context.plan.watched else 0):
-            forced += _offered(context, plain, route, other, time) / route.sources
+        if rules.maintained or not context.plan.watched:
+            forced += _offered(context, plain, route, time) / route.sources
         path.weight = 1.0
         if path.forced:
             if way <= BEFORE_END:
@@ -278,7 +261,7 @@ def _root(context: Context, plain: Plain, sums: np.ndarray, source: int, way: in
     copy_words(plain.marks.words, context.marks.words)
     tree.work += 2 + plain.marks.words.size / 256
     open_excursion(context, plain)
-    excursion(context, sums[REST:], way == AT_START)
+    excursion(context, sums[REST:])
     add_excursion(context, plain, sums, time)
 
 
@@ -310,16 +293,9 @@ def root_at_event(context: Context, plain: Plain, sums: np.ndarray, kind: int, n
     if cause != NOBODY:
         root_plain(context, plain, sums, peek(routes.source_of, cause), np.int64(NATURAL), cause, wait)
         return
-    unit = number
-    if kind == SPARE_IS_CALLED:
-        unit = at(plain.marks.line, number).first
-    elif kind == JOB_ENDS:
-        if at(rules.block, at(rules.unit, unit).block).stock < 0:
-            return
-    elif kind != LIFE_ENDS:
-        if not rules.calendars_at <= number < rules.switches_at:
-            return
-        unit = peek(rules.timers, number)
+    unit = at(plain.marks.line, number).first if kind == SPARE_IS_CALLED else number
+    if kind != SPARE_IS_CALLED and (kind != JOB_ENDS or at(rules.block, at(rules.unit, unit).block).stock < 0):
+        return
     block = at(rules.unit, unit).block
     if at(plain.marks.block, block).failed <= at(routes.block, block).usual:
-        root_plain(context, plain, sums, peek(routes.source_of, unit), np.int64(PLANNED), cause, wait)
+        root_plain(context, plain, sums, peek(routes.source_of, unit), np.int64(OTHERWISE), cause, wait)

@@ -10,9 +10,6 @@ A member is *calm* while it has no more units out than is usual, and no fewer pa
 repair may leave an *aftereffect*: a time of far higher risk, as with infant mortality. A route is *quiet* while all its
 members are calm and have no aftereffect. An excursion lasts from one quiet spell to the next.
 
-Two units that are replaced at one age may also be out together by plan, if a failure has put them in step. That is a
-third kind of route. It is never quiet: its excursions last from one failure to the next.
-
 Every instant at which the plant is down belongs to exactly one route: the first whose cut is out.
 """
 
@@ -23,14 +20,12 @@ import numpy as np
 from mmp_kernels.rare.causes import ageing
 from mmp_kernels.scalar.marks import NOBODY, Marks, at
 from mmp_kernels.scalar.rules import HELD, SPARE, WAITING, Rules
-from mmp_kernels.scalar.transition import FAILURE, FOUND, SHOCK, SPOILED, brought_back
+from mmp_kernels.scalar.transition import brought_back
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 from mmp_kernels.tools.records import Record, record_type
 
-ROUTE = record_type(
-    "reach", "first middle last end blockers blockers_end blocked rank depth crews sources planned stocked"
-)
+ROUTE = record_type("reach", "first middle last end blockers blockers_end blocked rank depth crews sources stocked")
 """One route.
 
 - ``first``, ``middle``, ``last``, ``end``: the range of its members in ``Routes.member``. Its cut comes first, other
@@ -40,18 +35,13 @@ ROUTE = record_type(
 - ``blockers``, ``blockers_end``: the range of the cut's blockers, among the members of its route ``BY_CREWS``.
 - ``crews``: how many crews the blockers must hold.
 - ``stocked``: whether the cut has a stock.
-- ``planned``: which of the cut's outages it owns, as one of the values from ``ANY`` on.
 - ``sources``: the number of its members' sources.
 - ``reach``: a time that its members' jobs seldom exceed.
-
-A route with no cut owns no outage, and forces failures until ``depth`` units are out.
 """
 FREE, BY_CREWS, BY_PARTS = range(3)
 """How a route or a path is ``blocked``: no unit has waited, or one has waited for a crew, or for a part. To
 ``BY_PARTS`` is added the number of the stock that lacks the parts.
 """
-ANY, NOT_ALL_PLANNED, ALL_PLANNED = range(3)
-"""The outages of its cut that a route owns: all, those in which some unit has failed, or those in which none has."""
 MEMBER = record_type("chance below", "route block quota stock shelf")
 """A ``block`` as a part of a ``route``, which needs ``quota`` of its units out.
 
@@ -60,21 +50,19 @@ If ``shelf`` is above 0, the member is calm only with at least so many parts in 
 An excursion that begins in the block takes this route with the probability ``chance``. ``below`` is the sum of the
 chances of the block's earlier routes.
 """
-BLOCK = record_type("hiding uncovering spoiling aftereffect", "usual shelf sources sources_end entries entries_end")
+BLOCK = record_type("hiding uncovering spoiling", "usual shelf sources sources_end entries entries_end")
 """What the routes know of a block. After the blocks, each shock of the plant has an entry for its one source.
 
 - ``usual``, ``shelf``: how many units it usually has out; and how many parts, or 0 if the stock is often empty.
 - ``hiding``, ``uncovering``, ``spoiling``: what those are in ``scalar.marks.BLOCK`` while it is watched.
-- ``aftereffect``: how long the risk stays raised after a failure has taken a part.
 - ``sources``, ``sources_end``: the range of its sources.
 - ``entries``, ``entries_end``: its range in ``Routes.entries``, which lists the members that it is.
 """
-SOURCE = record_type("holding aftereffect", "block first last law job planned")
+SOURCE = record_type("holding aftereffect", "block first last law job")
 """A *source* of failures: some like units of a ``block``, or else a series of shocks.
 
 - ``first``, ``last``: the range of its causes. See ``causes``.
 - ``law``, ``job``: its row of ``Hazards``, and the first of its jobs (see ``repairs``).
-- ``planned``: whether its units have planned outages.
 - ``aftereffect``: how long the risk stays raised after one of them is repaired.
 - ``holding``: how much it matters as a blocker, relative to other sources.
 """
@@ -100,8 +88,6 @@ def is_calm(routes: Routes, marks: Marks, member: Record) -> bool:
 def aftereffect_of(routes: Routes, marks: Marks) -> float:
     """How long the risk stays raised after the latest transition."""
     core = marks.core[0]
-    if core.event == FAILURE or core.event == FOUND or core.event == SHOCK or core.event == SPOILED:
-        return at(routes.block, core.block).aftereffect
     return at(routes.source, peek(routes.source_of, core.unit)).aftereffect if brought_back(core) else 0.0
 
 
@@ -116,36 +102,14 @@ def time_to_replacement(rules: Rules, routes: Routes, marks: Marks, unit: int) -
     return min(wait, (at(rules.unit, unit).age_limit - age) / speed) if speed > 0 else wait
 
 
-@outline
-def time_to_outage(rules: Rules, routes: Routes, marks: Marks, source: Record) -> float:
-    """The time until the next planned outage of any of a source's units."""
-    never_inline()
-    wait = np.inf
-    for unit in range(source.first, source.last):
-        wait = min(wait, time_to_replacement(rules, routes, marks, unit))
-    return max(wait, 0.0)
-
-
 @inline
 def failures_needed(routes: Routes, marks: Marks, route: Record) -> int:
     """How many more units must go out before the route's cut is out."""
-    needed = max(route.depth - marks.core[0].failed, 0) if route.first == route.middle else 0
+    needed = 0
     for number in range(route.first, route.middle):
         member = at(routes.member, number)
         needed += max(member.quota - at(marks.block, member.block).failed, 0)
     return needed
-
-
-@outline
-def all_planned(rules: Rules, routes: Routes, marks: Marks, route: Record) -> bool:
-    """Whether no unit of the cut's blocks is out for a failure."""
-    never_inline()
-    planned = True
-    for number in range(route.first, route.middle):
-        params = at(rules.block, at(routes.member, number).block)
-        for unit in range(params.first, params.first + params.units):
-            planned &= at(marks.unit, unit).role <= SPARE or at(marks.unit, unit).planned != 0
-    return planned
 
 
 @inline
@@ -159,7 +123,7 @@ def blockers_out(routes: Routes, marks: Marks, route: Record) -> int:
 @inline
 def awaits_part(rules: Rules, marks: Marks, unit: int) -> bool:
     own = at(marks.unit, unit)
-    return own.role == HELD and (at(rules.unit, unit).repair >= 0 or own.planned != 0)
+    return own.role == HELD and at(rules.unit, unit).repair >= 0
 
 
 @inline

@@ -1,6 +1,6 @@
 """The random choices of a transition, which an event tree can read and overrule.
 
-A rule draws each duration with ``draw_duration`` and tosses each coin with ``coin_word``. On a plain path those just use
+A rule draws each duration with ``draw_duration`` and tosses each coin with ``coin_word``. On a plain path those use
 the rule's own random word. Under the tree of ``mmp_kernels.rare.tree``, ``Marks.script`` is not empty. The choices then
 take their numbers from it in turn, and write down what they were. So the tree can make the same transition again with
 one number changed, and needs to know nothing of the rule.

@@ -7,14 +7,14 @@ from functools import lru_cache, partial
 import numpy as np
 
 from mmp._jobs.scalar_arrays import NEW, rules_of
-from mmp._models.plant_spec import PlantSpec
+from mmp._models.plant_spec import PlantSpec, any_atoms
+from mmp._models.rules import Rule, rule_set
 from mmp._rare.jobs.diagnostics import effective_size, mostly_fail_early
-from mmp._rare.jobs.orders import reordering, reorders_seldom
 from mmp._rare.jobs.paths import PathJob, counts_first_shock_apart, packed_laws
 from mmp._rare.jobs.rough import NARROW, infancy
 from mmp._rare.jobs.routes import RouteMap
 from mmp._rare.jobs.tuning import Tuner
-from mmp._rare.jobs.weighted import BUDGET, CannotAccelerate, Span
+from mmp._rare.jobs.weighted import BUDGET, CannotAccelerate, NothingFound, Span
 from mmp._running import driver
 from mmp._running.budget import Budget, Monitor
 from mmp._running.driver import Chunk
@@ -23,7 +23,7 @@ from mmp._running.tally import Tally
 from mmp_kernels.rare import branching, context, paths, roots
 from mmp_kernels.rare import sums as rare
 from mmp_kernels.rare.policy import PILOT_COLUMNS, PilotSums
-from mmp_kernels.rare.sums import AT_END, FROM_NEW, LONG_RUN, MISSION, OVER_TIME
+from mmp_kernels.rare.sums import FROM_NEW, LONG_RUN
 from mmp_kernels.scalar.marks import empty_marks
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.lanes import aligned
@@ -32,10 +32,6 @@ _MOST_SAVED_WORDS = 1 << 22
 """32 MB of saved states a thread, which only plants of thousands of units reach."""
 _PATHS_AN_ORDER = 8
 """The fewest that start in each order of the units, so that each has a spread."""
-_RARE_PASTS, _MOST_WAITING = 50, 2e8
-"""How often the plain paths of a run must meet a past that cannot be forced, and the most work that this may take."""
-_SELDOM = 1e-3
-"""If such a past is rarer, and matters at one instant, the few paths that meet it have too few excursions."""
 _LEAST_PLAIN = 2e5, 8e4
 """The least work of a run's plain paths, from new and in the long run: they must meet the less common states."""
 _PILOT, _LEAST_ROOTS = 1500, 6000
@@ -59,28 +55,23 @@ _DEEP, _VERY_DEEP = 10, 13
 for a run that was cut short, and ``_VERY_DEEP`` for any."""
 _OVERLONG_SHARE = 1.0
 """The share of the estimate, over ``rtol``, that may come from excursions whose forcing was cut back."""
+_OF_ONE_SPARE = rule_set((Rule.COLD_SPARES, Rule.QUEUE, Rule.STANDSTILL))
 _NO_PILOT_SUMS = PilotSums(np.zeros(0, np.int64), np.zeros((0, PILOT_COLUMNS)))
 
 
 def has_one_route(spec: PlantSpec) -> bool:
     """Whether the plain path's own failures meet, often enough, every age at which a second failure is likely."""
-    if not spec.simple:
+    if not (spec.simple and spec.rules <= _OF_ONE_SPARE):
         return False
     block, life = spec.block, spec.block.lives[0]
-    simple = block.classic and block.spares == 1 and block.crews == 1 and block.switchover is None
-    if not simple or not (block.hot or block.cold) or (block.age_when_down and block.units > 2):
+    if block.spares != 1 or block.crews != 1 or any_atoms([life]) or (block.age_when_down and block.units > 2):
         return False
     return block.ageing == 1 or (life._one_peak and life.cv() > NARROW and not infancy(life))
 
 
-def route_map_of(spec: PlantSpec, shocks: bool, end: float, census: int = 0) -> RouteMap:
-    """The routes, cached. Every call reaches the cache in one form, so that equal questions share an entry."""
-    return _route_map(spec, shocks, end, census)
-
-
 @lru_cache(maxsize=8)
-def _route_map(spec: PlantSpec, shocks: bool, end: float, census: int) -> RouteMap:
-    return RouteMap(spec, rules_of(spec, NEW, shocks), end, census)
+def route_map_of(spec: PlantSpec, shocks: bool, end: float) -> RouteMap:
+    return RouteMap(spec, rules_of(spec, NEW, shocks), end)
 
 
 class RareJob(PathJob):
@@ -92,29 +83,20 @@ class RareJob(PathJob):
         super().__init__(spec, settings, span, orders)
         mode, unit, shocks = span.mode, spec.clock.unit, not counts_first_shock_apart(spec, span.mode)
         end = math.inf if mode == LONG_RUN or span.aged else span.end * unit
-        self._route_map = route_map = route_map_of(spec, shocks, end, span.census)
+        self._route_map = route_map = route_map_of(spec, shocks, end)
         if reason := route_map.unforced_stock_out((settings.rtol or 0) / 10):
             raise CannotAccelerate(reason)
         self._laws, is_forced = packed_laws(spec, span, route_map.arrays.source["law"].tolist())
         self._tuner = Tuner(route_map, span, unit, is_forced, span.down, orders > 0)
         self.usual = sum(route_map.usual)
-        census = bool(span.census) or (len(spec.blocks) == 1 and len(route_map.routes) == 1)
+        census = len(spec.blocks) == 1 and len(route_map.routes) == 1
         self.plan = self.plan._replace(usual=self.usual, census=census)
         self._has_one_route = bool(span.watched and not self.usual and has_one_route(spec))
         self._failures = spec.failure_pace * unit * (span.end - span.watched)
-        aftereffects = route_map.arrays.source["aftereffect"].any() or route_map.arrays.block["aftereffect"].any()
-        self._caution = _WITH_AFTEREFFECTS if aftereffects else 1
+        self._caution = _WITH_AFTEREFFECTS if route_map.arrays.source["aftereffect"].any() else 1
         self._least_roots = _LEAST_ROOTS * self._caution
         self._depth = int(route_map.arrays.route["depth"].max())
         self._plain_work, self._root_work = self.transitions, 4 + 8 * self._depth + spec.states / 16
-        self._overlaps = np.reshape(route_map.overlaps(end, mode == AT_END), (-1, 2))
-        self._overlaps *= 1.0 if mode == AT_END else unit * (span.end - span.watched)
-        self._rests_on_overlaps = False
-        timed = mode in (MISSION, OVER_TIME, AT_END)
-        rings = [
-            reordering(x, end) for x in route_map.blocks if timed and reorders_seldom(x.block) and not x.one_excursion
-        ]
-        self._reorderings = [chance for chance, factor in rings if chance * factor > (settings.rtol or 0) / 4]
         self._fewest_paths = max(_LEAST_PLAIN[mode == LONG_RUN] / self.transitions, _PATHS_AN_ORDER * orders, GROUPS)
         self._wanted = (2 / min(settings.rtol or 1.0, _ROUGHEST)) ** 2
         self._set_roots(
@@ -189,8 +171,6 @@ class RareJob(PathJob):
         assert tally.squares is not None
         if tally.squares[rare.OVERLONG] > _OVERLONG_SHARE * rtol * tally.squares[rare.FIRST_POWER]:
             return "much of the estimate comes from trees of paths that grew too large to be followed in full"
-        if self._rests_on_overlaps:
-            return "a planned outage by age may cover this time after an earlier failure, which few paths show"
         return None
 
     def _best_roots(self, pilot: Tally) -> float:
@@ -209,21 +189,6 @@ class RareJob(PathJob):
         best = math.sqrt(equal * self._roots * within / between)
         enough = max(self._wanted * self._roots * within / mean**2, self._least_roots) / self._fewest_paths
         return min(max(best, equal / 2), 8 * equal, 4 * self._roots, enough)
-
-    def _wait_for_rare_pasts(self, pilot: Tally, rtol: float) -> None:
-        """Make the run long enough to meet those that matter and cannot be forced."""
-        spells, failures = self._overlaps.T
-        overlaps = spells[failures > rtol / 4 * pilot.sums[rare.FAILURES].sum() / pilot.paths].tolist()
-        self._rests_on_overlaps = self.plan.mode == AT_END and min(overlaps, default=1.0) < _SELDOM
-        for chances, what in (
-            (overlaps, "planned outages by age may overlap"),
-            (self._reorderings, "unlike units that take turns may change their order"),
-        ):
-            if (paths := _RARE_PASTS / max(min(chances, default=math.inf), 1e-300)) > self._fewest_paths:
-                if paths * self._plain_work > _MOST_WAITING:
-                    raise CannotAccelerate(f"{what}, but too seldom for a plain path to show it")
-                self._fewest_paths = paths
-                self._set_roots(min(self._roots, self._plain_work / self._root_work / 4))
 
     def tune(self, settings: Settings, budget: Budget) -> None:
         if not paths.run_paths.signatures:
@@ -260,9 +225,7 @@ class RareJob(PathJob):
         found, survivors = (any(x.sums[row].any() for x in self.pilots) for row in (rare.FAILURES, rare.SURVIVORS))
         found = found or any(x.sums[rare.DOWN].any() for x in self.pilots)
         if not found and (survivors or self.plan.mode != FROM_NEW) and not pilot.cut:
-            raise CannotAccelerate("no weighted path reached a failure")
-        if self.pilots:
-            self._wait_for_rare_pasts(self.pilots[-1], settings.rtol or 1.0)
+            raise NothingFound
         if self._has_one_route:  # the pilot ran without the short cut, so it also checks it
             self.plan = self.plan._replace(one_spare=True, census=False)
             self._roots, self._work = max(self._failures, 1), self._plain_work + 3 * self._failures

@@ -8,7 +8,6 @@ import numpy as np
 from mmp._laws.settling import SPANS
 from mmp._models.block import Block
 from mmp._models.plant_spec import PlantSpec
-from mmp._rare.jobs.rough import RoughBlock
 from mmp_kernels.rare import orders
 
 _OFTEN = 0.3
@@ -54,16 +53,6 @@ def mixing_time(spec: PlantSpec) -> float:
         chance = sorted(_chance_to_move(block, unit, turn) for unit in range(block.units))[2]  # two may stand still
         times.append(SPANS * turn * (block.units - 2) / chance if chance else math.inf)
     return max(times) if 2 * spec.failure_pace * max(times) < _LONGEST_MIXING else math.inf
-
-
-def reordering(own: RoughBlock, end: float) -> tuple[float, float]:
-    """About the chance that its ring changes in a mission, and the most by which another order may raise the risk."""
-    block, lives = own.block, [x.life for x in own.units]
-    waiting = min(sum(life.mean() for life in lives), end)
-    early = sum(float(life.cdf(own.longest_out + block.speed * waiting)) for life in lives) / len(lives)
-    jobs = [max(x.job, 1e-3 * x.out) for x in own.units]
-    factor = (min(max(jobs) / min(jobs), 1e6) * block.units) ** min(block.units - 2, 20)
-    return min(own.top_pace * end * (early + block.switch_failure), 1.0), factor
 
 
 def order_count(spec: PlantSpec) -> int:

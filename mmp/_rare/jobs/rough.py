@@ -28,15 +28,9 @@ _YOUNG = 3
 _STEEPEST = 8
 _WEAR_OUT = 1.8
 """A life wears out if the ratio of its quartiles is below this, which is that of a Weibull shape of 2.7."""
-_FEW_FAILURES, _VERY_UNLIKE = (0.1, 1.0), 300
-"""A mission in which unlike units that take turns expect fewer failures than this is one excursion, from the first
-failure to the end. The larger limit holds if the spreads of their lives and of their repairs multiply to more than
-``_VERY_UNLIKE``."""
 _AFTEREFFECT, _LONGEST_AFTEREFFECT = 0.02, 30
 """An aftereffect lasts at most ``_AFTEREFFECT`` mean times between its source's failures, since plain paths meet later
 ages often enough; and at most ``_LONGEST_AFTEREFFECT`` mean times between the block's."""
-_COMMON_ORDERS = 0.1
-"""The aftereffect of taking a part lasts at most this share of the mean time between the block's failures."""
 _TINY = 1e-300
 _NEVER = 1e-100
 """The factor on the rate of a placeholder life, where 0 could not be divided by."""
@@ -64,8 +58,6 @@ class Source(NamedTuple):
     """The rate of one unit's replacements."""
     planned: float
     """The share of its time in planned outages."""
-    drifts: bool
-    """Whether it is replaced by age, so that a failure moves the dates that are still to come."""
 
 
 @lru_cache(maxsize=512)
@@ -116,8 +108,7 @@ def _source(block: Block, pool: Pool, first: int, count: int, end: float) -> Sou
     )
     renewals = 1 / regime.longest_use if due <= end else 0.0
     planned = renewals * (regime.duration.mean() + travel) if regime.duration else 0.0
-    drifts = regime.age_limit < end and not (regime.replacements and regime.replacements[1] <= regime.age_limit)
-    return Source(first, count, life, repair, regime, rate, job, out, renewals, planned, drifts)
+    return Source(first, count, life, repair, regime, rate, job, out, renewals, planned)
 
 
 class RoughBlock:
@@ -156,10 +147,6 @@ class RoughBlock:
         """The units that are out for ever."""
         self.lead_time = min(block.mean_lead_time, end if block.runs_out else math.inf, _ALL_PARTS / self.pace)
         self.share_stock([self])
-        self._changes_turns = len(block.kinds) > 1 and block.spares > 0 and not block.roleless
-        rates, outs = [x.rate for x in self.units], [x.out for x in self.units]
-        very_unlike = max(rates) * max(outs) > _VERY_UNLIKE * min(rates) * min(outs)
-        self.one_excursion = self._changes_turns and self.top_pace * end < _FEW_FAILURES[int(very_unlike)]
 
     def _source_of_shocks(self, law: Law) -> Source:
         return self.units[0]._replace(size=0, life=law, rate=_failure_rate(law, 0.0, self._end), renewals=0.0)
@@ -172,9 +159,7 @@ class RoughBlock:
 
     def share_stock(self, users: Sequence["RoughBlock"]) -> None:
         """Work out the figures of its stock, on which all these blocks draw."""
-        self._neighbours = [user for user in users if user is not self and user.renewals]
-        self._planned_orders = sum(user.renewals for user in users)
-        orders = sum(user.pace + user.shock_rate * user.block.units for user in users) + self._planned_orders
+        orders = sum(user.pace + user.shock_rate * user.block.units + user.renewals for user in users)
         self.on_order = min(orders * min(self.lead_time, self._end), _ALL_PARTS)
         size = self.block.stock.size if self.block.stock else 0
         seldom_empty = size and special.pdtrc(size - 1, self.on_order) < _AFTEREFFECT
@@ -188,44 +173,12 @@ class RoughBlock:
     def aftereffect(self, source: Source) -> float:
         """How long after a repair the block may be at a far higher risk, in a way that plain paths seldom show."""
         block, end = self.block, self._end
-        if self.one_excursion:
-            return math.inf
-        if self._changes_turns and source.rate * end < _AFTEREFFECT:  # its rare failure gives the others their turns
-            return _LONGEST_AFTEREFFECT / (self.top_pace + self.renewals)
         young = infancy(source.life) if block.hot else max(infancy(x.life) for x in self.units) / (block.speed or 1)
         if not young:
             return 0.0
         rate = _failure_rate(source.life, end / 2, end / 2) if end < source.regime.longest_use else source.rate
-        pace = source.size * (rate + source.renewals * bool(source.planned)) + self.shock_rate
+        pace = source.size * rate + self.shock_rate
         return min(young, _AFTEREFFECT / max(pace, _TINY), _LONGEST_AFTEREFFECT / (self.top_pace + self.renewals))
-
-    @property
-    def aftereffect_of_a_part(self) -> float:
-        """Where replacements draw on the shelf, its level cannot tell that a failure has taken a part too. That part
-        may be missed at the next replacement, for as long as it is on order."""
-        stock, planned = self.block.stock, self._planned_orders
-        if not (stock and planned and self.shelf < stock.size) or self.usual(self.block.units) > self.gone:
-            return 0.0
-        if not stock.lead_time:
-            return math.inf
-        on_order = 1.001 * float(stock.lead_time.isf(1e-3))
-        return min(on_order, _COMMON_ORDERS / (self.pace + self.shock_rate), _LONGEST_AFTEREFFECT / planned)
-
-    def _planned_outages(self) -> list[tuple[float, Source]]:
-        """One for each unit that ages, with its length. Those that drift come first."""
-        times = ((x.planned / x.renewals + self.lead_time, x) for x in self.units if x.renewals)
-        found = [(time, x) for time, x in times if time > 0 for _ in range(x.size)]
-        ageing = self.block.required if self.block.cold else self.block.units
-        return sorted(found, key=lambda pair: not pair[1].drifts)[:ageing]
-
-    def outages_by_plan(self, quota: int) -> list[tuple[float, Source]]:
-        """The planned outages that could overlap toward ``quota``, each with its length. Waits for a part count, and so
-        do the other blocks' replacements that empty its stock."""
-        size = self.block.stock.size if self.block.stock else 0
-        others = sorted(
-            (x for user in self._neighbours for x in user._planned_outages()), key=lambda x: not x[1].drifts
-        )
-        return [*self._planned_outages(), *others[:size]][: quota + size]
 
     def usual(self, quota: int) -> int:
         """The likeliest number of units out in a birth-and-death chain, below ``quota``."""

@@ -33,7 +33,6 @@ class Route(NamedTuple):
     """A rough guess at its part in the unavailability."""
     failures: float
     """A rough guess at its part in the rate of failures."""
-    planned: int = kernel.ANY
     stocked: bool = False
 
 
@@ -72,17 +71,6 @@ class _Queue:
         return (found, crews, math.exp(min(logs[0], 200))) if logs[1] > math.log(_TOLERATED) else ([], crews, 0.0)
 
 
-def keep_step(cut: Cut, blocks: Sequence[RoughBlock]) -> bool:
-    """Whether the cut is two planned outages of units that one failure can put in step."""
-    units = [x for number, _ in cut for x in blocks[number].units]
-    if sum(quota for _, quota in cut) != 2 or any(len(blocks[b].outages_by_plan(n)) != n for b, n in cut):
-        return False
-    alike = len({x.regime.age_limit for x in units}) == 1 and all(
-        x.planned and not x.regime.replacements for x in units
-    )
-    return alike and all(blocks[b].block.hot or blocks[b].block.cold for b, _ in cut) and all(x.drifts for x in units)
-
-
 def _routes(spec: PlantSpec, blocks: list[RoughBlock]) -> list[Route]:
     """The rarest cuts come first, and of each the route that watches its blockers."""
     cuts, layout = cuts_of(spec), spec.layout
@@ -119,9 +107,6 @@ def _routes(spec: PlantSpec, blocks: list[RoughBlock]) -> list[Route]:
             starved = max(share * math.prod(outages[member][0] for member in cut if member not in users), 1e-300)
             twin = twins[-1][-1]._replace(blocked=kernel.BY_PARTS + stock, down=starved, failures=starved / time)
             twins[-1] = [route._replace(stocked=True) for route in (*twins[-1], twin)]
-        if keep_step(cut, blocks):
-            twins[-1] = [route._replace(planned=kernel.NOT_ALL_PLANNED) for route in twins[-1]]
-            twins[-1].append(Route(cut, [], 0, kernel.FREE, down, failures, kernel.ALL_PLANNED))
     return [route for pair in sorted(twins, key=lambda pair: sum(x.failures for x in pair)) for route in pair]
 
 
@@ -143,11 +128,9 @@ class RouteMap:
     """The routes and the sources of failure. ``end`` is the length of a mission from new, or infinite.
 
     ``blocks`` has the plant's blocks, and then a stand-in for each of the plant's shocks.
-
-    For a ``census`` of the states up to so many units out, there is one route with every block and no cut.
     """
 
-    def __init__(self, spec: PlantSpec, rules: Rules, end: float, census: int = 0) -> None:
+    def __init__(self, spec: PlantSpec, rules: Rules, end: float) -> None:
         pools = {number: pool for pool in spec.layout.pools for number in pool.blocks}
         self.maintained, self._stocks = spec.maintained, rules.block["stock"].tolist()
         self.blocks = [RoughBlock(block, pools[b], end, rules.shock.size > 0) for b, block in enumerate(spec.blocks)]
@@ -160,8 +143,7 @@ class RouteMap:
         for number, quota in set().union(*cuts_of(spec)):
             quotas[number] = min(quotas[number], quota)
         self.usual = [block.usual(quota) for block, quota in zip(self.blocks, quotas, strict=True)]
-        everything = Route((), list(range(len(self.blocks))), census, kernel.BY_CREWS, 1.0, 1.0)
-        self.routes = [everything] if census else _routes(spec, self.blocks)
+        self.routes = _routes(spec, self.blocks)
         for law, struck in spec.layout.strikes:
             slowest = max(struck, key=lambda number: self.blocks[number].longest_out)
             self.blocks.append(self.blocks[slowest].as_shock(law))
@@ -170,38 +152,10 @@ class RouteMap:
         self.queues = np.array(queues)
         """By block, whether its units may have to wait for a crew."""
         self.sources: list[tuple[int, Source]] = [(b, x) for b, block in enumerate(self.blocks) for x in block.sources]
-        owned = ((self.blocks[number], x.regime) for number, x in self.sources)
-        self.jobs = np.cumsum(
-            [0] + [JOBS if x.duration or x.failed or b.delay or b.block.stock else 1 for b, x in owned]
-        )
+        owners = (self.blocks[number] for number, _ in self.sources)
+        self.jobs = np.cumsum([0, *(JOBS if own.delay or own.block.stock else 1 for own in owners)])
         """Where each source's jobs begin, and then how many there are."""
-        pairs = zip(self._stocks, self.blocks, strict=False)
-        self._with_aftereffects = {stock for stock, block in pairs if block.aftereffect_of_a_part}
         self.arrays = self._pack(spec, rules)
-
-    def overlaps(self, end: float, at_end: bool) -> list[tuple[float, float]]:
-        """For each cut whose planned outages may overlap, where only the plain path can bring that: the rate of the
-        spells in which they do, and a high guess at the rate of the failures that come of it.
-
-        With ``at_end``, the two numbers are the chance that they cover the end, and the chance that it is down then.
-        """
-        found = []
-        for route in self.routes:
-            if route.blocked or route.planned == kernel.ALL_PLANNED or (route.planned and not at_end):
-                continue
-            blocks = [(self.blocks[number], quota) for number, quota in route.cut]
-            planned = [x for own, quota in blocks for x in own.outages_by_plan(quota)]
-            shares = [min(time * x.renewals, 1.0) for time, x in planned if x.drifts]
-            shares = shares[len(shares) == len(planned) and not at_end :]  # one of them only sets the date
-            if shares:
-                # Only a failure moves a unit's dates, and units that it has put in step stay so until the next.
-                often = max(x.renewals for _, x in planned)
-                pace = min(sum(own.pace for own, _ in blocks), often)
-                chance = math.prod(share * min(pace * end, 1.0) for share in shares)
-                spells = chance if at_end else chance * max(pace, min(1 / end, often))
-                high = 10 * route.down if at_end else min(chance * often * len(planned) ** 2, 10 * route.failures)
-                found.append((spells, high * min(pace * end, 1.0) ** at_end))
-        return found
 
     def unforced_stock_out(self, negligible: float) -> str | None:
         """How a cut may well be out for want of parts in a way that no route aims at, or None."""
@@ -234,11 +188,8 @@ class RouteMap:
         A stock that is shared, or is never refilled, is watched only where a route rests on its being emptied.
         """
         quotas = dict(route.cut) | dict.fromkeys(route.blockers * (route.blocked == kernel.BY_CREWS), 0)
-        watched = {self._stocks[number] for number, _ in route.cut} & self._with_aftereffects
-        watched |= {route.blocked - kernel.BY_PARTS} if route.blocked >= kernel.BY_PARTS else set()
-        quotas |= {
-            number: 0 for stock in sorted(watched) for number in spec.shelves[stock].blocks if number not in quotas
-        }
+        watched = [route.blocked - kernel.BY_PARTS] if route.blocked >= kernel.BY_PARTS else []
+        quotas |= {number: 0 for stock in watched for number in spec.shelves[stock].blocks if number not in quotas}
         members = []
         for number, quota in quotas.items():
             own, stock = self.blocks[number], self._stocks[number]
@@ -260,8 +211,8 @@ class RouteMap:
             sources = sum(len(self.blocks[member[3]].sources) for member in members[first:])
             places = first, middle, last, len(members), blockers, blockers + len(route.blockers)
             reach = _REACH * max(self.blocks[member[0]].longest_job for member in blocks) / spec.clock.unit
-            depth, crews = (sum(quota for _, quota in route.cut), route.crews) if route.cut else (route.crews, 0)
-            routes.append((reach, *places, route.blocked, rank, depth, crews, sources, route.planned, route.stocked))
+            depth, crews = sum(quota for _, quota in route.cut), route.crews
+            routes.append((reach, *places, route.blocked, rank, depth, crews, sources, route.stocked))
         return np.array(routes, kernel.ROUTE), np.array(members, kernel.MEMBER)
 
     def _pack(self, spec: PlantSpec, rules: Rules) -> kernel.Routes:
@@ -269,36 +220,15 @@ class RouteMap:
         entries = np.argsort(members["block"], kind="stable")
         edges = np.searchsorted(members["block"][entries], np.arange(len(self.blocks) + 1)).tolist()
         firsts, shocks = rules.block["first"].tolist(), iter(range(rules.units, rules.units + rules.shock.size))
-        sources: list[tuple[float, float, int, int, int, int, int, bool]] = []
+        sources: list[tuple[float, float, int, int, int, int, int]] = []
         rows, unit, blocks = law_rows(spec), spec.clock.unit, []
         for number, own in enumerate(self.blocks):
-            stock, count = own.block.stock, len(sources)
-            blocks.append(
-                (
-                    *_tilts(own),
-                    own.aftereffect_of_a_part / unit,
-                    self.usual[number],
-                    own.shelf,
-                    count,
-                    count + len(own.sources),
-                    *edges[number:][:2],
-                )
-            )
+            places = len(sources), len(sources) + len(own.sources), *edges[number : number + 2]
+            blocks.append((*_tilts(own), self.usual[number], own.shelf, *places))
             for x in own.sources:
                 first = firsts[number] + x.first if x.size else next(shocks)
-                planned = bool(x.renewals and (x.regime.duration or stock))
-                sources.append(
-                    (
-                        own.longest_job / unit,
-                        own.aftereffect(x) / unit,
-                        number,
-                        first,
-                        first + (x.size or 1),
-                        rows[x.life],
-                        self.jobs[len(sources)],
-                        planned,
-                    )
-                )
+                times = own.longest_job / unit, own.aftereffect(x) / unit
+                sources.append((*times, number, first, first + (x.size or 1), rows[x.life], self.jobs[len(sources)]))
         source_of, calendar_of = np.zeros(rules.units + rules.calendars_at, np.int64), np.full(rules.units, -1)
         for number, source in enumerate(sources):
             source_of[source[3] : source[4]] = number

@@ -8,7 +8,7 @@ from mmp._laws.law import Law
 from mmp._rare.jobs.rough import steepness
 from mmp._rare.jobs.routes import RouteMap
 from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH
-from mmp_kernels.rare.repairs import STAGES, TRAVEL, UNDER_WAY
+from mmp_kernels.rare.repairs import STAGES, TRAVEL
 
 _LOWER = np.concatenate([[0], 2.0 ** -np.arange(40, 6, -6), [1 / 64, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2]])
 _UPPER = np.concatenate([[0.5, 0.35], 2.0 ** -np.r_[2:13, 14:33:2, 36:129:4], [0]])
@@ -21,12 +21,8 @@ STRATA = np.vstack(
 BEYOND = np.cumsum(STRATA[::-1, WIDTH])[::-1].copy()
 _MIDDLES = STRATA[:, LEAST] + STRATA[:, WIDTH] / 2
 _ENDS = np.where(STRATA[:, UPPER], np.maximum(STRATA[:, LEAST], 2.0**-130), STRATA[:, LEAST] + STRATA[:, WIDTH])
-_FINEST = 2.0**-48
-"""The least tail probability of a repair that is under way, which is drawn by a random word."""
 _MIX = np.array([[0.06, 0.42, 0.48], [0.4, 0.46, 0.1], [0.5, 0.2, 0.26]])
 """By stage, the shares of three laws: the plain one, one that is tilted as for a crew each, and as for one crew."""
-_BEFORE_OUTAGE = 0.3
-"""On a route with planned outages, the share of the jobs that are made to last until the next."""
 _AT_ONCE = 0.25
 """A further share of the plain law, for jobs whose harm may be done as soon as they begin."""
 _FLOOR = 0.04
@@ -42,14 +38,9 @@ def _of_shape(shape: Law) -> np.ndarray:
     return np.array([_quantiles(shape, _MIDDLES), _quantiles(shape, _ENDS)])
 
 
-def _lengths(law: Law | None, age: float) -> np.ndarray:
-    """In the middle and at the end of each stratum: the time left of a job that has taken ``age`` so far."""
-    if law is None:
-        return np.zeros((2, len(STRATA)))
-    if not age:
-        return _of_shape(law._shape()) * law._scale
-    tails = np.maximum(np.where(STRATA[:, UPPER], [_MIDDLES, _ENDS], 1 - np.array([_MIDDLES, _ENDS])), _FINEST)
-    return np.maximum(law.isf(tails * law.sf(age)) - age, 0)
+def _lengths(law: Law | None) -> np.ndarray:
+    """The length of a job in the middle and at the end of each stratum."""
+    return _of_shape(law._shape()) * law._scale if law else np.zeros((2, len(STRATA)))
 
 
 def first_guess(
@@ -60,19 +51,17 @@ def first_guess(
     A job that must outlast n more failures is worth about its length to the power n. The down time adds the power
     ``down``. A share goes to ``lasting`` until the end, and with ``short`` the shortest jobs are sought too.
     """
-    lengths, facts, meets_outages = [], [], route_map.over_routes([block.planned > 0 for block in route_map.blocks])
+    lengths, facts = [], []
     for (number, source), count in zip(route_map.sources, np.diff(route_map.jobs).tolist(), strict=True):
-        block, regime = route_map.blocks[number], source.regime
-        laws = source.repair, regime.duration, source.repair, block.delay, block.block.lead_time
-        jobs = [(law, regime.age * regime.failed * (job == UNDER_WAY)) for job, law in enumerate(laws)]
-        lengths += [_lengths(*job) for job in jobs[:count]]
+        block = route_map.blocks[number]
+        lengths += map(_lengths, (source.repair, block.delay, block.block.lead_time)[:count])
         ample = min(2 * needs / block.pace, end)  # longer jobs can hardly do more harm
-        travel, dated = max(source.job - source.repair.mean(), 0), lasting or _BEFORE_OUTAGE * meets_outages[number]
+        travel = max(source.job - source.repair.mean(), 0)
         steep = 1.0 if block.block.hot else steepness(source.life, min(4 * source.job, ample))  # of a spare that is new
         # With travel, either of the two times may be the long one.
         at_once = bool(block.block.switch_failure or block.shock_rate or (block.delay and block.delay.cv()))
-        facts += [(ample, block.crews, travel, dated, steep, at_once)] * min(count, TRAVEL)
-        facts += [(ample, block.crews, source.repair.mean(), dated / 4, steep, at_once)] * (count > TRAVEL)
+        facts += [(ample, block.crews, travel, lasting, steep, at_once)]
+        facts += [(ample, block.crews, source.repair.mean(), lasting / 4, steep, at_once)] * (count > TRAVEL)
         facts += [(ample, needs + 1, 0.0, lasting, 0.0, False)] * (count > TRAVEL)  # parts come side by side
     (middles, ends), (ample, crews, travel, dated, steep, at_once) = (
         np.stack(lengths, axis=1),

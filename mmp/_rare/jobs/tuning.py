@@ -15,17 +15,15 @@ from mmp._rare.jobs.weighted import Span
 from mmp_kernels.rare import policy as kernel
 from mmp_kernels.rare.policy import (
     AFTER_RENEWAL,
-    AT_START,
     BEFORE_END,
-    BEFORE_OUTAGE,
     EVEN,
     NATURAL,
-    PLANNED,
+    OTHERWISE,
     WAYS,
     PilotSums,
     Policy,
 )
-from mmp_kernels.rare.routes import ALL_PLANNED, BY_CREWS, BY_PARTS, Routes
+from mmp_kernels.rare.routes import BY_CREWS, BY_PARTS, Routes
 from mmp_kernels.rare.sums import AT_END, LONG_RUN
 
 _MOST_NEEDS = 16
@@ -76,13 +74,12 @@ def _ways(route_map: RouteMap, span: Span, unit: float, forced: list[bool]) -> t
     """[source, way]: the first guess at its parts in a source's excursions, and how often one path offers it."""
     ways, offers = np.zeros((2, len(route_map.sources), WAYS))
     length, from_start = (span.end - span.watched) * unit, span.mode != LONG_RUN and not span.watched
-    in_step = {number for route in route_map.routes if route.planned == ALL_PLANNED for number, _ in route.cut}
     for row, offered, (number, x), hazard in zip(ways, offers, route_map.sources, forced, strict=True):
         block, young = route_map.blocks[number], infancy(x.life) > 0
         failures = max(min(x.rate * (x.size or 1), block.pace + block.shock_rate) * length, 1e-300)
         renewals = x.size * x.renewals * length
         ends = (renewals + failures) * route_map.maintained
-        offered[:] = length / unit, 1, max(renewals, 1), ends + 1, failures, max(renewals, failures, 1), 1
+        offered[:] = length / unit, 1, ends + 1, failures, max(failures, 1)
         row[EVEN] = hazard * (
             0.08 if span.mode == AT_END and not (block.aftereffect(x) > span.end * unit / 4 or block.shelf) else 1
         )
@@ -90,14 +87,8 @@ def _ways(route_map: RouteMap, span: Span, unit: float, forced: list[bool]) -> t
         row[AFTER_RENEWAL] = hazard * 0.3 * (young and bool(from_start or renewals))
         steep = young or x.life.cv() < NARROW
         row[NATURAL] = (0 if x.life._rate() else row[EVEN] * (1 if steep else 0.03)) if hazard else 1
-        if x.renewals and (x.regime.duration or block.block.stock):
-            row[BEFORE_OUTAGE] = row[PLANNED] = 0.25 if span.mode == AT_END or not x.regime.duration else 1
-        elif x.size and route_map.usual[number] and (block.block.switch_failure or block.block.stock):
-            row[PLANNED] = 0.3
-        out = sum(unit.size * unit.regime.failed for unit in block.units)
-        row[AT_START] = from_start and out > route_map.usual[number]
-        if number in in_step:
-            row[BEFORE_OUTAGE], row[AFTER_RENEWAL], row[AT_START] = 2, 2, from_start
+        if x.size and route_map.usual[number] and (block.block.switch_failure or block.block.stock):
+            row[OTHERWISE] = 0.3
     return _normalised(ways), offers
 
 
@@ -165,7 +156,7 @@ class Tuner:
         self._ways = _normalised((ways * (risks * blocks[numbers])[:, None]).ravel())
 
         depth = route_map.arrays.route["depth"] + route_map.arrays.route["crews"]
-        self._needs = min(int(depth.max()), _MOST_NEEDS) + bool(any(route_map.arrays.source["planned"]))
+        self._needs = min(int(depth.max()), _MOST_NEEDS)
         end, power = math.inf if span.mode == LONG_RUN else span.end * unit, 0.7 if span.mode == AT_END else 0.9 * down
         self._repairs, lengths = strata.first_guess(
             route_map, self._needs, end, power, 0.7 * (span.mode == AT_END), orders

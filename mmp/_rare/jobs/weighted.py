@@ -28,6 +28,11 @@ class CannotAccelerate(Exception):
     """The method does not work for this system. The message says why."""
 
 
+class NothingFound(CannotAccelerate):
+    def __init__(self, reason: str = "no weighted path reached a failure") -> None:
+        super().__init__(reason)
+
+
 class Span(NamedTuple):
     """What paths are followed for. Times are in the kernels' unit."""
 

@@ -7,10 +7,11 @@ import numpy as np
 from mmp._jobs.scalar_arrays import law_rows
 from mmp._laws.law import Law
 from mmp._laws.tables import pack
-from mmp._models.plant_spec import PlantSpec
+from mmp._models.plant_spec import PlantSpec, any_atoms
+from mmp._models.rules import Rule, rule_set
 from mmp._rare.jobs.hazards import pack_hazards
 from mmp._rare.jobs.rough import infancy, wears_out
-from mmp._rare.jobs.weighted import BUDGET, CannotAccelerate, Span, WeightedJob, cumulative, zeros
+from mmp._rare.jobs.weighted import BUDGET, NothingFound, Span, WeightedJob, cumulative, zeros
 from mmp._running import driver
 from mmp._running.budget import Budget, Monitor
 from mmp._running.driver import Chunk
@@ -22,6 +23,7 @@ from mmp_kernels.rare.choices import LEAST, UPPER, WIDTH
 from mmp_kernels.rare.sums import FROM_NEW, LONG_RUN, MISSION
 from mmp_kernels.tally import GROUPS
 
+_HANDLED = rule_set((Rule.UNLIKE_UNITS, Rule.QUEUE, Rule.STANDSTILL, Rule.SHOCK))
 _FEWEST_SPARES, _FEWEST_WITH_WEAR = 5, 3
 """With fewer spares, in general and for lives that wear out, excursions are as fast as this job."""
 _MOST_TERMS = 4e6
@@ -53,12 +55,12 @@ def _levels(spec: PlantSpec, mode: int) -> int:
 
 def is_wide(spec: PlantSpec, mode: int) -> bool:
     """Whether ``WideJob`` can answer the question, and faster than excursions would."""
-    if not spec.simple or mode not in (FROM_NEW, MISSION, LONG_RUN):
+    if not (spec.simple and spec.rules <= _HANDLED) or mode not in (FROM_NEW, MISSION, LONG_RUN):
         return False
     block = spec.block
     if mode == LONG_RUN and (block.shock is not None or (block.age_when_down and block.crews < block.units)):
         return False
-    if not block.roleless or block.crews <= block.spares or block.spares < _FEWEST_WITH_WEAR:
+    if any_atoms(block.lives) or block.crews <= block.spares or block.spares < _FEWEST_WITH_WEAR:
         return False
     many = block.spares >= _FEWEST_SPARES or (block.like and wears_out(block.lives[0]) and not infancy(block.lives[0]))
     return many and block.units * _levels(spec, mode) <= _MOST_TERMS
@@ -173,7 +175,7 @@ class WideJob(WeightedJob):
                 break
         self._plan = self._plan._replace(replays=True)
         if not (pilot.cut or np.any(spans)):
-            raise CannotAccelerate("no weighted path reached a failure")
+            raise NothingFound
         if self.span.mode == LONG_RUN and not pilot.cut:
             times = pilot.sums[rare.REST :].sum(axis=1)
             self.usual = int(times.argmax())

@@ -39,6 +39,8 @@ def as_plain(spec: PlantSpec, weighted: Tally, up: np.ndarray, down: np.ndarray)
 class Accelerated(Result):
     _plainly: Callable[[], Result] | None = field(default=None, kw_only=True)
     """Makes the plain run that supplies the figures which this one lacks. Without it, they raise."""
+    _sampler: str | None = field(default=None, kw_only=True)
+    """What ``Settings.sampler`` may be for models that differ little from this one."""
     method = "accelerated"
     _noun = "weighted paths"
     samples = plain_only("samples")

@@ -65,7 +65,7 @@ class RareFirstFailure(Accelerated):
     def effective_sample_size(self) -> float:
         """How many equally weighted failures the weighted ones are worth, at worst. Below 100, distrust the run."""
         own = float(self.paths) if hardly_any_last(self._tally) else effective_size(self._tally)
-        return min([own, *map(effective_size, self._missions)])
+        return min([own, *filter(None, map(effective_size, self._missions))])
 
     def _ratio(
         self, top: int | slice, bottom: int = rare.PATHS, tally: Tally | None = None

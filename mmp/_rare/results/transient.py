@@ -50,7 +50,7 @@ class RareTransient(Accelerated):
     @property
     def effective_sample_size(self) -> float:
         """How many equally weighted failures the weighted ones are worth, at worst. Below 100, distrust the run."""
-        return min(map(effective_size, self._ends + self._sums))
+        return min(filter(None, map(effective_size, self._ends + self._sums)), default=0.0)
 
     def _at_times(
         self, name: str, parts: list[Estimate], per: Reals = 1.0, most: float = np.inf, least_error: Reals = 0.0

@@ -11,9 +11,10 @@ from mmp._laws.law import Law
 from mmp._models.plant_spec import PlantSpec
 from mmp._rare.jobs.diagnostics import effective_size
 from mmp._rare.jobs.paths import PathJob, packed_laws
-from mmp._rare.jobs.weighted import BUDGET, CannotAccelerate, Span
+from mmp._rare.jobs.weighted import BUDGET, CannotAccelerate, NothingFound, Span
+from mmp._rare.tree.causes import Labels, causes_of, groups_of
+from mmp._rare.tree.drift import unforced
 from mmp._rare.tree.heights import Heights
-from mmp._rare.tree.causes import Labels, groups_of, causes_of
 from mmp._rare.tree.worths import Worths
 from mmp._results.estimate import Z_95, ratio
 from mmp._running import driver
@@ -40,6 +41,8 @@ _EXPLORING_SHARE, _MOST_EXPLORING = 0.5, 0.3
 """The share of the work that goes to explorers, and the most explorers for each other copy."""
 _SEARCHING = 0.5
 """The score for heights while they are sought, beside that for failures."""
+_MET = 50
+"""How often the plain paths should meet a way to fail that the tree cannot force."""
 _FEW_PATHS = 8
 """So few paths say nothing of the variance between them."""
 _LEAP = 2
@@ -97,6 +100,8 @@ class TreeJob(PathJob):
             census=span.census > 0,
         )
         self._unit, self.first_round, self.spent = 1.0, 2 * GROUPS, 0
+        self._spec = spec
+        self._unseen: list[tuple[float, str]] = []
         self._rounds: list[tuple[Tally, float]] = []
         """The pilot runs, each with the unit of its scores."""
         self.least_work = LEAST_TUNING + self._work * GROUPS
@@ -123,6 +128,12 @@ class TreeJob(PathJob):
     def is_searching(self) -> bool:
         """Whether it still seeks new heights."""
         return self._heights.is_climbing
+
+    def paths_for(self, work: float) -> int:
+        return GROUPS * math.ceil(work / self._work / GROUPS)
+
+    def warning_sign(self, tally: Tally, rtol: float) -> str | None:
+        return next((why for chance, why in self._unseen if chance * tally.paths < _MET / 2), None)
 
     def chunk_count(self, count: int) -> int:
         return driver.chunk_count(count, self._work / 4, least=1)
@@ -154,7 +165,9 @@ class TreeJob(PathJob):
             moments=aligned(rare.MOMENTS),
         ), marks._replace(script=script)
 
-    def _follow(self, chunk: Chunk, monitor: Monitor, scratch: state.Scratch, marks: Marks, work: float = math.inf) -> Tally:
+    def _follow(
+        self, chunk: Chunk, monitor: Monitor, scratch: state.Scratch, marks: Marks, work: float = math.inf
+    ) -> Tally:
         """Run a chunk. After so much ``work`` no further path begins, and after a few times as much it breaks off."""
         fixed, progress = (
             (self._rules._replace(key=self._key), *self._laws, self.plan, self._policy),
@@ -199,13 +212,20 @@ class TreeJob(PathJob):
 
     def _learn(self, work: float, settings: Settings, budget: Budget) -> None:
         """Make one pilot run of about this ``work``, and learn from it."""
-        scratch, marks = self._state(Chunk(sum(pilot.paths for pilot, _ in self._rounds), _ENDLESS, 0), self._worths.empty_sums())
+        scratch, marks = self._state(
+            Chunk(sum(pilot.paths for pilot, _ in self._rounds), _ENDLESS, 0), self._worths.empty_sums()
+        )
         run = partial(self._follow, monitor=budget, scratch=scratch, marks=marks, work=work)
         pilot = self._pilot(_FIRST_TURN + self.spent, _ENDLESS, settings, budget, run)
         self.spent += pilot.events + 1
         progress = scratch.progress[0]
         self._worths.learn(scratch.seen[: progress["rows"]], self._unit)
         self._share_work(progress, pilot)
+        if self.span.mode == rare.LONG_RUN and not self._rounds:
+            times = scratch.sums[:, rare.REST :][:, : self._states].sum(axis=0)
+            times[0] = scratch.sums[:, rare.LATER_ALIVE].sum() - times[1:].sum()
+            self.usual = int(times.argmax())
+            self.plan = self.plan._replace(usual=self.usual)
         self._rounds.append((pilot, self._unit))
         totals, begun = self._totals, max(progress["done"] + progress["begun"], 1)
         found = scratch.sums[:, [rare.FAILURES, rare.DOWN]].sum(axis=0) / begun
@@ -216,13 +236,6 @@ class TreeJob(PathJob):
             totals = np.maximum(totals + (found - totals) * size / self._memory, found / _LEAP)
         self._heights.learn(scratch.heights / begun, totals[0])
         self.expect(totals)
-        total, plain, exploring = (progress[name] + 1 for name in ("work", "plain_work", "exploring_work"))
-        import os
-
-        if os.environ.get("TD"):
-            print(
-                f"  round work {total:.2g} paths {pilot.paths} plain {plain / total:.2f} expl {exploring / total:.2f} eps {self._policy.exploring:.2g} hits {self._hits:.3g} rows {self._worths.rows} ess {effective_size(pilot):.0f} found {pilot.sums[[rare.FAILURES, rare.DOWN]].sum(axis=1) / max(pilot.paths, 1)} top {np.flatnonzero(scratch.heights).max(initial=0)} {self.is_searching} err {_error(pilot):.3f}"
-            )
 
     def learn_until(self, work: float, settings: Settings, budget: Budget) -> None:
         """Make pilot runs until they have taken so much ``work`` in all, or the time is up."""
@@ -261,13 +274,11 @@ class TreeJob(PathJob):
         if self.spent < LEAST_TUNING / 2 or (budget.is_spent() and latest.paths < GROUPS):
             self.broken_off = replace(latest, cut=True)
         elif not self._totals.any() and (self.span.mode != rare.FROM_NEW or latest.sums[rare.SURVIVORS].any()):
-            raise CannotAccelerate("no weighted path reached a failure")
-        elif latest.paths >= self.first_round or budget.is_spent():
-            self.head_start = latest
-
-
-def _error(tally):
-    from mmp._results.estimate import ratio
-
-    x = ratio(tally.sums[rare.FAILURES], tally.sums[rare.PATHS], 64)
-    return x.stderr / (x.value or 1)
+            raise NothingFound
+        else:
+            self._unseen = unforced(self._spec, self.span, settings.rtol * self._totals[0] / 4)
+            paths = _MET / max(min([1.0, *(chance for chance, _ in self._unseen)]), _RAREST)
+            if paths * self._work < _MOST_TUNING:
+                self.first_round = max(self.first_round, self.paths_for(paths * self._work))
+            if latest.paths >= self.first_round or budget.is_spent():
+                self.head_start = latest

@@ -13,10 +13,11 @@ from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
 from mmp._rare.jobs.job import RareJob, has_one_route
+from mmp._rare.jobs.orders import reorders_seldom
 from mmp._rare.jobs.splitting import SplitJob
 from mmp._rare.jobs.weighted import Span, WeightedJob
 from mmp._rare.jobs.wide import WideJob, is_wide
-from mmp._rare.spans import without_start
+from mmp._rare.spans import orders_of, without_start
 from mmp._rare.tree.job import LEAST_TUNING, TreeJob
 from mmp._rare.tuned_run import TunedRun
 from mmp._results.estimate import Estimate, ratio
@@ -62,11 +63,17 @@ class Samplers:
         self.doubt: str | None = None
         """Why the aimed sampler's figures cannot be trusted, although they have not been overruled."""
 
+    def orders(self) -> int:
+        """In how many orders of the units paths must start, or 0."""
+        if self.blind and isinstance(spec := self._spec, PlantSpec) and spec.simple and reorders_seldom(spec.block):
+            self.doubt = "the event tree keeps to the given order of the unlike units that take turns"
+        return 0 if self.blind else orders_of(self._spec)
+
     def job(self, settings: Settings, span: Span, orders: int = 0) -> WeightedJob:
         if isinstance(self._spec, ProcessSpec):
             return SplitJob(self._spec, settings.key, span)
         spec = self._spec_for(span)
-        if is_wide(spec, span.mode):
+        if not self.blind and is_wide(spec, span.mode):
             return WideJob(spec, settings.key, span)
         return self._tree(span) if self.blind else RareJob(spec, settings, span, orders)
 
@@ -82,7 +89,7 @@ class Samplers:
     def check(self, parts: list[TunedRun], budget: Budget) -> None:
         """Raise ``Overruled`` if the tree finds more than one of these parts has so far."""
         aimed = [part for part in parts if isinstance(part.job, RareJob) and part.tally.paths]
-        if not aimed or has_one_route(self._spec_for(aimed[0].job.span)):
+        if not aimed or self._settings.sampler or has_one_route(self._spec_for(aimed[0].job.span)):
             return
         for part in aimed:
             work = max(LEAST_TUNING / min(len(aimed), _MOST_PARTS), _OF_A_LONG_RUN * part.job.cost * part.tally.events)
@@ -124,4 +131,5 @@ class Samplers:
         else:
             figure, factor = ("mean failures", 1.0) if row == 0 else ("a mean unavailability", 1 / span.end)
             figure += f" until t={span.end * unit:.6g}"
-        return f"the aimed sampler found {figure} of {aimed[row] * factor:.3g}, and the event tree {found[row] * factor:.3g}"
+        first, second = aimed[row] * factor, found[row] * factor
+        return f"the aimed sampler found {figure} of {first:.3g}, and the event tree {second:.3g}"

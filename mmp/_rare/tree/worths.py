@@ -50,7 +50,7 @@ class Worths:
         return np.where(kinds == np.arange(self.rows), 0, kinds)
 
     def wanted(self, unit: float, usual: float) -> np.ndarray:
-        """[row, option]: the copies that it deserves, if each is to score this ``unit``, and a plain path the ``usual``."""
+        """[row, option]: the copies that it deserves, if each is to score ``unit`` and a plain path the ``usual``."""
         gains = np.maximum(self._sums[GAIN] - _ANYWAY * usual * self._sums[EXPOSURE], 0) / unit
         visits, weights, kinds = self._sums[VISITS], self._sums[WEIGHT] + 1e-200, self._kinds()
         own, like = gains / (visits + 1e-300), np.zeros(gains.shape)

@@ -63,7 +63,7 @@ def children_for(tree: Tree, chance: float, wanted: float, exploring: float) -> 
 
 @outline
 def take_option(tree: Tree, key: int, option: int, ratio: float, exploring: float, label: int, group: int) -> None:
-    """Let the path take an option that is forced ``ratio`` times as often as it happens, by this share ``exploring``."""
+    """Take an option that is forced ``ratio`` times as often as it happens, the share ``exploring`` by explorers."""
     never_inline()
     path, deviations = tree.scratch.path[0], tree.scratch.deviation
     is_new = label or not path.deviations or at(deviations, path.deviations - 1).group != group

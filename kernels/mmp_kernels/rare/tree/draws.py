@@ -29,6 +29,16 @@ def _range(chance: float, option: int) -> tuple[float, float]:
     return chance * TAILS[np.uint64(option)], chance * (TAILS[np.uint64(option - 1)] - TAILS[np.uint64(option)])
 
 
+@inline
+def _take(tree: Tree, key: int, option: int, ratio: float, exploring: float) -> None:
+    """Take an option. A long duration shows in the marks, but a coin's event may not, and so gets a label."""
+    path, group = tree.scratch.path[0], peek(tree.policy.group_of, tree.marks.core[0].block)
+    label = path.weighed << 16 if option and at(tree.marks.script, path.weighed - 1).chance < 1 else 0
+    take_option(tree, key, option, ratio, exploring, label, group)
+    if label:
+        path.situation = situation_of(path.situation, label, np.int64(0))
+
+
 @outline
 def branch_at_choice(tree: Tree) -> int:
     """Force other options on the first choice of the transition that is not yet weighed, and weigh it.
@@ -44,7 +54,7 @@ def branch_at_choice(tree: Tree) -> int:
     while explored > 2 and choice.chance * TAILS[np.uint64(explored - 2)] * policy.most < path.copies:
         explored -= 1  # so rare an option would hardly be forced, and is part of the last one
     label = mixed(path.weighed, 0 if choice.law == COIN else peek(policy.law_labels, choice.law))
-    key, group = situation_of(path.situation, label, np.int64(0)), peek(policy.group_of, tree.marks.core[0].block)
+    key = situation_of(path.situation, label, np.int64(0))
     row, offset, share, copies = row_of(tree, key), uniform(progress), _SHARE * exploration(tree), path.copies
     own, own_ratio, own_exploring = 0, 0.0, 0.0
     for option in range(explored + 1):
@@ -60,9 +70,9 @@ def branch_at_choice(tree: Tree) -> int:
             if parent == NOBODY:
                 parent = push(tree)
             choice.tail, offset = least + uniform(progress) * chance, offset + 1
-            take_option(tree, key, option, children / chance, exploring / children, np.int64(0), group)
+            _take(tree, key, option, children / chance, exploring / children)
             bear_child(tree, parent, copies, np.bool_(True))
         offset -= children
-    take_option(tree, key, own, own_ratio, own_exploring, np.int64(0), group)
+    _take(tree, key, own, own_ratio, own_exploring)
     progress.work += explored / 16
     return parent

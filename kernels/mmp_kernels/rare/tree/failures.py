@@ -78,7 +78,9 @@ def _fail(tree: Tree, number: int, key: int, segment: Record, delay: float, rati
 
 
 @inline
-def branch_at_failures(tree: Tree, situation: int, scheduled: float, length: float, is_new: bool, failing: int, wait: float) -> int:
+def branch_at_failures(
+    tree: Tree, situation: int, scheduled: float, length: float, is_new: bool, failing: int, wait: float
+) -> int:
     """Force failures in a window. By itself the path's next event comes after ``wait``, and may be that of ``failing``.
 
     Returns the place on the stack that has been kept for the path, if it has children; and otherwise ``NOBODY``.

@@ -1,4 +1,4 @@
-"""What an option is worth in a situation: the score that follows it, beside the time in which it might have come anyway.
+"""What an option is worth in a situation: the score that follows it, beyond what would have come anyway.
 
 A pilot run logs each option that a path takes. A path waits while its children are followed, so all that the tree gains
 until the entry is closed has come after that option.
@@ -15,8 +15,7 @@ from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 
 GAIN, EXPOSURE, WEIGHT, VISITS, COLUMNS = range(5)
-"""Columns of ``Scratch.seen``: the sums over an option's entries of their gains, exposures and weights, and their number.
-"""
+"""Columns of ``Scratch.seen``: the sums of the entries' gains, exposures and weights, and their number."""
 KEY, ROW = range(2)
 """Columns of ``Policy.keys``. The row 0 marks a free place."""
 
@@ -52,7 +51,7 @@ def log_option(tree: Tree, key: int, option: int) -> None:
 
 @outline
 def close_entries(tree: Tree, until: int) -> None:
-    """Close the path's entries up to the step ``until``. A situation gets a row once it gains, or is sampled for its kind."""
+    """Close the path's entries up to the step ``until``. A situation gets a row once it gains or is sampled."""
     never_inline()
     scratch, keys, progress = tree.scratch, tree.policy.keys, tree.scratch.progress[0]
     kept = scratch.path[0].logged

@@ -1,7 +1,8 @@
 """What makes two histories alike. A *situation* is a hash of what is known and matters most.
 
 That is: the open deviations, the units that are out nearby, the number of timers that run, and which event is the next
-one that is *scheduled*. Lives and shocks are not scheduled, since their marks must stay unseen. The *kind* of a situation leaves out the deviations and the event.
+one that is *scheduled*. Lives and shocks are not scheduled, since their marks must stay unseen. The *kind*
+of a situation leaves out the deviations and the event.
 """
 
 import numpy as np
@@ -62,7 +63,9 @@ def survey(tree: Tree) -> tuple[float, int, int, int]:
         timers += wait < np.inf
         if wait < soonest:
             soonest, event = wait, peek(rules.timers, timer)
-    height = min(core.failed if tree.policy.census else height + timers - (rules.switches_at - rules.calendars_at), HEIGHTS - 1)
+    height = min(
+        core.failed if tree.policy.census else height + timers - (rules.switches_at - rules.calendars_at), HEIGHTS - 1
+    )
     if tree.plan.mode == AT_END and path.left < soonest:
         soonest, event = path.left, _END
     elif tree.plan.mode == AT_END:

@@ -42,8 +42,8 @@ CAUSE = record_type("mean share", "law group label now")
 SEGMENT = record_type("start length share", "option")
 """A part of a window, with its ``share`` of the explorers: see ``failures``."""
 ENTRY = record_type("weight gain exposure", "key option step learnt")
-"""An option in the log: the path's ``weight`` after it; whether most of its copies were ``learnt`` and not explorers; and
-the tree's ``gain``, ``exposure`` and ``step`` then.
+"""An option in the log: the path's ``weight`` after it; whether most of its copies were ``learnt`` and not explorers;
+and the tree's ``gain``, ``exposure`` and ``step`` then.
 """
 PROGRESS = record_type(
     "work plain_work exploring_work horizon score excursion gain exposure",
@@ -57,7 +57,7 @@ PROGRESS = record_type(
 - ``score``, ``excursion``: the score of this plain path's tree, and its part since that path last had one copy.
 - ``gain``, ``exposure``: the sum of all scores, and that of the weights times their shares of a path's chance to score.
 - ``position``, ``steps``: that of the tree's random words, and the steps of the plain paths.
-- ``pending``, ``logged``, ``rows``: the branches on the stack, the entries in the log, and the rows in use in ``Policy``.
+- ``pending``, ``logged``, ``rows``: the branches on the stack, the entries in the log, and the rows of ``seen``.
 - ``overflow``: whether a branch has found no room.
 """
 
