@@ -236,22 +236,16 @@ def _over_time(
     def error(tally: Tally) -> float:
         return relative_error(totals_by(tally, down=target != "mean_failures"))
 
-    sums = _timed_parts(
-        spec, rough if target == "unavailability" else settings, budget, samplers, OVER_TIME, missions(times), error
-    )
-    ends = _timed_parts(
-        spec,
-        settings if target == "unavailability" else rough,
-        budget,
-        samplers,
-        AT_END,
-        list(times[:, None]),
-        _mission_error,
-    )
-    if not _finish(
-        parts := [*ends, *sums] if target == "unavailability" else [*sums, *ends], budget, samplers, plain_forecast
-    ):
+    def parts_for(mode: int, own: Settings) -> list[TunedRun]:
+        if mode == AT_END:
+            return _timed_parts(spec, own, budget, samplers, mode, list(times[:, None]), _mission_error)
+        return _timed_parts(spec, own, budget, samplers, mode, missions(times), error)
+
+    modes = (AT_END, OVER_TIME) if target == "unavailability" else (OVER_TIME, AT_END)
+    first, second = parts_for(modes[0], settings), parts_for(modes[1], rough)
+    if not _finish(parts := first + second, budget, samplers, plain_forecast):
         return None
+    ends, sums = (first, second) if target == "unavailability" else (second, first)
     tallies = ([part.tally for part in kind] for kind in (ends, sums))
     return _Outcome(
         RareTransient(

@@ -51,7 +51,8 @@ def first_guess(
     A job that must outlast n more failures is worth about its length to the power n. The down time adds the power
     ``down``. A share goes to ``lasting`` until the end, and with ``short`` the shortest jobs are sought too.
     """
-    lengths, facts = [], []
+    lengths: list[np.ndarray] = []
+    facts = []
     for (number, source), count in zip(route_map.sources, np.diff(route_map.jobs).tolist(), strict=True):
         block = route_map.blocks[number]
         lengths += map(_lengths, (source.repair, block.delay, block.block.lead_time)[:count])

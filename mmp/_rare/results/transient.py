@@ -24,6 +24,11 @@ def totals_by(tally: Tally, down: bool) -> Estimate:
     return ratio(np.cumsum(rows[:-1], axis=0), tally.sums[rare.PATHS], np.count_nonzero(tally.sums[rare.PATHS]))
 
 
+def _least_size(tallies: list[Tally]) -> float:
+    """Of those that have met a failure."""
+    return min(filter(None, map(effective_size, tallies)), default=0.0)
+
+
 def _from_plain(name: str) -> property:
     return property(lambda self: getattr(self._plain_run, name), doc=f"``{name}`` of a few plain runs.")
 
@@ -50,7 +55,7 @@ class RareTransient(Accelerated):
     @property
     def effective_sample_size(self) -> float:
         """How many equally weighted failures the weighted ones are worth, at worst. Below 100, distrust the run."""
-        return min(filter(None, map(effective_size, self._ends + self._sums)), default=0.0)
+        return _least_size(self._ends + self._sums)
 
     def _at_times(
         self, name: str, parts: list[Estimate], per: Reals = 1.0, most: float = np.inf, least_error: Reals = 0.0
@@ -61,7 +66,8 @@ class RareTransient(Accelerated):
         influence = np.concatenate([np.atleast_2d(np.asarray(x._influence)) for x in parts]) / np.reshape(per, (-1, 1))
         figure = from_influence(np.minimum(value[place], most), influence[place], self._groups, most=most)
         known = (self._times[place] == x) & (figure.value > 0)
-        unseen = estimate.UNSEEN * figure.value / max(self.effective_sample_size, 1)
+        size = _least_size(self._ends if name == "unavailability" else self._sums)
+        unseen = estimate.UNSEEN * figure.value / max(size, 1)
         figure = estimate.widened(figure, np.maximum(unseen, least_error))
         return figure if known.all() else estimate.either(known, figure, getattr(self._plain_run, name))
 

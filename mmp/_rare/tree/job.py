@@ -32,7 +32,7 @@ from mmp_kernels.tools.lanes import aligned
 
 _DEVIATIONS, _CHOICES = 4, 6
 """The most open deviations that tell situations apart, and the most choices of one transition that are forced."""
-_BRANCHES, _LOGGED, _MOST_SAVED_WORDS, _MOST_SLOTS = 1 << 14, 1 << 12, 1 << 23, 256
+_BRANCHES, _LOGGED, _MOST_SAVED_WORDS, _MOST_SLOTS = 1 << 13, 1 << 12, 1 << 23, 128
 _RAREST = 1e-40
 """Until a failure has been met, explorers go down to this chance."""
 _EXPLORED = 3
@@ -53,10 +53,10 @@ _ENDLESS = 2**40
 """The paths of a pilot run, which ends by its work."""
 LEAST_TUNING, _MOST_TUNING, _LONGEST_SEARCH = 3.5e6, 2e8, 5e7
 """The work of all pilot runs: at least, so that explorers have their chance; at most; and while they meet nothing."""
-_ROUNDS = 10
+_ROUNDS = 8
 """Into so many pilot runs the least work is divided."""
-_TUNING_SHARE, _ROUGHEST = 0.5, 0.03
-"""Tuning goes on until it has taken this share of what the run would take, for ``rtol`` or at least for the second."""
+_TUNING_SHARE = 0.5
+"""Tuning goes on until it has taken this share of what the run would take."""
 _FIRST_TURN = 100
 """The tree's pilot runs take their random numbers from here on, after those of the aimed sampler."""
 
@@ -92,6 +92,7 @@ class TreeJob(PathJob):
             shortest=2.0 ** math.floor(math.log2(shortest / 4)),
             keys=self._worths.keys,
             wanted=np.zeros((1, state.OPTIONS)),
+            most_wanted=np.zeros(1),
             exploring=0.1,
             most=0.0,
             per_failure=0.0,
@@ -102,6 +103,7 @@ class TreeJob(PathJob):
         self._unit, self.first_round, self.spent = 1.0, 2 * GROUPS, 0
         self._spec = spec
         self._unseen: list[tuple[float, str]] = []
+        """What ``drift.unforced`` says."""
         self._rounds: list[tuple[Tally, float]] = []
         """The pilot runs, each with the unit of its scores."""
         self.least_work = LEAST_TUNING + self._work * GROUPS
@@ -116,8 +118,10 @@ class TreeJob(PathJob):
         self._unit = score / self._hits
         per_failure, per_down_time = (1 - share) / self._unit, share / outage / self._unit
         for_heights = self._hits if self.span.census else _SEARCHING * self._hits if self.is_searching else 0.0
+        wanted = self._worths.wanted(self._unit, score + for_heights * self._unit)
         self._policy = self._policy._replace(
-            wanted=self._worths.wanted(self._unit, score + for_heights * self._unit),
+            wanted=wanted,
+            most_wanted=wanted.max(axis=1),
             per_height=self._heights.scores(for_heights, failures),
             most=_EXPLORED * (per_failure + per_down_time * max(self.outage, outage)),
             per_failure=per_failure,
@@ -169,10 +173,8 @@ class TreeJob(PathJob):
         self, chunk: Chunk, monitor: Monitor, scratch: state.Scratch, marks: Marks, work: float = math.inf
     ) -> Tally:
         """Run a chunk. After so much ``work`` no further path begins, and after a few times as much it breaks off."""
-        fixed, progress = (
-            (self._rules._replace(key=self._key), *self._laws, self.plan, self._policy),
-            scratch.progress[0],
-        )
+        fixed = self._rules._replace(key=self._key), *self._laws, self.plan, self._policy
+        progress = scratch.progress[0]
         while progress["work"] < 3 * work + 10 * progress["plain_work"]:
             done, before = int(progress["done"]), progress["work"]
             paths.run_tree(*fixed, scratch, marks, int(min(BUDGET, work / 4)))
@@ -212,9 +214,8 @@ class TreeJob(PathJob):
 
     def _learn(self, work: float, settings: Settings, budget: Budget) -> None:
         """Make one pilot run of about this ``work``, and learn from it."""
-        scratch, marks = self._state(
-            Chunk(sum(pilot.paths for pilot, _ in self._rounds), _ENDLESS, 0), self._worths.empty_sums()
-        )
+        first = sum(pilot.paths for pilot, _ in self._rounds)  # so that all the groups get their turns
+        scratch, marks = self._state(Chunk(first, _ENDLESS, 0), self._worths.empty_sums())
         run = partial(self._follow, monitor=budget, scratch=scratch, marks=marks, work=work)
         pilot = self._pilot(_FIRST_TURN + self.spent, _ENDLESS, settings, budget, run)
         self.spent += pilot.events + 1
@@ -242,7 +243,7 @@ class TreeJob(PathJob):
         if not paths.run_tree.signatures:
             self._compile(settings, budget)
         while not self.spent or (self.spent < 0.95 * work and not budget.is_spent()):
-            self._learn(min(max(work / _ROUNDS, self.spent / 4), work - self.spent), settings, budget)
+            self._learn(min(max(work / _ROUNDS, self.spent / 3), work - self.spent), settings, budget)
 
     def latest(self) -> Tally:
         """The pilot runs that took the later half of the work, as one."""
@@ -265,7 +266,7 @@ class TreeJob(PathJob):
             found = ratio(sums[[rare.FAILURES, rare.DOWN]], sums[rare.PATHS], np.count_nonzero(sums[rare.PATHS]))
             row = int(self.span.down > 0.5 or not found.value[0]) if found.value[1] > 0 else 0
             error = found.stderr[row] / found.value[row] if found.value[row] > 0 else math.inf
-            needed = self.spent / 2 * (Z_95 * error / min(settings.rtol, _ROUGHEST)) ** 2
+            needed = self.spent / 2 * (Z_95 * error / settings.rtol) ** 2
             needed = math.inf if self.is_searching else needed
             work = min(_TUNING_SHARE * needed, 2 * self.spent, _MOST_TUNING if self._totals.any() else _LONGEST_SEARCH)
             if work < 1.2 * self.spent or budget.is_spent():

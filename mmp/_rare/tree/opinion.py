@@ -18,7 +18,7 @@ from mmp._rare.jobs.splitting import SplitJob
 from mmp._rare.jobs.weighted import Span, WeightedJob
 from mmp._rare.jobs.wide import WideJob, is_wide
 from mmp._rare.spans import orders_of, without_start
-from mmp._rare.tree.job import LEAST_TUNING, TreeJob
+from mmp._rare.tree.job import TreeJob
 from mmp._rare.tuned_run import TunedRun
 from mmp._results.estimate import Estimate, ratio
 from mmp._running.budget import Budget
@@ -26,6 +26,8 @@ from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
 
+_USUAL = 2e6
+"""The work of a check that agrees: about a fifth of a second."""
 _MOST_PARTS = 4
 """So many parts of an answer share the work of one check. Each further part adds to it."""
 _OF_A_LONG_RUN = 0.2
@@ -34,8 +36,8 @@ _SUSPECT, _LIKELY, _SURE = 1.5, 2.5, 4.0
 """In standard errors, the excess that makes the check go on; that stands when it can go on no longer; that stands."""
 _LARGE = 0.2
 """An excess of this share makes the check go on whatever its error."""
-_LONGEST = 12
-"""The most work of a check that goes on, as a multiple of the usual."""
+_SEARCH, _LONGEST = 1.5, 20
+"""As a multiple of the usual work: how long a check goes on to seek new heights, and to settle an excess."""
 
 
 class Overruled(Exception):
@@ -82,7 +84,8 @@ class Samplers:
         return without_start(self._spec) if span.aged else self._spec
 
     def _tree(self, span: Span) -> TreeJob:
-        if (key := span._replace(times=span.times.tobytes())) not in self._trees:
+        key = tuple(part.tobytes() if isinstance(part, np.ndarray) else part for part in span)
+        if key not in self._trees:
             self._trees[key] = TreeJob(self._spec_for(span), self._settings, span)
         return self._trees[key]
 
@@ -92,7 +95,7 @@ class Samplers:
         if not aimed or self._settings.sampler or has_one_route(self._spec_for(aimed[0].job.span)):
             return
         for part in aimed:
-            work = max(LEAST_TUNING / min(len(aimed), _MOST_PARTS), _OF_A_LONG_RUN * part.job.cost * part.tally.events)
+            work = max(_USUAL / min(len(aimed), _MOST_PARTS), _OF_A_LONG_RUN * part.job.cost * part.tally.events)
             self._check(part, work, budget)
 
     def _check(self, part: TunedRun, usual: float, budget: Budget) -> None:
@@ -108,7 +111,8 @@ class Samplers:
                 excess = np.nan_to_num(found.value / aimed.value - 1, posinf=math.inf)
                 errors = np.nan_to_num((found.value - aimed.value) / np.hypot(found.stderr, aimed.stderr))
             errors[excess < self._settings.rtol / 2] = 0
-            if errors.max() < _SUSPECT and excess.max() < _LARGE and not tree.is_searching:
+            agrees = errors.max() < _SUSPECT and excess.max() < _LARGE
+            if agrees and (not tree.is_searching or tree.spent >= _SEARCH * usual or budget.is_spent()):
                 break
             is_last = tree.spent >= _LONGEST * usual or budget.is_spent()
             if errors.max() > (_LIKELY if is_last else _SURE) and (is_last or tree.spent >= 2 * usual):
@@ -119,7 +123,7 @@ class Samplers:
                     self.doubt = f"{both}; there was no time to tell which is right"
                 return
             work = 1.5 * tree.spent
-        if tree.spent < usual / 2 and tree.spent < LEAST_TUNING / 2:
+        if tree.spent < min(usual, _USUAL) / 2:
             self.doubt = "there was no time to check it for rare ways to fail that it may miss"
 
     def _both(self, aimed: np.ndarray, found: np.ndarray, row: int, span: Span) -> str:

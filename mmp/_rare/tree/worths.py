@@ -19,7 +19,7 @@ that only repeat the plain path's work."""
 class Worths:
     def __init__(self) -> None:
         self.keys = np.zeros((2 * _MOST_ROWS, 2), np.int64)
-        self._sums = np.zeros((COLUMNS, 1, OPTIONS))
+        self._sums: np.ndarray = np.zeros((COLUMNS, 1, OPTIONS))
         """As the kernel's, but the gains and exposures are for a unit of weight, and summed over the visits."""
 
     @property
@@ -35,10 +35,11 @@ class Worths:
 
         A run counts by its visits. So one lucky path sets a worth only until the next run has followed it up.
         """
-        sums = seen.transpose(2, 0, 1).copy()
-        sums[[GAIN, EXPOSURE]] *= sums[VISITS] / (sums[WEIGHT] + 1e-300)
-        sums[GAIN] *= unit
-        sums[:, : self.rows] += _FORGETTING * self._sums
+        sums, per_weight = np.empty((COLUMNS, *seen.shape[:2])), seen[..., VISITS] / (seen[..., WEIGHT] + 1e-300)
+        sums[GAIN], sums[EXPOSURE] = seen[..., GAIN] * per_weight * unit, seen[..., EXPOSURE] * per_weight
+        sums[WEIGHT], sums[VISITS] = seen[..., WEIGHT], seen[..., VISITS]
+        self._sums *= _FORGETTING
+        sums[:, : self.rows] += self._sums
         self._sums = sums
 
     def _kinds(self) -> np.ndarray:

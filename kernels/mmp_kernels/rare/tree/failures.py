@@ -28,7 +28,7 @@ _NEARBY = 0.7
 def _cut_window(tree: Tree, scheduled: float, length: float, is_new: bool) -> int:
     """Fill in the segments of a window, and return their number. One that follows a pause ``is_new`` no longer."""
     shortest, segments = tree.policy.shortest, tree.scratch.segment
-    steps = min(max(octave(tree, length) - 1, 0) >> 1, _EARLY - 1)
+    steps = octave(tree, length) >> 1
     early, late = steps if is_new else 0, steps if length == scheduled else 0
     start = 0.0
     for number in range(early + 1 + late):
@@ -39,7 +39,7 @@ def _cut_window(tree: Tree, scheduled: float, length: float, is_new: bool) -> in
             end = length - (shortest * 4 ** (after - 1) if after else 0.0)
             segment.option, segment.share = after, _LATE / late if number > early else _MIDDLE
         segment.start, segment.length, start = start, end - start, end
-    at(segments, early).option = min(max(octave(tree, scheduled) - 1, 0) >> 1, _EARLY - 1)
+    at(segments, early).option = octave(tree, scheduled) >> 1
     return early + 1 + late
 
 
@@ -88,14 +88,20 @@ def branch_at_failures(
     scratch, progress, path = tree.scratch, tree.scratch.progress[0], tree.scratch.path[0]
     segments, (everywhere, nearby) = _cut_window(tree, scheduled, length, is_new), _assess_causes(tree, length)
     offset, copies, parent = uniform(progress), path.copies, NOBODY
+    size = octave(tree, scheduled)
     own_key, own_place, own_ratio, own_exploring = 0, 0, 0.0, 0.0
     for number in range(scratch.cause.size):
-        cause, (speed, age) = at(scratch.cause, number), ageing(tree.rules, tree.marks, number)
+        cause = at(scratch.cause, number)
         if not cause.now:
             continue
         signature = peek(scratch.signatures, cause.group)
-        key = situation_of(situation, cause.label ^ signature, cause.now)
+        key = situation_of(situation, cause.label ^ signature, cause.now ^ size)
         row, share = row_of(tree, key), cause.share * (everywhere + (nearby if signature else 0.0))
+        if peek(tree.policy.most_wanted, row) <= copies and offset >= share and number != failing:
+            offset -= share  # only explorers would come here, and at most so many
+            continue
+        after = (offset - share) % 1 if peek(tree.policy.most_wanted, row) <= copies else -1.0
+        speed, age = ageing(tree.rules, tree.marks, number)
         for place in range(segments):
             segment = at(scratch.segment, place)
             if segment.start >= wait:  # a child is of no use after the path's own event
@@ -116,7 +122,8 @@ def branch_at_failures(
                     path.cause, path.delay = number, delay
                     bear_child(tree, parent, copies, possible)
             offset -= children
-            progress.work += 1 / 16
+            progress.work += 1 / 8
+        offset = after if after >= 0 else offset
     if own_key:
         _fail(tree, failing, own_key, at(scratch.segment, own_place), wait, own_ratio, own_exploring)
     return parent

@@ -43,7 +43,7 @@ from mmp_kernels.tools.references import by_reference
 
 _STARTS, _PAUSES, _ENDS = -2, -3, -4
 """Further values of a path's ``cause``: it has yet to start, nothing happens in its window, or it has ended."""
-_SLOT = PATH.names.index("slot")
+_SLOT = list(PATH.fields or ()).index("slot")
 _CREDITED = 4
 """An option that leaves the plain path with one copy is credited with what follows in so many steps."""
 _MOST_FOR_A_HEIGHT = 4.0
@@ -133,7 +133,7 @@ def _look_ahead(tree: Tree, sums: np.ndarray) -> int:
     if progress.overflow:
         return NOBODY
     copy_words(marks.words, scratch.saved[np.uint64(path.slot)])
-    progress.work += 1 + scratch.cause.size / 2
+    progress.work += 1 + scratch.cause.size / 3
     return branch_at_failures(tree, shared, scheduled, length, is_new, cause, wait) if length > 0 else NOBODY
 
 

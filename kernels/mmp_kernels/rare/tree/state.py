@@ -72,6 +72,7 @@ class Policy(NamedTuple):
     shortest: float  # a power of 2, below which times are not told apart
     keys: np.ndarray  # a hash table of the situations that have been worth something, as [place, key or row]
     wanted: np.ndarray  # [row, option]: the copies that it deserves. Row 0 is for all other situations
+    most_wanted: np.ndarray  # by row
     exploring: float  # the explorers for each other copy
     most: float  # explorers make no more copies than this
     per_failure: float  # a score, in the unit in which 1 deserves one copy
