@@ -15,6 +15,7 @@ SECTIONS = (
     "rare",
     "rare_models",
     "real_plants",
+    "second_opinion",
     "loops_and_spares",
     "studies",
     "process",

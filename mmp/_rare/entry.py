@@ -50,7 +50,7 @@ def _rough_outages(spec: PlantSpec, end: float) -> tuple[float, float]:
     """From the sum over the cuts: the rate of failures, or 0 if there is no guess; and the mean square of an outage
     over its mean squared."""
     try:
-        routes = route_map_of(spec, True, end).routes if end and cuts_of(spec) else []
+        routes = route_map_of(spec, True, end, 0).routes if end and cuts_of(spec) else []
     except TooLarge:
         routes = []
     rates, shares = np.reshape([(route.failures, route.down) for route in routes], (-1, 2)).T

@@ -5,7 +5,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -17,6 +16,7 @@ from mmp._models.plant_spec import PlantSpec
 from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
 from mmp._rare import warning_signs
+from mmp._rare.census import census
 from mmp._rare.jobs import diagnostics
 from mmp._rare.jobs.job import RareJob
 from mmp._rare.jobs.paths import PathJob
@@ -25,7 +25,7 @@ from mmp._rare.jobs.weighted import CannotAccelerate, Span
 from mmp._rare.obstacles import can_aim, is_about_times
 from mmp._rare.results.base import Accelerated
 from mmp._rare.results.first_failure import RareFirstFailure, failed_by
-from mmp._rare.results.long_run import CENSUS, RareLongRun
+from mmp._rare.results.long_run import RareLongRun
 from mmp._rare.results.orders import in_the_long_run
 from mmp._rare.results.transient import RareTransient, totals_by
 from mmp._rare.spans import (
@@ -36,7 +36,6 @@ from mmp._rare.spans import (
     shortened,
     smooth_from,
 )
-from mmp._rare.tree.job import LEAST_TUNING, TreeJob
 from mmp._rare.tree.opinion import Overruled, Samplers
 from mmp._rare.tuned_run import SURE_SIZE, TunedRun
 from mmp._results.estimate import from_influence, relative_error
@@ -44,7 +43,6 @@ from mmp._results.long_run import LongRun
 from mmp._results.result import Result, is_cut, with_cut
 from mmp._results.targets import error_of
 from mmp._results.transient import Transient
-from mmp._running import driver
 from mmp._running.budget import Budget
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
@@ -63,7 +61,6 @@ _FAR = 20
 """A process is followed to its ``times`` if paths so many times as long would be within reach."""
 _MARGIN = 300
 """Units that are in step may fail together so many times as often as they do at first, or in the long run."""
-_CENSUS_WORK = 4 * LEAST_TUNING
 _STRETCHES = (1, 8, 64)
 """The warm-ups that are tried, as multiples of the rule's, while the failure rate still drifts."""
 
@@ -113,31 +110,20 @@ def _timed_parts(
     return parts
 
 
-def _census(spec: PlantSpec, settings: Settings, span: Span) -> RareLongRun | None:
-    """A run of the tree for a plant's states; or None if there was no time, or if plain paths meet them all."""
-    job = TreeJob(spec, replace(settings, key=~settings.key), span._replace(census=CENSUS, down=0.0))
-    with Budget.of(settings, job.noun) as budget, suppress(CannotAccelerate):
-        job.learn_until(LEAST_TUNING, settings, budget)
-        tally = driver.run_paths(job, None, job.paths_for(_CENSUS_WORK), settings, budget)
-        if not (tally.cut or job.usual):
-            return RareLongRun(spec, settings.seed, tally, np.empty(0), span.end - span.settled, job.usual)
-    return None
-
-
 def _long_run(
     spec: Spec, settings: Settings, budget: Budget, samplers: Samplers, plain_forecast: PlainForecast, stretch: int
 ) -> _Outcome | None:
     span, orders = settled_span(spec, settings, LONG_RUN, stretch), samplers.orders()
     job = samplers.job(settings, span, orders)
     length, target = span.end - span.settled, settings.target or "mean_uptime"
-    census = None
+    states = None
     if isinstance(spec, PlantSpec) and isinstance(job, PathJob) and not job.plan.census:
-        census = partial(_census, spec, settings.local(), span)
+        states = partial(census, spec, settings.local(), span, samplers.blind)
     shared = span if isinstance(job, RareJob) and not orders else None
 
     def result(tally: Tally) -> RareLongRun:
         tally = in_the_long_run(tally, length) if orders and tally.paths else tally
-        return RareLongRun(spec, settings.seed, tally, np.empty(0), length, job.usual, census, shared)
+        return RareLongRun(spec, settings.seed, tally, np.empty(0), length, job.usual, states, shared)
 
     if _GAIN * job.least_work > plain_forecast.work:
         return None
@@ -332,10 +318,7 @@ def answer(
 ) -> Answer | None:
     """The accelerated answer, or None if plain simulation does as well. Raises ``CannotAccelerate`` if it fails."""
     blind = isinstance(spec, PlantSpec) and (settings.sampler == "tree" or not can_aim(spec, settings, kind))
-    samplers, finding = (
-        Samplers(spec, settings, blind=blind),
-        None,
-    )
+    samplers, finding = Samplers(spec, settings, blind), None
     try:
         return _answer(spec, settings, budget, samplers, kind, plain_forecast)
     except Overruled as error:

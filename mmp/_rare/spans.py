@@ -59,7 +59,7 @@ def orders_of(spec: Spec) -> int:
     """In how many orders of the units paths must start, or 0."""
     if not (isinstance(spec, PlantSpec) and spec.simple) or not reorders_seldom(spec.block):
         return 0
-    if any(route_map_of(spec, True, math.inf).usual):
+    if any(route_map_of(spec, True, math.inf, 0).usual):
         return 0
     if not (count := order_count(spec)):
         _checks.warn(

@@ -166,7 +166,7 @@ def test_minimal_repair_hardly_moves_the_dates_of_replacement(method):
     """The units are all but independent, and each is out for the share 0.5**4 * 8 / 1500 of the time."""
     options = {"imperfect": mmp.Kijima(1), "replacement": mmp.Replacement(age=1500), "crews": 2}
     system, truth = System(mmp.Weibull(shape=4, scale=3000), E(8), **options), (0.5**4 * 8 / 1500) ** 2
-    run = mmp.simulate(system, target="unavailability", rtol=0.1 if method == "plain" else 0.02, rng=1, method=method)
+    run = mmp.simulate(system, target="unavailability", rtol=0.05 if method == "plain" else 0.02, rng=1, method=method)
     assert_close(run.unavailability, truth, slack=2e-3 * truth)
 
 
@@ -177,7 +177,7 @@ def test_short_failures_just_before_the_time_while_another_block_waits_for_parts
         "b": System(E(4), E(2.5e-6), stock=Stock(1, E(8e-4))),
     }
     plant = Plant(blocks, mmp.parallel("a", "b"), crews=1, age_when_down=True)
-    run = mmp.transient(plant, [0.5], target="unavailability", rtol=0.1, rng=seed)
+    run = mmp.transient(plant, [0.5], target="unavailability", rtol=0.05, rng=seed)
     assert_close(run.unavailability[0], PlantChain(plant).unavailability)
 
 

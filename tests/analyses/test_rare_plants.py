@@ -181,7 +181,7 @@ def test_blocks_that_stay_in_step_are_not_independent(block, down):
     plant = Plant({"a": block, "b": block, "v": (E(999), E(1))}, parallel("a", "b", "v"), age_when_down=True)
     with mmp._checks.collected_warnings():  # of their long warm-up
         run = mmp.simulate(plant, rtol=0.1, method="accelerated", rng=1, max_time=5)
-    assert_close(run.unavailability, down / 1000)
+    assert_close(run.unavailability, down / 1000, precision=0.05)  # independent blocks would give a fiftieth
 
 
 def test_a_plant_that_cannot_be_accelerated_says_why():

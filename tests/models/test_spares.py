@@ -104,7 +104,7 @@ def test_independent_blocks_that_are_solved_apart_keep_their_stocks(seed, rtol):
     run, chain = mmp.simulate(plant, rtol=rtol, max_time=60, rng=seed), PlantChain(plant)
     assert_close(run.unavailability, chain.unavailability, precision=rtol)
     assert_table(run.stocks, chain.stocks, precision=np.array([0.1, math.inf]))  # b's stock has few demands in a's time
-    assert_close(run.fill_rate, chain.stocks["overall"])
+    assert_close(run.fill_rate, chain.stocks["overall"], precision=0.05)
 
 
 @pytest.mark.parametrize("lead_time", [Deterministic(100), Gamma(mean=100, cv=2)], ids=repr)

@@ -94,7 +94,7 @@ def _members_out(context: Context, route: Record) -> tuple[int, bool]:
 def _owns_outage(context: Context, route: Record) -> bool:
     """Whether the plant is down, and this instant belongs to the route."""
     routes, marks = context.routes, context.marks
-    if not marks.core[0].down or failures_needed(routes, marks, route):
+    if not marks.core[0].down or route.first == route.middle or failures_needed(routes, marks, route):
         return False
     return context.scratch.path[0].blocked == route.blocked and comes_first(routes, marks, route)
 

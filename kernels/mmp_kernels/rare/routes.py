@@ -37,6 +37,8 @@ ROUTE = record_type("reach", "first middle last end blockers blockers_end blocke
 - ``stocked``: whether the cut has a stock.
 - ``sources``: the number of its members' sources.
 - ``reach``: a time that its members' jobs seldom exceed.
+
+A route with no cut owns no outage, and forces failures until ``depth`` units are out.
 """
 FREE, BY_CREWS, BY_PARTS = range(3)
 """How a route or a path is ``blocked``: no unit has waited, or one has waited for a crew, or for a part. To
@@ -105,7 +107,7 @@ def time_to_replacement(rules: Rules, routes: Routes, marks: Marks, unit: int) -
 @inline
 def failures_needed(routes: Routes, marks: Marks, route: Record) -> int:
     """How many more units must go out before the route's cut is out."""
-    needed = 0
+    needed = max(route.depth - marks.core[0].failed, 0) if route.first == route.middle else 0
     for number in range(route.first, route.middle):
         member = at(routes.member, number)
         needed += max(member.quota - at(marks.block, member.block).failed, 0)

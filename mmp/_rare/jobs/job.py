@@ -70,8 +70,8 @@ def has_one_route(spec: PlantSpec) -> bool:
 
 
 @lru_cache(maxsize=8)
-def route_map_of(spec: PlantSpec, shocks: bool, end: float) -> RouteMap:
-    return RouteMap(spec, rules_of(spec, NEW, shocks), end)
+def route_map_of(spec: PlantSpec, shocks: bool, end: float, census: int) -> RouteMap:
+    return RouteMap(spec, rules_of(spec, NEW, shocks), end, census)
 
 
 class RareJob(PathJob):
@@ -83,13 +83,13 @@ class RareJob(PathJob):
         super().__init__(spec, settings, span, orders)
         mode, unit, shocks = span.mode, spec.clock.unit, not counts_first_shock_apart(spec, span.mode)
         end = math.inf if mode == LONG_RUN or span.aged else span.end * unit
-        self._route_map = route_map = route_map_of(spec, shocks, end)
+        self._route_map = route_map = route_map_of(spec, shocks, end, span.census)
         if reason := route_map.unforced_stock_out((settings.rtol or 0) / 10):
             raise CannotAccelerate(reason)
         self._laws, is_forced = packed_laws(spec, span, route_map.arrays.source["law"].tolist())
         self._tuner = Tuner(route_map, span, unit, is_forced, span.down, orders > 0)
         self.usual = sum(route_map.usual)
-        census = len(spec.blocks) == 1 and len(route_map.routes) == 1
+        census = bool(span.census) or (len(spec.blocks) == 1 and len(route_map.routes) == 1)
         self.plan = self.plan._replace(usual=self.usual, census=census)
         self._has_one_route = bool(span.watched and not self.usual and has_one_route(spec))
         self._failures = spec.failure_pace * unit * (span.end - span.watched)

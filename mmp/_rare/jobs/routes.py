@@ -128,9 +128,11 @@ class RouteMap:
     """The routes and the sources of failure. ``end`` is the length of a mission from new, or infinite.
 
     ``blocks`` has the plant's blocks, and then a stand-in for each of the plant's shocks.
+
+    For a ``census`` of the states up to so many units out, there is one route with every block and no cut.
     """
 
-    def __init__(self, spec: PlantSpec, rules: Rules, end: float) -> None:
+    def __init__(self, spec: PlantSpec, rules: Rules, end: float, census: int = 0) -> None:
         pools = {number: pool for pool in spec.layout.pools for number in pool.blocks}
         self.maintained, self._stocks = spec.maintained, rules.block["stock"].tolist()
         self.blocks = [RoughBlock(block, pools[b], end, rules.shock.size > 0) for b, block in enumerate(spec.blocks)]
@@ -143,7 +145,8 @@ class RouteMap:
         for number, quota in set().union(*cuts_of(spec)):
             quotas[number] = min(quotas[number], quota)
         self.usual = [block.usual(quota) for block, quota in zip(self.blocks, quotas, strict=True)]
-        self.routes = _routes(spec, self.blocks)
+        everything = Route((), list(range(len(self.blocks))), census, kernel.BY_CREWS, 1.0, 1.0)
+        self.routes = [everything] if census else _routes(spec, self.blocks)
         for law, struck in spec.layout.strikes:
             slowest = max(struck, key=lambda number: self.blocks[number].longest_out)
             self.blocks.append(self.blocks[slowest].as_shock(law))
@@ -211,7 +214,7 @@ class RouteMap:
             sources = sum(len(self.blocks[member[3]].sources) for member in members[first:])
             places = first, middle, last, len(members), blockers, blockers + len(route.blockers)
             reach = _REACH * max(self.blocks[member[0]].longest_job for member in blocks) / spec.clock.unit
-            depth, crews = sum(quota for _, quota in route.cut), route.crews
+            depth, crews = (sum(quota for _, quota in route.cut), route.crews) if route.cut else (route.crews, 0)
             routes.append((reach, *places, route.blocked, rank, depth, crews, sources, route.stocked))
         return np.array(routes, kernel.ROUTE), np.array(members, kernel.MEMBER)
 

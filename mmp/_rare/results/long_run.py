@@ -16,6 +16,8 @@ from mmp_kernels.rare import sums as rare
 
 CENSUS = 4
 """The most units out at which a plant's states are sought."""
+_ROUGH = 0.1
+"""A state with this relative error rests on a few heavy paths, and so is known only to within its own size."""
 
 
 def _with_error(
@@ -130,7 +132,8 @@ class RareLongRun(Accelerated):
             count = int(np.flatnonzero(own.value[: CENSUS + 1])[-1]) + 1
             beyond = 3 * own.value[count - 1] * min(own.value[count - 1] / own.value[count - 2], 1)
             value = np.append(own.value[:count], value[count:])
-            stderr = np.append(own.stderr[:count], np.hypot(figure.stderr[count:], beyond))
+            errors = np.where(own.stderr > _ROUGH * own.value, np.maximum(own.stderr, own.value), own.stderr)
+            stderr = np.append(errors[:count], np.hypot(figure.stderr[count:], beyond))
             influence = np.vstack([np.asarray(own._influence)[:count], influence[count:]])
         return _with_error(value, stderr, self._groups, 1.0, influence)
 

@@ -19,17 +19,18 @@ _PATIENCE = 3
 
 
 class Heights:
-    """Seeks the heights up to ``most``."""
+    """With a ``census`` it seeks the heights up to that one, however rare they are beside the failures."""
 
-    def __init__(self, most: int = HEIGHTS) -> None:
-        self._visits, self._most, self._stalled = np.zeros(HEIGHTS), most, 0
+    def __init__(self, census: int) -> None:
+        self._visits, self._most, self._stalled = np.zeros(HEIGHTS), census or HEIGHTS, 0
+        self._negligible = 0.0 if census else _NEGLIGIBLE
 
     @property
     def is_climbing(self) -> bool:
         return self._stalled < _PATIENCE
 
     def _top(self, failures: float) -> int:
-        return int(np.flatnonzero(self._visits[: self._most + 1] > _NEGLIGIBLE * failures).max(initial=0))
+        return int(np.flatnonzero(self._visits[: self._most + 1] > self._negligible * failures).max(initial=0))
 
     def learn(self, visits: np.ndarray, failures: float) -> None:
         """Take in a pilot run's weighted ``visits`` of each height, and the ``failures``, both for one path."""
@@ -44,5 +45,6 @@ class Heights:
             visits = np.maximum.accumulate(self._visits[::-1])[::-1]
             visits = np.maximum(visits, np.roll(visits, 1) / _UNMET * (visits == 0))
             sought = slice(usual + 1, min(top + 1, self._most) + 1)
-            scores[sought] = hits / max(top - usual, 1) / np.maximum(visits[sought], _NEGLIGIBLE * failures + 1e-300)
+            least = self._negligible * failures + 1e-300
+            scores[sought] = hits / max(top - usual, 1) / np.maximum(visits[sought], least)
         return scores

@@ -79,7 +79,7 @@ class TreeJob(PathJob):
         self._laws = packed_laws(spec, span, self._causes["law"].tolist())[0]
         durations = set(spec.laws) - set(spec.causes()) | {law for block in spec.blocks for law in block.repairs}
         shortest = min([law.mean() / unit for law in durations if law.mean()] + [span.end / 16])
-        self._worths, self._heights = Worths(), Heights(span.census or state.HEIGHTS)
+        self._worths, self._heights = Worths(), Heights(span.census)
         self.plan = self.plan._replace(census=span.census > 0 or len(spec.blocks) == 1)
         self._totals = np.zeros(2)
         """The failures and the down time of one path, as far as they are known."""
@@ -119,11 +119,13 @@ class TreeJob(PathJob):
         per_failure, per_down_time = (1 - share) / self._unit, share / outage / self._unit
         for_heights = self._hits if self.span.census else _SEARCHING * self._hits if self.is_searching else 0.0
         wanted = self._worths.wanted(self._unit, score + for_heights * self._unit)
+        per_height = self._heights.scores(for_heights, failures)
+        most = per_height.max() if self.span.census else 0.0
         self._policy = self._policy._replace(
             wanted=wanted,
             most_wanted=wanted.max(axis=1),
-            per_height=self._heights.scores(for_heights, failures),
-            most=_EXPLORED * (per_failure + per_down_time * max(self.outage, outage)),
+            per_height=per_height,
+            most=_EXPLORED * (most + per_failure + per_down_time * max(self.outage, outage)),
             per_failure=per_failure,
             per_down_time=per_down_time,
         )

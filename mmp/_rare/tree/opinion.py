@@ -32,7 +32,7 @@ _MOST_PARTS = 4
 """So many parts of an answer share the work of one check. Each further part adds to it."""
 _OF_A_LONG_RUN = 0.2
 """A check gets at least this share of the work of the run, since a precise figure can be wrong by less."""
-_SUSPECT, _LIKELY, _SURE = 1.5, 2.5, 4.0
+_SUSPECT, LIKELY, _SURE = 1.5, 2.5, 4.0
 """In standard errors, the excess that makes the check go on; that stands when it can go on no longer; that stands."""
 _LARGE = 0.2
 """An excess of this share makes the check go on whatever its error."""
@@ -50,6 +50,18 @@ def _found(sums: np.ndarray, span: Span) -> Estimate:
     if span.watched and span.mode == rare.FROM_NEW:
         totals[0] = sums[rare.REST + 1] + sums[rare.REST + 2]
     return ratio(totals, sums[rare.LATER_ALIVE if span.watched else rare.PATHS], np.count_nonzero(sums[rare.PATHS]))
+
+
+def excess_of(found: Estimate, aimed: Estimate, rtol: float) -> tuple[np.ndarray, np.ndarray]:
+    """By how much the tree's figures are the higher: as a share, and in standard errors where that share matters."""
+    with np.errstate(all="ignore"):
+        excess = np.nan_to_num(found.value / aimed.value - 1, posinf=math.inf)
+        errors = np.nan_to_num((found.value - aimed.value) / np.hypot(found.stderr, aimed.stderr))
+    return excess, np.where(excess < rtol / 2, 0.0, errors)
+
+
+def agrees(excess: np.ndarray, errors: np.ndarray) -> bool:
+    return bool(errors.max() < _SUSPECT and excess.max() < _LARGE)
 
 
 def _in_the_given_order(tally: Tally) -> np.ndarray:
@@ -107,18 +119,15 @@ class Samplers:
         while True:
             tree.learn_until(work, self._settings, budget)
             found = _found(tree.latest().sums, span)
-            with np.errstate(all="ignore"):
-                excess = np.nan_to_num(found.value / aimed.value - 1, posinf=math.inf)
-                errors = np.nan_to_num((found.value - aimed.value) / np.hypot(found.stderr, aimed.stderr))
-            errors[excess < self._settings.rtol / 2] = 0
-            agrees = errors.max() < _SUSPECT and excess.max() < _LARGE
-            if agrees and (not tree.is_searching or tree.spent >= _SEARCH * usual or budget.is_spent()):
+            excess, errors = excess_of(found, aimed, self._settings.rtol)
+            has_searched = not tree.is_searching or tree.spent >= _SEARCH * usual or budget.is_spent()
+            if agrees(excess, errors) and has_searched:
                 break
             is_last = tree.spent >= _LONGEST * usual or budget.is_spent()
-            if errors.max() > (_LIKELY if is_last else _SURE) and (is_last or tree.spent >= 2 * usual):
+            if errors.max() > (LIKELY if is_last else _SURE) and (is_last or tree.spent >= 2 * usual):
                 raise Overruled(self._both(aimed.value, found.value, int(errors.argmax()), span))
             if is_last:
-                if budget.is_spent():
+                if budget.is_spent() and excess.max() >= _LARGE:
                     both = self._both(aimed.value, found.value, int(excess.argmax()), span)
                     self.doubt = f"{both}; there was no time to tell which is right"
                 return
