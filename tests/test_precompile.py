@@ -47,7 +47,7 @@ def kernels_of(calls, **env):
 def test_precompile_leaves_out_no_kernel():
     mmp.precompile()
     used, compiled = kernels_of(EVERY_KIND)
-    assert len(used) == 11 and not compiled
+    assert len(used) == 12 and not compiled
     stored = {path.name.partition("-")[0] for folder in cache.folders() for path in folder.glob("*.nbc")}
     written = {
         f"{module.partition('.')[2]}.{rest.partition('(')[0]}"
@@ -85,8 +85,9 @@ def test_precompile_needs_a_folder(monkeypatch):
         ),
     ],
 )
-def test_only_the_kernel_that_gives_the_result_is_needed(calls, kernel):
-    assert kernels_of(calls)[0] == {"sampling.draws.tabulate", kernel}
+def test_only_the_kernels_that_give_and_check_the_result_are_needed(calls, kernel):
+    checks = {"rare.tree.paths.run_tree"} if kernel.startswith("rare") else set()
+    assert kernels_of(calls)[0] == {"sampling.draws.tabulate", kernel, *checks}
 
 
 @pytest.mark.parametrize(

@@ -46,9 +46,9 @@ def census(spec: PlantSpec, settings: Settings, span: Span, blind: bool) -> Rare
                 tally = driver.run_paths(job, None, _AIMED_ROUNDS * job.first_round, settings, budget)
                 blind = tally.cut or job.usual > 0
                 aimed = None if blind else result(tally)
-            if aimed and agrees(*excess_of(shares, _shares(aimed), _RTOL)):
+            if aimed and agrees(*excess_of(shares, _shares(aimed), _RTOL / 2)):
                 return aimed
             if not tree.is_searching and np.all(Z_95 * shares.stderr <= _RTOL * shares.value):
                 break
-    is_overruled = not aimed or (found and excess_of(_shares(found), _shares(aimed), _RTOL)[1].max() > LIKELY)
+    is_overruled = not aimed or (found and excess_of(_shares(found), _shares(aimed), _RTOL / 2)[1].max() > LIKELY)
     return found if is_overruled else aimed

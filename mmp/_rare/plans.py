@@ -257,12 +257,12 @@ def _finish(parts: list[TunedRun], budget: Budget, samplers: Samplers, plain_for
     if all(diagnostics.effective_size(part.tally) > SURE_SIZE for part in parts):
         budget.claim_reserve()
     if not slower:
-        samplers.check(parts, budget)
+        samplers.check(parts, budget, finished=False)
     for part in parts:
         if not slower:
             part.finish(give_up)
     if not slower:
-        samplers.check(parts, budget)
+        samplers.check(parts, budget, finished=True)
     return not slower
 
 

@@ -43,7 +43,7 @@ def test_a_planned_outage_that_a_failure_may_have_moved_is_not_left_out_in_silen
 
 
 @pytest.mark.long
-def test_short_runs_do_not_miss_the_few_failures_that_follow_an_empty_shelf():
+def test_short_runs_do_not_miss_the_few_failures_that_follow_an_empty_shelf(unchecked):
     """Four units in parallel share one part. In 2.6% of their failures, an earlier repair had taken it."""
     case, question = audit.KINDS["fleets"].draw(2404, 10), "first_failure.mttf"
     answers = [next(audit.ask(case, question, "", rtol=0.03, rng=seed)) for seed in range(100)]

@@ -3,6 +3,7 @@
 Figures given as numbers come from integrals, closed forms and chains that share nothing with mmp.
 """
 
+import math
 import warnings
 
 import pytest
@@ -173,7 +174,7 @@ def test_runs_that_are_cut_short_when_half_of_them_fail_early():
     truth = mmp.first_failure(system, runs=4000, rng=1).mttf
     with pytest.warns(AccuracyWarning, match="max_time"):
         cut = mmp.first_failure(system, runs=1e6, max_time=0.05, rng=2).mttf
-    assert_close(cut, truth.value, slack=3 * truth.stderr)
+    assert_close(cut, truth.value, slack=3 * truth.stderr, precision=math.inf)  # its size depends on the machine
 
 
 @pytest.mark.parametrize(("rate", "shock", "quoted"), [(4.9e-7, 1e8, 4.465e-6), (4.5e-6, 2e6, 2.254e-4)])

@@ -198,7 +198,7 @@ def test_a_shock_that_ages_enters_by_its_law():
     [(System(exponential(1), heavy(1e-5), units=6, required=5), mmp.exact), (RARE[5].system, lambda _: RARE[5])],
     ids=["heavy repair", "3-out-of-5"],
 )
-def test_coverage_over_300_seeds(system, solve):
+def test_coverage_over_300_seeds(unchecked, system, solve):
     runs = [mmp.simulate(system, rtol=0.05, method="accelerated", rng=seed, threads=1) for seed in range(300)]
     for name in LONG_RUN:
         assert 0.92 <= np.mean([covers(getattr(run, name), getattr(solve(system), name)) for run in runs]) <= 0.99

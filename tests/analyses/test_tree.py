@@ -229,7 +229,7 @@ def test_a_check_that_agrees_changes_nothing(monkeypatch):
     system = System(W(2, 1e5), L(8, 1), units=3)
     runs = []
     assert work_of_trees(monkeypatch, lambda: runs.append(mmp.simulate(system, **FAST))) > 0
-    monkeypatch.setattr(plans.Samplers, "check", lambda *_: None)
+    monkeypatch.setattr(plans.Samplers, "check", lambda *_, **__: None)
     assert runs[0].mean_uptime.value == mmp.simulate(system, **FAST).mean_uptime.value
 
 

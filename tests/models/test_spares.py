@@ -91,18 +91,27 @@ def test_the_table_of_stocks_is_that_of_the_chain(how):
     assert_close(run.unavailability, chain.unavailability)
 
 
-@pytest.mark.parametrize(
-    ("seed", "rtol"),
-    [*((seed, 0.04) for seed in range(1, 5)), pytest.param(1, 0.01, marks=pytest.mark.long)],
-)
-def test_independent_blocks_that_are_solved_apart_keep_their_stocks(seed, rtol):
-    blocks = {
+APART = Plant(
+    {
         name: System(E(life), E(1), crews=2, age_when_down=True, stock=Stock(1, E(life / 50)))
         for name, life in {"a": 100, "b": 1e5}.items()
-    }
-    plant = Plant(blocks, mmp.parallel("a", "b"), age_when_down=True)
-    run, chain = mmp.simulate(plant, rtol=rtol, max_time=60, rng=seed), PlantChain(plant)
-    assert_close(run.unavailability, chain.unavailability, precision=rtol)
+    },
+    mmp.parallel("a", "b"),
+    age_when_down=True,
+)
+
+
+@pytest.mark.long
+def test_blocks_that_are_solved_apart_have_no_bias_of_two_percent(unchecked):
+    found = [mmp.simulate(APART, rtol=0.02, max_time=60, rng=seed).unavailability for seed in range(1, 9)]
+    mean, stderr = np.mean([x.value for x in found]), np.linalg.norm([x.stderr for x in found]) / len(found)
+    assert abs(mean - PlantChain(APART).unavailability) < 4 * stderr < 0.015 * mean
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_independent_blocks_that_are_solved_apart_keep_their_stocks(seed):
+    run, chain = mmp.simulate(APART, rtol=0.04, max_time=60, rng=seed), PlantChain(APART)
+    assert_close(run.unavailability, chain.unavailability)
     assert_table(run.stocks, chain.stocks, precision=np.array([0.1, math.inf]))  # b's stock has few demands in a's time
     assert_close(run.fill_rate, chain.stocks["overall"], precision=0.05)
 

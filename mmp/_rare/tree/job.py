@@ -43,8 +43,10 @@ _SEARCHING = 0.5
 """The score for heights while they are sought, beside that for failures."""
 _MET = 50
 """How often the plain paths should meet a way to fail that the tree cannot force."""
-_FEW_PATHS = 8
+FEW_PATHS = 8
 """So few paths say nothing of the variance between them."""
+_FIRST_HITS = 64
+"""The first worths are rough, and with more hits than this a long path would outgrow a pilot run."""
 _LEAP = 2
 """The totals that are expected follow a pilot run that finds far more, to within this factor."""
 _POWERS = np.array([2, 1, 2, 3, 4, 1])
@@ -83,7 +85,9 @@ class TreeJob(PathJob):
         self.plan = self.plan._replace(census=span.census > 0 or len(spec.blocks) == 1)
         self._totals = np.zeros(2)
         """The failures and the down time of one path, as far as they are known."""
-        self._hits, self._work, self._memory = max(self.transitions / 8, 1.0), 10 * self.transitions, 0.0
+        self._hits = min(max(self.transitions / 8, 1.0), _FIRST_HITS)
+        """How often a path is to score."""
+        self._work, self._memory = 10 * self.transitions, 0.0
         self._policy = state.Policy(
             group_of=self._group_of,
             strata=np.array([_strata(law) for law in spec.laws]),
@@ -201,18 +205,18 @@ class TreeJob(PathJob):
         """Move the shares of the work that go to explorers and to learnt branches toward the best."""
         total, plain, exploring = (progress[name] + 1 for name in ("work", "plain_work", "exploring_work"))
         odds = _EXPLORING_SHARE / (1 - _EXPLORING_SHARE) * max(total - exploring, 1) / exploring
-        share = min(self._policy.exploring * min(max(odds, 0.1), 3), _MOST_EXPLORING)
+        share = min(self._policy.exploring * min(max(odds, 0.1), 3 if pilot.paths else 1), _MOST_EXPLORING)
         self._policy = self._policy._replace(exploring=share)
         if not pilot.paths:
-            self._hits /= 2
+            self._hits /= 4
             return
         # As in two-stage sampling, the variance between paths and that within them should cost alike to lower.
         assert pilot.squares is not None
         mean, second, within = pilot.squares[[rare.FIRST_POWER, rare.SECOND_POWER, rare.SQUARES]] / pilot.paths
-        between = max(second - mean**2 - within, within / 8) if pilot.paths > _FEW_PATHS else within / 4
+        between = max(second - mean**2 - within, within / 8) if pilot.paths > FEW_PATHS else within / 4
         growth = math.sqrt(within / between * plain / max(total - plain, 1)) if within > 0 else 1.0
         self._work, steps = total / pilot.paths, max(progress["steps"] / pilot.paths, 1)
-        self._hits = min(max(self._hits * min(max(growth, 0.5), 2), steps / 64), 2 * steps)
+        self._hits = min(max(self._hits * min(max(growth, 0.5), 2), min(steps / 64, self._hits)), 2 * steps)
 
     def _learn(self, work: float, settings: Settings, budget: Budget) -> None:
         """Make one pilot run of about this ``work``, and learn from it."""

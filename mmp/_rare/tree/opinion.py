@@ -18,7 +18,7 @@ from mmp._rare.jobs.splitting import SplitJob
 from mmp._rare.jobs.weighted import Span, WeightedJob
 from mmp._rare.jobs.wide import WideJob, is_wide
 from mmp._rare.spans import orders_of, without_start
-from mmp._rare.tree.job import TreeJob
+from mmp._rare.tree.job import FEW_PATHS, TreeJob
 from mmp._rare.tuned_run import TunedRun
 from mmp._results.estimate import Estimate, ratio
 from mmp._running.budget import Budget
@@ -38,6 +38,7 @@ _LARGE = 0.2
 """An excess of this share makes the check go on whatever its error."""
 _SEARCH, _LONGEST = 1.5, 20
 """As a multiple of the usual work: how long a check goes on to seek new heights, and to settle an excess."""
+_UNCHECKED = "there was no time to check it for rare ways to fail that it may miss"
 
 
 class Overruled(Exception):
@@ -52,12 +53,12 @@ def _found(sums: np.ndarray, span: Span) -> Estimate:
     return ratio(totals, sums[rare.LATER_ALIVE if span.watched else rare.PATHS], np.count_nonzero(sums[rare.PATHS]))
 
 
-def excess_of(found: Estimate, aimed: Estimate, rtol: float) -> tuple[np.ndarray, np.ndarray]:
+def excess_of(found: Estimate, aimed: Estimate, negligible: float) -> tuple[np.ndarray, np.ndarray]:
     """By how much the tree's figures are the higher: as a share, and in standard errors where that share matters."""
     with np.errstate(all="ignore"):
         excess = np.nan_to_num(found.value / aimed.value - 1, posinf=math.inf)
         errors = np.nan_to_num((found.value - aimed.value) / np.hypot(found.stderr, aimed.stderr))
-    return excess, np.where(excess < rtol / 2, 0.0, errors)
+    return excess, np.where(excess < negligible, 0.0, errors)
 
 
 def agrees(excess: np.ndarray, errors: np.ndarray) -> bool:
@@ -101,29 +102,37 @@ class Samplers:
             self._trees[key] = TreeJob(self._spec_for(span), self._settings, span)
         return self._trees[key]
 
-    def check(self, parts: list[TunedRun], budget: Budget) -> None:
-        """Raise ``Overruled`` if the tree finds more than one of these parts has so far."""
+    def check(self, parts: list[TunedRun], budget: Budget, finished: bool) -> None:
+        """Raise ``Overruled`` if the tree finds more than one of these parts has. Until they are ``finished`` their
+        intervals may be too narrow, and only a large excess counts."""
+        assert self._settings.rtol is not None
         aimed = [part for part in parts if isinstance(part.job, RareJob) and part.tally.paths]
         if not aimed or self._settings.sampler or has_one_route(self._spec_for(aimed[0].job.span)):
             return
         for part in aimed:
             work = max(_USUAL / min(len(aimed), _MOST_PARTS), _OF_A_LONG_RUN * part.job.cost * part.tally.events)
-            self._check(part, work, budget)
+            self._check(part, work, budget, self._settings.rtol / 2 if finished else _LARGE)
 
-    def _check(self, part: TunedRun, usual: float, budget: Budget) -> None:
-        assert self._settings.rtol is not None
+    def _check(self, part: TunedRun, usual: float, budget: Budget, negligible: float) -> None:
         span, work = part.job.span, usual
         tree, aimed = self._tree(span), _found(_in_the_given_order(part.tally), span)
         if not tree.spent:
             tree.expect(part.tally.sums[[rare.FAILURES, rare.DOWN]].sum(axis=1) / part.tally.paths)
         while True:
             tree.learn_until(work, self._settings, budget)
-            found = _found(tree.latest().sums, span)
-            excess, errors = excess_of(found, aimed, self._settings.rtol)
+            found = _found((latest := tree.latest()).sums, span)
+            is_last = tree.spent >= _LONGEST * usual or budget.is_spent()
+            if not np.isfinite(found.value).all():  # no path has got to its end
+                if is_last:
+                    self.doubt = _UNCHECKED
+                    return
+                work = 1.5 * tree.spent
+                continue
+            excess, errors = excess_of(found, aimed, negligible)
+            errors *= latest.paths > FEW_PATHS
             has_searched = not tree.is_searching or tree.spent >= _SEARCH * usual or budget.is_spent()
             if agrees(excess, errors) and has_searched:
                 break
-            is_last = tree.spent >= _LONGEST * usual or budget.is_spent()
             if errors.max() > (LIKELY if is_last else _SURE) and (is_last or tree.spent >= 2 * usual):
                 raise Overruled(self._both(aimed.value, found.value, int(errors.argmax()), span))
             if is_last:
@@ -133,7 +142,7 @@ class Samplers:
                 return
             work = 1.5 * tree.spent
         if tree.spent < min(usual, _USUAL) / 2:
-            self.doubt = "there was no time to check it for rare ways to fail that it may miss"
+            self.doubt = _UNCHECKED
 
     def _both(self, aimed: np.ndarray, found: np.ndarray, row: int, span: Span) -> str:
         unit = self._spec.clock.unit
