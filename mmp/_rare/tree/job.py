@@ -37,8 +37,10 @@ _RAREST = 1e-40
 """Until a failure has been met, explorers go down to this chance."""
 _EXPLORED = 3
 """Explorers go on to weights so many times lower than that of a usual failure."""
-_EXPLORING_SHARE, _MOST_EXPLORING = 0.5, 0.3
-"""The share of the work that goes to explorers, and the most explorers for each other copy."""
+_EXPLORING_IN_A_CHECK, _EXPLORING_IN_A_RUN = 0.7, 0.5
+"""The share of the work that goes to explorers."""
+_MOST_EXPLORING = 0.3
+"""The most explorers for each other copy."""
 _SEARCHING = 0.5
 """The score for heights while they are sought, beside that for failures."""
 _MET = 50
@@ -105,7 +107,7 @@ class TreeJob(PathJob):
             census=span.census > 0,
         )
         self._unit, self.first_round, self.spent = 1.0, 2 * GROUPS, 0
-        self._spec = spec
+        self._spec, self._exploring_share = spec, _EXPLORING_IN_A_CHECK
         self._unseen: list[tuple[float, str]] = []
         """What ``drift.unforced`` says."""
         self._rounds: list[tuple[Tally, float]] = []
@@ -204,7 +206,7 @@ class TreeJob(PathJob):
     def _share_work(self, progress: np.void, pilot: Tally) -> None:
         """Move the shares of the work that go to explorers and to learnt branches toward the best."""
         total, plain, exploring = (progress[name] + 1 for name in ("work", "plain_work", "exploring_work"))
-        odds = _EXPLORING_SHARE / (1 - _EXPLORING_SHARE) * max(total - exploring, 1) / exploring
+        odds = self._exploring_share / (1 - self._exploring_share) * max(total - exploring, 1) / exploring
         share = min(self._policy.exploring * min(max(odds, 0.1), 3 if pilot.paths else 1), _MOST_EXPLORING)
         self._policy = self._policy._replace(exploring=share)
         if not pilot.paths:
@@ -265,7 +267,7 @@ class TreeJob(PathJob):
     def tune(self, settings: Settings, budget: Budget) -> None:
         """The later pilot runs are as good as any run, so they are its ``head_start``."""
         assert settings.rtol is not None
-        work = LEAST_TUNING
+        work, self._exploring_share = LEAST_TUNING, _EXPLORING_IN_A_RUN
         while True:
             self.learn_until(work, settings, budget)
             sums = self.latest().sums

@@ -26,13 +26,13 @@ from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
 
-_USUAL = 2e6
-"""The work of a check that agrees: about a fifth of a second."""
+_USUAL = 3e6
+"""The work of a check that agrees: about a third of a second."""
 _MOST_PARTS = 4
 """So many parts of an answer share the work of one check. Each further part adds to it."""
 _OF_A_LONG_RUN = 0.2
 """A check gets at least this share of the work of the run, since a precise figure can be wrong by less."""
-_SUSPECT, LIKELY, _SURE = 1.5, 2.5, 4.0
+_SUSPECT, LIKELY, _SURE = 1.0, 2.5, 4.0
 """In standard errors, the excess that makes the check go on; that stands when it can go on no longer; that stands."""
 _LARGE = 0.2
 """An excess of this share makes the check go on whatever its error."""
