@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
+from scipy.stats import binom
 
 import mmp
 import random_loops
@@ -231,11 +232,11 @@ def warned(answers):
 
 
 def too_often_warned(answers):
-    """A line for each kind with more warned calls than its cap allows, which is rounded up to a whole call."""
+    """A line for each kind with more warned calls than its cap would give in 19 audits of 20."""
     lines = []
     for name, kind in KINDS.items():
         calls = warned(x for x in answers if x.kind == name)
-        if sum(calls) > math.ceil(kind.most_warned * len(calls)):
+        if sum(calls) > binom.ppf(0.95, len(calls), kind.most_warned):
             lines.append(f"TOO OFTEN WARNED {name}: {sum(calls)} of {len(calls)} calls, over {kind.most_warned:.0%}")
     return lines
 

@@ -46,7 +46,7 @@ def census(spec: PlantSpec, settings: Settings, span: Span, blind: bool) -> Rare
                 tally = driver.run_paths(job, None, _AIMED_ROUNDS * job.first_round, settings, budget)
                 blind = tally.cut or job.usual > 0
                 aimed = None if blind else result(tally)
-            if aimed and agrees(*excess_of(shares, _shares(aimed), _RTOL / 2)):
+            if aimed and agrees(*excess_of(shares, _shares(aimed), _RTOL / 2), work / LEAST_TUNING):
                 return aimed
             if not tree.is_searching and np.all(Z_95 * shares.stderr <= _RTOL * shares.value):
                 break

@@ -61,8 +61,10 @@ def excess_of(found: Estimate, aimed: Estimate, negligible: float) -> tuple[np.n
     return excess, np.where(excess < negligible, 0.0, errors)
 
 
-def agrees(excess: np.ndarray, errors: np.ndarray) -> bool:
-    return bool(errors.max() < _SUSPECT and excess.max() < _LARGE)
+def agrees(excess: np.ndarray, errors: np.ndarray, effort: float) -> bool:
+    """``effort`` is the work over the usual. A true excess grows clearer with it, and one by chance does not."""
+    suspect = np.interp(math.log(effort), [0, math.log(_LONGEST) / 2], [_SUSPECT, LIKELY])
+    return bool(errors.max() < suspect and excess.max() < _LARGE)
 
 
 def _in_the_given_order(tally: Tally) -> np.ndarray:
@@ -131,10 +133,12 @@ class Samplers:
             excess, errors = excess_of(found, aimed, negligible)
             errors *= latest.paths > FEW_PATHS
             has_searched = not tree.is_searching or tree.spent >= _SEARCH * usual or budget.is_spent()
-            if agrees(excess, errors) and has_searched:
+            if agrees(excess, errors, tree.spent / usual) and has_searched:
                 break
-            if errors.max() > (LIKELY if is_last else _SURE) and (is_last or tree.spent >= 2 * usual):
-                raise Overruled(self._both(aimed.value, found.value, int(errors.argmax()), span))
+            row = int(errors.argmax())
+            is_last |= errors[row] > LIKELY and found.stderr[row] < aimed.stderr[row] and tree.spent >= 2 * usual
+            if errors[row] > (LIKELY if is_last else _SURE) and (is_last or tree.spent >= 2 * usual):
+                raise Overruled(self._both(aimed.value, found.value, row, span))
             if is_last:
                 if budget.is_spent() and excess.max() >= _LARGE:
                     both = self._both(aimed.value, found.value, int(excess.argmax()), span)
