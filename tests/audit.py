@@ -59,7 +59,7 @@ KINDS = {
     "relations": Kind(random_references.by_relation, 0.3, 0.05),
     "serviced": Kind(random_trees.serviced, 0.3, 0.05),
     "together": Kind(random_trees.together, 0.5, 0.05),
-    "tree": Kind(random_trees.of_other_kinds, 0.5, 0.15),
+    "tree": Kind(random_trees.of_other_kinds, 0.5, 0.25),
     "systems": Kind(random_systems.draw_case, 0.4, 0.03),
     "wide": Kind(random_wide.draw_case, 0.05, 0.6),
     "processes": Kind(random_processes.draw_case, 0.03, 0.8),

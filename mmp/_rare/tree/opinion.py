@@ -20,7 +20,7 @@ from mmp._rare.jobs.wide import WideJob, is_wide
 from mmp._rare.spans import orders_of, without_start
 from mmp._rare.tree.job import FEW_PATHS, TreeJob
 from mmp._rare.tuned_run import TunedRun
-from mmp._results.estimate import Estimate, ratio
+from mmp._results.estimate import Estimate, ratio, widened
 from mmp._running.budget import Budget
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
@@ -36,6 +36,8 @@ _SUSPECT, LIKELY, _SURE = 1.0, 2.5, 4.0
 """In standard errors, the excess that makes the check go on; that stands when it can go on no longer; that stands."""
 _LARGE = 0.2
 """An excess of this share makes the check go on whatever its error."""
+_UNFINISHED = 2.5
+"""The error of a run that has only begun may be so many times as large as it seems."""
 _SEARCH, _LONGEST = 1.5, 20
 """As a multiple of the usual work: how long a check goes on to seek new heights, and to settle an excess."""
 _UNCHECKED = "there was no time to check it for rare ways to fail that it may miss"
@@ -105,19 +107,19 @@ class Samplers:
         return self._trees[key]
 
     def check(self, parts: list[TunedRun], budget: Budget, finished: bool) -> None:
-        """Raise ``Overruled`` if the tree finds more than one of these parts has. Until they are ``finished`` their
-        intervals may be too narrow, and only a large excess counts."""
-        assert self._settings.rtol is not None
+        """Raise ``Overruled`` if the tree finds more than one of these parts has so far."""
         aimed = [part for part in parts if isinstance(part.job, RareJob) and part.tally.paths]
         if not aimed or self._settings.sampler or has_one_route(self._spec_for(aimed[0].job.span)):
             return
         for part in aimed:
             work = max(_USUAL / min(len(aimed), _MOST_PARTS), _OF_A_LONG_RUN * part.job.cost * part.tally.events)
-            self._check(part, work, budget, self._settings.rtol / 2 if finished else _LARGE)
+            self._check(part, work, budget, 1.0 if finished else _UNFINISHED)
 
-    def _check(self, part: TunedRun, usual: float, budget: Budget, negligible: float) -> None:
+    def _check(self, part: TunedRun, usual: float, budget: Budget, widening: float) -> None:
+        assert self._settings.rtol is not None
         span, work = part.job.span, usual
         tree, aimed = self._tree(span), _found(_in_the_given_order(part.tally), span)
+        aimed = widened(aimed, widening * aimed.stderr)
         if not tree.spent:
             tree.expect(part.tally.sums[[rare.FAILURES, rare.DOWN]].sum(axis=1) / part.tally.paths)
         while True:
@@ -130,7 +132,7 @@ class Samplers:
                     return
                 work = 1.5 * tree.spent
                 continue
-            excess, errors = excess_of(found, aimed, negligible)
+            excess, errors = excess_of(found, aimed, self._settings.rtol / 2)
             errors *= latest.paths > FEW_PATHS
             has_searched = not tree.is_searching or tree.spent >= _SEARCH * usual or budget.is_spent()
             if agrees(excess, errors, tree.spent / usual) and has_searched:
