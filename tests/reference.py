@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+import mmp
 from mmp import Gamma, System, Weibull
 from mmp._jobs import vector_arrays
 from mmp._rare import entry, plans
@@ -161,3 +162,15 @@ RARE = [
           {1: 3.449144681e-11}),
 ]
 # fmt: on
+
+
+def E(mean):
+    return mmp.Exponential(mean=mean)
+
+
+def W(shape, scale):
+    return mmp.Weibull(shape=shape, scale=scale)
+
+
+def L(mean, cv):
+    return mmp.Lognormal(mean=mean, cv=cv)

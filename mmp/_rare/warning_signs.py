@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mmp._rare.jobs.diagnostics import effective_size, unsteadiness
-from mmp._results.estimate import DRIFTING, Estimate, difference_in_errors, ratio
+from mmp._rare.jobs.diagnostics import effective_size, per_path, unsteadiness
+from mmp._results.estimate import DRIFTING, difference_in_errors
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
 from mmp_kernels.tally import GROUPS
@@ -21,18 +21,14 @@ _MARKOV = 1000
 """An unbiased pilot comes out this many times too high at most once in as many runs."""
 
 
-def _failures_a_path(tally: Tally) -> Estimate:
-    return ratio(tally.sums[rare.FAILURES], tally.sums[rare.PATHS], np.count_nonzero(tally.sums[rare.PATHS]))
-
-
 def warning_sign(tally: Tally, pilots: list[Tally]) -> str | None:
     """Why the intervals from ``tally`` cannot be trusted. The pilots sampled otherwise, and had the same mean."""
     if (size := effective_size(tally)) < TRUSTED_SIZE:
         return f"the effective sample size is only {size:.0f}: a few paths carry the estimate"
     if unsteadiness(tally) > (STEADY if tally.cut else UNSTEADY):
         return "one path makes much of the spread, so some route to failure is seldom sampled"
-    most = _failures_a_path(tally).interval(_SURE)[1] * _SLACK
-    for pilot in map(_failures_a_path, pilots):
+    most = per_path(tally, rare.FAILURES).interval(_SURE)[1] * _SLACK
+    for pilot in (per_path(x, rare.FAILURES) for x in pilots):
         if pilot.value > _MARKOV * most or pilot.interval(_SURE)[0] > most:
             return "a pilot run found far more failures than the run itself, which misses some route to failure"
     return None

@@ -14,20 +14,7 @@ import mmp
 import naive
 from mmp import AccuracyWarning, Deterministic, Failed, Inspection, Plant, Replacement, System
 from plant_chains import PlantChain
-from reference import assert_close, covers, on_the_scalar_kernel
-
-
-def E(mean):
-    return mmp.Exponential(mean=mean)
-
-
-def W(shape, scale):
-    return mmp.Weibull(shape=shape, scale=scale)
-
-
-def L(mean, cv):
-    return mmp.Lognormal(mean=mean, cv=cv)
-
+from reference import E, L, W, assert_close, covers, on_the_scalar_kernel
 
 MONTHLY = System(W(2, 2e4), E(24), replacement=Replacement(every=720))
 STAGGERED = System(

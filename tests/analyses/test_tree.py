@@ -20,22 +20,10 @@ from mmp._rare.jobs.wide import WideJob
 from mmp._rare.tree.causes import groups_of
 from mmp._rare.tree.job import TreeJob
 from plant_chains import PlantChain
-from reference import assert_close, by_the_tree, erlang
+from reference import E, L, W, assert_close, by_the_tree, erlang
 
 YEAR = 8760
 FAST = {"rtol": 0.02, "rng": 1}
-
-
-def E(mean):
-    return mmp.Exponential(mean=mean)
-
-
-def W(shape, scale):
-    return mmp.Weibull(shape=shape, scale=scale)
-
-
-def L(mean, cv):
-    return mmp.Lognormal(mean=mean, cv=cv)
 
 
 def serviced(first, service, repair):

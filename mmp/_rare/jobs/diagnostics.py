@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mmp._results.estimate import Estimate, ratio
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
 
@@ -37,3 +38,8 @@ def mostly_fail_early(tally: Tally) -> bool:
 def hardly_any_last(tally: Tally) -> bool:
     """Whether too few paths live until the hazard has settled for their excursions to be judged."""
     return mostly_fail_early(tally) and tally.sums[rare.SURVIVORS].sum() < _FEW_SURVIVORS
+
+
+def per_path(tally: Tally, rows: int | list[int]) -> Estimate:
+    """The mean of these rows of the sums for one plain path."""
+    return ratio(tally.sums[rows], tally.sums[rare.PATHS], np.count_nonzero(tally.sums[rare.PATHS]))

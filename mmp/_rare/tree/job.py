@@ -9,14 +9,14 @@ import numpy as np
 
 from mmp._laws.law import Law
 from mmp._models.plant_spec import PlantSpec
-from mmp._rare.jobs.diagnostics import effective_size
+from mmp._rare.jobs.diagnostics import effective_size, per_path
 from mmp._rare.jobs.paths import PathJob, packed_laws
 from mmp._rare.jobs.weighted import BUDGET, CannotAccelerate, NothingFound, Span
 from mmp._rare.tree.causes import Labels, causes_of, groups_of
 from mmp._rare.tree.drift import unforced
 from mmp._rare.tree.heights import Heights
 from mmp._rare.tree.worths import Worths
-from mmp._results.estimate import Z_95, ratio
+from mmp._results.estimate import Z_95
 from mmp._running import driver
 from mmp._running.budget import Budget, Monitor
 from mmp._running.driver import Chunk
@@ -270,8 +270,7 @@ class TreeJob(PathJob):
         work, self._exploring_share = LEAST_TUNING, _EXPLORING_IN_A_RUN
         while True:
             self.learn_until(work, settings, budget)
-            sums = self.latest().sums
-            found = ratio(sums[[rare.FAILURES, rare.DOWN]], sums[rare.PATHS], np.count_nonzero(sums[rare.PATHS]))
+            found = per_path(latest := self.latest(), [rare.FAILURES, rare.DOWN])
             row = int(self.span.down > 0.5 or not found.value[0]) if found.value[1] > 0 else 0
             error = found.stderr[row] / found.value[row] if found.value[row] > 0 else math.inf
             needed = self.spent / 2 * (Z_95 * error / settings.rtol) ** 2
@@ -279,7 +278,6 @@ class TreeJob(PathJob):
             work = min(_TUNING_SHARE * needed, 2 * self.spent, _MOST_TUNING if self._totals.any() else _LONGEST_SEARCH)
             if work < 1.2 * self.spent or budget.is_spent():
                 break
-        latest = self.latest()
         if self.spent < LEAST_TUNING / 2 or (budget.is_spent() and latest.paths < GROUPS):
             self.broken_off = replace(latest, cut=True)
         elif not self._totals.any() and (self.span.mode != rare.FROM_NEW or latest.sums[rare.SURVIVORS].any()):
