@@ -8,8 +8,9 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from enum import Enum
 from pathlib import Path
-from typing import SupportsInt, TypeAlias, cast
+from typing import SupportsInt, TypeAlias, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -108,6 +109,10 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool | Enum)
 
 
 def real(name: str, value: object, *, least: float = -math.inf, most: float = math.inf) -> float:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypedDict, Unpack
 from mmp import _checks
 from mmp._laws.foreign.building import LawLike
 from mmp._models.block import Block
-from mmp._models.equipment import blocks_of
+from mmp._models.equipment.blocks import blocks_of
 from mmp._models.layout import Gate, Layout, gates_of
 from mmp._models.maintenance import Costs, Stock, option
 from mmp._models.model import Model
@@ -143,18 +143,19 @@ class Plant(Model):
         Parameters
         ----------
         frame
-            The blocks' names are its column ``tag``, or else its index. A life is ``mtbf``, with a Weibull ``shape`` if
-            it is not exponential. A repair is ``mttr``, with a ``repair_cv`` if it is lognormal. ``test_interval``,
-            ``hidden``, ``test_coverage``, ``full_test_interval`` and ``replacement_age`` give maintenance. Any keyword
-            of ``System`` is a column too, with ``beta_factor`` for ``beta``. ``units`` is 1 by default. An empty cell
-            leaves the default. Other columns are not read.
+            The blocks' names are its column ``tag``, or else its index. A life is ``mtbf`` or ``failure_rate``, with a
+            Weibull ``shape`` if it is not exponential. A repair is ``mttr``, with a ``repair_cv`` if it is lognormal.
+            ``test_interval``, ``hidden``, ``test_coverage``, ``full_test_interval`` and ``replacement_age`` give
+            maintenance. ``capacity`` goes with ``demand=``. Any keyword of ``System`` is a column too, with
+            ``beta_factor`` for ``beta``. With a column ``mode``, a tag may have a row for each failure mode. ``units``
+            is 1 by default. An empty cell leaves the default. Any other column of numbers gives a warning.
         structure, **options
             As for ``Plant``.
 
         Returns
         -------
         Plant
-            A plant with one block for each row.
+            A plant with one block for each tag.
 
         Examples
         --------
@@ -163,7 +164,11 @@ class Plant(Model):
         >>> mmp.Plant.from_frame(frame, crews=1).blocks["valve"]
         System(life=Exponential(mean=9000), repair=Exponential(mean=10), units=1)
         """
-        return cls(blocks_of(frame), structure, **options)
+        with_capacities = options.get("demand") is not None and options.get("capacity") is None
+        blocks, capacities = blocks_of(frame, with_capacities)
+        if capacities:
+            options["capacity"] = capacities
+        return cls(blocks, structure, **options)
 
     def __repr__(self) -> str:
         given = {"crews": self.crews, "age_when_down": self.age_when_down, "demand": self.demand, "costs": self.costs}

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mmp import _checks
+from mmp._checks import is_number
 from mmp._exact.exact import Exact, exact
 from mmp._models.model import Model, spec_of
 from mmp._results.estimate import Estimate, certain, complement, relative_error
 from mmp._running.settings import Settings
 from mmp._studies.analyses import Analysis, RunResult
-from mmp._studies.ranges import is_number
 
 GoalFunction = Callable[..., object]
 """A function of a point and its result, which returns one number or ``Estimate``."""

@@ -94,7 +94,8 @@ def _as_given(values: object, column: "pd.Series") -> np.ndarray:
 
 def _dtype(axis: object) -> type | None:
     """``object`` for an axis that holds None, which pandas would turn into NaN. Otherwise pandas may choose."""
-    return object if isinstance(axis, list | tuple) and any(value is None for value in axis) else None
+    may_hold_none = isinstance(axis, list | tuple) or getattr(axis, "dtype", None) == np.dtype(object)
+    return object if may_hold_none and any(value is None for value in axis) else None  # type: ignore[attr-defined]
 
 
 def label(value: object) -> str:

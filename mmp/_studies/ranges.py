@@ -1,14 +1,13 @@
 """The ranges of a study's parameters: a pair (low, high), a law, or a list of choices."""
 
-import numbers
 from collections.abc import Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
-from enum import Enum
-from typing import TYPE_CHECKING, SupportsFloat, TypeGuard
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
 from mmp import _checks
+from mmp._checks import is_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,10 +24,6 @@ def seed_for_draws(keywords: Mapping[str, object], purpose: str) -> int:
     if keywords.get("checkpoint") is not None and keywords.get("rng") is None:
         raise ValueError(f"a checkpoint needs rng= here, so that {purpose}")
     return _checks.seed_of(keywords.get("rng"))
-
-
-def is_number(value: object) -> TypeGuard[SupportsFloat]:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool | Enum)
 
 
 def is_pair(given: object) -> TypeGuard[Sequence[float]]:
@@ -74,4 +69,5 @@ def points_at(ranges: Mapping[str, object], shares: np.ndarray) -> "pd.DataFrame
     import pandas as pd
 
     columns = zip(ranges.items(), shares.T, strict=True)
-    return pd.DataFrame({name: _quantiles(name, given, p) for (name, given), p in columns})
+    values = {name: _quantiles(name, given, p) for (name, given), p in columns}
+    return pd.DataFrame({name: pd.Series(own, dtype=own.dtype) for name, own in values.items()})  # so None stays None

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmp._studies.ranges import check_ranges, ends_of, is_choices, is_number, is_pair
+from mmp._checks import is_number
+from mmp._studies.ranges import check_ranges, ends_of, is_choices, is_pair
 
 _SCAN_AN_AXIS, _LARGEST_SCAN = 8, 512
 """The scan has this many points for each continuous range. If it would have more than the second number in all,
