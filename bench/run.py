@@ -18,6 +18,7 @@ SECTIONS = (
     "second_opinion",
     "loops_and_spares",
     "studies",
+    "time_limits",
     "process",
     "compiling",
 )

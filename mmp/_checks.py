@@ -75,16 +75,16 @@ class NoFormulaError(ValueError):
     """
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
+_collected: ContextVar[tuple[type[Warning], list[str]] | None] = ContextVar("collected warnings", default=None)
 postscript: ContextVar[Callable[[], str]] = ContextVar("postscript", default=str)
 """A function that returns text to append to each ``AccuracyWarning``."""
 
 
 @contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Hold back this thread's warnings, so that a worker can hand them to the caller."""
+def collected_warnings(category: type[Warning] = AccuracyWarning) -> Iterator[list[str]]:
+    """Hold back mmp's warnings in this thread, so that a worker can hand them to the caller."""
     notes: list[str] = []
-    token = _collected.set(notes)
+    token = _collected.set((category, notes))
     try:
         yield notes
     finally:
@@ -101,8 +101,8 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the line that called into mmp."""
     if category is AccuracyWarning and not message.endswith(words := postscript.get()()):
         message += words
-    if category is AccuracyWarning and (notes := _collected.get()) is not None:
-        notes.append(message)
+    if (collected := _collected.get()) and issubclass(category, collected[0]):
+        collected[1].append(message)
         return
     frame = sys._getframe()
     level, package = 1, str(Path(__file__).parent)

@@ -36,6 +36,8 @@ from mmp._running.tally import Tally
 
 _WORTH_STOPPING = 4
 """Runs stop at the last of ``times`` if they would otherwise take so many times as long."""
+_FOR_THE_MEANS = 0.2
+"""The share of ``max_time`` that a study gets for the means even if the curves have taken all of it."""
 
 
 def simulate(
@@ -200,14 +202,14 @@ def run_up_times(spec: Spec, settings: Settings, from_new: bool) -> Result:
 
     An accelerated result is not a subclass of the plain one, but has all its attributes. So callers may cast it.
     """
-    spec, settings = settle(spec, settings, from_new)
     run = _first_failure if from_new else _long_run
-    with showing_progress(settings.progress):
+    with showing_progress(settings.progress), Budget.of(settings, "runs" if from_new else "cycles") as budget:
+        spec, settings = settle(spec, settings, from_new)
         if not settings.rtol:
-            return run(spec, settings, "")
+            return run(spec, settings, budget, "")
         target = target_of(FirstFailure if from_new else LongRun, spec, settings)
         with pointing_to_exact(spec.model, target, from_new):
-            return run(spec, settings, target)
+            return run(spec, settings, budget, target)
 
 
 class PlainLongRun(PlainMethod[LongRun]):
@@ -268,28 +270,27 @@ def _warn_if_heavy_tailed(spec: Spec) -> None:
         _checks.warn(f"{heavy[0]!r} has infinite variance, so the intervals of means are unreliable")
 
 
-def _long_run(spec: Spec, settings: Settings, target: str) -> Result:
+def _long_run(spec: Spec, settings: Settings, budget: Budget, target: str) -> Result:
     _warn_if_heavy_tailed(spec)
     plain = PlainLongRun(spec, settings, target)
-    with Budget.of(settings, plain.job.noun) as budget:
-        run = run_best(plain, budget, partial(_plain_up_times, spec, settings.local(), False), _block_alone)
+    run = run_best(plain, budget, partial(_plain_up_times, spec, settings.local(), False), _block_alone)
     return warn_if_cut(with_asked_times(run, settings.times), settings)
 
 
-def _first_failure(spec: Spec, settings: Settings, target: str) -> Result:
+def _first_failure(spec: Spec, settings: Settings, budget: Budget, target: str) -> Result:
     if (stop := _stop_of_runs(spec, settings, target)) == math.inf:
         _warn_if_heavy_tailed(spec)
     if settings.horizon < math.inf:
         settings = replace(settings, times=np.union1d(settings.times, [stop]))
     onward = partial(_means_from_new, spec, settings.local()) if settings.horizon == math.inf else None
     plain = PlainFirstFailure(spec, settings, target, stop, onward)
-    with Budget.of(settings, plain.job.noun) as budget:
-        run = run_best(plain, budget, partial(_plain_up_times, spec, settings.local(), True))
+    run = run_best(plain, budget, partial(_plain_up_times, spec, settings.local(), True))
     if isinstance(run, RareFirstFailure):
         run = with_horizon(run, settings.horizon, onward)
     if not settings.curves:  # a sweep reads the means at once, and must be able to cancel their runs
         assert isinstance(run, FirstFailure | RareFirstFailure)
-        run = run._with_onward_run(partial(_means_from_new, spec, settings))
+        left = max(budget.deadline.left, _FOR_THE_MEANS * settings.max_time)
+        run = run._with_onward_run(partial(_means_from_new, spec, replace(settings, max_time=left)))
     return warn_if_cut(with_asked_times(run, settings.times), settings)
 
 

@@ -140,11 +140,11 @@ def run_transient(spec: Spec, settings: Settings) -> Result:
     """``transient``, with the keywords already checked."""
     if not settings.times.size:
         raise ValueError("times must hold at least one time")
-    spec = spec.essential
-    target = target_of(Transient, spec, settings)
-    rare = target in _RARE_FIGURES or settings.method == "accelerated"
-    plain = PlainTransient(spec, settings if rare else replace(settings, method="plain"), target)
-    with showing_progress(settings.progress), Budget.of(settings, plain.job.noun) as budget:
+    with showing_progress(settings.progress), Budget.of(settings, "runs") as budget:
+        spec = spec.essential
+        target = target_of(Transient, spec, settings)
+        rare = target in _RARE_FIGURES or settings.method == "accelerated"
+        plain = PlainTransient(spec, settings if rare else replace(settings, method="plain"), target)
         stand_in = partial(_plain_runs, spec, settings.local())
         run = run_best(plain, budget, partial(stand_in, _DIGITS_WORK / 4))
         if isinstance(run, Accelerated):

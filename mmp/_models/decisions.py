@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 
 from mmp._models.layout import Gate, Layout
+from mmp._running import deadline
 
 _MOST_STEPS = 2_000_000
 """Building a diagram is given up after this many steps, which take some ten seconds."""
@@ -95,6 +96,8 @@ class Diagram:
             self._steps += 1
             if self._steps > _MOST_STEPS:
                 raise TooLarge
+            if not self._steps % 1024:
+                deadline.check("building the structure's decision diagram")
         return done[roots]
 
     def _choose(self, test: int, up: int, down: int) -> int | None:

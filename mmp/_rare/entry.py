@@ -22,6 +22,7 @@ from mmp._results.result import Result, is_cut
 from mmp._results.targets import VARIANCE_OF_DOWN_TIME
 from mmp._results.transient import Transient
 from mmp._running.budget import Budget
+from mmp._running.deadline import OutOfTime
 from mmp._running.settings import Settings
 
 __all__ = ["CannotAccelerate", "PlainForecast", "accelerate", "expected_work", "obstacle", "rough_plain_run"]
@@ -51,7 +52,7 @@ def _rough_outages(spec: PlantSpec, end: float) -> tuple[float, float]:
     over its mean squared."""
     try:
         routes = route_map_of(spec, True, end, 0).routes if end and cuts_of(spec) else []
-    except TooLarge:
+    except (TooLarge, OutOfTime):
         routes = []
     rates, shares = np.reshape([(route.failures, route.down) for route in routes], (-1, 2)).T
     if not rates.sum() > 0:
@@ -117,6 +118,8 @@ def accelerate(
             if found:
                 return found
         return answer(spec, settings, budget, kind, plain_forecast)
+    except OutOfTime as error:
+        raise CannotAccelerate(str(error)) from None
     except CannotAccelerate:
         if (
             simulate

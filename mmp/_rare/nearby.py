@@ -4,7 +4,8 @@ They share its routes and its tuned sampling, so each needs no pilot run and may
 excursions also begin at the same times and draw the same numbers, which makes their differences precise.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from mmp._rare.results.long_run import RareLongRun
 from mmp._results.result import Result
 from mmp._running import driver
 from mmp._running.budget import Budget
+from mmp._running.deadline import OutOfTime
 from mmp._running.settings import Settings
 
 _TUNED_FOR = 0.005
@@ -58,22 +60,31 @@ class NearbyRun:
         return RareLongRun(self._spec, settings.seed, tally, np.empty(0), job.span.end - job.span.settled, job.usual)
 
 
-def nearby_runs(run: Result, specs: list[Spec], settings: Settings) -> tuple[list[NearbyRun], int] | None:
-    """A run for each of ``specs``, and the fewest paths that all should have together; or None if they cannot share."""
+class Nearby:
+    """Makes the runs of models near that of a ``job``, once that is tuned."""
+
+    def __init__(self, base: PlantSpec, job: RareJob) -> None:
+        self._base, self._outline, self.job = base, _outline(base), job
+
+    def fits(self, spec: Spec) -> bool:
+        return isinstance(own := spec.long_run, PlantSpec) and _outline(own) == self._outline
+
+    def run_for(self, spec: Spec) -> NearbyRun:
+        own, clock = spec.long_run, self._base.clock
+        assert isinstance(own, PlantSpec)
+        own = own.with_clock(Clock(clock.unit, clock.tick if own.clock.tick == clock.tick else None))
+        return NearbyRun(own, self.job.for_spec(own))
+
+
+def nearby(run: Result, specs: Iterable[Spec], settings: Settings) -> Nearby | None:
+    """None if ``specs`` cannot share the sampling of the ``run``, or if there is no time to tune that."""
     if not (isinstance(run, RareLongRun) and run._span and isinstance(base := run._spec, PlantSpec)):
         return None
-    outline, others = _outline(base), []
-    for spec in (spec.long_run for spec in specs):
-        if not (isinstance(spec, PlantSpec) and _outline(spec) == outline):
-            return None
-        others.append(
-            spec.with_clock(Clock(base.clock.unit, base.clock.tick if spec.clock.tick == base.clock.tick else None))
-        )
-    settings = replace(settings.local(), rtol=_TUNED_FOR)
-    try:
-        job = RareJob(base, settings, run._span)
-        with Budget.of(settings, job.noun) as budget:
-            job.tune(settings, budget)
-    except CannotAccelerate:
-        return None
-    return None if job.broken_off else ([NearbyRun(spec, job.for_spec(spec)) for spec in others], job.least_paths)
+    settings = replace(settings, executor=None, rtol=_TUNED_FOR)
+    with suppress(CannotAccelerate, OutOfTime):
+        found = Nearby(base, RareJob(base, settings, run._span))
+        if all(map(found.fits, specs)):
+            with Budget.of(settings, found.job.noun) as budget:
+                found.job.tune(settings, budget)
+            return None if found.job.broken_off else found
+    return None

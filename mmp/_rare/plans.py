@@ -5,6 +5,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -44,6 +45,7 @@ from mmp._results.result import Result, is_cut, with_cut
 from mmp._results.targets import error_of
 from mmp._results.transient import Transient
 from mmp._running.budget import Budget
+from mmp._running.deadline import OutOfTime
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
@@ -294,7 +296,9 @@ def _answer(
         return None
     for stretch in _STRETCHES[1:]:
         if may_drift and not budget.is_spent() and warning_signs.drifts(outcome.parts[-1].tally, from_new):
-            longer = attempt(spec, settings, budget, samplers, PlainForecast(), stretch)
+            longer = None
+            with suppress(OutOfTime):
+                longer = attempt(spec, settings, budget, samplers, PlainForecast(), stretch)
             if longer is None or any(part.tally.cut for part in longer.parts):
                 break
             outcome = longer

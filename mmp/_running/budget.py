@@ -6,9 +6,7 @@ with limits of its own. A stricter budget is made from a wider one, so no limit 
 
 import math
 import threading
-import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, Self
 
@@ -16,16 +14,20 @@ from mmp import _checks
 from mmp._caching import cached_property
 from mmp._progress import Bar
 from mmp._running import shipping
+from mmp._running.deadline import Deadline
 from mmp._running.pool import Executor
 from mmp._running.settings import Settings
+from mmp_kernels.tools import clock
 
 _LONG_RUN = 3600.0
 """Seconds. A run that promises to take longer says so."""
+_MOST_PREPARING = 0.8
+"""The share of ``max_time`` that preparation may take from the kernels, so that it is not in vain."""
 
 
 def grace_for(max_time: float) -> float:
     """The seconds by which running chunks may outlast ``max_time``, since they usually finish within them."""
-    return min(0.25, max_time / 4)
+    return min(0.25, max_time / 8)
 
 
 class Monitor(Protocol):
@@ -39,34 +41,29 @@ class Meter:
     """What one call has used so far. It also shows the progress bar, and owns what was sent to an executor."""
 
     def __init__(self, settings: Settings, noun: str) -> None:
-        self._start = self._looked = time.monotonic()
+        self.deadline = Deadline(settings.max_time, settings.deadline)
         self._settings, self._noun = settings, noun
-        self.max_time = settings.max_time
+        self._looked = clock.now()
         self.paths = self.events = 0
-        self.has_reported = False
-        self.has_no_workers = False
-        """Whether the executor has no workers, so that the run goes on locally."""
+        self._has_reported = False
         self._interrupted = False
         self._owner = threading.get_ident()
         self._bar = Bar(settings.progress, noun)
         self._earlier_paths = self._goal = 0
         self._warned = settings.quiet
-        self._paced_from = self._start, 0
+        self._paced_from = self._looked, 0
         self._shipments: dict[object, object] = {}
-
-    @property
-    def seconds(self) -> float:
-        return time.monotonic() - self._start
 
     @property
     def is_interrupted(self) -> bool:
         cancelled = self._settings.cancelled
         return self._interrupted or (cancelled is not None and cancelled.is_set())
 
-    def add(self, paths: int, events: int, seconds: float = 0.0) -> None:
-        """Take a kernel's report; or that of a whole chunk, which took ``seconds`` on another machine."""
-        if not self.has_reported:  # the first report comes after compiling, which is not the run's own time
-            self.has_reported, self._start = True, time.monotonic() - seconds
+    def add(self, paths: int, events: int) -> None:
+        """Take a kernel's report, or that of a whole chunk from another machine."""
+        if not self._has_reported:
+            self._has_reported = True
+            self.deadline.resume(min(self.deadline.seconds, _MOST_PREPARING * self.deadline.max_time))
         self.paths += paths
         self.events += events
         if threading.get_ident() == self._owner:
@@ -82,17 +79,17 @@ class Meter:
 
     def show_progress(self) -> None:
         """Update the bar, and warn once if the end is hours away."""
-        now, done = time.monotonic(), self.paths - self._earlier_paths
+        now, done = clock.now(), self.paths - self._earlier_paths
         if now - self._looked < 0.05:
             return
         self._looked = now
         self._bar.show(done, self._goal)
-        if self._warned or not self.has_reported or self.max_time < _LONG_RUN:
+        if self._warned or not self._has_reported or self.deadline.max_time < _LONG_RUN:
             return
         # The pace is taken from the first path of a job on, so that no warm-up, trial or pilot run counts toward it.
         if done < self._paced_from[1] or (done and not self._paced_from[1]):
             self._paced_from = now, done
-        elapsed, paths = now - max(self._paced_from[0], self._start), done - self._paced_from[1]
+        elapsed, paths = min(now - self._paced_from[0], self.deadline.seconds), done - self._paced_from[1]
         projected = elapsed * (self._goal - done) / paths if paths else math.inf
         has_rtol = self._settings.rtol is not None
         if projected > _LONG_RUN and elapsed > (3 if paths else 120 if has_rtol else 10):
@@ -100,7 +97,7 @@ class Meter:
             pace = f"will take about {projected / 3600:,.1f} hours" if paths else "may take hours, or never end"
             remedy = "a larger rtol= shortens it" if has_rtol else "rtol= speeds up rare failures"
             _checks.warn(
-                f"this run {pace}: {done:,} of {self._goal:,} {self._noun} took {self.seconds:.0f} s. "
+                f"this run {pace}: {done:,} of {self._goal:,} {self._noun} took {self.deadline.seconds:.0f} s. "
                 f"Ctrl-C stops it, max_time= bounds it, and {remedy}",
                 UserWarning,
             )
@@ -112,23 +109,6 @@ class Meter:
     def resume(self) -> None:
         """Let chunks run again, once those that ``interrupt`` stopped have ended."""
         self._interrupted = False
-
-    def restart_clock_if_idle(self) -> None:
-        """Let the time so far not count, if no kernel has reported yet."""
-        if not self.has_reported:
-            self._start = time.monotonic()
-
-    @contextmanager
-    def clock_stopped(self) -> Iterator[None]:
-        before = time.monotonic()
-        yield
-        self._start += time.monotonic() - before
-
-    def give_up_on_workers(self) -> None:
-        self.has_no_workers = True
-        if not self.has_reported:  # the wait counts, although the clock will be restarted
-            self.max_time -= self.seconds
-        _checks.warn("the Dask cluster has no workers, so the rest of max_time runs on local threads", UserWarning)
 
     @cached_property
     def _cleanup(self) -> ExitStack:
@@ -166,16 +146,19 @@ class Budget:
 
     def __init__(self, meter: Meter, limits: tuple[_WorkLimit, ...], reserve: _Reserve) -> None:
         self.meter, self._limits, self._reserve = meter, limits, reserve
+        self.deadline = meter.deadline
 
     @classmethod
     def of(cls, settings: Settings, noun: str) -> Self:
         return cls(Meter(settings, noun), (), _Reserve(0.0))
 
     def __enter__(self) -> Self:
+        self.deadline.__enter__()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self.meter.close()
+        self.deadline.__exit__(kind, error, traceback)
 
     def with_work(self, work: float, per_path: float = 0.0) -> "Budget":
         """This budget, but with at most ``work`` from now on, and ``per_path`` more for each path that ends."""
@@ -191,16 +174,17 @@ class Budget:
         self._reserve.share = 0.0
 
     @property
-    def seconds_left(self) -> float:
-        return self.meter.max_time * (1 - self._reserve.share) - self.meter.seconds
+    def max_time(self) -> float:
+        """The seconds from the start of the call until this budget ends."""
+        return self.deadline.max_time * (1 - self._reserve.share)
 
     def is_spent(self, grace: float = 0.0) -> bool:
         """Whether to stop, if the time may be overrun by ``grace`` seconds."""
         meter = self.meter
         if self._limits and any(meter.events > fixed + each * meter.paths for fixed, each in self._limits):
             return True
-        return meter.is_interrupted or self.seconds_left + grace < 0
+        return meter.is_interrupted or self.deadline.seconds > self.max_time + grace
 
     def go_on(self, paths: int, events: int) -> bool:
         self.meter.add(paths, events)
-        return not self.is_spent(grace_for(self.meter.max_time))
+        return not self.is_spent(grace_for(self.deadline.max_time))

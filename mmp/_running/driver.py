@@ -6,11 +6,8 @@ of a result depend on the seed and the count alone. Kernels return to Python eve
 """
 
 import math
-import time
-import uuid
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from functools import lru_cache
 from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -18,6 +15,7 @@ from typing import NamedTuple, Protocol
 from mmp._progress import showing_progress
 from mmp._running import pool, shipping
 from mmp._running.budget import Budget, Monitor, grace_for
+from mmp._running.deadline import Deadline
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
 from mmp_kernels.tally import GROUPS
@@ -61,33 +59,19 @@ class Job(Protocol):
         """Run a chunk's paths, and ask ``monitor.go_on`` every few milliseconds."""
 
 
-@lru_cache(maxsize=256)
-def _deadlines(round_name: str) -> list[float]:
-    """The deadlines of the chunks that this worker has begun in a round, by its own clock."""
-    return []
+class _RemoteMonitor(NamedTuple):
+    """The monitor of a chunk on a worker."""
 
-
-class _RemoteMonitor:
-    """The monitor of a chunk on a worker. Chunks of one round share a deadline, as they may wait for each other."""
-
-    def __init__(self, max_time: float, round_name: str) -> None:
-        self.start, self._max_time = time.monotonic(), max_time
-        self._deadlines = _deadlines(round_name)
-        self._deadline: float | None = None
+    deadline: Deadline
+    max_time: float
 
     def go_on(self, paths: int, events: int) -> bool:
-        now = time.monotonic()
-        if self._deadline is None:  # the first report comes after compiling, which is not the run's own time
-            self._deadlines.append(now + self._max_time)
-            self.start, self._deadline = now, min(self._deadlines)
-        return now <= self._deadline + grace_for(self._deadline - self.start)
+        return self.deadline.seconds <= self.max_time + grace_for(self.max_time)
 
 
-def _run_elsewhere(chunk: Chunk, max_time: float, round_name: str, shipment: Job | Path) -> tuple[Tally, float]:
-    """The chunk's tally, and the seconds that it took."""
-    job, monitor = shipping.received(shipment), _RemoteMonitor(max_time, round_name)
+def _run_elsewhere(chunk: Chunk, monitor: Monitor, shipment: Job | Path) -> Tally:
     with showing_progress(False):
-        return job.run(chunk, monitor), time.monotonic() - monitor.start
+        return shipping.received(shipment).run(chunk, monitor)
 
 
 def chunks(job: Job, begin: int, count: int) -> tuple[int, Iterator[Chunk]]:
@@ -106,15 +90,18 @@ def _local_tallies(job: Job, plan: Iterator[Chunk], threads: int, budget: Budget
 def _remote_tallies(
     job: Job, plan: Iterator[Chunk], threads: int, budget: Budget, executor: pool.Executor
 ) -> Generator[Tally, None, None]:
-    meter, round_name = budget.meter, uuid.uuid4().hex
-    tasks = ((chunk, max(budget.seconds_left, 1e-3), round_name) for chunk in plan)
-    shared, patience = (meter.shipment(job, executor),), budget.seconds_left / 2
+    meter, monitor = budget.meter, _RemoteMonitor(budget.deadline, budget.max_time)
+    tasks = ((chunk, monitor) for chunk in plan)
+
+    def shared(used: pool.Executor | None) -> tuple[object]:
+        return (job if used is None else meter.shipment(job, used),)
+
     parts = pool.results(
-        _run_elsewhere, tasks, executor, threads, meter.show_progress, meter.interrupt, True, shared, patience
+        _run_elsewhere, tasks, executor, threads, meter.show_progress, meter.interrupt, True, shared, budget.deadline
     )
     with closing(parts):
-        for tally, seconds in parts:
-            meter.add(tally.paths, tally.events, seconds)
+        for tally in parts:
+            meter.add(tally.paths, tally.events)
             yield tally
 
 
@@ -123,9 +110,8 @@ def run_paths(
 ) -> Tally:
     """Add ``count`` paths to ``total``, or as many as there is time for. ``until_cut`` stops at a broken-off chunk."""
     meter = budget.meter
-    begin, executor = total.paths if total else 0, None if meter.has_no_workers else settings.executor
+    begin, executor = total.paths if total else 0, None if budget.deadline.has_workers is False else settings.executor
     end, (number, plan) = begin + count, chunks(job, begin, count)
-    meter.restart_clock_if_idle()  # sizing the chunks may have compiled a kernel
     meter.aim_at(end, at_least=True)
     settings.check_room_to_keep(end, job.noun)
 
@@ -140,7 +126,7 @@ def run_paths(
         parts = _local_tallies(job, plan, threads, budget)
     else:
         parts = _remote_tallies(job, plan, threads, budget, executor)
-    try:
+    with closing(parts):
         for part in parts:
             if total is None:
                 total = part
@@ -148,13 +134,7 @@ def run_paths(
                 total.add(part)
             if until_cut and part.cut:
                 break
-    except pool.NoWorkers:
-        meter.give_up_on_workers()
-    finally:
-        parts.close()
     meter.resume()
-    if executor is not None and meter.has_no_workers:
-        return run_paths(job, total, end - (total.paths if total else 0), settings, budget, until_cut)
     assert total is not None
     total.cut |= total.paths < end
     return total

@@ -13,6 +13,8 @@ from typing import Any, Protocol, TypeVar
 
 from mmp import _checks
 from mmp._machine import usable_cores
+from mmp._running.deadline import Deadline
+from mmp_kernels.tools import clock
 
 _Outcome = TypeVar("_Outcome")
 _POLL, _STOPPING = 0.1, 0.5
@@ -30,7 +32,7 @@ class Executor(Protocol):
     def submit(self) -> Callable[..., concurrent.futures.Future[Any]]: ...
 
 
-class NoWorkers(Exception):
+class _NoWorkers(Exception):
     """A Dask cluster has had no workers for as long as the caller would wait."""
 
 
@@ -47,6 +49,11 @@ def workers(executor: Any, threads: int) -> int:
     return int(getattr(executor, "_max_workers", usable_cores()))
 
 
+def _timed(function: Callable[..., _Outcome], *arguments: object) -> tuple[_Outcome, float]:
+    start = clock.now()
+    return function(*arguments), clock.now() - start
+
+
 def results(
     function: Callable[..., _Outcome],
     tasks: Iterable[tuple[object, ...]],
@@ -55,38 +62,47 @@ def results(
     waiting: Callable[[], None],
     stop: Callable[[], None],
     ordered: bool = True,
-    shared: tuple[object, ...] = (),
-    patience: float = math.inf,
+    shared: Callable[[Any], tuple[object, ...]] = lambda _: (),
+    deadline: Deadline | None = None,
 ) -> Generator[_Outcome, None, None]:
-    """``function(*task, *shared)`` for each task, which is taken from ``tasks`` only shortly before it is needed.
+    """``function(*task, *shared(executor))`` for each task, which is taken from ``tasks`` shortly before it is needed.
 
     ``waiting`` is called in the caller's thread several times a second. If the caller leaves early, ``stop`` must
     make the tasks on local threads return soon. Results that need no order always come from a pool, which leaves the
-    caller's thread free to watch. A pool is made for each call, so none is inherited by a fork. Raises
-    ``NoWorkers`` after ``patience`` seconds without any.
+    caller's thread free to watch. A pool is made for each call, so none is inherited by a fork.
+
+    The ``deadline`` waits for the executor's first answer, since workers may have to start and to compile. Local
+    threads take over from an executor that has no workers for half of the time that is left.
     """
+    deadline = deadline or Deadline(math.inf)
+    executor = None if deadline.has_workers is False else executor
+    common, patience, used = shared(executor), deadline.left / 2, deadline.seconds
     if executor is None and threads == 1 and ordered:
-        yield from (function(*task, *shared) for task in tasks)
+        yield from (function(*task, *common) for task in tasks)
         return
     dask = is_dask(executor)
     pool = ThreadPoolExecutor(threads, "mmp") if executor is None else executor
     window, counted, source, news = 0, -math.inf, iter(tasks), threading.Event()
-    pending: dict[concurrent.futures.Future[_Outcome], tuple[object, ...]] = {}
+    pending: dict[concurrent.futures.Future[tuple[_Outcome, float]], tuple[object, ...]] = {}
     unsent: list[tuple[object, ...]] = []
     staffed, silence = time.monotonic(), _SILENCE
+    if executor is not None and not deadline.has_workers:
+        deadline.hold()
     try:
         while True:
             if time.monotonic() - counted > min(_RECOUNT, max(patience / 4, _POLL)):
                 window, counted = 3 * workers(executor, threads), time.monotonic()
                 staffed = counted if not dask or executor.nthreads() else staffed
                 if counted - staffed > max(patience, 0):
-                    raise NoWorkers
+                    raise _NoWorkers
                 if counted - staffed > silence:
                     _checks.warn("the Dask cluster has no workers, so mmp is waiting for one", UserWarning)
                     silence = math.inf
             while len(pending) < window and (unsent := list(islice(source, 1))):
                 # As one callable, so that Dask does not look into the arguments for tasks of its own.
-                future = pool.submit(partial(function, *unsent[0]), *shared, **({"pure": False} if dask else {}))
+                future = pool.submit(
+                    partial(_timed, function, *unsent[0]), *common, **({"pure": False} if dask else {})
+                )
                 pending[future] = unsent[0]
                 future.add_done_callback(lambda _: news.set())
             unsent = []
@@ -99,14 +115,26 @@ def results(
             waiting()
             for future in watched:
                 if future.done():
-                    yield future.result()
+                    outcome, seconds = future.result()
+                    if executor is not None and not deadline.has_workers:
+                        deadline.has_workers = True
+                        deadline.resume(used + seconds)
+                    yield outcome
                     del pending[future]
-    except BrokenExecutor:
+    except (BrokenExecutor, _NoWorkers) as error:
         # Dask reruns a dead worker's tasks by itself. A pool of processes is lost for good.
-        _checks.warn("a worker of the executor died, so the rest runs on local threads", UserWarning)
+        cause = (
+            "a worker of the executor died" if isinstance(error, BrokenExecutor) else "the Dask cluster has no workers"
+        )
+        _checks.warn(f"{cause}, so the rest runs on local threads", UserWarning)
+        deadline.resume(deadline.seconds + (0 if deadline.has_workers or not dask else patience))
+        deadline.has_workers = False
+        for future in pending if dask else ():
+            future.cancel()
         rest, pending = chain(pending.values(), unsent, source), {}
         yield from results(function, rest, None, usable_cores(), waiting, stop, ordered, shared)
     finally:
+        deadline.resume(deadline.seconds)
         if pending:
             stop()
         for future in pending:

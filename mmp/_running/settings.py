@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from mmp import _checks
 from mmp._caching import cached_property
 from mmp._machine import usable_cores
+from mmp._running.deadline import Deadline
 from mmp._running.pool import Executor
 
 MOST_TIMES = 1_000_000
@@ -46,6 +47,8 @@ class Settings:
     """Whether to fill the histograms, which a sweep has no use for."""
     cancelled: threading.Event | None = None
     """An event that stops the run, for runs outside the main thread."""
+    deadline: Deadline | None = None
+    """That of the study which this run is part of."""
     quiet: bool = False
     """Whether someone else warns of a long run."""
     gil_flag: np.ndarray | None = None
@@ -54,12 +57,12 @@ class Settings:
     """The memory that ``keep`` takes for each path."""
 
     def local(self) -> "Settings":
-        """These settings without what cannot be pickled."""
-        return self if self.executor is self.cancelled is None else self._local
+        """These settings for a later run on this machine, which a result can keep."""
+        return self if self.executor is self.cancelled is self.deadline is None else self._local
 
     @cached_property
     def _local(self) -> "Settings":
-        return replace(self, executor=None, cancelled=None)
+        return replace(self, executor=None, cancelled=None, deadline=None)
 
     def for_worker(
         self,
@@ -68,6 +71,7 @@ class Settings:
         threads: int = 1,
         cancelled: threading.Event | None = None,
         max_time: float | None = None,
+        deadline: Deadline | None = None,
         gil_flag: np.ndarray | None = None,
     ) -> "Settings":
         """These settings for a part of a study, which shows no progress and may run in another process."""
@@ -78,6 +82,7 @@ class Settings:
             quiet=quiet,
             threads=threads,
             cancelled=cancelled,
+            deadline=deadline,
             max_time=self.max_time if max_time is None else max_time,
             gil_flag=self.gil_flag if gil_flag is None else gil_flag,
         )

@@ -1,7 +1,6 @@
 """The work of a sweep as one worker sees it: a batch of built systems in, rows of numbers out."""
 
 import hashlib
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,8 +11,10 @@ from mmp._models.model import Model, spec_of
 from mmp._results.estimate import Estimate
 from mmp._results.result import Result
 from mmp._results.up_times import headlines_together
+from mmp._running.deadline import OutOfTime
 from mmp._running.settings import Settings
 from mmp._studies.analyses import Analysis, RunResult
+from mmp_kernels.tools import clock
 
 BATCH_SECONDS = 0.1
 """How long a batch should take: long enough to hide the cost of dispatching it, yet short to wait for."""
@@ -38,20 +39,25 @@ class Outcome(NamedTuple):
 def run_batch(tasks: list[Task], analysis: Analysis, settings: Settings) -> tuple[list[Outcome], list[int], float]:
     """Run the tasks in turn. Returns their outcomes, the numbers of the points that were skipped because the batch took
     too long, and the seconds taken."""
-    start, runs = time.monotonic(), []
+    start, runs = clock.now(), []
     for task in tasks:
-        run = _run(task, analysis, settings)
+        if settings.deadline and settings.deadline.is_overdue:
+            break
+        try:
+            run = _run(task, analysis, settings)
+        except OutOfTime:
+            break
         if settings.cancelled is not None and settings.cancelled.is_set():
             break
         runs.append(run)
-        if time.monotonic() - start > 5 * BATCH_SECONDS:
+        if clock.now() - start > 5 * BATCH_SECONDS or (settings.deadline and settings.deadline.left < 0):
             break
     headlines = headlines_together([result if isinstance(result, Result) else None for result, _ in runs])
     outcomes = [
         Outcome(task.number, None if result is None else _values(result, headlines.get(i), analysis, settings), notes)
         for i, (task, (result, notes)) in enumerate(zip(tasks, runs, strict=False))
     ]
-    return outcomes, [task.number for task in tasks[len(runs) :]], time.monotonic() - start
+    return outcomes, [task.number for task in tasks[len(runs) :]], clock.now() - start
 
 
 def _run(task: Task, analysis: Analysis, settings: Settings) -> tuple[RunResult | None, list[str]]:
@@ -61,6 +67,8 @@ def _run(task: Task, analysis: Analysis, settings: Settings) -> tuple[RunResult 
     try:
         with _checks.collected_warnings() as notes:
             return analysis.run(spec_of(task.system), settings), notes
+    except OutOfTime:
+        raise
     except Exception as error:
         return None, [f"{type(error).__name__}: {error}"]
 

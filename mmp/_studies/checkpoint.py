@@ -24,8 +24,9 @@ _ROW_OPENING = b'{"point"'
 _LONGEST_HEADER = 1 << 27
 """The most bytes read in search of a header. It is enough for the columns of the longest ``times``."""
 
-FinishedPoint = tuple[Mapping[str, object], Model, list[float], dict[str, float]]
-"""A point, its model, the values of the columns that every model has, and the further values by name."""
+FinishedPoint = tuple[Mapping[str, object], Model, int, list[float], dict[str, float]]
+"""A point; its model; how many equal draws came before it; the values of the columns that every model has; and the
+further values by name."""
 
 
 class _Row(NamedTuple):
@@ -88,13 +89,17 @@ def _same_step(row: _Row, system: Model) -> bool:
     return row.step == spec.detail.digest and not spec.detail.opaque
 
 
-def _line(point: Mapping[str, object], system: Model, values: list[float], further: dict[str, float]) -> str:
+def _line(
+    point: Mapping[str, object], system: Model, repeat: int, values: list[float], further: dict[str, float]
+) -> str:
     spec = spec_of(system)
     row: dict[str, object] = {"point": json.loads(point_key(point, system)), "system": _digest(spec.identity)}
     if (portable := _digest(spec.identity, portable=True)) != row["system"]:
         row["portable"] = portable
     if isinstance(spec, ProcessSpec):
         row["step"] = spec.detail.digest
+    if repeat:
+        row["repeat"] = repeat
     row["values"] = list(map(_number, values))
     if further:
         row["further"] = {name: _number(value) for name, value in further.items()}
@@ -118,7 +123,7 @@ class Checkpoint:
             raise TypeError(f"checkpoint must be a path, got {path!r}")
         self.path = Path(path).expanduser()
         self.header: dict[str, Any] | None = None
-        self._rows: dict[str, _Row] = {}
+        self._rows: dict[tuple[str, int], _Row] = {}
         self._warned = False
         self._good_bytes = self._size = 0
         self._file: Journal | None = None
@@ -172,7 +177,7 @@ class Checkpoint:
         assert self.header is not None
         try:
             row = json.loads(line)
-            key = json.dumps(row["point"], sort_keys=True)
+            key = json.dumps(row["point"], sort_keys=True), int(row.get("repeat", 0))
             system = row["system"]
             values = list(map(float, row["values"]))
             further = {name: float(value) for name, value in row.get("further", {}).items()}
@@ -192,7 +197,7 @@ class Checkpoint:
                 )
 
     def find(
-        self, point: Mapping[str, object], system: Model, further: list[str]
+        self, point: Mapping[str, object], system: Model, further: list[str], repeat: int = 0
     ) -> tuple[list[float], dict[str, float]] | None:
         """A point's stored values and its ``further`` columns, or None if the point has to be run."""
         if isinstance(spec := spec_of(system), ProcessSpec) and spec.detail.opaque and not self._warned:
@@ -202,7 +207,7 @@ class Checkpoint:
                 "has changed, so such points are run anew each time; use plain or njit functions to let them resume",
                 UserWarning,
             )
-        if not self._rows or (row := self._rows.get(key := point_key(point, system))) is None:
+        if not self._rows or (row := self._rows.get((key := point_key(point, system), repeat))) is None:
             return None
         if row.system != _digest(spec.identity) and row.portable != _digest(spec.identity, portable=True):
             raise self.refusal(f"is from other systems: at {key} it does not hold {system!r}")
@@ -220,7 +225,7 @@ class Checkpoint:
         """The stored points that can be given to ``build`` again. A value that was stored by name only is taken from
         ``example``, and the point is skipped if the names differ."""
         names = {name: _as_json(value) for name, value in example.items()}
-        for point in map(json.loads, self._rows):
+        for point in (json.loads(key) for key, _ in self._rows):
             named = [name for name, value in point.items() if isinstance(value, dict)]
             if all(point[name] == names.get(name) for name in named):
                 yield point | {name: example[name] for name in named}

@@ -12,6 +12,7 @@ from mmp._models.model import Model, spec_of
 from mmp._results.display import Rows, Tabular
 from mmp._results.estimate import Estimate, from_influence, student
 from mmp._results.result import Result
+from mmp._running.deadline import Deadline
 from mmp._studies.analyses import AnalysisCall, analysis_of
 
 
@@ -106,7 +107,8 @@ def compare(a: Model, b: Model, analysis: AnalysisCall = simulate, **keywords: A
     analysis
         ``simulate``, ``first_failure`` or ``transient``.
     **keywords
-        Those of the analysis. Curves are paired at ``times``; elsewhere their intervals are safe but wide.
+        Those of the analysis, with ``max_time`` for both runs together. Curves are paired at ``times``; elsewhere
+        their intervals are safe but wide.
 
     Returns
     -------
@@ -123,6 +125,9 @@ def compare(a: Model, b: Model, analysis: AnalysisCall = simulate, **keywords: A
     if (kind := analysis_of(analysis)).call is exact:
         raise ValueError("exact figures are plain numbers, and need no pairing: subtract them")
     settings = replace(kind.settings(keywords), curves=True)
+    deadline = Deadline(settings.max_time)
     for system in (a, b):
         kind.check(system, settings)
-    return Comparison(kind.run(spec_of(a), settings), kind.run(spec_of(b), settings))
+    half = replace(settings, max_time=settings.max_time / 2)
+    first = kind.run(spec_of(a), half)
+    return Comparison(first, kind.run(spec_of(b), replace(half, max_time=max(deadline.left, half.max_time))))

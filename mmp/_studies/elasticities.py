@@ -1,8 +1,7 @@
 """``elasticities``: which parameters matter most. ``slopes`` has the mathematics."""
 
 import math
-import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -13,7 +12,7 @@ from mmp import _checks
 from mmp._analyses.simulate import first_failure, simulate
 from mmp._exact.exact import exact
 from mmp._models.model import Model, spec_of
-from mmp._rare.nearby import nearby_runs
+from mmp._rare.nearby import Nearby, nearby
 from mmp._rare.results.base import Accelerated
 from mmp._results.estimate import Z_95
 from mmp._results.result import Result
@@ -21,9 +20,10 @@ from mmp._running.settings import Settings
 from mmp._studies.analyses import Analysis, AnalysisCall, RunResult, analysis_of
 from mmp._studies.moves import SMALLEST_STEP, Moves
 from mmp._studies.parameters import ParameterName, Parameters, of_blocks, of_build
-from mmp._studies.runner import Run, Runner, with_default_time, with_stream
+from mmp._studies.runner import Run, Runner, Task, with_default_time, with_stream
 from mmp._studies.slopes import FIVE_POINTS, SECANT, Figures, Slopes
 from mmp_kernels.tally import GROUPS
+from mmp_kernels.tools import clock
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +35,8 @@ _STEP_ERROR_SHARE = 0.7
 """The step is halved if its truncation error takes more than this share of ``atol``."""
 _FIRST_RTOL = 0.02, 0.05
 """The run at the unchanged parameters takes ``atol`` as its ``rtol``, clipped to this range."""
+_PILOT_SHARE = 0.1
+"""The share of the time that it may take."""
 _LARGEST_RTOL, _FEWEST_PATHS = 0.1, 1024
 """Every other run is at least this precise and this long, so that its logarithm is nearly normal."""
 _FIRST_SHARE = 1 / 16
@@ -108,12 +110,12 @@ def elasticities(
     atol = _checks.positive("atol", atol) if atol is not None else None if given else _DEFAULT_ATOL
 
     reach = step or (_EXACT_STEP if kind.call is exact else _STEP)
-    if isinstance(build, Model):
-        kind.check(build, settings)
-        parameters = of_blocks(build, vary, reach)
-    else:
-        parameters = of_build(build, at, vary, reach, kind, settings)
     with Runner(settings) as runner:
+        if isinstance(build, Model):
+            kind.check(build, settings)
+            parameters = of_blocks(build, vary, reach)
+        else:
+            parameters = of_build(build, at, vary, reach, kind, settings)
         study = _Study(parameters, kind, replace(settings, by_default=False), runner, secant, adapts=step is None)
         slopes = study.to_precision(atol)
     _warn_if_rough(study, slopes, atol, runner.was_cut)
@@ -138,13 +140,16 @@ class _Study:
     ) -> None:
         self.parameters, self._kind, self._settings, self._runner = parameters, kind, settings, runner
         stencil, together = SECANT if secant else FIVE_POINTS, not (secant or kind.call is exact)
-        self.moves = moves = Moves(parameters, stencil, settings.times, together, adapts)
+        self.moves = moves = Moves(parameters, stencil, settings, runner.deadline, together, adapts)
         self.names = kind.names(settings) + kind.further_names(moves.centre, settings)
         self.target = kind.target(moves.centre, settings)
         self.of_target = np.array([name.partition("(")[0] == self.target for name in self.names])
         self._adapts, self._rounds = adapts, 0
         self._base: RunResult | None = None
-        self._runs: list[Run[RunResult]] = []
+        self._nearby: Nearby | None = None
+        self._kept: dict[int, list[Run[RunResult]]] = {}
+        self.directions_run = 0
+        """In the first round at the present step."""
         self._counted = False
 
     def _prepare(self, atol: float) -> float:
@@ -152,7 +157,7 @@ class _Study:
         round."""
         kind, settings = self._kind, replace(self._settings, rtol=float(np.clip(atol, *_FIRST_RTOL)))
         if self._base is None:
-            (self._base,) = self._runner.map([(partial(kind.run, spec_of(self.moves.centre)), settings)], share=0.1)
+            self._base = self._runner.one(partial(kind.run, spec_of(self.moves.centre)), settings, _PILOT_SHARE)
         if isinstance(self._base, Accelerated):  # its check serves for all the runs
             self._settings = replace(self._settings, sampler=self._base._sampler)
         figures = _figures(self._base, kind, settings)
@@ -162,11 +167,13 @@ class _Study:
             )
         wanted = atol * self.moves.steps.max() * math.sqrt(len(self.moves.directions) / _FIRST_SHARE)
         size = 1 / min(wanted, _LARGEST_RTOL * math.sqrt(_OUTER_WORK)) ** 2
-        paths, specs = self._base._tally.paths * min(error, 1) ** 2 * size, [spec_of(x) for x in self.moves.models]
+        paths, deadline = self._base._tally.paths * min(error, 1) ** 2 * size, self._runner.deadline
+        specs = (spec_of(model) for direction in self.moves.ahead() for model in self.moves.models(direction))
         assert isinstance(self._base, Result)  # formulas need no preparation
-        if shared := nearby_runs(self._base, specs, replace(settings, max_time=self._runner.time_left / 8)):
-            self._runs, self._counted = list(shared[0]), True
-            return max(paths, 2 * shared[1] / len(self.moves.directions), GROUPS)
+        self._nearby = nearby(self._base, specs, replace(settings, max_time=deadline.left / 8, deadline=deadline))
+        if self._nearby:
+            self._counted = True
+            return max(paths, 2 * self._nearby.job.least_paths / len(self.moves.directions), GROUPS)
         # With a count, first_failure would follow every run to its end, however early its times are.
         self._counted = self._base.method == "plain" and not (kind.call is first_failure and settings.times.size)
         return max(paths, _FEWEST_PATHS / _OUTER_WORK) if self._counted else size
@@ -178,19 +185,41 @@ class _Study:
             return replace(self._settings, count=max(math.ceil(size), GROUPS), rtol=None, target=None)
         return replace(self._settings, rtol=size**-0.5)
 
-    def _round(self, size: float | None) -> tuple[Slopes, float]:
-        """Run one round. Returns its slopes and the size that its runs had, which may be more than was asked."""
-        steps, tasks = self.moves.stencil.steps, []
-        for number, run in enumerate(self._runs):
-            direction, place = divmod(number, len(steps))
-            own = self._sized(size and size * (_OUTER_WORK if abs(steps[place]) > 1 else 1))
-            tasks.append((partial(_run_figures, run, self._kind), with_stream(own, self._rounds, direction)))
-        runs, self._rounds = self._runner.map(tasks), self._rounds + 1
-        if size and not self._counted:
+    def _runs(self, direction: int) -> list[Run[RunResult]] | None:
+        """The runs of one direction; or None if they cannot be made as the others are."""
+        if direction in self._kept:
+            return self._kept[direction]
+        specs = list(map(spec_of, self.moves.models(direction)))
+        if self._nearby and not all(map(self._nearby.fits, specs)):
+            return None
+        runs: list[Run[RunResult]] = [
+            self._nearby.run_for(x) if self._nearby else partial(self._kind.run, x) for x in specs
+        ]
+        if len(self._kept) < self.moves.most_kept:
+            self._kept[direction] = runs
+        return runs
+
+    def _tasks(self, size: float | None) -> Iterator[Task[Figures]]:
+        for direction in self.moves.numbers:
+            if (runs := self._runs(direction)) is None:
+                return
+            for run, step in zip(runs, self.moves.stencil.steps, strict=True):
+                own = self._sized(size and size * (_OUTER_WORK if abs(step) > 1 else 1))
+                yield partial(_run_figures, run, self._kind), with_stream(own, self._rounds, direction)
+
+    def _round(self, size: float | None) -> tuple[Slopes, float, int]:
+        """Run one round. Returns its slopes; the size that its runs had, which may be more than was asked; and how
+        many directions there was time for."""
+        moves, points = self.moves, len(self.moves.stencil.steps)
+        runs = self._runner.map(self._tasks(size), points * len(moves.directions))
+        self._rounds += 1
+        groups = [runs[end - points : end] for end in range(points, len(runs) + 1, points)]
+        if size and groups and not self._counted:
             with np.errstate(all="ignore"):
-                errors = np.array([(run.stderr / run.value)[self.of_target] for run in runs[1 :: len(steps)]])
+                errors = np.array([(own[1].stderr / own[1].value)[self.of_target] for own in groups])
                 size = max(size, np.nanmin(1 / np.mean((Z_95 * errors) ** 2, axis=0), initial=1e12))
-        return Slopes.of(runs, self.moves.directions, self.moves.steps, self.moves.stencil), size or 0.0
+        done = dict(zip(moves.numbers, groups, strict=False))
+        return Slopes.of(done, moves.directions, moves.steps, moves.stencil, len(self.names)), size or 0.0, len(done)
 
     def _worst(self, values: np.ndarray) -> float:
         """The largest entry of a [parameter, figure] array among the target's columns."""
@@ -205,12 +234,12 @@ class _Study:
     def to_precision(self, atol: float | None) -> Slopes:
         """Run rounds until the target's slopes are within ``atol``, halving the step if it is too long. Without
         ``atol``, a single round is run with the user's count or ``rtol``."""
-        self._runs = [partial(self._kind.run, spec_of(model)) for model in self.moves.models]
+        self._kept.clear()
         size = self._prepare(atol) if atol and self._kind.call is not exact else None
-        start, (slopes, size_done) = time.monotonic(), self._round(size)
+        start, (slopes, size_done, self.directions_run) = clock.now(), self._round(size)
         last = slopes
         while not self._runner.was_cut:
-            affordable = 0.8 * self._runner.time_left / max(time.monotonic() - start, 1e-6)
+            affordable = 0.8 * self._runner.deadline.left / max(clock.now() - start, 1e-6)
             noise, step_error = self._worst(slopes.variance), self._worst(slopes.step_error(_SIGNIFICANT))
             allowed = atol / slopes.multiplier if atol else max(math.sqrt(noise), _DEFAULT_ATOL / 2)
             if step_error > _STEP_ERROR_SHARE * allowed and self._adapts and self.moves.step / 2 >= SMALLEST_STEP:
@@ -225,7 +254,7 @@ class _Study:
                 self._runner.was_cut = True
                 break
             size = size_done * min(self._growth(slopes, last, allowed), affordable)
-            start, (last, size_done) = time.monotonic(), self._round(size)
+            start, (last, size_done, _) = clock.now(), self._round(size)
             if (np.isnan(last.variance) > np.isnan(slopes.variance))[:, self.of_target].any():
                 break
             slopes = slopes.merged(last, noise / (noise + self._worst(last.variance)))
@@ -261,7 +290,13 @@ def _warn_if_rough(study: _Study, slopes: Slopes, atol: float | None, was_cut: b
             "demand. The figures have a corner or a jump there, so those rows are mean slopes over the step, and may "
             "be off as slopes at the point"
         )
-    if was_cut and (missing or too_wide or not atol):
+    if (done := study.directions_run) < (needed := len(study.moves.directions)):
+        points = len(study.moves.stencil.steps)
+        _checks.warn(
+            f"max_time ran out after {done * points:,} of the {needed * points:,} runs that a first estimate takes, so "
+            "the elasticities are rough or missing; allow a longer max_time, or name fewer parameters in vary="
+        )
+    elif was_cut and (missing or too_wide or not atol):
         _checks.warn("max_time ran out before the precision was reached; the intervals show the precision there is")
     elif missing:
         _checks.warn(f"{study.target} was zero or had no value in some runs; a larger atol or max_time may help")

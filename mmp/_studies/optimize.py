@@ -17,7 +17,7 @@ from mmp._studies.analyses import AnalysisCall, analysis_of
 from mmp._studies.goals import Goal, GoalFunction
 from mmp._studies.points import describe
 from mmp._studies.ranges import hinting_at_choices
-from mmp._studies.runner import Runner, with_default_time, with_stream
+from mmp._studies.runner import FOR_CHECKING, Runner, with_default_time, with_stream
 from mmp._studies.search import IN_DOUBT, Search, Trial
 from mmp._studies.space import Position, Space
 from mmp._studies.sweep import built, check_build
@@ -137,7 +137,7 @@ def optimize(
     -------
     Optimum
         The ``point``; a ``result`` there on fresh random numbers; and a ``table`` of all the points tried. It warns if
-        no point meets the bounds, or if the best lies at the end of a range.
+        no point meets the bounds, if the best lies at the end of a range, or if the goal is flat within the noise.
 
     Examples
     --------
@@ -160,20 +160,26 @@ def optimize(
         with hinting_at_choices():
             return built(build, space.point(place), kind, settings)
 
-    models = [model_at(place) for place in space.scan()]
-    goal = Goal(minimize, maximize, subject_to, models[0], kind, settings)
-    if clash := set(space.names) & {name + end for name in (*goal.columns, "meets_bounds") for end in ("", "_stderr")}:
-        raise ValueError(f"the parameter {clash.pop()!r} has the name of a column of results; rename it")
-    given = replace(settings, target=None if settings.count else goal.target, by_default=False, curves=True)
-    with Runner(given) as runner:
-        search = Search(
-            model_at, space, goal, runner, _FINAL_RUN_SHARE * given.max_time if given.max_time < math.inf else 0
-        )
+    with Runner(settings) as runner:
+        for place in runner.deadline.within(FOR_CHECKING, places := space.scan()):
+            model_at(place)
+        goal = Goal(minimize, maximize, subject_to, model_at(places[0]), kind, settings)
+        columns = {name + end for name in (*goal.columns, "meets_bounds") for end in ("", "_stderr")}
+        if clash := set(space.names) & columns:
+            raise ValueError(f"the parameter {clash.pop()!r} has the name of a column of results; rename it")
+        given = replace(settings, target=None if settings.count else goal.target, by_default=False, curves=True)
+        reserved = _FINAL_RUN_SHARE * given.max_time if given.max_time < math.inf else 0.0
+        search = Search(model_at, space, goal, runner, reserved)
         best, fine = search.best(*_precisions(given, by_default))
+        flat = search.flat_ranges(best, fine)
         point, model = space.point(best.place), model_at(best.place)
-        (measured,) = runner.map([(partial(goal.measurer(), model), with_stream(fine, 0))])
+        measured = runner.one(partial(goal.measurer(), model), with_stream(fine, 0))
     scores, figures = goal.score(point, model, measured)
     remarks = _remarks(space, best, Trial(best.place, scores[0], scores[1], 0.0))
+    remarks += [
+        f"the goal is flat within the noise for {name} from {low:.3g} to {high:.3g}, so any value there is as good"
+        for name, (low, high) in flat.items()
+    ]
     if runner.was_cut:
         _checks.warn(f"max_time={given.max_time:g} s ran out during the search, so a better point may have been missed")
     for remark in remarks:

@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple, overload
 
 import numpy as np
@@ -13,8 +13,10 @@ from mmp._laws.law import Law
 from mmp._laws.stretched import Stretched
 from mmp._models.model import Model
 from mmp._models.plant import Plant
+from mmp._models.plant_spec import any_atoms
 from mmp._models.system import System
 from mmp._models.unit_options import ByUnit
+from mmp._running import deadline
 from mmp._running.settings import Settings
 from mmp._studies.analyses import Analysis
 from mmp._studies.sweep import built
@@ -31,6 +33,8 @@ class Parameters(NamedTuple):
     """Builds the model with each parameter multiplied by the exponential of its entry."""
     reach: np.ndarray
     """How far the logarithm of each parameter can move either way, while the others stay."""
+    moves_dates: np.ndarray
+    """Whether each parameter may move a fixed time or a capacity."""
 
 
 def _listed(vary: Iterable[ParameterName]) -> list[ParameterName]:
@@ -70,6 +74,7 @@ def of_build(
         return built(build, {**at, **moved}, analysis, settings)
 
     def reach_of(name: str, far: float) -> float:
+        deadline.check("trying how far each parameter can move")
         try:
             model([name], [far]), model([name], [-far])
         except (TypeError, ValueError):
@@ -93,7 +98,8 @@ def of_build(
                 raise
     if not reaches:
         raise ValueError(f"at has no parameter that can be varied, got {dict(at)}")
-    return Parameters(list(reaches), lambda logs: model(list(reaches), logs), np.array(list(reaches.values())))
+    names = list(reaches)
+    return Parameters(names, partial(model, names), np.array(list(reaches.values())), np.ones(len(names), bool))
 
 
 @overload
@@ -129,4 +135,8 @@ def of_blocks(model: Model, vary: Iterable[ParameterName] | None, reach: float) 
         blocks = {x: block_with(x, given.get((x, "life"), 0.0), given.get((x, "repair"), 0.0)) for x in systems}
         return replace(model, blocks=blocks) if isinstance(model, Plant) else blocks["system"]
 
-    return Parameters(names, stretched, np.full(len(names), reach))
+    def has_fixed_times(block: str, law: str) -> bool:
+        laws = getattr(systems[block], law)
+        return any_atoms([x for x in (laws if isinstance(laws, tuple) else (laws,)) if x])
+
+    return Parameters(names, stretched, np.full(len(names), reach), np.array([has_fixed_times(*x) for x in names]))

@@ -2,25 +2,29 @@
 
 import math
 import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from mmp import _checks
 from mmp._progress import Bar, showing_progress
 from mmp._running import pool
+from mmp._running.deadline import Deadline, OutOfTime
 from mmp._running.settings import Settings
 
 _DEFAULT_MAX_TIME = 60.0
 """The seconds that a study may take if it is given no precision."""
 _MOST_SHARES = 3
 """A run may take so many times its even share of the time that is left."""
-_SHORTEST = 1e-3
-"""Seconds that a run gets even after the time is up, so that it returns a result."""
+_LEAST_SHARE = 1 / 64
+"""Each run may take this share of the time of them all, since a few finished runs are worth more than many that were
+broken off."""
+FOR_CHECKING = 0.15
+"""The share of ``max_time`` for building a study's models ahead, so that one that is refused stops the study early."""
 _Outcome = TypeVar("_Outcome")
 Run = Callable[[Settings], _Outcome]
+Task = tuple[Run[_Outcome], Settings]
 
 
 def with_stream(settings: Settings, *numbers: int) -> Settings:
@@ -43,62 +47,75 @@ def share_cores(settings: Settings, runs: int) -> tuple[int, int]:
     return workers // threads, threads
 
 
-def _with_warnings(run: Run[_Outcome], settings: Settings) -> tuple[_Outcome, list[str]]:
-    with _checks.collected_warnings() as notes:
-        return run(settings), notes
+def _with_warnings(run: Run[_Outcome], settings: Settings, is_first: bool) -> tuple[_Outcome, list[str]] | None:
+    """None if there was no time for the run."""
+    assert settings.deadline is not None
+    if is_first or not settings.deadline.is_overdue:
+        with _checks.collected_warnings() as notes, suppress(OutOfTime):
+            return run(settings), notes
+    return None
 
 
 class Runner:
-    """A context manager that runs a study's tasks. On leaving it, the warnings of all the runs are given as one."""
+    """A context manager that keeps a study's time and runs its tasks. On leaving it, the warnings of all the runs are
+    given as one."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._bar = Bar(settings.progress, "runs")
         self._cleanup = ExitStack()
-        self._deadline = math.inf
+        self.deadline = Deadline(settings.max_time)
         self._done = self._total = 0
         self._warnings: list[str] = []
         self.was_cut = False
-        """Whether ``max_time`` has broken a run off."""
+        """Whether ``max_time`` has broken a run off, or left no time for one."""
 
     def __enter__(self) -> Self:
+        self._cleanup.enter_context(self.deadline)
         self._cleanup.enter_context(showing_progress(self._settings.progress))
         self._cleanup.callback(self._bar.close)
         return self
 
-    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
-        self._cleanup.close()
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, traceback: Any) -> None:
+        self._cleanup.__exit__(kind, error, traceback)
         if self._warnings and not error:
             _checks.warn(f"{len(self._warnings):,} of {self._done:,} runs warned, first: {self._warnings[0]}")
 
-    @property
-    def time_left(self) -> float:
-        return self._deadline - time.monotonic() if self._done else self._settings.max_time
+    def one(self, run: Run[_Outcome], settings: Settings, share: float = 1.0) -> _Outcome:
+        if not (outcomes := self.map([(run, settings)], 1, share)):
+            raise OutOfTime(f"max_time={self.deadline.max_time:g} s ran out while preparing a run")
+        return outcomes[0]
 
-    def map(self, tasks: Sequence[tuple[Run[_Outcome], Settings]], share: float = 1.0) -> list[_Outcome]:
-        """Each run's outcome. Together they may take about this ``share`` of the time that is left."""
-        executor, cancelled = self._settings.executor, threading.Event()
-        workers, threads = share_cores(self._settings, len(tasks))
-        reserved, start = self.time_left * (1 - share) if self.time_left < math.inf else 0.0, time.monotonic()
-        limits: list[float] = []
+    def map(self, tasks: Iterable[Task[_Outcome]], count: int, share: float = 1.0) -> list[_Outcome]:
+        """The outcomes of ``count`` runs, or of the first of them if the time runs out. Together they may take about
+        this ``share`` of the time that is left. A task is made only shortly before it runs."""
+        executor, deadline, cancelled = self._settings.executor, self.deadline, threading.Event()
+        workers, threads = share_cores(self._settings, count)
+        reserved = deadline.left * (1 - share) if deadline.left < math.inf else 0.0
+        least = (deadline.left - reserved) * _LEAST_SHARE
 
-        def timed() -> Iterator[tuple[Run[_Outcome], Settings]]:
+        def timed() -> Iterator[tuple[Run[_Outcome], Settings, bool]]:
             for number, (run, settings) in enumerate(tasks):
-                part = min(_MOST_SHARES * workers / (len(tasks) - number), 1.0)
-                limits.append(max((self.time_left - reserved) * part, _SHORTEST))
+                limit = (deadline.left - reserved) * min(_MOST_SHARES * workers / (count - number), 1.0)
                 local = None if executor else cancelled
-                yield run, settings.for_worker(quiet=True, threads=threads, cancelled=local, max_time=limits[-1])
+                own = settings.for_worker(
+                    quiet=True, threads=threads, cancelled=local, max_time=max(limit, least), deadline=deadline
+                )
+                yield run, own, not number
+                if deadline.is_overdue:
+                    return
 
-        self._total += len(tasks)
+        self._total += count
         outcomes = []
-        for outcome, notes in pool.results(_with_warnings, timed(), executor, workers, self._show, cancelled.set):
-            if not self._done:  # the first run may have compiled, and that time does not count
-                now = time.monotonic()
-                self._deadline = now + self._settings.max_time - min(now - start, limits[0])
-            self._done += 1
-            self._collect_warnings(notes)
-            self._show()
-            outcomes.append(outcome)
+        results = pool.results(_with_warnings, timed(), executor, workers, self._show, cancelled.set, deadline=deadline)
+        with closing(results):
+            while found := next(results, None):
+                outcome, notes = found
+                self._done += 1
+                self._collect_warnings(notes)
+                self._show()
+                outcomes.append(outcome)
+        self.was_cut |= len(outcomes) < count
         return outcomes
 
     def _collect_warnings(self, notes: list[str]) -> None:

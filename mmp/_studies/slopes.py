@@ -7,18 +7,20 @@ matrix are orthogonal, so every run serves every slope. Each direction has rando
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from mmp._results.estimate import Estimate
 from mmp_kernels.tally import GROUPS
 
 _TRUNCATION_SHARE = 1 / 3
 """The truncation error left after extrapolation is taken to be this share of the correction that it made."""
+_FEWEST_DIRECTIONS = 8
+"""A smaller sample of the directions says too little of its own error."""
 
 
 class Stencil(NamedTuple):
@@ -33,10 +35,31 @@ FIVE_POINTS = Stencil((-2, -1, 1, 2), (1 / 12, -2 / 3, 2 / 3, -1 / 12), (1 / 12,
 SECANT = Stencil((-1, 1), (-1 / 2, 1 / 2), (0, 0))
 
 
-def all_at_once(count: int) -> np.ndarray:
-    """[direction, parameter]. Fixed signs on the columns keep all the parameters from rising together."""
-    signs = np.random.default_rng(0).choice([-1, 1], count)
-    return linalg.hadamard(1 << (count - 1).bit_length())[:, :count] * signs
+class Directions:
+    """The parameters of one set move together, by the rows of a Hadamard matrix. ``sets`` is by parameter.
+
+    A row is worked out when it is needed, since the matrix would grow as the square of the parameters.
+    """
+
+    def __init__(self, sets: np.ndarray) -> None:
+        order = np.argsort(sets, kind="stable")
+        members = np.split(order, np.flatnonzero(np.diff(sets[order])) + 1)
+        self._rows = [(own, row) for own in members for row in range(1 << (own.size - 1).bit_length())]
+        self._signs = np.random.default_rng(0).choice([-1, 1], sets.size)  # so that not all rise together
+        self.counts = np.zeros(sets.size, int)
+        """In how many directions each parameter moves."""
+        for own in members:
+            self.counts[own] = 1 << (own.size - 1).bit_length()
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, number: int) -> np.ndarray:
+        """For each parameter 1, -1 or 0."""
+        (members, row), moves = self._rows[number], np.zeros(self.counts.size)
+        flips = np.bitwise_count(row & np.arange(members.size)) % 2
+        moves[members] = np.where(flips, -1, 1) * self._signs[: members.size]
+        return moves
 
 
 class Figures(NamedTuple):
@@ -84,22 +107,35 @@ class Slopes:
     dof: float
 
     @classmethod
-    def of(cls, runs: Sequence[Figures], directions: np.ndarray, steps: np.ndarray, stencil: Stencil) -> "Slopes":
-        """The slopes from ``runs``, which are ordered by direction and then by the stencil. ``steps`` are by
-        parameter."""
-        size, parts = len(stencil.steps), []
-        shares = directions.T / (np.abs(directions).sum(axis=0) * steps)[:, None]
+    def of(
+        cls,
+        runs: Mapping[int, Sequence[Figures]],
+        directions: Directions,
+        steps: np.ndarray,
+        stencil: Stencil,
+        figures: int,
+    ) -> "Slopes":
+        """The slopes from the stencil's ``runs`` in each direction, or in a random sample of the directions. ``steps``
+        are by parameter."""
+        done = np.zeros((steps.size, 1))
+        signed, noise, squares = np.zeros((3, 2, steps.size, figures))
         with np.errstate(all="ignore"):
-            for weights in (stencil.slope, stencil.correction):
-                found = np.array([_weighted_log_sum(runs[i : i + size], weights) for i in range(0, len(runs), size)])
-                # A figure that is missing in one direction must not spoil the parameters that have no part in it.
-                for factors, terms in ((shares, found[:, 0]), (shares**2, found[:, 1])):
-                    missing = (factors != 0) @ ~np.isfinite(terms)
-                    parts.append(np.where(missing, math.nan, factors @ np.nan_to_num(terms, posinf=0, neginf=0)))
-        groups = min(GROUPS, *(run.paths for run in runs))
-        return cls(
-            parts[0], parts[1], parts[2], parts[3], max(groups - 1, 1) * np.count_nonzero(directions, axis=0).min()
-        )
+            for number, own in runs.items():
+                moved = np.flatnonzero(moves := directions[number])
+                done[moved] += 1
+                for row, weights in enumerate((stencil.slope, stencil.correction)):
+                    total, variance = _weighted_log_sum(own, weights)
+                    signed[row, moved] += moves[moved, None] * total
+                    noise[row, moved] += variance
+                    squares[row, moved] += total**2
+            # The other parameters' slopes cancel only over all the directions. In a sample they add to the error.
+            missed = 1 - done / directions.counts[:, None]
+            scale = np.where((missed > 0) & (done < _FEWEST_DIRECTIONS), math.nan, done * steps[:, None])
+            parts = signed / scale, (noise + np.where(missed > 0, missed * squares, 0)) / scale**2
+        (value, correction), (variance, of_correction) = (np.where(np.isfinite(x), x, math.nan) for x in parts)
+        groups = min([GROUPS, *(run.paths for own in runs.values() for run in own)])
+        dof = np.where(missed > 0, np.maximum(done, _FEWEST_DIRECTIONS), max(groups - 1, 1) * done)
+        return cls(value, variance, correction, of_correction, float(dof.min()))
 
     def merged(self, other: "Slopes", share: float) -> "Slopes":
         """The weighted mean of these slopes and an independent estimate, which gets the weight ``share``."""

@@ -74,14 +74,10 @@ def _minimum(surfaces: np.ndarray, starts: np.ndarray) -> np.ndarray:
     return min(found.clip(-1, 1), start, key=rank)
 
 
-def descend(
-    measure: Measure, centre: np.ndarray, radius: float, least_radius: float, has_time: Callable[[], bool]
-) -> tuple[np.ndarray, float]:
+def descend(measure: Measure, centre: np.ndarray, radius: float, least_radius: float) -> tuple[np.ndarray, float]:
     """The best point near ``centre``, and the radius of the last box."""
     x, move = _design(centre.size), np.zeros(centre.size)
     for _ in range(_MOST_BOXES):
-        if not has_time():
-            break
         middle = centre.clip(radius, 1 - radius)
         values, errors = measure((middle + radius * x).clip(0, 1))
         if not np.isfinite(values + errors).all():

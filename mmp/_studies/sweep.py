@@ -4,9 +4,10 @@ import math
 import os
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from mmp._exact.exact import exact
 from mmp._models.model import Model, spec_of
 from mmp._progress import Bar, showing_progress
 from mmp._running import pool
+from mmp._running.deadline import Deadline, OutOfTime
 from mmp._running.settings import Settings
 from mmp._studies.analyses import Analysis, AnalysisCall, analysis_of
 from mmp._studies.batches import BATCH_SECONDS, Outcome, Task, run_batch
@@ -30,6 +32,8 @@ KEPT_SYSTEMS = 2048
 """Beyond this many, a system is built once to check it and again to run it, so that memory stays flat."""
 _LARGEST_BATCH = 96
 """The most points in a batch. It limits memory, since their tallies are held until the batch ends."""
+_FOR_LOOKING_UP = 0.5
+"""The share of a study's time for finding its draws in the checkpoint. Those that it does not reach are dropped."""
 
 
 def sweep(
@@ -75,12 +79,22 @@ def sweep(
     >>> mmp.sweep(build, {"cv": [0.5, 5]}, cycles=1e6, rng=1)["mean_uptime"].round(1).tolist()
     [1.3, 4.6]
     """
-    return sweep_within(math.inf, {}, build, points, analysis, checkpoint, common_numbers, errors, **keywords)
+    return sweep_of_draws(None, build, points, analysis, checkpoint, common_numbers, errors, **keywords)
 
 
-def sweep_within(
-    seconds: float,
-    models: Mapping[int, Model],
+class Draws(NamedTuple):
+    """What makes the points of a sweep the draws of a study. Equal draws get different random numbers."""
+
+    deadline: Deadline
+    """The study's. Draws that there is no time for have no row."""
+    share: float
+    """Of the time that is left, what the sweep may take."""
+    models: Mapping[int, Model]
+    """Those that have been built and checked, by number. The others are checked when they are run."""
+
+
+def sweep_of_draws(
+    draws: Draws | None,
     build: Callable[..., Model],
     points: "Mapping[str, object] | Sequence[Mapping[str, object]] | pd.DataFrame",
     analysis: AnalysisCall,
@@ -90,9 +104,7 @@ def sweep_within(
     errors: str = "raise",
     **keywords: Any,
 ) -> "pd.DataFrame":
-    """``sweep`` with a time limit: no point begins more than ``seconds`` after the first has ended, and those that
-    never begin have no row. ``models`` holds any models that are already built and checked, by the number of the
-    point."""
+    """``sweep``, of points that may be the ``draws`` of a study."""
     check_build(build)
     if errors not in ("raise", "record"):
         raise ValueError(f"errors must be 'raise' or 'record', got {errors!r}")
@@ -102,18 +114,18 @@ def sweep_within(
         if store and store.header and keywords.get("rng") is None:
             keywords["rng"] = store.header["seed"]
         settings = kind.settings(keywords)
-        run = _Sweep(build, rows, kind, settings, store, _checks.flag("common_numbers", common_numbers))
+        run = _Sweep(build, rows, kind, settings, store, _checks.flag("common_numbers", common_numbers), draws)
         stack.callback(run.bar.close)
         stack.enter_context(showing_progress(settings.progress))
-        run.prepare(errors == "raise", models)
+        run.prepare(errors == "raise")
         try:
-            run.finish(seconds)
+            run.finish()
             run.report(errors == "raise")
         except BaseException as error:
             error.table = run.table(errors == "record")[run.done]  # type: ignore[attr-defined]
             raise
     table = run.table(errors == "record")
-    return table[run.tried] if seconds < math.inf else table
+    return table[run.tried] if draws else table
 
 
 def check_build(build: object) -> None:
@@ -128,6 +140,8 @@ def built(build: Callable[..., Model], point: Mapping[str, object], analysis: An
         if not isinstance(system, Model):
             raise TypeError(f"build must return an mmp.System, mmp.Plant or mmp.Process, got {system!r:.80}")
         analysis.check(system, settings)
+    except OutOfTime:
+        raise
     except Exception as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"at the point {describe(point)}: {type(error).__name__}: {error}") from error
@@ -149,6 +163,7 @@ class _Sweep:
         settings: Settings,
         store: Checkpoint | None,
         common: bool,
+        draws: Draws | None,
     ) -> None:
         self._build = build
         self._points = points
@@ -169,8 +184,12 @@ class _Sweep:
         self._systems: dict[int, Model] = {}
         self._warnings: list[str] = []
         self._finished = self._warned = 0
-        self._batch = 1
-        self._deadline = math.inf
+        self._batch, self._begun = 1, False
+        self._draws, self._size = draws, points.size
+        self._deadline = draws.deadline if draws else Deadline(math.inf)
+        self._reserved = (1 - draws.share) * draws.deadline.left if draws and draws.deadline.left < math.inf else 0.0
+        self._repeats: dict[int, int] = {}
+        self._seen = Counter[str]()
 
     def _check_names(self, columns: list[str]) -> None:
         if clash := set(self._points.names) & set(columns):
@@ -178,6 +197,19 @@ class _Sweep:
 
     def _built(self, point: Mapping[str, object]) -> Model:
         return built(self._build, point, self._analysis, self._settings)
+
+    def _repeat(self, number: int, system: Model) -> int:
+        """How many equal draws come before this one. Points must first be asked for in their order."""
+        if self._draws and not self._common and number not in self._repeats:
+            self._repeats[number] = self._seen[key := point_key(self._points[number], system)]
+            self._seen[key] += 1
+        return self._repeats.get(number, 0)
+
+    def _stream(self, number: int, system: Model) -> str | None:
+        if self._common:
+            return None
+        key, repeat = point_key(self._points[number], system), self._repeat(number, system)
+        return f"{key} {repeat}" if repeat else key
 
     def _further_columns(self, system: Model) -> list[str]:
         if (kinds := spec_of(system).further) not in self._further_by_kinds:
@@ -191,9 +223,9 @@ class _Sweep:
         for name, value in further.items():
             self._further[name][number] = value
 
-    def prepare(self, strict: bool, models: Mapping[int, Model]) -> None:
-        """Build every point that is not in ``models``, and look each up in the checkpoint, before any is run."""
-        settings, store = self._settings, self._store
+    def prepare(self, strict: bool) -> None:
+        """Build every point and look it up in the checkpoint, before any is run."""
+        settings, store, models = self._settings, self._store, self._draws.models if self._draws else {}
         header: dict[str, object] = {
             "analysis": self._analysis.call.__name__,
             "parameters": sorted(self._points.names),
@@ -210,8 +242,11 @@ class _Sweep:
         }
         if store:
             store.check(header)
-        for number in range(self._points.size):
+        for number in (
+            models if self._draws and not store else self._deadline.within(_FOR_LOOKING_UP, range(self._size))
+        ):
             point = self._points[number]
+            self._size = number + 1 if store else self._size
             try:
                 system = models.get(number) or self._built(point)
             except (TypeError, ValueError) as error:
@@ -221,7 +256,7 @@ class _Sweep:
                 self._errors[number] = str(error)
                 continue
             further = self._further_columns(system)
-            if store and (found := store.find(point, system, further)):
+            if store and (found := store.find(point, system, further, self._repeat(number, system))):
                 self._set_row(number, *found)
             elif len(self._systems) < KEPT_SYSTEMS:
                 self._systems[number] = system
@@ -244,41 +279,54 @@ class _Sweep:
     def tried(self) -> np.ndarray:
         return self.done | np.isin(np.arange(self.done.size), list(self._errors))
 
-    def finish(self, seconds_in_all: float) -> None:
+    def finish(self) -> None:
         """Run the points that are left, in batches whose size is adjusted to take about ``BATCH_SECONDS``."""
         left = ~self.done
         left[list(self._errors)] = False
-        todo = np.flatnonzero(left)
+        todo = np.flatnonzero(left[: self._size])
         settings = self._settings
         cancelled = threading.Event()
         self._finished = 0
         self._total = todo.size
         self._start = time.monotonic()
         workers, threads = share_cores(settings, todo.size)
-        each = settings.for_worker(quiet=True)
+        deadline = self._draws.deadline if self._draws else None
+        each = settings.for_worker(quiet=True, deadline=deadline)
         if settings.executor is None:
             gil_flag = np.zeros(1, np.int64) if threads == 1 < workers else None
-            each = settings.for_worker(quiet=True, cancelled=cancelled, threads=threads, gil_flag=gil_flag)
+            each = settings.for_worker(
+                quiet=True, cancelled=cancelled, threads=threads, deadline=deadline, gil_flag=gil_flag
+            )
         while todo.size:
             again: list[int] = []
             tasks = self._tasks(todo, workers, each)
             batches = pool.results(
-                run_batch, tasks, settings.executor, workers, self._show_progress, cancelled.set, False
+                run_batch,
+                tasks,
+                settings.executor,
+                workers,
+                self._show_progress,
+                cancelled.set,
+                False,
+                deadline=self._deadline,
             )
             with closing(batches):
                 for outcomes, skipped, seconds in batches:
-                    self._deadline = min(self._deadline, time.monotonic() + seconds_in_all)
                     self._record(outcomes)
                     again += skipped
                     wanted = BATCH_SECONDS * len(outcomes) / max(seconds, 1e-6)
                     self._batch = int(min(max(wanted, 1), 4 * self._batch, _LARGEST_BATCH))
             todo = np.array(again, int)
 
+    def _has_time(self) -> bool:
+        """The first draw may begin late, so that there is one."""
+        return self._deadline.left > self._reserved or not (self._begun or self._deadline.is_overdue)
+
     def _tasks(
         self, todo: np.ndarray, workers: int, settings: Settings
     ) -> Iterator[tuple[list[Task], Analysis, Settings]]:
         at = 0
-        while at < todo.size and time.monotonic() < self._deadline:
+        while at < todo.size and self._has_time():
             size = max(min(self._batch, (todo.size - at) // (2 * workers)), 1)
             tasks = []
             for number in todo[at : at + size].tolist():
@@ -288,8 +336,9 @@ class _Sweep:
                     self._errors[number] = str(error)
                     continue
                 self._systems[number] = system
-                tasks.append(Task(number, system, None if self._common else point_key(self._points[number], system)))
+                tasks.append(Task(number, system, self._stream(number, system)))
             at += size
+            self._begun = True
             yield tasks, self._analysis, settings
 
     def _record(self, outcomes: list[Outcome]) -> None:
@@ -305,7 +354,7 @@ class _Sweep:
                 self._warned += 1
                 self._warnings += [f"at {describe(self._points[number])}: {'; '.join(notes)}"] * (self._warned <= 3)
             if self._store:
-                rows.append((self._points[number], system, values, further))
+                rows.append((self._points[number], system, self._repeat(number, system), values, further))
         self._finished += len(outcomes)
         if self._store:
             self._store.add(rows)

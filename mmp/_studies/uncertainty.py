@@ -1,8 +1,6 @@
 """``uncertainty``: how uncertainty in the inputs spreads to the figures."""
 
 import math
-import time
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,11 +12,13 @@ from mmp._analyses.simulate import simulate
 from mmp._exact.exact import exact
 from mmp._models.model import Model
 from mmp._results.estimate import Z_95
+from mmp._running.deadline import Deadline
 from mmp._running.settings import Settings
 from mmp._studies.analyses import Analysis, AnalysisCall, analysis_of
 from mmp._studies.points import Points, check_size
 from mmp._studies.ranges import check_ranges, hinting_at_choices, points_at, seed_for_draws
-from mmp._studies.sweep import KEPT_SYSTEMS, built, check_build, sweep_within
+from mmp._studies.runner import FOR_CHECKING
+from mmp._studies.sweep import KEPT_SYSTEMS, Draws, built, check_build, sweep_of_draws
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -102,20 +102,29 @@ def _rtol_for(pilot: "pd.DataFrame", columns: list[str]) -> float:
 
 
 def _build_all(
-    build: Callable[..., Model], points: Points, analysis: Analysis, settings: Settings, strict: bool
+    build: Callable[..., Model],
+    points: Points,
+    analysis: Analysis,
+    settings: Settings,
+    deadline: Deadline,
+    strict: bool,
 ) -> dict[int, Model]:
-    """Build the draws before any is run, and return the first ``KEPT_SYSTEMS`` models by number. If ``strict`` every
-    draw must be valid, and otherwise at least one."""
+    """Build as many draws as there is time for before any is run, and return the first ``KEPT_SYSTEMS`` models by
+    number. If ``strict`` every draw must be valid, and otherwise at least one."""
     models: dict[int, Model] = {}
+    refusal: Exception | None = None
     with hinting_at_choices():
-        for number in range(points.size):
+        for number in deadline.within(FOR_CHECKING, range(points.size)):
             try:
                 model = built(build, points[number], analysis, settings)
                 if len(models) < KEPT_SYSTEMS:
                     models[number] = model
-            except (TypeError, ValueError):
-                if strict or (not models and number == points.size - 1):
+            except (TypeError, ValueError) as error:
+                if strict:
                     raise
+                refusal = error
+        if refusal and not models:
+            raise refusal
     return models
 
 
@@ -170,24 +179,24 @@ def uncertainty(
     if (points := Points(ranges)).size < 2:
         raise ValueError("a spread needs at least two draws, got one")
 
-    models = _build_all(build, points, kind, settings, strict=keywords.get("errors") != "record")
-    model = next(iter(models.values()))
-    target = kind.target(model, settings)
-    names = kind.names(settings) + kind.further_names(model, settings)
-    columns = [name for name in names if name.partition("(")[0] == target]
+    with Deadline(keywords.get("max_time") or math.inf) as deadline:
+        models = _build_all(build, points, kind, settings, deadline, strict=keywords.get("errors") != "record")
+        model = next(iter(models.values()))
+        target = kind.target(model, settings)
+        names = kind.names(settings) + kind.further_names(model, settings)
+        columns = [name for name in names if name.partition("(")[0] == target]
 
-    # With common random numbers all the draws would share one error, which their spread could not show.
-    keywords.setdefault("common_numbers", False)
-    left, start = keywords.get("max_time") or math.inf, time.monotonic()
-    if left < math.inf:  # a few finished draws are worth more than many that were broken off
-        keywords["max_time"] = left / _PILOT
-    if kind.call is not exact and keywords.get("rtol") is None and settings.count is None:
-        first = [points[number] for number in np.linspace(0, points.size - 1, min(_PILOT, points.size)).astype(int)]
-        rough: dict[str, Any] = keywords | {"rtol": _ROUGHEST, "checkpoint": None, "errors": "record"}
-        with _checks.collected_warnings(), warnings.catch_warnings(action="ignore"):
-            keywords["rtol"] = _rtol_for(sweep_within(left / 4, {}, build, first, analysis, **rough), columns)
-        left = max(left - (time.monotonic() - start), left / 2)  # the pilot's time may have gone to compiling
-    draws = sweep_within(left, models, build, ranges, analysis, **keywords)
+        # With common random numbers all the draws would share one error, which their spread could not show.
+        keywords.setdefault("common_numbers", False)
+        if deadline.max_time < math.inf:  # a few finished draws are worth more than many that were broken off
+            keywords["max_time"] = deadline.max_time / _PILOT
+        if kind.call is not exact and keywords.get("rtol") is None and settings.count is None:
+            first = [points[i] for i in np.linspace(0, points.size - 1, min(_PILOT, points.size)).astype(int)]
+            rough: dict[str, Any] = keywords | {"rtol": _ROUGHEST, "checkpoint": None, "errors": "record"}
+            with _checks.collected_warnings(UserWarning):
+                pilot = sweep_of_draws(Draws(deadline, 1 / 4, {}), build, first, analysis, **rough)
+            keywords["rtol"] = _rtol_for(pilot, columns) if len(pilot) > 1 else _ROUGHEST
+        draws = sweep_of_draws(Draws(deadline, 1.0, models), build, ranges, analysis, **keywords)
     if len(draws) < points.size:
         _checks.warn(f"max_time ran out, so the percentiles are those of only {len(draws):,} of {points.size:,} draws")
 

@@ -317,7 +317,7 @@ def test_a_run_of_hours_warns_early_and_goes_on(monkeypatch):
             return time.monotonic() * 7000
 
     call("pair", 10)
-    monkeypatch.setattr("mmp._running.budget.time", FastClock)
+    monkeypatch.setattr("mmp_kernels.tools.clock.time", FastClock)
     with pytest.warns(UserWarning) as caught:
         call("pair", 1e14, max_time=7200)
     early, last = (str(warning.message) for warning in caught)

@@ -250,12 +250,15 @@ def test_intervals_that_meet_atol_cover(repair, method):
 @settings(max_examples=30, deadline=None, derandomize=True)
 @given(st.integers(1, 40), st.integers(0, 1000))
 def test_the_design_is_exact_for_any_quartic(count, seed):
-    rng, directions = np.random.default_rng(seed), slopes.all_at_once(count)
+    rng, directions = np.random.default_rng(seed), slopes.Directions(np.zeros(count))
     linear, mixed, steps = rng.normal(size=count), rng.normal(size=(3, count)) / count, rng.uniform(0.05, 0.2, count)
     points = [direction * steps * x for direction in directions for x in slopes.FIVE_POINTS.steps]
     logs = [linear @ x + ((mixed @ x) ** [2, 3, 4]).sum() for x in points]
     runs = [slopes.Figures(np.exp([log]), np.zeros(1), np.zeros((1, 64)), math.inf) for log in logs]
-    assert slopes.Slopes.of(runs, directions, steps, slopes.FIVE_POINTS).value[:, 0] == pytest.approx(linear, abs=1e-9)
+    done = {number: runs[4 * number : 4 * number + 4] for number in range(len(directions))}
+    assert slopes.Slopes.of(done, directions, steps, slopes.FIVE_POINTS, 1).value[:, 0] == pytest.approx(
+        linear, abs=1e-9
+    )
 
 
 LAWS = (

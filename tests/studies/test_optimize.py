@@ -208,7 +208,7 @@ def test_the_descent_finds_the_bottom_of_a_noisy_bowl(bottom, seed):
     def measure(x):
         return height(x)[:, None] + rng.normal(0, 1e-3, (len(x), 1)), np.full((len(x), 1), 1e-3)
 
-    found, _ = descend(measure, rng.random(len(bottom)), 0.15, 0.01, lambda: True)
+    found, _ = descend(measure, rng.random(len(bottom)), 0.15, 0.01)
     assert height(found) - height(np.clip(bottom, 0, 1)) < 3e-3
 
 

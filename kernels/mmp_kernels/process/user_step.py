@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit, typeof, types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload_method
+from numba.extending import intrinsic, models, overload_method, register_model
 
 from mmp_kernels.sampling.draws import Tables, draw
 from mmp_kernels.sampling.streams import NEXT_STREAM, NEXT_WORD, moved, word_at
 from mmp_kernels.tally import GROUPS
+from mmp_kernels.tools import clock
 from mmp_kernels.tools.compiler import RootCompiler
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek, recast
@@ -41,13 +42,25 @@ class Source(NamedTuple):
     tables: Tables
 
 
+class _SourceType(types.NamedTuple):
+    """Numba's type of a ``Source``. A method of ``types.NamedTuple`` itself would be one of the user's tuples too."""
+
+
+register_model(_SourceType)(models.TupleModel)
+
+
+@intrinsic
+def _with_methods(_: Any, source: Any) -> Any:
+    return _SourceType(source.types, Source)(source), lambda context, builder, signature, args: args[0]
+
+
 @outline
 def _further_draw(tables: Tables, law: int, position: int, number: int) -> float:
     never_inline()
     return draw(tables, law, word_at(moved(word_at(moved(position, law * NEXT_STREAM)), number * NEXT_WORD)))
 
 
-@overload_method(types.NamedTuple, "sample", jit_options={"forceinline": True, "_nrt": False})
+@overload_method(_SourceType, "sample", jit_options={"forceinline": True, "_nrt": False})
 def _sample(source: Any) -> Any:
     def sample(source):  # type: ignore[no-untyped-def]  # Numba wants the signatures to be the same
         number = source.used[0]
@@ -55,12 +68,12 @@ def _sample(source: Any) -> Any:
         return _further_draw(source.tables, source.law, source.position, number) if number else source.first
 
     sample.__annotations__ = _sample.__annotations__
-    return sample if source.instance_class is Source else None
+    return sample
 
 
 @inline
 def _source(tables: Tables, lanes: np.ndarray, lane: int, law: int, row: int, used: Any) -> Source:
-    return Source(peek(lanes, row + lane), used, law, recast(peek(lanes, POSITION + lane)), tables)
+    return _with_methods(Source(peek(lanes, row + lane), used, law, recast(peek(lanes, POSITION + lane)), tables))
 
 
 @inline
@@ -136,6 +149,7 @@ def _writer(marks: int) -> Any:
     return write
 
 
+@clock.stopped()
 def compile_step(step: Callable[..., Any], laws: tuple[str, ...], parameters: tuple[str, ...], marks: int) -> Any:
     """The loop for a step function, as a Numba dispatcher. Indices are checked, so a wrong one raises."""
     user = njit(step, error_model="numpy", boundscheck=True, forceinline=True, _nrt=True, no_cpython_wrapper=True)

@@ -3,31 +3,41 @@
 Numba's own cache notices edits to a kernel's file but not to its helpers. It also keeps one index for all the variants
 of a kernel, and writes that before the code that it points to: after a failed write, or a race between two processes,
 the index can point to other code. So here each variant has files of its own, named after all that its machine code
-depends on. Whatever is found under a name is then either right or unreadable, and what is unreadable is compiled anew.
+depends on. A checksum tells whether what is found under a name is whole, and what is not is compiled anew.
 Unlike Numba's, this cache is also read where it cannot be written, as in a container image.
 """
 
 import hashlib
 import os
+import pickle
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from importlib.resources import files
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
-from numba.core import caching, compiler
+from numba.core import caching, compiler, serialize
+
+
+def _sources_in(folder: Traversable, package: str) -> Iterator[tuple[str, str]]:
+    for entry in folder.iterdir():
+        if entry.name.endswith(".py"):
+            yield f"{package}.{entry.name.removesuffix('.py')}", entry.read_text("utf-8")
+        elif entry.is_dir() and entry.name != "__pycache__":
+            yield from _sources_in(entry, f"{package}.{entry.name}")
+
 
 _PACKAGE = Path(__file__).parents[1]
-_SOURCES = {
-    ".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts): path.read_text("utf-8")
-    for path in _PACKAGE.rglob("*.py")
-}
-"""The source text of each module. It is read on import, since a later edit does not reach this process."""
+_SOURCES = dict(_sources_in(files("mmp_kernels"), "mmp_kernels"))
+"""The source text of each module, also in a zip file. It is read on import, since a later edit does not reach this
+process."""
 _IMPORT = re.compile(r"^from (\.*)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -89,8 +99,9 @@ class _Cache:
         name = self._name(signature, context)
         for folder in folders():
             with suppress(Exception):  # a damaged pickle can raise nearly anything
-                if stored := caching.IndexDataCacheFile(str(folder), name, name).load(name):
-                    return compiler.CompileResult._rebuild(context, *stored)
+                checksum, stored = caching.IndexDataCacheFile(str(folder), name, name).load(name)
+                if hashlib.sha256(stored).digest() == checksum:
+                    return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -102,9 +113,9 @@ class _Cache:
                 if not path.name.startswith(name.rpartition("-")[0]):  # it was compiled from other sources
                     path.unlink(missing_ok=True)
         with suppress(OSError):
-            files = caching.IndexDataCacheFile(str(folder), name, name)
-            files.flush()  # the index may be damaged
-            files.save(name, compiled._reduce())
+            index, stored = caching.IndexDataCacheFile(str(folder), name, name), serialize.dumps(compiled._reduce())
+            index.flush()  # it may be damaged
+            index.save(name, (hashlib.sha256(stored).digest(), stored))
 
 
 def is_supported() -> bool:
@@ -116,6 +127,8 @@ def is_supported() -> bool:
 def with_cache(function: Callable[..., Any], jit: Callable[..., Any]) -> Any:
     """``jit(function)``, with this cache or else with Numba's."""
     compiled = jit(function)
+    if not _SOURCES:  # nothing would tell the code of another version from this one's
+        return compiled
     if is_supported() and hasattr(compiled, "_cache"):
         compiled._cache = _Cache(function)
     else:  # Numba names its files after the function, so this makes it notice edits to the helpers

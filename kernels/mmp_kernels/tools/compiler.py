@@ -145,7 +145,7 @@ class HelperCompiler(Compiler):
 
 def without_literals(helper: Any) -> Any:
     """Let a call with a constant share the code of a call with a variable. LLVM folds the constant in anyway."""
-    if TRIED and hasattr(helper, "get_call_template"):
+    if hasattr(helper, "get_call_template"):
         template = helper.get_call_template
         helper.get_call_template = lambda args, keywords: template(tuple(map(numba.types.unliteral, args)), keywords)
     return helper

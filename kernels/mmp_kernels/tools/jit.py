@@ -9,6 +9,7 @@ from typing import Any
 from numba import config, njit, types
 from numba.extending import intrinsic
 
+from mmp_kernels.tools import clock
 from mmp_kernels.tools.cache import with_cache
 from mmp_kernels.tools.compiler import HelperCompiler, RootCompiler, without_literals
 
@@ -41,4 +42,6 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile an entry point on first use, and cache it on disk if any cache folder is writable."""
     if vars(config)["DISABLE_JIT"]:
         return need_compiler
-    return with_cache(function, njit(pipeline_class=RootCompiler, **_OPTIONS))
+    compiled = with_cache(function, njit(pipeline_class=RootCompiler, **_OPTIONS))
+    compiled.compile = clock.stopped()(compiled.compile)
+    return compiled

@@ -191,8 +191,6 @@ class RareJob(PathJob):
         return min(max(best, equal / 2), 8 * equal, 4 * self._roots, enough)
 
     def tune(self, settings: Settings, budget: Budget) -> None:
-        if not paths.run_paths.signatures:
-            self._compile(settings, budget)
         spent, roots = 0.0, float(_PILOT * self._caution)
         for turn in range(_MOST_PILOTS):
             pilot_sums, usual = self._tuner.pilot_sums(), self._roots

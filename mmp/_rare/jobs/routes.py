@@ -10,6 +10,7 @@ from mmp._jobs.scalar_arrays import law_rows
 from mmp._models.plant_spec import PlantSpec
 from mmp._rare.jobs.cuts import Cut, cuts_of
 from mmp._rare.jobs.rough import RoughBlock, Source
+from mmp._running import deadline
 from mmp_kernels.rare import routes as kernel
 from mmp_kernels.rare.repairs import JOBS
 from mmp_kernels.scalar.rules import Rules
@@ -86,6 +87,7 @@ def _routes(spec: PlantSpec, blocks: list[RoughBlock]) -> list[Route]:
     outages = {member: blocks[member[0]].outage(member[1]) for member in set().union(*cuts)}
     twins = []
     for cut in cuts:
+        deadline.check("listing the routes to failure")
         down = max(math.prod(outages[member][0] for member in cut), 1e-300)
         failures = down * sum(1 / outages[member][1] for member in cut)
         for struck, rate in strikes:
@@ -140,7 +142,9 @@ class RouteMap:
             users = [self.blocks[number] for number in shelf.blocks]
             for user in users:
                 user.share_stock(users)
-        queues = [sum(spec.blocks[x].units for x in pools[b].blocks) > pools[b].crews for b in sorted(pools)]
+        short = [x for x in spec.layout.pools if sum(spec.blocks[number].units for number in x.blocks) > x.crews]
+        waiting = {number for pool in short for number in pool.blocks}
+        queues = [number in waiting for number in range(len(spec.blocks))]
         quotas = [block.spares + 1 for block in spec.blocks]
         for number, quota in set().union(*cuts_of(spec)):
             quotas[number] = min(quotas[number], quota)

@@ -153,7 +153,6 @@ class SplitJob(WeightedJob):
             self._probed = pilot.reals["probed"] / np.where(np.arange(probes.COLUMNS) == probes.HITS, 1, pilot.paths)
 
     def tune(self, settings: Settings, budget: Budget) -> None:
-        self._compile(settings, budget)
         self._tuning, work, spent, known = True, _PILOT_WORK, 0, 0
         for turn in range(_ROUNDS):
             pilot = self._pilot(turn, GROUPS * math.ceil(work / self._work / GROUPS), settings, budget)

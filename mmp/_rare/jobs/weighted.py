@@ -88,11 +88,6 @@ class WeightedJob(ABC):
         """A reason of the method's own not to trust a finished run. It may also raise ``CannotAccelerate``."""
         return None
 
-    def _compile(self, settings: Settings, budget: Budget) -> None:
-        """Compile the kernel with the clock stopped, since that is not the run's own time."""
-        with budget.meter.clock_stopped():
-            self.run(Chunk(0, 0, 0), Budget.of(replace(settings, max_time=1e-9, progress=False), self.noun))
-
     def _pilot(
         self, turn: int, paths: int, settings: Settings, budget: Budget, run: Callable[[Chunk], Tally] | None = None
     ) -> Tally:

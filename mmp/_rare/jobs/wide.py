@@ -154,7 +154,6 @@ class WideJob(WeightedJob):
         return cumulative(failures * np.maximum.accumulate(worth[::-1])[::-1], _FLOOR)
 
     def tune(self, settings: Settings, budget: Budget) -> None:
-        self._compile(settings, budget)
         spans, triggers = zeros(self._plan.edges.size - 1, self._units.size)
         most = max(int(_LONGEST_PATH / self._try_work), 2)
         for turn in range(_ROUNDS):

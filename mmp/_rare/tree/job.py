@@ -248,8 +248,6 @@ class TreeJob(PathJob):
 
     def learn_until(self, work: float, settings: Settings, budget: Budget) -> None:
         """Make pilot runs until they have taken so much ``work`` in all, or the time is up."""
-        if not paths.run_tree.signatures:
-            self._compile(settings, budget)
         while not self.spent or (self.spent < 0.95 * work and not budget.is_spent()):
             self._learn(min(max(work / _ROUNDS, self.spent / 3), work - self.spent), settings, budget)
 

@@ -21,6 +21,7 @@ from mmp._rare.spans import orders_of, without_start
 from mmp._rare.tree.job import FEW_PATHS, TreeJob
 from mmp._rare.tuned_run import TunedRun
 from mmp._results.estimate import Estimate, ratio, widened
+from mmp._running import deadline
 from mmp._running.budget import Budget
 from mmp._running.settings import Settings
 from mmp._running.tally import Tally
@@ -73,6 +74,10 @@ def _in_the_given_order(tally: Tally) -> np.ndarray:
     return tally.reals["orders"][:, 0].T if "orders" in tally.reals else tally.sums
 
 
+def _key_of(span: Span) -> Hashable:
+    return tuple(part.tobytes() if isinstance(part, np.ndarray) else part for part in span)
+
+
 class Samplers:
     """Makes the jobs of one answer: those of the tree once it is ``blind``, and the aimed ones until then."""
 
@@ -89,6 +94,7 @@ class Samplers:
         return 0 if self.blind else orders_of(self._spec)
 
     def job(self, settings: Settings, span: Span, orders: int = 0) -> WeightedJob:
+        deadline.check("preparing the weighted paths")
         if isinstance(self._spec, ProcessSpec):
             return SplitJob(self._spec, settings.key, span)
         spec = self._spec_for(span)
@@ -101,8 +107,7 @@ class Samplers:
         return without_start(self._spec) if span.aged else self._spec
 
     def _tree(self, span: Span) -> TreeJob:
-        key = tuple(part.tobytes() if isinstance(part, np.ndarray) else part for part in span)
-        if key not in self._trees:
+        if (key := _key_of(span)) not in self._trees:
             self._trees[key] = TreeJob(self._spec_for(span), self._settings, span)
         return self._trees[key]
 
@@ -112,6 +117,9 @@ class Samplers:
         if not aimed or self._settings.sampler or has_one_route(self._spec_for(aimed[0].job.span)):
             return
         for part in aimed:
+            if budget.is_spent() and _key_of(part.job.span) not in self._trees:
+                self.doubt = _UNCHECKED
+                continue
             work = max(_USUAL / min(len(aimed), _MOST_PARTS), _OF_A_LONG_RUN * part.job.cost * part.tally.events)
             self._check(part, work, budget, 1.0 if finished else _UNFINISHED)
 
