@@ -4,7 +4,7 @@ SEED ?= 1
 SIZE ?= 100
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-long kernels test-wheel lint bench audit
+.PHONY: demo test test-long kernels test-wheel test-oldest lint bench audit
 
 demo: .venv/base
 	$(BIN)/python examples/demo.py
@@ -26,6 +26,13 @@ test-wheel: .venv/test
 	$(PYTHON) -m venv .venv/wheel
 	.venv/wheel/bin/pip install -q .venv/wheel/dist/*.whl hypothesis pytest pytest-timeout
 	cd .venv/wheel && bin/pytest -q -p no:cacheprovider $(addprefix $(CURDIR)/tests/studies/,test_sweep.py test_results.py test_checkpoint.py)
+
+# The oldest version of each dependency that pyproject.toml allows.
+test-oldest:
+	rm -rf .venv/oldest
+	$(PYTHON) -m venv .venv/oldest
+	.venv/oldest/bin/pip install -q . hypothesis pytest pytest-timeout $$(sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml)
+	cd .venv/oldest && bin/pytest -q -p no:cacheprovider $(addprefix $(CURDIR)/tests/,test_first_steps.py models/test_equipment.py)
 
 lint: .venv/test
 	$(BIN)/ruff check .

@@ -258,13 +258,16 @@ def _finish(parts: list[TunedRun], budget: Budget, samplers: Samplers, plain_for
     give_up()
     if all(diagnostics.effective_size(part.tally) > SURE_SIZE for part in parts):
         budget.claim_reserve()
-    if not slower:
-        samplers.check(parts, budget, finished=False)
+    if slower:
+        return False
+    samplers.check(parts, budget, finished=False)
+    tilted = samplers.tilt(parts, budget)
     for part in parts:
         if not slower:
             part.finish(give_up)
     if not slower:
         samplers.check(parts, budget, finished=True)
+        samplers.doubt = next(filter(None, (found.doubt(part.tally) for found, part in tilted)), samplers.doubt)
     return not slower
 
 

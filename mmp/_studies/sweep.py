@@ -24,6 +24,7 @@ from mmp._studies.batches import BATCH_SECONDS, Outcome, Task, run_batch
 from mmp._studies.checkpoint import Checkpoint, FinishedPoint, point_key
 from mmp._studies.points import Points, describe
 from mmp._studies.runner import share_cores
+from mmp_kernels.tools import clock
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -328,8 +329,11 @@ class _Sweep:
         at = 0
         while at < todo.size and self._has_time():
             size = max(min(self._batch, (todo.size - at) // (2 * workers)), 1)
-            tasks = []
+            tasks, start = [], clock.now()
             for number in todo[at : at + size].tolist():
+                if tasks and clock.now() - start > BATCH_SECONDS:
+                    break
+                at += 1
                 try:
                     system = self._systems.get(number) or self._built(self._points[number])
                 except (TypeError, ValueError) as error:
@@ -337,7 +341,6 @@ class _Sweep:
                     continue
                 self._systems[number] = system
                 tasks.append(Task(number, system, self._stream(number, system)))
-            at += size
             self._begun = True
             yield tasks, self._analysis, settings
 

@@ -242,3 +242,11 @@ def test_no_cut_spans_two_groups():
     structure = series(series("a", parallel("b", "c")), parallel(series("d", "e"), "f"), parallel("c", "b"))
     groups = groups_of(Plant(blocks, structure)._spec.layout)
     assert np.unique(groups, return_counts=True)[1].tolist() == [1, 2, 3] and groups[1] == groups[2]
+
+
+def test_every_choice_of_one_transition_is_forced():
+    fans = {f"fan {i}": System(E(1e5), L(4, 0.3), units=1, start=mmp.Failed()) for i in range(6)}
+    pump = System(E(1e8), L(8, 0.5), units=1, start=mmp.Failed())
+    plant = Plant(fans | {"pump": pump}, series("pump", parallel(*fans)), age_when_down=True)
+    found = mmp.transient(plant, [60], target="unavailability", rtol=0.05, rng=1).unavailability
+    assert_close(found, [L(8, 0.5).sf(60) + 8e-8])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import mmp
 from chains import Chain
@@ -103,3 +104,11 @@ def test_the_bits_do_not_depend_on_the_threads():
     system = wide(Weibull(mean=1, cv=0.7), Exponential(mean=1e-3), 16, 8)
     one, three = (mmp.first_failure(system, **FAST, threads=n).mttf.value for n in (1, 3))
     assert one == three
+
+
+@pytest.mark.parametrize(("chance", "short", "long"), [(1e-3, 0, 50), (2e-5, 0, 50), (2e-3, 1, 2000)])
+def test_a_repair_law_with_a_jump(chance, short, long):
+    repair = mmp.Mixture([mmp.Deterministic(short), mmp.Deterministic(long)], [1 - chance, chance])
+    system = mmp.System(mmp.Exponential(mean=1e5), repair, units=10, required=5, crews=10, age_when_down=True)
+    found = mmp.simulate(system, target="unavailability", rtol=0.03, rng=1).unavailability
+    assert_close(found, stats.binom.sf(5, 10, repair.mean() / (repair.mean() + 1e5)))

@@ -106,3 +106,14 @@ def test_an_edit_to_a_helper_is_noticed(folder, monkeypatch):
     assert is_loaded()
     monkeypatch.setitem(cache._SOURCES, "mmp_kernels.tally", "edited")
     assert not is_loaded() and len(list(folder.iterdir())) == 2
+
+
+@pytest.mark.parametrize("share", [0.1, 0.3, 0.6])
+def test_a_file_with_a_page_of_zeros_is_compiled_anew(folder, share):
+    is_loaded()
+    (path,) = folder.glob("*.nbc")
+    stored = bytearray(path.read_bytes())
+    start = int(share * len(stored))
+    stored[start : start + 512] = bytes(512)
+    path.write_bytes(stored)
+    assert [is_loaded(), is_loaded()] == [False, True]

@@ -3,6 +3,7 @@
 import itertools
 import math
 import pickle
+import re
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -233,3 +234,28 @@ def test_the_descent_finds_the_bottom_of_a_noisy_bowl(bottom, seed):
 def test_bad_arguments(ranges, keywords, error, message):
     with pytest.raises(error, match=message):
         mmp.optimize(markov, ranges, **{"minimize": "unavailability"} | keywords)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_goal_that_is_flat_within_the_noise_is_said_to_be(seed):
+    def build(age):
+        life, costs = mmp.Weibull(shape=2.5, scale=1000), mmp.Costs(repair=1, replacement=1)
+        return mmp.System(life, mmp.Deterministic(0), units=1, replacement=mmp.Replacement(age), costs=costs)
+
+    with pytest.warns(UserWarning) as caught:
+        mmp.optimize(build, {"age": (100, 1e5)}, minimize="cost_rate", rng=seed)
+    low, high = re.search(r"flat within the noise for age from (\S+) to (\S+),", str(caught[-1].message)).groups()
+    assert 1500 < float(low) < 5000 and float(high) == 1e5
+
+
+def test_a_point_that_build_refuses_in_a_large_search_is_named():
+    calls = itertools.count()
+
+    def build(life, repair, units):
+        if next(calls) > 70:  # after the first sample
+            raise ValueError("no such design")
+        return mmp.System(mmp.Exponential(mean=life), mmp.Exponential(mean=repair), units=units)
+
+    ranges = {"life": range(10, 30), "repair": range(1, 20), "units": [1, 2]}
+    with pytest.raises(ValueError, match=r"at the point life=.*no such design"):
+        mmp.optimize(build, ranges, mmp.exact, maximize="availability")

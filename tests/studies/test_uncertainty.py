@@ -91,3 +91,32 @@ def test_draws_that_cannot_be_built_are_left_out_on_request():
 def test_bad_arguments(ranges, keywords, error, message):
     with pytest.raises(error, match=message):
         mmp.uncertainty(unit, ranges, **keywords)
+
+
+def test_equal_draws_have_random_numbers_of_their_own_also_when_they_resume(tmp_path):
+    def build(life):
+        return mmp.System(mmp.Exponential(mean=life), mmp.Exponential(mean=1))
+
+    path = tmp_path / "draws.jsonl"
+    options = {"n": 60, "cycles": 1000, "rng": 1, "checkpoint": path}
+    with pytest.warns(mmp.AccuracyWarning, match="the simulation's own noise"):
+        first = mmp.uncertainty(build, {"life": [3]}, **options).draws
+        lines = path.read_text().splitlines(keepends=True)
+        path.write_text("".join(lines[::2]))
+        again = mmp.uncertainty(build, {"life": [3]}, **options).draws
+    assert first["mean_uptime"].nunique() == 60 and again.equals(first)
+    assert first["mean_uptime"].std() == pytest.approx(first["mean_uptime_stderr"].mean(), rel=0.3)
+    assert len(path.read_text().splitlines()) == 61
+
+
+@pytest.mark.parametrize("study", [mmp.uncertainty, mmp.sobol_indices])
+def test_none_among_choices_of_text_reaches_build(study):
+    given = set()
+
+    def build(standby):
+        given.add(standby)
+        return mmp.System(mmp.Exponential(mean=10), mmp.Exponential(mean=1), standby=standby or "hot")
+
+    with pd.option_context("future.infer_string", True):
+        study(build, {"standby": ["cold", None]}, mmp.exact, n=8, rng=1)
+    assert given == {"cold", None}

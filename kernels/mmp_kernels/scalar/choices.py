@@ -6,6 +6,8 @@ take their numbers from it in turn, and write down what they were. So the tree c
 one number changed, and needs to know nothing of the rule.
 
 A choice's number is a *tail probability*. A small one is a long duration, or a coin whose event happens.
+
+On a *tilted* path, the lives or durations of one law take their numbers from ``Marks.supply``.
 """
 
 import numpy as np
@@ -13,6 +15,7 @@ import numpy as np
 from mmp_kernels.sampling.draws import Tables, draw, quantile
 from mmp_kernels.scalar.marks import COIN, UNUSED, Marks, at
 from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.lanes import peek
 
 
 @outline
@@ -34,6 +37,16 @@ def _from_script(marks: Marks, law: int, chance: float) -> float:
 
 
 @outline
+def _from_supply(tables: Tables, marks: Marks, law: int, drawn: float) -> float:
+    """Count a time that has been ``drawn``, and put the next of the supply in its place if that is for its law."""
+    never_inline()
+    taken = marks.draws[np.uint64(law)] = peek(marks.draws, law) + 1
+    if law == peek(marks.supply, 0) and taken < marks.supply.size:
+        return _time_at(tables, law, np.int64(1), peek(marks.supply, taken))
+    return drawn
+
+
+@outline
 def _time_at(tables: Tables, law: int, upper: int, tail: float) -> float:
     never_inline()
     return quantile(tables, law, upper if tail < 0.5 else 1 - upper, min(tail, 1 - tail))
@@ -47,7 +60,11 @@ def chance_of(threshold: int) -> float:
 @inline
 def chosen_duration(tables: Tables, marks: Marks, law: int, drawn: float) -> float:
     """A duration that has been ``drawn`` already, unless the script overrules it."""
-    tail = _from_script(marks, law, 1.0) if marks.script.size and law >= 0 else 0.0
+    if not marks.script.size or law < 0:
+        return drawn
+    if marks.draws.size:
+        return _from_supply(tables, marks, law, drawn)
+    tail = _from_script(marks, law, 1.0)
     return _time_at(tables, law, np.int64(1), tail) if tail else drawn
 
 
@@ -72,5 +89,9 @@ def any_word(marks: Marks, word: int) -> int:
 @inline
 def chosen_life(tables: Tables, marks: Marks, law: int, dud: int, drawn: float) -> float:
     """A life that has been ``drawn`` already. Whether it is 0, which it is by the threshold ``dud``, is a coin."""
-    tail = _from_script(marks, np.int64(COIN), chance_of(dud)) if marks.script.size and dud >= 0 else 0.0
+    if not marks.script.size:
+        return drawn
+    if marks.draws.size:
+        return _from_supply(tables, marks, law, drawn)
+    tail = _from_script(marks, np.int64(COIN), chance_of(dud)) if dud >= 0 else 0.0
     return _time_at(tables, law, np.int64(0), tail) if tail else drawn

@@ -78,7 +78,7 @@ CHOICE = record_type("tail chance", "law")
 - ``chance``: that of a coin's event, and 1 for a duration.
 """
 COIN, UNUSED = -1, -2
-_NO_SCRIPT = np.zeros(0, CHOICE)
+_NO_SCRIPT = np.zeros(0, CHOICE), np.zeros(0, np.int64), np.zeros(0)
 
 
 class Marks(NamedTuple):
@@ -98,6 +98,8 @@ class Marks(NamedTuple):
     timers: np.ndarray
     words: np.ndarray  # all of the above, for copying
     script: np.ndarray  # under an event tree, the choices of the next transition
+    draws: np.ndarray  # on a tilted path, by law: how many it has taken
+    supply: np.ndarray  # there, a law, and then the tail probabilities of its first draws
 
 
 def empty_marks(rules: Rules) -> Marks:
@@ -109,7 +111,7 @@ def empty_marks(rules: Rules) -> Marks:
     ends = np.cumsum([kind.itemsize // 8 * size for kind, size in parts]).tolist()
     words = aligned(-(-ends[-1] // 8) * 8, np.int64)
     views = [words[start:end].view(kind) for start, end, (kind, _) in zip([0, *ends], ends, parts, strict=False)]
-    return Marks._make([*views, words, _NO_SCRIPT])
+    return Marks._make([*views, words, *_NO_SCRIPT])
 
 
 @inline

@@ -166,7 +166,9 @@ class RareJob(PathJob):
         return self._tally(chunk, progress, events, plain.sums, plain.moments)
 
     def warning_sign(self, tally: Tally, rtol: float) -> str | None:
-        if min(self._route_map.arrays.route["depth"]) >= (_DEEP if tally.cut else _VERY_DEEP):
+        guesses = np.array([(route.failures, route.down) for route in self._route_map.routes])
+        is_deep = self._route_map.arrays.route["depth"] >= (_DEEP if tally.cut else _VERY_DEEP)
+        if np.any(guesses[is_deep].sum(axis=0) > rtol * guesses.sum(axis=0)):
             return "with so many spares, a run mostly misses the paths of the highest weight"
         assert tally.squares is not None
         if tally.squares[rare.OVERLONG] > _OVERLONG_SHARE * rtol * tally.squares[rare.FIRST_POWER]:

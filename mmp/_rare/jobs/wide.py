@@ -67,9 +67,10 @@ def is_wide(spec: PlantSpec, mode: int) -> bool:
 
 
 def _repair_chances(law: Law, longest: float) -> np.ndarray:
-    """How often to draw each stratum. A repair is under way at an instant in proportion to its length."""
-    middles = _STRATA[:, LEAST] + _STRATA[:, WIDTH] / 2
-    lengths = _STRATA[:, WIDTH] * np.minimum(np.where(_STRATA[:, UPPER], law.isf(middles), law.ppf(middles)), longest)
+    """How often to draw each stratum. A repair is under way at an instant in proportion to its length. A stratum
+    goes by its longest repair, since the law may jump within it."""
+    least, width = np.maximum(_STRATA[:, LEAST], _STRATA[:, WIDTH] / 1024), _STRATA[:, WIDTH]
+    lengths = width * np.minimum(np.where(_STRATA[:, UPPER], law.isf(least), law.ppf(least + width)), longest)
     return lengths / (lengths.sum() or 1) + _STRATA[:, WIDTH] / 32
 
 

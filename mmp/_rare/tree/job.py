@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from mmp._caching import cached_property
 from mmp._laws.law import Law
 from mmp._models.plant_spec import PlantSpec
 from mmp._rare.jobs.diagnostics import effective_size, per_path
@@ -30,8 +31,14 @@ from mmp_kernels.scalar.marks import CHOICE, Marks, empty_marks
 from mmp_kernels.tally import GROUPS
 from mmp_kernels.tools.lanes import aligned
 
-_DEVIATIONS, _CHOICES = 4, 6
-"""The most open deviations that tell situations apart, and the most choices of one transition that are forced."""
+_DEVIATIONS = 4
+"""The most open deviations that tell situations apart."""
+_FIRST_CHOICES, _MOST_CHOICES = 6, 384
+"""The room for the choices of one transition. It grows whenever a pilot run has filled it."""
+_COUNTED = 4
+"""The paths whose draws are counted."""
+_CALL = 3000
+"""The work that one call of the kernel takes in Python."""
 _BRANCHES, _LOGGED, _MOST_SAVED_WORDS, _MOST_SLOTS = 1 << 13, 1 << 12, 1 << 23, 128
 _RAREST = 1e-40
 """Until a failure has been met, explorers go down to this chance."""
@@ -107,7 +114,8 @@ class TreeJob(PathJob):
             census=span.census > 0,
         )
         self._unit, self.first_round, self.spent = 1.0, 2 * GROUPS, 0
-        self._spec, self._exploring_share = spec, _EXPLORING_IN_A_CHECK
+        self.spec, self._exploring_share = spec, _EXPLORING_IN_A_CHECK
+        self._choices, self._is_cramped = _FIRST_CHOICES, False
         self._unseen: list[tuple[float, str]] = []
         """What ``drift.unforced`` says."""
         self._rounds: list[tuple[Tally, float]] = []
@@ -138,13 +146,15 @@ class TreeJob(PathJob):
 
     @property
     def is_searching(self) -> bool:
-        """Whether it still seeks new heights."""
-        return self._heights.is_climbing
+        """Whether it still seeks new heights, or room for its choices."""
+        return self._heights.is_climbing or (self._is_cramped and self._choices < _MOST_CHOICES)
 
     def paths_for(self, work: float) -> int:
         return GROUPS * math.ceil(work / self._work / GROUPS)
 
     def warning_sign(self, tally: Tally, rtol: float) -> str | None:
+        if self._is_cramped:
+            return "one event makes more random choices than the event tree has room for"
         return next((why for chance, why in self._unseen if chance * tally.paths < _MET / 2), None)
 
     def chunk_count(self, count: int) -> int:
@@ -152,7 +162,7 @@ class TreeJob(PathJob):
 
     def _state(self, chunk: Chunk, seen: np.ndarray) -> tuple[state.Scratch, Marks]:
         marks, rules = empty_marks(self._rules), self._rules
-        parts = (state.PATH, 1), (state.DEVIATION, _DEVIATIONS), (CHOICE, _CHOICES)
+        parts = (state.PATH, 1), (state.DEVIATION, _DEVIATIONS), (CHOICE, self._choices)
         ends = np.cumsum([0, *(kind.itemsize // 8 * size for kind, size in parts)])
         words = aligned(-(-int(ends[-1]) // 8) * 8, np.int64)
         path, deviations, script = (words[ends[i] : ends[i + 1]].view(kind) for i, (kind, _) in enumerate(parts))
@@ -175,6 +185,7 @@ class TreeJob(PathJob):
             heights=aligned(state.HEIGHTS),
             sums=self._sums()[:, 0],
             moments=aligned(rare.MOMENTS),
+            supplies=np.zeros((0, 0)),
         ), marks._replace(script=script)
 
     def _follow(
@@ -203,6 +214,38 @@ class TreeJob(PathJob):
             raise CannotAccelerate("its tree of unusual events grows without bound")
         return tally
 
+    @cached_property
+    def _plain(self) -> tuple[state.Policy, state.Scratch, Marks]:
+        """For paths that get no children."""
+        wanted = np.zeros((1, state.OPTIONS))
+        policy = self._policy._replace(keys=Worths().keys, wanted=wanted, most_wanted=np.zeros(1), exploring=0.0)
+        scratch, marks = self._state(Chunk(0, 0, 0), np.zeros((0, state.OPTIONS, COLUMNS)))
+        draws = np.zeros(len(self.spec.laws), np.int64)
+        return policy, scratch, marks._replace(draws=draws)
+
+    def tilted_paths(self, law: int, tails: np.ndarray, key: int, monitor: Monitor) -> tuple[np.ndarray, np.ndarray]:
+        """A plain path for each row of ``tails``, which are those of its first draws from the law with this number.
+        Returns the paths' sums, and how many draws each has taken."""
+        policy, scratch, marks = self._plain
+        supplies = np.column_stack([np.full(len(tails), float(law)), tails])
+        scratch, marks = scratch._replace(supplies=supplies), marks._replace(supply=np.zeros(supplies.shape[1]))
+        scratch.progress[:], scratch.sums[:] = 0, 0
+        progress, fixed = scratch.progress[0], (self._rules._replace(key=key), *self._laws, self.plan, policy)
+        progress["size"], goes_on = len(tails), True
+        while goes_on and progress["done"] < len(tails):
+            before = progress["work"]
+            paths.run_tree(*fixed, scratch, marks, BUDGET)
+            goes_on = monitor.go_on(0, int(progress["work"] - before) + _CALL)
+        return scratch.sums[: progress["done"]], supplies[: progress["done"], 0].astype(int)
+
+    def draws_of_a_path(self, monitor: Monitor) -> np.ndarray:
+        """By law, how many lives or durations a plain path takes, on average over a few."""
+        counts = []
+        for key in range(_COUNTED):
+            self.tilted_paths(0, np.zeros((1, 0)), self._key ^ key, monitor)
+            counts.append(self._plain[2].draws.copy())
+        return np.mean(counts, axis=0)
+
     def _share_work(self, progress: np.void, pilot: Tally) -> None:
         """Move the shares of the work that go to explorers and to learnt branches toward the best."""
         total, plain, exploring = (progress[name] + 1 for name in ("work", "plain_work", "exploring_work"))
@@ -230,6 +273,8 @@ class TreeJob(PathJob):
         progress = scratch.progress[0]
         self._worths.learn(scratch.seen[: progress["rows"]], self._unit)
         self._share_work(progress, pilot)
+        self._is_cramped = progress["choices"] == self._choices
+        self._choices = min(self._choices * (4 if self._is_cramped else 1), _MOST_CHOICES)
         if self.span.mode == rare.LONG_RUN and not self._rounds:
             times = scratch.sums[:, rare.REST :][:, : self._states].sum(axis=0)
             times[0] = scratch.sums[:, rare.LATER_ALIVE].sum() - times[1:].sum()
@@ -281,7 +326,7 @@ class TreeJob(PathJob):
         elif not self._totals.any() and (self.span.mode != rare.FROM_NEW or latest.sums[rare.SURVIVORS].any()):
             raise NothingFound
         else:
-            self._unseen = unforced(self._spec, self.span, settings.rtol * self._totals[0] / 4)
+            self._unseen = unforced(self.spec, self.span, settings.rtol * self._totals[0] / 4)
             paths = _MET / max(min([1.0, *(chance for chance, _ in self._unseen)]), _RAREST)
             if paths * self._work < _MOST_TUNING:
                 self.first_round = max(self.first_round, self.paths_for(paths * self._work))

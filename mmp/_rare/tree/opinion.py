@@ -14,11 +14,13 @@ from mmp._models.process.spec import ProcessSpec
 from mmp._models.spec import Spec
 from mmp._rare.jobs.job import RareJob, has_one_route
 from mmp._rare.jobs.orders import reorders_seldom
+from mmp._rare.jobs.paths import PathJob
 from mmp._rare.jobs.splitting import SplitJob
 from mmp._rare.jobs.weighted import Span, WeightedJob
 from mmp._rare.jobs.wide import WideJob, is_wide
 from mmp._rare.spans import orders_of, without_start
 from mmp._rare.tree.job import FEW_PATHS, TreeJob
+from mmp._rare.tree.tilts import Unforced
 from mmp._rare.tuned_run import TunedRun
 from mmp._results.estimate import Estimate, ratio, widened
 from mmp._running import deadline
@@ -122,6 +124,18 @@ class Samplers:
                 continue
             work = max(_USUAL / min(len(aimed), _MOST_PARTS), _OF_A_LONG_RUN * part.job.cost * part.tally.events)
             self._check(part, work, budget, 1.0 if finished else _UNFINISHED)
+
+    def tilt(self, parts: list[TunedRun], budget: Budget) -> list[tuple[Unforced, TunedRun]]:
+        """Look for what neither sampler can force. Once the hazard has settled, the aimed one takes no model with such
+        ways to fail, or warns of them by itself."""
+        parts = [part for part in parts if isinstance(part.job, PathJob) and (self.blind or not part.job.span.watched)]
+        if self._settings.sampler or not parts or (not self.blind and has_one_route(self._spec_for(parts[0].job.span))):
+            return []
+        return [
+            (Unforced(self._tree(part.job.span), part.tally, self._settings, _USUAL / len(parts), budget), part)
+            for part in parts
+            if part.tally.paths and not budget.is_spent()
+        ]
 
     def _check(self, part: TunedRun, usual: float, budget: Budget, widening: float) -> None:
         assert self._settings.rtol is not None

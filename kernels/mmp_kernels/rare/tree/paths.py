@@ -163,6 +163,7 @@ def _move_on(tree: Tree, sums: np.ndarray) -> int:
         parent = branch_at_choice(tree)
         if parent != NOBODY:
             return parent
+    progress.choices = max(progress.choices, path.weighed)
     for number in range(path.weighed):
         at(marks.script, number).tail = uniform(progress)
     path.now, path.left = path.now + wait, path.left - wait
@@ -191,6 +192,10 @@ def _begin(tree: Tree) -> None:
         tree.scratch.words[np.uint64(word)] = 0
     for number in range(tree.marks.script.size):
         at(tree.marks.script, number).tail = uniform(progress)
+    for law in range(tree.marks.draws.size):
+        tree.marks.draws[np.uint64(law)] = 0
+    for place in range(tree.marks.supply.size):
+        tree.marks.supply[np.uint64(place)] = peek(tree.scratch.supplies, (progress.done, place))
     path.copies, path.explorers = 1.0, tree.policy.exploring
     path.left, path.cause, path.option = plan.end, _STARTS, -1
 
@@ -238,6 +243,8 @@ def _follow(tree: Tree, budget: int) -> None:
                 _end_excursion(tree)
                 sums[PATHS] += 1
                 add_powers(scratch.moments, progress.score)
+                if tree.marks.supply.size:
+                    scratch.supplies[np.uint64(progress.done), 0] = peek(tree.marks.draws, int(tree.marks.supply[0]))
                 progress.done, progress.begun = progress.done + 1, 0
 
 

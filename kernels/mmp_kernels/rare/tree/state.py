@@ -47,7 +47,7 @@ and the tree's ``gain``, ``exposure`` and ``step`` then.
 """
 PROGRESS = record_type(
     "work plain_work exploring_work horizon score excursion gain exposure",
-    "first size done begun position pending logged rows steps overflow",
+    "first size done begun position pending logged rows steps overflow choices",
 )
 """How far a chunk has come.
 
@@ -59,6 +59,7 @@ PROGRESS = record_type(
 - ``position``, ``steps``: that of the tree's random words, and the steps of the plain paths.
 - ``pending``, ``logged``, ``rows``: the branches on the stack, the entries in the log, and the rows of ``seen``.
 - ``overflow``: whether a branch has found no room.
+- ``choices``: the most that one transition has taken from the script.
 """
 
 
@@ -97,6 +98,7 @@ class Scratch(NamedTuple):
     heights: np.ndarray  # the weighted steps at each
     sums: np.ndarray  # [group of paths, row]
     moments: np.ndarray
+    supplies: np.ndarray  # for tilted paths, ``Marks.supply`` by group. A path leaves its draws in place of the law
 
 
 class Tree(NamedTuple):
