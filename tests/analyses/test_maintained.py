@@ -209,7 +209,7 @@ def test_no_interval_is_of_no_width():
 
 def test_a_long_warm_up_is_not_taken_for_a_run_of_hours(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(mmp._running.budget, "time", type("Clock", (), {"monotonic": lambda: now[0]}))
+    monkeypatch.setattr("mmp_kernels.tools.clock.now", lambda: now[0])
     budget = mmp._running.budget.Budget.of(mmp._running.settings.settings_from("cycles", rtol=0.02), "cycles")
     budget.meter.aim_at(10_000)
 

@@ -163,6 +163,11 @@ def test_the_failure_modes_of_a_tag_make_one_block(read):
     assert fan.life.sf(400) == pytest.approx(belt.sf(400) * math.exp(-0.2)) and fan.repair == Exponential(mean=5)
 
 
+def test_a_row_of_totals_warns():
+    with pytest.warns(UserWarning, match="'Total' is read as a block"):
+        from_text("tag,mtbf,mttr\na,900,10\nb,100,5\nTotal,1000,15")
+
+
 def test_standby_as_a_count_of_spares_warns():
     with pytest.warns(UserWarning, match="not a count of spares but their speed"):
         from_text("tag,mtbf,mttr,standby\na,900,10,1\nb,900,10,0")

@@ -1,6 +1,7 @@
 """From the rows of an equipment list to the blocks of a plant."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -132,7 +133,10 @@ def _rows_by_tag(table: Table) -> dict[str, list[int]]:
             continue
         if is_empty(tag):
             hint = "; if it belongs to the tag above, fill the tags down with .ffill()" if modes else ""
-            raise ValueError(f"the row at position {row} has no tag{hint}{table.hint}")
+            held = [x.cells[row] for x in table.read.values() if not is_empty(x.cells[row])]
+            raise ValueError(f"the row at position {row} has no tag, and holds {held!r:.80}{hint}{table.hint}")
+        if re.fullmatch(r"((grand|sub)\W?)?totals?|sum|average", name_in(tag).lower().rstrip(":")):
+            _checks.warn(f"the row {name_in(tag)!r} is read as a block; if it sums up the others, drop it", UserWarning)
         mode = "" if modes is None or is_empty(modes.cells[row]) else name_in(modes.cells[row])
         if rows.setdefault(name_in(tag), {}).setdefault(mode, row) != row:
             why = f" and the mode {mode!r}" if modes else "; if they are its failure modes, name those in a column mode"

@@ -4,6 +4,7 @@ import re
 from dataclasses import fields
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, NamedTuple
+from unicodedata import normalize
 
 from mmp import _checks
 from mmp._checks import is_number
@@ -46,7 +47,7 @@ def _exact_name(header: object) -> str:
 
 def _name_and_unit(header: object) -> tuple[str, str]:
     """A header without its punctuation, and what it has in brackets at its end."""
-    found = re.fullmatch(r"(?s)(.*?)(?:[(\[]([^()\[\]]*)[)\]])?[\s:*]*", str(header).lower())
+    found = re.fullmatch(r"(?s)(.*?)(?:[(\[]([^()\[\]]*)[)\]])?[\s:*]*", normalize("NFKC", str(header)).lower())
     assert found is not None
     name = "_".join(re.findall(r"[^\W_]+", re.sub(r"\.(?=\w\b)", "", found[1])))
     return "mode" if name == "failure_mode" else name, " ".join((found[2] or "").split())

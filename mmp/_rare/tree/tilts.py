@@ -9,6 +9,7 @@ It knows nothing of the rules, and has no bias. But it is rough, so it only warn
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -39,6 +40,17 @@ _FAINT = 1e-4
 """After a round that has learnt, a finding of less than this share of what matters is dropped."""
 
 
+class _Finding(NamedTuple):
+    """A part of the risk of one path."""
+
+    value: float
+    stderr: float
+    unforced: float  # the part of ``value`` that is
+
+
+_NOTHING = _Finding(0.0, 0.0, 0.0)
+
+
 class _Tilts:
     """The tilts of one law, of which a plain path takes about so many ``draws``."""
 
@@ -66,48 +78,48 @@ class _Tilts:
         inside = (draws >= self._start[window]) & (draws < self._start[window] + self._length[window])
         return rng.standard_normal((GROUPS, self._size)) + inside * self._shifts.ravel()[picks, None]
 
-    def _ratios(self, scores: np.ndarray) -> np.ndarray | None:
-        """Each tilt's part in the likelihood ratio of the draws that a path took; or None if the tree, or the plain
-        paths, would have come upon such draws."""
+    def _ratios(self, scores: np.ndarray) -> tuple[np.ndarray, bool]:
+        """Each tilt's part in the likelihood ratio of the draws that a path took; and whether those are unforced, that
+        is, such as neither the tree nor the plain paths would come upon."""
         first, last = (np.minimum(x, scores.size) for x in (self._start, self._start + self._length))
         sums = np.append(0, np.cumsum(scores))
         total, count = sums[last] - sums[first], last - first
+        logs = self._shifts * (total[:, None] - self._shifts * count[:, None] / 2)
         unusual = self._sign * total / np.sqrt(np.maximum(count, 1))
         is_forced = (self._sign == self._forced) & (count <= max(_FEW))
-        if unusual[~is_forced].max() <= max(unusual[is_forced].max(), _UNUSUAL):
-            return None
-        return self._chances * np.exp(
-            np.minimum(self._shifts * (total[:, None] - self._shifts * count[:, None] / 2), 600)
-        )
+        is_unforced = unusual[~is_forced].max() > max(unusual[is_forced].max(), _UNUSUAL)
+        return self._chances * np.exp(np.minimum(logs, 600)), is_unforced
 
-    def round(self, work: float, row: int, rng: np.random.Generator, budget: Budget) -> tuple[float, float]:
-        """What such paths add to this ``row`` of the sums, for each path; and its standard error."""
-        terms, credit, paths, end = [], np.zeros(self._chances.shape), 0, budget.meter.events + work
+    def round(self, work: float, row: int, rng: np.random.Generator, budget: Budget) -> _Finding:
+        """What paths that are more common with the tilts than without add to this ``row`` of the sums."""
+        terms, unforced, credit = [], 0.0, np.zeros(self._chances.shape)
+        paths, end = 0, budget.meter.events + work
         while not paths or (budget.meter.events < end and not budget.is_spent()):
             scores = self._scores(rng)
-            sums, used = self._job.tilted_paths(
-                self._row, special.ndtr(-scores).clip(1e-300, 1 - 2**-53), int(rng.integers(2**63)), budget
-            )
+            tails = special.ndtr(-scores).clip(1e-300, 1 - 2**-53)
+            sums, used = self._job.tilted_paths(self._row, tails, int(rng.integers(2**63)), budget)
             for path in np.flatnonzero(sums[:, row]):
-                if (ratios := self._ratios(scores[path, : used[path]])) is not None:
-                    terms.append(sums[path, row] / ratios.sum())
-                    credit += terms[-1] * ratios / ratios.sum()
+                ratios, is_unforced = self._ratios(scores[path, : used[path]])
+                if (ratio := ratios.sum()) > 1:
+                    terms.append(sums[path, row] / ratio)
+                    credit += terms[-1] * ratios / ratio
+                    unforced += terms[-1] if is_unforced else 0.0
                 budget.meter.add(0, self._chances.size // 4)
             paths += GROUPS
         if credit.any():
             self._chances = 0.1 * self._first + 0.9 * credit / credit.sum()
-        return math.fsum(terms) / paths, math.hypot(*terms) / paths
+        return _Finding(math.fsum(terms) / paths, math.hypot(*terms) / paths, unforced / paths)
 
 
-def _beyond(matters: float, tilts: _Tilts, row: int, work: float, rng: np.random.Generator, budget: Budget) -> float:
-    """What these tilts find, if that is more than ``matters``; or else 0."""
+def _beyond(matters: float, tilts: _Tilts, row: int, work: float, rng: np.random.Generator, budget: Budget) -> _Finding:
+    """What these tilts find, if that is more than ``matters``; or else nothing."""
     for turn in range(_ROUNDS):
-        value, stderr = tilts.round(work * 1.5**turn, row, rng, budget)
+        value, stderr, _ = found = tilts.round(work * 1.5**turn, row, rng, budget)
         if not value or (turn and value + _SURE * stderr < matters * (_FAINT if turn < 2 else 1)):
-            return 0.0
+            return _NOTHING
         if budget.is_spent() or (turn and value - _SURE * stderr > matters):
             break
-    return value if value > max(matters, 2 * stderr) else 0.0
+    return found if value > max(matters, 2 * stderr) else _NOTHING
 
 
 class Unforced:
@@ -117,7 +129,7 @@ class Unforced:
     def __init__(self, job: TreeJob, tally: Tally, settings: Settings, work: float, budget: Budget) -> None:
         self._row, self._failure = (rare.DOWN, job.outage) if job.span.down > 0.5 else (rare.FAILURES, 1.0)
         self._share = max(settings.rtol or 0.0, _LEAST_SHARE)
-        self._found: dict[Law, float] = {}
+        self._found: dict[Law, _Finding] = {}
         if self._is_met(matters := self._share * per_path(tally, self._row).value, tally):
             return
         spec, rng = job.spec, np.random.default_rng(settings.seed)
@@ -141,8 +153,10 @@ class Unforced:
     def doubt(self, tally: Tally) -> str | None:
         """Why the figures of the finished ``tally`` may be too low."""
         answer = per_path(tally, self._row).value
-        for law, risk in self._found.items():
-            if risk > self._share * answer and not self._is_met(risk, tally):
+        for law, (risk, stderr, unforced) in self._found.items():
+            # If most of a finding is within the sampling's reach, the rest is only the tail of that.
+            is_apart = unforced > max(risk / 2, self._share * answer)
+            if (is_apart or risk - _SURE * stderr > (1 + self._share) * answer) and not self._is_met(risk, tally):
                 return (
                     f"runs of unusual times from {law!r:.80}, which the sampling may miss, give "
                     f"{risk / max(answer, 1e-300):.2g} times the risk that it has found"
