@@ -22,4 +22,5 @@ def row(label: str, formula: float, estimate: mmp.Estimate, unit: float = 1.0) -
 
 def dots(ax: Axes, x: ArrayLike, estimate: mmp.Estimate, **style: Any) -> None:
     """Draw estimates as points with their 95% intervals."""
-    ax.errorbar(x, estimate.value, np.abs(np.array(estimate.interval()) - estimate.value), fmt="o", ms=4, **style)
+    reach = np.abs(np.array(estimate.interval()) - estimate.value)
+    ax.errorbar(x, estimate.value, reach, **{"ls": "", "marker": "o", "ms": 4} | style)

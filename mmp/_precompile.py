@@ -14,7 +14,8 @@ from mmp import _checks, _progress
 from mmp._analyses.simulate import first_failure, simulate
 from mmp._analyses.trace import trace
 from mmp._analyses.transient import transient
-from mmp._laws.families import Exponential
+from mmp._exact.exact import exact
+from mmp._laws.families import Exponential, Uniform
 from mmp._machine import usable_cores
 from mmp._models.maintenance import Replacement
 from mmp._models.model import Model
@@ -54,6 +55,7 @@ def _switch(state: int, marks: tuple[()], laws: object) -> tuple[int, tuple[()],
 
 def _other_kernels() -> None:
     _LAW.sample(1)
+    exact(System(Uniform(0, 1), _LAW)).reliability(0.1)
     for standby in ("hot", "cold"):
         simulate(System(_LAW, _LAW, standby=standby), cycles=1, threads=1)
     _run_accelerated(System(_LAW, Exponential(mean=0.01), units=8, crews=8))

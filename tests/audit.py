@@ -21,6 +21,7 @@ from scipy.stats import binom
 
 import mmp
 import random_loops
+import random_pairs
 import random_plants
 import random_processes
 import random_references
@@ -61,6 +62,7 @@ KINDS = {
     "together": Kind(random_trees.together, 0.5, 0.05),
     "tree": Kind(random_trees.of_other_kinds, 0.5, 0.25),
     "systems": Kind(random_systems.draw_case, 0.4, 0.03),
+    "pairs": Kind(random_pairs.draw_case, 0.4, 0.05),
     "wide": Kind(random_wide.draw_case, 0.05, 0.6),
     "processes": Kind(random_processes.draw_case, 0.03, 0.8),
     "slopes": Kind(random_slopes.draw_case, 0.3, 0.25),

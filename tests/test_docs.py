@@ -157,7 +157,9 @@ def test_docstring_examples(name):
     assert outcome.failed == 0
 
 
-@pytest.mark.parametrize("script", SCRIPTS, ids=NAME_OF)
+@pytest.mark.parametrize(
+    "script", [pytest.param(x, marks=pytest.mark.long) if x.stem == "sensitivity" else x for x in SCRIPTS], ids=NAME_OF
+)
 def test_an_example_script_runs_and_draws(script, monkeypatch, capsys):
     monkeypatch.syspath_prepend(script.parent)
     runpy.run_path(script, run_name="__main__")

@@ -382,8 +382,8 @@ class TestInterface:
     @pytest.mark.parametrize(
         "system",
         [
-            System(WEARING, REPAIR),
-            System(UNIT, REPAIR, units=3),
+            System(WEARING, REPAIR, units=3),
+            System(UNIT, REPAIR, units=4, crews=2),
             cold(WEARING, REPAIR, units=3),
             cold(WEARING, REPAIR, units=3, required=2, switchover=UNIT),
             System(UNIT, UNIT, standby=0.5, switchover=UNIT),
@@ -403,14 +403,14 @@ class TestInterface:
     @pytest.mark.parametrize(
         ("system", "ask"),
         [
-            (System(WEARING, REPAIR, crews=2), lambda result: result.mttf),
+            (System(WEARING, REPAIR, units=3, crews=3), lambda result: result.mttf),
             (System(UNIT, REPAIR, crews=2), lambda result: result.reliability(1)),
             (cold(WEARING, REPAIR, crews=2), lambda result: result.mean_uptime),
-            (System(UNIT, REPAIR, units=3, required=2, age_when_down=True), lambda result: result.availability),
+            (System(UNIT, REPAIR, units=3, required=2, age_when_down=True), lambda result: result.cycle_cdf(1)),
             (cold(UNIT, UNIT, switchover=Deterministic(0.1)), lambda result: result.availability),
             (cold(UNIT, UNIT, switchover=UNIT), lambda result: result.reliability(1)),
             (cold(Uniform(0, 1), Deterministic(2)), lambda result: result.mean_sojourn_per_return),
-            (System(UNIT, Deterministic(1)), lambda result: result.cycle_cdf(1)),
+            (cold(DIE, Deterministic(2.5)), lambda result: result.cycle_cdf(1)),
         ],
     )
     def test_figures_without_a_formula(self, system, ask):
@@ -442,7 +442,15 @@ class TestInterface:
         assert result.quantile([0, 1]).tolist() == [0, math.inf]
 
     @pytest.mark.parametrize(
-        "system", [System(UNIT, UNIT), System(UNIT, REPAIR), cold(WEARING, REPAIR), cold(DIE, Deterministic(2.5))]
+        "system",
+        [
+            System(UNIT, UNIT),
+            System(UNIT, REPAIR),
+            System(WEARING, REPAIR),
+            System(UNIT, REPAIR, units=3),
+            cold(WEARING, REPAIR),
+            cold(DIE, Deterministic(2.5)),
+        ],
     )
     def test_pickling(self, system):
         result = exact(system)

@@ -309,3 +309,36 @@ def test_a_new_legend_keeps_the_labels():
             r"$\nosuch$",
             "_under",
         ]
+
+
+def styles_of(ax):
+    return {(line.get_linestyle(), line.get_marker()) for line in ax.lines}
+
+
+@pytest.mark.parametrize("points", [3, 20])
+def test_lines_differ_without_their_colours(points):
+    def build(life, repair):
+        return mmp.System(mmp.Exponential(mean=life), mmp.Exponential(mean=repair))
+
+    table = mmp.sweep(build, {"life": np.linspace(1, 5, points), "repair": range(1, 10)}, mmp.exact)
+    assert len(styles_of(mmp.plot.sweep(table, x="life"))) == 9
+    runs = [mmp.simulate(build(life, 1), cycles=100, rng=1) for life in range(1, 7)]
+    assert len(styles_of(mmp.plot.reliability([*runs, mmp.exact(build(1, 1)), mmp.exact(build(2, 1))]))) == 8
+    assert (
+        len({bars[0].get_hatch() for bars in mmp.plot.steps(runs, most=5).containers if hasattr(bars, "patches")}) == 6
+    )
+
+
+def test_contours_lie_where_the_figure_has_their_value():
+    def build(life, repair):
+        return mmp.System(mmp.Exponential(mean=life), mmp.Exponential(mean=repair), units=1)
+
+    table = mmp.sweep(build, {"life": np.linspace(1, 5, 30), "repair": np.linspace(1, 2, 20)}, mmp.exact)
+    ax = mmp.plot.sweep(table, y="availability", kind="contour")
+    (contours,) = ax.collections
+    for level, path in zip(contours.levels, contours.get_paths(), strict=True):
+        life, repair = path.vertices.T
+        assert life / (life + repair) == pytest.approx(level, abs=2e-3)
+    assert ax.get_title() == "availability" and "0.6" in {text.get_text() for text in ax.texts}
+    with pytest.raises(ValueError, match="two parameters that are numbers"):
+        mmp.plot.sweep(table.assign(repair=table["repair"].astype(str)), kind="contour")

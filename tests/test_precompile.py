@@ -29,6 +29,7 @@ for model in [*models, kept, *(mmp.Plant({"a": block, "b": (life, repair)}) for 
     mmp.simulate(model, cycles=100, times=[1], keep=True), mmp.first_failure(model, runs=100)
     mmp.transient(model, [1, 2], runs=100), mmp.trace(model), mmp.sweep(lambda _: model, {"_": [0, 1]}, cycles=100)
 mmp.simulate(rare, rtol=0.1), mmp.first_failure(rare, times=[1], rtol=0.1), life.sample(3)
+mmp.exact(models[0]).mttf
 mmp.simulate(mmp.System(life, quick, units=9, crews=9), rtol=0.1)
 """
 
@@ -47,7 +48,7 @@ def kernels_of(calls, **env):
 def test_precompile_leaves_out_no_kernel():
     mmp.precompile()
     used, compiled = kernels_of(EVERY_KIND)
-    assert len(used) == 12 and not compiled
+    assert len(used) == 13 and not compiled
     stored = {path.name.partition("-")[0] for folder in cache.folders() for path in folder.glob("*.nbc")}
     written = {
         f"{module.partition('.')[2]}.{rest.partition('(')[0]}"
@@ -55,7 +56,7 @@ def test_precompile_leaves_out_no_kernel():
         for rest in text.split("@kernel\ndef ")[1:]
     }
     assert written <= stored  # the cache may also hold the kernels of other versions
-    assert mmp._progress._KERNELS.keys() == {name for name in written if not name.startswith("sampling")}
+    assert mmp._progress._KERNELS.keys() == {name for name in written if not name.startswith(("sampling", "rounding"))}
 
 
 @pytest.mark.long

@@ -7,7 +7,10 @@ of work is one transition of the scalar kernel.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from mmp import _checks
 from mmp._analyses.plain import PlainMethod, ResultT
@@ -18,7 +21,7 @@ from mmp._rare.results.blockwise import BlockRun
 from mmp._results.estimate import Z_95
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result, is_cut
-from mmp._results.targets import VARIANCES
+from mmp._results.targets import error_of, stand_in_target
 from mmp._running import driver
 from mmp._running.budget import Budget, Monitor
 from mmp._running.driver import Chunk, Job
@@ -37,6 +40,8 @@ _UNEVEN = 4
 """A chunk of the first round may take this many times its share of the allowance."""
 _FEW = 10
 """Fewer finished paths than this say nothing of the work that the rest will take."""
+_NEARLY = 1.5
+"""A figure that an accelerated run does not aim at may miss ``rtol`` by this factor without a warning."""
 _RESERVE = 0.3
 """The share of ``max_time`` that is kept for plain simulation until acceleration is known to be better."""
 
@@ -149,12 +154,15 @@ def run_best(
     With ``simulate_block``, the long run of a plant of independent blocks may go block by block.
     """
     spec, settings, kind, job = plain.spec, plain.settings, plain.kind, plain.job
-    wants_curves = settings.keep or (settings.times.size and kind is LongRun) or settings.target in VARIANCES
+    aim = stand_in_target(settings.target)
+    wants_curves = settings.keep or (settings.times.size and kind is LongRun) or aim == ""
     if settings.method == "accelerated" and wants_curves:
-        raise ValueError("accelerated simulation gives no curves from a restoration; use first_failure with times=")
-    if settings.rtol is None or settings.method == "plain" or wants_curves:
+        lacking = settings.target if aim == "" else "curves from a restoration"
+        raise ValueError(f"accelerated simulation gives no {lacking}; for R(t), use first_failure with times=")
+    if (rtol := settings.rtol) is None or settings.method == "plain" or wants_curves:
         return plain.run(budget)
 
+    settings = settings if aim == settings.target else replace(settings, target=aim)
     trial, forecast, auto = _Trial(None, math.inf), PlainForecast(), settings.method == "auto"
     if auto:
         allowed = _GRACE + expected_work(spec, settings, kind)
@@ -179,4 +187,7 @@ def run_best(
     _checks.warn_all(notes)
     # Programs may count on every figure of a Process, whatever the method.
     affordable = answer.plain_transitions * job.cost < _AFFORDABLE or not isinstance(spec, PlantSpec)
-    return with_plain_run(answer.run, stand_in) if auto and affordable else answer.run
+    run = with_plain_run(answer.run, stand_in) if auto and affordable else answer.run
+    if aim != plain.settings.target and (reached := error_of(run, plain.target, np.empty(0))) > _NEARLY * rtol:
+        _checks.warn(f"the accelerated run has taken {aim} to rtol={rtol:g}, but {plain.target} only to {reached:.2g}")
+    return run

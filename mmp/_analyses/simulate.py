@@ -24,6 +24,7 @@ from mmp._rare.entry import obstacle
 from mmp._rare.results.blockwise import BlockRun
 from mmp._rare.results.first_failure import RareFirstFailure, with_horizon
 from mmp._results.estimate import Estimate, proportion
+from mmp._results.figures import parsed
 from mmp._results.first_failure import FirstFailure
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result, warn_if_cut, with_asked_times
@@ -174,7 +175,10 @@ def settle(spec: Spec, settings: Settings, from_new: bool) -> tuple[Spec, Settin
         settings = replace(settings, horizon=float(settings.times.max()))
     check_question(spec, from_new, settings.horizon)
     if settings.target is not None:
-        target_of(FirstFailure if from_new else LongRun, spec, settings)
+        name = parsed(target_of(FirstFailure if from_new else LongRun, spec, settings))
+        if name.attribute in CURVES and name.argument is not None:  # it is then counted exactly, and accelerated
+            times = np.union1d(settings.times, [name.argument])
+            settings = replace(settings, times=times, target=name.attribute)
     return spec if from_new else spec.long_run, settings
 
 
@@ -287,7 +291,9 @@ def _first_failure(spec: Spec, settings: Settings, budget: Budget, target: str) 
     run = run_best(plain, budget, partial(_plain_up_times, spec, settings.local(), True))
     if isinstance(run, RareFirstFailure):
         run = with_horizon(run, settings.horizon, onward)
-    if not settings.curves:  # a sweep reads the means at once, and must be able to cancel their runs
+    if (
+        not settings.curves or settings.figures
+    ):  # a sweep reads the means at once, and must be able to cancel their runs
         assert isinstance(run, FirstFailure | RareFirstFailure)
         left = max(budget.deadline.left, _FOR_THE_MEANS * settings.max_time)
         run = run._with_onward_run(partial(_means_from_new, spec, replace(settings, max_time=left)))

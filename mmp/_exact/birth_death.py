@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from mmp._caching import cached_property
-from mmp._exact.formulas import Balance, rate_of, steps_shown
+from mmp._exact.formulas import Balance, failure_rates, rate_of, steps_shown
 from mmp._exact.inversion import Lifetime, invert
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.rules import Rule, rule_set
@@ -57,12 +57,8 @@ class BirthDeath(Balance):
     def __init__(self, spec: PlantSpec) -> None:
         block = spec.block
         super().__init__(spec)
-        failed = np.arange(block.units + 1 if block.age_when_down else block.spares + 2)
-        running = np.minimum(block.units - failed, block.required)
-        births = rate_of(block.lives[0]) * (running + block.speed * (block.units - failed - running))
-        births[-1] = 0
-        self._births = births
-        self._deaths = rate_of(block.repairs[0]) * np.minimum(failed, block.crews)
+        self._births = births = failure_rates(block)
+        self._deaths = rate_of(block.repairs[0]) * np.minimum(np.arange(births.size), block.crews)
         self._up = births[: block.spares + 1], self._deaths[: block.spares + 1]
         self._down = self._deaths[: block.spares : -1], births[: block.spares : -1]
         self.lifetime_from_new = Lifetime(partial(_passages, *self._up, True))

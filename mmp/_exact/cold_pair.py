@@ -17,14 +17,13 @@ from mmp._exact.inversion import Lifetime, Transform, exponentials, invert, osci
 from mmp._jobs.never_failing import check_can_fail
 from mmp._laws.families import Exponential
 from mmp._laws.law import Law
-from mmp._laws.quadrature import landmarks, rule
-from mmp._laws.tables import DEEPEST, clock_for
+from mmp._laws.quadrature import FAR_TAIL, far_tail, landmarks, rule
+from mmp._laws.tables import clock_for
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.rules import Rule, rule_set
 
 _MOST_TICKS = 1 << 24
 """A curve on so many ticks takes 130 MB."""
-_FAR_TAIL = np.geomspace(DEEPEST, 1e-300, 132)
 _HANDLED = rule_set((Rule.COLD_SPARES, Rule.SWITCHOVER, Rule.QUEUE, Rule.STANDSTILL))
 Measure = tuple[np.ndarray, np.ndarray]
 
@@ -54,17 +53,6 @@ def _at_least(law: Law, x: np.ndarray) -> np.ndarray:
     return np.where(x > 0, law.sf(x * (1 - 1e-12 * bool(law._atoms()[0].size))), 1.0)
 
 
-def _far_tail(law: Law, cuts: np.ndarray) -> Measure:
-    """Values and weights for the part of the upper tail that lies beyond the reach of ``rule``."""
-    chances = law.sf(cuts)
-    edges = np.log(np.unique(np.append(_FAR_TAIL, chances[(chances > _FAR_TAIL[-1]) & (chances < DEEPEST)])))
-    nodes, weights = np.polynomial.legendre.leggauss(8)
-    half = np.diff(edges)[:, None] / 2
-    p = np.exp(edges[:-1, None] + half * (1 + nodes))
-    values = law.isf(p.ravel())
-    return values[np.isfinite(values)], (p * half * weights).ravel()[np.isfinite(values)]
-
-
 def _powers(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.array([weights @ values**k for k in range(3)])
 
@@ -88,7 +76,7 @@ class ColdPair(Balance):
         # Narrow laws far apart meet only where both are far out in their tails.
         self._far = not self._repair._discrete and self._lives[1] @ _at_least(self._repair, self._lives[0]) < 1e-20
         if self._far:
-            cuts = np.concatenate([self._cuts, self._repair.isf(_FAR_TAIL), self._life.ppf(_FAR_TAIL)])
+            cuts = np.concatenate([self._cuts, self._repair.isf(FAR_TAIL), self._life.ppf(FAR_TAIL)])
             self._cuts = np.unique(cuts[np.isfinite(cuts)])
             self._lives = rule(self._life, self._cuts, order=16)
         self._first = self._lives[0], self._lives[1] * _at_least(self._repair, self._lives[0])
@@ -160,7 +148,7 @@ class ColdPair(Balance):
         repairs, chances = rule(self._repair, lives[weights > 0], order=8)
         missed = missed_moments(self._repair, repairs, chances)
         if self._far:
-            repairs, chances = np.hstack([(repairs, chances), _far_tail(self._repair, lives)])
+            repairs, chances = np.hstack([(repairs, chances), far_tail(self._repair, lives)])
         order = np.argsort(repairs)
         terms = [chances[order] * repairs[order] ** k for k in range(3)]
         cut = np.searchsorted(repairs[order], lives)

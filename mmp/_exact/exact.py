@@ -1,4 +1,4 @@
-"""``exact``: the closed forms of the papers, and of birth-and-death chains."""
+"""``exact``: figures with no random numbers, from closed forms and from equations that are solved numerically."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from mmp import _checks
 from mmp._checks import NoFormulaError
-from mmp._exact import birth_death, cold_pair, independent, one_spare
+from mmp._exact import birth_death, cold_pair, independent, one_spare, repair_queue
 from mmp._exact.formulas import Balance, Formulas
-from mmp._exact.inversion import Lifetime
+from mmp._exact.inversion import Distribution
+from mmp._exact.pair import solver as pair
 from mmp._exact.plants import IndependentBlocks, dependence
 from mmp._exact.proof_tests import CONDITIONS, ProofTests, is_tested_channels, waits_for_dates
 from mmp._jobs.never_failing import check_can_fail
@@ -35,6 +36,8 @@ _SOLVERS: list[Callable[[PlantSpec], Formulas | None]] = [
     one_spare.recognise_two_crews,
     cold_pair.recognise,
     independent.recognise,
+    repair_queue.recognise,
+    pair.recognise,
 ]
 SCALARS = (
     "mean_uptime",
@@ -199,16 +202,16 @@ class Exact(Tabular):
 
     def cycle_cdf(self, t: ArrayLike) -> float | np.ndarray:
         """The probability that a cycle is over by each time ``t``."""
-        return _at(self._find("cycle", Lifetime).cdf, t)
+        return _at(self._find("cycle", Distribution).cdf, t)
 
     def idle_probability(self, t: ArrayLike) -> float | np.ndarray:
         """The probability, from new, that at time ``t`` no unit is failed and the system has never been down."""
         return _at(self._find("idle_probability", MethodType), t)
 
-    def _lifetime(self, start: str) -> Lifetime:
+    def _lifetime(self, start: str) -> Distribution:
         if not (isinstance(start, str) and start in ("new", "restored")):
             raise ValueError(f"start must be 'new' or 'restored', got {start!r}")
-        return self._find("lifetime_from_new" if start == "new" else "lifetime_from_a_restoration", Lifetime)
+        return self._find("lifetime_from_new" if start == "new" else "lifetime_from_a_restoration", Distribution)
 
     def _find(self, name: str, kind: type[_T]) -> _T:
         """The figure of this name, from the first solver that has a formula for it."""
@@ -283,7 +286,8 @@ def _solvers_of_plant(spec: PlantSpec) -> list[Formulas]:
 
 
 def exact(system: Model) -> Exact:
-    """Compute a system's figures from closed forms, without simulation.
+    """Compute a system's figures without simulation: from closed forms, or for a pair with any laws by solving the
+    equation of Lemma 1.
 
     Parameters
     ----------
@@ -298,7 +302,7 @@ def exact(system: Model) -> Exact:
     Raises
     ------
     NoFormulaError
-        If no closed form is known for this system.
+        If mmp has no formula or solver for this system.
     NeverFailsError
         If the system cannot fail.
 

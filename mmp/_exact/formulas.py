@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 
 from mmp._caching import cached_property
 from mmp._laws.law import Law
+from mmp._models.block import Block
 from mmp._models.plant_spec import PlantSpec
 from mmp_kernels.tally import STEP_BINS
 
@@ -19,6 +20,15 @@ def rate_of(exponential: Law) -> float:
     rate = exponential._rate()
     assert rate is not None
     return rate
+
+
+def failure_rates(block: Block) -> np.ndarray:
+    """For like units with exponential lives, by the number that are failed. The last is 0."""
+    failed = np.arange(block.units + 1 if block.age_when_down else block.spares + 2)
+    running = np.minimum(block.units - failed, block.required)
+    rates = rate_of(block.lives[0]) * (running + block.speed * (block.units - failed - running))
+    rates[-1] = 0
+    return rates
 
 
 class Formulas:

@@ -65,27 +65,22 @@ def exponentials(s: np.ndarray, x: np.ndarray, weights: np.ndarray) -> tuple[np.
     return sums[0], sums[1]
 
 
-@dataclass
-class Lifetime:
-    """The distribution of a time, known by its transform."""
+class Distribution:
+    """The law of a time."""
 
-    transform: Transform
-    fewest_terms: Callable[[float], float] | None = None
-    at_zero: float = 0.0
+    at_zero: float
 
     def laplace(self, s: float) -> float:
-        return float(self.transform(np.array([s]))[0][0]) if s < math.inf else self.at_zero
+        raise NotImplementedError
+
+    def _tail(self, t: float, upper: int) -> float:
+        raise NotImplementedError
 
     def cdf(self, t: float) -> float:
         return self._tail(t, 0)
 
     def sf(self, t: float) -> float:
         return self._tail(t, 1)
-
-    def _tail(self, t: float, upper: int) -> float:
-        if t in (0, math.inf):
-            return abs(upper - (1.0 if t else self.at_zero))
-        return invert(lambda s: self.transform(s)[upper] / s, t, self.fewest_terms(t) if self.fewest_terms else 0)
 
     def quantile(self, p: float, mean: float) -> float:
         from scipy.optimize import brentq
@@ -98,3 +93,20 @@ class Lifetime:
         while self.cdf(low) >= p:
             low, high = low / 4, low
         return brentq(lambda t: self.cdf(t) - p or p, low, high, xtol=1e-300, rtol=1e-10, maxiter=500)
+
+
+@dataclass
+class Lifetime(Distribution):
+    """The distribution of a time, known by its transform."""
+
+    transform: Transform
+    fewest_terms: Callable[[float], float] | None = None
+    at_zero: float = 0.0
+
+    def laplace(self, s: float) -> float:
+        return float(self.transform(np.array([s]))[0][0]) if s < math.inf else self.at_zero
+
+    def _tail(self, t: float, upper: int) -> float:
+        if t in (0, math.inf):
+            return abs(upper - (1.0 if t else self.at_zero))
+        return invert(lambda s: self.transform(s)[upper] / s, t, self.fewest_terms(t) if self.fewest_terms else 0)

@@ -343,6 +343,8 @@ class Uniform(Law):
     ----------
     low, high : float
         The ends of the interval, with ``0 <= low < high``.
+    mean, cv : float
+        In their place: the mean, and the coefficient of variation. That is at most 0.577, at which ``low`` is 0.
 
     Examples
     --------
@@ -352,7 +354,16 @@ class Uniform(Law):
 
     _one_peak = True
 
-    def __init__(self, low: float, high: float) -> None:
+    def __init__(
+        self, low: float | None = None, high: float | None = None, *, mean: float | None = None, cv: float | None = None
+    ) -> None:
+        if _first_form("Uniform", {"mean": mean, "cv": cv}, {"low": low, "high": high}):
+            middle, reach = positive("mean", mean), math.sqrt(3) * positive("cv", cv)
+            if reach > 1 + 1e-12:
+                raise ValueError(
+                    f"the cv of a Uniform is at most 1 / sqrt(3) = 0.577, or times would be negative; got {cv}"
+                )
+            low, high = middle * max(1 - reach, 0.0), middle * (1 + reach)
         self._low = real("low", low, least=0)
         self._scale = real("high", high)
         if self._low >= self._scale:

@@ -11,6 +11,7 @@ from mmp._laws.tables import DEEPEST, table_of
 from mmp_kernels.sampling.pieces import ANCHOR, CURVE, EDGE, HIGH, LOW
 
 _GRID = 2.0 ** -np.concatenate([np.arange(1, 9, 0.5), np.arange(9, 21), np.arange(21, 45, 2), np.arange(45, 130, 4)])
+FAR_TAIL = np.geomspace(DEEPEST, 1e-300, 132)
 _legendre = lru_cache(roots_legendre)
 
 
@@ -41,6 +42,17 @@ def rule(law: Law, cuts: ArrayLike = (), order: int = 10) -> tuple[np.ndarray, n
             values.append(law._quantile(p.ravel(), bool(upper)))
         weights.append((p * half * node_weights).ravel())
     return np.concatenate(values), np.concatenate(weights)
+
+
+def far_tail(law: Law, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Values and weights for the part of the upper tail that lies beyond the reach of ``rule``."""
+    chances = law.sf(cuts)
+    edges = np.log(np.unique(np.append(FAR_TAIL, chances[(chances > FAR_TAIL[-1]) & (chances < DEEPEST)])))
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    half = np.diff(edges)[:, None] / 2
+    p = np.exp(edges[:-1, None] + half * (1 + nodes))
+    values = law.isf(p.ravel())
+    return values[np.isfinite(values)], (p * half * weights).ravel()[np.isfinite(values)]
 
 
 def landmarks(law: Law) -> np.ndarray:

@@ -1,12 +1,15 @@
 """What all plots do with their axes."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+
+_DASHES = "-", "--", ":", "-."
+_MARKERS = "None", "o", "s", "^", "v", "D", "x", "+"
 
 
 def labelled_axes(ax: "Axes | None", xlabel: str, ylabel: str) -> "Axes":
@@ -19,6 +22,26 @@ def labelled_axes(ax: "Axes | None", xlabel: str, ylabel: str) -> "Axes":
     ax.set_ylabel(ylabel, parse_math=False)
     ax.grid(alpha=0.25)
     return ax
+
+
+def line_style(ax: "Axes", is_exact: bool = False) -> dict[str, Any]:
+    """A dash and a marker that tell the next line from those on the axes, also in black and white. Simulated lines
+    begin with a solid one, and exact ones with a dashed one."""
+    used = {(line.get_linestyle(), line.get_marker()) for line in ax.lines}
+    dashes = _DASHES[1:] if is_exact else _DASHES
+    styles = [(dash, marker) for marker in _MARKERS for dash in dashes]
+    dash, marker = next((style for style in styles if style not in used), styles[len(ax.lines) % len(styles)])
+    return {"linestyle": dash, "marker": marker, "markevery": 0.1, "markersize": 4}
+
+
+def point_style(ax: "Axes") -> dict[str, Any]:
+    """As ``line_style``, for a line of so few points that each is marked."""
+    number = len(ax.lines)
+    return {
+        "linestyle": _DASHES[number % len(_DASHES)],
+        "marker": _MARKERS[1 + number % (len(_MARKERS) - 1)],
+        "markersize": 4,
+    }
 
 
 def add_to_legend(

@@ -12,7 +12,7 @@ from mmp import _checks, _diagram
 from mmp._exact.exact import Exact
 from mmp._models.plant import Plant
 from mmp._models.plant_spec import PlantSpec
-from mmp._plots.axes import add_to_legend, labelled_axes, set_height, whole_ticks
+from mmp._plots.axes import add_to_legend, labelled_axes, line_style, point_style, set_height, whole_ticks
 from mmp._results.estimate import Z_95, Estimate
 from mmp._results.first_failure import FirstFailure
 from mmp._results.long_run import LongRun
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
+_HATCHES = None, "//", "..", "xx", "\\\\", "--"
 _Result = TypeVar("_Result")
 Several: TypeAlias = _Result | Sequence[_Result] | Mapping[Any, _Result]
 """One result, a list of results, or a dict of them by label."""
@@ -48,8 +49,8 @@ def _labelled(results: Several[_Result], needs: str, source: str) -> Labelled[_R
 def _band(ax: "Axes", x: np.ndarray, figure: Estimate | ArrayLike) -> "Line2D":
     """Draw an estimate as a line with its 95% band, or exact values as a dashed line."""
     order = np.argsort(x)
-    simulated = isinstance(figure, Estimate)
-    (line,) = ax.plot(x[order], np.asarray(figure)[order], "-" if simulated else "--", marker="o" * (x.size == 1))
+    style = line_style(ax, is_exact=not isinstance(figure, Estimate)) if x.size > 1 else point_style(ax)
+    (line,) = ax.plot(x[order], np.asarray(figure)[order], **style)
     if isinstance(figure, Estimate):
         low, high = (np.asarray(end)[order] for end in figure.interval())
         ax.fill_between(x[order], low, high, color=line.get_color(), alpha=0.25, lw=0)
@@ -63,7 +64,7 @@ def reliability(
     start: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Plot the reliability R(t). Exact curves are dashed.
+    """Plot the reliability R(t). Exact curves are never solid.
 
     Parameters
     ----------
@@ -153,7 +154,8 @@ def steps(results: Several[LongRun | Exact], *, most: int | None = None, ax: "Ax
             handles.append(_band(ax, x, figure))
             continue
         errors = np.abs(np.array(figure.interval()) - values) if isinstance(figure, Estimate) else None
-        handles.append(ax.bar(x - 0.4 + width * (number + 0.5), values, width, yerr=errors)[0])
+        hatch = _HATCHES[number % len(_HATCHES)]
+        handles.append(ax.bar(x - 0.4 + width * (number + 0.5), values, width, yerr=errors, hatch=hatch)[0])
     whole_ticks(ax.xaxis)
     add_to_legend(ax, handles, [name for name, _ in pairs])
     return ax

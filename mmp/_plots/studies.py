@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mmp import _checks
-from mmp._plots.axes import add_to_legend, labelled_axes, set_height, whole_ticks
+from mmp._plots.axes import add_to_legend, labelled_axes, line_style, point_style, set_height, whole_ticks
 from mmp._results.estimate import Z_95
 from mmp._studies.elasticities import ranking_is_noise
 from mmp._studies.points import label
@@ -83,7 +83,7 @@ def sweep(
     kind
         ``"lines"`` draws a line with a band for each combination of the other parameters, or dots if the points are
         not on a grid. ``"heatmap"`` needs a grid of two parameters, and is the default for one that would take more
-        than ten lines.
+        than ten lines. ``"contour"`` draws labelled lines of equal value over such a grid.
     ax
         The Matplotlib axes to draw on. By default a new figure is made.
 
@@ -110,12 +110,12 @@ def sweep(
         x = max(sizes, key=lambda name: (table[name].dtype.kind in "iuf" and sizes[name] > 1, sizes[name]))
     if x is None or x not in parameters:
         raise ValueError(f"x must be one of the parameters {parameters}, got {x!r}")
-    if kind not in (None, "lines", "heatmap"):
-        raise ValueError(f"kind must be 'lines' or 'heatmap', got {kind!r}")
+    if kind not in (None, "lines", "heatmap", "contour"):
+        raise ValueError(f"kind must be 'lines', 'heatmap' or 'contour', got {kind!r}")
     others = [name for name in parameters if name != x and sizes[name] > 1]
     crowded = len(others) == 1 and sizes[others[0]] > _MOST_COLOURS and sizes[x] * sizes[others[0]] == len(table)
-    if kind == "heatmap" or (kind is None and crowded):
-        return _heatmap(table, x, others, y, ax)
+    if kind in ("heatmap", "contour") or (kind is None and crowded):
+        return _map(table, x, others, y, ax, kind == "contour")
 
     ax, (positions, names) = labelled_axes(ax, x, y), _positions(table[x])
     values = table[y].to_numpy()
@@ -128,7 +128,8 @@ def sweep(
     for key, colour in zip(lines, _colours(len(lines)), strict=True):
         rows = np.flatnonzero(keys == key)
         rows = rows[np.argsort(positions[rows])]
-        handles += ax.plot(positions[rows], values[rows], marker="." if rows.size < 12 else None, color=colour)
+        style = point_style(ax) if rows.size < 12 else line_style(ax)
+        handles += ax.plot(positions[rows], values[rows], color=colour, **style)
         band = np.maximum(values - reach, np.where(values < 0, -np.inf, 0))[rows], (values + reach)[rows]
         ax.fill_between(positions[rows], *band, color=handles[-1].get_color(), alpha=0.25, lw=0)
     _parameter_axis(ax, "x", positions, names)
@@ -152,21 +153,43 @@ def _figure_scale(values: np.ndarray) -> str:
     return "log" if finite.min() > 0 and finite.max() > 100 * finite.min() else "linear"
 
 
-def _heatmap(table: "pd.DataFrame", x: str, others: list[str], y: str, ax: "Axes | None") -> "Axes":
+def _contours(ax: "Axes", across: np.ndarray, up: np.ndarray, grid: np.ndarray) -> None:
+    from matplotlib.ticker import LogLocator, MaxNLocator
+
+    low, high = np.nanmin(grid), np.nanmax(grid[np.isfinite(grid)])
+    if _figure_scale(grid) == "log":
+        levels = LogLocator(subs=(1, 2, 5) if high < 1e4 * low else (1,), numticks=20).tick_values(low, high)
+    else:
+        levels = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(low, high)
+    if not (levels := [level for level in levels if low < level < high]):
+        raise ValueError(f"the figure is {low:g} all over the grid, so it has no contours")
+    ax.clabel(ax.contour(across, up, grid, levels, colors="black", linewidths=0.9), fmt="%.10g", fontsize="small")
+
+
+def _map(table: "pd.DataFrame", x: str, others: list[str], y: str, ax: "Axes | None", contours: bool) -> "Axes":
+    what = "a contour plot" if contours else "a heat map"
     if len(others) != 1:
-        raise ValueError(f"a heat map needs two parameters that vary, got {[x, *others]}; select rows of the table")
+        raise ValueError(f"{what} needs two parameters that vary, got {[x, *others]}; select rows of the table")
     sides = [_positions(table[name]) for name in (x, others[0])]
     (across, column), (up, row) = (np.unique(positions, return_inverse=True) for positions, _ in sides)
     if across.size * up.size > 4 * len(table):
-        raise ValueError("a heat map needs points on a grid; use kind='lines'")
+        raise ValueError(f"{what} needs points on a grid; use kind='lines'")
+    if contours and (across.size < 2 or any(names for _, names in sides)):
+        raise ValueError(
+            f"{what} needs two parameters that are numbers and vary, got {[x, *others]}; use kind='heatmap'"
+        )
     grid = np.full((up.size, across.size), np.nan)
     grid[row, column] = table[y]
     ax = labelled_axes(ax, x, others[0])
     ax.grid(False)
-    mesh = ax.pcolormesh(_edges(across), _edges(up), grid, norm=_figure_scale(grid))
-    ax.figure.colorbar(mesh, ax=ax).set_label(y, parse_math=False)
     for which, side in zip("xy", sides, strict=True):
         _parameter_axis(ax, which, *side)
+    if contours:
+        ax.set_title(y, parse_math=False)
+        _contours(ax, across, up, grid)
+    else:
+        mesh = ax.pcolormesh(_edges(across), _edges(up), grid, norm=_figure_scale(grid))
+        ax.figure.colorbar(mesh, ax=ax).set_label(y, parse_math=False)
     return ax
 
 

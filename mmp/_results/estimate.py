@@ -349,13 +349,6 @@ def scaled(figure: Estimate, factor: float, shift: Reals = 0.0) -> Estimate:
     return Estimate(value, stderr, student, terms, None if figure._influence is None else figure._influence * factor)
 
 
-def bounded_where_zero(figure: Estimate, unseen: Reals) -> Estimate:
-    """A figure with Student's rule, given ``unseen`` (see ``from_influence``) only where it is 0 +/- 0."""
-    value, stderr, *rest = figure._terms
-    stderr = plain(np.where((value == 0) & (stderr == 0), 1.9 * unseen, stderr))
-    return Estimate(value, stderr, student, (value, stderr, *rest), figure._influence)
-
-
 def widened(figure: Estimate, error: Reals) -> Estimate:
     """A figure with Student's rule, with a standard error of at least ``error``."""
     value, stderr, *rest = figure._terms

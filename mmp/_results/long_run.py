@@ -232,11 +232,15 @@ class LongRun(UpTimes):
     @cached_property
     def step_probabilities(self) -> Estimate:
         """pi_l for l = 0, 1, ...: the probability that a cycle has l steps. It ends at the most steps seen."""
+        return self._step_probabilities(0)
+
+    def _step_probabilities(self, least: int) -> Estimate:
+        """Those of at ``least`` so many numbers of steps."""
         counts = self._tally.counts["steps"].astype(float)
         n = max(self.cycles, 1)
-        if counts.size == STEP_BINS and counts[-1]:
+        if counts.size == STEP_BINS and counts[-1] and not least:
             _checks.warn(f"step_probabilities ends at {STEP_BINS - 2:,} steps; {counts[-1] / n:.2%} of cycles had more")
-        size = min(max(np.flatnonzero(counts).max(initial=0) + 1, 16), STEP_BINS - 1)
+        size = min(max(np.flatnonzero(counts).max(initial=0) + 1, 16, least), STEP_BINS - 1)
         hits = _resized(counts, size)
         if self._independent or not self.cycles:
             unfinished = len(self._tally.unfinished)

@@ -93,7 +93,7 @@ def _share(top: np.ndarray, bottom: np.ndarray, groups: int, one: Reals, most: f
 class PlantFigures:
     """The figures of a plant from a run with so many ``groups``. Times are in the kernels' unit until returned.
 
-    If the plant's failures are weighted, ``seen`` is their effective sample size. A plain run gives ``unmet``.
+    If the plant's failures are weighted, ``seen`` is their effective sample size. ``unmet`` is about its plain paths.
     """
 
     def __init__(
@@ -126,7 +126,9 @@ class PlantFigures:
 
     def production(self) -> Estimate:
         short = self._tally.reals["totals"][kept.SHORTFALL]
-        return estimate.complement(self._of_outages(short, self._time, self._one_of(short, self._outage), most=1.0))
+        return estimate.complement(
+            self._of_outages(short, self._time, self._one_of(self._tally.sums[kept.DOWN], self._outage), most=1.0)
+        )
 
     def cost_rate(self) -> Estimate:
         spec, costs = self._spec, self._tally.reals["totals"][kept.COST]

@@ -37,6 +37,8 @@ class Settings:
     method: str = "auto"
     target: str | None = None
     """The figure that ``rtol`` is about, if the user has named one."""
+    figures: tuple[str, ...] = ()
+    """The further figures that a study reads."""
     horizon: float = math.inf
     sampler: str | None = None
     """For rare failures: "aimed" or "tree" if a run of much the same model has shown which is right, so that no check

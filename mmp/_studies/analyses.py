@@ -18,10 +18,11 @@ from mmp._models.model import Model, spec_of
 from mmp._models.spec import Spec
 from mmp._results.display import at_time
 from mmp._results.estimate import Estimate, certain
+from mmp._results.figures import is_among, parsed, read
 from mmp._results.first_failure import FirstFailure
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result
-from mmp._results.targets import CURVES, target_of
+from mmp._results.targets import CURVES, NAMED, target_of
 from mmp._results.transient import OVER_TIME, Transient
 from mmp._running.settings import Settings, settings_from
 from mmp._running.tally import Tally
@@ -55,7 +56,7 @@ class Analysis:
     """Curves that checkpoints of format 1 have no column for."""
 
     def _keywords(self) -> set[str]:
-        return set(inspect.signature(self.call).parameters) - {"system", "keep"}
+        return set(inspect.signature(self.call).parameters) - {"system", "keep"} | {"figures"}
 
     def settings(self, keywords: Mapping[str, Any]) -> Settings:
         """Check the keywords for this analysis, and leave out the histograms, which no column needs."""
@@ -64,11 +65,36 @@ class Analysis:
             raise TypeError(
                 f"{unknown[0]}= does not apply here; {self.call.__name__} takes {', '.join(sorted(allowed))}"
             )
-        rest = {name: value for name, value in keywords.items() if name != self.noun}
+        rest = {name: value for name, value in keywords.items() if name not in (self.noun, "figures")}
         settings = settings_from(self.noun, keywords.get(self.noun), **rest)
         if self.result is Transient and not settings.times.size:
             raise ValueError(f"{self.call.__name__} needs times=")
-        return replace(settings, curves=False, times=np.array(list(dict.fromkeys(settings.times.tolist()))))
+        settings = replace(settings, curves=False, times=np.array(list(dict.fromkeys(settings.times.tolist()))))
+        figures = keywords.get("figures")
+        if not isinstance(figures, Iterable | None):
+            raise TypeError(f"figures must be a list of names, got {figures!r:.80}")
+        for name in (names := [figures] if isinstance(figures, str) else [] if figures is None else list(figures)):
+            if not is_among(name, forms := (*self._usual(), *self._named())):
+                raise ValueError(f"each of figures must be one of {', '.join(forms)}; got {name!r}")
+        is_column = isinstance(settings.target, str) and settings.target.isidentifier()
+        return self.with_figures(settings, names if is_column else [*names, settings.target])
+
+    def _usual(self) -> tuple[str, ...]:
+        return (*self.result._headline, *self.curves, *self.added, *self.result._further_names.values())
+
+    def _named(self) -> tuple[str, ...]:
+        return NAMED[self.result]
+
+    def with_figures(self, settings: Settings, names: Iterable[object]) -> Settings:
+        """These settings, with those of the ``names`` that stand for figures which are no columns yet."""
+        usual = self.names(settings)
+        new = (str(name) for name in names if is_among(name, self._named()) and name not in usual)
+        figures = tuple(dict.fromkeys([*settings.figures, *new]))
+        return replace(settings, figures=figures, curves=True) if figures else settings
+
+    def named_columns(self, settings: Settings) -> list[str]:
+        """The columns of ``settings.figures``."""
+        return _at_times(settings.figures, settings.times) if self.result is Transient else list(settings.figures)
 
     def check(self, system: Model, settings: Settings) -> None:
         """Raise now if this analysis cannot give a row of the table for this system."""
@@ -104,17 +130,26 @@ class Analysis:
     def further_names(self, system: Model, settings: Settings) -> list[str]:
         """The figures that only some models have, such as costs. Their columns follow those of ``names``."""
         names = self._further(system)
-        return _at_times(names, settings.times) if self.result is Transient else names
+        return (_at_times(names, settings.times) if self.result is Transient else names) + self.named_columns(settings)
 
-    def further_figures(self, result: RunResult) -> list[Estimate]:
-        return [getattr(result, name) for name in self._further(result.system)]
+    def further_figures(self, result: RunResult, settings: Settings) -> list[Estimate]:
+        return [read(result, name) for name in (*self._further(result.system), *settings.figures)]
 
 
 class _Formulas(Analysis):
     """The analysis ``exact``. A figure with no formula is NaN, and every standard error is 0."""
 
     def _keywords(self) -> set[str]:
-        return {"times", "rng", "threads", "progress", "executor", "target", "max_time"}
+        return {"times", "rng", "threads", "progress", "executor", "target", "max_time", "figures"}
+
+    def _usual(self) -> tuple[str, ...]:
+        return (*SCALARS, "production", *_EXACT_CURVES)
+
+    def _named(self) -> tuple[str, ...]:
+        others = "repair_gain", "limit_rate", "uptime_residual_variance", "mean_sojourn_per_return[i]"
+        return tuple(
+            dict.fromkeys([*NAMED[LongRun], *NAMED[FirstFailure], *(f"{x}(t)" for x in _EXACT_CURVES), *others])
+        )
 
     def settings(self, keywords: Mapping[str, Any]) -> Settings:
         settings = super().settings(keywords)
@@ -129,7 +164,7 @@ class _Formulas(Analysis):
     def target(self, system: Model, settings: Settings) -> str:
         """The figure that a study is about."""
         names = [*SCALARS, *self._further(system), *_EXACT_CURVES * bool(settings.times.size)]
-        if settings.target not in (None, *names):
+        if not (settings.target is None or is_among(settings.target, names := [*names, *self._named()])):
             raise ValueError(f"target must be one of {', '.join(names)}; got {settings.target!r}")
         return settings.target or SCALARS[0]
 
@@ -150,6 +185,13 @@ def _run_exact(spec: Spec, settings: Settings) -> ExactFigures:
             figures[name] = certain(figure(times, start or "restored") if callable(figure) else figure)
         except NoFormulaError:
             figures[name] = certain(np.full(times.size, math.nan) if name in _EXACT_CURVES else math.nan)
+    for name in settings.figures:
+        attribute, _, argument = parsed(name)
+        curve, _, start = attribute.partition("_from_")
+        try:
+            figures[name] = certain(getattr(result, curve)(argument, start)) if start else read(result, name)
+        except NoFormulaError:
+            figures[name] = certain(math.nan)
     return ExactFigures(**figures, system=spec.model, method="exact", _tally=Tally(0, 0, np.empty(0)))
 
 
@@ -164,6 +206,11 @@ _ANALYSES = (
     Analysis(transient, "runs", run_transient, Transient, OVER_TIME[:3], OVER_TIME[3:]),
     _Formulas(exact, "paths", _run_exact, Result, _EXACT_CURVES),
 )
+
+
+def is_column_of(figure: str, column: str) -> bool:
+    """Whether the column holds this figure, or this curve at one time."""
+    return figure in (column, column.partition("(")[0])
 
 
 def analysis_of(given: object) -> Analysis:

@@ -52,25 +52,31 @@ def run_batch(tasks: list[Task], analysis: Analysis, settings: Settings) -> tupl
         runs.append(run)
         if clock.now() - start > 5 * BATCH_SECONDS or (settings.deadline and settings.deadline.left < 0):
             break
-    headlines = headlines_together([result if isinstance(result, Result) else None for result, _ in runs])
+    headlines = headlines_together([result if isinstance(result, Result) else None for result, *_ in runs])
     outcomes = [
-        Outcome(task.number, None if result is None else _values(result, headlines.get(i), analysis, settings), notes)
-        for i, (task, (result, notes)) in enumerate(zip(tasks, runs, strict=False))
+        Outcome(
+            task.number,
+            None if result is None else _values(result, headlines.get(i), analysis, settings) + further,
+            notes,
+        )
+        for i, (task, (result, further, notes)) in enumerate(zip(tasks, runs, strict=False))
     ]
     return outcomes, [task.number for task in tasks[len(runs) :]], clock.now() - start
 
 
-def _run(task: Task, analysis: Analysis, settings: Settings) -> tuple[RunResult | None, list[str]]:
+def _run(task: Task, analysis: Analysis, settings: Settings) -> tuple[RunResult | None, list[float], list[str]]:
+    """The result; its further figures, which may take a run of their own; and its warnings."""
     if task.stream is not None:
         purpose = int.from_bytes(hashlib.sha256(task.stream.encode()).digest()[:8])
         settings = replace(settings, key=_checks.key_of(settings.seed, purpose))
     try:
         with _checks.collected_warnings() as notes:
-            return analysis.run(spec_of(task.system), settings), notes
+            result = analysis.run(spec_of(task.system), settings)
+            return result, _flat(analysis.further_figures(result, settings)), notes
     except OutOfTime:
         raise
     except Exception as error:
-        return None, [f"{type(error).__name__}: {error}"]
+        return None, [], [f"{type(error).__name__}: {error}"]
 
 
 def _flat(figures: list[Estimate]) -> list[float]:
@@ -82,7 +88,8 @@ def _flat(figures: list[Estimate]) -> list[float]:
 
 
 def _values(result: RunResult, headline: list[float] | None, analysis: Analysis, settings: Settings) -> list[float]:
-    """One row of the table. ``headline`` holds the scalar figures if they were computed for the whole batch."""
+    """One row of the table, up to its further figures. ``headline`` holds the scalar figures if they were
+    computed for the whole batch."""
     figures = analysis.curves_of(result, settings.times) if headline else analysis.figures(result, settings)
     values = [float(result._tally.paths), float(result.method == "accelerated"), *(headline or ())]
-    return values + _flat(figures + analysis.further_figures(result))
+    return values + _flat(figures)

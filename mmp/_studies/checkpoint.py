@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -184,6 +184,8 @@ class Checkpoint:
         except (ValueError, TypeError, KeyError, AttributeError):
             return False
         if whole := line.endswith(b"\n") and len(values) == len(self.header["columns"]):
+            if (earlier := self._rows.get(key)) and (earlier.system, earlier.step) == (system, row.get("step")):
+                further = earlier.further | further  # it was run again for other figures
             self._rows[key] = _Row(system, row.get("portable"), row.get("step"), values, further)
         return whole
 
@@ -197,9 +199,15 @@ class Checkpoint:
                 )
 
     def find(
-        self, point: Mapping[str, object], system: Model, further: list[str], repeat: int = 0
+        self,
+        point: Mapping[str, object],
+        system: Model,
+        further: list[str],
+        repeat: int = 0,
+        needed: Collection[str] = (),
     ) -> tuple[list[float], dict[str, float]] | None:
-        """A point's stored values and its ``further`` columns, or None if the point has to be run."""
+        """A point's stored values and its ``further`` columns, or None if the point has to be run, as when its row
+        lacks a column that is ``needed``."""
         if isinstance(spec := spec_of(system), ProcessSpec) and spec.detail.opaque and not self._warned:
             self._warned = True
             _checks.warn(
@@ -211,7 +219,9 @@ class Checkpoint:
             return None
         if row.system != _digest(spec.identity) and row.portable != _digest(spec.identity, portable=True):
             raise self.refusal(f"is from other systems: at {key} it does not hold {system!r}")
-        return (row.values, {name: self._further(row, name) for name in further}) if _same_step(row, system) else None
+        if not (_same_step(row, system) and row.further.keys() >= set(needed)):
+            return None
+        return row.values, {name: self._further(row, name) for name in further}
 
     def _further(self, row: _Row, name: str) -> float:
         """A further column of a row. An unavailability that was not stored is one minus the availability."""

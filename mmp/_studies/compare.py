@@ -75,6 +75,8 @@ class Comparison(Tabular):
         if name.startswith("_") or name in ("a", "b"):
             raise AttributeError(name)
         first, second = getattr(self.a, name), getattr(self.b, name)
+        if name == "step_probabilities":
+            first, second = (run._step_probabilities(max(len(first), len(second))) for run in (self.a, self.b))
         if isinstance(first, Estimate):
             return self._difference(first, second)
         if not callable(first):

@@ -17,7 +17,7 @@ from mmp._rare.results.base import Accelerated
 from mmp._results.estimate import Z_95
 from mmp._results.result import Result
 from mmp._running.settings import Settings
-from mmp._studies.analyses import Analysis, AnalysisCall, RunResult, analysis_of
+from mmp._studies.analyses import Analysis, AnalysisCall, RunResult, analysis_of, is_column_of
 from mmp._studies.moves import SMALLEST_STEP, Moves
 from mmp._studies.parameters import ParameterName, Parameters, of_blocks, of_build
 from mmp._studies.runner import Run, Runner, Task, with_default_time, with_stream
@@ -81,6 +81,7 @@ def elasticities(
         ``atol``, ``rtol`` or count, ``atol=0.02`` and ``max_time=60``.
     **keywords
         Those of the analysis. ``rtol`` or a count applies to each run, and ``max_time`` to the whole study.
+        ``figures`` names further figures, as in ``sweep``.
 
     Returns
     -------
@@ -99,7 +100,7 @@ def elasticities(
             raise TypeError("a model has no parameters for at; give a function that builds it, or leave at out")
         analysis = at
     kind = analysis_of(analysis)
-    settings = kind.settings(keywords)
+    settings = kind.with_figures(kind.settings(keywords), [keywords.get("target")])
     step = None if step is None else _checks.real("step", _checks.positive("step", step), most=1)
     given = [name for name in ("rtol", kind.noun) if keywords.get(name) is not None]
     if atol is not None and given:
@@ -128,7 +129,7 @@ def _run_figures(run: Run[RunResult], analysis: Analysis, settings: Settings) ->
 
 def _figures(result: RunResult, analysis: Analysis, settings: Settings) -> Figures:
     paths = max(result._tally.paths, 1) if result.method == "plain" else math.inf
-    return Figures.of(analysis.figures(result, settings) + analysis.further_figures(result), paths)
+    return Figures.of(analysis.figures(result, settings) + analysis.further_figures(result, settings), paths)
 
 
 class _Study:
@@ -143,7 +144,7 @@ class _Study:
         self.moves = moves = Moves(parameters, stencil, settings, runner.deadline, together, adapts)
         self.names = kind.names(settings) + kind.further_names(moves.centre, settings)
         self.target = kind.target(moves.centre, settings)
-        self.of_target = np.array([name.partition("(")[0] == self.target for name in self.names])
+        self.of_target = np.array([is_column_of(self.target, name) for name in self.names])
         self._adapts, self._rounds = adapts, 0
         self._base: RunResult | None = None
         self._nearby: Nearby | None = None
@@ -170,7 +171,8 @@ class _Study:
         paths, deadline = self._base._tally.paths * min(error, 1) ** 2 * size, self._runner.deadline
         specs = (spec_of(model) for direction in self.moves.ahead() for model in self.moves.models(direction))
         assert isinstance(self._base, Result)  # formulas need no preparation
-        self._nearby = nearby(self._base, specs, replace(settings, max_time=deadline.left / 8, deadline=deadline))
+        if not settings.figures:  # the runs that share their sampling give only the usual ones
+            self._nearby = nearby(self._base, specs, replace(settings, max_time=deadline.left / 8, deadline=deadline))
         if self._nearby:
             self._counted = True
             return max(paths, 2 * self._nearby.job.least_paths / len(self.moves.directions), GROUPS)

@@ -12,8 +12,9 @@ from mmp._checks import is_number
 from mmp._exact.exact import Exact, exact
 from mmp._models.model import Model, spec_of
 from mmp._results.estimate import Estimate, certain, complement, relative_error
+from mmp._results.figures import read
 from mmp._running.settings import Settings
-from mmp._studies.analyses import Analysis, RunResult
+from mmp._studies.analyses import Analysis, RunResult, is_column_of
 
 GoalFunction = Callable[..., object]
 """A function of a point and its result, which returns one number or ``Estimate``."""
@@ -43,10 +44,10 @@ class Figure(NamedTuple):
 
     @property
     def is_complement(self) -> bool:
-        return self.name.partition("(")[0] != self.attribute
+        return _COMPLEMENTS.get(self.name.partition("(")[0]) == self.attribute.partition("(")[0]
 
     def read(self, result: RunResult, times: np.ndarray) -> Estimate:
-        found = getattr(result, self.attribute)
+        found = read(result, self.attribute) if not self.attribute.isidentifier() else getattr(result, self.attribute)
         found = found(times) if callable(found) else found
         return found if self.place is None else found[self.place]
 
@@ -89,7 +90,7 @@ class Goal:
             )
         if not isinstance(subject_to, Mapping | None):
             raise TypeError(f"subject_to must be a dict with (low, high) for each figure, got {subject_to!r:.80}")
-        self._analysis, self._times = analysis, settings.times
+        self._analysis, self._times, self._named = analysis, settings.times, settings.figures
         self._names = analysis.names(settings) + analysis.further_names(model, settings)
         goal, self._sign = (minimize, 1) if maximize is None else (maximize, -1)
         self._function = goal if callable(goal) else None
@@ -103,19 +104,21 @@ class Goal:
             "mean_unavailability",
             "unavailability",
         ]
-        known = [x for x in usual if any(name.partition("(")[0] == x for name in self._names)]
+        known = [x for x in usual if any(is_column_of(x, name) for name in self._names)]
         own = self._figure.attribute if self._figure else next(iter(known), None)
         self.target = settings.target or own or analysis.target(model, settings)
         """The figure that each run's precision is about."""
         self.columns = [_GOAL] * callable(goal) + [figure.name for figure in self.figures]
 
     def _find(self, role: str, name: object) -> Figure:
-        matches = [x for x in self._names if isinstance(name, str) and name in (x, x.partition("(")[0])]
+        matches = [x for x in self._names if isinstance(name, str) and is_column_of(name, x)]
         if len(matches) != 1:
             hint = "; a cost needs a model with costs=" * (name in ("cost_rate", "mean_cost") and not matches)
             raise ValueError(
                 f"{role} must be one of the figures {', '.join(matches or self._names)}; got {name!r}{hint}"
             )
+        if matches[0] in self._named:
+            return Figure(matches[0], matches[0], None)
         curve, _, time = matches[0].partition("(")
         place = [x for x in self._names if x.startswith(f"{curve}(")].index(matches[0]) if time else None
         return Figure(matches[0], _COMPLEMENTS.get(curve, curve), place)

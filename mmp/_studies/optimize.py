@@ -151,7 +151,8 @@ def optimize(
 
     check_build(build)
     kind, space = analysis_of(analysis), Space(ranges)
-    settings = kind.settings(keywords)
+    named = [minimize, maximize, keywords.get("target"), *(subject_to if isinstance(subject_to, Mapping) else ())]
+    settings = kind.with_figures(kind.settings(keywords), named)
     by_default = keywords.get("rtol") is None and settings.count is None
     if keywords.get("max_time") is None:
         settings = with_default_time(settings, by_default and kind.call is not exact)

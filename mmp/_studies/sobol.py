@@ -45,7 +45,7 @@ def sobol_indices(
     n
         The size of the base sample, a power of two.
     outputs
-        The columns of the sweep to analyse. By default, all its figures.
+        The columns of the sweep to analyse, or any names that its ``figures`` takes. By default, all its figures.
     **keywords
         Those of ``sweep``.
 
@@ -76,10 +76,12 @@ def sobol_indices(
     a, b = np.split(stats.qmc.Sobol(2 * d, bits=52, rng=rng).random(n), 2, axis=1)
     design = np.vstack([a, b, *(np.where(np.arange(d) == i, b, a) for i in range(d))])
     points = points_at(ranges, design)
-    settings = kind.settings({name: keywords[name] for name in ("times", "horizon") if name in keywords})
+    settings = kind.settings({name: keywords[name] for name in ("times", "horizon", "figures") if name in keywords})
+    asked = None if outputs is None else [outputs] if isinstance(outputs, str) else list(outputs)
+    keywords["figures"] = (settings := kind.with_figures(settings, [*(asked or ()), keywords.get("target")])).figures
     with hinting_at_choices():
         known = kind.names(settings) + kind.further_names(built(build, Points(points)[0], kind, settings), settings)
-    wanted = known if outputs is None else [outputs] if isinstance(outputs, str) else list(outputs)
+    wanted = known if asked is None else asked
     if not wanted or not set(wanted) <= set(known):
         raise ValueError(f"outputs must be among {known}, got {wanted}")
     swept = sweep(build, points, analysis, **keywords)

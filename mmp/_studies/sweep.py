@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -45,6 +45,7 @@ def sweep(
     checkpoint: str | os.PathLike[str] | None = None,
     common_numbers: bool = True,
     errors: str = "raise",
+    figures: Iterable[str] | None = None,
     **keywords: Any,
 ) -> "pd.DataFrame":
     """Run an analysis on ``build(**point)`` for every point, and return a table with a row for each.
@@ -64,6 +65,8 @@ def sweep(
     errors
         ``"raise"``: a point that cannot be built stops the sweep before it starts; one that fails later raises
         at the end. ``"record"``: such points get NaN and a message in the column ``error``.
+    figures
+        Further columns, by names such as ``"step_probabilities[0]"``, ``"uptime_variance"`` or ``"quantile(0.1)"``.
     **keywords
         Those of the analysis, but not ``keep``. ``times=`` adds columns such as ``reliability(0.5)``.
 
@@ -80,7 +83,9 @@ def sweep(
     >>> mmp.sweep(build, {"cv": [0.5, 5]}, cycles=1e6, rng=1)["mean_uptime"].round(1).tolist()
     [1.3, 4.6]
     """
-    return sweep_of_draws(None, build, points, analysis, checkpoint, common_numbers, errors, **keywords)
+    return sweep_of_draws(
+        None, build, points, analysis, checkpoint, common_numbers, errors, figures=figures, **keywords
+    )
 
 
 class Draws(NamedTuple):
@@ -243,6 +248,7 @@ class _Sweep:
         }
         if store:
             store.check(header)
+        named = self._analysis.named_columns(settings)
         for number in (
             models if self._draws and not store else self._deadline.within(_FOR_LOOKING_UP, range(self._size))
         ):
@@ -257,7 +263,7 @@ class _Sweep:
                 self._errors[number] = str(error)
                 continue
             further = self._further_columns(system)
-            if store and (found := store.find(point, system, further, self._repeat(number, system))):
+            if store and (found := store.find(point, system, further, self._repeat(number, system), named)):
                 self._set_row(number, *found)
             elif len(self._systems) < KEPT_SYSTEMS:
                 self._systems[number] = system
@@ -329,7 +335,7 @@ class _Sweep:
         at = 0
         while at < todo.size and self._has_time():
             size = max(min(self._batch, (todo.size - at) // (2 * workers)), 1)
-            tasks, start = [], clock.now()
+            tasks, start = list[Task](), clock.now()
             for number in todo[at : at + size].tolist():
                 if tasks and clock.now() - start > BATCH_SECONDS:
                     break

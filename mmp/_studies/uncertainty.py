@@ -14,7 +14,7 @@ from mmp._models.model import Model
 from mmp._results.estimate import Z_95
 from mmp._running.deadline import Deadline
 from mmp._running.settings import Settings
-from mmp._studies.analyses import Analysis, AnalysisCall, analysis_of
+from mmp._studies.analyses import Analysis, AnalysisCall, analysis_of, is_column_of
 from mmp._studies.points import Points, check_size
 from mmp._studies.ranges import check_ranges, hinting_at_choices, points_at, seed_for_draws
 from mmp._studies.runner import FOR_CHECKING
@@ -172,6 +172,7 @@ def uncertainty(
     keywords["rng"] = seed = seed_for_draws(keywords, "the same draws are made again")
     kind, n = analysis_of(analysis), _checks.whole("n", n, least=2)
     settings = kind.settings({name: x for name, x in keywords.items() if name not in _SWEEP_KEYWORDS})
+    keywords["figures"] = (settings := kind.with_figures(settings, [settings.target])).figures
     if isinstance(ranges, Mapping) or not (isinstance(ranges, list | tuple) or hasattr(ranges, "columns")):
         ranges = check_ranges(ranges)
         check_size(n)
@@ -184,7 +185,7 @@ def uncertainty(
         model = next(iter(models.values()))
         target = kind.target(model, settings)
         names = kind.names(settings) + kind.further_names(model, settings)
-        columns = [name for name in names if name.partition("(")[0] == target]
+        columns = [name for name in names if is_column_of(target, name)]
 
         # With common random numbers all the draws would share one error, which their spread could not show.
         keywords.setdefault("common_numbers", False)

@@ -199,3 +199,52 @@ def test_a_warm_up_that_is_broken_off_does_not_pass_for_time_without_costs(units
         run = mmp.simulate(Plant({"a": model}), cycles=100, max_time=0.2, rng=1)
     low, high = run.cost_rate.interval(0.9999)
     assert low <= units <= high
+
+
+@pytest.mark.parametrize("seed", [3, 5, 7])
+def test_a_long_repair_that_leaves_the_plant_up_is_allowed_for(seed):
+    repair = mmp.Mixture([mmp.Exponential(mean=2), mmp.Exponential(mean=20_000)], [1 - 5e-5, 5e-5])
+    pump = mmp.System(mmp.Exponential(mean=1e5), repair, units=1, costs=mmp.Costs(downtime=1000))
+    blocks = dict.fromkeys("abc", pump) | {"valve": (mmp.Exponential(mean=1e8), mmp.Exponential(mean=8))}
+    plant = mmp.Plant(blocks, mmp.series(mmp.parallel(*"abc"), "valve"), age_when_down=True)
+    run, share = mmp.simulate(plant, rtol=0.03, rng=seed, method="accelerated"), repair.mean() / (1e5 + repair.mean())
+    assert_close(run.cost_rate, 3000 * share, precision=0.5)
+    assert abs(run.blocks["unavailability"] - share)[:3].lt(4 * run.blocks["unavailability_stderr"][:3]).all()
+    pair = mmp.System(pump.life, repair, crews=2)
+    states = mmp.simulate(pair, rtol=0.03, rng=seed, method="accelerated").state_probabilities
+    assert_close(states[1], 2 * share * (1 - share), precision=0.5)
+
+
+@pytest.mark.parametrize("seed", [2, 3, 6])
+def test_states_beyond_the_first_down_state_have_a_bound(seed):
+    system = mmp.System(mmp.Exponential(mean=1e4), mmp.Exponential(mean=10), units=8, required=7, age_when_down=True)
+    shares = np.cumprod([1] + [(8 - failed) * 1e-3 for failed in range(8)])
+    states = mmp.simulate(system, rtol=0.03, rng=seed, method="accelerated").state_probabilities
+    assert np.all(abs(states.value - shares / shares.sum()) < 4 * states.stderr) and states.high[4] < 1e-6
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_production_allows_for_an_outage_that_loses_all(seed):
+    line, share = (mmp.Exponential(mean=1e5), mmp.Exponential(mean=10)), 10 / (1e5 + 10)
+    plant = mmp.Plant({"a": line, "b": line}, mmp.parallel("a", "b"), capacity={"a": 99.99, "b": 99.99}, demand=100)
+    run = mmp.simulate(plant, rtol=0.03, rng=seed, method="accelerated")
+    low, high = (1 - run.production).interval()
+    assert low < 2 * share * (1 - share) * 1e-4 + share**2 < high < 1e-6
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:max_time")
+@pytest.mark.parametrize("seed", [2, 4])
+def test_a_state_that_the_tree_knows_only_roughly_has_a_bound(seed):
+    lives, repairs, truth = np.geomspace(1e5, 1e7, 30), np.geomspace(2, 200, 30), np.ones(1)
+    service = mmp.Replacement(every=1e4, duration=mmp.Deterministic(1e-3))
+    blocks = {}
+    for i, (life, repair) in enumerate(zip(lives, repairs, strict=True)):
+        laws = mmp.Exponential(mean=life), mmp.Exponential(mean=repair)
+        blocks[f"b{i}"] = mmp.System(*laws, units=1, replacement=None if i else service)
+        out = repair / (life + repair) + (0 if i else 1e-7)
+        truth = np.convolve(truth, [1 - out, out])
+    structure = mmp.series(*(mmp.parallel(f"b{i}", f"b{i + 1}") for i in range(0, 30, 2)))
+    run = mmp.simulate(mmp.Plant(blocks, structure, age_when_down=True), rtol=0.1, rng=seed, method="accelerated")
+    states = run.state_probabilities[:6]
+    assert np.all(abs(states.value - truth[:6]) < 4 * states.stderr) and states.high[4] < 1e-8

@@ -301,3 +301,13 @@ def test_bad_input_is_refused_by_name(make, error, words):
 def test_infinite_variance_warns(law):
     with pytest.warns(mmp.AccuracyWarning, match="infinite variance"):
         mmp.simulate(mmp.System(Exponential(mean=1), law), cycles=100, rng=1)
+
+
+def test_a_uniform_law_by_its_mean_and_cv():
+    law = mmp.Uniform(mean=10, cv=0.2)
+    assert (law.mean(), law.cv()) == pytest.approx((10, 0.2))
+    assert mmp.Uniform(mean=1, cv=3**-0.5)._support() == pytest.approx((0, 2))
+    with pytest.raises(ValueError, match=r"at most 1 / sqrt\(3\)"):
+        mmp.Uniform(mean=1, cv=0.6)
+    with pytest.raises(TypeError, match="either mean= and cv= or low= and high="):
+        mmp.Uniform(1, mean=2)

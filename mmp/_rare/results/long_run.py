@@ -3,21 +3,25 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from mmp._caching import cached_property
+from mmp._models.plant_spec import PlantSpec
 from mmp._rare.jobs.weighted import Span
 from mmp._rare.results.base import Accelerated, as_plain, plain_only
 from mmp._results import estimate, rewards
 from mmp._results.estimate import Estimate, ratio
 from mmp._results.long_run import LongRun
+from mmp._results.unmet import Unmet
 from mmp_kernels.rare import sums as rare
 
 CENSUS = 4
 """The most units out at which a plant's states are sought."""
 _ROUGH = 0.1
-"""A state with this relative error rests on a few heavy paths, and so is known only to within its own size."""
+"""A state with this relative error rests on a few heavy paths, and may be far too low. It gets a bound from
+the states before it."""
 
 
 def _with_error(
@@ -52,15 +56,31 @@ class RareLongRun(Accelerated):
     downtime_variance = plain_only("downtime_variance")
     visit_shares = plain_only("visit_shares")
 
+    def _step_probabilities(self, least: int) -> Estimate:
+        return cast(LongRun, self._plain_for("step_probabilities"))._step_probabilities(least)
+
     @cached_property
     def _time(self) -> np.ndarray:
         return self._tally.sums[rare.PATHS] * self._length
 
     def _plant_figures(self, name: str) -> rewards.PlantFigures:
         spec, down = rewards.having(self._spec, name), self._tally.sums[rare.DOWN]
-        return rewards.PlantFigures(
-            spec, as_plain(spec, self._tally, self._time - down, down), self._groups, self._seen
+        tally, unmet = (
+            as_plain(spec, self._tally, self._time - down, down),
+            None if name == "production" else self._unmet,
         )
+        return rewards.PlantFigures(spec, tally, self._groups, self._seen, unmet)
+
+    @cached_property
+    def _unmet(self) -> Unmet:
+        """For what happens while the model is up, which only the plain paths count."""
+        return Unmet(self._spec, self._time.sum() * self._unit, self._seen)
+
+    def _errors_while_up(self, shares: np.ndarray) -> np.ndarray:
+        """By state, the error that unmet tails give its share of the time."""
+        blocks = self._spec.blocks if isinstance(self._spec, PlantSpec) else ()
+        may_be_up = np.arange(shares.size) <= sum(block.spares if len(blocks) == 1 else block.units for block in blocks)
+        return np.where(may_be_up, self._unmet.of_share(shares, 0.0), 0.0)
 
     def _per_failure(self, sums: np.ndarray, factor: float) -> Estimate:
         return self._ratio(sums * factor, self._tally.sums[rare.FAILURES])
@@ -102,9 +122,9 @@ class RareLongRun(Accelerated):
             shares, cycle = self.state_probabilities, self.mean_cycle
             stderr = np.hypot(shares.stderr * cycle.value, shares.value * cycle.stderr)
             return _with_error(shares.value * cycle.value, stderr, self._groups, math.inf)
-        return estimate.bounded_where_zero(
-            self._per_failure(self._by_state, self._unit), self.mean_downtime.value / self._seen
-        )
+        unmet = self._errors_while_up(self._shares_of_time.value) * self.mean_cycle.value
+        least = np.fmax(unmet, 1.9 * self.mean_downtime.value / self._seen)
+        return estimate.widened(self._per_failure(self._by_state, self._unit), least)
 
     @cached_property
     def unavailability(self) -> Estimate:
@@ -122,18 +142,24 @@ class RareLongRun(Accelerated):
     def state_probabilities(self) -> Estimate:
         figure = self._shares_of_time
         if not self._census:
-            return estimate.bounded_where_zero(figure, self.unavailability.value / self._seen)
+            least = np.fmax(self._errors_while_up(figure.value), 1.9 * self.unavailability.value / self._seen)
+            return estimate.widened(figure, least)
         # The plain paths have counted the time that it is up, and may have missed a state that lasts for one outage.
         influence = np.asarray(figure._influence)
         value, unseen = figure.value, self._spec.outage / self._unit / self._time.sum()
-        stderr = np.hypot(figure.stderr, 1.9 * unseen)
+        stderr = np.hypot(figure.stderr, np.fmax(1.9 * unseen, self._errors_while_up(value)))
         if census := self._census():
             own = census._shares_of_time
             count = int(np.flatnonzero(own.value[: CENSUS + 1])[-1]) + 1
-            beyond = 3 * own.value[count - 1] * min(own.value[count - 1] / own.value[count - 2], 1)
-            value = np.append(own.value[:count], value[count:])
-            errors = np.where(own.stderr > _ROUGH * own.value, np.maximum(own.stderr, own.value), own.stderr)
-            stderr = np.append(errors[:count], np.hypot(figure.stderr[count:], beyond))
+            sure = int(np.argmin(np.append(own.stderr[:count] < _ROUGH * own.value[:count], False)))
+            before, last = own.value[max(sure, 2) - 2 : max(sure, 2)]
+            growth = min(3 * last / before, 3.0) if sure > 1 else 1.0
+            beyond = last * growth ** np.minimum(np.arange(1, value.size - sure + 1), max(count - sure, 1))
+            value, errors = (
+                np.append(own.value[:count], value[count:]),
+                np.append(own.stderr[:count], figure.stderr[count:]),
+            )
+            stderr = np.append(errors[:sure], np.hypot(errors[sure:], beyond))
             influence = np.vstack([np.asarray(own._influence)[:count], influence[count:]])
         return _with_error(value, stderr, self._groups, 1.0, influence)
 
