@@ -12,6 +12,7 @@ SECTIONS = (
     "maintenance",
     "sweeps",
     "scaling",
+    "solver",
     "rare",
     "rare_models",
     "real_plants",

@@ -20,6 +20,7 @@ _GOOD_ENOUGH = 0.004
 _RAREST = 1e-16
 _EVENTS = 4e7
 """Of each plain reference: about a second."""
+_COUNTS = "mean_uptime", "mean_downtime", "mean_cycle", "mean_failures"
 _QUIET = {"threads": 1, "progress": False}
 
 
@@ -37,6 +38,15 @@ def _size(name, value):
     return 1 - value if name.partition(".")[2] in COMPLEMENTS else value
 
 
+def _renewal_may_come_first(units):
+    """At one instant, the renewal equations take every unit out before any comes back. By mmp's rule, a failed unit that
+    is renewed in no time is back before a later unit is taken out, so that the plant does not fail."""
+    return any(
+        one.renews_failed and not one.duration and other.duration and other.replacement.every
+        for one, other in itertools.combinations(units, 2)
+    )
+
+
 def by_independent_units(seed, number):
     for attempt in itertools.count():
         draw = Draw([seed, number, 4, attempt], independent=True)
@@ -44,6 +54,8 @@ def by_independent_units(seed, number):
         figures = _solved(independent_units.long_run, plant, draw.tick)
         figures |= _solved(independent_units.mission, plant, draw.tick, draw.mission)
         units, repeats = independent_units.units_of(plant), independent_units.repeats(plant)
+        if _renewal_may_come_first(units):
+            figures = {name: x for name, x in figures.items() if name.partition(".")[2] not in _COUNTS}
         if "transient.mean_failures" in figures:
             failures, error = figures["transient.mean_failures"]
             error += failures * (failures + repeats)

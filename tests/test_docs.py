@@ -109,7 +109,7 @@ def test_a_page_shows_the_output_of_its_code(page, capsys):
 def test_the_readme_shows_output_beside_all_its_code():
     shown = re.findall(WITH_OUTPUT, PAGES[0].read_text())
     assert [code for code, _ in shown] == code_of(PAGES[0])
-    assert all(estimates_in(output) for _, output in shown)
+    assert all(estimates_in(output) or "mmp.exact" in code for code, output in shown)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=NAME_OF)
