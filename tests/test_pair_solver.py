@@ -163,3 +163,10 @@ def test_rounding_gives_the_mean_of_a_parabola(family, cv, origin, slope):
     low, high = law.cdf(np.sort([origin, origin + 3 * slope]))
     truth = integrate.quad(lambda p: ((law.ppf(p) - origin) / slope) ** 2, low, min(high, 1 - 1e-15))[0]
     assert (weights.sum(), weights @ nodes**2) == pytest.approx((high - low, truth), rel=1e-6, abs=1e-9)
+
+
+@pytest.mark.long
+def test_a_curve_with_corners_gets_more_terms():
+    """1e9 simulated cycles gave 0.071174 +/- 0.000008."""
+    system = System(Uniform(500, 1500), Uniform(689.696, 2069.09))
+    assert exact(system).reliability(2202.47) == pytest.approx(0.071174, abs=5e-5)

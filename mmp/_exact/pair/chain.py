@@ -8,7 +8,6 @@ otherwise leads to X = W - B. A restoration is the state X = 0.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from mmp._caching import cached_property
 from mmp._exact.pair.mesh import Laws, Mesh
@@ -86,21 +85,21 @@ class Chain:
         return first[: self._w.size], second[: self._w.size]
 
     @staticmethod
-    def _factored(steps: np.ndarray, leaving: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The factors of I - ``steps``, with its rows' sums, ``leaving``, in place of the first column. So nothing
+    def _matrix(steps: np.ndarray, leaving: np.ndarray) -> np.ndarray:
+        """I - ``steps``, with its rows' sums, ``leaving``, in place of the first column. So nothing
         cancels, however seldom a step fails."""
         matrix = -steps
         np.fill_diagonal(matrix, 0)
         np.fill_diagonal(matrix, leaving - matrix.sum(axis=1))
         matrix[:, 0] = leaving
-        return linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
+        return matrix
 
     @cached_property
     def _visits(self) -> np.ndarray:
         """[restored or new, X]: how often each state is met before the failure."""
         starts = np.zeros((self._x.size, 2))
         starts[:, 1], starts[0] = self._new, 1
-        return linalg.lu_solve(self._factored(self._steps, self._failing), starts, trans=1, check_finite=False).T
+        return _solved(self._matrix(self._steps, self._failing).T, starts).T
 
     def means(self) -> Means:
         x, w, (times, chances) = self._x, self._w, self._repair
@@ -150,12 +149,20 @@ class Chain:
         sides = np.column_stack(
             [*(ending @ own for own in ends), lost_idle[:, :size].sum(axis=1), step_lost + last_lost]
         )
-        values = linalg.lu_solve(self._factored(steps, self._failing + step_lost), sides, check_finite=False)
+        values = _solved(self._matrix(steps, self._failing + step_lost), sides)
         values[1:] += values[0]
         after = steps @ values
         return Transforms(
             after[0, 0], self._new @ values[:, 0], after[0, 1], self._new @ after[:, 2], sides[0, 0], values[0, 3]
         )
+
+
+def _solved(matrix: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """By NumPy, whose threads would otherwise wait for cores that SciPy's have. It is NaN if the chain never fails."""
+    try:
+        return np.linalg.solve(matrix, sides)
+    except np.linalg.LinAlgError:
+        return sides * np.nan
 
 
 def _from_above(values: np.ndarray) -> np.ndarray:

@@ -69,8 +69,9 @@ class Octave:
                 if (error := abs(value - coarse)) <= allowed / 2:
                     break
             # Near a corner of the curve, the series settles slowly.
-            shorter = (self._inverse(name, t, terms * eighths // 8, level) for eighths in (6, 7))
-            truncation = max(abs(value - other) for other in shorter) * (1 if self._laws.is_smooth else 3)
+            fewest, caution = (3 * terms // 4, 1) if self._laws.is_smooth else (2 * terms // 3, 3)
+            shorter = (self._inverse(name, t, count, level) for count in range(fewest, terms, terms // 12))
+            truncation = caution * max(abs(value - other) for other in shorter)
             if error + truncation <= allowed or truncation <= error:
                 break
         return Refined(np.array(known + value), np.array(error + truncation + self._ripples * abs(known + value)))
