@@ -4,7 +4,6 @@ Kernels stop through their ``Budget``. Any other work that can take long calls `
 items through ``within``.
 """
 
-import math
 import uuid
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar, Token
@@ -39,8 +38,7 @@ class Deadline:
         """Whether the executor has answered, or has been given up. None before either."""
 
     def __enter__(self) -> Self:
-        if (whole := self._study or self).max_time < math.inf:
-            self._token = _of_the_call.set(whole)
+        self._token = _of_the_call.set(self._study or self)
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
@@ -48,6 +46,11 @@ class Deadline:
             _of_the_call.reset(self._token)
         if isinstance(error, OutOfTime) and not self._study:
             raise ValueError(f"{error}; allow a longer max_time") from None
+
+    @property
+    def seconds_for_a_worker(self) -> float:
+        """A worker in this process shares the deadline, and must not wait for its own first answer."""
+        return clock.now() - self._start
 
     @property
     def seconds(self) -> float:

@@ -66,7 +66,7 @@ class _RemoteMonitor(NamedTuple):
     max_time: float
 
     def go_on(self, paths: int, events: int) -> bool:
-        return self.deadline.seconds <= self.max_time + grace_for(self.max_time)
+        return self.deadline.seconds_for_a_worker <= self.max_time + grace_for(self.max_time)
 
 
 def _run_elsewhere(chunk: Chunk, monitor: Monitor, shipment: Job | Path) -> Tally:

@@ -4,6 +4,7 @@ import itertools
 import math
 import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -87,6 +88,12 @@ def test_the_two_runs_of_a_comparison_share_the_time():
     with pytest.warns(mmp.AccuracyWarning) as caught:
         mmp.compare(pair, pair, cycles=1e14, max_time=0.2)
     assert [str(x.message).partition(" s ")[0] for x in caught] == ["max_time=0.1"] * 2
+
+
+def test_an_executor_in_this_process_stops_a_first_chunk_that_never_ends():
+    never = mmp.System(E(1e9), E(1e-9))
+    with ThreadPoolExecutor(1) as threads, pytest.warns(mmp.AccuracyWarning, match="max_time=0.2 s ran out after 0"):
+        mmp.simulate(never, cycles=64, max_time=0.2, executor=threads)
 
 
 def test_a_model_that_cannot_be_prepared_in_time_is_run_plainly(monkeypatch, ticks):
