@@ -39,8 +39,8 @@ def _size(name, value):
 
 
 def _renewal_may_come_first(units):
-    """At one instant, the renewal equations take every unit out before any comes back. By mmp's rule, a failed unit that
-    is renewed in no time is back before a later unit is taken out, so that the plant does not fail."""
+    """At one instant, the renewal equations take every unit out before any comes back. By mmp's rule, a failed unit
+    that is renewed in no time is back before a later unit is taken out, so that the plant does not fail."""
     return any(
         one.renews_failed and not one.duration and other.duration and other.replacement.every
         for one, other in itertools.combinations(units, 2)
