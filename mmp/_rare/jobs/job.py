@@ -115,6 +115,11 @@ class RareJob(PathJob):
         """The fewest paths that meet the less common states and make each choice."""
         return math.ceil(max(self._least_roots / self._roots, self._fewest_paths))
 
+    @property
+    def parts(self) -> int:
+        """The most parts of a stock that its routes empty by force."""
+        return max((own.block.stock.size for own in self._route_map.blocks if own.shelf and own.block.stock), default=0)
+
     def for_spec(self, spec: PlantSpec) -> "RareJob":
         """This tuned job of the long run for another model, which has the same routes and clock. The copy can run, but
         not be tuned or judged."""

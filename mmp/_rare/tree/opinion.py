@@ -131,11 +131,11 @@ class Samplers:
         parts = [part for part in parts if isinstance(part.job, PathJob) and (self.blind or not part.job.span.watched)]
         if self._settings.sampler or not parts or (not self.blind and has_one_route(self._spec_for(parts[0].job.span))):
             return []
-        return [
-            (Unforced(self._tree(part.job.span), part.tally, self._settings, _USUAL / len(parts), budget), part)
-            for part in parts
-            if part.tally.paths and not budget.is_spent()
-        ]
+        found = []
+        for part in (part for part in parts if part.tally.paths and not budget.is_spent()):
+            tree, forced = self._tree(part.job.span), part.job.parts if isinstance(part.job, RareJob) else 0
+            found.append((Unforced(tree, part.tally, self._settings, _USUAL / len(parts), budget, forced), part))
+        return found
 
     def _check(self, part: TunedRun, usual: float, budget: Budget, widening: float) -> None:
         assert self._settings.rtol is not None

@@ -54,7 +54,8 @@ _NOTHING = _Finding(0.0, 0.0, 0.0)
 class _Tilts:
     """The tilts of one law, of which a plain path takes about so many ``draws``."""
 
-    def __init__(self, job: TreeJob, row: int, draws: float, is_life: bool) -> None:
+    def __init__(self, job: TreeJob, row: int, draws: float, is_life: bool, parts: int) -> None:
+        self._few = max(_FEW) + (parts if is_life else 0)
         self._job, self._row = job, row
         self._size, self._forced = min(int(4 * draws) + 8, _MOST_DRAWS), -1 if is_life else 1
         windows = [
@@ -64,7 +65,7 @@ class _Tilts:
             for sign in (-1, 1)
         ]
         self._start, self._length, self._sign = np.array(windows).T
-        is_forced = (self._sign == self._forced) & (self._length <= max(_FEW))
+        is_forced = (self._sign == self._forced) & (self._length <= self._few)
         # Each length is as likely as another, and half of its windows begin with the path.
         alike = np.bincount(self._length)[self._length]
         weights = np.where(is_forced, 0.0, 1 / alike + (self._start == 0) / 2)
@@ -86,7 +87,7 @@ class _Tilts:
         total, count = sums[last] - sums[first], last - first
         logs = self._shifts * (total[:, None] - self._shifts * count[:, None] / 2)
         unusual = self._sign * total / np.sqrt(np.maximum(count, 1))
-        is_forced = (self._sign == self._forced) & (count <= max(_FEW))
+        is_forced = (self._sign == self._forced) & (count <= self._few)
         is_unforced = unusual[~is_forced].max() > max(unusual[is_forced].max(), _UNUSUAL)
         return self._chances * np.exp(np.minimum(logs, 600)), is_unforced
 
@@ -124,9 +125,9 @@ def _beyond(matters: float, tilts: _Tilts, row: int, work: float, rng: np.random
 
 class Unforced:
     """What tilted paths find beside an answer that has begun with this ``tally``. Unless they come upon something,
-    they take about this ``work``."""
+    they take about this ``work``. The answer's sampler also forces the failures that use up so many ``parts``."""
 
-    def __init__(self, job: TreeJob, tally: Tally, settings: Settings, work: float, budget: Budget) -> None:
+    def __init__(self, job: TreeJob, tally: Tally, settings: Settings, work: float, budget: Budget, parts: int) -> None:
         self._row, self._failure = (rare.DOWN, job.outage) if job.span.down > 0.5 else (rare.FAILURES, 1.0)
         self._share = max(settings.rtol or 0.0, _LEAST_SHARE)
         self._found: dict[Law, _Finding] = {}
@@ -144,7 +145,7 @@ class Unforced:
         for number, law in (common[i] for i in rng.permutation(len(common))):
             if budget.is_spent() or budget.meter.events > limit:
                 break
-            tilts = _Tilts(job, number, draws[number], law in lives)
+            tilts = _Tilts(job, number, draws[number], law in lives, parts)
             self._found[law] = _beyond(matters, tilts, self._row, work / len(common), rng, budget)
 
     def _is_met(self, risk: float, tally: Tally) -> bool:
