@@ -45,7 +45,7 @@ class Meter:
         self._settings, self._noun = settings, noun
         self._looked = clock.now()
         self.paths = self.events = 0
-        self._has_reported = False
+        self._is_prepared = self._has_reported = False
         self._interrupted = False
         self._owner = threading.get_ident()
         self._bar = Bar(settings.progress, noun)
@@ -59,11 +59,16 @@ class Meter:
         cancelled = self._settings.cancelled
         return self._interrupted or (cancelled is not None and cancelled.is_set())
 
+    def end_preparation(self) -> None:
+        """Leave the kernels their share of the time. Only the first call counts."""
+        if not self._is_prepared:
+            self._is_prepared = True
+            self.deadline.resume(min(self.deadline.seconds, _MOST_PREPARING * self.deadline.max_time))
+
     def add(self, paths: int, events: int) -> None:
         """Take a kernel's report, or that of a whole chunk from another machine."""
-        if not self._has_reported:
-            self._has_reported = True
-            self.deadline.resume(min(self.deadline.seconds, _MOST_PREPARING * self.deadline.max_time))
+        self.end_preparation()
+        self._has_reported = True
         self.paths += paths
         self.events += events
         if threading.get_ident() == self._owner:

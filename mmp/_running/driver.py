@@ -91,6 +91,7 @@ def _remote_tallies(
     job: Job, plan: Iterator[Chunk], threads: int, budget: Budget, executor: pool.Executor
 ) -> Generator[Tally, None, None]:
     meter, monitor = budget.meter, _RemoteMonitor(budget.deadline, budget.max_time)
+    meter.end_preparation()  # A first report from afar comes after a whole chunk, whose time must count.
     tasks = ((chunk, monitor) for chunk in plan)
 
     def shared(used: pool.Executor | None) -> tuple[object]:

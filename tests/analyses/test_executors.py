@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import threading
 import time
-import types
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -155,7 +154,7 @@ class Endless:
 
 def test_queued_chunks_share_max_time(monkeypatch):
     job = Endless()
-    monkeypatch.setattr(driver, "time", types.SimpleNamespace(monotonic=lambda: job.now))
+    monkeypatch.setattr("mmp_kernels.tools.clock.now", lambda: job.now)
     with ThreadPoolExecutor(1) as executor:
         settings = settings_from("runs", 8, max_time=20, executor=executor, progress=False)
         driver.run_paths(job, None, 8, settings, driver.Budget.of(settings, job.noun))
