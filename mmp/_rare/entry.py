@@ -16,6 +16,7 @@ from mmp._rare.jobs.weighted import CannotAccelerate
 from mmp._rare.obstacles import is_about_times, obstacle
 from mmp._rare.plans import Answer, PlainForecast, answer
 from mmp._rare.results.blockwise import BlockRun
+from mmp._rare.tree.opinion import work_of_a_check
 from mmp._results.estimate import Z_95
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result, is_cut
@@ -44,7 +45,7 @@ def expected_work(spec: Spec, settings: Settings, kind: type[Result]) -> float:
     kinds = 1 if kind is LongRun else 2 + settings.times.size
     depth = 1 + min(block.spares for block in spec.blocks)
     each = _SHORT_CUT if kind is LongRun and has_one_route(spec) else _EXCURSION * depth * (1 + spec.states / 32)
-    return kinds * _SET_UP + (1 + settings.times.size) * each * failures
+    return work_of_a_check(spec, settings) + kinds * _SET_UP + (1 + settings.times.size) * each * failures
 
 
 def _rough_outages(spec: PlantSpec, end: float) -> tuple[float, float]:

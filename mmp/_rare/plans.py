@@ -253,7 +253,8 @@ def _finish(parts: list[TunedRun], budget: Budget, samplers: Samplers, plain_for
 
     def give_up(*_: object) -> bool:
         nonlocal slower
-        return (slower := max(_GAIN * sum(part.work_left() for part in parts), plain_forecast.cheap) > plain_work())
+        work = samplers.work_left + sum(part.work_left() for part in parts)
+        return (slower := max(_GAIN * work, plain_forecast.cheap) > plain_work())
 
     give_up()
     if all(diagnostics.effective_size(part.tally) > SURE_SIZE for part in parts):

@@ -9,7 +9,7 @@ from scipy import stats
 import mmp
 from mmp import Deterministic as D
 from mmp import Gamma, Plant, Replacement, Stock, System
-from reference import E, L, W
+from reference import E, L, W, assert_close
 
 NARROW = L(1000, 0.05)
 
@@ -96,3 +96,11 @@ def test_the_warning_tells_how_much_is_missing():
 def test_a_life_that_is_never_so_long_gives_no_warning():
     model = CASES["a long life"][0]
     assert at(1500)(model, rtol=0.05, rng=1).value == pytest.approx(6.4e-9, rel=0.1)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(2, 6))
+def test_the_tree_seeks_a_rare_long_outage_among_many_brief_ones(seed):
+    model, figure, truth = CASES["twenty parts are on order"]
+    with warnings.catch_warnings(action="ignore"):
+        assert_close(figure(model, rtol=0.15, method="accelerated", rng=seed), truth, precision=0.1)

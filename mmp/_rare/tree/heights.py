@@ -11,7 +11,7 @@ import numpy as np
 from mmp_kernels.rare.tree.state import HEIGHTS
 
 _NEGLIGIBLE = 0.03
-"""A height is not sought if it is met less often than this share of the failures that are known."""
+"""A height is not sought if it is met less often than this share of the failures that could make up the answer."""
 _UNMET = 100
 """The next height after the highest so far is taken to be so many times as rare."""
 _PATIENCE = 3

@@ -123,6 +123,11 @@ class TreeJob(PathJob):
         self.least_work = LEAST_TUNING + self._work * GROUPS
         self.expect(np.zeros(2))
 
+    def _decisive(self, totals: np.ndarray) -> float:
+        """How few failures could make up these totals: a few long outages can match many brief ones."""
+        failures, down = totals
+        return min(failures, down / self.outage) if self.span.down and down and self.outage else failures
+
     def expect(self, totals: np.ndarray) -> None:
         """Scale the score for these failures and this down time of one path. Either may be 0, if it is not known."""
         failures, down = self._totals = totals
@@ -133,7 +138,7 @@ class TreeJob(PathJob):
         per_failure, per_down_time = (1 - share) / self._unit, share / outage / self._unit
         for_heights = self._hits if self.span.census else _SEARCHING * self._hits if self.is_searching else 0.0
         wanted = self._worths.wanted(self._unit, score + for_heights * self._unit)
-        per_height = self._heights.scores(for_heights, failures)
+        per_height = self._heights.scores(for_heights, self._decisive(totals))
         most = per_height.max() if self.span.census else 0.0
         self._policy = self._policy._replace(
             wanted=wanted,
@@ -288,7 +293,7 @@ class TreeJob(PathJob):
         elif found.any():
             self._memory = self._memory / 2 + (size := effective_size(pilot))
             totals = np.maximum(totals + (found - totals) * size / self._memory, found / _LEAP)
-        self._heights.learn(scratch.heights / begun, totals[0])
+        self._heights.learn(scratch.heights / begun, self._decisive(totals))
         self.expect(totals)
 
     def learn_until(self, work: float, settings: Settings, budget: Budget) -> None:

@@ -30,7 +30,11 @@ from mmp._running.tally import Tally
 from mmp_kernels.rare import sums as rare
 
 _USUAL = 3e6
-"""The work of a check that agrees: about a third of a second."""
+"""The work of a check that agrees: about a fifth of a second. With less, it has missed rare long jobs."""
+_COST = 2.5
+"""Measured: the time of a check, with the longer ones that chance brings, for each unit of its usual work."""
+_TILTING = 7.5e5
+"""The work of tilted paths that find nothing."""
 _MOST_PARTS = 4
 """So many parts of an answer share the work of one check. Each further part adds to it."""
 _OF_A_LONG_RUN = 0.2
@@ -76,6 +80,13 @@ def _in_the_given_order(tally: Tally) -> np.ndarray:
     return tally.reals["orders"][:, 0].T if "orders" in tally.reals else tally.sums
 
 
+def work_of_a_check(spec: Spec, settings: Settings) -> float:
+    """What the second opinion adds to an answer of the aimed sampler. It is 0 for the models that get none."""
+    if settings.sampler or not isinstance(spec, PlantSpec) or has_one_route(spec) or is_wide(spec, rare.LONG_RUN):
+        return 0.0
+    return _COST * _USUAL
+
+
 def _key_of(span: Span) -> Hashable:
     return tuple(part.tobytes() if isinstance(part, np.ndarray) else part for part in span)
 
@@ -113,6 +124,11 @@ class Samplers:
             self._trees[key] = TreeJob(self._spec_for(span), self._settings, span)
         return self._trees[key]
 
+    @property
+    def work_left(self) -> float:
+        """Of the second opinion."""
+        return 0.0 if self._trees else work_of_a_check(self._spec, self._settings)
+
     def check(self, parts: list[TunedRun], budget: Budget, finished: bool) -> None:
         """Raise ``Overruled`` if the tree finds more than one of these parts has so far."""
         aimed = [part for part in parts if isinstance(part.job, RareJob) and part.tally.paths]
@@ -134,7 +150,7 @@ class Samplers:
         found = []
         for part in (part for part in parts if part.tally.paths and not budget.is_spent()):
             tree, forced = self._tree(part.job.span), part.job.parts if isinstance(part.job, RareJob) else 0
-            found.append((Unforced(tree, part.tally, self._settings, _USUAL / len(parts), budget, forced), part))
+            found.append((Unforced(tree, part.tally, self._settings, _TILTING / len(parts), budget, forced), part))
         return found
 
     def _check(self, part: TunedRun, usual: float, budget: Budget, widening: float) -> None:

@@ -54,11 +54,10 @@ def exploration(tree: Tree) -> float:
 
 
 @inline
-def children_for(tree: Tree, chance: float, wanted: float, exploring: float) -> tuple[float, float]:
-    """The mean number of children for an option with this ``chance``; and of those, the explorers."""
-    copies = tree.scratch.path[0].copies
-    exploring = min(exploring, chance * max(tree.policy.most / copies - 1, 0.0))
-    return exploring + min(chance * max(wanted / copies - 1, 0.0), _MOST_CHILDREN), exploring
+def children_for(tree: Tree, weight: float, chance: float, wanted: float, exploring: float) -> tuple[float, float]:
+    """The mean number of children that a path of this ``weight`` gets for an option; and of those, the explorers."""
+    exploring = min(exploring, chance * max(tree.policy.most * weight - 1, 0.0))
+    return exploring + min(chance * max(wanted * weight - 1, 0.0), _MOST_CHILDREN), exploring
 
 
 @outline

@@ -63,7 +63,7 @@ def branch_at_choice(tree: Tree) -> int:
             least, chance = 0.0, least + chance
         # A coin's own event matters most, and rarer ones are seldom tossed with it.
         exploring = share / explored if choice.chance == 1 else share / (2 + option * option)
-        children, exploring = children_for(tree, chance, peek(policy.wanted, (row, option)), exploring)
+        children, exploring = children_for(tree, 1 / copies, chance, peek(policy.wanted, (row, option)), exploring)
         if least < choice.tail <= least + chance:
             own, own_ratio, own_exploring = option, children / chance, exploring / children if children else 0.0
         while offset < children:

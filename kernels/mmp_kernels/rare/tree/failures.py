@@ -49,11 +49,11 @@ def _assess_causes(tree: Tree, length: float) -> tuple[float, float]:
 
     Returns the explorers' children for any cause, and the further ones for a cause in a group with a unit out.
     """
-    scratch, everywhere, nearby = tree.scratch, 0.0, 0.0
+    scratch, everywhere, nearby, per_time = tree.scratch, 0.0, 0.0, 1 / length
     for number in range(scratch.cause.size):
         cause, (speed, age) = at(scratch.cause, number), ageing(tree.rules, tree.marks, number)
         risk = rough_gain(tree.hazards, cause.law, age, length * speed) if speed > 0 else 0.0
-        unusual = (recast(risk / length * cause.mean) >> 52) - 1019 >> 3
+        unusual = (recast(risk * per_time * cause.mean) >> 52) - 1019 >> 3
         cause.now = mixed(cause.label, 2 * unusual + (speed < 1)) if risk > 0 else 0
         if risk > 0:
             everywhere += cause.share
@@ -88,8 +88,8 @@ def branch_at_failures(
     scratch, progress, path = tree.scratch, tree.scratch.progress[0], tree.scratch.path[0]
     segments, (everywhere, nearby) = _cut_window(tree, scheduled, length, is_new), _assess_causes(tree, length)
     offset, copies, parent = uniform(progress), path.copies, NOBODY
-    size = octave(tree, scheduled)
-    own_key, own_place, own_ratio, own_exploring = 0, 0, 0.0, 0.0
+    size, weight = octave(tree, scheduled), 1 / copies
+    own_key, own_place, own = 0, 0, (0.0, 0.0, 0.0)
     for number in range(scratch.cause.size):
         cause = at(scratch.cause, number)
         if not cause.now:
@@ -109,10 +109,9 @@ def branch_at_failures(
             aged, stretch = age + speed * segment.start, speed * segment.length
             chance = rough_gain(tree.hazards, cause.law, aged, stretch)
             wanted = peek(tree.policy.wanted, (row, segment.option))
-            children, exploring = children_for(tree, chance, wanted, share * segment.share)
+            children, exploring = children_for(tree, weight, chance, wanted, share * segment.share)
             if number == failing:
-                own_key, own_place = key, place
-                own_ratio, own_exploring = (children / chance, exploring / children) if children > 0 else (0.0, 0.0)
+                own_key, own_place, own = key, place, (chance, children, exploring)
             while offset < children:
                 offset += 1
                 delay = segment.start + rough_delay(tree.hazards, cause.law, aged, stretch, uniform(progress)) / speed
@@ -125,5 +124,7 @@ def branch_at_failures(
             progress.work += 1 / 8
         offset = after if after >= 0 else offset
     if own_key:
-        _fail(tree, failing, own_key, at(scratch.segment, own_place), wait, own_ratio, own_exploring)
+        chance, children, exploring = own
+        ratio, exploring = (children / chance, exploring / children) if children > 0 else (0.0, 0.0)
+        _fail(tree, failing, own_key, at(scratch.segment, own_place), wait, ratio, exploring)
     return parent

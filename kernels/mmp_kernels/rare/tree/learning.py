@@ -9,15 +9,19 @@ Each situation is also counted with the others of its *kind*, which stands in fo
 import numpy as np
 
 from mmp_kernels.rare.tree.situations import KIND
-from mmp_kernels.rare.tree.state import Tree
+from mmp_kernels.rare.tree.state import OPTIONS, Tree
 from mmp_kernels.scalar.marks import at
-from mmp_kernels.tools.jit import inline, never_inline, outline
+from mmp_kernels.tools.jit import inline, kernel, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 
 GAIN, EXPOSURE, WEIGHT, VISITS, COLUMNS = range(5)
 """Columns of ``Scratch.seen``: the sums of the entries' gains, exposures and weights, and their number."""
 KEY, ROW = range(2)
 """Columns of ``Policy.keys``. The row 0 marks a free place."""
+_FORGETTING = 0.5
+"""How much an earlier pilot run's visit counts, beside one of the next run's."""
+_FEW_VISITS = 8
+"""An option that has had so many visits is judged half by those, and half by those that are like it."""
 
 
 @inline
@@ -72,3 +76,38 @@ def close_entries(tree: Tree, until: int) -> None:
             seen[GAIN], seen[EXPOSURE] = seen[GAIN] + gain, seen[EXPOSURE] + (progress.exposure - entry.exposure)
             seen[WEIGHT], seen[VISITS] = seen[WEIGHT] + entry.weight, seen[VISITS] + 1
     progress.logged = kept
+
+
+@kernel
+def add_earlier_runs(seen: np.ndarray, unit: float, earlier: np.ndarray) -> None:
+    """Turn a pilot run's gains and exposures into those of a unit of weight, summed over the visits, and add to them.
+
+    A run counts by its visits. So one lucky path sets a worth only until the next run has followed it up.
+    """
+    for row in range(len(seen)):
+        for option in range(OPTIONS):
+            sums = seen[row, option]
+            per_weight = sums[VISITS] / (sums[WEIGHT] + 1e-300)
+            sums[GAIN], sums[EXPOSURE] = sums[GAIN] * per_weight * unit, sums[EXPOSURE] * per_weight
+            for column in range(COLUMNS if row < len(earlier) else 0):
+                sums[column] += _FORGETTING * earlier[row, option, column]
+
+
+@kernel
+def fill_wanted(sums: np.ndarray, kinds: np.ndarray, anyway: float, unit: float, wanted: np.ndarray) -> None:
+    """Fill the zeros ``wanted[row, option]`` with the copies that each deserves, if a copy is to score ``unit``.
+
+    What it would gain ``anyway`` in a unit of exposure does not count. The row of a kind comes before its situations'.
+    """
+    for row in range(len(sums)):
+        own, like = sums[row], wanted[row]
+        for option in range(OPTIONS):
+            gain = (own[option, GAIN] - anyway * own[option, EXPOSURE]) / unit
+            for other in range(max(option - 1, 0), min(option + 2, OPTIONS) if gain > 0 else 0):
+                # An option that far more weight takes than its neighbour would be far too costly at the same worth.
+                share = min(own[option, WEIGHT] / (own[other, WEIGHT] + 1e-200), 1.0)
+                like[other] += 0.0 if other == option else gain / own[option, VISITS] * share / 2
+        for option in range(OPTIONS):
+            gain = max(own[option, GAIN] - anyway * own[option, EXPOSURE], 0.0) / unit
+            prior = max(like[option], wanted[np.uint64(kinds[row]), option])
+            like[option] = (gain + _FEW_VISITS * prior) / (own[option, VISITS] + _FEW_VISITS)

@@ -102,7 +102,8 @@ def _look_ahead(tree: Tree, sums: np.ndarray) -> int:
     never_inline()
     rules, marks, scratch, policy = tree.rules, tree.marks, tree.scratch, tree.policy
     path, progress = scratch.path[0], scratch.progress[0]
-    (scheduled, shared, situation, height), is_new = survey(tree), path.cause != _PAUSES
+    is_tilted, is_new = marks.supply.size > 0, path.cause != _PAUSES  # a tilted path gets no children
+    scheduled, shared, situation, height = (0.0, 0, 0, 0) if is_tilted else survey(tree)
     if scheduled:
         option = octave(tree, scheduled)
         if not fade(tree, peek(policy.wanted, (row_of(tree, situation), option))):
@@ -125,6 +126,8 @@ def _look_ahead(tree: Tree, sums: np.ndarray) -> int:
     elif wait > path.left:  # by rounding
         cause, path.cause = NOBODY, _ENDS
     _count_time(tree, sums, wait)
+    if is_tilted:
+        return NOBODY
 
     group = peek(policy.group_of, at(rules.unit, number).block if kind <= JOB_ENDS else marks.core[0].block)
     path.situation = situation_of(situation, peek(scratch.signatures, group), 0)
@@ -196,6 +199,7 @@ def _begin(tree: Tree) -> None:
         tree.marks.draws[np.uint64(law)] = 0
     for place in range(tree.marks.supply.size):
         tree.marks.supply[np.uint64(place)] = peek(tree.scratch.supplies, (progress.done, place))
+    progress.work += tree.rules.units / 2
     path.copies, path.explorers = 1.0, tree.policy.exploring
     path.left, path.cause, path.option = plan.end, _STARTS, -1
 
