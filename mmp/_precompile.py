@@ -15,7 +15,9 @@ from mmp._analyses.simulate import first_failure, simulate
 from mmp._analyses.trace import trace
 from mmp._analyses.transient import transient
 from mmp._exact.exact import exact
-from mmp._laws.families import Exponential, Uniform
+from mmp._laws.empirical import Deterministic
+from mmp._laws.families import Exponential, Uniform, Weibull
+from mmp._laws.tails import may_hide_a_tail
 from mmp._machine import usable_cores
 from mmp._models.maintenance import Replacement
 from mmp._models.model import Model
@@ -57,7 +59,9 @@ def _other_kernels() -> None:
     _LAW.sample(1)
     exact(System(Uniform(0, 1), _LAW)).reliability(0.1)
     for standby in ("hot", "cold"):
-        simulate(System(_LAW, _LAW, standby=standby), cycles=1, threads=1)
+        for repair in (_LAW, Deterministic(1)):  # in single and in double precision
+            simulate(System(_LAW, repair, standby=standby), cycles=1, threads=1)
+    may_hide_a_tail(Weibull(mean=1, cv=2))
     _run_accelerated(System(_LAW, Exponential(mean=0.01), units=8, crews=8))
     _run_plain(process := Process(_switch, states=2, down=[1], laws={"time": _LAW}))
     _run_accelerated(process)

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmp_kernels.sampling.draws import ORIGIN, SHIFT, Tables, draw_from_half, evaluate, locate
+from mmp_kernels.sampling.singles import draw_singles
 from mmp_kernels.sampling.streams import NEXT_PATH, NEXT_WORD, moved, word_at, wrapped
 from mmp_kernels.tally import (
     COUNT,
@@ -46,23 +47,23 @@ from mmp_kernels.tools.lanes import (
     count,
     halves_swapped,
     load,
+    mask_bits,
     multiply_add,
     nowhere,
-    recast,
+    spread,
     store,
     store_chosen,
+    trailing_zeros,
     where,
 )
 from mmp_kernels.tools.references import by_reference
 
-MARK, TIME, LIFE, REPAIR, TAG, START, POSITION, LIFE_CELL, REPAIR_CELL, ROOM = range(0, 10 * GROUPS, GROUPS)
+MARK, TIME, TAG, START, POSITION, ROOM = range(0, 6 * GROUPS, GROUPS)
 """The offsets of the rows of ``Pairs.lanes``. Those from ``TAG`` on hold words.
 
 - ``MARK``, ``TIME``: the paper's X, and the cycle's up time so far.
-- ``LIFE``, ``REPAIR``: the draws A and B for the next step.
 - ``TAG``: the cycle's steps and slot, as in ``tally``. After a lane's last cycle, the steps count its idle turns.
 - ``START``, ``POSITION``: the positions of the cycle's first and next random word.
-- ``LIFE_CELL``, ``REPAIR_CELL``: the table cells that A and B are drawn from.
 - ``ROOM``: the size of the whole array.
 """
 _NEXT_CYCLE = wrapped(GROUPS * NEXT_PATH)
@@ -73,6 +74,8 @@ class Pairs(NamedTuple):
 
     lanes: np.ndarray
     words: np.ndarray  # the same memory, read as integers
+    draws: np.ndarray  # a row of A and one of B for the next step, in single or double precision
+    cells: np.ndarray  # the table cells that they are drawn from, as integers of the same size
     gil_flag: np.ndarray  # see ``tools.gil``
     position: int  # the random position of the chunk's first path
     size: int  # the cycles in the chunk
@@ -102,64 +105,73 @@ def standby_step(x: Lanes, a: Lanes, b: Lanes, standby: float) -> tuple[Lanes, L
 
 
 @outline
-def _draw_from_pieces(tables: Tables, lanes: np.ndarray) -> None:
-    """Draw the lives and repairs that are NaN because their cells have no cubic."""
+def _draw_missing(tables: Tables, words: np.ndarray, draws: np.ndarray) -> None:
+    """Draw the lives and repairs that are NaN because their cells have no polynomial."""
     never_inline()
-    for at in range(LIFE, REPAIR + GROUPS):
-        if lanes[at] != lanes[at]:
-            law, lane = divmod(at - LIFE, GROUPS)
-            lanes[at] = draw_from_half(tables, law, recast(lanes[POSITION + lane]), law)
+    for j in range(0, 2 * GROUPS, WIDTH):
+        missing = mask_bits(load(draws, j) != load(draws, j))
+        while missing:
+            law, lane = divmod(j + trailing_zeros(missing), GROUPS)
+            draws[law * GROUPS + lane] = draw_from_half(tables, law, words[POSITION + lane], law)
+            missing &= missing - 1
 
 
 @inline
-def _draw(tables: Tables, tables_reference: Tables, pairs: Pairs) -> None:
-    """Every lane's next life and repair, from the two halves of one random word.
-
-    Each stage has a loop of its own. The processor can then overlap the lanes' long chains of instructions.
-    """
-    lanes, words = pairs.lanes, pairs.words
+def _draw_doubles(tables: Tables, pairs: Pairs) -> bool:
+    """Each stage has a loop of its own. The processor can then overlap the lanes' long chains of instructions."""
+    cells, draws = pairs.cells, pairs.draws
     for j in range(0, GROUPS, WIDTH):
-        store(words, LIFE + j, word_at(load(words, POSITION + j)))
+        store(cells, j, word_at(load(pairs.words, POSITION + j)))
     life_shift, repair_shift = tables.laws[0, SHIFT], tables.laws[1, SHIFT]
     for j in range(0, GROUPS, WIDTH):
-        word = load(words, LIFE + j)
+        word = load(cells, j)
         life_cell, life_p = locate(word, life_shift)
         repair_cell, repair_p = locate(halves_swapped(word), repair_shift)
-        store(words, LIFE_CELL + j, life_cell)
-        store(words, REPAIR_CELL + j, repair_cell)
-        store(words, LIFE + j, life_p)
-        store(words, REPAIR + j, repair_p)
+        store(cells, j, life_cell)
+        store(cells, GROUPS + j, repair_cell)
+        store(draws, j, life_p)
+        store(draws, GROUPS + j, repair_p)
     life_origin, repair_origin = tables.laws[0, ORIGIN], tables.laws[1, ORIGIN]
-    life_scale, repair_scale = tables.scales[0], tables.scales[1]
     missing = nowhere()
     for j in range(0, GROUPS, WIDTH):
-        a = evaluate(tables.cells, life_origin, words, LIFE_CELL + j, load(lanes, LIFE + j)) * life_scale
-        b = evaluate(tables.cells, repair_origin, words, REPAIR_CELL + j, load(lanes, REPAIR + j)) * repair_scale
-        store(lanes, LIFE + j, a)
-        store(lanes, REPAIR + j, b)
+        a = evaluate(tables.cells, life_origin, cells, j, load(draws, j))
+        b = evaluate(tables.cells, repair_origin, cells, GROUPS + j, load(draws, GROUPS + j))
+        store(draws, j, a)
+        store(draws, GROUPS + j, b)
         missing |= (a != a) | (b != b)
-    if count(missing):
-        _draw_from_pieces(tables_reference, lanes)
+    return count(missing) > 0
 
 
 @inline
-def _step(pairs: Pairs, standby: float | None, tallies: Tallies, queued: int, counted: bool) -> int:
+def _draw(tables: Tables, tables_reference: Tables, singles: np.ndarray | None, pairs: Pairs) -> None:
+    """Every lane's next life and repair, unscaled, from the two halves of one random word."""
+    if singles is None:
+        is_missing = _draw_doubles(tables, pairs)
+    else:
+        is_missing = draw_singles(singles, pairs.words, POSITION, pairs.cells, pairs.draws)
+    if is_missing:
+        _draw_missing(tables_reference, pairs.words, pairs.draws)
+
+
+@inline
+def _step(
+    pairs: Pairs, scales: tuple[float, float], standby: float | None, tallies: Tallies, queued: int, counted: bool
+) -> int:
     """Make one step in every lane. If ended cycles are ``counted``, queue them. Returns the queue's new length."""
     lanes, words, sums = pairs.lanes, pairs.words, tallies.sums[0]
     for j in range(0, GROUPS, WIDTH):
-        a, b = load(lanes, LIFE + j), load(lanes, REPAIR + j)
+        a, b = load(pairs.draws, j) * scales[0], load(pairs.draws, GROUPS + j) * scales[1]
         if standby is None:
             t_01, t_1, x = lemma_1(load(lanes, MARK + j), a, b)
         else:
             t_01, t_1, x = standby_step(load(lanes, MARK + j), a, b, standby)
         tag = load(words, TAG + j)
         slot = tag & SLOT_MASK
-        active = slot < pairs.size
-        failed = active & (x <= 0.0)
+        least = spread(0.0)  # Not a mask: AVX2 would have to pack that to take it past the branch.
         if pairs.from_new:  # step 0 only draws the first unit's life
-            x = where(tag == slot, a, x)
-            t_1 = where(tag == slot, 0.0, t_1)
-            failed = failed & (tag != slot)
+            x, t_1, least = where(tag == slot, a, x), where(tag == slot, 0.0, t_1), where(tag == slot, -1.0, least)
+        active = slot < pairs.size
+        failed = active & (x <= least)
         time = load(lanes, TIME + j) + (t_01 + t_1)
         up, down = where(failed, time, 0.0), where(failed, 0.0 - x, 0.0)
 
@@ -225,9 +237,16 @@ def _complete_sums(pairs: Pairs, sums: np.ndarray, turn: int) -> int:
 
 @kernel
 def run_pairs(
-    tables: Tables, pairs: Pairs, standby: float | None, tallies: Tallies, turn: int, last: int
+    tables: Tables,
+    singles: np.ndarray | None,
+    pairs: Pairs,
+    standby: float | None,
+    tallies: Tallies,
+    turn: int,
+    last: int,
 ) -> tuple[int, int]:
-    """Step every lane from ``turn`` until ``last`` or the chunk's end. ``standby`` is None for a hot spare.
+    """Step every lane from ``turn`` until ``last`` or the chunk's end. ``standby`` is None for a hot spare, and
+    ``singles``, the two laws' tables of ``sampling.singles``, is None for double precision.
 
     Returns the turn that it has reached, and the cycles that have ended.
     """
@@ -237,11 +256,14 @@ def run_pairs(
     for lane in range(0 if turn else GROUPS):
         words[TAG + lane] = lane
         words[START + lane] = words[POSITION + lane] = moved(pairs.position, lane * NEXT_PATH)
-    queued, busy = 0, True
+    queued, busy, scales = 0, True, (tables.scales[0], tables.scales[1])
     while busy and turn < last:
         turn += 1
-        _draw(tables, tables_reference, pairs)
-        queued = _step(pairs, standby, tallies, queued, counted)
+        _draw(tables, tables_reference, singles, pairs)
+        if counted:
+            queued = _step(pairs, scales, standby, tallies, queued, True)
+        else:
+            _step(pairs, scales, standby, tallies, queued, False)
         busy = turn & 15 != 0 or _is_busy(pairs)  # a few idle turns cost less than a look at every one
         if queued > QUEUE - GROUPS or not busy or turn == last:
             flush(output, queued, np.int64(0), np.int64(1))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmp._laws.singles import pack_singles
 from mmp._laws.tables import pack
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.rules import Rule, rule_set
@@ -35,7 +36,7 @@ class PairJob:
     def __init__(self, spec: PlantSpec, settings: Settings, times: np.ndarray, from_new: bool) -> None:
         self.noun = "runs" if from_new else "cycles"
         self._block, self._tables = spec.block, pack(spec.laws, spec.clock)
-        self._settings = settings.local()
+        self._singles, self._settings = pack_singles(spec.laws), settings.local()
         self._times, self._from_new = times, from_new
 
     def chunk_count(self, count: int) -> int:
@@ -48,15 +49,17 @@ class PairJob:
     def run(self, chunk: Chunk, monitor: Monitor) -> Tally:
         settings = self._settings
         tallies = empty_tallies(3, self._times, settings.curves, chunk.size * settings.keep)
-        lanes = aligned(pair.ROOM)
+        real, word = (np.float64, np.int64) if self._singles is None else (np.float32, np.int32)
+        lanes = aligned(pair.ROOM + 4 * GROUPS)
+        draws, cells = lanes[pair.ROOM :].view(real), lanes[pair.ROOM + 2 * GROUPS :].view(word)
         gil_flag = NO_GIL_FLAG if settings.gil_flag is None else settings.gil_flag
         position = wrapped(settings.key + chunk.first * NEXT_PATH)
-        pairs = pair.Pairs(lanes, lanes.view(np.int64), gil_flag, position, chunk.size, self._from_new)
+        pairs = pair.Pairs(lanes, lanes.view(np.int64), draws, cells, gil_flag, position, chunk.size, self._from_new)
         standby = None if self._block.hot else self._block.speed
         done = turns = events = 0
         while done < chunk.size:
             before = done, events
-            turns, done = pair.run_pairs(self._tables, pairs, standby, tallies, turns, turns + _TURNS)
+            turns, done = pair.run_pairs(self._tables, self._singles, pairs, standby, tallies, turns, turns + _TURNS)
             events = int(turns * GROUPS * 2 * self.cost)
             if not monitor.go_on(done - before[0], events - before[1]):
                 break

@@ -159,7 +159,8 @@ def _weibull_shape(cv: float) -> float:
         return 1.0
     from scipy.optimize import brentq
 
-    return math.exp(brentq(lambda log_shape: math.log(_weibull_cv(math.exp(log_shape)) / cv), -4.6, 30, xtol=1e-15))
+    bounds = (-math.log(cv) - 0.01, -math.log(cv) + 0.3) if cv < 1 else (-4.6, 0)  # shape * cv is from 1 to 1.29
+    return math.exp(brentq(lambda log_shape: math.log(_weibull_cv(math.exp(log_shape)) / cv), *bounds, xtol=1e-15))
 
 
 @lru_cache(maxsize=4096)
@@ -252,6 +253,11 @@ class Gamma(_ShapeAndScale):
         return special.ndtr(-z if upper else z)
 
     def _quantile(self, p: np.ndarray, upper: bool) -> np.ndarray:
+        if upper and self._k < 1:  # SciPy's upper function is then twenty times as slow in the body of the law
+            values, is_far = np.empty(p.shape), p < 0.1
+            values[is_far] = special.gammainccinv(self._k, p[is_far])
+            values[~is_far] = special.gammaincinv(self._k, 1 - p[~is_far])
+            return self._scale * values
         if self._k < _NEARLY_NORMAL:
             return self._scale * (special.gammainccinv if upper else special.gammaincinv)(self._k, p)
         z = special.ndtri(p) * (-1 if upper else 1)

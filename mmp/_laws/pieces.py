@@ -8,21 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mmp._progress import Bar
-from mmp_kernels.sampling.pieces import COEFFICIENTS, CURVE, DEGREE, EDGE
+from mmp_kernels.sampling import fitting
+from mmp_kernels.sampling.fitting import ERROR, IS_CURVED, LEFT, MIDDLE, NODES, RIGHT, TOLERANCE
+from mmp_kernels.sampling.pieces import ANCHOR, COEFFICIENTS, CURVE, DEGREE, EDGE
 
-TOLERANCE = 1e-7
-"""How far a piece may be off, as a relative change of the function's argument."""
 _MOST_PIECES = 40_000
 """A function that needs more pieces is taken for noise, which no further splitting would fit."""
 _NOISY, _PATIENCE = 30, 10.0
 """Fitting stops with a rough result if over ``_NOISY`` pieces misfit and splitting would take ``_PATIENCE`` seconds."""
 _SPLIT = 6
 """The usual number of parts into which a piece is split."""
-_NODES = -np.cos(np.linspace(0, np.pi, 2 * DEGREE + 1))  # fitted at the even ones, checked at the odd ones
-_SOLVE = np.linalg.inv(np.vander(_NODES[::2], increasing=True))
-_PREDICT = np.vander(_NODES[1::2], DEGREE + 1, increasing=True)
-_GAPS = np.diff(_NODES)
-_HALF = np.float64(0.5).view(np.int64)
 
 
 class Fit(NamedTuple):
@@ -42,8 +37,9 @@ def join(fits: list[Fit], ordered: bool = True) -> Fit:
     start = 0
     before = 0
     for fit in fits:
-        rows = pieces[start : start + len(fit.pieces), CURVE]
-        rows[rows >= 0] += before
+        if before:
+            rows = pieces[start : start + len(fit.pieces), CURVE]
+            rows[rows >= 0] += before
         start, before = start + len(fit.pieces), before + len(fit.curves)
     if ordered:
         pieces = pieces[np.argsort(pieces[:, EDGE], kind="stable")]
@@ -64,11 +60,11 @@ class _TimedFunction:
         parts, total = [], self._done + z.size
         while z.size:
             size = max(int(0.5 / max(self.would_take(1), 1e-9)), 64) if self._done else 256
-            part, z = np.split(z, [size])
+            part, z = z[:size], z[size:]
             parts.append(self._function(part))
             self._done += part.size
             self._bar.show(self._done, total)
-        return np.concatenate(parts)
+        return np.concatenate(parts, dtype=float)
 
     def close(self) -> None:
         self._bar.close()
@@ -76,50 +72,34 @@ class _TimedFunction:
 
 def fit(function: Callable[[np.ndarray], np.ndarray], left: np.ndarray, right: np.ndarray, floor: float) -> Fit:
     """Pieces that cover the given intervals. Those below ``floor`` are refined twice at most, and never reported."""
-    with closing(_TimedFunction(function)) as timed:
-        return _fit(timed, left, right, floor)
+    trials = np.empty((left.size, fitting.COLUMNS))
+    trials[:, LEFT], trials[:, RIGHT] = left, right
+    with closing(_TimedFunction(function)) as timed, np.errstate(all="ignore"):
+        trials, error = _refined(timed, trials, floor)
+    curved, pieces = trials[:, IS_CURVED] > 0, np.empty((len(trials), 3))
+    pieces[:, EDGE], pieces[:, ANCHOR] = trials[:, LEFT], trials[:, MIDDLE]
+    pieces[:, CURVE] = np.where(curved, curved.cumsum() - 1, -1)
+    return Fit(pieces, trials[curved, :LEFT], error)
 
 
-def _fit(function: _TimedFunction, left: np.ndarray, right: np.ndarray, floor: float) -> Fit:
-    done, total = [constant_pieces(np.empty(0), np.empty(0))], 0
-    while left.size:
-        half = np.log(right / left) / 2
-        centre = left * np.exp(half)
-        # The ends are moved inside a little, so that a jump on an edge belongs to neither side.
-        z = centre[:, None] * np.exp(half[:, None] * _NODES)
-        z[:, 0], z[:, -1] = left * (1 + 1e-13), right * (1 - 1e-13)
-        with np.errstate(all="ignore"):
-            y = function(z.ravel()).reshape(z.shape)
-            y[y < np.finfo(float).tiny] = 0
-            anchor = y[:, DEGREE]
-            logs = np.log(y / anchor[:, None])
-            coefficients = np.einsum("ij,kj->ik", logs[:, ::2], _SOLVE)
-            misses = np.abs(np.einsum("ik,jk->ij", coefficients, _PREDICT) - logs[:, 1::2])
-            slopes = np.abs(np.diff(logs)) / (_GAPS * half[:, None])
-            excess = np.maximum(misses - 7e-16, 0) / np.maximum(np.minimum(slopes[:, ::2], slopes[:, 1::2]), 1e-300)
-            errors = excess.max(axis=1)
-        flat = (y[:, 0] == y[:, -1]) | (half < TOLERANCE / 2)
-        total += left.size
-        settled = flat | (errors <= TOLERANCE)
-        taken = settled | ((right <= floor) & (len(done) > 2)) | (total > _MOST_PIECES)
-        if function.would_take(_SPLIT * (~taken).sum() * _NODES.size) > _PATIENCE and (~taken).sum() > _NOISY:
-            taken[:] = True
-        curved = taken & ~flat & np.isfinite(errors)
-        ends = y[:, :: 2 * DEGREE]
-        curves = np.column_stack([centre, 1 / half, ends.min(axis=1), ends.max(axis=1), coefficients])[curved]
-        pieces = np.column_stack([left, anchor, np.where(curved, np.cumsum(curved) - 1, -1)])[taken]
-        forced = taken & ~settled & (right > floor)
-        done.append(Fit(pieces, curves, float(np.fmin(errors, 2 * half)[forced].max(initial=0))))
-        left, right = _split(left[~taken], right[~taken])
-    return join(done)
-
-
-def _split(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Cut each interval in 4 to 9 at round floats, which are also edges of the sampler's cells."""
-    if not left.size:
-        return left, right
-    low, high = (edge.view(np.int64)[:, None] - _HALF for edge in (left, right))
-    step = np.int64(1) << (np.log2(high - low).astype(np.int64) - 2)
-    cuts = (np.clip((low // step + np.arange(10)) * step, low, high) + _HALF).view(float)
-    wide = cuts[:, 1:] > cuts[:, :-1]
-    return cuts[:, :-1][wide], cuts[:, 1:][wide]
+def _refined(function: _TimedFunction, trials: np.ndarray, floor: float) -> tuple[np.ndarray, float]:
+    """The trials that are taken, in order, and the worst error of those above ``floor`` that do not fit."""
+    done, total, error = list[np.ndarray](), 0, 0.0
+    while trials.size:
+        nodes, total = np.empty((len(trials), NODES)), total + len(trials)
+        fitting.place_nodes(trials, nodes)
+        if not fitting.fit_curves(trials, function(nodes.ravel()).reshape(nodes.shape)):
+            break
+        fits = trials[:, ERROR] <= TOLERANCE
+        taken = fits | (trials[:, RIGHT] <= floor) if len(done) > 1 else fits
+        misfits = len(trials) - int(np.count_nonzero(taken))
+        if total > _MOST_PIECES or (misfits > _NOISY and function.would_take(_SPLIT * misfits * NODES) > _PATIENCE):
+            forced = trials[~fits & (trials[:, RIGHT] > floor)]
+            error = float(np.fmin(forced[:, ERROR], np.log(forced[:, RIGHT] / forced[:, LEFT])).max(initial=0))
+            break
+        done.append(trials[taken])
+        parts = np.empty((fitting.MOST_PARTS * misfits, fitting.COLUMNS))
+        trials = parts[: fitting.split(trials[~taken], parts)]
+    if done:
+        trials = np.concatenate([*done, trials])
+    return trials[trials[:, LEFT].argsort(kind="stable")], error

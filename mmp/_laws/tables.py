@@ -13,7 +13,7 @@ from mmp._laws.functions import LawFunctions
 from mmp._laws.pieces import Fit, constant_pieces, fit, join
 from mmp_kernels.sampling import draws
 from mmp_kernels.sampling.draws import OCTAVES, Tables
-from mmp_kernels.sampling.pieces import ANCHOR, CURVE, EDGE, HIGH, LOW
+from mmp_kernels.sampling.pieces import ANCHOR, CURVE, EDGE, HIGH, LOW, fill_values
 from mmp_kernels.sampling.streams import NEXT_WORD, wrapped
 from mmp_kernels.tools.lanes import WIDTH, aligned
 
@@ -88,15 +88,14 @@ def common_tick(values: np.ndarray) -> float | None:
 
 def tail_pieces(law: LawFunctions, upper: bool) -> Fit:
     """The quantile function of one tail, for probabilities up to 1/2. Each atom is one constant piece."""
-    values, masses = law._atoms()
-    if upper:
-        values, masses = values[::-1], masses[::-1]
-    starts = ends = values
-    if values.size:
-        with np.errstate(all="ignore"):
-            before, at = (law._tail(t, upper) for t in (np.nextafter(values, 0), values))
-        before[values == 0] = upper
-        starts, ends = (at, before) if upper else (before, at)
+    values, quantile = law._atoms()[0], partial(law._quantile, upper=upper)
+    if not values.size:
+        return fit(quantile, _FIRST_EDGES[:-1], _FIRST_EDGES[1:], _CHECKED_DOWN_TO)
+    values = values[::-1] if upper else values
+    with np.errstate(all="ignore"):
+        before, at = (law._tail(t, upper) for t in (np.nextafter(values, 0), values))
+    before[values == 0] = upper
+    starts, ends = (at, before) if upper else (before, at)
     inside = (starts < 0.5) & (ends > starts)
     values = values[inside]
     starts = starts[inside]
@@ -104,14 +103,9 @@ def tail_pieces(law: LawFunctions, upper: bool) -> Fit:
     atoms = constant_pieces(starts, values)
     if law._discrete:
         return atoms
-    edges = _FIRST_EDGES
-    left, right = edges[:-1], edges[1:]
-    if values.size:
-        edges = np.unique(np.clip(np.concatenate([edges, starts, ends]), DEEPEST, 0.5))
-        free = np.searchsorted(starts, edges[:-1], "right") == np.searchsorted(ends, edges[:-1], "right")
-        left, right = edges[:-1][free], edges[1:][free]
-    smooth = fit(partial(law._quantile, upper=upper), left, right, _CHECKED_DOWN_TO)
-    return join([atoms, smooth]) if values.size else smooth
+    edges = np.unique(np.clip(np.concatenate([_FIRST_EDGES, starts, ends]), DEEPEST, 0.5))
+    free = np.searchsorted(starts, edges[:-1], "right") == np.searchsorted(ends, edges[:-1], "right")
+    return join([atoms, fit(quantile, edges[:-1][free], edges[1:][free], _CHECKED_DOWN_TO)])
 
 
 @lru_cache(maxsize=CACHED_TABLES)
@@ -128,10 +122,10 @@ def table_of(law: LawFunctions, clock: Clock | None = None) -> Table:
         pieces[:, ANCHOR] = np.where(fixed, clock.read(pieces[:, ANCHOR]), pieces[:, ANCHOR] / clock.unit)
         curves[:, [LOW, HIGH]] /= clock.unit
     split = len(lower.pieces)
-    pieces[[0, split], EDGE] = 0
+    pieces[0, EDGE] = pieces[split, EDGE] = 0
     for bits in range(_FEWEST_BITS, _MOST_BITS + 1):
         cells = np.empty(((OCTAVES << bits) + 1, 2, 4))
-        if draws.tabulate(pieces, curves, split, bits, cells) < _SLOW_SHARE:
+        if draws.tabulate(pieces, curves, split, bits, _SLOW_SHARE if bits < _MOST_BITS else math.inf, cells):
             break
     return Table(cells.ravel(), pieces, curves, split, bits)
 
@@ -167,6 +161,13 @@ def pack(laws: Sequence[LawFunctions], clock: Clock | None = None) -> Tables:
         scales.append(1.0 if on_ticks else law._scale / unit)
     cells, pieces, curves, rows = _joined(tuple(shapes))
     return Tables(cells, pieces, curves, rows, np.array(scales))
+
+
+def tabled_quantiles(law: LawFunctions, p: np.ndarray, upper: bool) -> np.ndarray:
+    """``law._quantile`` for probabilities up to 1/2, to the precision of the table and at its speed."""
+    table, values = table_of(law._shape()), p.copy()
+    fill_values(table.pieces[table.split :] if upper else table.pieces[: table.split], table.curves, values)
+    return law._scale * values
 
 
 def sample(law: LawFunctions, size: int, key: int) -> np.ndarray:

@@ -7,11 +7,17 @@ from numpy.typing import ArrayLike
 
 from mmp._laws.law import Law
 from mmp._laws.quadrature import rule
+from mmp._laws.tables import tabled_quantiles
 
 CHANCES = 2.0 ** -np.arange(3, 50, 0.5)
 """The probabilities of the tails that ``excess_of_tails`` is about."""
 _LIGHT = 1.5
 """A law with one peak and a cv up to this has no tail that outweighs the rest."""
+_EDGES = np.concatenate([2.0 ** -np.arange(128, 50, -2), 2.0 ** -np.arange(50, 0.75, -0.5)])
+_HALVES = np.diff(np.log(_EDGES))[:, None] / 2
+_NODES = (_EDGES[:-1, None] * np.exp(_HALVES * (1 + np.array([-1, 1]) / np.sqrt(3)))).ravel()
+_WEIGHTS = _NODES * np.repeat(_HALVES, 2)
+"""Gauss's rule of two points between these ``_EDGES``, in the logarithm of the tail probability."""
 
 
 def may_hide_a_tail(law: Law) -> bool:
@@ -23,12 +29,18 @@ def may_hide_a_tail(law: Law) -> bool:
 
 @lru_cache(maxsize=1024)
 def _outweighs_the_rest(shape: Law) -> bool:
-    """Whether some tail of under a hundredth adds more to the variance than all the values below it."""
-    values, weights = rule(shape)
-    chances = CHANCES[CHANCES < 0.01]
-    cut_off = np.minimum(values, shape.isf(chances)[:, None])
-    variances = cut_off**2 @ weights - (cut_off @ weights) ** 2
-    return bool(np.any(excess_of_tails(shape)[CHANCES < 0.01] ** 2 > chances * variances))
+    """Whether some tail of under a hundredth adds more to the variance than all the values below it.
+
+    A sweep asks that of every new shape, so it takes the law's table and a fixed rule.
+    """
+    lower, upper = (tabled_quantiles(shape, _NODES, upper) for upper in (False, True))
+    first = np.cumsum(_WEIGHTS * upper)[1::2]  # of the values beyond each edge
+    below = np.append(np.cumsum((_WEIGHTS * upper**2)[::-1])[::-1][2::2], 0.0)  # the squares of the others
+    chances, cuts = _EDGES[1:], tabled_quantiles(shape, _EDGES[1:], True)
+    mean = _WEIGHTS @ lower + first[-1] - first + chances * cuts
+    variances = _WEIGHTS @ lower**2 + below + chances * cuts**2 - mean**2
+    is_asked = (chances < 0.01) & (chances >= CHANCES[-1])
+    return bool(np.any(((first - chances * cuts) ** 2 > chances * variances)[is_asked]))
 
 
 @lru_cache(maxsize=1024)

@@ -334,7 +334,7 @@ class _Sweep:
     ) -> Iterator[tuple[list[Task], Analysis, Settings]]:
         at = 0
         while at < todo.size and self._has_time():
-            size = max(min(self._batch, (todo.size - at) // (2 * workers)), 1)
+            size = max(min(self._batch, (todo.size - at) // (2 * workers - 1)), 1)
             tasks, start = list[Task](), clock.now()
             for number in todo[at : at + size].tolist():
                 if tasks and clock.now() - start > BATCH_SECONDS:

@@ -36,7 +36,8 @@ UPPER_TAIL = 4
 _OWN_BITS = -1 << 35 | UPPER_TAIL
 _FLOOR = 2.0**-OCTAVES * (1 - 2.0**-53)
 _NODES = 0.5 - 0.5 * np.cos((2 * np.arange(4) + 1) * np.pi / 8)
-_CHECKS = np.array([0.0, 0.146, 0.5, 0.854, 1.0 - 1e-9])
+_CHECKS = np.array([0.0, 0.5, 1.0 - 1e-9])
+"""A piece is smooth, so a cubic is furthest off at these points of its cell."""
 
 
 class Tables(NamedTuple):
@@ -70,7 +71,7 @@ def evaluate(cells: np.ndarray, origin: int, starts: np.ndarray, at: int, twice:
 
 
 @inline
-def _cubic(cells: np.ndarray, start: int, twice: float) -> float:
+def cubic(cells: np.ndarray, start: int, twice: float) -> float:
     value = multiply_add(peek(cells, start + 3), twice, peek(cells, start + 2))
     return multiply_add(multiply_add(value, twice, peek(cells, start + 1)), twice, peek(cells, start))
 
@@ -86,15 +87,18 @@ def _from_pieces(tables: Tables, law: int, start: int, word: int) -> float:
 
 
 @inline
-def draw(tables: Tables, law: int, word: int) -> float:
-    """One draw: what ``locate`` and ``evaluate`` give in a lane, and right for every cell."""
+def _unscaled(tables: Tables, law: int, word: int) -> float:
     twice = max(recast(shift_right(word, 12) | _ONE) - 1.0, _FLOOR)
     start = ((recast(twice) >> peek(tables.laws, (law, SHIFT))) & ~7) | (word & UPPER_TAIL)
     start += peek(tables.laws, (law, ORIGIN))
-    value = _cubic(tables.cells, start, twice)
-    if math.isnan(value):
-        value = _from_pieces(tables, law, start, word)
-    return value * peek(tables.scales, law)
+    value = cubic(tables.cells, start, twice)
+    return _from_pieces(tables, law, start, word) if math.isnan(value) else value
+
+
+@inline
+def draw(tables: Tables, law: int, word: int) -> float:
+    """One draw: what ``locate`` and ``evaluate`` give in a lane, scaled, and right for every cell."""
+    return _unscaled(tables, law, word) * peek(tables.scales, law)
 
 
 @inline
@@ -114,7 +118,7 @@ def fill_missing(tables: Tables, law: int, position: int, value: float) -> float
 
 @inline
 def draw_from_half(tables: Tables, law: int, position: int, half: int) -> float:
-    """The slow path for a word that serves two draws, the second with its halves swapped.
+    """The slow path, unscaled, for a word that serves two draws, the second with its halves swapped.
 
     Each draw sees 64 uniform bits, of which the first 29 and its tail are its own. That is plenty within a cubic's
     cell. Beyond ``OCTAVES`` it is not, so here the rest come from another stream.
@@ -122,7 +126,7 @@ def draw_from_half(tables: Tables, law: int, position: int, half: int) -> float:
     word = word_at(position)
     word = word << 32 | shift_right(word, 32) if half else word
     fresh = word_at(moved(position, moved(NEXT_STREAM, NEXT_STREAM if half else 0)))
-    return draw(tables, law, word & _OWN_BITS | fresh & ~_OWN_BITS)
+    return _unscaled(tables, law, word & _OWN_BITS | fresh & ~_OWN_BITS)
 
 
 @kernel
@@ -159,20 +163,20 @@ def _fit_cell(pieces: np.ndarray, curves: np.ndarray, piece: int, left: float, w
             row[k] -= (left + width * _NODES[order]) * row[k + 1]
     for check in _CHECKS:
         twice = left + width * check
-        value = _cubic(row, 0, twice)
+        value = cubic(row, 0, twice)
         if not (value >= 0 and abs(value - piece_value(pieces, curves, 0, piece, twice / 2)) <= allowed):
             return False
     return True
 
 
 @kernel
-def tabulate(pieces: np.ndarray, curves: np.ndarray, split: int, bits: int, cells: np.ndarray) -> float:
+def tabulate(pieces: np.ndarray, curves: np.ndarray, split: int, bits: int, most: float, cells: np.ndarray) -> bool:
     """Fill ``cells[cell, tail]`` from the pieces, whose upper tail starts at ``split``.
 
-    Returns the probability that a draw falls in a cell without a cubic.
+    It gives up and returns False once a draw has the probability ``most`` to fall in a cell without a cubic.
     """
     slow = 0.0
-    for cell in range(cells.shape[0]):
+    for cell in range(len(cells) - 1, -1, -1):
         number = ((1023 - OCTAVES) << bits) - 1 + cell
         left = recast(number << (52 - bits)) if cell else 0.0
         right = recast((number + 1) << (52 - bits))
@@ -192,4 +196,6 @@ def tabulate(pieces: np.ndarray, curves: np.ndarray, split: int, bits: int, cell
                 row[2] = last
                 row[3] = 0.0
                 slow += (right - left) / 2
-    return slow
+                if slow >= most:
+                    return False
+    return True

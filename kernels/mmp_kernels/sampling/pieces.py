@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mmp_kernels.tools.jit import inline
+from mmp_kernels.tools.jit import inline, kernel
 from mmp_kernels.tools.lanes import multiply_add, only_if, peek
 
 DEGREE = 8
@@ -41,3 +41,10 @@ def piece_value(pieces: np.ndarray, curves: np.ndarray, first_curve: int, piece:
     for k in range(DEGREE, -1, -1):
         power = multiply_add(power, s, peek(curves, (row, COEFFICIENTS + k)))
     return min(max(anchor * math.exp(power), peek(curves, (row, LOW))), peek(curves, (row, HIGH)))
+
+
+@kernel
+def fill_values(pieces: np.ndarray, curves: np.ndarray, z: np.ndarray) -> None:
+    """Replace each ``z`` by the function's value there."""
+    for i in range(z.size):
+        z[i] = piece_value(pieces, curves, 0, find_piece(pieces, 0, len(pieces) - 1, z[i]), z[i])

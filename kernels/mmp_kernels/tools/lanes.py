@@ -2,6 +2,7 @@
 
 A register holds ``WIDTH`` reals, 64-bit words or truth values. The arithmetic, comparison and bit operators work
 lane by lane, and a scalar operand stands for all lanes. LLVM lowers this to whatever the processor has.
+``singles`` adds registers with twice as many lanes of half the size.
 """
 
 import ctypes
@@ -33,8 +34,8 @@ def _features() -> list[str]:
         return []
 
 
-_AVX512, _AVX2 = (name in _features() for name in ("+avx512f", "+avx2"))
-WIDTH = 8 if _AVX512 else 4
+AVX512, _AVX2 = (name in _features() for name in ("+avx512f", "+avx2"))
+WIDTH = 8 if AVX512 else 4
 _LINE = 128
 """The alignment of arrays in bytes. Processors fetch their cache lines of 64 bytes in pairs."""
 _I32, _I64, _F64 = ir.IntType(32), ir.IntType(64), ir.DoubleType()
@@ -51,40 +52,40 @@ def aligned(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> np.n
     return np.ndarray(shape, dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _LINE)
 
 
-class _Register(types.Type):
+class Register(types.Type):
     def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
+        self.dtype, self.size = dtype, 2 * WIDTH if dtype in (types.float32, types.uint32) else WIDTH
         super().__init__(f"Lanes({dtype})")
 
 
-@register_model(_Register)
+@register_model(Register)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Register) -> None:
-        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH))
+    def __init__(self, manager: Any, kind: Register) -> None:
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.size))
 
 
-_REALS, _WORDS, _MASK = (_Register(dtype) for dtype in (types.float64, types.uint64, types.boolean))
+REALS, WORDS, _MASK = (Register(dtype) for dtype in (types.float64, types.uint64, types.boolean))
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(order)), order))
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, wanted: _Register) -> Any:
-    if isinstance(given, _Register):
+def spread_over(context: Any, builder: Any, value: Any, given: Any, wanted: Register) -> Any:
+    if isinstance(given, Register):
         return value
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
     first = builder.insert_element(empty, context.cast(builder, value, given, wanted.dtype), _I32(0))
-    return _shuffle(builder, first, empty, [0] * WIDTH)
+    return shuffle(builder, first, empty, [0] * wanted.size)
 
 
-def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+def call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     kind = ir.FunctionType(result, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
 
 def _common(*kinds: Any) -> Any:
-    registers = {kind for kind in kinds if isinstance(kind, _Register)}
+    registers = {kind for kind in kinds if isinstance(kind, Register)}
     return registers.pop() if len(registers) == 1 else None
 
 
@@ -94,12 +95,12 @@ def _operator(functions: list[Any], real: Callable[..., Any] | None, word: Any, 
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = _common(*signature.args)
-        operands = (_spread(context, builder, *pair, kind) for pair in zip(args, signature.args, strict=True))
-        return (real if real and kind == _REALS else word)(builder, *operands)
+        operands = (spread_over(context, builder, *pair, kind) for pair in zip(args, signature.args, strict=True))
+        return (real if real and isinstance(kind.dtype, types.Float) else word)(builder, *operands)
 
     for function in functions:
         type_callable(function)(lambda context: typer)
-        for pair in ((_Register, _Register), (_Register, types.Number), (types.Number, _Register)):
+        for pair in ((Register, Register), (Register, types.Number), (types.Number, Register)):
             lower_builtin(function, *pair)(lower)
 
 
@@ -120,13 +121,13 @@ _operator([operator.rshift], None, _B.lshr)
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
     _comparison(getattr(operator, _name), _sign)
 
-type_callable(abs)(lambda context: lambda x: x if x == _REALS else None)
-lower_builtin(abs, _Register)(lambda c, b, s, args: _call(b, f"llvm.fabs.v{WIDTH}f64", args[0].type, *args))
+type_callable(abs)(lambda context: lambda x: x if x == REALS else None)
+lower_builtin(abs, Register)(lambda c, b, s, args: call(b, f"llvm.fabs.v{WIDTH}f64", args[0].type, *args))
 type_callable(operator.invert)(lambda context: lambda x: x if x == _MASK else None)
-lower_builtin(operator.invert, _Register)(lambda c, b, s, args: b.xor(args[0], args[0].type([1] * WIDTH)))
+lower_builtin(operator.invert, Register)(lambda c, b, s, args: b.xor(args[0], args[0].type([1] * WIDTH)))
 
 
-def _address(context: Any, builder: Any, kinds: Any, args: Any) -> Any:
+def address_of(context: Any, builder: Any, kinds: Any, args: Any) -> Any:
     """The address of ``array[index]`` in a C-ordered array, from the first two arguments of an intrinsic."""
     array = context.make_array(kinds[0])(context, builder, args[0])
     index = cgutils.unpack_tuple(builder, args[1]) if isinstance(kinds[1], types.BaseTuple) else [args[1]]
@@ -138,13 +139,17 @@ def _address(context: Any, builder: Any, kinds: Any, args: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The ``WIDTH`` entries from ``array[index]`` on."""
+    """The ``WIDTH`` entries from ``array[index]`` on. Reals in single precision are widened."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = context.get_value_type(signature.return_type).as_pointer()
-        return builder.load(builder.bitcast(_address(context, builder, signature.args, args), kind), align=8)
+        address = address_of(context, builder, signature.args, args)
+        kind = context.get_value_type(signature.return_type)
+        if array.dtype != types.float32:
+            return builder.load(builder.bitcast(address, kind.as_pointer()), align=8)
+        singles = ir.VectorType(ir.FloatType(), WIDTH).as_pointer()
+        return builder.fpext(builder.load(builder.bitcast(address, singles), align=4), kind)
 
-    return (_REALS if array.dtype == types.float64 else _WORDS)(array, index), generate
+    return (REALS if isinstance(array.dtype, types.Float) else WORDS)(array, index), generate
 
 
 @intrinsic
@@ -152,7 +157,7 @@ def store(_: Any, array: Any, index: Any, values: Any) -> Any:
     """Write the bits of a register from ``array[index]`` on."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, signature.args, args)
+        address = address_of(context, builder, signature.args, args)
         builder.store(args[2], builder.bitcast(address, args[2].type.as_pointer()), align=8)
 
     return types.void(array, index, values), generate
@@ -161,7 +166,7 @@ def store(_: Any, array: Any, index: Any, values: Any) -> Any:
 @intrinsic
 def peek(_: Any, array: Any, index: Any) -> Any:
     """``array[index]``, without the test for a negative index that Numba puts before every access."""
-    return array.dtype(array, index), lambda c, builder, s, args: builder.load(_address(c, builder, s.args, args))
+    return array.dtype(array, index), lambda c, builder, s, args: builder.load(address_of(c, builder, s.args, args))
 
 
 @intrinsic
@@ -169,7 +174,7 @@ def poke(_: Any, array: Any, index: Any, value: Any) -> Any:
     """``array[index] = value``, without the test for a negative index."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature.args, args))
+        builder.store(args[2], address_of(context, builder, signature.args, args))
 
     return types.void(array, index, array.dtype), generate
 
@@ -187,16 +192,16 @@ def store_chosen(_: Any, array: Any, index: Any, values: Any, mask: Any) -> Any:
     """Write the lanes where ``mask`` holds side by side. Up to ``WIDTH`` entries are overwritten."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = _address(context, builder, signature.args, args)
+        address = address_of(context, builder, signature.args, args)
         values = args[2]
         mask = args[3]
         values = builder.bitcast(values, ir.VectorType(_I64, WIDTH))
-        if _AVX512:
-            packed = _call(builder, "llvm.x86.avx512.mask.compress.v8i64", values.type, values, values, mask)
+        if AVX512:
+            packed = call(builder, "llvm.x86.avx512.mask.compress.v8i64", values.type, values, values, mask)
         elif _AVX2:
             number = builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _I32)
             order = builder.load(builder.gep(_packing_orders(builder), [_I32(0), number]))
-            packed = _call(builder, "llvm.x86.avx2.permd", order.type, builder.bitcast(values, order.type), order)
+            packed = call(builder, "llvm.x86.avx2.permd", order.type, builder.bitcast(values, order.type), order)
         else:
             address = builder.bitcast(address, _I64.as_pointer())
             for lane in range(WIDTH):
@@ -209,7 +214,7 @@ def store_chosen(_: Any, array: Any, index: Any, values: Any, mask: Any) -> Any:
 
 
 def _mix(builder: Any, x: Any, y: Any, order: list[int]) -> Any:
-    return _shuffle(builder, x, y, [half + i for half in range(0, WIDTH, 4) for i in order])
+    return shuffle(builder, x, y, [half + i for half in range(0, WIDTH, 4) for i in order])
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
@@ -221,7 +226,7 @@ def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
 
 
 def _row_addresses(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    base, first = (_address(context, builder, signature.args[i:], args[i:]) for i in (0, 2))
+    base, first = (address_of(context, builder, signature.args[i:], args[i:]) for i in (0, 2))
     addresses = (builder.gep(base, [builder.load(builder.gep(first, [_I64(i)]))]) for i in range(WIDTH))
     return [builder.bitcast(address, ir.VectorType(_F64, 4).as_pointer()) for address in addresses]
 
@@ -233,10 +238,10 @@ def load_rows(_: Any, table: Any, origin: Any, starts: Any, at: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         rows = [builder.load(address, align=8) for address in _row_addresses(context, builder, signature, args)]
         if WIDTH == 8:
-            rows = [_shuffle(builder, rows[i], rows[i + 4], list(range(8))) for i in range(4)]
+            rows = [shuffle(builder, rows[i], rows[i + 4], list(range(8))) for i in range(4)]
         return context.make_tuple(builder, signature.return_type, _transposed(builder, rows))
 
-    return types.UniTuple(_REALS, 4)(table, origin, starts, at), generate
+    return types.UniTuple(REALS, 4)(table, origin, starts, at), generate
 
 
 @intrinsic
@@ -246,7 +251,7 @@ def add_to_rows(_: Any, table: Any, origin: Any, starts: Any, at: Any, columns: 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         rows = _transposed(builder, cgutils.unpack_tuple(builder, args[4]))
         for lane, address in enumerate(_row_addresses(context, builder, signature, args)):
-            own = _shuffle(builder, rows[lane % 4], rows[lane % 4], [lane // 4 * 4 + i for i in range(4)])
+            own = shuffle(builder, rows[lane % 4], rows[lane % 4], [lane // 4 * 4 + i for i in range(4)])
             builder.store(builder.fadd(builder.load(address, align=8), own), address, align=8)
 
     return types.void(table, origin, starts, at, columns), generate
@@ -255,10 +260,12 @@ def add_to_rows(_: Any, table: Any, origin: Any, starts: Any, at: Any, columns: 
 @intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     """``yes`` in the lanes where ``mask`` holds, else ``no``."""
-    kind = _common(yes, no) or (_REALS if isinstance(yes, types.Float) else _WORDS)
+    kind = _common(yes, no) or (REALS if isinstance(yes, types.Float) else WORDS)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(args[0], *(_spread(context, builder, args[i], signature.args[i], kind) for i in (1, 2)))
+        return builder.select(
+            args[0], *(spread_over(context, builder, args[i], signature.args[i], kind) for i in (1, 2))
+        )
 
     return kind(mask, yes, no), generate
 
@@ -278,14 +285,14 @@ def only_if(_: Any, condition: Any, number: Any) -> Any:
 @intrinsic
 def spread(_: Any, value: Any) -> Any:
     """A scalar in every lane."""
-    kind = _REALS if isinstance(value, types.Float) else _WORDS
-    return kind(value), lambda context, builder, signature, args: _spread(context, builder, args[0], value, kind)
+    kind = REALS if isinstance(value, types.Float) else WORDS
+    return kind(value), lambda context, builder, signature, args: spread_over(context, builder, args[0], value, kind)
 
 
 @intrinsic
 def lane_numbers(_: Any) -> Any:
     """0, 1, 2 and so on."""
-    return _WORDS(), lambda *_: ir.Constant(ir.VectorType(_I64, WIDTH), list(range(WIDTH)))
+    return WORDS(), lambda *_: ir.Constant(ir.VectorType(_I64, WIDTH), list(range(WIDTH)))
 
 
 @intrinsic
@@ -297,8 +304,14 @@ def nowhere(_: Any) -> Any:
 @intrinsic
 def multiply_add(_: Any, x: Any, y: Any, z: Any) -> Any:
     """``x * y + z``, fused where the processor can."""
-    name = f"llvm.fmuladd.v{WIDTH}f64" if x == _REALS else "llvm.fmuladd.f64"
-    return x(x, y, z), lambda context, builder, signature, args: _call(builder, name, args[0].type, *args)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not isinstance(x, Register):
+            return call(builder, "llvm.fmuladd.f64", _F64, *args)
+        operands = (spread_over(context, builder, *pair, x) for pair in zip(args, signature.args, strict=True))
+        return call(builder, f"llvm.fmuladd.v{x.size}f{x.dtype.bitwidth}", args[0].type, *operands)
+
+    return x(x, y, z), generate
 
 
 @intrinsic
@@ -306,17 +319,17 @@ def shift_right(_: Any, x: Any, bits: Any) -> Any:
     """``x >> bits`` with zeros shifted in, for a register or a signed scalar."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.lshr(args[0], _spread(context, builder, args[1], bits, x) if x == _WORDS else args[1])
+        return builder.lshr(args[0], spread_over(context, builder, args[1], bits, x) if x == WORDS else args[1])
 
-    return (x if x == _WORDS else types.int64)(x, bits), generate
+    return (x if x == WORDS else types.int64)(x, bits), generate
 
 
 @intrinsic
 def recast(_: Any, x: Any) -> Any:
     """The same bits, read as words if they were reals and as reals if they were words."""
     kind: Any
-    if isinstance(x, _Register):
-        kind = _WORDS if x == _REALS else _REALS
+    if isinstance(x, Register):
+        kind = WORDS if x == REALS else REALS
     else:
         kind = types.int64 if isinstance(x, types.Float) else types.float64
     return kind(x), lambda context, builder, signature, args: builder.bitcast(args[0], context.get_value_type(kind))
@@ -325,7 +338,7 @@ def recast(_: Any, x: Any) -> Any:
 @intrinsic
 def total(_: Any, words: Any) -> Any:
     """The sum of a register of words."""
-    return types.int64(words), lambda c, b, s, args: _call(b, f"llvm.vector.reduce.add.v{WIDTH}i64", _I64, *args)
+    return types.int64(words), lambda c, b, s, args: call(b, f"llvm.vector.reduce.add.v{WIDTH}i64", _I64, *args)
 
 
 @intrinsic
@@ -343,19 +356,19 @@ def mask_bits(_: Any, mask: Any) -> Any:
 @intrinsic
 def trailing_zeros(_: Any, x: Any) -> Any:
     """The place of the lowest bit of a word, or of each word in a register."""
-    name = f"llvm.cttz.v{WIDTH}i64" if x == _WORDS else "llvm.cttz.i64"
-    return x(x), lambda c, b, s, args: _call(b, name, args[0].type, args[0], ir.IntType(1)(0))
+    name = f"llvm.cttz.v{WIDTH}i64" if x == WORDS else "llvm.cttz.i64"
+    return x(x), lambda c, b, s, args: call(b, name, args[0].type, args[0], ir.IntType(1)(0))
 
 
 @intrinsic
 def size_of(_: Any, sets: Any) -> Any:
     """The number of bits that are set in each word of a register."""
-    return sets(sets), lambda c, b, s, args: _call(b, f"llvm.ctpop.v{WIDTH}i64", args[0].type, *args)
+    return sets(sets), lambda c, b, s, args: call(b, f"llvm.ctpop.v{WIDTH}i64", args[0].type, *args)
 
 
 @intrinsic
 def ceiling(_: Any, x: Any) -> Any:
-    return x(x), lambda c, b, s, args: _call(b, f"llvm.ceil.v{WIDTH}f64", args[0].type, *args)
+    return x(x), lambda c, b, s, args: call(b, f"llvm.ceil.v{WIDTH}f64", args[0].type, *args)
 
 
 @inline
@@ -381,6 +394,6 @@ def halves_swapped(_: Any, words: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         halves = builder.bitcast(args[0], ir.VectorType(_I32, 2 * WIDTH))
-        return builder.bitcast(_shuffle(builder, halves, halves, [i ^ 1 for i in range(2 * WIDTH)]), args[0].type)
+        return builder.bitcast(shuffle(builder, halves, halves, [i ^ 1 for i in range(2 * WIDTH)]), args[0].type)
 
     return words(words), generate
