@@ -268,6 +268,7 @@ def _finish(parts: list[TunedRun], budget: Budget, samplers: Samplers, plain_for
             part.finish(give_up)
     if not slower:
         samplers.check(parts, budget, finished=True)
+        samplers.weigh_waits(parts)
         samplers.doubt = next(filter(None, (found.doubt(part.tally) for found, part in tilted)), samplers.doubt)
     return not slower
 

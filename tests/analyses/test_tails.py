@@ -125,3 +125,10 @@ def test_a_mission_waits_for_the_long_repair():
         assert holds(mmp.transient(system, [end], runs=300, rng=seed).mean_unavailability, truth)
     run = mmp.transient(system, [end], rtol=0.03, target="mean_unavailability", method="plain", rng=1)
     assert_close(run.mean_unavailability, [truth])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_units_that_are_run_apart_keep_their_allowance(seed):
+    life, repair = Weibull(shape=4, scale=1000), Mixture([Deterministic(24), Deterministic(17520)], [1, 2e-5])
+    run = mmp.simulate(System(life, repair, units=5, crews=5, age_when_down=True), rtol=0.03, rng=seed)
+    assert_close(run.unavailability, (repair.mean() / (repair.mean() + life.mean())) ** 5)

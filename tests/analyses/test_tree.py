@@ -250,3 +250,16 @@ def test_every_choice_of_one_transition_is_forced():
     plant = Plant(fans | {"pump": pump}, series("pump", parallel(*fans)), age_when_down=True)
     found = mmp.transient(plant, [60], target="unavailability", rtol=0.05, rng=1).unavailability
     assert_close(found, [L(8, 0.5).sf(60) + 8e-8])
+
+
+@pytest.mark.long
+def test_the_bound_on_deep_states_allows_for_a_shock_that_skips_some():
+    blocks = {
+        "a": System(E(640_000), E(1.4)),
+        "b": System(E(1.6e6), E(280), units=1, age_when_down=True),
+        "c": System(E(11_000), E(57), standby=0.1),
+    }
+    plant = Plant(blocks, series("a", parallel("b", "c")), shocks=[mmp.Shock(E(8.6e7), strikes=["b", "c"])])
+    low, high = mmp.simulate(plant, rtol=0.03, rng=1).state_probabilities.interval(0.9999)
+    truth = PlantChain(plant).state_probabilities
+    assert np.all((low <= truth) & (truth <= high))

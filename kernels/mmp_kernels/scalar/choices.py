@@ -13,6 +13,7 @@ On a *tilted* path, the lives or durations of one law take their numbers from ``
 import numpy as np
 
 from mmp_kernels.sampling.draws import Tables, draw, quantile
+from mmp_kernels.sampling.streams import position_of
 from mmp_kernels.scalar.marks import COIN, UNUSED, Marks, at
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
@@ -95,3 +96,11 @@ def chosen_life(tables: Tables, marks: Marks, law: int, dud: int, drawn: float) 
         return _from_supply(tables, marks, law, drawn)
     tail = _from_script(marks, np.int64(COIN), chance_of(dud)) if dud >= 0 else 0.0
     return _time_at(tables, law, np.int64(0), tail) if tail else drawn
+
+
+@inline
+def chosen_position(marks: Marks, law: int, position: int) -> int:
+    """Where to draw the latest life anew, given an age. On a tilted path, that draw has the tail of the supply."""
+    if not marks.draws.size or law != peek(marks.supply, 0) or peek(marks.draws, law) >= marks.supply.size:
+        return position
+    return position_of(int(peek(marks.supply, peek(marks.draws, law)) * 2.0**52) << 12)

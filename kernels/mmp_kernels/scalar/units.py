@@ -9,7 +9,7 @@ import numpy as np
 from mmp_kernels.sampling.ages import ENDLESS
 from mmp_kernels.sampling.draws import Tables, draw
 from mmp_kernels.sampling.streams import NEXT_WORD, moved, word_at
-from mmp_kernels.scalar.choices import chosen_duration, chosen_life, draw_duration, draw_from
+from mmp_kernels.scalar.choices import chosen_duration, chosen_life, chosen_position, draw_duration, draw_from
 from mmp_kernels.scalar.coins import COVERED, SEEN, kind_of_failure
 from mmp_kernels.scalar.marks import NOBODY, Marks, age_of, at, join, leave, make_room, schedule, set_timer
 from mmp_kernels.scalar.rules import (
@@ -86,7 +86,7 @@ def _plan_life(rules: Rules, marks: Marks, unit: int, position: int) -> None:
     """Condition a new life on the unit's virtual age, and cut it at the age of replacement."""
     never_inline()
     own, params = at(marks.unit, unit), at(rules.unit, unit)
-    end = age_at_failure(rules.ages, params, own.virtual, own.left, position)
+    end = age_at_failure(rules.ages, params, own.virtual, own.left, chosen_position(marks, params.life, position))
     own.used, own.planned = own.virtual, end > params.age_limit
     end = min(end, params.age_limit)
     own.left = max(end - own.virtual, 0.0) if end < ENDLESS else np.inf

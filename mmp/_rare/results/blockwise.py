@@ -42,7 +42,11 @@ class Figures(NamedTuple):
 
 
 def _varied(figure: Estimate) -> np.ndarray:
+    """The groups' shares are stretched to the whole standard error, which may allow for what the run has not met."""
     influence = np.full(GROUPS, np.nan) if figure._influence is None else figure._influence
+    size, error = np.linalg.norm(influence, axis=-1, keepdims=True), np.asarray(figure.stderr)[..., None]
+    with np.errstate(all="ignore"):
+        influence = np.where((size > 0) & (size < error) & (error < np.inf), influence / size * error, influence)
     return np.asarray(figure.value)[..., None] + np.insert(influence, 0, 0, axis=-1)
 
 

@@ -152,8 +152,9 @@ class RareLongRun(Accelerated):
             own = census._shares_of_time
             count = int(np.flatnonzero(own.value[: CENSUS + 1])[-1]) + 1
             sure = int(np.argmin(np.append(own.stderr[:count] < _ROUGH * own.value[:count], False)))
-            before, last = own.value[max(sure, 2) - 2 : max(sure, 2)]
-            growth = min(3 * last / before, 3.0) if sure > 1 else 1.0
+            known = own.value[: max(sure, 2)]
+            # A shock may skip states, so the last ratio need not be the largest to come.
+            last, growth = known[-1], min(3 * (known[1:] / known[:-1]).max(), 3.0) if sure > 1 else 1.0
             beyond = last * growth ** np.minimum(np.arange(1, value.size - sure + 1), max(count - sure, 1))
             value, errors = (
                 np.append(own.value[:count], value[count:]),

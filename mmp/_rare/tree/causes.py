@@ -58,3 +58,19 @@ def causes_of(spec: PlantSpec, rules: Rules, group_of: np.ndarray, labels: Label
     causes = np.array(rows, CAUSE)
     causes["law"] = np.append(rules.unit["life"], rules.shock["law"])
     return causes
+
+
+def harm_of(spec: PlantSpec, units: list[int]) -> float:
+    """A high guess at the chance that the plant is down while ``units``, given by their blocks, are out. Each further
+    unit that must be out is taken to be so as often as the one in their group that is out most."""
+    failed, groups = [0] * len(spec.blocks), groups_of(spec.layout)
+    for number in units:
+        failed[number] += 1
+    chance = 1.0
+    others = [b for b in np.flatnonzero(groups == groups[units[0]]) for _ in range(spec.blocks[b].units - failed[b])]
+    for other in sorted(others, key=lambda b: -spec.blocks[b].failure_pace * spec.outages[b]):
+        if not spec.is_up(failed):
+            break
+        failed[other] += 1
+        chance *= min(spec.blocks[other].failure_pace * spec.outages[other], 1.0)
+    return chance

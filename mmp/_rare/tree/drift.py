@@ -15,7 +15,7 @@ from mmp._laws.law import Law
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.regime import Regime
 from mmp._rare.jobs.weighted import Span
-from mmp._rare.tree.causes import groups_of
+from mmp._rare.tree.causes import groups_of, harm_of
 from mmp_kernels.rare.sums import AT_END, LONG_RUN
 
 _MOST_DATES, _MOST_KINDS = 4096, 64
@@ -100,11 +100,11 @@ def unforced(spec: PlantSpec, span: Span, negligible: float) -> list[tuple[float
             dates, variances = one.dates(end)
             low, high = _by_diffusion(dates - end, variances, one.length / 2)
             moved = one.moved(end) * one.length / one.regime.age_limit if end > one.regime.age_limit else 0.0
-            found += [(x, y * _harm(spec, [one]), _AT_THE_END) for x, y in ((low, high), (moved, moved))]
+            found += [(x, y * harm_of(spec, [one.block]), _AT_THE_END) for x, y in ((low, high), (moved, moved))]
         for other in units[:number] + [x for x in units[number + 1 :] if not x.drifts]:
             if groups[one.block] != groups[other.block] or span.mode == AT_END:
                 continue
-            reach, harm = (one.length + other.length) / 2, _harm(spec, [one, other])
+            reach, harm = (one.length + other.length) / 2, harm_of(spec, [one.block, other.block])
             if span.mode != LONG_RUN:
                 low, high = _by_diffusion(*_nearest(one, other, end), reach)
                 found.append((low, high * harm, _OVERLAP))
@@ -114,21 +114,3 @@ def unforced(spec: PlantSpec, span: Span, negligible: float) -> list[tuple[float
                 chance *= 1.0 if span.mode == LONG_RUN else max(one.moved(end), other.moved(end))
                 found.append((min(chance, 1.0), chance * harm, _OVERLAP))
     return [(chance, why) for chance, failures, why in found if failures > negligible]
-
-
-def _harm(spec: PlantSpec, units: list[_Planned]) -> float:
-    """A high guess at the chance that the plant is down while these units are out. Each further unit that must be out
-    is taken to be so as often as the one in their group that is out most."""
-    failed, groups = [0] * len(spec.blocks), groups_of(spec.layout)
-    for unit in units:
-        failed[unit.block] += 1
-    chance = 1.0
-    others = [
-        b for b in np.flatnonzero(groups == groups[units[0].block]) for _ in range(spec.blocks[b].units - failed[b])
-    ]
-    for number in sorted(others, key=lambda b: -spec.blocks[b].failure_pace * spec.outages[b]):
-        if not spec.is_up(failed):
-            break
-        failed[number] += 1
-        chance *= min(spec.blocks[number].failure_pace * spec.outages[number], 1.0)
-    return chance

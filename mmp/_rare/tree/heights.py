@@ -2,8 +2,8 @@
 
 A way to fail may take many events in a row, none of them very unlikely, such as ten failures that empty a stock.
 Explorers do not get so far. So for a while the tree also scores for being at any unusual *height*, which is the number
-of units out in one group plus the timers that run. Each height is to be met equally often, as in multicanonical
-sampling (Berg and Neuhaus, 1992). Explorers then set out from all of them.
+of units out in one group plus the timers that run and the parts that are gone. Each height is to be met equally often,
+as in multicanonical sampling (Berg and Neuhaus, 1992). Explorers then set out from all of them.
 """
 
 import numpy as np

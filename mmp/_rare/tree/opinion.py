@@ -21,6 +21,7 @@ from mmp._rare.jobs.wide import WideJob, is_wide
 from mmp._rare.spans import orders_of, without_start
 from mmp._rare.tree.job import FEW_PATHS, TreeJob
 from mmp._rare.tree.tilts import Unforced
+from mmp._rare.tree.waits import unmet_waits
 from mmp._rare.tuned_run import TunedRun
 from mmp._results.estimate import Estimate, ratio, widened
 from mmp._running import deadline
@@ -142,8 +143,8 @@ class Samplers:
             self._check(part, work, budget, 1.0 if finished else _UNFINISHED)
 
     def tilt(self, parts: list[TunedRun], budget: Budget) -> list[tuple[Unforced, TunedRun]]:
-        """Look for what neither sampler can force. Once the hazard has settled, the aimed one takes no model with such
-        ways to fail, or warns of them by itself."""
+        """Look for what neither sampler can force. Once the hazard has settled, the aimed one takes no model in which
+        one law's times add up to a failure, or warns of that by itself."""
         parts = [part for part in parts if isinstance(part.job, PathJob) and (self.blind or not part.job.span.watched)]
         if self._settings.sampler or not parts or (not self.blind and has_one_route(self._spec_for(parts[0].job.span))):
             return []
@@ -152,6 +153,16 @@ class Samplers:
             tree, forced = self._tree(part.job.span), part.job.parts if isinstance(part.job, RareJob) else 0
             found.append((Unforced(tree, part.tally, self._settings, _TILTING / len(parts), budget, forced), part))
         return found
+
+    def weigh_waits(self, parts: list[TunedRun]) -> None:
+        """Doubt the figures if long waits for a crew, which the finished parts have not met, may add much to them."""
+        assert self._settings.rtol is not None
+        for part in (part for part in parts if isinstance(part.job, PathJob) and part.job.span.mode != rare.AT_END):
+            span, tally = part.job.span, part.tally
+            spec, time = self._spec_for(span), span.end - (span.settled if span.watched else 0.0)
+            failures = _found(_in_the_given_order(tally), span).value[0] * (time if span.watched else 1.0)
+            if unmet_waits(spec, time * spec.clock.unit, 1 / max(tally.events, 1)) > self._settings.rtol * failures:
+                self.doubt = "a spare may wear out while many other jobs hold the crews, which the sampling may miss"
 
     def _check(self, part: TunedRun, usual: float, budget: Budget, widening: float) -> None:
         assert self._settings.rtol is not None

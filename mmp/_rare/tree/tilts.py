@@ -9,12 +9,14 @@ It knows nothing of the rules, and has no bias. But it is rough, so it only warn
 """
 
 import math
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from mmp._laws.law import Law
+from mmp._models.plant_spec import PlantSpec
 from mmp._rare.jobs.diagnostics import per_path
 from mmp._rare.tree.job import TreeJob
 from mmp._running.budget import Budget
@@ -123,6 +125,16 @@ def _beyond(matters: float, tilts: _Tilts, row: int, work: float, rng: np.random
     return found if value > max(matters, 2 * stderr) else _NOTHING
 
 
+def _first_failures(spec: PlantSpec, end: float) -> dict[Law, float]:
+    """By life, at most how many of its units are expected to fail by ``end``, from the ages at which they start."""
+    failures = defaultdict[Law, float](float)
+    for block in spec.blocks:
+        for (life, _, regime), units in Counter(block.each_unit).items():
+            before, after = life.sf([regime.age, regime.age + end * max(block.loads, default=1)])
+            failures[life] += units * (1 - after / before if before and not regime.failed else life.cdf(end))
+    return failures
+
+
 class Unforced:
     """What tilted paths find beside an answer that has begun with this ``tally``. Unless they come upon something,
     they take about this ``work``. The answer's sampler also forces the failures that use up so many ``parts``."""
@@ -134,12 +146,12 @@ class Unforced:
         if self._is_met(matters := self._share * per_path(tally, self._row).value, tally):
             return
         spec, rng = job.spec, np.random.default_rng(settings.seed)
-        lives, draws, end = set(spec.causes(shocks=False)), job.draws_of_a_path(budget), job.span.end * spec.clock.unit
+        lives, draws = _first_failures(spec, job.span.end * spec.clock.unit), job.draws_of_a_path(budget)
         # What seldom happens at all is the tree's to force.
         common = [
             (number, law)
             for number, law in enumerate(spec.laws)
-            if draws[number] >= 0.5 and law.cv() > 0 and (law not in lives or law.cdf(end) >= 0.5)
+            if draws[number] >= 0.5 and law.cv() > 0 and lives.get(law, 1) >= 0.5
         ]
         limit = budget.meter.events + 2 * work
         for number, law in (common[i] for i in rng.permutation(len(common))):

@@ -41,7 +41,7 @@ def octave(tree: Tree, time: float) -> int:
 def survey(tree: Tree) -> tuple[float, int, int, int]:
     """Fill in the signatures. Returns the time to the next scheduled event; the situation as far as all causes share
     it; the situation of the path, which also has the signatures of the groups that have deviated; and its *height*,
-    which is the most units out in one group, plus the timers that run."""
+    which is the most units out in one group, plus the timers that run and the parts that are gone for good."""
     rules, marks, scratch, core, path = tree.rules, tree.marks, tree.scratch, tree.marks.core[0], tree.scratch.path[0]
     for group in range(scratch.signatures.size):
         scratch.signatures[np.uint64(group)] = 0
@@ -63,9 +63,12 @@ def survey(tree: Tree) -> tuple[float, int, int, int]:
         timers += wait < np.inf
         if wait < soonest:
             soonest, event = wait, peek(rules.timers, timer)
-    height = min(
-        core.failed if tree.policy.census else height + timers - (rules.switches_at - rules.calendars_at), HEIGHTS - 1
-    )
+    height += timers - (rules.switches_at - rules.calendars_at)
+    for stock in range(rules.stock.size):
+        if at(rules.stock, stock).lead_time < 0:  # other missing parts have timers
+            used = at(rules.stock, stock).size - max(at(marks.stock, stock).level, 0)
+            height, timers = height + used, timers + used
+    height = min(core.failed if tree.policy.census else height, HEIGHTS - 1)
     if tree.plan.mode == AT_END and path.left < soonest:
         soonest, event = path.left, _END
     elif tree.plan.mode == AT_END:
