@@ -1,6 +1,7 @@
-"""The figures of docs/performance.md: mmp beside its peers, and the time to an answer on real plants."""
+"""The figures of the README and docs/performance.md: mmp beside its peers, and the time to an answer on plants."""
 
 import random
+import re
 import statistics
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,9 +13,11 @@ import pair
 import real_plants
 import systems
 from baselines import FROM_NEW
+from mmp_kernels.tools.lanes import WIDTH
 from timing import Row, interleaved, ratio, seconds
 
-PAGE = Path(__file__).parent.parent / "docs" / "performance.md"
+README = Path(__file__).parent.parent / "README.md"
+PAGE = README.with_name("docs") / "performance.md"
 _PLANTS = ("ten groups", "ten groups, 100 times rarer", "ten groups, inspected", "30 items", "300 items")
 _LOOP, _REPYABILITY = "plain Numba loop", "RePyability (Numba engine)"
 
@@ -71,20 +74,51 @@ def _time_to_answer(call: Callable[..., object], plant: mmp.Plant) -> str:
     return f"{statistics.median(seconds(partial(run, rtol=0.02, rng=seed)) for seed in range(1, 6)):.2f} s"
 
 
+def _machine() -> str:
+    facts = dict(
+        re.findall(r"^(model name|cpu family|model)\s*: (.*)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    )
+    name = f"{facts['model name']} (family {facts['cpu family']}, model {facts['model']})"
+    return f"Measured on one core of an {name} with {'AVX-512' if WIDTH == 8 else 'AVX2'}.\n"
+
+
+def _write(page: Path, mark: str, lines: list[tuple[str, ...]]) -> None:
+    """Put a table, and the processor that it is from, between a page's marks."""
+    head, *body = lines
+    table = "".join(f"| {' | '.join(line)} |\n" for line in (head, ("---",) * len(head), *body))
+    before, found, rest = page.read_text().partition(f"<!-- {mark} -->\n")
+    page.write_text(f"{before}{found}{table}\n{_machine()}{rest[rest.index('<!-- end -->') :]}")
+
+
+def _pace(costs: dict[str, list[float]], peer: str) -> str:
+    loop, other = (float(f"{ratio(costs[name], costs['mmp']):.2g}") for name in (_LOOP, peer))
+    rate = float(f"{1e-6 / statistics.median(costs['mmp']):.2g}")
+    return (
+        f"{rate:,g} million events a second: {loop:g} times a plain Numba loop, and {other:,g} times {peer.split()[0]}"
+    )
+
+
 def rows() -> Iterator[Row]:
-    """Also draws the page's chart, and rewrites its table."""
+    """Also draws the page's chart, and rewrites the tables."""
     costs = {
         title: dict(zip(own, interleaved(*own.values(), rounds=7), strict=True)) for title, own in _contests().items()
     }
     _draw(costs)
     for title, own in costs.items():
         yield Row(title, ", ".join(f"{name} {statistics.median(cost) * 1e9:,.1f} ns" for name, cost in own.items()))
-    lines = [("plant", "its unavailability", *real_plants.CALLS), ("---",) * 5]
+    plants = {}
     for name in _PLANTS:
         plant = real_plants.PLANTS[name][0]()
         down = mmp.simulate(plant, target="unavailability", rtol=0.02, rng=1).unavailability.value
-        lines.append((name, f"{down:.0e}", *(_time_to_answer(call, plant) for call in real_plants.CALLS.values())))
-        yield Row(name, ", ".join(lines[-1][2:]))
-    before, mark, rest = PAGE.read_text().partition("<!-- real plants -->\n")
-    table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    PAGE.write_text(f"{before}{mark}{table}{rest[rest.index('<!-- end -->') :]}")
+        plants[name] = (name, f"{down:.0e}", *(_time_to_answer(call, plant) for call in real_plants.CALLS.values()))
+        yield Row(name, ", ".join(plants[name][2:]))
+    _write(PAGE, "real plants", [("plant", "its unavailability", *real_plants.CALLS), *plants.values()])
+    (hot, six), (_, down, time, *_) = costs.values(), plants["ten groups, 100 times rarer"]
+    headlines = {
+        "case": "speed",
+        "a hot pair with Weibull lives and Gamma repairs": _pace(hot, "SimPy"),
+        "4 out of 6 units with two crews": _pace(six, _REPYABILITY),
+        f"ten redundant groups with shared crews, down for {down} of the time, to ±2%": f"{time}, with its check",
+        "an equipment list of 300 items, to ±2%": plants["300 items"][2],
+    }
+    _write(README, "speed", list(headlines.items()))

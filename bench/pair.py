@@ -36,14 +36,14 @@ def against_the_loop() -> Iterator[Row]:
     for mean, cycles in ((1, 20_000_000), (0.05, 4_000_000)):
         system = mmp.System(LIFE, mmp.Gamma(mean=mean, cv=0.5))
         costs = interleaved(loop(baselines.numba_pair, system, cycles // 20), ours(system, cycles))
-        yield speed_up(f"mean repair {mean}, against a plain Numba loop", *costs, "a step", 22 if WIDTH == 8 else 13)
+        yield speed_up(f"mean repair {mean}, against a plain Numba loop", *costs, "a step", 27 if WIDTH == 8 else 14)
     paper = mmp.System(LIFE, mmp.Gamma(mean=1, cv=0.5))
     steps = 2e7 * (1 + mmp.simulate(paper, cycles=1e6, rng=1).mean_steps.value)
     costs = interleaved(
         loop(baselines.numba_pair, paper, 1_000_000),
         lambda: mmp.sweep(lambda _: paper, {"_": range(20)}, cycles=1e6, rng=1, threads=1).size and steps,
     )
-    yield speed_up("a sweep's points of 1e6 cycles, against the same loop", *costs, "a step", 25 if WIDTH == 8 else 15)
+    yield speed_up("a sweep's points of 1e6 cycles, against the same loop", *costs, "a step", 36 if WIDTH == 8 else 18)
     system = mmp.System(mmp.Exponential(mean=1), mmp.Exponential(mean=1))
     costs = interleaved(loop(baselines.numba_exponential_pair, system, 3_000_000), ours(system, 2e7))
     yield speed_up("exponential laws, against the same loop", *costs, "a step", 7 if WIDTH == 8 else 4.5)

@@ -16,6 +16,7 @@ SECTIONS = (
     "rare",
     "rare_models",
     "real_plants",
+    "random_plants",
     "second_opinion",
     "loops_and_spares",
     "studies",
@@ -27,7 +28,9 @@ SECTIONS = (
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
-    parser.add_argument("--write", action="store_true", help="instead, measure anew what docs/performance.md shows")
+    parser.add_argument(
+        "--write", action="store_true", help="instead, measure anew what the README and the manual show"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(unknown)}")

@@ -50,6 +50,20 @@ def new_tables(family: type) -> float:
     return 30
 
 
+def new_shapes() -> Iterator[Row]:
+    rng = np.random.default_rng(1)
+
+    def points(threads: int) -> float:
+        cvs = np.exp(rng.uniform(np.log(0.2), np.log(5), (200, 2)))
+        rows = [{"life_cv": life, "repair_cv": repair} for life, repair in cvs]
+        return len(mmp.sweep(build, rows, cycles=1e5, rng=1, threads=threads, progress=False)) / 200
+
+    plain = loop(baselines.numba_pair, build(0.5, 0.5), 1_000_000)
+    one, two, unit = interleaved(lambda: points(1), lambda: points(2), lambda: plain() and 1)
+    yield at_most("200 points of 1e5 cycles, each with two new shapes, cv 0.2 to 5", ratio(one, unit), 3, " units")
+    yield Row("the same on two threads", f"{ratio(two, unit):.2f} units")
+
+
 def short_points() -> Iterator[Row]:
     def two_of_three(repair: float) -> mmp.System:
         return mmp.System(mmp.Weibull(mean=1, cv=0.5), mmp.Gamma(mean=repair, cv=0.5), units=3, required=2)
@@ -79,6 +93,7 @@ def short_points() -> Iterator[Row]:
 
 
 def rows() -> Iterator[Row]:
+    yield from new_shapes()
     yield from short_points()
     cold, warm, run = interleaved(lambda: grid(unseen()), grid, lambda: one_run(1e8), rounds=9)
     yield at_most("40 x 25 shapes at 1e5 cycles, time over one run of 1e8", ratio(cold, run), 2)

@@ -21,7 +21,7 @@ from mmp._rare.results.blockwise import BlockRun
 from mmp._results.estimate import Z_95
 from mmp._results.long_run import LongRun
 from mmp._results.result import Result, is_cut
-from mmp._results.targets import error_of, stand_in_target
+from mmp._results.targets import VARIANCE_OF_DOWN_TIME, error_of, stand_in_target
 from mmp._running import driver
 from mmp._running.budget import Budget, Monitor
 from mmp._running.driver import Chunk, Job
@@ -120,7 +120,8 @@ def _try_plain(plain: PlainMethod[ResultT], budget: Budget, allowed: float, vari
         return _Trial(first, 0.0)
     if first.cut:
         known = first.paths >= _FEW and not settings.times.size
-        return _Trial(None, path_work(first) * needed + 2 * first_work if known else math.inf)
+        paths = needed * variance / VARIANCE_OF_DOWN_TIME
+        return _Trial(None, path_work(first) * paths + 2 * first_work if known else math.inf)
     tally = driver.refine(job, first, settings, budget, error, lambda *so_far: work_left(*so_far) > allowed)
     if tally.cut or ((reached := error(tally)) <= rtol and driver.enough(tally)):
         return _Trial(tally, 0.0)
@@ -171,7 +172,7 @@ def run_best(
             trial = _try_plain(plain, budget, allowed, variance)
         if trial.tally and not trial.work:
             return plain.finish(trial.tally)
-        forecast = PlainForecast(trial.work, job.cost, _GRACE)
+        forecast = PlainForecast(trial.work, job.cost * variance / VARIANCE_OF_DOWN_TIME, _GRACE)
 
     answer, reason = None, None
     with _checks.collected_warnings() as notes:

@@ -21,6 +21,8 @@ from mmp._models.rules import Rule, rule_set
 
 _STEEPEST = 30
 """The limit on a life's peak density times its mean. A few hundred random ages could miss a narrower peak."""
+_LINED_UP = 0.02
+"""With more ``_lining_up`` than this, the law of a lone unit's age is no good start."""
 _SHARES = np.linspace(0, 1, 201)[:-1]
 _HANDLED = rule_set(
     (Rule.UNLIKE_UNITS, Rule.COLD_SPARES, Rule.WARM_SPARES, Rule.SWITCHOVER, Rule.SWITCH_FAILURE, Rule.QUEUE),
@@ -45,6 +47,19 @@ def _is_ageless(block: Block, life: Law, regime: Regime) -> bool:
     return life._rate() is not None and not shows and regime.endless in (0, 1)
 
 
+def _lining_up(block: Block, life: Law, regime: Regime) -> float:
+    """The share by which the wait for an inspection may change, as hidden failures line replacements up with the dates.
+
+    If the density of failures grows by the share d from one date to the next, the mean wait is shorter by d / 6.
+    """
+    if not (regime.replacement and regime.hidden):
+        return 0.0
+    chances = life.cdf(np.append(_SHARES, 1) * regime.age_limit)
+    densities = np.diff(chances) / (chances[-1] * _SHARES[1] * regime.age_limit)
+    gap = max(gap for _, gap in regime.calendars)
+    return regime.hidden * (block.spares + 1) * gap * float(np.abs(np.diff(densities, prepend=0)).sum()) / 6
+
+
 def _has_known_age(block: Block, life: Law, regime: Regime) -> bool:
     """Whether the stationary law of a unit's age is known, and smooth enough to start from."""
     if (
@@ -57,10 +72,9 @@ def _has_known_age(block: Block, life: Law, regime: Regime) -> bool:
         return False
     if not regime.replacement:
         return True
-    # Planned outages push each other apart, and inspections line the replacements up with their dates.
-    return (
-        not (regime.replacements or regime.duration or block.stock or regime.hidden) and life.cdf(regime.age_limit) > 0
-    )
+    if regime.replacements or regime.duration or block.stock:  # planned outages push each other apart
+        return False
+    return life.cdf(regime.age_limit) > 0 and _lining_up(block, life, regime) < _LINED_UP
 
 
 def starts_settled(block: Block) -> bool:
@@ -155,7 +169,7 @@ def _start_error(block: Block, pool: Pool, out: float, wait: float, pauses: bool
             # Outages that overlap, and inspections, set when the next lives begin. A narrow life remembers that.
             shift = waits + outage + sum(gap for _, gap in regime.calendars)
             width = min(_width(life._shape()) * life.mean(), regime.age_limit / (5 if regime.hidden else 2))
-            shares.append(lost + block.switch_failure + struck + (shift / width) ** 2)
+            shares.append(lost + block.switch_failure + struck + (shift / width) ** 2 + _lining_up(block, life, regime))
     return max(shares)
 
 

@@ -14,12 +14,19 @@ from mmp._laws.tables import Clock, clock_for
 from mmp._models.block import Block
 from mmp._models.layout import Layout, Pool, Shelf, Strike
 from mmp._models.regime import Dates, Regime
-from mmp._models.rules import Rule, in_use
+from mmp._models.rules import Rule, in_use, rule_set
 from mmp._models.spec import Model, Spec
 
 
 def any_atoms(laws: Sequence[Law]) -> bool:
     return any(law._atoms()[0].size for law in laws)
+
+
+_MEMORYLESS = rule_set(
+    (Rule.UNLIKE_UNITS, Rule.COLD_SPARES, Rule.WARM_SPARES, Rule.SWITCHOVER, Rule.SWITCH_FAILURE, Rule.QUEUE),
+    (Rule.STANDSTILL, Rule.INSPECTION, Rule.PARTIAL_TESTS, Rule.COSTS),
+)
+"""Under these rules, a block of exponential lives remembers only the jobs and the hidden failures that it has."""
 
 
 class PlantSpec(Spec):
@@ -318,15 +325,12 @@ def _odds_of_no_free_crew(units: int, load: float, crews: int) -> float:
 
 def _memory_in_a_plant(block: Block) -> float:
     """A block's ``memory``, leaving out exponential lives so that long ones do not lengthen the warm-up."""
-    if (
-        block.maintained
-        or block.shocks
-        or not all(life._rate() for life in block.lives)
-        or not (block.like or block.roleless)
-    ):
+    is_memoryless = block.rules <= _MEMORYLESS and all(life._rate() for life in block.lives)
+    if not (is_memoryless and (block.like or block.roleless)):
         return block.memory
     others = [*block.repairs, *filter(None, [block.switchover])]
-    return max(max(SPANS * block.units * span(law), reach(law)) for law in others)
+    unseen = max(regime.longest_wait(from_the_start=True) for regime in block.regimes)
+    return SPANS * unseen + max(max(SPANS * block.units * span(law), reach(law)) for law in others)
 
 
 def _risks(block: Block, times: np.ndarray, shocks: bool) -> Iterator[np.ndarray]:

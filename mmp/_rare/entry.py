@@ -59,8 +59,9 @@ def _rough_outages(spec: PlantSpec, end: float) -> tuple[float, float]:
     if not rates.sum() > 0:
         return 0.0, VARIANCE_OF_DOWN_TIME
     rate, down = float(rates.sum()), float(shares.sum())
-    # Each route's outages are taken as exponential. Those that overlap count once.
-    square = 2 * float(shares / down @ (shares / down / np.maximum(rates / rate, 1e-300))) * math.exp(-2 * down)
+    # An instant of down time falls in a long outage of its route. Outages that overlap count once.
+    lengths = [min(end, *(spec.blocks[number].outage for number, _ in route.cut)) for route in routes]
+    square = float(shares / down @ lengths) * rate / down * math.exp(-2 * down)
     return rate, max(square, VARIANCE_OF_DOWN_TIME)
 
 

@@ -70,6 +70,7 @@ _STRETCHES = (1, 8, 64)
 class PlainForecast(NamedTuple):
     """Plain simulation: the ``work`` that it would take, if that is known, and the ``cost`` of its transitions.
 
+    Where outages of very different lengths make it need more transitions than usual, that is in the ``cost``.
     It wins, whatever acceleration would take, if its work turns out to be under ``cheap``.
     """
 

@@ -135,3 +135,19 @@ def test_blocks_whose_ages_are_not_those_of_lone_units(block, pace, truth):
     plant = Plant({"block": block, "fast": (E(pace), E(pace * 1e-7))})
     run = mmp.simulate(plant, rtol=0.05, target="unavailability", rng=1)
     assert_close(run.unavailability, truth, slack=0.01 * truth)
+
+
+@pytest.mark.parametrize("method", ["plain", "accelerated"])
+def test_a_unit_that_is_inspected_a_hundred_times_before_its_replacement(method):
+    """The odds of its outages are a renewal-reward sum. No run would get through a warm-up from new."""
+    life, limit = Weibull(shape=3, scale=2e6), 100 * 8760
+    valve = System(life, E(8), units=1, replacement=Replacement(age=limit), inspection=Inspection(8760, hidden=0.2))
+    plant = Plant({"valve": valve, "pump": (E(1e4), E(1e-2))})
+    assert warm_up.Settling(plant._spec, 0.05).time * plant._spec.clock.unit < limit
+    odds = life.cdf(limit) * (0.2 * 4380 + 8) / integrate.quad(life.sf, 0, limit)[0] + 1e-6
+    assert_close(mmp.simulate(plant, rtol=0.05, target="unavailability", method=method, rng=1).unavailability, odds)
+
+
+def test_a_long_exponential_life_that_is_inspected_does_not_lengthen_the_warm_up():
+    trip = System(E(1e9), E(8), units=1, inspection=Inspection(8760))
+    assert Plant({"pump": (Weibull(shape=2, scale=1000), E(10)), "trip": trip})._spec.memory < 1e6
