@@ -9,11 +9,11 @@ from mmp._exact.exact import exact
 from mmp._laws.empirical import Deterministic, Empirical
 from mmp._laws.families import Exponential, Gamma, Lognormal, Uniform, Weibull
 from mmp._laws.foreign.convert import Earliest, Mixture, as_distribution
-from mmp._models.maintenance import Costs, Failed, Inspection, Kijima, Replacement, Stock
+from mmp._models.maintenance import Costs, Failed, Inspection, Kijima, Overhaul, Replacement, Stock
 from mmp._models.plant import Plant
 from mmp._models.process.process import Process
 from mmp._models.sharing import Crews, Shock
-from mmp._models.structure import k_of_n, network, parallel, series
+from mmp._models.structure import grace, k_of_n, network, parallel, series, trains
 from mmp._models.system import System
 from mmp._precompile import precompile
 from mmp._results.estimate import Estimate
@@ -42,6 +42,7 @@ __all__ = [
     "Mixture",
     "NeverFailsError",
     "NoFormulaError",
+    "Overhaul",
     "Plant",
     "Process",
     "Replacement",
@@ -55,6 +56,7 @@ __all__ = [
     "elasticities",
     "exact",
     "first_failure",
+    "grace",
     "k_of_n",
     "network",
     "optimize",
@@ -66,6 +68,7 @@ __all__ = [
     "sobol_indices",
     "sweep",
     "trace",
+    "trains",
     "transient",
     "uncertainty",
 ]

@@ -74,6 +74,13 @@ def _in_a_column(parts: list[Sketch], note: str) -> Sketch:
     whole.wires += [[(x, ports[0]), (x, ports[-1])] for x in (0, right)] + [
         [(right, whole.port), (whole.width, whole.port)]
     ]
+    if len(parts) == 1 and note:  # a frame shows what the note is about
+        whole.wires.append(
+            [
+                (x, y)
+                for x, y in ((0, -0.2), (right, -0.2), (right, whole.height + 0.2), (0, whole.height + 0.2), (0, -0.2))
+            ]
+        )
     whole.notes += [(right + 1.3, whole.port, note)] * bool(note)
     return whole
 
@@ -107,6 +114,13 @@ def _as_network(gate: Gate, parts: list[Sketch]) -> Sketch:
     return whole
 
 
+def _note(gate: Gate) -> str:
+    if gate.grace:
+        return f"grace\n{'~' * (gate.grace.cv() > 0)}{gate.grace.mean():.4g}"
+    needed = f"{gate.needed} of {len(gate.parts)}"
+    return f"{needed}\n{gate.trains.running} run" if gate.trains else needed * (gate.kind == "k_of_n")
+
+
 def _sketch(spec: PlantSpec, node: int, known: dict[int, Sketch]) -> Sketch:
     """The sketch of a block or a gate. ``known`` caches those of gates, which may appear more than once."""
     if node < len(spec.blocks):
@@ -114,7 +128,7 @@ def _sketch(spec: PlantSpec, node: int, known: dict[int, Sketch]) -> Sketch:
     if node not in known:
         gate = spec.layout.gates[node - len(spec.blocks)]
         parts = [_sketch(spec, part, known) for part in gate.parts]
-        note = f"{gate.needed} of {len(parts)}" * (gate.kind == "k_of_n")
+        note = _note(gate)
         known[node] = (
             _as_network(gate, parts)
             if gate.network

@@ -84,15 +84,34 @@ def shocks_of(plant, systems):
     return {f"shock {i}": (law, [x for x in systems if x in names]) for i, (law, names) in enumerate(shocks)}
 
 
-def output_of(part, outputs):
-    """What a structure delivers, or 0 if it is down."""
-    if isinstance(part, str):
+def overhauls_of(plant):
+    """(overhaul, the names of its blocks, whether it stops the whole plant) by a key, in the order in which those
+    that are due together begin."""
+    own = [(x, [name], False) for name, system in plant.blocks.items() for x in np.ravel(system.overhaul) if x]
+    whole = [(x, [name for name in plant.blocks if name in (x.renews or [name])], True) for x in plant.overhauls]
+    ranked = sorted(whole + own, key=lambda x: (-len(x[1]), -x[0].duration.mean()))
+    return {f"overhaul {i}": x for i, x in enumerate(ranked)}
+
+
+def parts_of(part):
+    """A structure and all that it is made of, each after its own parts."""
+    return [x for each in getattr(part, "_parts", ()) for x in parts_of(each)] + [part]
+
+
+def is_remembered(part):
+    return not isinstance(part, str) and part._kind in ("trains", "grace")
+
+
+def output_of(part, outputs, running=None):
+    """What a structure delivers, or 0 if it is down. ``outputs`` has the blocks, and the graces that ride through."""
+    if part in outputs:
         return outputs[part]
-    parts = [output_of(each, outputs) for each in part._parts]
-    if part._kind == "series":
+    parts = [output_of(each, outputs, running) for each in part._parts]
+    if part._kind in ("series", "grace"):
         return min(parts)
     if part._kind != "network":
-        return sum(parts) if sum(x > 0 for x in parts) >= part._needed else 0
+        delivered = [x for each, x in zip(part._parts, parts, strict=True) if not part._trains or each in running]
+        return sum(delivered) if sum(x > 0 for x in parts) >= part._needed else 0
     links = [ends for ends, x in zip(part._network.ends, parts, strict=True) if x]
     links += [] if part._network.directed else [(b, a) for a, b in links]
     reached = {0}
@@ -101,13 +120,16 @@ def output_of(part, outputs):
     return math.inf if 1 in reached else 0
 
 
-def state_of(plant, good):
-    """From each block's good units: the blocks that are down, whether the structure is up, and the unmet share."""
-    down = frozenset(name for name, system in plant.blocks.items() if good[name] < system.required)
+def outputs_of(plant, good):
     capacity = {name: fraction(amount) for name, amount in (plant.capacity or {}).items()}
-    outputs = {name: 0 if name in down else good[name] * capacity.get(name, math.inf) for name in plant.blocks}
-    output, demand = output_of(plant.structure, outputs), fraction(plant.demand or 1)
-    return down, output > 0, 1 - min(output, demand) / demand
+    return {x: n * capacity.get(x, math.inf) if n >= plant.blocks[x].required else 0 for x, n in good.items()}
+
+
+def state_of(plant, good, riding=None, running=None):
+    """From each block's good units: the blocks that are down, whether the structure is up, and the unmet share."""
+    outputs, demand = outputs_of(plant, good), fraction(plant.demand or 1)
+    output = output_of(plant.structure, outputs | (riding or {}), running)
+    return frozenset(name for name, x in outputs.items() if not x), output > 0, 1 - min(output, demand) / demand
 
 
 class Event(NamedTuple):
@@ -136,7 +158,8 @@ class Event(NamedTuple):
         return self.next_state < self.state
 
 
-ORDER = ["failure", "shock", "calendar", "replacement", "call", "switchover", "part", "inspection", "repair"]
+ORDER = ["failure", "shock", "overhaul", "calendar", "replacement", "call", "switchover", "grace_end", "part"]
+ORDER += ["overhaul_end", "inspection", "repair"]
 """Of what is due at one instant."""
 
 
@@ -157,6 +180,11 @@ class Path:
         self.lives, self.repairs, self.unseen, self.switchovers, self.ages, self.began = {}, {}, {}, {}, {}, {}
         self.spares, self.queue, self.needy, self.orders, self.planned = [], [], [], [], set()
         self.calendars, self.uncovered, self.abandoned = {}, set(), set()
+        self.overhauls, self.under_way, self.dropped = overhauls_of(self.plant), {}, {}
+        plans = {key: x for key, (x, _, _) in self.overhauls.items() if x.every}
+        self.turnarounds = {key: self.number(x.every if x.first is None else x.first) for key, x in plans.items()}
+        self.memories = [x for x in dict.fromkeys(parts_of(self.plant.structure)) if is_remembered(x)]
+        self.running, self.starting, self.graces, self.fallen, self.held = set(), [], {}, {}, {}
         failed = []
         for unit in range(len(self.units)):
             start, plan = self.option("start", unit), self.option("replacement", unit)
@@ -177,6 +205,13 @@ class Path:
                 self.queue.append(unit)
         for unit in range(model.required, model.units) if restored else ():
             self.go_out(unit)
+        good, self.lives = self.lives, dict.fromkeys(range(len(self.units)))
+        self.settle(None)  # a grace whose part starts down delivers what it would with all units good
+        self.hold_outputs()
+        for name in self.systems:
+            self.lives = {unit: good.get(unit) for unit in self.lives if unit in good or self.block(unit) != name}
+            self.settle(name)
+        self.starting = []
 
     def block(self, unit):
         return self.units[unit][0]
@@ -208,8 +243,83 @@ class Path:
             len(self.those_of(name, self.lives)) - len(self.those_of(name, self.spares)) < self.systems[name].required
         )
 
+    def overhauled(self, name):
+        return any(name in self.overhauls[key][1] for key in self.under_way)
+
+    def good(self):
+        """By block, the units that can work."""
+        stopped = [self.overhauls[key][1] for key in self.under_way if not self.overhauls[key][2]]
+        return {name: len(self.those_of(name, self.lives)) * ([name] not in stopped) for name in self.systems}
+
+    def riding(self):
+        return {grace: self.held[grace] for grace in self.graces}
+
     def standing(self):
-        return state_of(self.plant, {name: len(self.those_of(name, self.lives)) for name in self.systems})
+        down, *whole = state_of(self.plant, self.good(), self.riding(), self.running)
+        return (down, False, 1) if any(self.overhauls[key][2] for key in self.under_way) else (down, *whole)
+
+    def output(self, part):
+        return output_of(part, outputs_of(self.plant, self.good()) | self.riding(), self.running)
+
+    def idle(self):
+        parts = [part for x in self.memories if x._trains for part in x._parts if part not in self.running]
+        return {name for part in parts for name in parts_of(part)}
+
+    def hold_outputs(self):
+        self.held = {x: self.output(x) for x in self.memories if x._grace}
+
+    def settle(self, cause, at_a_start=False):
+        """Let trains and graces follow a change in the block ``cause``."""
+        for node in self.memories:
+            up = [part for part in node._parts if self.output(part)]
+            if node._trains:
+                was_idle, has_lost = self.idle(), bool(self.running & (set(node._parts) - set(up)))
+                up.sort(key=lambda part: not (node._trains.fail_back or part in self.running))
+                self.running = self.running - set(node._parts) | set(up[: node._trains.running])
+                started = {x for x in was_idle - self.idle() if x in self.systems and not self.overhauled(x)}
+                kept = [x for x in self.starting if at_a_start or self.block(x) not in self.idle() - was_idle]
+                new = [u for u in range(len(self.units)) if has_lost and self.block(u) in started]
+                self.starting = sorted({*kept, *new})
+            elif up:
+                self.graces.pop(node, None)
+                self.fallen.pop(node, None)
+            elif node not in self.fallen:
+                self.graces[node], self.fallen[node] = self.draw(node._grace), cause
+
+    def is_known(self, unit):
+        """Whether it has failed, and that has been seen."""
+        return self.dropped.get(unit, not (unit in self.lives or unit in self.unseen or unit in self.planned))
+
+    def is_covered(self, key):
+        return any(set(self.overhauls[key][1]) <= set(self.overhauls[other][1]) for other in self.under_way)
+
+    def begin_overhaul(self, key):
+        overhaul, names, _ = self.overhauls[key]
+        self.cost += self.number(overhaul.cost)
+        self.under_way[key] = self.draw(overhaul.duration)
+        self.starting = [unit for unit in self.starting if self.block(unit) not in names]
+        for unit in (u for u in range(len(self.units)) if self.block(u) in names and u not in self.lives):
+            self.dropped[unit] = self.is_known(unit)
+            if unit in self.needy and (orders := [x for x in self.orders if x[1] == self.stock(unit)]):
+                self.orders.remove(max(orders))
+            for timers in (self.repairs, self.unseen):
+                timers.pop(unit, None)
+            self.queue, self.needy = ([x for x in line if x != unit] for line in (self.queue, self.needy))
+            self.uncovered, self.abandoned = self.uncovered - {unit}, self.abandoned - {unit}
+        due = [u for u in self.planned if self.block(u) in names and self.lives.get(u) == 0 and self.speed_of(u)]
+        self.lives |= dict.fromkeys(due, math.inf)
+        self.switchovers = {name: left for name, left in self.switchovers.items() if name not in names}
+        self.put_crews_to_work()
+
+    def end_overhaul(self, key):
+        del self.under_way[key]
+        units = [unit for unit in range(len(self.units)) if self.block(unit) in self.overhauls[key][1]]
+        self.spares = [unit for unit in self.spares if unit not in units]
+        self.lives = {unit: life for unit, life in self.lives.items() if unit not in units}
+        for unit in units:
+            self.dropped.pop(unit, None)
+            self.began[unit] = 0
+            self.renew(unit)
 
     def renew(self, unit):
         if unit in self.spares:
@@ -226,6 +336,8 @@ class Path:
     def go_out(self, unit, planned=False, toss=None):
         """A failure is hidden if a uniform number is below that share. The units of one shock share the ``toss``."""
         name, kijima, test = self.block(unit), self.option("imperfect", unit), self.option("inspection", unit)
+        is_watched = any(name in names for _, names, _ in self.overhauls.values())
+        test = test if is_watched or self.option("repair", unit) else None  # else finding it would change nothing
         del self.lives[unit]
         if unit in self.spares:
             self.spares.remove(unit)
@@ -234,10 +346,10 @@ class Path:
         (self.planned.add if planned else self.planned.discard)(unit)
         q, kept = (self.number(kijima.q), self.began[unit] * (kijima.kind == 1)) if kijima and not planned else (0, 0)
         self.began[unit] = kept + q * (self.ages[unit] - kept)
-        if not planned and self.option("repair", unit) is None:
-            self.abandoned.add(unit)
-        elif not planned and test and (toss := self.rng.random() if toss is None else toss) < test.hidden:
+        if not planned and test and (toss := self.rng.random() if toss is None else toss) < test.hidden:
             self.hide(unit, test, uncovered=toss < test.hidden * (1 - test.coverage))
+        elif not planned and self.option("repair", unit) is None:
+            self.abandoned.add(unit)
         elif self.gets_part(unit):
             self.join_queue(unit)
 
@@ -298,7 +410,9 @@ class Path:
     def ageing(self):
         down, whole, _ = self.standing()
         names = {name for name, system in self.systems.items() if name not in down or system.age_when_down}
-        return names - set(self.switchovers) if whole or self.plant.age_when_down else set()
+        names = {name for name in names - self.idle() - set(self.switchovers) if not self.overhauled(name)}
+        is_stopped = any(self.overhauls[key][2] for key in self.under_way)
+        return names if (whole or self.plant.age_when_down) and not is_stopped else set()
 
     def pending(self, ageing):
         """(wait, kind, the block or unit) of everything that is due."""
@@ -306,14 +420,23 @@ class Path:
             name = self.block(unit)
             if (
                 name not in self.switchovers
+                and not self.overhauled(name)
                 and self.speed_of(unit)
                 and (name in ageing or life == 0)
                 and life < math.inf
             ):
-                yield life / self.speed_of(unit), "replacement" if unit in self.planned else "failure", unit
-        for unit in (self.those_of(name, self.spares)[:1] for name in self.systems if self.short_handed(name)):
-            yield from [(0, "call", *unit)] * len(unit)
-        for kind, timers in (("shock", self.shocks), ("switchover", self.switchovers)):
+                yield life and life / self.speed_of(unit), "replacement" if unit in self.planned else "failure", unit
+        for name in (x for x in self.systems if not self.overhauled(x)):
+            starts = self.those_of(name, self.starting) if self.systems[name].switch_failure else []
+            spares = self.those_of(name, self.spares) if self.short_handed(name) else []
+            yield from ((0, "call", unit) for unit in (starts + spares)[:1])
+        for key, (overhaul, names, _) in self.overhauls.items():
+            yield from [(self.turnarounds.get(key), "overhaul", key)] * (key in self.turnarounds)
+            known = sum(self.is_known(unit) for unit in range(len(self.units)) if self.block(unit) in names)
+            if overhaul.failed and known >= overhaul.failed and not self.is_covered(key):
+                yield 0, "overhaul", key
+        named = ("shock", self.shocks), ("switchover", self.switchovers), ("grace_end", self.graces)
+        for kind, timers in (*named, ("overhaul_end", self.under_way)):
             yield from ((wait, kind, name) for name, wait in timers.items())
         for kind, timers in (("calendar", self.calendars), ("inspection", self.unseen), ("repair", self.repairs)):
             yield from ((wait, kind, unit) for unit, wait in timers.items())
@@ -321,17 +444,31 @@ class Path:
 
     def pass_time(self, wait, ageing):
         self.time += wait
+        if wait:
+            self.hold_outputs()
         for unit in self.lives:
             used = wait * self.speed_of(unit) * (self.block(unit) in ageing)
             self.lives[unit] -= used
             self.ages[unit] += used
-        for timers in (self.repairs, self.unseen, self.calendars, self.shocks, self.switchovers):
+        of_units = self.repairs, self.unseen, self.calendars
+        for timers in (*of_units, self.shocks, self.switchovers, self.graces, self.turnarounds, self.under_way):
             timers.update({key: left - wait for key, left in timers.items()})
         for order in self.orders:
             order[0] -= wait
 
     def happen(self, kind, whom):
         """Returns the event's name, its block, and its unit there or -1."""
+        kind, block, unit = self.change(kind, whom)
+        self.settle(block, at_a_start=kind == "switch_failure")
+        return kind, block, unit
+
+    def change(self, kind, whom):
+        if kind == "call" and whom in self.starting and self.systems[self.block(whom)].switch_failure:
+            self.starting.remove(whom)
+            runs = whom in self.lives and whom not in self.spares
+            if not (runs and self.rng.random() < self.systems[self.block(whom)].switch_failure):
+                return kind, *self.units[whom]
+            kind = "switch_failure"
         if kind == "call" and self.rng.random() < self.systems[self.block(whom)].switch_failure:
             kind = "switch_failure"
         if kind in ("failure", "switch_failure"):
@@ -342,14 +479,30 @@ class Path:
             self.shocks[whom], whom = self.draw(law), names[0]
             for name in names:
                 was_up = not self.standing()[2]
-                for good in sorted(self.those_of(name, self.lives)):
+                for good in [] if self.overhauled(name) else sorted(self.those_of(name, self.lives)):
                     self.go_out(good, toss=toss)
+                self.settle(name)
                 whom = name if was_up and self.standing()[2] else whom
+        elif kind in ("overhaul", "overhaul_end"):
+            if kind == "overhaul" and self.turnarounds.get(whom) == 0:
+                self.turnarounds[whom] = self.number(self.overhauls[whom][0].every)
+            if kind == "overhaul" and self.is_covered(whom):
+                kind = "none"
+            elif kind == "overhaul":
+                self.begin_overhaul(whom)
+            if kind == "overhaul_end" or (kind == "overhaul" and not self.under_way[whom]):
+                kind = "overhaul_end"
+                self.end_overhaul(whom)
+            whom = self.overhauls[whom][1][0]
+        elif kind == "grace_end":
+            del self.graces[whom]
+            whom = self.fallen[whom]
         elif kind in ("calendar", "replacement"):
             plan = self.option("replacement", whom)
             if kind == "calendar":
                 self.calendars[whom] = self.number(plan.every)
             due = whom in self.lives or (plan.renews_failed and (whom in self.unseen or whom in self.abandoned))
+            due = due and not self.overhauled(self.block(whom))
             kind = "replacement" if due else "none"
             if due:
                 self.replace(whom)
@@ -370,7 +523,9 @@ class Path:
         elif kind == "inspection":
             del self.unseen[whom]
             self.uncovered.discard(whom)
-            if self.gets_part(whom):
+            if self.option("repair", whom) is None:
+                self.abandoned.add(whom)
+            elif self.gets_part(whom):
                 self.join_queue(whom)
         else:
             del self.repairs[whom]
@@ -383,7 +538,8 @@ class Path:
         return sum(map(self.number, [*costs, self.plant.costs.downtime if self.plant.costs and shortfall else 0]))
 
     def __iter__(self):
-        places = {name: place for place, name in enumerate([*self.systems, *self.strikes, *self.stocks])}
+        owners = *self.systems, *self.strikes, *self.stocks, *self.overhauls, *self.memories
+        places = {name: place for place, name in enumerate(owners)}
         while True:
             down, _, shortfall = self.standing()
             before = self.time, len(self.units) - len(self.lives), not shortfall, dict(self.lives), dict(self.repairs)

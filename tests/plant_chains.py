@@ -16,6 +16,8 @@ from scipy.sparse.csgraph import breadth_first_order
 import naive
 from chains import Chain, TooLarge, evolve, rate, stationary
 
+_ON_DATES = "inspection", "calendar", "overhaul"
+
 
 class _Coins:
     """Answers ``random() < chance`` from a script, and keeps the script's probability."""
@@ -53,17 +55,33 @@ def _copy(path):
     return new
 
 
+def _make(path, event):
+    """The path's ``blamed`` is the block whose event has taken the plant down, if a block's has."""
+    was_up, (_, block, _) = not path.standing()[2], path.happen(*event)
+    if was_up:
+        path.blamed = None if any(path.overhauls[key][2] for key in path.under_way) else block
+
+
+def _at_once(path, kinds):
+    """What is due at this instant, of these kinds."""
+    due = [(kind, whom) for wait, kind, whom in path.pending(set()) if kind in kinds and not wait]
+    return sorted(due, key=lambda event: naive.ORDER.index(event[0]))
+
+
 def _outcomes(path, events):
-    """(probability, path) after the events and the calls on spares that follow them. The path's ``blamed`` is the block
-    of the last event."""
+    """(probability, path) after the events, and the overhauls and calls that they set off."""
     scripts = [[]]
     while scripts:
         new, coins = _copy(path), _Coins(scripts.pop())
         given, new.rng = len(coins.script), coins
-        for event in events:
-            new.blamed = new.happen(*event)[1]
-        while calls := [whom for _, kind, whom in new.pending(set()) if kind == "call"]:
-            new.happen("call", calls[0])
+        new.hold_outputs()
+        for kind, whom in events:
+            if kind != "inspection" or whom in new.unseen:
+                _make(new, (kind, whom))
+            while due := _at_once(new, ["overhaul"]):
+                _make(new, due[0])
+        while due := _at_once(new, ["overhaul", "call"]):
+            _make(new, due[0])
         scripts += [[*coins.script[:i], True] for i in range(given, len(coins.script))]
         yield coins.chance, new
 
@@ -81,8 +99,12 @@ def _key(path):
         path.uncovered,
         (name for _, name in path.orders),
         path.shelves.items(),
+        path.under_way,
+        path.dropped.items(),
+        map(repr, path.running),
     )
-    return repr((spares, queues, needy, *map(sorted, sets)))
+    graces = [(path.fallen.get(x), x in path.graces and path.held[x]) for x in path.memories]
+    return repr((spares, queues, needy, graces, *map(sorted, sets)))
 
 
 def _draw(law, age=0):
@@ -91,34 +113,37 @@ def _draw(law, age=0):
 
 
 def _dates(path):
-    """The interval between dates; and for each date of a period, the units with a full test and with a renewal."""
+    """The interval between dates; and for each date of a period, its full tests, renewals and overhauls."""
     units = range(len(path.units))
     tests, plans = ({u: x for u in units if (x := path.option(name, u))} for name in ("inspection", "replacement"))
-    gaps = {u: x.full for u, x in tests.items() if x.full}, {u: x.every for u, x in plans.items()}
-    if not (tests or plans):
+    gaps = {u: x.full for u, x in tests.items() if x.full}, {u: x.every for u, x in plans.items()}, path.turnarounds
+    if not (tests or plans or path.turnarounds):
         return None, []
-    (gap,) = {test.every for test in tests.values()} or {min(gaps[1].values())}
+    (gap,) = {test.every for test in tests.values()} or {min([*gaps[1].values(), *gaps[2].values()])}
     counts = [{unit: round(time / gap) for unit, time in each.items()} for each in gaps]
     dates = range(1, math.lcm(*(n for each in counts for n in each.values())) + 1)
     return gap, [tuple(tuple(unit for unit, n in each.items() if date % n == 0) for each in counts) for date in dates]
 
 
-def _at_a_date(path, full, renewed):
+def _at_a_date(path, full, renewed, overhauls):
     renewed = [unit for unit in renewed if path.option("replacement", unit).renews_failed or unit in path.lives]
     found = [u for u in sorted(path.unseen) if u not in renewed and (u in full or u not in path.uncovered)]
-    return [("calendar", unit) for unit in renewed] + [("inspection", unit) for unit in found]
+    kinds = {"overhaul": overhauls, "calendar": renewed, "inspection": found}
+    return [(kind, whom) for kind, due in kinds.items() for whom in due]
 
 
 class PlantChain(Chain):
     """No switch-overs or travel. Replacements must go by the calendar, take no time and need no part.
 
-    All inspections must share one interval, ``gap``. Full tests and replacements must fall on their dates. All
-    dates repeat after ``period``.
+    All inspections must share one interval, ``gap``. Full tests, replacements and overhauls must fall on their
+    dates. All dates repeat after ``period``. An outage that begins on a date is not counted as a failure.
     """
 
     def __init__(self, model, most_states=math.inf):
         first = naive.Path(model, _draw)
         self.plant, self.paths, index = first.plant, [first], {_key(first): 0}
+        if _at_once(first, ["overhaul"]):
+            raise TooLarge
         self.gap, dates = _dates(first)
         self.period = self.gap and self.gap * len(dates)
         flows, jumps, self._moves = defaultdict(float), {date: defaultdict(float) for date in dates}, []
@@ -132,7 +157,7 @@ class PlantChain(Chain):
 
         for i, path in enumerate(self.paths):
             for mean, kind, whom in path.pending(path.ageing()):
-                for chance, target in _outcomes(path, [(kind, whom)]) if kind not in ("inspection", "calendar") else ():
+                for chance, target in _outcomes(path, [(kind, whom)]) if kind not in _ON_DATES else ():
                     j, speed = number_of(target), chance / mean
                     flows[i, j] += speed * (i != j)
                     self._moves.append((i, j, speed, target))
@@ -233,10 +258,10 @@ class PlantChain(Chain):
         return 1 - short / time, cost
 
     def blame(self, weights):
-        """Each block's share of the failures, given the time in each state."""
+        """Each block's share of the failures that blocks set off, given the time in each state. NaN if few are."""
         falls = [(weights[i] * speed, x.blamed) for i, j, speed, x in self._moves if self.up[i] > self.up[j]]
         rates = [sum(flow for flow, block in falls if block == name) for name in self.plant.blocks]
-        return np.array(rates) / sum(rates)
+        return np.array(rates) / (sum(rates) if sum(rates) > 0.05 * sum(flow for flow, _ in falls) else math.nan)
 
     @property
     def blocks(self):

@@ -194,6 +194,7 @@ def options_of(model):
         used["no resupply"] = any(not stock.lead_time for stock in model.stocks)
         used["crew delay"] = getattr(model.crews, "delay", None)
     names = {name for name, value in used.items() if value}
+    names |= set(map(str, model._spec.rules & {"trains", "a grace time", "overhauls"}))
     for system in systems:
 
         def given(name, system=system):

@@ -1,5 +1,7 @@
 """Plants and maintained systems drawn at random, each with its exact figures."""
 
+import re
+
 import numpy as np
 
 import mmp
@@ -124,6 +126,7 @@ def plant_case(model, chain, mission, is_round):
     truth = case.truth | (of_cycles(chain, mission) if chain.period is None else {})
     if isinstance(model, mmp.Plant):
         truth |= of_call("simulate", {name: x[0] for name, x in chain.blocks.items() if name.startswith("share")})
+        truth = {name: x for name, x in truth.items() if not np.isnan(x)}
         truth |= {"simulate.production": chain.production, "transient.production": production} if model.demand else {}
     if chain.period is None and "cost" in model._spec.further:
         truth |= {"simulate.cost_rate": chain.cost_rate, "transient.mean_cost": cost}
@@ -134,6 +137,8 @@ def plant_case(model, chain, mission, is_round):
         truth["transient.stockout"] = chain.stockout(mission)
     if any(regime.renewals for regime in model._spec.regimes):  # the chain does not count renewals as steps
         del truth["simulate.mean_steps"]
+    if any(jumps[np.ix_(chain.up, ~chain.up)].any() for jumps in chain.jumps):  # nor the outages that begin on a date
+        truth = {name: x for name, x in truth.items() if re.search("availability|production", name)}
     return case._replace(truth=truth, round=is_round)
 
 

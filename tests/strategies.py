@@ -1,12 +1,14 @@
 """Plants and maintained systems for Hypothesis, over every option."""
 
 import contextlib
+from dataclasses import replace
 
 from hypothesis import HealthCheck, Phase, assume, settings
 from hypothesis import strategies as st
 
 import mmp
 from mmp import Deterministic
+from naive import parts_of
 
 NEVER = Deterministic(float("inf"))
 
@@ -77,6 +79,15 @@ def stocks(times, serves=None):
     return st.builds(mmp.Stock, st.integers(0, 2), times.law(0, 9) | seldom(times.law(0, 9), 2), st.just(serves))
 
 
+def overhauls(times, renews=None):
+    """One or two, by a number of failures or the calendar or both."""
+    common = {"duration": times.law(0, 4), "cost": st.integers(0, 9), "renews": st.none() if renews is None else renews}
+    dates = {"every": times.time(5, 20), "first": st.none() | times.time(0, 9)}
+    one = st.builds(mmp.Overhaul, failed=st.integers(1, 3), **common)
+    one |= st.builds(mmp.Overhaul, failed=seldom(st.integers(1, 3)), **dates, **common)
+    return st.lists(one, min_size=1, max_size=2)
+
+
 @st.composite
 def maintenance(draw, times, units, hot):
     def by_unit(strategy):
@@ -104,7 +115,7 @@ def maintenance(draw, times, units, hot):
 
 
 @st.composite
-def systems(draw, times, maintained, most_units=4):
+def systems(draw, times, maintained, most_units=4, overhauled=False):
     units = draw(st.integers(1, most_units))
     lives = times.life() if maintained else times.law(3, 9)
     repairs = times.law(0, 6) if not maintained or draw(st.integers(0, 3)) else times.law(0, 6) | st.none()
@@ -116,6 +127,7 @@ def systems(draw, times, maintained, most_units=4):
         options["switch_failure"] = draw(seldom(times.chances)) or 0
         options["switchover"] = None if options["standby"] == "hot" else draw(seldom(times.law(0, 3)))
     options |= draw(maintenance(times, units, options["standby"] == "hot")) if maintained else {}
+    options["overhaul"] = draw(overhauls(times)) if overhauled else None
     with contextlib.suppress(ValueError):  # such as an age that the life cannot reach
         system = mmp.System(life, repair, units=units, **options)
         return system._spec.model
@@ -142,9 +154,28 @@ def structures(draw, names, repeats=True):
 
 
 @st.composite
-def plants(draw, times, maintained, most_blocks=4):
+def remembering(draw, times, names):
+    """Over all the ``names``, with trains and graces at any depth."""
+    part = names[0]
+    if len(names) > 1:
+        cuts = sorted(draw(st.sets(st.integers(1, len(names) - 1), min_size=1)))
+        parts = [draw(remembering(times, names[a:b])) for a, b in zip([0, *cuts], [*cuts, None], strict=True)]
+        k = draw(st.integers(1, len(parts)) | st.just(1))
+        trains = mmp.trains(
+            k, *parts, running=draw(st.just(k) | st.integers(k, len(parts))), fail_back=draw(st.booleans())
+        )
+        part = draw(st.sampled_from([trains, trains, mmp.series(*parts), mmp.k_of_n(k, *parts)]))
+    return mmp.grace(time, part) if (time := draw(seldom(times.law(0, 4), 4))) else part
+
+
+@st.composite
+def plants(draw, times, maintained, most_blocks=4, memory=False):
+    """With a ``memory``, they have trains, graces and overhauls."""
     names = list("abcdef"[: draw(st.integers(1, most_blocks))])
-    blocks = {name: draw(systems(times, maintained and draw(st.booleans()), 3)) for name in names}
+    blocks = {
+        name: draw(systems(times, maintained and draw(st.booleans()), 3, memory and not draw(st.integers(0, 4))))
+        for name in names
+    }
     limited = draw(st.integers(0, 2)) == 0
     options = {"age_when_down": draw(st.booleans()), "costs": draw(seldom(costs())) if maintained else None}
     if limited:
@@ -163,7 +194,12 @@ def plants(draw, times, maintained, most_blocks=4):
     if maintained and (free := [name for name in served if not blocks[name].stock]):
         shares = draw(st.sampled_from([[], [None], [None], [free[:2]], [free[:2], free[2:]]]))
         options["stocks"] = [draw(stocks(times, serves)) for serves in shares if serves != []]
-    structure = draw(structures(names, repeats=not limited))
+    structure = draw(remembering(times, served) if memory else structures(names, repeats=not limited))
+    if memory:
+        options["overhauls"] = draw(seldom(overhauls(times, some), 2))
+        inside = {x for part in parts_of(structure) if getattr(part, "_trains", None) for x in parts_of(part)}
+        for name in (x for x in names if x in inside and draw(st.integers(0, 2)) == 2):
+            blocks[name] = replace(blocks[name], switch_failure=draw(times.chances))
     with contextlib.suppress(ValueError):  # such as a demand that cannot be met
         return mmp.Plant(blocks, structure, **options)
     assume(False)

@@ -1,6 +1,7 @@
 """A plant as the scalar kernel's arrays."""
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -14,17 +15,22 @@ from mmp._models.equilibrium import aged_units, keeps_calendars_in_step, phased_
 from mmp._models.layout import Layout
 from mmp._models.maintenance import Costs
 from mmp._models.plant_spec import PlantSpec
-from mmp._models.regime import Regime
+from mmp._models.regime import Regime, dates_of
 from mmp_kernels.sampling.draws import Tables
 from mmp_kernels.sampling.equilibrium import AGED_UNIT, STRATA, Equilibrium
 from mmp_kernels.scalar import marks
 from mmp_kernels.scalar.rules import (
     BLOCK_RULES,
+    GRACE,
     HELD,
     IN_REPAIR,
+    MEMORY_RULES,
+    OVERHAUL_RULES,
+    PLAIN,
     RUNNING,
     SHOCK_RULES,
     STOCK_RULES,
+    TRAINS,
     UNIT_RULES,
     WAITING,
     Calendar,
@@ -217,13 +223,37 @@ def _stock_rules(spec: PlantSpec, rows: dict[Law | None, int]) -> np.ndarray:
     return np.array([(x.stock.size, rows[x.stock.lead_time], *own, x.blocks[0]) for x, own in pairs], STOCK_RULES)
 
 
-def _shock_rules(spec: PlantSpec, rows: dict[Law | None, int], shocks: bool) -> tuple[np.ndarray, np.ndarray]:
-    """``Rules.shock`` and ``Rules.struck``."""
-    records, struck = [], list(range(len(spec.blocks)))
-    for law, blocks in spec.strikes * shocks:
-        records.append((rows[law], len(struck), len(struck) + len(blocks)))
-        struck += blocks
-    return np.array(records, SHOCK_RULES), np.array(struck, np.int64)
+def _listed(lists: list[int], numbers: Iterable[int]) -> tuple[int, int]:
+    """Add numbers to what becomes ``Rules.struck``, and return their range."""
+    first = len(lists)
+    lists.extend(numbers)
+    return first, len(lists)
+
+
+def _overhaul_rules(spec: PlantSpec, rows: dict[Law | None, int], lists: list[int]) -> np.ndarray:
+    records = []
+    for own, blocks, is_whole in spec.stops:
+        first, gap = spec.clock.read(np.array(dates_of(own) or (math.inf, math.inf)))
+        facts = rows[own.duration], own.failed or spec.states, is_whole, *_listed(lists, blocks)
+        records.append((first, max(gap, _SHORTEST_GAP), own.cost, *facts))
+    return np.array(records, OVERHAUL_RULES)
+
+
+def _memory_rules(spec: PlantSpec, rows: dict[Law | None, int], lists: list[int]) -> np.ndarray:
+    layout = spec.layout
+    if not (spec.stops or any(gate.trains or gate.grace for gate in layout.gates)):
+        return np.zeros(0, MEMORY_RULES)
+    watchers: list[list[int]] = [[] for _ in spec.blocks]
+    for number, stop in enumerate(spec.stops):
+        for block in stop.blocks if stop.overhaul.failed else ():
+            watchers[block].append(number)
+    records = [(PLAIN, 0, False, -1, -1, *_listed(lists, own)) for own in watchers]
+    parts = {part for gate in layout.gates if gate.trains for part in gate.parts}
+    for node, gate in enumerate(layout.gates, len(spec.blocks)):
+        kind, blocks = TRAINS if gate.trains else GRACE if gate.grace else PLAIN, layout.blocks_under[node]
+        own = _listed(lists, sorted(blocks) if node in parts else ())
+        records.append((kind, *(gate.trains or (0, False)), rows[gate.grace], -1, *own))
+    return np.array(records, MEMORY_RULES)
 
 
 @lru_cache(maxsize=8)
@@ -231,30 +261,35 @@ def rules_of(spec: PlantSpec, start: int = NEW, shocks: bool = True) -> Rules:
     """The model as the scalar kernel reads it. The random key is still 0: ``pack_plant`` sets it."""
     rows, layout = law_rows(spec), spec.layout
     units, aged = _unit_rules(spec, start, rows)
-    blocks, stocks, (strikes, struck) = (
-        _block_rules(spec, rows),
-        _stock_rules(spec, rows),
-        _shock_rules(spec, rows, shocks),
-    )
-    parts = stocks["last"] - stocks["first"]
-    counts = strikes["law"] >= 0, units["replacement_gap"] < math.inf, blocks["switchover"] >= 0, parts
+    blocks, stocks, lists = _block_rules(spec, rows), _stock_rules(spec, rows), list(range(len(spec.blocks)))
+    strikes = np.array([(rows[law], *_listed(lists, own)) for law, own in spec.strikes * shocks], SHOCK_RULES)
+    overhauls, memory = _overhaul_rules(spec, rows, lists), _memory_rules(spec, rows, lists)
+    is_replaced, switches, rides = units["replacement_gap"] < math.inf, blocks["switchover"] >= 0, memory["law"] >= 0
+    each, parts = np.ones(overhauls.size, int), stocks["last"] - stocks["first"]
+    counts = strikes["law"] >= 0, 2 * each, is_replaced, switches, rides, parts, each
     owners = [np.repeat(np.arange(count.size), count) for count in counts]
-    calendars_at, switches_at, parts_at, timers = accumulate(part.size for part in owners)
-    blocks["switch_timer"] = switches_at + np.cumsum(counts[2]) - counts[2]
-    alone = len(spec.blocks) == 1
+    calendars_at, replacements_at, switches_at, graces_at, parts_at, ends_at, timers = accumulate(map(len, owners))
+    blocks["switch_timer"] = switches_at + np.cumsum(switches) - switches
+    memory["timer"] = graces_at + np.cumsum(rides) - rides
+    alone = len(spec.blocks) == 1 and not memory.size
     stopping = any(not block.age_when_down and block.required > 1 for block in spec.blocks) and not alone
     return Rules(
         unit=units,
         block=blocks,
         stock=stocks,
         shock=strikes,
-        struck=struck,
+        overhaul=overhauls,
+        memory=memory,
+        struck=np.array(lists, np.int64),
         crews=np.array([pool.crews for pool in layout.pools], np.int64),
         loads=np.array([block.speed_with(failed) for block in spec.blocks for failed in range(block.units + 1)]),
         timers=np.concatenate(owners),
         calendars_at=calendars_at,
+        replacements_at=replacements_at,
         switches_at=switches_at,
+        graces_at=graces_at,
         parts_at=parts_at,
+        ends_at=ends_at,
         structure=structure_of(layout),
         ages=pack_ages(aged, spec.clock),
         equilibrium=equilibrium_of(spec, start),
@@ -263,7 +298,9 @@ def rules_of(spec: PlantSpec, start: int = NEW, shocks: bool = True) -> Rules:
         ages_when_down=layout.age_when_down and (not alone or spec.block.age_when_down),
         units=units.size,
         alone=alone,
-        seldom=bool(spec.maintained or timers or stopping or (blocks["running"] < blocks["units"]).any()),
+        seldom=bool(
+            spec.maintained or timers or memory.size or stopping or (blocks["running"] < blocks["units"]).any()
+        ),
         maintained=spec.maintained,
         key=0,
     )

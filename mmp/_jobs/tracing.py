@@ -6,8 +6,8 @@ from mmp._jobs.scalar_arrays import NEW, RESTORED, pack_plant
 from mmp._models.plant_spec import PlantSpec
 from mmp_kernels.scalar import paths, transition
 
-_NAMES = "failure shock call switch_failure switchover replacement inspection part none repair replacement"
-_EVENTS = np.array(_NAMES.split())
+_IN_ONE_BLOCK = "failure call switch_failure switchover replacement inspection part none grace_end"
+_EVENTS = np.array(f"{_IN_ONE_BLOCK} shock overhaul overhaul_end overhaul_end repair replacement".split())
 _SLICE = 1 << 22
 """The marks that one call of a trace records, so that Ctrl-C is prompt."""
 
@@ -43,7 +43,7 @@ def trace_columns(spec: PlantSpec, key: int, events: int, restored: bool) -> dic
         labels = [f"{name}_{u}" for name, size in zip(spec.layout.names, sizes, strict=True) for u in range(size)]
         unit = np.where(unit < 0, unit, unit - np.cumsum([0, *sizes])[block])
         columns["block"] = np.array(spec.layout.names, object)[block]
-    columns |= {"unit": unit, "stepped": event >= transition.REPAIRED}
+    columns |= {"unit": unit, "stepped": event >= transition.RESTORED}
     for kind, name in enumerate(("life", "repair")):
         columns |= {f"{name}_{label}": residuals[:, kind, u] * spec.clock.unit for u, label in enumerate(labels)}
     return columns

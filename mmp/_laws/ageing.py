@@ -59,6 +59,15 @@ def _nodes(law: Law) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
+def hazard_of_old_age(law: Law, times: np.ndarray) -> np.ndarray:
+    """The cumulative hazard that draws given an age go by. For a law without a bound, it is finite at any age."""
+    if isinstance(law, Weibull):
+        return (times / law.scale) ** law.shape
+    (before, last), (earlier, total) = (column[-2:] for column in _nodes(law))
+    beyond = total + (total - earlier) / (last - before) * (times - last)
+    return np.where(times < last, _cumulative_hazard(law, np.minimum(times, last)), beyond)
+
+
 def pack_ages(laws: Sequence[tuple[Law, float]], clock: Clock) -> Ages:
     """Build the tables for drawing a life from a given age. Each law is paired with its chance of never ending."""
     rows = np.zeros(len(laws), AGED_LAW)

@@ -8,7 +8,7 @@ from mmp._caching import cached_property
 from mmp._laws.endless import Endless
 from mmp._laws.law import Law
 from mmp._laws.settling import SPANS, forgetting_time, reach, span
-from mmp._models.maintenance import Stock
+from mmp._models.maintenance import Overhaul, Stock
 from mmp._models.regime import RUN_TO_FAILURE, Regime
 from mmp._models.rules import Rule, in_use, rule_set
 
@@ -51,6 +51,8 @@ class Block:
     """The units of other blocks that share that stock."""
     struck_by: tuple[Law, ...] = ()
     """The laws of those of the plant's shocks that strike it."""
+    overhauls: tuple[Overhaul, ...] = ()
+    """Its own. The regimes have those of the plant too."""
 
     def with_placeholders(self) -> "Block":
         """Fit the placeholders of everlasting units to the shocks, once those are all known."""
@@ -138,7 +140,8 @@ class Block:
         switchover, shock = (law and law._identity for law in (self.switchover, self.shock))
         options = self.crews, switchover, self.age_when_down, self.switch_failure, shock
         maintenance = tuple(regime.identity for regime in self.regimes), self.loads, self.stock and self.stock._identity
-        return laws, self.units, self.required, standby, *options, *(maintenance if self.maintained else ())
+        own = (overhaul._identity for overhaul in self.overhauls)
+        return laws, self.units, self.required, standby, *options, *(maintenance if self.maintained else ()), *own
 
     @property
     def units_interact(self) -> bool:
@@ -237,6 +240,7 @@ class Block:
     @cached_property
     def timed_laws(self) -> list[Law]:
         others = self.switchover, *self.shocks, self.lead_time, *(x.duration for x in self.regimes)
+        others += tuple(overhaul.duration for overhaul in self.regimes[0].overhauls)
         return [*self.lives, *self.repairs, *(law for law in others if isinstance(law, Law))]
 
     @cached_property
@@ -300,9 +304,20 @@ class Block:
             return outage
         if self.runs_out:
             return math.inf
-        planned = max(span(regime.duration) if regime.duration else 0.0 for regime in self.regimes)
-        unseen = max((x.longest_wait(True) for x in self.regimes if x.comes_back or not x.failed), default=0.0)
-        return max(spans[0], planned) + unseen + (span(self.lead_time) if self.lead_time else 0.0)
+        jobs = [x.duration for x in (*self.regimes, *self.regimes[0].overhauls) if x.duration]
+        waits = (self._longest_wait(life, x) for life, _, x in self.kinds if x.comes_back or not x.failed)
+        return (
+            max([spans[0], *map(span, jobs)])
+            + max(waits, default=0.0)
+            + (span(self.lead_time) if self.lead_time else 0.0)
+        )
+
+    def _longest_wait(self, life: Law, regime: Regime) -> float:
+        """``Regime.longest_wait``. A unit that only further failures bring back waits for those, if they are needed."""
+        if (wait := regime.longest_wait(from_the_start=True)) < math.inf or not regime.overhauls:
+            return wait
+        further = min(overhaul.failed or 0 for overhaul in regime.overhauls) - self.spares - 1
+        return max(further, 0) * span(life) + (regime.inspections[1] if regime.inspections else 0.0)
 
     @cached_property
     def rough_events(self) -> float:

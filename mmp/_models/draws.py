@@ -8,7 +8,7 @@ from functools import lru_cache
 from mmp._laws.law import Law
 from mmp._laws.tails import excess_over
 from mmp._models.block import Block
-from mmp._models.layout import Gate, Layout, Pool
+from mmp._models.layout import Gate, Layout, Pool, Stop
 from mmp._models.plant_spec import PlantSpec
 
 
@@ -79,6 +79,17 @@ def _draws_of_block(
                 yield Draws(law, is_outage, decides, rate, users, at_first=count if regime.failed else 0)
 
 
+def _rate_of(spec: PlantSpec, stop: Stop) -> float:
+    """About how often an overhaul begins."""
+    overhaul, blocks = stop.overhaul, [spec.blocks[number] for number in stop.blocks]
+    rate = 1 / overhaul.every if overhaul.every else 0.0
+    if overhaul.failed:
+        pace = sum(block.failure_pace for block in blocks)
+        out = max(law.mean() + regime.mean_wait() for block in blocks for _, law, regime in block.kinds)
+        rate += pace / overhaul.failed * min(pace * out, 1) ** (overhaul.failed - 1)
+    return rate
+
+
 @lru_cache(maxsize=8)
 def draws_of(spec: PlantSpec, wanted: Callable[[Law], bool]) -> list[Draws]:
     """The draws from the ``wanted`` laws. Those of units that use one law in the same way are counted together."""
@@ -86,6 +97,10 @@ def draws_of(spec: PlantSpec, wanted: Callable[[Law], bool]) -> list[Draws]:
     stopping = _deciding_blocks(layout, lambda gate: gate.needed == len(gate.parts))
     keeping_up = _deciding_blocks(layout, lambda gate: gate.needed == 1)
     found = [Draws(law, False, False, 1 / law.mean(), 1) for law, _ in spec.strikes if wanted(law)]
+    for stop in (stop for stop in spec.stops if wanted(stop.overhaul.duration)):
+        found.append(
+            Draws(stop.overhaul.duration, True, stop.is_whole or stop.blocks[0] in stopping, _rate_of(spec, stop), 1)
+        )
     for pool in layout.pools:
         for number in pool.blocks:
             found += _draws_of_block(spec.blocks[number], pool, number in stopping, number in keeping_up, wanted)

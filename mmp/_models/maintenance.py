@@ -1,10 +1,12 @@
 """The options of maintenance, as users give them."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Real
 from typing import ClassVar, TypeVar
 
 from mmp import _checks
+from mmp._laws.empirical import Deterministic
 from mmp._laws.foreign.building import LawLike
 from mmp._laws.foreign.convert import named_law
 from mmp._laws.law import Law
@@ -118,6 +120,73 @@ class Replacement(_Option):
         if self.renews_failed and self.every is None:
             raise ValueError(
                 "renews_failed needs a calendar, every=: a failed unit does not age, so never reaches age="
+            )
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Overhaul(_Option):
+    """Renews many units at once: for the ``overhaul`` of a ``System``, or the ``overhauls`` of a ``Plant``.
+
+    While it lasts, that system or plant is down, and none of its units ages. It needs no crew and no part.
+
+    Parameters
+    ----------
+    duration : law or float
+        How long it takes. A duration of 0 takes nothing down.
+    failed : int, optional
+        It begins as soon as so many of its units are known to have failed. Give ``failed`` or ``every``, or both.
+    every, first : float, optional
+        It begins at ``first``, by default ``every``, and at intervals of ``every`` from start to start.
+    cost : float, default 0
+        The cost of each.
+    renews : str or list of str, optional
+        In a ``Plant``: the blocks whose units it renews, by default all.
+
+    Examples
+    --------
+    The full repair of a 2-out-of-4 system that has gone down:
+
+    >>> life, repair = mmp.Exponential(mean=10), mmp.Exponential(mean=1)
+    >>> system = mmp.System(life, repair, units=4, required=2, overhaul=mmp.Overhaul(5, failed=3))
+    >>> round(mmp.simulate(system, cycles=1e5, rng=1).availability.value, 2)
+    0.94
+    """
+
+    duration: Law
+    _: KW_ONLY
+    failed: int | None = None
+    every: float | None = None
+    first: float | None = None
+    cost: float = 0.0
+    renews: tuple[str, ...] | None = None
+
+    def __init__(
+        self,
+        duration: LawLike | float,
+        *,
+        failed: int | None = None,
+        every: float | None = None,
+        first: float | None = None,
+        cost: float = 0.0,
+        renews: str | Iterable[str] | None = None,
+    ) -> None:
+        if failed is None and every is None:
+            raise ValueError("an Overhaul needs failed= or every=, or both")
+        if every is None and first is not None:
+            raise ValueError(f"first={first!r} is the first time of a calendar, so it needs every=")
+        self._set(
+            duration=time_or_law("duration", duration),
+            failed=None if failed is None else _checks.whole("failed", failed),
+            every=None if every is None else _checks.positive("every", every),
+            first=None if first is None else _checks.real("first", first, least=0),
+            cost=_checks.real("cost", cost, least=0),
+            renews=names_of_blocks("renews", renews),
+        )
+
+    def _check_units(self, units: int) -> None:
+        if self.failed and self.failed > units:
+            raise ValueError(
+                f"{self!r} waits for {self.failed} failures, but it covers only {units} unit{'s' * (units > 1)}"
             )
 
 
@@ -263,6 +332,11 @@ class Costs(_Option):
         """Add the other's costs of repairs, replacements and inspections, but not its cost of down time."""
         events = self.repair + other.repair, self.replacement + other.replacement, self.inspection + other.inspection
         return Costs(*events, self.downtime)
+
+
+def time_or_law(name: str, given: LawLike | float) -> Law:
+    """Check that the argument called ``name`` is a law, or a number that stands for a fixed time."""
+    return Deterministic(_checks.real(name, given, least=0)) if isinstance(given, Real) else named_law(name, given)
 
 
 def option(name: str, given: object, kind: type[_T]) -> _T | None:

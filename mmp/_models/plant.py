@@ -1,7 +1,7 @@
 """The description of a plant: blocks, their structure, and their crews."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
@@ -10,10 +10,20 @@ from mmp._laws.foreign.building import LawLike
 from mmp._models.block import Block
 from mmp._models.equipment.blocks import blocks_of
 from mmp._models.layout import Gate, Layout, gates_of
-from mmp._models.maintenance import Costs, Stock, option
+from mmp._models.maintenance import Costs, Overhaul, Stock, option
 from mmp._models.model import Model
 from mmp._models.plant_spec import PlantSpec
-from mmp._models.sharing import Crews, Shock, joined, listed, pools_of, shelves_of, strikes_of, unknown_block
+from mmp._models.sharing import (
+    Crews,
+    Shock,
+    joined,
+    listed_as,
+    pools_of,
+    shelves_of,
+    stops_of,
+    strikes_of,
+    unknown_block,
+)
 from mmp._models.structure import MOST_BLOCKS, Structure, series
 from mmp._models.system import MOST_UNITS, System
 
@@ -29,6 +39,7 @@ class _PlantOptions(TypedDict, total=False):
     costs: Costs | None
     stocks: Stock | Sequence[Stock] | None
     shocks: Shock | Sequence[Shock] | None
+    overhauls: Overhaul | Sequence[Overhaul] | None
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -40,8 +51,8 @@ class Plant(Model):
     blocks
         A dict by name. Each is a ``System``, or ``(life, repair)`` for one unit.
     structure
-        From ``series``, ``parallel``, ``k_of_n`` and ``network``; by default all blocks in series. A name that stands
-        twice is the same block.
+        From ``series``, ``parallel``, ``k_of_n``, ``network``, ``trains`` and ``grace``; by default all blocks in
+        series. A name that stands twice is the same block.
     crews
         By default each block has its own. A number or a ``Crews`` is a pool in their place, and a list several pools.
     age_when_down
@@ -56,6 +67,8 @@ class Plant(Model):
         A list of ``Stock``. Each is one shelf for the blocks that it ``serves``, first come first served.
     shocks
         A list of ``Shock``. Each fails all the good units of the blocks that it ``strikes``.
+    overhauls
+        A list of ``Overhaul``. Each takes the whole plant down, and renews the blocks in its ``renews``.
 
     Examples
     --------
@@ -76,6 +89,7 @@ class Plant(Model):
     costs: Costs | None = None
     stocks: tuple[Stock, ...] = ()
     shocks: tuple[Shock, ...] = ()
+    overhauls: tuple[Overhaul, ...] = ()
 
     def __init__(
         self,
@@ -89,6 +103,7 @@ class Plant(Model):
         costs: Costs | None = None,
         stocks: Stock | Sequence[Stock] | None = None,
         shocks: Shock | Sequence[Shock] | None = None,
+        overhauls: Overhaul | Sequence[Overhaul] | None = None,
     ) -> None:
         self.__dict__.update(
             blocks=blocks,
@@ -100,6 +115,7 @@ class Plant(Model):
             costs=costs,
             stocks=stocks,
             shocks=shocks,
+            overhauls=overhauls,
         )
         self.__post_init__()
 
@@ -118,12 +134,17 @@ class Plant(Model):
             capacity=capacity,
             demand=None if self.demand is None else _checks.positive("demand", self.demand),
             costs=option("costs", self.costs, Costs),
-            stocks=listed("stocks", self.stocks, Stock),
-            shocks=listed("shocks", self.shocks, Shock),
+            stocks=listed_as("stocks", self.stocks, Stock),
+            shocks=listed_as("shocks", self.shocks, Shock),
+            overhauls=listed_as("overhauls", self.overhauls, Overhaul),
         )
         blocks: list[Block] = [system._block for system in systems.values()]
         pools = pools_of(self.crews, numbers, blocks)
-        shared = shelves_of(self.stocks, numbers, blocks), strikes_of(self.shocks, numbers)
+        shared = (
+            shelves_of(self.stocks, numbers, blocks),
+            strikes_of(self.shocks, numbers),
+            stops_of(self.overhauls, numbers, blocks),
+        )
         blocks = [_with_plant_costs(block, self.costs) for block in joined(blocks, pools, *shared)]
         capacities = tuple((capacity or {}).get(name, math.inf) for name in systems)
         layout = Layout(tuple(systems), gates, pools, self.age_when_down, capacities, self.demand, self.costs, *shared)
@@ -132,7 +153,7 @@ class Plant(Model):
                 f"demand is {self.demand:g}, but with all units good the plant delivers {layout.output(units):g}"
             )
         self.__dict__["_spec"] = spec = PlantSpec(self, tuple(blocks), layout)
-        spec.check_start()
+        spec.check()
 
     @classmethod
     def from_frame(
@@ -172,7 +193,7 @@ class Plant(Model):
 
     def __repr__(self) -> str:
         given = {"crews": self.crews, "age_when_down": self.age_when_down, "demand": self.demand, "costs": self.costs}
-        shared = {"stocks": list(self.stocks), "shocks": list(self.shocks)}
+        shared = {"stocks": list(self.stocks), "shocks": list(self.shocks), "overhauls": list(self.overhauls)}
         options = "".join(f", {name}={value!r:.200}" for name, value in (given | shared).items() if value)
         return f"Plant({len(self.blocks)} block{'s' * (len(self.blocks) > 1)}, {self.structure!r}{options})"
 
@@ -202,7 +223,9 @@ def _systems(blocks: Mapping[str, object]) -> dict[str, System]:
 def _structure(given: object, numbers: dict[str, int]) -> tuple[Structure, tuple[Gate, ...]]:
     structure = series(*numbers) if given is None else series(given) if isinstance(given, str) else given
     if not isinstance(structure, Structure):
-        raise TypeError(f"structure must come from series, parallel, k_of_n or network, got {given!r:.80}")
+        raise TypeError(
+            f"structure must come from series, parallel, k_of_n, network, trains or grace, got {given!r:.80}"
+        )
     try:
         gates = gates_of(structure, numbers)
     except KeyError as error:
@@ -210,18 +233,28 @@ def _structure(given: object, numbers: dict[str, int]) -> tuple[Structure, tuple
     used = {part for gate in gates for part in gate.parts}
     if unused := [name for name, number in numbers.items() if number not in used]:
         raise ValueError(f"the structure never uses the block {', '.join(map(repr, unused[:5]))}")
+    if any(gate.trains for gate in gates):
+        places, inside = _places(len(numbers), gates, lambda gate: gate.trains)
+        if twice := [name for name, number in numbers.items() if number in inside and places[number] > 1]:
+            raise ValueError(f"the block {twice[0]!r} is in trains, so it may stand only once in the structure")
     return structure, gates
+
+
+def _places(blocks: int, gates: tuple[Gate, ...], is_marked: Callable[[Gate], object]) -> tuple[list[int], set[int]]:
+    """By node, how often it stands in the structure; and the nodes that lie within a gate that ``is_marked``."""
+    places, inside = [0] * (blocks + len(gates) - 1) + [1], set[int]()
+    for node, gate in reversed(list(enumerate(gates, blocks))):
+        for part in gate.parts:
+            places[part] += places[node]
+        inside |= set(gate.parts) if is_marked(gate) or node in inside else set()
+    return places, inside
 
 
 def _capacity(given: Mapping[str, float], numbers: dict[str, int], gates: tuple[Gate, ...]) -> dict[str, float]:
     """Check the capacities. A block may have one only if it stands once in the structure, and in no network."""
     if not hasattr(given, "items"):
         raise TypeError(f"capacity must be a dict by block, got {given!r:.80}")
-    places, linked = [0] * (len(numbers) + len(gates) - 1) + [1], set()
-    for node, gate in reversed(list(enumerate(gates, len(numbers)))):
-        for part in gate.parts:
-            places[part] += places[node]
-        linked |= set(gate.parts) if gate.network or node in linked else set()
+    places, linked = _places(len(numbers), gates, lambda gate: gate.network)
     capacity: dict[str, float] = {}
     for name, amount in given.items():
         if name not in numbers:

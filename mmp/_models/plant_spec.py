@@ -12,8 +12,9 @@ from mmp._laws.law import Law
 from mmp._laws.settling import SPANS, reach, span
 from mmp._laws.tables import Clock, clock_for
 from mmp._models.block import Block
-from mmp._models.layout import Layout, Pool, Shelf, Strike
+from mmp._models.layout import Layout, Pool, Shelf, Stop, Strike
 from mmp._models.regime import Dates, Regime
+from mmp._models.rotation import time_to_rotate
 from mmp._models.rules import Rule, in_use, rule_set
 from mmp._models.spec import Model, Spec
 
@@ -79,6 +80,8 @@ class PlantSpec(Spec):
                 Rule.PLANT_STANDSTILL: not layout.age_when_down,
                 Rule.DEMAND: layout.demand,
                 Rule.COSTS: layout.costs,
+                Rule.TRAINS: any(gate.trains for gate in layout.gates),
+                Rule.GRACE: layout.graces,
             }
         )
         return own.union(*(block.rules for block in self.blocks))
@@ -102,6 +105,12 @@ class PlantSpec(Spec):
         """Every series of shocks: first the blocks' own, and then the plant's."""
         own = [Strike(block.shock, (number,)) for number, block in enumerate(self.blocks) if block.shock]
         return [*own, *self.layout.strikes] if self.is_plant else own
+
+    @cached_property
+    def stops(self) -> list[Stop]:
+        """Every overhaul, in the order in which they begin at one instant: the widest first, and then the longest."""
+        own = (Stop(x, (number,), False) for number, block in enumerate(self.blocks) for x in block.overhauls)
+        return sorted([*self.layout.stops, *own], key=lambda x: (-len(x.blocks), -x.overhaul.duration.mean()))
 
     def burst(self, blocks: Iterable[int]) -> int:
         """The most units of these blocks that one event can fail."""
@@ -141,7 +150,9 @@ class PlantSpec(Spec):
         if not self.is_plant:
             return self.block.timed_laws
         delays = [pool.delay for pool in self.layout.pools if pool.delay]
-        return list(dict.fromkeys([*(law for block in self.blocks for law in block.timed_laws), *delays]))
+        return list(
+            dict.fromkeys([*(law for block in self.blocks for law in block.timed_laws), *delays, *self.layout.graces])
+        )
 
     @cached_property
     def calendars(self) -> list[Dates]:
@@ -189,16 +200,19 @@ class PlantSpec(Spec):
     def memory(self) -> float:
         if not self.is_plant:
             return max(self.block.memory, *self.times_to_drift_apart) if self.maintained else self.block.memory
-        times = []
+        times, memories = [], [_memory_in_a_plant(block) for block in self.blocks]
         for pool in self.layout.pools:
             blocks = [self.blocks[number] for number in pool.blocks]
             travel = max(SPANS * span(pool.delay), reach(pool.delay)) if pool.delay else 0.0
             # One block's long repair holds up the others', and the queue may hold all their units.
             repairs = max(max(SPANS * span(law), reach(law)) for block in blocks for law in set(block.repairs))
             rounds = math.ceil(sum(block.units for block in blocks) / pool.crews)
-            times.append(max(map(_memory_in_a_plant, blocks)) + rounds * (travel + repairs * (len(blocks) > 1)))
+            times.append(
+                max(memories[number] for number in pool.blocks) + rounds * (travel + repairs * (len(blocks) > 1))
+            )
             times[-1] += SPANS * max(self.priority_waits(pool))
         # Forgetting the start also takes a number of failures, however short the other times are.
+        times.append(time_to_rotate(self.layout, self.blocks, memories))
         return max(*times, *self.times_to_drift_apart, 2 * SPANS / self.failure_pace)
 
     @cached_property
@@ -265,7 +279,7 @@ class PlantSpec(Spec):
     def further(self) -> tuple[str, ...]:
         if self.simple:
             return ()
-        costed = self.layout.costs or any(regime.costs for regime in self.regimes)
+        costed = self.layout.costs or any(x.costs or any(y.cost for y in x.overhauls) for x in self.regimes)
         return ("production",) * bool(self.layout.demand) + ("cost",) * bool(costed) + ("stock",) * bool(self.shelves)
 
     @property
@@ -278,18 +292,22 @@ class PlantSpec(Spec):
 
     def has_atoms(self, in_cycle: bool) -> bool:
         planned = self.maintained and any(regime.calendars or regime.replacement for regime in self.regimes)
-        return planned or any_atoms(self.laws if in_cycle else self.causes())
+        return planned or any_atoms(self.laws if in_cycle else self.causes() + self.layout.graces)
 
     def times_of_risk(self, times: np.ndarray, shocks: bool = True) -> np.ndarray:
         if not times.size:
             return times
+        since = times - self.layout.longest_ride if self.is_plant else times
         if not self.maintained:
-            return times[np.any([law.cdf(times) > 0 for law in self.causes(shocks)], axis=0)]
-        return times[np.any([risky for block in self.blocks for risky in _risks(block, times, shocks)], axis=0)]
+            return times[np.any([law.cdf(since) > 0 for law in self.causes(shocks)], axis=0)]
+        risks = [risky & (since >= 0) for block in self.blocks for risky in _risks(block, since, shocks)]
+        risks += [times >= first for regime in self.regimes for first, _ in regime.turnarounds]
+        return times[np.any(risks, axis=0)]
 
-    def is_up(self, failed: Sequence[int]) -> bool:
-        """Whether the plant is up with these numbers of failed units in its blocks."""
-        return self.layout.is_up([(b.units - n) * (n <= b.spares) for b, n in zip(self.blocks, failed, strict=True)])
+    def is_up(self, failed: Sequence[int], at_first: bool = False) -> bool:
+        """Whether the plant is up with these numbers of failed units in its blocks: see ``Layout.output``."""
+        good = [(block.units - n) * (n <= block.spares) for block, n in zip(self.blocks, failed, strict=True)]
+        return self.layout.is_up(good, at_first)
 
     def outputs(self, number: int) -> list[float]:
         """What a block delivers in each state that the plant can tell apart, from all good to down."""
@@ -300,8 +318,16 @@ class PlantSpec(Spec):
     def failed_at_first(self) -> list[int]:
         return [sum(regime.failed for _, _, regime in block.each_unit) for block in self.blocks]
 
-    def check_start(self) -> None:
-        """Refuse a start that has more repairs under way than there are crews."""
+    def _is_in_trains(self, block: int) -> bool:
+        gates = enumerate(self.layout.gates, len(self.blocks))
+        return any(gate.trains and block in self.layout.blocks_under[node] for node, gate in gates)
+
+    def check(self) -> None:
+        """Refuse a switch that nothing calls on, and a start that has more repairs under way than there are crews."""
+        for number, block in enumerate(self.blocks):
+            if block.switch_failure and not block.spares and not self._is_in_trains(number):
+                units = f"{block.units} units" + f" of {self.layout.names[number]!r}" * self.is_plant
+                raise ValueError(f"switch_failure needs a spare or a place in trains, but all {units} are required")
         for pool in self.layout.pools if self.maintained else ():
             regimes = (regime for number in pool.blocks for _, _, regime in self.blocks[number].each_unit)
             if (count := sum(regime.failed and regime.repaired and regime.age > 0 for regime in regimes)) > pool.crews:

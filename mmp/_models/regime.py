@@ -11,7 +11,7 @@ import numpy as np
 from mmp._laws.law import Law
 from mmp._laws.quadrature import rule
 from mmp._laws.settling import SPANS, span
-from mmp._models.maintenance import Costs, Inspection, Kijima, Replacement
+from mmp._models.maintenance import Costs, Inspection, Kijima, Overhaul, Replacement
 from mmp._models.rules import Rule, in_use
 
 Dates = tuple[float, float]
@@ -21,7 +21,7 @@ _SMALL_MOVES = 0.3
 _Plan = TypeVar("_Plan", Replacement | None, Inspection | None)
 
 
-def _dates(plan: Replacement | Inspection | None) -> Dates | None:
+def dates_of(plan: Replacement | Inspection | Overhaul | None) -> Dates | None:
     if plan is None or plan.every is None:
         return None
     return plan.every if plan.first is None else plan.first, plan.every
@@ -62,10 +62,12 @@ class Regime:
     inspection: Inspection | None = None
     imperfect: Kijima | None = None
     costs: Costs | None = None
+    overhauls: tuple[Overhaul, ...] = ()
+    """Those that renew it: its system's and its plant's."""
 
     @property
     def identity(self) -> Hashable:
-        options = self.replacement, self.inspection, self.imperfect, self.costs
+        options = self.replacement, self.inspection, self.imperfect, self.costs, *self.overhauls
         return self.repaired, self.endless, self.failed, self.age, *(x and x._identity for x in options)
 
     @property
@@ -85,6 +87,7 @@ class Regime:
                 Rule.ENDLESS_LIFE: self.everlasting,
                 Rule.MAYBE_ENDLESS_LIFE: 0 < self.endless < 1,
                 Rule.COSTS: self.costs,
+                Rule.OVERHAUL: self.overhauls,
             }
         )
 
@@ -121,15 +124,15 @@ class Regime:
 
     @property
     def replacements(self) -> Dates | None:
-        return _dates(self.replacement)
+        return dates_of(self.replacement)
 
     @property
     def inspections(self) -> Dates | None:
-        return _dates(self.inspection)
+        return dates_of(self.inspection)
 
     @property
     def hidden(self) -> float:
-        return self.inspection.hidden if self.inspection and self.repaired else 0.0
+        return self.inspection.hidden if self.inspection and (self.repaired or self.overhauls) else 0.0
 
     @property
     def uncovered(self) -> float:
@@ -151,14 +154,20 @@ class Regime:
         return self.replacements if renews else None
 
     @property
+    def turnarounds(self) -> list[Dates]:
+        """The calendars of its overhauls."""
+        return [dates for overhaul in self.overhauls if (dates := dates_of(overhaul))]
+
+    @property
     def comes_back(self) -> bool:
         """Whether it returns to service after a failure."""
-        return self.repaired or self.renewals is not None
+        return bool(self.repaired or self.renewals or self.overhauls)
 
     def _waits(self) -> list[tuple[float, list[Dates]]]:
         """For each kind of failure that must wait for a date: its share of all, and the calendars that end the wait."""
         last = [dates for dates in (self.full_tests if self.repaired else None, self.renewals) if dates]
-        if not self.hidden:
+        last += self.turnarounds
+        if not (self.hidden and self.repaired):
             return [(1.0, last)] * (not self.repaired)
         assert self.inspections is not None
         kinds = (self.hidden - self.uncovered, [self.inspections, *last]), (self.uncovered, last)
@@ -188,19 +197,20 @@ class Regime:
 
     @property
     def calendars(self) -> list[Dates]:
-        """The calendars that affect the unit: replacements, and inspections if some failures are hidden."""
+        """The calendars that affect the unit: replacements, overhauls, and inspections if failures are hidden."""
         tests = (self.inspections, self.full_tests) if self.hidden else ()
-        return [dates for dates in (self.replacements, *tests) if dates]
+        return [dates for dates in (self.replacements, *tests, *self.turnarounds) if dates]
 
     @property
     def longest_use(self) -> float:
-        """The longest that the unit can run at full speed between two replacements, in the long run."""
-        return min(self.age_limit, self.replacements[1] if self.replacements else math.inf)
+        """The longest that the unit can run at full speed between two renewals by plan, in the long run."""
+        limit = min(self.age_limit, self.replacements[1] if self.replacements else math.inf)
+        return min([limit, *(gap for _, gap in self.turnarounds)]) if self.overhauls else limit
 
     def wears_for_ever(self, life: Law) -> bool:
         """Whether imperfect repairs let the unit's virtual age grow without bound."""
         remembers = self.imperfect is not None and (self.q == 1 or (self.q > 0 and self.imperfect.kind == 1))
-        return remembers and self.replacement is None and life._rate() is None
+        return remembers and not (self.replacement or self.overhauls) and life._rate() is None
 
     def use_between_failures(self, life: Law) -> float:
         """The mean running time between failures, across replacements; 0 if it never lasts until it fails."""
@@ -231,13 +241,15 @@ class Regime:
     def memory(self, life: Law, repair: Law, unmaintained: float) -> float:
         """A time after which the start is forgotten. ``unmaintained`` is that time for a unit with no maintenance."""
         waits = sum(gap for _, gap in self.calendars) + (span(self.duration) if self.duration else 0.0)
-        if self.replacements:
-            return SPANS * (waits + span(repair))
+        waits += sum(span(overhaul.duration) for overhaul in self.overhauls)
+        if self.replacements or self.turnarounds:
+            return SPANS * (waits + span(repair)) + max((first for first, _ in self.turnarounds), default=0.0)
         if self.age_limit < math.inf:  # units that are replaced by age stay in step until they fail
             unmaintained = max(unmaintained, SPANS * self.use_between_failures(life))
         if self.imperfect and self.q and life._rate() is None:
             fading = unmaintained / (1 - self.q) if self.imperfect.kind == 2 and self.q < 1 else math.inf
-            unmaintained = min(fading, unmaintained + SPANS * self.age_limit / self.q)
+            renewal = min(self.age_limit, SPANS * life.mean() if self.overhauls else math.inf)
+            unmaintained = min(fading, unmaintained + SPANS * renewal / self.q)
         return unmaintained + SPANS * waits
 
 

@@ -41,6 +41,7 @@ class Rule(StrEnum):
     ENDLESS_LIFE = "lives that never end"
     MAYBE_ENDLESS_LIFE = "lives that may never end"
     COSTS = "costs"
+    OVERHAUL = "overhauls"
 
     # Of a plant.
     PLANT = "named blocks"
@@ -50,6 +51,8 @@ class Rule(StrEnum):
     CREW_DELAY = "crews with a delay"
     PLANT_STANDSTILL = "units that stop ageing while the plant is down"
     DEMAND = "a demand"
+    TRAINS = "trains"
+    GRACE = "a grace time"
 
 
 def rule_set(*rows: Iterable[Rule]) -> frozenset[Rule]:

@@ -1,4 +1,4 @@
-"""What the blocks of a plant may share: crews, stocks and shocks, and their names turned into numbers."""
+"""What the blocks of a plant may share: crews, stocks, shocks and overhauls, and their names turned into numbers."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,8 +9,8 @@ from mmp._laws.foreign.building import LawLike
 from mmp._laws.foreign.convert import named_law
 from mmp._laws.law import Law
 from mmp._models.block import Block
-from mmp._models.layout import Pool, Shelf, Strike
-from mmp._models.maintenance import Stock, names_of_blocks
+from mmp._models.layout import Pool, Shelf, Stop, Strike
+from mmp._models.maintenance import Overhaul, Stock, names_of_blocks
 
 _T = TypeVar("_T")
 
@@ -102,7 +102,7 @@ class Shock:
         self.__dict__.update(law=checked, strikes=names_of_blocks("strikes", strikes))
 
 
-def listed(name: str, given: object, kind: type[_T]) -> tuple[_T, ...]:
+def listed_as(name: str, given: object, kind: type[_T]) -> tuple[_T, ...]:
     """Check that the argument called ``name`` is one of this ``kind``, a list of those, or None."""
     items = () if given is None else tuple(given) if isinstance(given, list | tuple) else (given,)
     for item in items:
@@ -168,10 +168,23 @@ def strikes_of(shocks: Sequence[Shock], numbers: dict[str, int]) -> tuple[Strike
     return tuple(Strike(shock.law, tuple(sorted(set(own)))) for shock, own in zip(shocks, struck, strict=True))
 
 
+def stops_of(overhauls: Sequence[Overhaul], numbers: dict[str, int], blocks: list[Block]) -> tuple[Stop, ...]:
+    stops = []
+    for overhaul in overhauls:
+        renewed = sorted(set(_numbers_of("an Overhaul's renews", overhaul.renews or numbers, numbers)))
+        overhaul._check_units(sum(blocks[number].units for number in renewed))
+        stops.append(Stop(replace(overhaul, renews=None), tuple(renewed), is_whole=True))
+    return tuple(stops)
+
+
 def joined(
-    blocks: list[Block], pools: Sequence[Pool], shelves: Sequence[Shelf], strikes: Sequence[Strike]
+    blocks: list[Block],
+    pools: Sequence[Pool],
+    shelves: Sequence[Shelf],
+    strikes: Sequence[Strike],
+    stops: Sequence[Stop],
 ) -> list[Block]:
-    """The blocks, each with the crews, the stock and the shocks that the plant gives it."""
+    """The blocks, each with the crews, the stock, the shocks and the overhauls that the plant gives it."""
     blocks = list(blocks)
     for pool in pools:
         for number in pool.blocks:
@@ -183,4 +196,8 @@ def joined(
     for strike in strikes:
         for number in strike.blocks:
             blocks[number] = replace(blocks[number], struck_by=(*blocks[number].struck_by, strike.law))
+    for stop in stops:
+        for number in stop.blocks:
+            regimes = (replace(x, overhauls=(*x.overhauls, stop.overhaul)) for x in blocks[number].regimes)
+            blocks[number] = replace(blocks[number], regimes=tuple(regimes))
     return [block.with_placeholders() for block in blocks]

@@ -1,11 +1,15 @@
-"""Block diagrams: ``series``, ``parallel``, ``k_of_n`` and ``network``."""
+"""Block diagrams: ``series``, ``parallel``, ``k_of_n``, ``network``, ``trains`` and ``grace``."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from mmp import _checks
+from mmp._laws.empirical import Deterministic
+from mmp._laws.foreign.building import LawLike
+from mmp._laws.law import Law
+from mmp._models.maintenance import time_or_law
 from mmp._models.networks import DOWN, Decisions, TooTangled, decisions_of
 
 _Part = TypeVar("_Part", bound="str | Structure")
@@ -27,18 +31,29 @@ class Network(NamedTuple):
     decisions: Decisions
 
 
+class Trains(NamedTuple):
+    running: int
+    fail_back: bool
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Structure:
-    """A part of a block diagram. ``series``, ``parallel``, ``k_of_n`` and ``network`` make one."""
+    """A part of a block diagram, from ``series``, ``parallel``, ``k_of_n``, ``network``, ``trains`` or ``grace``."""
 
     _kind: str
     _needed: int
     _parts: "tuple[str | Structure, ...]"
     _depth: int
     _network: Network | None = None
+    _trains: Trains | None = None
+    _grace: Law | None = None
 
     def _words(self) -> Iterator[str]:
-        yield f"{self._kind}({f'{self._needed}, ' * (self._kind == 'k_of_n')}{'{' * bool(self._network)}"
+        yield f"{self._kind}({'{' * bool(self._network)}"
+        if self._kind in ("k_of_n", "trains"):
+            yield f"{self._needed}, "
+        if self._grace:
+            yield f"{self._grace.mean():g}, " if isinstance(self._grace, Deterministic) else f"{self._grace!r}, "
         for number, part in enumerate(self._parts):
             yield ", " * (number > 0)
             yield from [repr(part)] if isinstance(part, str) else part._words()
@@ -47,7 +62,9 @@ class Structure:
         if self._network:
             source, sink = self._network.junctions[:2]
             yield f"}}, {source!r}, {sink!r}{', directed=True' * self._network.directed}"
-        yield ")"
+        if self._trains and self._trains.running != self._needed:
+            yield f", running={self._trains.running}"
+        yield ", fail_back=True)" if self._trains and self._trains.fail_back else ")"
 
     def __repr__(self) -> str:
         words = self._words()
@@ -61,7 +78,9 @@ def _checked_structure(
         raise ValueError(f"{kind} needs at least one part")
     for part in parts:
         if not isinstance(part, str | Structure):
-            hint = f"; unpack a list, as in {kind}(*names)" * (hasattr(part, "__iter__") and kind != "network")
+            hint = f"; unpack a list, as in {kind}(*names)" * (
+                hasattr(part, "__iter__") and kind not in ("network", "grace")
+            )
             raise TypeError(f"a part of {kind} must be a block's name or a structure, got {part!r:.80}{hint}")
     depth = 1 + max(0 if isinstance(part, str) else part._depth for part in parts)
     if depth > DEEPEST:
@@ -135,6 +154,68 @@ def k_of_n(k: int, *parts: str | Structure) -> Structure:
     if k > len(parts):
         raise ValueError(f"k must be at most the number of parts, got {structure!r}")
     return structure
+
+
+def trains(k: int, *parts: str | Structure, running: int | None = None, fail_back: bool = False) -> Structure:
+    """Parts that stand by, start and stop as a whole. It is up while at least ``k`` of them are up.
+
+    Only the units of a running part age, and only running parts deliver capacity. When one goes down, the first listed
+    that is up and idle starts. Each of its running units then fails with the ``switch_failure`` of its block.
+
+    Parameters
+    ----------
+    k : int
+        How many parts must be up.
+    *parts : str or Structure
+        Names of blocks, or other structures. Their blocks may stand nowhere else in the plant.
+    running : int, optional
+        How many of the parts that are up run, by default ``k``.
+    fail_back : bool, default False
+        Whether the first listed that are up always run. Otherwise a repaired part waits until it is needed.
+
+    Returns
+    -------
+    Structure
+        For a ``Plant``, or as a part of another structure.
+
+    Examples
+    --------
+    >>> mmp.trains(1, mmp.series("motor a", "pump a"), mmp.series("motor b", "pump b"), fail_back=True)
+    trains(1, series('motor a', 'pump a'), series('motor b', 'pump b'), fail_back=True)
+    """
+    structure = _checked_structure("trains", k := _checks.whole("k", k), parts)
+    running = k if running is None else _checks.whole("running", running)
+    structure = replace(structure, _trains=Trains(running, _checks.flag("fail_back", fail_back)))
+    if not k <= running <= len(parts):
+        raise ValueError(f"k must be at most running, and both at most the number of parts; got {structure!r}")
+    return structure
+
+
+def grace(time: LawLike | float, part: str | Structure) -> Structure:
+    """A part with a battery or a day tank. It counts as up until the part has been down for ``time`` without a break.
+
+    It is whole again as soon as the part is up. Until it runs out, it delivers what the part did before it went down.
+
+    Parameters
+    ----------
+    time : float or law
+        For how long it rides through. A law is drawn from anew for each outage.
+    part : str or Structure
+        The name of a block, or another structure.
+
+    Returns
+    -------
+    Structure
+        For a ``Plant``, or as a part of another structure.
+
+    Examples
+    --------
+    >>> mmp.series(mmp.grace(6, "grid"), "server")
+    series(grace(6, 'grid'), 'server')
+    """
+    if isinstance(time, str | Structure):
+        raise TypeError(f"grace takes the time first and then the part, got {time!r:.80} for the time")
+    return replace(_checked_structure("grace", 1, (part,)), _grace=time_or_law("the time of a grace", time))
 
 
 def _block_count(parts: tuple[str | Structure, ...]) -> int:

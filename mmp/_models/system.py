@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import ClassVar, TypeVar, cast
 
@@ -14,11 +14,11 @@ from mmp._laws.foreign.building import LawLike
 from mmp._laws.foreign.convert import named_law
 from mmp._laws.law import Law
 from mmp._models.block import Block
-from mmp._models.maintenance import Costs, Failed, Inspection, Kijima, Replacement, Stock, option
+from mmp._models.maintenance import Costs, Failed, Inspection, Kijima, Overhaul, Replacement, Stock, option
 from mmp._models.model import Model
 from mmp._models.plant_spec import PlantSpec
 from mmp._models.regime import RUN_TO_FAILURE, Regime
-from mmp._models.sharing import Shock
+from mmp._models.sharing import Shock, listed_as
 from mmp._models.unit_options import ByUnit, checked_options, collapsed, is_list, regimes_of
 
 _T = TypeVar("_T")
@@ -51,7 +51,8 @@ class System(Model):
     age_when_down
         Whether the good units go on ageing while the system is down.
     switch_failure
-        The probability that a spare fails when it is called on. It goes to repair, and the next is tried.
+        The probability that a spare fails when it is called on. It goes to repair, and the next is tried. In
+        ``trains``, it is also the probability that a running unit fails when its train starts.
     shock
         The law of the time between events that fail every good unit at once.
     beta
@@ -65,6 +66,8 @@ class System(Model):
         The speeds at which hot units use up their lives with 0, 1, ... of them failed. The last holds for more.
     stock
         A ``Stock`` of parts for all the units. In a ``Plant`` it stays this block's own.
+    overhaul
+        An ``Overhaul`` that renews all the units at once, or a list of those.
 
     Examples
     --------
@@ -96,6 +99,7 @@ class System(Model):
     load_sharing: tuple[float, ...] | None = None
     stock: Stock | None = None
     costs: ByUnit[Costs | None] = None
+    overhaul: Overhaul | tuple[Overhaul, ...] | None = None
     _block: ClassVar[Block]
 
     def __init__(
@@ -119,6 +123,7 @@ class System(Model):
         load_sharing: Collection[float] | None = None,
         stock: Stock | None = None,
         costs: Costs | Collection[Costs | None] | None = None,
+        overhaul: Overhaul | Sequence[Overhaul] | None = None,
     ) -> None:
         self.__dict__.update(
             life=life,
@@ -139,6 +144,7 @@ class System(Model):
             load_sharing=load_sharing,
             stock=stock,
             costs=costs,
+            overhaul=overhaul,
         )
         self.__post_init__()
 
@@ -165,15 +171,17 @@ class System(Model):
             raise ValueError(f"required must be at most units, got required={self.required} and units={units}")
         if self.switchover is not None and self.standby == "hot":
             raise ValueError("hot spares already run, so they take no switchover; use standby='cold' or a number")
-        if self.required == units and (self.switchover is not None or self.switch_failure):
-            raise ValueError(f"switchover and switch_failure need a spare, but all {units} units are required")
+        if self.required == units and self.switchover is not None:
+            raise ValueError(f"a switchover needs a spare, but all {units} units are required")
         lives = self.life if isinstance(self.life, tuple) else (self.life,)
         repairs = self.repair if isinstance(self.repair, tuple) else (self.repair,)
         regimes: tuple[Regime, ...] = (RUN_TO_FAILURE,)
-        if any(x is not None for x in by_unit[2:]) or None in repairs or any(life.mean() == math.inf for life in lives):
+        overhauls = () if self.overhaul is None else self._checked_overhauls()
+        is_maintained = overhauls or any(x is not None for x in by_unit[2:])
+        if is_maintained or None in repairs or any(life.mean() == math.inf for life in lives):
             options = checked_options(units, *by_unit[2:])
             self.__dict__.update(options._asdict())
-            lives, repairs, regimes = regimes_of(options, lives, repairs)
+            lives, repairs, regimes = regimes_of(options, lives, repairs, overhauls)
         if self.load_sharing is not None:
             self.__dict__["load_sharing"] = _speeds(self.load_sharing, self.standby, units)
         for name, laws in (("life", lives), ("shock", (self.shock,) if self.shock else ())):
@@ -199,13 +207,25 @@ class System(Model):
             regimes=regimes,
             loads=self.load_sharing or (),
             stock=stock,
+            overhauls=overhauls,
         )
         self.__dict__["_block"] = block
+
+    def _checked_overhauls(self) -> tuple[Overhaul, ...]:
+        overhauls = listed_as("overhaul", self.overhaul, Overhaul)
+        for overhaul in overhauls:
+            if overhaul.renews:
+                raise ValueError(
+                    f"a System's overhaul renews all its units; give {overhaul!r} to a Plant, in overhauls="
+                )
+            overhaul._check_units(self.units)
+        self.__dict__["overhaul"] = overhauls if len(overhauls) > 1 else next(iter(overhauls), None)
+        return overhauls
 
     @cached_property
     def _spec(self) -> PlantSpec:  # type: ignore[override]
         spec = PlantSpec(self, (self._block.with_placeholders(),))
-        spec.check_start()  # checked only now, since a plant may give this system other crews
+        spec.check()  # only now, since a plant may give this system other crews, or put it in a train
         return spec
 
     def __repr__(self) -> str:

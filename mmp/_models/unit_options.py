@@ -8,7 +8,7 @@ from mmp import _checks
 from mmp._laws.empirical import Deterministic
 from mmp._laws.endless import Endless
 from mmp._laws.law import Law
-from mmp._models.maintenance import Costs, Failed, Inspection, Kijima, Replacement, option
+from mmp._models.maintenance import Costs, Failed, Inspection, Kijima, Overhaul, Replacement, option
 from mmp._models.regime import Regime
 
 _T = TypeVar("_T")
@@ -79,16 +79,17 @@ def _regime(
     inspection: Inspection | None,
     imperfect: Kijima | None,
     costs: Costs | None,
+    overhauls: tuple[Overhaul, ...],
 ) -> Regime:
     endless, failed = life._ending()[1], isinstance(start, Failed)
     age = (start.since if repair else 0.0) if isinstance(start, Failed) else start or 0.0
     if age and not (law := repair if failed and repair else life).sf(age) > 0 and law._rate() is None:
         what = f"a repair under way for {age:g}" if failed else f"the age {age:g}"
         raise ValueError(f"start gives unit {unit} {what}, which {law!r} cannot outlast")
-    regime = Regime(repair is not None, endless, failed, age, replacement, inspection, imperfect, costs)
+    regime = Regime(repair is not None, endless, failed, age, replacement, inspection, imperfect, costs, overhauls)
     if regime.imperfect and not regime.repaired:
         raise ValueError(f"unit {unit} has imperfect={regime.imperfect!r}, but is never repaired")
-    if regime.uncovered and not (regime.full_tests or regime.renewals):
+    if regime.uncovered and not (regime.full_tests or regime.renewals or regime.turnarounds):
         raise ValueError(
             f"unit {unit} has {regime.inspection!r}, so a failure beyond that coverage would never be found; give the "
             "time between full tests as full=, or renew the unit with Replacement(every=..., renews_failed=True)"
@@ -97,7 +98,7 @@ def _regime(
 
 
 def regimes_of(
-    options: UnitOptions, lives: tuple[Law, ...], repairs: tuple[Law | None, ...]
+    options: UnitOptions, lives: tuple[Law, ...], repairs: tuple[Law | None, ...], overhauls: tuple[Overhaul, ...]
 ) -> tuple[tuple[Law, ...], tuple[Law, ...], tuple[Regime, ...]]:
     """Return a ``Block``'s lives, repairs and regimes.
 
@@ -107,6 +108,6 @@ def regimes_of(
     columns = [lives, repairs, *(x if isinstance(x, tuple) else (x,) for x in options)]
     size = max(map(len, columns))
     rows = zip(*(column * (size // len(column)) for column in columns), strict=True)
-    regimes = tuple(_regime(unit, *row) for unit, row in enumerate(rows))
+    regimes = tuple(_regime(unit, *row, overhauls) for unit, row in enumerate(rows))
     ending = tuple(life._ending()[0] or Endless() for life in lives)
     return ending, tuple(repair or _NO_REPAIR for repair in repairs), regimes[:1] if len(set(regimes)) == 1 else regimes

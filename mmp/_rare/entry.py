@@ -13,7 +13,7 @@ from mmp._rare.blockwise import block_by_block, gains_apart, is_separable, unit_
 from mmp._rare.jobs.cuts import cuts_of
 from mmp._rare.jobs.job import has_one_route, route_map_of
 from mmp._rare.jobs.weighted import CannotAccelerate
-from mmp._rare.obstacles import is_about_times, obstacle
+from mmp._rare.obstacles import GUESSED, is_about_times, obstacle
 from mmp._rare.plans import Answer, PlainForecast, answer
 from mmp._rare.results.blockwise import BlockRun
 from mmp._rare.tree.opinion import work_of_a_check
@@ -52,7 +52,7 @@ def _rough_outages(spec: PlantSpec, end: float) -> tuple[float, float]:
     """From the sum over the cuts: the rate of failures, or 0 if there is no guess; and the mean square of an outage
     over its mean squared."""
     try:
-        routes = route_map_of(spec, True, end, 0).routes if end and cuts_of(spec) else []
+        routes = route_map_of(spec, True, end, 0).routes if end and spec.rules <= GUESSED and cuts_of(spec) else []
     except (TooLarge, OutOfTime):
         routes = []
     rates, shares = np.reshape([(route.failures, route.down) for route in routes], (-1, 2)).T

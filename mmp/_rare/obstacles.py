@@ -24,6 +24,8 @@ _ALWAYS_AIMED = rule_set(
 _AIMED = _ALWAYS_AIMED | {Rule.AGE_REPLACEMENT, Rule.CALENDAR_REPLACEMENT, Rule.RENEWAL}
 _AIMED_WITH_STOCKS = _ALWAYS_AIMED | {Rule.STOCK, Rule.SHARED_STOCK, Rule.NO_RESUPPLY}
 """The aimed sampler handles replacements or stocks, but not both: a replacement may then have to wait for its part."""
+GUESSED = _AIMED | _AIMED_WITH_STOCKS | {Rule.PLANNED_OUTAGE, Rule.IMPERFECT_REPAIR, Rule.FAILED_START}
+"""The rules that the aimed sampler's rough figures allow for. They also forecast plain simulation."""
 _MOST_TIMES = 10_000
 """The most times in ``first_failure``, where each has a row of sums in every group and chunk."""
 _MOST_MOMENTS = 64
@@ -83,7 +85,7 @@ def _in_options(spec: PlantSpec) -> str | None:
         if any(not (x.failed or x.endless) and life.sf(x.age) < _LEAST_SURVIVAL for life, _, x in block.kinds):
             return "a unit starts at an age that its life all but never reaches"
     most_out = [sum(block.can_be_out(regime) for _, _, regime in block.each_unit) for block in spec.blocks]
-    return "it cannot fail" if spec.is_up(most_out) else None
+    return "it cannot fail" if spec.is_up(most_out) and not spec.stops else None
 
 
 def _in_question(spec: PlantSpec, settings: Settings, kind: type[Result]) -> str | None:

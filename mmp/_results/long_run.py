@@ -273,7 +273,7 @@ class LongRun(UpTimes):
         spares = (
             min(block.spares for block in spec.blocks) if isinstance(spec, PlantSpec) and not spec.layout.demand else 0
         )
-        return np.arange(spec.shown_states) > spares
+        return np.arange(spec.shown_states) > (-1 if isinstance(spec, PlantSpec) and spec.stops else spares)
 
     def _by_state(self, row: int) -> np.ndarray:
         sums = self._tally.sums[STATES + row :: 2]

@@ -51,7 +51,8 @@ def dearest_event(spec: PlantSpec, outage: Reals, whole: bool = True) -> Reals:
     )
     down = max(block.down_cost for block in spec.blocks) * (whole or len(spec.blocks) > 1)
     down += spec.layout.costs.downtime if spec.layout.costs and whole else 0.0
-    return events * spec.burst(range(len(spec.blocks))) + down * outage
+    overhaul = max((stop.overhaul.cost for stop in spec.stops), default=0.0)
+    return events * spec.burst(range(len(spec.blocks))) + overhaul + down * outage
 
 
 def unmet_cost(spec: PlantSpec, unmet: Unmet, total: Reals) -> Reals:

@@ -29,13 +29,14 @@ def _atoms(laws: Sequence[Law], least: float) -> np.ndarray:
     return np.concatenate([[], *(values[masses >= least] for values, masses in (law._atoms() for law in laws))])
 
 
-def _order_of_times(blocks: Sequence[Block], times: np.ndarray) -> Iterator[np.ndarray]:
+def _order_of_times(blocks: Sequence[Block], graces: Sequence[Law], times: np.ndarray) -> Iterator[np.ndarray]:
     """Arrays that change whenever one of the blocks' fixed times, or one of ``times``, passes another."""
     regimes = [regime for block in blocks for _, _, regime in block.kinds]
     firsts, gaps = np.reshape([dates for regime in regimes for dates in regime.calendars], (-1, 2)).T
     periods = np.append(gaps, [regime.age_limit for regime in regimes if regime.age_limit < np.inf])
     lives = [life for block in blocks for life in block.lives]
     fixed = _atoms([law for block in blocks for law in block.timed_laws], _LEAST_MASS)
+    yield np.less.outer(_atoms(graces, _LEAST_MASS) * _TIE, np.append(fixed, times))
     periods = np.append(periods, (own := _atoms(lives, _LEAST_MASS))[own > 0])
     yield np.floor(np.divide.outer(np.concatenate([fixed, firsts, periods]), periods) * _TIE).clip(max=_LARGEST_RATIO)
     yield np.floor(np.divide.outer(times, periods) * _TIE)
@@ -60,6 +61,11 @@ def order_of_events(spec: Spec, times: np.ndarray) -> bytes:
         return b""
     in_series = all(gate.kind == "series" for gate in spec.layout.gates)  # then the blocks' dates hardly interact
     groups = [[block] for block in spec.blocks] if in_series else [list(spec.blocks)]
-    parts = [part for blocks in groups for part in _order_of_times(blocks, times) if part.any() or part.ndim > 1]
+    parts = [
+        part
+        for blocks in groups
+        for part in _order_of_times(blocks, spec.layout.graces, times)
+        if part.any() or part.ndim > 1
+    ]
     parts += [_shortfalls(spec, spec.layout.demand)] if spec.layout.demand else []
     return b"".join(part.tobytes() for part in parts)

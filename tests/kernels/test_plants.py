@@ -17,12 +17,19 @@ KINDS = {
     "maintained system": lambda times: systems(times, maintained=True),
     "maintained plant": lambda times: plants(times, maintained=True),
 }
+WITH_A_MEMORY = {
+    "overhauled system": lambda times: systems(times, maintained=True, overhauled=True),
+    "plant with a memory": lambda times: plants(times, maintained=False, memory=True),
+    "maintained plant with a memory": lambda times: plants(times, maintained=True, memory=True),
+}
+"""Only the scalar kernel runs these."""
 OF_STOCKS = ["stockout", "fill_rate", "mean_wait", "mean_on_shelf"]
-every_kind = pytest.mark.parametrize("kind", KINDS)
 
 
 def fixed_models(kind):
-    return st.sampled_from([1, 10]).flatmap(lambda tick: st.tuples(KINDS[kind](FixedTimes(tick)), st.just(tick)))
+    return st.sampled_from([1, 10]).flatmap(
+        lambda tick: st.tuples((KINDS | WITH_A_MEMORY)[kind](FixedTimes(tick)), st.just(tick))
+    )
 
 
 def assert_same(values, truth):
@@ -30,7 +37,7 @@ def assert_same(values, truth):
 
 
 @pytest.mark.long
-@every_kind
+@pytest.mark.parametrize("kind", KINDS | WITH_A_MEMORY)
 @quick(150)
 @given(data=st.data())
 def test_trace_is_the_slow_simulators_path(kind, data):
@@ -49,7 +56,7 @@ def test_trace_is_the_slow_simulators_path(kind, data):
 
 
 @pytest.mark.long
-@every_kind
+@pytest.mark.parametrize("kind", KINDS | WITH_A_MEMORY)
 @quick(150)
 @given(data=st.data())
 def test_missions_are_the_slow_simulators_path(kind, data):
@@ -74,7 +81,7 @@ def test_missions_are_the_slow_simulators_path(kind, data):
 
 
 @pytest.mark.long
-@every_kind
+@pytest.mark.parametrize("kind", KINDS)
 @quick(100)
 @given(data=st.data())
 def test_random_missions_are_alike_in_both_kernels(kind, data):

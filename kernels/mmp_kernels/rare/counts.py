@@ -25,7 +25,7 @@ from mmp_kernels.rare.sums import (
 from mmp_kernels.scalar.marks import Marks, at
 from mmp_kernels.scalar.rules import Rules
 from mmp_kernels.scalar.stocks import hand_over_totals
-from mmp_kernels.scalar.transition import blocks_changed, brought_back
+from mmp_kernels.scalar.transition import RUN_OUT, blocks_changed, brought_back, is_to_blame
 from mmp_kernels.tally import BLOCK_COLUMNS, times_below
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
@@ -63,10 +63,12 @@ def add_failure(plan: Plan, marks: Marks, rows: np.ndarray, weight: float, time:
     never_inline()
     if plan.mode != LONG_RUN:
         rows[np.uint64(times_below(plan.times, time))] += weight
-    if plan.rewards and (plan.mode == LONG_RUN or not time < plan.settled < plan.end):
+    if plan.rewards and is_to_blame(marks.core[0]) and (plan.mode == LONG_RUN or not time < plan.settled < plan.end):
         block = marks.core[0].block
         _add_reward(plan, rows, block, tally.SET_OFF, weight)
-        _add_reward(plan, rows, block, tally.FALLS, weight * (1 - at(marks.node, block).up))
+        _add_reward(
+            plan, rows, block, tally.FALLS, weight * (1 - at(marks.node, block).up) * (marks.core[0].event != RUN_OUT)
+        )
 
 
 @outline
@@ -123,7 +125,7 @@ def add_plain_time(
     elif plan.mode == LONG_RUN and later:
         if core.failed < plan.usual or not (plan.census or core.down):
             sums[np.uint64(REST + core.failed)] += later
-        if plan.rewards and core.failed:
+        if plan.rewards and (core.failed or rules.overhaul.size):
             _add_plain_rewards(plan, marks, sums, later)
     if plan.mode == LONG_RUN and marks.stock.size:
         totals = sums[sums.size - plan.rewards + marks.block.size * BLOCK_COLUMNS :]

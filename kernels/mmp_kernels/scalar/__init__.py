@@ -16,6 +16,8 @@ worked out for a hot pair. State and marks together hold all that the future dep
 - ``coins``: whether a switch fails, and whether a failure is hidden.
 - ``stocks``: the levels of the stocks of parts, and their totals.
 - ``structure``: whether the plant is up, given its blocks.
+- ``blocks``: what follows for a block's ageing and spares, and for the plant's state.
+- ``memory``, ``overhauls``: trains and graces; overhauls.
 - ``transition``: the step above, and the start of a path.
 - ``paths``: the entry points, which repeat the step and count cycles, missions or a trace.
 """

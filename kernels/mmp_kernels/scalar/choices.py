@@ -59,14 +59,25 @@ def chance_of(threshold: int) -> float:
 
 
 @inline
-def chosen_duration(tables: Tables, marks: Marks, law: int, drawn: float) -> float:
-    """A duration that has been ``drawn`` already, unless the script overrules it."""
+def _chosen(tables: Tables, marks: Marks, law: int, upper: int, drawn: float) -> float:
     if not marks.script.size or law < 0:
         return drawn
     if marks.draws.size:
         return _from_supply(tables, marks, law, drawn)
     tail = _from_script(marks, law, 1.0)
-    return _time_at(tables, law, np.int64(1), tail) if tail else drawn
+    return _time_at(tables, law, upper, tail) if tail else drawn
+
+
+@inline
+def chosen_duration(tables: Tables, marks: Marks, law: int, drawn: float) -> float:
+    """A duration that has been ``drawn`` already, unless the script overrules it."""
+    return _chosen(tables, marks, law, np.int64(1), drawn)
+
+
+@inline
+def draw_respite(tables: Tables, marks: Marks, law: int, word: int) -> float:
+    """A time that does harm by being short. So for this choice, a small tail probability is one of the lower tail."""
+    return _chosen(tables, marks, law, np.int64(0), draw_from(tables, law, word))
 
 
 @inline

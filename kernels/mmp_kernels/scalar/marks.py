@@ -22,7 +22,7 @@ _FINE = 2.0**-30
 
 CORE = record_type(
     "now age calendar settled period shortfall cost_rate cost tilt odds",
-    "failed down halted event unit block shock started ordered unmet toss callers caller "
+    "failed down halted stopped trying event unit block shock started ordered unmet toss callers caller "
     "switch_position shock_position coin_position",
 )
 """The part of the state that belongs to the whole plant.
@@ -30,8 +30,11 @@ CORE = record_type(
 - ``now``, ``age``: the wall clock, and the clock of the lives, which stands still while ``halted``.
 - ``calendar``: the calendars' time when ``now`` was 0. ``settled`` and ``period`` are copied from ``Calendar``.
 - ``failed``, ``down``, ``shortfall``: the units out, whether the plant is down, and the unmet share of the demand.
+- ``stopped``: the overhauls of the whole plant that are under way.
+- ``trying``: whether the latest transition tried a unit, in a plant with a memory.
 - ``cost_rate``, ``cost``: the present cost of a unit of time, and the sum of the costs of events.
-- ``event``, ``unit``, ``block``: what the latest transition was, and where. ``shock`` numbers the latest shock.
+- ``event``, ``unit``, ``block``: what the latest transition was, and where. ``shock`` numbers the latest shock or
+  overhaul.
 - ``started``, ``ordered``: the unit whose repair it began, and the timer of the latest part that was ordered.
 - ``unmet``: how many jobs have found a stock empty.
 - ``callers``, ``caller``: how many blocks are calling for a spare, and a block before which none is.
@@ -62,6 +65,15 @@ BLOCK = record_type("pace hiding uncovering spoiling", "failed running switching
   and ``spoiling`` are the raised chances that a failure is hidden, that routine tests then cannot find it, and that a
   switch fails. Otherwise all four are 0.
 """
+MEMORY = record_type("held", "runs blamed idle starting overhauled stopped")
+"""The further state of a node, in a plant with a memory.
+
+- ``runs``: for a part of trains, whether they run it.
+- ``held``, ``blamed``: for a grace, what it delivers while its part is down, and the block that took that down.
+- ``idle``: for a block, how many of the parts that it lies in do not run.
+- ``starting``: while such a part starts, 1 plus the next of the block's units to be tried; otherwise 0.
+- ``overhauled``, ``stopped``: the overhauls under way that cover a block, and those of them that are its own.
+"""
 STOCK = record_type("since demands unmet waited missing", "level")
 """The state of a stock. ``level`` is the parts on its shelf, less the units that wait for one. The rest are the totals
 of ``tally.STOCK_COLUMNS``, up to the time ``since``.
@@ -91,6 +103,7 @@ class Marks(NamedTuple):
     stock: np.ndarray
     line: np.ndarray  # each block's spares; the units that wait for each stock's parts; and each pool's queue
     node: np.ndarray
+    memory: np.ndarray
     shocked: np.ndarray  # by series of shocks: the time of the latest
     timer: np.ndarray  # due times
     lives: np.ndarray  # a tree with its root at 1, and the children of i at 2 i and 2 i + 1
@@ -105,7 +118,11 @@ class Marks(NamedTuple):
 def empty_marks(rules: Rules) -> Marks:
     blocks, pools, timers = rules.block.size, rules.crews.size, max(rules.timers.size, 1)
     parts = [(CORE, 1), (UNIT, rules.units), (BLOCK, blocks), (POOL, pools), (STOCK, rules.stock.size)]
-    parts += [(LINE, blocks + rules.stock.size + pools), (NODE, rules.structure.gates.size)]
+    parts += [
+        (LINE, blocks + rules.stock.size + pools),
+        (NODE, rules.structure.gates.size),
+        (MEMORY, rules.memory.size),
+    ]
     parts += [(np.dtype(float), rules.shock.size), (np.dtype(float), timers)]
     parts += [(np.dtype(np.int64), 2 << (size - 1).bit_length()) for size in (rules.units, rules.units, timers)]
     ends = np.cumsum([kind.itemsize // 8 * size for kind, size in parts]).tolist()

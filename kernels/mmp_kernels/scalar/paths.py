@@ -25,10 +25,11 @@ from mmp_kernels.scalar.marks import Marks, at
 from mmp_kernels.scalar.rules import IN_REPAIR, SPARE, Rules
 from mmp_kernels.scalar.stocks import catch_up, hand_over_totals
 from mmp_kernels.scalar.transition import (
-    SHOCK,
     advance,
     blocks_changed,
     brought_back,
+    is_to_blame,
+    is_widespread,
     next_due,
     start,
     step,
@@ -135,7 +136,7 @@ def _note_change(rules: Rules, marks: Marks, rewards: Rewards, known: np.ndarray
 
 
 @outline
-def _note_shock(rules: Rules, marks: Marks, rewards: Rewards, known: np.ndarray, group: int) -> None:
+def _note_changes(rules: Rules, marks: Marks, rewards: Rewards, known: np.ndarray, group: int) -> None:
     """Kept apart, because its loop would slow every other transition."""
     never_inline()
     first, last = blocks_changed(rules, marks.core[0])
@@ -156,8 +157,8 @@ def _step_with_rewards(
     _add(totals, tally.COST, group, cost_rate * wait + (core.cost - cost))
     _add(totals, tally.CLOCK, group, wait)
     _add(totals, tally.DOWN_CLOCK, group, was_down * wait)
-    if rewards.by_block.size and core.event == SHOCK:
-        _note_shock(rules, marks, rewards, known, group)
+    if rewards.by_block.size and is_widespread(core):
+        _note_changes(rules, marks, rewards, known, group)
     elif rewards.by_block.size:
         _note_change(rules, marks, rewards, known, group, core.block)
     return wait
@@ -199,7 +200,7 @@ def _cycles(
             state, down, stepped = _state(marks)
             if up_time + wait > progress.horizon:
                 wait, down = 2 * progress.horizon - up_time, True
-            elif rewards.by_block.size and down and not was_down:
+            elif rewards.by_block.size and down and not was_down and is_to_blame(marks.core[0]):
                 rewards.by_block[(marks.core[0].block * GROUPS + group) * tally.BLOCK_COLUMNS + tally.SET_OFF] += 1
             _add(sums, STATES + 2 * was, group, wait)
             _add(sums, STATES + 2 * state + 1, group, np.float64(state != was))

@@ -70,6 +70,24 @@ STOCK_RULES = record_type("", "size lead_time first last block")
 """
 SHOCK_RULES = record_type("", "law first last")
 """A series of shocks: the ``law`` of the time between them, and the range of their blocks in ``Rules.struck``."""
+OVERHAUL_RULES = record_type("first_date gap cost", "law failed is_whole first last")
+"""An overhaul.
+
+- ``first_date``, ``gap``, ``failed``: its calendar, and the known failures that call for it. Either may never come.
+- ``law``, ``cost``: the law of its duration, and its cost.
+- ``is_whole``: whether it takes the whole plant down. Otherwise it takes down its one block.
+- ``first``, ``last``: the range of its blocks in ``Rules.struck``, where they ascend.
+"""
+PLAIN, TRAINS, GRACE = range(3)
+"""The kinds of node. The others have a memory: their states do not follow from their parts' alone."""
+MEMORY_RULES = record_type("", "kind running fail_back law timer first last")
+"""What never changes about a node, in a plant with a memory.
+
+- ``kind``; and for trains ``running`` and ``fail_back``, as in ``mmp.trains``.
+- ``law``, ``timer``: for a grace, the law of its time and its timer.
+- ``first``, ``last``: a range in ``Rules.struck``. For a block it has the overhauls that its failures may call for, and
+  for a gate the blocks under it.
+"""
 
 
 class Calendar(NamedTuple):
@@ -81,19 +99,24 @@ class Calendar(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """The whole model. Timers are numbered by kind: shocks, then calendars, switch-overs and deliveries."""
+    """The whole model. Timers are numbered in the order in which they expire at one instant."""
 
     unit: np.ndarray  # UNIT_RULES
     block: np.ndarray  # BLOCK_RULES
     stock: np.ndarray  # STOCK_RULES
     shock: np.ndarray  # SHOCK_RULES, by timer
+    overhaul: np.ndarray  # OVERHAUL_RULES
+    memory: np.ndarray  # MEMORY_RULES, by node; empty if there are no trains, graces or overhauls
     struck: np.ndarray  # lists of blocks. It begins with all in order, so that one block's number is also its place
     crews: np.ndarray  # by pool
     loads: np.ndarray  # the speed of block b with f units failed is at ``first + b + f``
-    timers: np.ndarray  # by timer: the shock, unit, block or stock that owns it
-    calendars_at: int  # the first timer of a replacement by calendar
+    timers: np.ndarray  # by timer: the shock, overhaul, unit, block, node or stock that owns it
+    calendars_at: int  # the first timer after the shocks'. Each overhaul has two: for its dates, and for failures
+    replacements_at: int  # the first timer of a replacement by calendar
     switches_at: int  # the first timer of a switch-over
+    graces_at: int  # the first timer of a grace
     parts_at: int  # the first timer of a part on order
+    ends_at: int  # the first timer of the end of an overhaul
     structure: Structure
     ages: Ages
     equilibrium: Equilibrium

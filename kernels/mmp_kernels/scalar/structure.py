@@ -39,7 +39,7 @@ class Structure(NamedTuple):
 
 
 @inline
-def _is_up(structure: Structure, nodes: np.ndarray, gate: Record, count: int) -> int | np.int64:
+def is_up(structure: Structure, nodes: np.ndarray, gate: Record, count: int) -> int | np.int64:
     if gate.needed:
         return np.int64(count >= gate.needed)
     row = gate.root
@@ -78,7 +78,7 @@ def set_block(structure: Structure, nodes: np.ndarray, block: int, up: int, outp
             number = peek(structure.links, link)
             parent = nodes[np.uint64(number)]
             parent.count += 2 * up - 1
-            if parent.up != up and _is_up(structure, nodes, structure.gates[np.uint64(number)], parent.count) == up:
+            if parent.up != up and is_up(structure, nodes, structure.gates[np.uint64(number)], parent.count) == up:
                 parent.up, parent.next, following = up, following, number
         changed = following
     if structure.demand:

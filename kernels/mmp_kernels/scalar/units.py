@@ -196,11 +196,11 @@ def _gets_to_a_crew(rules: Rules, tables: Tables, marks: Marks, unit: int) -> bo
     never_inline()
     core, own, params = marks.core[0], at(marks.unit, unit), at(rules.unit, unit)
     own.virtual = 0.0 if own.planned else rejuvenated(params, own.virtual, age_of(marks, unit))
-    kind = SEEN if own.planned or params.repair < 0 else kind_of_failure(marks, params, own.position)
+    kind = SEEN if own.planned else kind_of_failure(marks, params, own.position)
     if own.planned or (kind == SEEN and params.repair >= 0):
         return order_job(rules, tables, marks, unit)
     next_position(marks, unit)
-    own.role = HELD if params.repair < 0 else UNSEEN
+    own.role = HELD if kind == SEEN else UNSEEN
     if own.role == UNSEEN:
         time = (core.calendar + core.now) * (1 - 4 * TIE)
         found = next_time(params.first_inspection, params.inspection_gap, time) if kind == COVERED else np.inf

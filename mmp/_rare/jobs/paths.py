@@ -11,6 +11,7 @@ from mmp._laws.families import Exponential
 from mmp._laws.law import Law
 from mmp._laws.tables import pack
 from mmp._models.plant_spec import PlantSpec, any_atoms
+from mmp._models.rules import Rule
 from mmp._rare.jobs.hazards import pack_hazards
 from mmp._rare.jobs.weighted import Span, WeightedJob
 from mmp._running.driver import Chunk
@@ -51,7 +52,7 @@ def packed_laws(spec: PlantSpec, span: Span, rows: list[int]) -> tuple[tuple[Tab
         laws[law_rows(spec)[spec.block.shock]] = Exponential(mean=spec.block.shock.mean())
     forced = {row: with_a_hazard(laws[row]) for row in set(rows)}
     tables = tables_of(spec) if laws == list(spec.laws) else pack(laws, spec.clock)
-    hazards = pack_hazards([forced.get(row) for row in range(len(laws))], spec.clock.unit)
+    hazards = pack_hazards([*map(forced.get, range(len(laws)))], spec.clock.unit, Rule.IMPERFECT_REPAIR in spec.rules)
     return (tables, hazards), [forced[row] is not None for row in rows]
 
 

@@ -31,6 +31,7 @@ def groups_of(layout: Layout) -> np.ndarray:
             in_series.update(gate.parts)
         else:
             links += [(node, part) for part in gate.parts]
+    links += [(stop.blocks[0], block) for stop in layout.stops if stop.overhaul.failed for block in stop.blocks]
     graph = coo_array((np.ones(len(links)), np.transpose(links)), (nodes, nodes))
     return np.unique(csgraph.connected_components(graph, directed=False)[1][:blocks], return_inverse=True)[1]
 

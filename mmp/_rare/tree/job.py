@@ -64,6 +64,9 @@ _ENDLESS = 2**40
 """The paths of a pilot run, which ends by its work."""
 LEAST_TUNING, _MOST_TUNING, _LONGEST_SEARCH = 3.5e6, 2e8, 5e7
 """The work of all pilot runs: at least, so that explorers have their chance; at most; and while they meet nothing."""
+_ROUGH, _MOST_THOROUGH = 0.12, 8
+"""A minor way to fail does not show in the spread until it is found. So for an ``rtol`` below the first of these, the
+least work grows as 1 / rtol, up to the second."""
 _ROUNDS = 8
 """Into so many pilot runs the least work is divided."""
 _TUNING_SHARE = 0.5
@@ -313,9 +316,11 @@ class TreeJob(PathJob):
         return replace(first, cut=False)
 
     def tune(self, settings: Settings, budget: Budget) -> None:
-        """The later pilot runs are as good as any run, so they are its ``head_start``."""
+        """The later pilot runs are as good as any run, so they are its ``head_start``; unless they are more precise
+        than ``rtol``, and so claim more than the search has made sure of."""
         assert settings.rtol is not None
         work, self._exploring_share = LEAST_TUNING, _EXPLORING_IN_A_RUN
+        thorough = LEAST_TUNING * min(_ROUGH / settings.rtol, _MOST_THOROUGH)
         while True:
             self.learn_until(work, settings, budget)
             found = per_path(latest := self.latest(), [rare.FAILURES, rare.DOWN])
@@ -323,7 +328,8 @@ class TreeJob(PathJob):
             error = found.stderr[row] / found.value[row] if found.value[row] > 0 else math.inf
             needed = self.spent / 2 * (Z_95 * error / settings.rtol) ** 2
             needed = math.inf if self.is_searching else needed
-            work = min(_TUNING_SHARE * needed, 2 * self.spent, _MOST_TUNING if self._totals.any() else _LONGEST_SEARCH)
+            most = _MOST_TUNING if self._totals.any() else _LONGEST_SEARCH
+            work = min(max(_TUNING_SHARE * needed, thorough), 2 * self.spent, most)
             if work < 1.2 * self.spent or budget.is_spent():
                 break
         if self.spent < LEAST_TUNING / 2 or (budget.is_spent() and latest.paths < GROUPS):
@@ -335,5 +341,5 @@ class TreeJob(PathJob):
             paths = _MET / max(min([1.0, *(chance for chance, _ in self._unseen)]), _RAREST)
             if paths * self._work < _MOST_TUNING:
                 self.first_round = max(self.first_round, self.paths_for(paths * self._work))
-            if latest.paths >= self.first_round or budget.is_spent():
+            if (latest.paths >= self.first_round and needed > self.spent / 4) or budget.is_spent():
                 self.head_start = latest

@@ -60,10 +60,10 @@ def survey(tree: Tree) -> tuple[float, int, int, int]:
                 soonest, event = wait / own.speed, at(scratch.cause, unit).label
     for timer in range(rules.calendars_at, rules.timers.size):
         wait = peek(marks.timer, timer) - core.now
-        timers += wait < np.inf
+        timers += wait < np.inf and timer >= rules.switches_at
         if wait < soonest:
             soonest, event = wait, peek(rules.timers, timer)
-    height += timers - (rules.switches_at - rules.calendars_at)
+    height += timers
     for stock in range(rules.stock.size):
         if at(rules.stock, stock).lead_time < 0:  # other missing parts have timers
             used = at(rules.stock, stock).size - max(at(marks.stock, stock).level, 0)
