@@ -10,6 +10,7 @@ SECTIONS = (
     "systems",
     "plants",
     "maintenance",
+    "memories",
     "sweeps",
     "scaling",
     "solver",

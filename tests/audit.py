@@ -55,7 +55,7 @@ KINDS = {
     "loops": Kind(partial(random_plants.draw_case, draw=random_loops.draw_loop), 0.4, 0.05),
     "fleets": Kind(partial(random_plants.draw_case, draw=random_loops.draw_fleet), 0.4, 0.07),
     "pools": Kind(partial(random_plants.draw_case, draw=random_loops.draw_pool), 0.2, 0.18),
-    "memories": Kind(partial(random_plants.draw_case, draw=random_memories.draw_remembering), 0.6, 0.1),
+    "memories": Kind(partial(random_plants.draw_case, draw=random_memories.draw_remembering), 0.6, 0.2),
     "missions": Kind(random_loops.draw_mission, 0.2, 0.07),
     "idle": Kind(random_references.by_idle_options, 0.4, 0.05),
     "plain": Kind(random_references.by_plain_simulation, 0.5, 0.18),

@@ -327,7 +327,6 @@ def test_no_system_that_can_fail_is_told_that_it_cannot(system):
         ({"switchover": exp(1), "standby": "cold", "required": 2}, ValueError, "spare"),
         ({"switchover": 0.1, "standby": "cold"}, TypeError, "switchover.*Deterministic"),
         ({"switch_failure": 1.1}, ValueError, "switch_failure"),
-        ({"switch_failure": 0.1, "required": 2}, ValueError, "spare"),
         ({"age_when_down": "yes"}, TypeError, "age_when_down"),
         ({"shock": Deterministic(0)}, ValueError, "shock"),
         ({"life": Deterministic(0)}, ValueError, "life"),

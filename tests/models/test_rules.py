@@ -62,6 +62,8 @@ USES = [
     (plant(stocks=[Stock(1, FIXED)]), {*OF_A_PLANT, Rule.STOCK, Rule.SHARED_STOCK}),
     (plant(shocks=[mmp.Shock(LIFE)], age_when_down=False), {*OF_A_PLANT, Rule.PLANT_SHOCK, Rule.PLANT_STANDSTILL}),
     (plant(capacity={"a": 1, "b": 1}, demand=2, costs=Costs(downtime=1)), {*OF_A_PLANT, Rule.DEMAND, Rule.COSTS}),
+    (bare(overhaul=mmp.Overhaul(1, failed=2)), {Rule.OVERHAUL}),
+    (replace(plant(), structure=mmp.trains(1, mmp.grace(1, "a"), "b")), {*OF_A_PLANT, Rule.TRAINS, Rule.GRACE}),
     # Options that change nothing.
     (bare(LIFE, start=1.0, replacement=WEEKLY, imperfect=Kijima(0.5)), set()),
     (bare(imperfect=Kijima(0), inspection=Inspection(9, hidden=0)), set()),

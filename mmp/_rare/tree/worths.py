@@ -6,7 +6,8 @@ from mmp_kernels.rare.tree.learning import COLUMNS, KEY, ROW, add_earlier_runs, 
 from mmp_kernels.rare.tree.situations import KIND
 from mmp_kernels.rare.tree.state import OPTIONS
 
-_MOST_ROWS = 1 << 14
+_MOST_ROWS, _NEW_ROWS = 1 << 17, 1 << 14
+"""In all, and in one pilot run. Once they are used up, no further way to fail can be learnt."""
 _ANYWAY = 4
 """An option is worth what it gains beyond so many times the usual. Without that margin, noise would keep copies alive
 that only repeat the plain path's work."""
@@ -24,7 +25,7 @@ class Worths:
 
     def empty_sums(self) -> np.ndarray:
         """For a pilot run to fill."""
-        return np.zeros((_MOST_ROWS, OPTIONS, COLUMNS))
+        return np.zeros((min(self.rows + _NEW_ROWS, _MOST_ROWS), OPTIONS, COLUMNS))
 
     def learn(self, seen: np.ndarray, unit: float) -> None:
         """Take in the rows of a pilot run's sums, whose scores were counted in this ``unit``."""

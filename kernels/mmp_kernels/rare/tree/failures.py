@@ -8,6 +8,7 @@ ends, by a factor of 4 each. Each segment is an option, and those toward its sta
 from mmp_kernels.rare.causes import ageing
 from mmp_kernels.rare.choices import uniform
 from mmp_kernels.rare.hazard import rate_at, rough_delay, rough_gain, rough_rate
+from mmp_kernels.rare.sums import AT_END
 from mmp_kernels.rare.tree.copies import bear_child, children_for, exploration, push, take_option
 from mmp_kernels.rare.tree.learning import row_of
 from mmp_kernels.rare.tree.situations import mixed, octave, situation_of
@@ -30,14 +31,15 @@ def _cut_window(tree: Tree, scheduled: float, length: float, is_new: bool) -> in
     shortest, segments = tree.policy.shortest, tree.scratch.segment
     steps = octave(tree, length) >> 1
     early, late = steps if is_new else 0, steps if length == scheduled else 0
-    start = 0.0
+    start, is_last = 0.0, tree.plan.mode == AT_END and scheduled == tree.scratch.path[0].left
+    middle = (_MIDDLE + _LATE) / (1 + late) if is_last else _MIDDLE  # toward the end, each octave matters alike
     for number in range(early + 1 + late):
         segment, after = at(segments, number), early + late - number
         if number < early:
             end, segment.option, segment.share = shortest * 4**number, _EARLY + number, (1 - _MIDDLE - _LATE) / early
         else:
             end = length - (shortest * 4 ** (after - 1) if after else 0.0)
-            segment.option, segment.share = after, _LATE / late if number > early else _MIDDLE
+            segment.option, segment.share = after, (_MIDDLE + _LATE - middle) / late if number > early else middle
         segment.start, segment.length, start = start, end - start, end
     at(segments, early).option = octave(tree, scheduled) >> 1
     return early + 1 + late

@@ -22,6 +22,9 @@ _FORGETTING = 0.5
 """How much an earlier pilot run's visit counts, beside one of the next run's."""
 _FEW_VISITS = 8
 """An option that has had so many visits is judged half by those, and half by those that are like it."""
+_FRONTIER = 0.5
+"""An option keeps this share of what its neighbours suggest, though its visits have gained nothing: the steps that must
+follow it may be yet to learn."""
 
 
 @inline
@@ -110,4 +113,5 @@ def fill_wanted(sums: np.ndarray, kinds: np.ndarray, anyway: float, unit: float,
         for option in range(OPTIONS):
             gain = max(own[option, GAIN] - anyway * own[option, EXPOSURE], 0.0) / unit
             prior = max(like[option], wanted[np.uint64(kinds[row]), option])
-            like[option] = (gain + _FEW_VISITS * prior) / (own[option, VISITS] + _FEW_VISITS)
+            learnt = (gain + _FEW_VISITS * prior) / (own[option, VISITS] + _FEW_VISITS)
+            like[option] = max(learnt, _FRONTIER * like[option])
