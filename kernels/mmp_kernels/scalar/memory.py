@@ -11,6 +11,7 @@ from mmp_kernels.scalar.choices import draw_respite
 from mmp_kernels.scalar.marks import Marks, at, make_room, set_timer
 from mmp_kernels.scalar.rules import GRACE, TRAINS, Rules
 from mmp_kernels.scalar.structure import is_up
+from mmp_kernels.scalar.units import TIE
 from mmp_kernels.tools.jit import inline, never_inline, outline
 from mmp_kernels.tools.lanes import peek
 
@@ -73,13 +74,15 @@ def _rides_through(rules: Rules, tables: Tables, marks: Marks, node: int, parts_
 
 
 @inline
-def set_node(rules: Rules, marks: Marks, node: int, up: int, output: float) -> None:
-    """Set a node's state and output. If that changes anything, its gates are stale."""
+def set_node(rules: Rules, marks: Marks, node: int, up: int, output: float) -> bool:
+    """Set a node's state and output, and say whether that changes anything. If so, its gates are stale."""
     own, gate = at(marks.node, node), at(rules.structure.gates, node)
-    if own.up != up or own.output != output:
+    changes = own.up != up or own.output != output
+    if changes:
         own.up, own.output = up, output
         for link in range(gate.parents, gate.end):
             at(marks.node, peek(rules.structure.links, link)).stale = 1
+    return changes
 
 
 @outline
@@ -106,10 +109,12 @@ def climb(rules: Rules, tables: Tables, marks: Marks, cause: int) -> None:
         set_node(rules, marks, node, up, output)
 
 
-@inline
-def hold_outputs(rules: Rules, marks: Marks) -> None:
-    """Let each grace remember what it delivers now. Call it when time passes, so that one instant counts as a whole."""
-    for timer in range(rules.graces_at, rules.parts_at):
+@outline
+def hold_outputs(rules: Rules, marks: Marks, wait: float) -> None:
+    """If time passes, let each grace remember what it delivers now. So one instant counts as a whole."""
+    never_inline()
+    passes = wait > (marks.core[0].now + marks.core[0].calendar) * TIE
+    for timer in range(rules.graces_at, rules.parts_at if passes else 0):
         node = peek(rules.timers, timer)
         at(marks.memory, node).held = at(marks.node, node).output
 
@@ -124,4 +129,4 @@ def start_memory(rules: Rules, tables: Tables, marks: Marks) -> None:
         for link in range(gate.parts, gate.parents if at(rules.memory, node).kind == TRAINS else 0):
             _let_run(rules, marks, peek(rules.structure.links, link), np.int64(0), np.bool_(False))
     climb(rules, tables, marks, np.int64(0))
-    hold_outputs(rules, marks)
+    hold_outputs(rules, marks, np.inf)

@@ -113,15 +113,16 @@ def _update_with_memory(rules: Rules, tables: Tables, marks: Marks, first: int, 
     """After a change in a range of the blocks in ``Rules.struck``. They count as changing together."""
     never_inline()
     core, cost_rate = marks.core[0], 0.0
-    core.trying = core.event == SPOILED
+    core.trying, changes = core.event == SPOILED, RUN_OUT <= core.event <= RESTORED
     for place in range(first, last):
         number = peek(rules.struck, place)
         params, failed = at(rules.block, number), at(marks.block, number).failed
         up = np.int64(failed <= params.spares and not at(marks.memory, number).stopped)
         cost_rate += params.down_cost * (at(marks.node, number).up - up)
-        set_node(rules, marks, number, up, params.capacity * (params.units - failed) if up else 0.0)
-    climb(rules, tables, marks, peek(rules.struck, first))
-    update_plant(rules, marks, cost_rate)
+        changes |= set_node(rules, marks, number, up, params.capacity * (params.units - failed) if up else 0.0)
+    if changes:
+        climb(rules, tables, marks, peek(rules.struck, first))
+        update_plant(rules, marks, cost_rate)
     for place in range(first, last):
         update_remembered_duties(rules, marks, peek(rules.struck, place))
         watch_failures(rules, marks, peek(rules.struck, place))
@@ -132,7 +133,7 @@ def _update_with_memory(rules: Rules, tables: Tables, marks: Marks, first: int, 
 @inline
 def _update_block_state(rules: Rules, tables: Tables, marks: Marks, number: int) -> None:
     """After an event in a block, work out whether it is up, whether it calls for a spare, and how fast it ages."""
-    if rules.memory.size:
+    if rules.seldom and rules.memory.size:
         _update_with_memory(rules, tables, marks, number, number + 1)
         return
     up = at(marks.block, number).failed <= at(rules.block, number).spares
@@ -326,8 +327,8 @@ def apply_event(rules: Rules, tables: Tables, marks: Marks, kind: int, number: i
     """Make the transition that ``next_due`` has named."""
     core = marks.core[0]
     core.started = NOBODY
-    if rules.graces_at < rules.parts_at and wait > (core.now + core.calendar) * TIE:
-        hold_outputs(rules, marks)
+    if rules.seldom and rules.graces_at < rules.parts_at:
+        hold_outputs(rules, marks, wait)
     if kind == LIFE_ENDS:
         core.now, core.age = core.now + wait, at(marks.unit, number).due
         core.event, core.unit, core.block = FAILURE, number, at(rules.unit, number).block
