@@ -7,6 +7,7 @@ import numpy as np
 
 import mmp
 from mmp import Deterministic, Exponential, Gamma, Lognormal, Weibull
+from mmp._models.rules import Rule
 from random_plants import structure
 from random_systems import between, near, near_a_date, pick
 
@@ -30,7 +31,9 @@ class Draw:
 
     def __init__(self, seed, independent=False, longer=1.0, unit=1.0, earlier=0.0, backwards=False):
         self.rng = rng = np.random.default_rng(seed)
-        self.aside, self.apart = rng.spawn(2)  # for options that leave the other draws of a seed as they are
+        self.aside, self.apart, self.further = rng.spawn(
+            3
+        )  # for options that leave the other draws of a seed as they are
         self.independent, self.longer, self.earlier = independent, longer, earlier
         self.round = self.chance(0.5)
         self.tick = unit * (1.0 if self.round else between(rng, 0.01, 100))
@@ -45,6 +48,7 @@ class Draw:
         shares = {"age": 0.3, "calendar": 0.35, "duration": 0.3, "inspection": 0.35, "switch": 0.25, "fixed life": 0.07}
         self.uses = {name for name in names if self.chance(shares.get(name, 0.15))}
         self.model = self._plant(backwards) if self.chance(0.35) or self.uses & {"delay", "costs"} else self._system()
+        self.model = self.model if independent else self._with_a_memory(self.model)
         dates = self.dates or [(self.gaps[0], self.gaps[0])]
         self.mission = near_a_date(rng, *pick(rng, *dates), pick(rng, 1, 2, 4, 8, 24), self.tick)
 
@@ -162,6 +166,19 @@ class Draw:
                 blocks[names[-1]] = replace(blocks[names[-1]], life=Deterministic(math.inf), beta=0)
         return options
 
+    def _with_a_memory(self, model):
+        """Some systems get an overhaul, and some plants trains or a grace."""
+        rng, time = self.further, self.tick * pick(self.further, 4, 24, 100)
+        law = pick(rng, Deterministic(time), Lognormal(mean=time, cv=0.5))
+        if isinstance(model, mmp.System):
+            failed = model.units - model.required + pick(rng, 0, 1, 1)
+            return replace(model, overhaul=mmp.Overhaul(law, failed=max(failed, 1))) if rng.random() < 0.12 else model
+        if not model.demand and rng.random() < 0.3:
+            first, *others = sorted(model.blocks)
+            standing_by = mmp.trains(1, first, *others, fail_back=bool(rng.random() < 0.5))
+            return replace(model, structure=pick(rng, standing_by, mmp.grace(law, model.structure)))
+        return model
+
     def _plant(self, backwards):
         rng, names = self.rng, list("abc"[: self.rng.integers(1, 4)])
         blocks = {name: self._system({1: 4, 2: 3, 3: 2}[len(names)], name == "a") for name in names}
@@ -194,7 +211,7 @@ def options_of(model):
         used["no resupply"] = any(not stock.lead_time for stock in model.stocks)
         used["crew delay"] = getattr(model.crews, "delay", None)
     names = {name for name, value in used.items() if value}
-    names |= set(map(str, model._spec.rules & {"trains", "a grace time", "overhauls"}))
+    names |= {rule.name.lower() for rule in model._spec.rules & {Rule.TRAINS, Rule.GRACE, Rule.OVERHAUL}}
     for system in systems:
 
         def given(name, system=system):

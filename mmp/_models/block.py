@@ -304,7 +304,7 @@ class Block:
             return outage
         if self.runs_out:
             return math.inf
-        jobs = [x.duration for x in (*self.regimes, *self.regimes[0].overhauls) if x.duration]
+        jobs = [x.duration for x in self.regimes if x.duration] + [x.duration for x in self.regimes[0].overhauls]
         waits = (self._longest_wait(life, x) for life, _, x in self.kinds if x.comes_back or not x.failed)
         return (
             max([spans[0], *map(span, jobs)])

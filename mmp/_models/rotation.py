@@ -8,7 +8,7 @@ import numpy as np
 
 from mmp._laws.settling import SPANS
 from mmp._models.block import Block
-from mmp._models.layout import Gate, Layout
+from mmp._models.layout import Gate, Layout, Shelf, Stop, Strike
 
 
 class _Rough(NamedTuple):
@@ -39,18 +39,19 @@ def _of_gate(gate: Gate, parts: list[_Rough]) -> _Rough:
     return _Rough(first.rate * chance, first.down * chance)
 
 
-def _kinds(layout: Layout, blocks: Sequence[Block]) -> list[Hashable]:
+def _kinds(layout: Layout, blocks: Sequence[Block]) -> list[int]:
     """By node, a number that is the same for those which could swap places unnoticed."""
     shared: list[list[Hashable]] = [[] for _ in blocks]
     for number, pool in enumerate(layout.pools):
         for place, block in enumerate(pool.blocks):
             shared[block].append((number if len(pool.blocks) > 1 else pool.delay, place * pool.listed))
-    for number, group in enumerate([*layout.shelves, *layout.strikes, *layout.stops]):
+    groups: list[Shelf | Strike | Stop] = [*layout.shelves, *layout.strikes, *layout.stops]
+    for number, group in enumerate(groups):
         for block in group.blocks:
             shared[block].append(number)
     known: dict[Hashable, int] = {}
     facts = zip(blocks, layout.capacities, shared, strict=True)
-    kinds: list[Hashable] = [known.setdefault((x.identity, size, *own), len(known)) for x, size, own in facts]
+    kinds = [known.setdefault((x.identity, size, *own), len(known)) for x, size, own in facts]
     for gate in layout.gates:
         kinds.append(known.setdefault(gate._replace(parts=tuple(kinds[x] for x in gate.parts)).identity, len(known)))
     return kinds

@@ -105,9 +105,9 @@ def regimes_of(
     The regimes record which lives may never end and which units are never repaired. So each life is reduced to its
     finite part, and a life with none and a missing repair get placeholders.
     """
-    columns = [lives, repairs, *(x if isinstance(x, tuple) else (x,) for x in options)]
+    columns = [lives, repairs, *(x if isinstance(x, tuple) else (x,) for x in options), (overhauls,)]
     size = max(map(len, columns))
     rows = zip(*(column * (size // len(column)) for column in columns), strict=True)
-    regimes = tuple(_regime(unit, *row, overhauls) for unit, row in enumerate(rows))
+    regimes = tuple(_regime(unit, *row) for unit, row in enumerate(rows))
     ending = tuple(life._ending()[0] or Endless() for life in lives)
     return ending, tuple(repair or _NO_REPAIR for repair in repairs), regimes[:1] if len(set(regimes)) == 1 else regimes

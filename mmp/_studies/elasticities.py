@@ -37,6 +37,9 @@ _FIRST_RTOL = 0.02, 0.05
 """The run at the unchanged parameters takes ``atol`` as its ``rtol``, clipped to this range."""
 _PILOT_SHARE = 0.1
 """The share of the time that it may take."""
+_CLOSE = 4e5, 1e7
+"""With this much work, plain simulation may have won that run only because acceleration pays for a second opinion.
+A study pays for one only, so a longer run then makes the choice."""
 _LARGEST_RTOL, _FEWEST_PATHS = 0.1, 1024
 """Every other run is at least this precise and this long, so that its logarithm is nearly normal."""
 _FIRST_SHARE = 1 / 16
@@ -156,9 +159,13 @@ class _Study:
     def _prepare(self, atol: float) -> float:
         """Choose how the runs are made, from a pilot run at the unchanged parameters. Returns the size of the first
         round."""
-        kind, settings = self._kind, replace(self._settings, rtol=float(np.clip(atol, *_FIRST_RTOL)))
+        rtol = float(np.clip(atol, *_FIRST_RTOL))
+        kind, settings = self._kind, replace(self._settings, rtol=rtol)
         if self._base is None:
-            self._base = self._runner.one(partial(kind.run, spec_of(self.moves.centre)), settings, _PILOT_SHARE)
+            pilot = partial(kind.run, spec_of(self.moves.centre))
+            self._base = base = self._runner.one(pilot, settings, _PILOT_SHARE)
+            if base.method == "plain" and settings.method == "auto" and _CLOSE[0] < base._tally.events < _CLOSE[1]:
+                self._base = self._runner.one(pilot, replace(settings, rtol=rtol / 3), _PILOT_SHARE)
         if isinstance(self._base, Accelerated):  # its check serves for all the runs
             self._settings = replace(self._settings, sampler=self._base._sampler)
         figures = _figures(self._base, kind, settings)

@@ -97,5 +97,5 @@ def test_every_option_is_drawn_and_half_of_the_models_are_round():
     keywords = set(mmp.System.__dataclass_fields__) - {"life", "repair", "units", "required", "crews", "_block"}
     assert keywords - drawn == {"standby", "replacement"}  # which are counted by their kinds
     assert {"cold or warm", "by age, at once", "by calendar, with a duration", "crew delay", "demand"} <= drawn
-    assert {"coverage", "renews_failed", "shared stock", "shock of a plant", "never fails"} <= drawn
+    assert {"coverage", "renews_failed", "shared stock", "shock of a plant", "never fails", "trains", "grace"} <= drawn
     assert 120 < sum(draw.round for draw in draws) < 180

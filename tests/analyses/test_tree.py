@@ -263,3 +263,19 @@ def test_the_bound_on_deep_states_allows_for_a_shock_that_skips_some():
     low, high = mmp.simulate(plant, rtol=0.03, rng=1).state_probabilities.interval(0.9999)
     truth = PlantChain(plant).state_probabilities
     assert np.all((low <= truth) & (truth <= high))
+
+
+def test_minimal_repair_far_beyond_the_reach_of_the_law():
+    """Each unit fails 89 times, as a Poisson process. The pair fails at twice the repair time the hazard squared."""
+    pair = System(W(1.5, 1e4), D(0.01), imperfect=mmp.Kijima(1))
+    run = mmp.first_failure(pair, times=[2e5], **FAST)
+    assert run.method == "accelerated"
+    assert_close(run.unreliability(2e5), -math.expm1(-0.01 * 1.5**2 / 1e4 * 20**2))
+
+
+def test_the_hazard_of_an_old_unit_levels_off_as_that_of_its_law_does():
+    """An Erlang life of two phases has the hazard t / (1 + t), and the table of its law ends near t = 700."""
+    pair, end = System(mmp.Gamma(shape=2, scale=1), D(1e-7), imperfect=mmp.Kijima(1)), 1500
+    squared = end - 2 * math.log1p(end) + end / (1 + end)
+    run = mmp.first_failure(pair, times=[end], method="accelerated", **FAST)
+    assert_close(run.unreliability(end), -math.expm1(-2e-7 * squared))

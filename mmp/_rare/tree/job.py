@@ -341,5 +341,6 @@ class TreeJob(PathJob):
             paths = _MET / max(min([1.0, *(chance for chance, _ in self._unseen)]), _RAREST)
             if paths * self._work < _MOST_TUNING:
                 self.first_round = max(self.first_round, self.paths_for(paths * self._work))
-            if (latest.paths >= self.first_round and needed > self.spent / 4) or budget.is_spent():
+            is_too_precise = (Z_95 * found.stderr <= 0.7 * settings.rtol * found.value).all()
+            if (latest.paths >= self.first_round and not is_too_precise) or budget.is_spent():
                 self.head_start = latest
