@@ -67,6 +67,8 @@ LEAST_TUNING, _MOST_TUNING, _LONGEST_SEARCH = 3.5e6, 2e8, 5e7
 _ROUGH, _MOST_THOROUGH = 0.12, 8
 """A minor way to fail does not show in the spread until it is found. So for an ``rtol`` below the first of these, the
 least work grows as 1 / rtol, up to the second."""
+_FINE = 0.02
+"""The ways to fail that a search leaves unfound are seldom more than this share of the answer."""
 _ROUNDS = 8
 """Into so many pilot runs the least work is divided."""
 _TUNING_SHARE = 0.5
@@ -317,7 +319,7 @@ class TreeJob(PathJob):
 
     def tune(self, settings: Settings, budget: Budget) -> None:
         """The later pilot runs are as good as any run, so they are its ``head_start``; unless they are more precise
-        than ``rtol``, and so claim more than the search has made sure of."""
+        than ``rtol`` and ``_FINE``, and so claim more than the search has made sure of."""
         assert settings.rtol is not None
         work, self._exploring_share = LEAST_TUNING, _EXPLORING_IN_A_RUN
         thorough = LEAST_TUNING * min(_ROUGH / settings.rtol, _MOST_THOROUGH)
@@ -341,6 +343,6 @@ class TreeJob(PathJob):
             paths = _MET / max(min([1.0, *(chance for chance, _ in self._unseen)]), _RAREST)
             if paths * self._work < _MOST_TUNING:
                 self.first_round = max(self.first_round, self.paths_for(paths * self._work))
-            is_too_precise = (Z_95 * found.stderr <= 0.7 * settings.rtol * found.value).all()
+            is_too_precise = (Z_95 * found.stderr <= min(0.7 * settings.rtol, _FINE) * found.value).all()
             if (latest.paths >= self.first_round and not is_too_precise) or budget.is_spent():
                 self.head_start = latest
