@@ -48,7 +48,7 @@ def kernels_of(calls, **env):
 def test_precompile_leaves_out_no_kernel():
     mmp.precompile()
     used, compiled = kernels_of(EVERY_KIND)
-    assert len(used) == 13 and not compiled
+    assert len(used) == 19 and not compiled
     stored = {path.name.partition("-")[0] for folder in cache.folders() for path in folder.glob("*.nbc")}
     written = {
         f"{module.partition('.')[2]}.{rest.partition('(')[0]}"
@@ -56,7 +56,8 @@ def test_precompile_leaves_out_no_kernel():
         for rest in text.split("@kernel\ndef ")[1:]
     }
     assert written <= stored  # the cache may also hold the kernels of other versions
-    assert mmp._progress._KERNELS.keys() == {name for name in written if not name.startswith(("sampling", "rounding"))}
+    small = "sampling", "rounding", "rare.tree.learning"
+    assert mmp._progress._KERNELS.keys() == {name for name in written if not name.startswith(small)}
 
 
 @pytest.mark.long
@@ -87,8 +88,9 @@ def test_precompile_needs_a_folder(monkeypatch):
     ],
 )
 def test_only_the_kernels_that_give_and_check_the_result_are_needed(calls, kernel):
-    checks = {"rare.tree.paths.run_tree"} if kernel.startswith("rare") else set()
-    assert kernels_of(calls)[0] == {"sampling.draws.tabulate", kernel, *checks}
+    tables = {f"sampling.{x}" for x in ("draws.tabulate", "fitting.split", "fitting.fit_curves", "fitting.place_nodes")}
+    checks = {f"rare.tree.{x}" for x in ("paths.run_tree", "learning.add_earlier_runs", "learning.fill_wanted")}
+    assert kernels_of(calls)[0] == {kernel, *tables, *(checks if kernel.startswith("rare") else ())}
 
 
 @pytest.mark.parametrize(

@@ -156,7 +156,9 @@ def test_elasticities_of_trains():
 
 
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore:.*runs of unusual times")
 def test_optimize_finds_the_best_count_of_failures():
+    """At five failures in a row, tilted paths find a part of the answer, and cannot tell that it is in there."""
     costs = {failed: PlantChain(overhauled(failed)).cost_rate for failed in range(1, 6)}
     best = mmp.optimize(overhauled, {"failed": list(costs)}, minimize="cost_rate", rtol=0.003, rng=1)
     assert costs[best.point["failed"]] < 1.003 * min(costs.values())

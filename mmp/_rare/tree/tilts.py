@@ -57,8 +57,7 @@ class _Tilts:
     """The tilts of one law, of which a plain path takes about so many ``draws``."""
 
     def __init__(self, job: TreeJob, row: int, draws: float, is_life: bool, parts: int) -> None:
-        cut = max(block.spares + 1 for block in job.spec.blocks)
-        self._few = max(*_FEW, cut) + parts if is_life else max(_FEW)
+        self._few = max(_FEW) + (parts if is_life else 0)
         self._job, self._row = job, row
         self._size, self._forced = min(int(4 * draws) + 8, _MOST_DRAWS), -1 if is_life else 1
         windows = [
