@@ -156,7 +156,7 @@ def test_elasticities_of_trains():
 
 
 @pytest.mark.long
-@pytest.mark.filterwarnings("ignore:.*runs of unusual times")
+@pytest.mark.filterwarnings("ignore:.*runs of unusual times", "ignore:.*at the end of its range")
 def test_optimize_finds_the_best_count_of_failures():
     """At five failures in a row, tilted paths find a part of the answer, and cannot tell that it is in there."""
     costs = {failed: PlantChain(overhauled(failed)).cost_rate for failed in range(1, 6)}
