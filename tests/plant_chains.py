@@ -81,7 +81,10 @@ def _outcomes(path, events):
             while due := _at_once(new, ["overhaul"]):
                 _make(new, due[0])
         while due := _at_once(new, ["overhaul", "call"]):
+            was_short = new.standing()[2]
             _make(new, due[0])
+            if was_short and not new.standing()[2]:  # a train too small fails to start: an outage of no length
+                raise TooLarge
         scripts += [[*coins.script[:i], True] for i in range(given, len(coins.script))]
         yield coins.chance, new
 

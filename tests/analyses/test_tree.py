@@ -279,3 +279,10 @@ def test_the_hazard_of_an_old_unit_levels_off_as_that_of_its_law_does():
     squared = end - 2 * math.log1p(end) + end / (1 + end)
     run = mmp.first_failure(pair, times=[end], method="accelerated", **FAST)
     assert_close(run.unreliability(end), -math.expm1(-2e-7 * squared))
+
+
+def test_a_tree_that_is_stopped_while_it_learns_disowns_its_interval():
+    plant = Plant({"a": (E(1e5), E(0.1)), "b": (E(1e5), E(0.2))}, mmp.trains(1, "a", mmp.grace(E(20), "b")), crews=1)
+    with pytest.warns(AccuracyWarning) as warned:
+        mmp.transient(plant, [5e5], target="unavailability", method="accelerated", rtol=1e-4, max_time=3, rng=1)
+    assert any("cannot be trusted" in str(x.message) for x in warned)

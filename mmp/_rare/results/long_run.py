@@ -104,7 +104,7 @@ class RareLongRun(Accelerated):
 
     @cached_property
     def mean_downtime(self) -> Estimate:
-        return self._per_failure(self._tally.sums[rare.DOWN], self._unit)
+        return estimate.widened(self._per_failure(self._tally.sums[rare.DOWN], self._unit), self._unseen_outage)
 
     @cached_property
     def mean_cycle(self) -> Estimate:
@@ -128,7 +128,13 @@ class RareLongRun(Accelerated):
 
     @cached_property
     def unavailability(self) -> Estimate:
-        return self._ratio(self._tally.sums[rare.DOWN], self._time, most=1.0)
+        unseen = self._unseen_outage * self._tally.sums[rare.FAILURES].sum() / (self._time.sum() * self._unit or 1)
+        return estimate.widened(self._ratio(self._tally.sums[rare.DOWN], self._time, most=1.0), unseen)
+
+    @property
+    def _unseen_outage(self) -> float:
+        """The few paths that have failed may all have been dropped before they had counted any down time."""
+        return 0.0 if self._tally.sums[rare.DOWN].any() else self._spec.outage
 
     @cached_property
     def availability(self) -> Estimate:
