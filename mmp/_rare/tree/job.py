@@ -120,7 +120,7 @@ class TreeJob(PathJob):
         )
         self._unit, self.first_round, self.spent = 1.0, 2 * GROUPS, 0
         self.spec, self._exploring_share = spec, _EXPLORING_IN_A_CHECK
-        self._choices, self._is_cramped, self._was_stopped = _FIRST_CHOICES, False, False
+        self._choices, self._is_cramped = _FIRST_CHOICES, False
         self._unseen: list[tuple[float, str]] = []
         """What ``drift.unforced`` says."""
         self._rounds: list[tuple[Tally, float]] = []
@@ -165,8 +165,8 @@ class TreeJob(PathJob):
     def warning_sign(self, tally: Tally, rtol: float) -> str | None:
         if self._is_cramped:
             return "one event makes more random choices than the event tree has room for"
-        if tally.cut and self._was_stopped:
-            return "the time ran out while the event tree was still learning the ways to fail"
+        if tally.cut:
+            return "the time ran out for the event tree, which may not yet have learnt every way to fail"
         return next((why for chance, why in self._unseen if chance * tally.paths < _MET / 2), None)
 
     def chunk_count(self, count: int) -> int:
@@ -336,7 +336,6 @@ class TreeJob(PathJob):
             work = min(max(_TUNING_SHARE * needed, thorough), 2 * self.spent, most)
             if work < 1.2 * self.spent or budget.is_spent():
                 break
-        self._was_stopped = budget.is_spent()
         if self.spent < LEAST_TUNING / 2 or (budget.is_spent() and latest.paths < GROUPS):
             self.broken_off = replace(latest, cut=True)
         elif not self._totals.any() and (self.span.mode != rare.FROM_NEW or latest.sums[rare.SURVIVORS].any()):
