@@ -75,12 +75,8 @@ def _in_a_column(parts: list[Sketch], note: str) -> Sketch:
         [(right, whole.port), (whole.width, whole.port)]
     ]
     if len(parts) == 1 and note:  # a frame shows what the note is about
-        whole.wires.append(
-            [
-                (x, y)
-                for x, y in ((0, -0.2), (right, -0.2), (right, whole.height + 0.2), (0, whole.height + 0.2), (0, -0.2))
-            ]
-        )
+        low, high = -0.2, whole.height + 0.2
+        whole.wires.append([(0, low), (right, low), (right, high), (0, high), (0, low)])
     whole.notes += [(right + 1.3, whole.port, note)] * bool(note)
     return whole
 

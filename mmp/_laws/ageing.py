@@ -24,7 +24,7 @@ _CACHED = 64
 """How many tables are cached. Each takes some 300 kB."""
 
 
-def _cumulative_hazard(law: Law, times: np.ndarray) -> np.ndarray:
+def cumulative_hazard(law: Law, times: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         below = law._tail(times, False)
         return np.where(below < 0.5, -np.log1p(-below), -np.log(law._tail(times, True)))
@@ -38,13 +38,13 @@ def _nodes(law: Law) -> tuple[np.ndarray, np.ndarray]:
     if high == math.inf:
         times = np.append(times, times.max() * 1.25 ** np.arange(1, 400))
     times = np.unique(times[times < min(high, 1e200)])
-    hazards = _cumulative_hazard(law, times)
+    hazards = cumulative_hazard(law, times)
     known = np.logical_and.accumulate(hazards < _DEEPEST)
     times, hazards = times[known], hazards[known]
     rough = np.arange(0 if law._discrete else times.size - 1)
     while rough.size and times.size < _MOST_NODES + 2 * atoms.size:
         middles = (times[rough] + times[rough + 1]) / 2
-        exact = _cumulative_hazard(law, middles)
+        exact = cumulative_hazard(law, middles)
         off = np.abs(exact - (hazards[rough] + hazards[rough + 1]) / 2) > _RELATIVE * exact + _ABSOLUTE
         off &= times[rough + 1] - times[rough] > 1e-12 * middles
         rough = rough[off]
@@ -65,7 +65,7 @@ def hazard_of_old_age(law: Law, times: np.ndarray) -> np.ndarray:
         return (times / law.scale) ** law.shape
     (before, last), (earlier, total) = (column[-2:] for column in _nodes(law))
     beyond = total + (total - earlier) / (last - before) * (times - last)
-    return np.where(times < last, _cumulative_hazard(law, np.minimum(times, last)), beyond)
+    return np.where(times < last, cumulative_hazard(law, np.minimum(times, last)), beyond)
 
 
 def pack_ages(laws: Sequence[tuple[Law, float]], clock: Clock) -> Ages:

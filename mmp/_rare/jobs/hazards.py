@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mmp._laws.ageing import hazard_of_old_age
+from mmp._laws.ageing import cumulative_hazard, hazard_of_old_age
 from mmp._laws.law import Law
 from mmp._laws.pieces import Fit, constant_pieces, fit, join
 from mmp._laws.tables import CACHED_TABLES
@@ -32,8 +32,7 @@ def _pieces(law: Law, outlived: bool) -> Fit:
     def hazard(z: np.ndarray) -> np.ndarray:
         if outlived:
             return hazard_of_old_age(law, low + z)
-        below = law._tail(low + z, False)
-        return np.minimum(np.where(below < 0.5, -np.log1p(-below), -np.log(law._tail(low + z, True))), _CERTAIN)
+        return np.minimum(cumulative_hazard(law, low + z), _CERTAIN)
 
     edges = np.concatenate([law.ppf(_LOWER), law.isf(_UPPER)]) - low
     edges = np.unique(np.clip(edges, max(1e-100 * law.mean(), 1e-13 * low), (high - low) * (1 - 1e-8)))
